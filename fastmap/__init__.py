@@ -1,0 +1,1 @@
+"""Genetic linkage maps from biparental crosses of any ploidy."""

@@ -1,0 +1,126 @@
+"""Threads, progress and interruption for one call into the library."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from fastmap.errors import SettingsError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]
+"""Called with the stage's name, the units done and the units in all."""
+
+_log = logging.getLogger("fastmap")
+_worker = threading.local()
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def checkpoint() -> None:
+    """End a pooled task whose caller has given up. Long loops call this between kernels."""
+    stop = getattr(_worker, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+@dataclass
+class Runtime:
+    """Runs independent tasks on `threads` threads, and times the stages of a run."""
+
+    threads: int | None = None
+    progress: Progress | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    _stage: str = ""
+
+    def __post_init__(self) -> None:
+        if self.threads is not None and self.threads < 1:
+            raise SettingsError(f"threads must be at least 1, not {self.threads}")
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        _log.debug("stage: %s", name)
+        self._stage = name
+        self.report(0, 1)
+        start = time.perf_counter()
+        yield
+        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+        self.report(1, 1)
+
+    def report(self, done: int, total: int) -> None:
+        if self.progress is not None:
+            self.progress(self._stage, done, total)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], *, report: bool = False
+    ) -> list[Result]:
+        """Results in the order of `items`. The pool lives for this call only, so `fork` is safe."""
+        work = list(items)
+        threads = min(self.threads or available_cores(), len(work))
+        if threads <= 1 or hasattr(_worker, "stop"):
+            results = []
+            for item in work:
+                checkpoint()
+                results.append(function(item))
+                if report:
+                    self.report(len(results), len(work))
+            return results
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "stop", stop))
+        try:
+            futures = [pool.submit(function, item) for item in work]
+            for done, future in enumerate(as_completed(futures), 1):
+                future.result()
+                if report:
+                    self.report(done, len(work))
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any call is inside, and restores it when the last leaves.
+
+    BLAS sums differently on different thread counts, and would compete with our own threads.
+    """
+
+    def __init__(self) -> None:
+        self._reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded to be limited
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if self._users == 0:
+                self._limiter = threadpool_limits(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limiter.restore_original_limits()
+
+
+single_threaded_blas = _BlasLimit()
