@@ -1,0 +1,75 @@
+"""The options of every command that reads genotypes; each is an argument of `fastmap.read`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+_PANEL = "Reading"
+
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="table, polymapr, mappoly, rqtl, rqtl-csvr, hapmap, dart, dart-2row, dartag, "
+        "silicodart, fitpoly, updog, vcf, mstmap, joinmap, mapmaker or onemap.",
+        show_default="from the content",
+        rich_help_panel=_PANEL,
+    ),
+]
+Ploidy = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The offspring's ploidy; 3 means a 4x by 2x cross.",
+        show_default="inferred",
+        rich_help_panel=_PANEL,
+    ),
+]
+Population = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TYPE",
+        help="haploid, dh, bc, f2, ril or f1 (a full-sib family).",
+        show_default="inferred",
+        rich_help_panel=_PANEL,
+    ),
+]
+Parents = Annotated[
+    tuple[str, str] | None,
+    typer.Option(
+        metavar="A B",
+        help="The parents' sample names. Give replicates as a list (a1,a2) or a pattern ('a*').",
+        show_default="P1 P2, if present",
+        rich_help_panel=_PANEL,
+    ),
+]
+MarkersIn = Annotated[
+    str | None,
+    typer.Option(
+        metavar="rows|columns",
+        help="Where a table has its markers.",
+        show_default="from the content",
+        rich_help_panel=_PANEL,
+    ),
+]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="CODE",
+        help="A further code for a missing call, such as 9. Can be repeated.",
+        show_default=False,
+        rich_help_panel=_PANEL,
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The text's encoding, such as cp1250.",
+        show_default="from the content",
+        rich_help_panel=_PANEL,
+    ),
+]
