@@ -1,1 +1,1 @@
-"""Stage."""
+"""From the network to linkage groups and a first order."""

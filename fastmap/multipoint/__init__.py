@@ -1,1 +1,1 @@
-"""Stage."""
+"""The multipoint fit: order, centimorgans and phase from a hidden Markov model."""

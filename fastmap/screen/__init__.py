@@ -1,1 +1,1 @@
-"""Stage."""
+"""First stage: settle the kind of cross, and choose the markers and individuals to map."""

@@ -1,0 +1,131 @@
+"""Put calls on the scale that the models use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.genotypes import MISSING, Genotypes
+from fastmap.screen.design import Design
+
+_CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variables:
+    """One dosage variable per biallelic marker, and one per allele of the others.
+
+    Attributes
+    ----------
+    calls : int8 (variables, individuals)
+        0 or 1 in a two-class population. A call with likelihoods is its rounded expectation.
+    marker : int64 (variables,)
+        Rising.
+    allele : int64 (variables,)
+        The row in `Genotypes.alleles`, or -1.
+    codes : int8 (variables, classes)
+        The input dosage that each class stands for, before any flip.
+    flipped : bool (variables,)
+        Whether `calls` and `parent_dosages` count the other allele.
+    likelihoods
+        `Genotypes.likelihoods`, untouched.
+    stray_calls : int
+        Calls that the population cannot have, such as a heterozygous doubled haploid.
+    """
+
+    calls: NDArray[np.int8]
+    parent_dosages: NDArray[np.int8]
+    marker: NDArray[np.int64]
+    allele: NDArray[np.int64]
+    codes: NDArray[np.int8]
+    flipped: NDArray[np.bool_]
+    likelihoods: NDArray[np.float32] | None
+    stray_calls: int
+
+    def soft_evidence(self, variables: NDArray[np.int64]) -> NDArray[np.float32]:
+        """Likelihoods of biallelic variables by oriented class: (variables, individuals, classes)."""
+        assert self.likelihoods is not None
+        codes = self.codes[variables]
+        codes = np.where(self.flipped[variables, None], codes[:, ::-1], codes)
+        codes = np.minimum(codes, self.likelihoods.shape[2] - 1)
+        chosen = np.take_along_axis(self.likelihoods[self.marker[variables]], codes[:, None], axis=2)
+        chosen += np.float32(1e-12)
+        return chosen / chosen.max(axis=2, keepdims=True)
+
+
+def encode(genotypes: Genotypes, design: Design) -> Variables:
+    """Fresh arrays, not yet oriented."""
+    dosages = genotypes.dosages
+    n_markers = len(dosages)
+    calls, stray = dosages.copy(), 0
+    codes = np.tile(np.arange(design.classes, dtype=np.int8), (n_markers, 1))
+    if design.two_class:
+        codes = _two_codes(dosages, design)
+        for start in range(0, n_markers, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            high, low = dosages[part] == codes[part, 1:], dosages[part] == codes[part, :1]
+            calls[part] = 2 * high.view(np.int8) + low.view(np.int8) - 1
+            stray += np.count_nonzero(calls[part] < 0) - np.count_nonzero(dosages[part] < 0)
+    parents = np.full((n_markers, 2), MISSING, np.int8)
+    if genotypes.parent_dosages is not None and not design.inbred:
+        possible = genotypes.parent_dosages <= design.parent_ploidy
+        parents[possible] = genotypes.parent_dosages[possible]
+
+    marker, allele = np.arange(n_markers), np.full(n_markers, -1)
+    if (table := genotypes.alleles) is not None and not design.inbred:
+        marker = np.concatenate([marker, table.marker])
+        allele = np.concatenate([allele, np.arange(len(table.marker))])
+        kept = np.flatnonzero((allele >= 0) | ~np.isin(marker, table.marker))
+        kept = kept[np.argsort(marker[kept], kind="stable")]
+        marker, allele, codes = marker[kept], allele[kept], codes[marker[kept]]
+        calls = np.concatenate([calls, table.dosages])[kept]
+        parents = np.concatenate([parents, table.parent_dosages])[kept]
+    variables = Variables(
+        calls=calls,
+        parent_dosages=parents,
+        marker=marker,
+        allele=allele,
+        codes=codes,
+        flipped=np.zeros(len(calls), bool),
+        likelihoods=genotypes.likelihoods,
+        stray_calls=int(stray),
+    )
+    if genotypes.likelihoods is not None:
+        biallelic = np.flatnonzero(allele < 0)
+        for start in range(0, len(biallelic), _CHUNK):
+            rows = biallelic[start : start + _CHUNK]
+            calls[rows] = _expected_calls(variables.soft_evidence(rows))
+    return variables
+
+
+def _two_codes(dosages: NDArray[np.int8], design: Design) -> NDArray[np.int8]:
+    """The low and the high dosage of each marker: 0/1, 0/2 or, in a backcross, also 1/2."""
+    totals = np.zeros((len(dosages), 3), np.int64)
+    for start in range(0, len(dosages), _CHUNK):
+        for code in range(3):
+            matches = dosages[start : start + _CHUNK] == code
+            totals[start : start + _CHUNK, code] = matches.view(np.int8).sum(axis=1, dtype=np.int32)
+    codes = np.zeros((len(dosages), 2), np.int8)
+    overall = totals.sum(axis=0)
+    if overall[1] < 0.25 * overall.sum():
+        codes[:, 1] = 2 if overall[2] else 1
+    else:
+        codes[:, 0] = totals[:, 2] > totals[:, 0]
+        codes[:, 1] = codes[:, 0] + 1
+    return codes
+
+
+def _expected_calls(evidence: NDArray[np.float32]) -> NDArray[np.int8]:
+    """Rounded posterior dosages, with each marker's class shares estimated from its own calls."""
+    classes = evidence.shape[2]
+    shares = np.full((len(evidence), classes, 1), 1 / classes, np.float32)
+    for _ in range(6):
+        shares = shares * (evidence.transpose(0, 2, 1) @ (1 / (evidence @ shares)))
+        shares = shares / shares.sum(axis=1, keepdims=True) + np.float32(1e-4)
+    dosage = np.arange(classes, dtype=np.float32)[:, None]
+    expected = ((evidence @ (shares * dosage)) / (evidence @ shares))[..., 0]
+    calls = np.rint(expected).astype(np.int8)
+    calls[evidence.min(axis=2) > 0.9] = MISSING
+    return calls

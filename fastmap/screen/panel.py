@@ -1,0 +1,170 @@
+"""`Panel`: the distinct, segregating loci of a cross, in a coding and order of their own.
+
+Loci are oriented and sorted by their calls alone. So neither marker names, row order nor the
+choice of counted allele can reach the map, and any leading slice is a random sample.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.genotypes import Genotypes
+from fastmap.runtime import Runtime
+from fastmap.screen.coding import Variables, encode
+from fastmap.screen.design import Design, segregating
+from fastmap_kernels.rows import orient_and_hash, standardise
+
+_CHUNK = 16_384
+_FEWEST_CALLS = 10
+_LEAST_MINOR_SHARE = 0.03
+_REDUNDANT_ALLELE = 0.9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Panel:
+    """Rows are dosage variables: one for a biallelic locus, several for a multi-allelic one.
+
+    Attributes
+    ----------
+    calls : int8 (rows, individuals)
+    counts : int64 (rows, classes)
+    parent_dosages : int8 (rows, 2)
+    first_row : int64 (loci + 1,)
+    variable : int64 (rows,)
+        The row's index in `source`.
+    source : Variables
+        Every variable of the input, on the model's scale and oriented.
+    locus_of_marker : int64 (markers,)
+        Markers with identical calls share a locus; -1 marks one that `reasons` excludes.
+    individuals : int64 (individuals,)
+        The input column behind each column of `calls`.
+    effective_size : float
+        The number of independent individuals that the columns are worth.
+    """
+
+    design: Design
+    calls: NDArray[np.int8]
+    counts: NDArray[np.int64]
+    parent_dosages: NDArray[np.int8]
+    first_row: NDArray[np.int64]
+    variable: NDArray[np.int64]
+    source: Variables
+    locus_of_marker: NDArray[np.int64]
+    reasons: NDArray[np.object_]
+    individuals: NDArray[np.int64]
+    effective_size: float
+
+    @property
+    def n_loci(self) -> int:
+        return len(self.first_row) - 1
+
+    @property
+    def multi_allelic(self) -> bool:
+        return len(self.calls) > self.n_loci
+
+    def rows_of(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The rows of these loci, and where each locus starts among them."""
+        return ragged_take(self.first_row, loci)
+
+    def scores(self, rows: NDArray[np.int64] | slice) -> NDArray[np.float32]:
+        """Rows whose dot products are correlations."""
+        return unit_scores(self.calls[rows])
+
+    def with_columns(self, columns: NDArray[np.int64]) -> Panel:
+        """The same loci for some of the individuals; a repeated one adds no evidence."""
+        individuals = self.individuals[columns]
+        repeats = np.bincount(individuals).astype(np.float64)
+        calls = np.ascontiguousarray(self.calls[:, columns])
+        counts = np.stack([(calls == k).sum(axis=1) for k in range(self.counts.shape[1])], axis=1)
+        size = float(repeats.sum() ** 2 / (repeats**2).sum())
+        return replace(
+            self, calls=calls, counts=counts, individuals=individuals, effective_size=size
+        )
+
+
+def unit_scores(calls: NDArray[np.int8]) -> NDArray[np.float32]:
+    scores = np.empty(calls.shape, np.float32)
+    standardise(np.ascontiguousarray(calls), scores)
+    return scores
+
+
+def ragged_take(
+    starts: NDArray[np.int64], chosen: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The items of the chosen runs, where run k is `starts[k]:starts[k + 1]`, and their starts."""
+    sizes = starts[chosen + 1] - starts[chosen]
+    new_starts = np.concatenate([[0], np.cumsum(sizes)])
+    return np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1]), new_starts
+
+
+def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
+    source = encode(genotypes, design)
+    digests, counts = _orient(source, design, runtime)
+    n_markers, n_individuals = genotypes.dosages.shape
+    enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
+    usable = enough & segregating(counts, _LEAST_MINOR_SHARE)
+    _drop_redundant_alleles(source, digests, usable)
+
+    variables = np.flatnonzero(usable)
+    variables = variables[np.lexsort((digests[variables], source.marker[variables]))]
+    markers, starts = np.unique(source.marker[variables], return_index=True)
+    locus_digests = np.add.reduceat(digests[variables], starts) if len(starts) else digests[:0]
+    _, first, locus = np.unique(locus_digests, return_index=True, return_inverse=True)
+    rows, first_row = ragged_take(np.append(starts, len(variables)), first)
+    chosen = variables[rows]
+
+    locus_of_marker = np.full(n_markers, -1)
+    locus_of_marker[markers] = locus
+    reasons = np.full(n_markers, "too few calls", dtype=object)
+    reasons[source.marker[enough]] = "does not segregate"
+    return Panel(
+        design=design,
+        calls=source.calls[chosen],
+        counts=counts[chosen],
+        parent_dosages=source.parent_dosages[chosen],
+        first_row=first_row,
+        variable=chosen,
+        source=source,
+        locus_of_marker=locus_of_marker,
+        reasons=reasons,
+        individuals=np.arange(n_individuals),
+        effective_size=float(n_individuals),
+    )
+
+
+def _orient(
+    source: Variables, design: Design, runtime: Runtime
+) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
+    """Orient `source` in place, and return each variable's hash and class counts."""
+    size = len(source.calls)
+    digests = np.empty(size, np.uint64)
+    counts = np.zeros((size, design.classes), np.int64)
+
+    def run(start: int) -> None:
+        part = slice(start, start + _CHUNK)
+        orient_and_hash(source.calls[part], source.flipped[part], digests[part], counts[part])
+
+    runtime.map(run, range(0, size, _CHUNK))
+    parents = source.parent_dosages
+    turn = source.flipped[:, None] & (parents >= 0)
+    parents[turn] = (np.array(design.parent_ploidy, np.int8) - parents)[turn]
+    return digests + ((parents.astype(np.int64) + 1) @ [1, 32]).astype(np.uint64), counts
+
+
+def _drop_redundant_alleles(
+    source: Variables, digests: NDArray[np.uint64], usable: NDArray[np.bool_]
+) -> None:
+    """A locus's dosages add up to the ploidy. Using them all would count each error twice."""
+    _, starts, sizes = np.unique(source.marker, return_index=True, return_counts=True)
+    for start, size in zip(starts[sizes > 1], sizes[sizes > 1], strict=True):
+        rows = start + np.flatnonzero(usable[start : start + size])
+        rows = rows[np.argsort(digests[rows])]
+        left = unit_scores(source.calls[rows])
+        for index, row in enumerate(rows):
+            unexplained = float(left[index] @ left[index])
+            usable[row] = unexplained > 1 - _REDUNDANT_ALLELE**2
+            if usable[row]:
+                left = left - np.outer(left @ left[index] / unexplained, left[index])

@@ -1,0 +1,56 @@
+"""Mendelian dosage ratios under random bivalent pairing."""
+
+from __future__ import annotations
+
+import functools
+from math import comb
+
+import numpy as np
+from numpy.typing import NDArray
+
+_STRAY_CALLS = 0.03  # errors and double reduction, when ratios alone must tell dosages apart
+_WRONG_PARENT_NATS = 6.0  # evidence needed to overrule one parent's stated dosage
+
+
+def gamete_ratios(ploidy: int) -> NDArray[np.float64]:
+    """P(gamete dosage | parent dosage), shape (ploidy + 1, ploidy / 2 + 1)."""
+    half = ploidy // 2
+    ways = [
+        [comb(dosage, k) * comb(ploidy - dosage, half - k) for k in range(half + 1)]
+        for dosage in range(ploidy + 1)
+    ]
+    return np.array(ways) / comb(ploidy, half)
+
+
+@functools.cache
+def offspring_ratios(parent_ploidy: tuple[int, int]) -> NDArray[np.float64]:
+    """P(offspring dosage | both parents' dosages), shape (q1 + 1, q2 + 1, ploidy + 1)."""
+    first, second = (gamete_ratios(ploidy) for ploidy in parent_ploidy)
+    return np.array([[np.convolve(a, b) for b in second] for a in first])
+
+
+def class_counts(dosages: NDArray[np.int8], classes: int) -> NDArray[np.int64]:
+    """Calls of each dosage per marker, shape (markers, classes)."""
+    return np.stack([np.count_nonzero(dosages == k, axis=1) for k in range(classes)], axis=1)
+
+
+def ratio_log_likelihood(
+    counts: NDArray[np.int64], parent_ploidy: tuple[int, int]
+) -> NDArray[np.float64]:
+    """How well each pair of parental dosages explains the counts: (markers, q1 + 1, q2 + 1)."""
+    ratios = offspring_ratios(parent_ploidy)
+    classes = np.arange(ratios.shape[2])
+    stray = 0.25 ** np.abs(classes[:, None] - classes) * (classes[:, None] != classes)
+    noisy = (1 - _STRAY_CALLS) * ratios + _STRAY_CALLS * ratios @ (stray / stray.sum(1)[:, None])
+    return np.tensordot(counts.astype(np.float64), np.log(noisy), axes=(1, 2))
+
+
+def parent_log_prior(
+    parent_dosages: NDArray[np.int8], parent_ploidy: tuple[int, int]
+) -> NDArray[np.float64]:
+    """The stated parental dosages as a prior that offspring can overrule; -1 is flat."""
+    sides = []
+    for given, ploidy in zip(parent_dosages.T, parent_ploidy, strict=True):
+        gap = np.abs(given[:, None].astype(np.int64) - np.arange(ploidy + 1))
+        sides.append(-np.where((gap > 0) & (given[:, None] >= 0), _WRONG_PARENT_NATS + gap / 2, 0))
+    return sides[0][:, :, None] + sides[1][:, None, :]
