@@ -1,1 +1,1 @@
-"""Stage."""
+"""The marker network: latent correlations, sparse precision matrices and the choice of penalty."""
