@@ -1,0 +1,214 @@
+"""Write a simulation to a folder."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import OutputError
+from fastmap.genotypes import MISSING
+from fastmap.simulation import genotyping
+from fastmap.simulation.result import allele_names
+
+if TYPE_CHECKING:
+    from fastmap.simulation.result import Simulation
+
+FORMAT_VERSION = 1
+SOURCE = "fastmap simulate"
+ABOUT = "about.json"
+TABLES = [
+    stem + suffix
+    for stem in ("genotypes.csv", "genotypes.vcf", "truth.csv", "phase.csv")
+    for suffix in ("", ".gz")
+]
+CELLS_AT_ONCE = 2**20
+PARENT_READS_PER_COPY = 30
+
+Cells = NDArray[np.bytes_]
+"""Text cells, each with its separator in front."""
+
+
+def save(simulation: Simulation, folder: Path, *, compress: bool) -> Path:
+    """Write all files beside their places first, so that a failure leaves earlier ones whole."""
+    if simulation.reads is None:
+        genotypes = {"genotypes.csv": _genotype_table(simulation)}
+    else:
+        genotypes = {"genotypes.vcf": _vcf(simulation, simulation.reads)}
+    plain = genotypes | {"truth.csv": _truth(simulation), "phase.csv": _phase(simulation)}
+    tables = {name + ".gz" * compress: blocks for name, blocks in plain.items()}
+    try:
+        earlier = _earlier_tables(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
+            for name, blocks in tables.items():
+                _write(Path(scratch, name), blocks)
+            about = json.dumps(_about(simulation) | {"files": list(tables)}, indent=1)
+            Path(scratch, ABOUT).write_text(about + "\n", encoding="utf-8")
+            for name in earlier - tables.keys():
+                (folder / name).unlink()
+            for name in (ABOUT, *tables):
+                Path(scratch, name).replace(folder / name)
+    except OSError as error:
+        raise OutputError(f"cannot write to {folder}: {error.strerror or error}") from error
+    return folder / next(iter(tables))
+
+
+def _earlier_tables(folder: Path) -> set[str]:
+    """The tables of an earlier simulation. Any other file under one of our names is refused."""
+    present = {name for name in (ABOUT, *TABLES) if (folder / name).exists()}
+    try:
+        about = json.loads((folder / ABOUT).read_bytes())
+        ours = {ABOUT, *about["files"]} if about["source"] == SOURCE else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        ours = set()
+    if foreign := sorted(present - ours):
+        raise OutputError(
+            f"{folder} holds {', '.join(foreign)}, which no simulation wrote; choose another folder"
+        )
+    return present - {ABOUT}
+
+
+def _write(path: Path, blocks: Iterable[bytes]) -> None:
+    with (
+        gzip.GzipFile(path, "wb", compresslevel=1, mtime=0)
+        if path.suffix == ".gz"
+        else path.open("wb")
+    ) as file:
+        file.writelines(blocks)
+
+
+def _about(simulation: Simulation) -> dict[str, Any]:
+    genotypes, settings = simulation.genotypes, simulation.settings
+    return {
+        "format_version": FORMAT_VERSION,
+        "source": SOURCE,
+        "simulated": True,
+        "ploidy": genotypes.ploidy,
+        "population": genotypes.population,
+        "individuals": len(genotypes.individuals),
+        "markers": len(genotypes.markers),
+        "chromosomes": settings["chromosomes"],
+        "has_parents": bool(genotypes.parents),
+        "phased": len(simulation.homologs) == 2 and bool(settings["coded_by_parent"]),
+        "truth_kind": "true cM",
+        "length_cm": round(simulation.length_cm, 1),
+        "selfs": simulation.selfs,
+        "unrelated": simulation.unrelated,
+        "duplicates": simulation.duplicates,
+        "settings": settings | {"coded_by_parent": bool(settings["coded_by_parent"])},
+    }
+
+
+def _blocks(simulation: Simulation, width: int) -> Iterator[slice]:
+    step = max(CELLS_AT_ONCE // width, 1)
+    return (slice(first, first + step) for first in range(0, len(simulation.phase), step))
+
+
+def _cells(texts: Iterable[str], separator: str = ",") -> Cells:
+    return np.array([separator + text for text in texts], np.bytes_)
+
+
+def _lines(starts: Sequence[str], *columns: Cells) -> bytes:
+    """Join cells into lines at array speed: lay them side by side, then drop their padding."""
+    parts = (_cells(starts, ""), *columns, np.full(len(starts), b"\n"))
+    padded = [np.ascontiguousarray(part).view(np.uint8).reshape(len(starts), -1) for part in parts]
+    return np.concatenate(padded, axis=1).tobytes().translate(None, b"\0")
+
+
+def _header(*names: str, separator: str = ",") -> bytes:
+    return (separator.join(names) + "\n").encode()
+
+
+def _truth(simulation: Simulation) -> Iterator[bytes]:
+    yield _header(*simulation.truth)
+    for rows in _blocks(simulation, 16):
+        places = zip(*(column[rows].tolist() for column in simulation.truth.values()), strict=True)
+        yield "".join(f"{marker},{group},{cm:.6f}\n" for marker, group, cm in places).encode()
+
+
+def _phase(simulation: Simulation) -> Iterator[bytes]:
+    n_alleles = simulation.settings["alleles"]
+    names = _cells(allele_names(n_alleles) if n_alleles > 2 else "01")
+    yield _header("marker", *simulation.homologs)
+    for rows in _blocks(simulation, 16):
+        yield _lines(simulation.genotypes.markers[rows], names[simulation.phase[rows]])
+
+
+def _genotype_table(simulation: Simulation) -> Iterator[bytes]:
+    genotypes, settings = simulation.genotypes, simulation.settings
+    dosage_cells = _cells([*map(str, range(9)), "NA"])  # MISSING, -1, takes the last
+    yield _header("marker", *genotypes.parents, *genotypes.individuals)
+    for rows in _blocks(simulation, len(genotypes.individuals) * (settings["alleles"] - 1)):
+        dosages = genotypes.dosages[rows]
+        if genotypes.parent_dosages is not None:
+            dosages = np.hstack([genotypes.parent_dosages[rows], dosages])
+        if settings["alleles"] == 2:
+            yield _lines(genotypes.markers[rows], dosage_cells.take(dosages))
+        else:
+            yield _lines(genotypes.markers[rows], _allele_calls(simulation, rows, dosages))
+
+
+def _allele_calls(simulation: Simulation, rows: slice, dosages: NDArray[np.int8]) -> Cells:
+    """Calls like `A/C/C/T`, of the parents and then the offspring."""
+    genotypes, names = simulation.genotypes, allele_names(simulation.settings["alleles"])
+    ploidy = [*(genotypes.parent_ploidy or ()), *[genotypes.ploidy] * len(genotypes.individuals)]
+    copies = np.zeros((*dosages.shape, len(names)), np.int8)
+    copies[..., 0], copies[..., 1] = np.array(ploidy) - dosages, dosages
+    if (alleles := genotypes.alleles) is not None:
+        own = np.arange(*np.searchsorted(alleles.marker, [rows.start, rows.stop]))
+        marker = alleles.marker[own]
+        known = [alleles.parent_dosages[own, : len(genotypes.parents)], alleles.dosages[own]]
+        allele = own - np.searchsorted(alleles.marker, marker)
+        copies[marker - rows.start, :, allele] = np.hstack(known)
+    copies[dosages == MISSING] = 0
+    # A call is a number in base 9 with one digit an allele, so that each kind is spelt once.
+    keys = copies @ 9 ** np.arange(len(names))
+    _, first, kind = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    kinds = copies.reshape(-1, len(names))[first]
+    return _cells("/".join(np.repeat(names, counts)) or "NA" for counts in kinds)[kind]
+
+
+def _vcf(simulation: Simulation, reads: NDArray[np.uint16]) -> Iterator[bytes]:
+    """Chromosome and position are 0, the usual unknown, so that they give nothing away."""
+    genotypes = simulation.genotypes
+    yield _header(
+        "##fileformat=VCFv4.2",
+        f"##source={SOURCE}",
+        "##contig=<ID=0>",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads of each allele">',
+        '##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Phred-scaled likelihoods">',
+        separator="\n",
+    )
+    fixed = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
+    yield _header(*fixed, *genotypes.parents, *genotypes.individuals, separator="\t")
+    for rows in _blocks(simulation, len(genotypes.individuals)):
+        columns = []
+        if genotypes.parent_dosages is not None and genotypes.parent_ploidy is not None:
+            parents = zip(genotypes.parent_dosages[rows].T, genotypes.parent_ploidy, strict=True)
+            for dosages, ploidy in parents:
+                copies = np.stack([ploidy - dosages, dosages], axis=1).astype(np.uint16)
+                columns.append(_vcf_calls(copies * PARENT_READS_PER_COPY, ploidy))
+        columns.append(_vcf_calls(reads[rows], simulation.settings["ploidy"]))
+        starts = [f"0\t0\t{name}\tA\tC\t.\tPASS\t.\tGT:AD:PL" for name in genotypes.markers[rows]]
+        yield _lines(starts, *columns)
+
+
+def _vcf_calls(reads: NDArray[np.uint16], ploidy: int) -> Cells:
+    keys, kind = np.unique(reads.view(np.uint32).ravel(), return_inverse=True)
+    kinds = keys.view(np.uint16).reshape(-1, 2)
+    phred = np.rint(genotyping.log_likelihoods(kinds, ploidy) * (-10 / np.log(10))).astype(int)
+    texts = []
+    for dosage, pair, scores in zip(
+        genotyping.call_reads(kinds, ploidy), kinds, phred, strict=True
+    ):
+        call = "." * ploidy if dosage == MISSING else "0" * (ploidy - dosage) + "1" * dosage
+        texts.append(f"{'/'.join(call)}:{pair[0]},{pair[1]}:{','.join(map(str, scores))}")
+    return _cells(texts, "\t")[kind]
