@@ -1,1 +1,1 @@
-"""Stage."""
+"""The finished map: its type, its tables as CSV, and its folder on disk."""

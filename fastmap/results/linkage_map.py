@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
-from typing import Any
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network
+from fastmap.results.tables import Table, row_count, text_column
 
-Table = dict[str, NDArray[Any]]
-"""Columns of equal length by name. Text columns have dtype object; an unknown number is NaN."""
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,3 +73,83 @@ class LinkageMap:
     summary: dict[str, Any]
     homolog_probabilities: HomologProbabilities | None = None
     imputed: NDArray[np.int8] | None = None
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the result to `folder`, for `fastmap.load`, in place of any earlier result there.
+
+        Other files in the folder are kept. If writing fails, so is the earlier result.
+        """
+        from fastmap.results.store import save
+
+        save(self, folder)
+
+    def to_dataframe(self, table: str = "markers") -> pd.DataFrame:
+        """A copy of one table as a pandas DataFrame.
+
+        Parameters
+        ----------
+        table : str
+            `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase` or
+            `edges`.
+        """
+        tables = tables_of(self)
+        if table not in tables:
+            raise SettingsError(f"this map has no table {table!r}; it has {', '.join(tables)}")
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise SettingsError("to_dataframe needs pandas: pip install pandas") from error
+        frame = pd.DataFrame(tables[table], copy=True)
+        for name in {"position_bp", "given"} & set(frame):
+            frame[name] = frame[name].astype("Int64").mask(frame[name] < 0)
+        return frame
+
+    def __repr__(self) -> str:
+        return f"<LinkageMap: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, values: Any) -> str:
+            texts = (f"{value:.2f}" if isinstance(value, float) else str(value) for value in values)
+            return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+        columns = (column.tolist() for column in self.groups.values())
+        body = "".join(row("td", values) for values in zip(*columns, strict=True))
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>LinkageMap</b>: {self._headline()}'
+            f"</p><table><thead>{row('th', self.groups)}</thead><tbody>{body}</tbody></table></div>"
+        )
+
+    def _headline(self) -> str:
+        rough = "" if self.phase is not None else " (rough)"
+        return (
+            f"{counted(row_count(self.markers), 'marker')} in "
+            f"{counted(row_count(self.groups), 'group')}, "
+            f"{np.nansum(self.groups['length_cm']):,.0f} cM{rough}, "
+            f"{row_count(self.unplaced):,} unplaced"
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tables_of(result: LinkageMap) -> dict[str, Table]:
+    """Every table that `result` has, by name."""
+    tables = {
+        "markers": result.markers,
+        "unplaced": result.unplaced,
+        "groups": result.groups,
+        "individuals": result.individuals,
+        "parent_corrections": result.parent_corrections,
+    }
+    if result.phase is not None:
+        tables["phase"] = result.phase
+    if result.network is not None:
+        first, second, partial_correlation = result.network.edges()
+        names = text_column(result.network.markers)
+        tables["edges"] = {
+            "marker_1": names[first],
+            "marker_2": names[second],
+            "partial_correlation": partial_correlation,
+        }
+    return tables

@@ -1,0 +1,99 @@
+"""A `LinkageMap` at full precision in one `.npz` file, without pickle.
+
+Each numeric array is a member named for its place in the result, such as `genotypes.dosages`.
+The member `layout` is JSON that holds the structure and all text. Field names are thus part of
+the stored format: a field may be added if it has a default, but never renamed.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastmap.genotypes import Alleles, Genotypes
+from fastmap.network.model import Network, PathPoint
+from fastmap.results.linkage_map import HomologProbabilities, LinkageMap
+from fastmap.results.tables import text_column
+
+_RECORDS: dict[str, Any] = {
+    record.__name__: record
+    for record in (LinkageMap, HomologProbabilities, Genotypes, Alleles, Network, PathPoint)
+}
+
+
+def write_archive(path: Path, result: LinkageMap) -> None:
+    """Write all of `result` but its summary."""
+    arrays: dict[str, Any] = {}
+    parts = {
+        field.name: _pack(getattr(result, field.name), field.name, arrays)
+        for field in fields(result)
+        if field.name != "summary"
+    }
+    layout = json.dumps(parts, separators=(",", ":"), default=np.generic.item)
+    with path.open("wb") as file:
+        np.savez(file, layout=np.frombuffer(layout.encode(), dtype=np.uint8), **arrays)
+
+
+def read_archive(path: Path, summary: dict[str, Any]) -> LinkageMap:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        parts = json.loads(arrays["layout"].tobytes())
+        return LinkageMap(summary=summary, **_unpack_all(parts, arrays))
+
+
+def _pack(value: Any, place: str, arrays: dict[str, Any]) -> Any:
+    """A scalar as it is, and anything else as [kind, content]."""
+
+    def members(items: dict[Any, Any]) -> dict[str, Any]:
+        return {key: _pack(item, f"{place}.{key}", arrays) for key, item in items.items()}
+
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind in "OU":
+            return ["text", value.tolist()]
+        arrays[place] = value
+        return ["array", place]
+    if isinstance(value, tuple | list):
+        if value and isinstance(value[0], PathPoint):
+            return ["records", members(dict(enumerate(value)))]
+        return ["tuple", value]
+    if isinstance(value, dict):
+        return ["table", members(value)]
+    if type(value).__name__ in _RECORDS:
+        content = {field.name: getattr(value, field.name) for field in fields(value)}
+        return [type(value).__name__, members(content)]
+    if hasattr(value, "tocsr"):
+        matrix = value.tocsr()
+        parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
+        return ["sparse", members(parts)]
+    return value
+
+
+def _unpack_all(items: dict[str, Any], arrays: Any) -> dict[str, Any]:
+    return {key: _unpack(item, arrays) for key, item in items.items()}
+
+
+def _unpack(packed: Any, arrays: Any) -> Any:
+    if not isinstance(packed, list):
+        return packed
+    kind, content = packed
+    if kind == "text":
+        return text_column(content)
+    if kind == "array":
+        return arrays[content]
+    if kind == "tuple":
+        return tuple(content)
+    parts = _unpack_all(content, arrays)
+    if kind == "table":
+        return parts
+    if kind == "records":
+        return tuple(parts.values())
+    if kind == "sparse":
+        from scipy.sparse import csr_array
+
+        matrix = csr_array((parts["data"], parts["indices"], parts["indptr"]), shape=parts["shape"])
+        matrix.check_format()
+        return matrix
+    return _RECORDS[kind](**parts)

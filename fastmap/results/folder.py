@@ -1,0 +1,202 @@
+"""Replace a set of files in a folder, all or none, and leave its other files alone.
+
+A JSON manifest lists the files that fastmap wrote, with their checksums. Only those are ever
+replaced. New files are written to a hidden work folder and then swapped in under a journal, so
+a swap that fails, or whose process is killed, can be undone.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastmap._version import __version__
+from fastmap.errors import OutputError
+
+Files = Mapping[str, Callable[[Path], object]]
+"""For each file's name, a function that writes it at the path that it is given."""
+
+SUMMARY = "summary.json"
+_WORK = ".fastmap-work"
+
+
+def check_folder(folder: Path, names: Iterable[str], *, manifest: str = SUMMARY) -> None:
+    """Raise the `OutputError` that writing `names` would. Creates nothing."""
+    with _as_output_error(folder):
+        nearest = next(
+            path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
+        )
+        if not nearest.is_dir():
+            raise OutputError(f"cannot write to {folder}: {nearest} is not a folder")
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+        if nearest == folder:
+            with settled(folder):
+                _earlier_files(folder, names, manifest)
+
+
+def write_folder(
+    folder: Path, files: Files, summary: Mapping[str, Any], *, manifest: str = SUMMARY
+) -> None:
+    """Write `files`, and `summary` as the `manifest`, in place of what that manifest listed.
+
+    The manifest also gets `fastmap_version`, `written` and `files`. NaN is written as null.
+    """
+    check_folder(folder, files, manifest=manifest)
+    work = folder / _WORK
+    is_new = not folder.exists()
+    with _as_output_error(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with settled(folder):
+            try:
+                shutil.rmtree(work, ignore_errors=True)
+                _stage(work / "new", files, summary, manifest)
+                _swap(folder, _earlier_files(folder, files, manifest), [*files, manifest])
+            finally:
+                _undo_swap(folder)
+                shutil.rmtree(work, ignore_errors=True)
+                if is_new and not any(folder.iterdir()):
+                    folder.rmdir()
+
+
+def write_file(path: Path, write: Callable[[Path], object]) -> None:
+    """Replace one file, or on any failure leave it as it was."""
+    with _as_output_error(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".fastmap-", dir=path.parent) as work:
+            write(Path(work, path.name))
+            Path(work, path.name).replace(path)
+
+
+@contextmanager
+def settled(folder: Path) -> Iterator[None]:
+    """Keep other runs out of `folder`, and first undo any swap that was killed midway."""
+    with _locked(folder):
+        _undo_swap(folder)
+        yield
+
+
+def listed_files(path: Path) -> dict[str, str]:
+    """The checksums by file name in the manifest at `path`; empty if it is not one of ours."""
+    try:
+        content = json.loads(path.read_bytes())
+        files = dict(content["files"]) if "fastmap_version" in content else {}
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
+    return {name: value for name, value in files.items() if _is_plain_name(name)}
+
+
+def checksum(path: Path) -> str:
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            value = zlib.crc32(block, value)
+    return f"{value:08x}"
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON, which has no NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stage(staging: Path, files: Files, summary: Mapping[str, Any], manifest: str) -> None:
+    staging.mkdir(parents=True)
+    for name, write in files.items():
+        write(staging / name)
+    content = {
+        "fastmap_version": __version__,
+        **summary,
+        "written": datetime.now(UTC).isoformat(timespec="seconds"),
+        "files": {name: checksum(staging / name) for name in files},
+    }
+    (staging / manifest).write_text(json.dumps(plain(content), indent=2) + "\n", encoding="ascii")
+
+
+def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[str]:
+    """The files that a new set replaces. Refuses if another's file is in the way of `names`."""
+    listed = listed_files(folder / manifest)
+    ours = [name for name in (manifest, *listed) if listed and (folder / name).is_file()]
+    foreign = [
+        name for name in (*names, manifest) if name not in ours and os.path.lexists(folder / name)
+    ]
+    if foreign:
+        raise OutputError(
+            f"{folder} already holds {', '.join(foreign)}, not as part of an earlier result that "
+            "fastmap may replace. Choose another folder, or move what is in the way."
+        )
+    return ours
+
+
+def _swap(folder: Path, old: list[str], new: list[str]) -> None:
+    work = folder / _WORK
+    (work / "old").mkdir()
+    (work / "draft").write_text(json.dumps(new), encoding="ascii")
+    os.replace(work / "draft", work / "journal")
+    for name in old:
+        os.replace(folder / name, work / "old" / name)
+    for name in new:
+        os.replace(work / "new" / name, folder / name)
+    (work / "journal").unlink()
+
+
+def _undo_swap(folder: Path) -> None:
+    """Reverse an unfinished `_swap`. This can itself be interrupted and run again."""
+    work = folder / _WORK
+    if not (work / "journal").exists():
+        return
+    for name in filter(_is_plain_name, json.loads((work / "journal").read_bytes())):
+        if not (work / "new" / name).exists() and (folder / name).exists():
+            os.replace(folder / name, work / "new" / name)
+    for path in list((work / "old").iterdir()):
+        os.replace(path, folder / path.name)
+    (work / "journal").unlink()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        with suppress(OSError):  # a child forked meanwhile would otherwise keep the lock
+            fcntl.flock(handle, fcntl.LOCK_UN)
+        os.close(handle)
+
+
+@contextmanager
+def _as_output_error(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"cannot write to {place}: {error.strerror or error}") from error
+
+
+def _is_plain_name(name: object) -> bool:
+    return isinstance(name, str) and name not in ("", "..") and Path(name).name == name

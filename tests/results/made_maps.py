@@ -1,0 +1,193 @@
+"""Results put together from a known cross, so that tests of output need no map to be built."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from fastmap.genotypes import Genotypes
+from fastmap.network.model import Network, PathPoint
+from fastmap.results.linkage_map import LinkageMap
+
+AWKWARD_NAMES = [
+    *("=1+1", "+a", "-b", "@c", " =d", "'e", "'=f", "''", "007", "1E5", "NA", "g,h", 'i"j'),
+    *("k\nl", "m\r\nn", "o;p", " q ", "é漢字", "$x_{$", "<!--<script>", "__proto__", "#r"),
+    '</script><img src=x onerror="document.title=1">',
+]
+
+
+def text(values):
+    return np.array(list(values), dtype=object)
+
+
+def gametes(rng, positions, individuals, ploidy):
+    """The homolog on each gamete chromosome: (markers, individuals, ploidy / 2)."""
+    chance = (1 - np.exp(-np.diff(positions, prepend=0) / 50)) / 2
+    pairs = np.argsort(rng.random((individuals, ploidy)), axis=1).reshape(individuals, -1, 2)
+    switch = rng.random((len(positions), individuals, ploidy // 2)) < chance[:, None, None]
+    return np.where(np.cumsum(switch, axis=0) % 2, pairs[..., 1], pairs[..., 0])
+
+
+def made_group(rng, population, ploidy, positions, individuals):
+    """Phase and dosages. Which allele a marker counts is random."""
+    rows = np.arange(len(positions))[:, None, None]
+    first, second = (gametes(rng, positions, individuals, max(ploidy, 2)) for _ in range(2))
+    if population == "f1" or ploidy > 2:
+        phase = rng.integers(0, 2, (len(positions), 2 * ploidy))
+        side = 0 if population == "f2" else rng.integers(0, 2, len(positions)) * ploidy
+        phase[rows.ravel(), side] = 1 - phase[rows.ravel(), side + 1]
+        if population == "f2":
+            phase[:, ploidy:] = phase[:, :ploidy]
+        return phase, phase[rows, first].sum(2) + phase[rows, ploidy + second].sum(2)
+    allele = rng.integers(0, 2, len(positions))
+    founders = np.column_stack([allele, 1 - allele])
+    other = {"haploid": None, "f2": second, "bc": 0 * first}.get(population, first)
+    dosages = founders[rows, first].sum(2)
+    if other is not None:
+        dosages += founders[rows, other].sum(2)
+    return np.repeat(founders, ploidy, axis=1), dosages
+
+
+def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, seed=0):
+    """A refined result of `groups` x `size` placed markers, two unplaced and one off-type."""
+    rng = np.random.default_rng(seed)
+    positions = np.linspace(0, 95, size)
+    made = [made_group(rng, population, ploidy, positions, individuals) for _ in range(groups)]
+    phase, dosages = (np.concatenate(part).astype(np.int8) for part in zip(*made, strict=True))
+    dosages[rng.random(dosages.shape) < 0.02] = -1
+    placed = groups * size
+    names = text(f"m{index}" for index in range(placed + 2))
+    samples = tuple(f"plant{index}" for index in range(individuals))
+    shuffle = rng.permutation(placed + 2)
+    group_names = text(f"LG{index + 1}" for index in range(groups))
+    position_cm = np.tile(positions, groups)
+    chromosomes = text([*np.repeat([f"chr{index + 1}" for index in range(groups)], size), "", ""])
+    positions_bp = np.append(position_cm * 400_000 + 1, [-1, -1]).astype(np.int64)
+    precision = diags_array([-0.4, 1.0, -0.4], offsets=[-1, 0, 1], shape=(placed, placed)).tolil()
+    for end in range(size, placed, size):
+        precision[end - 1, end] = precision[end, end - 1] = 0
+    in_network = shuffle[shuffle < placed]
+    path = tuple(
+        PathPoint(0.7 - i / 10, 90.0 + (i - 2) ** 2, 20 * i, 3, 1e-6, True) for i in range(4)
+    )
+    homologs = [f"P{parent}_{index + 1}" for parent in (1, 2) for index in range(ploidy)]
+    used = np.arange(individuals) != 1
+    return LinkageMap(
+        markers={
+            "marker": names[:placed],
+            "group": np.repeat(group_names, size),
+            "position_cm": position_cm,
+            "lower_cm": np.maximum(position_cm - 1.5, 0),
+            "upper_cm": position_cm + 1.5,
+            "error_rate": rng.random(placed) / 50,
+            "segregation_p": rng.random(placed),
+            "distorted": np.arange(placed) == 3,
+            "chromosome": chromosomes[:placed],
+            "position_bp": positions_bp[:placed],
+        },
+        unplaced={"marker": names[placed:], "reason": text(["does not segregate"] * 2)},
+        groups={
+            "group": group_names,
+            "markers": np.full(groups, size),
+            "length_cm": np.full(groups, positions[-1]),
+        },
+        individuals={
+            "individual": text(samples),
+            "crossovers": rng.poisson(2 * groups, individuals).astype(float),
+            "error_rate": rng.random(individuals) / 50,
+            "missing_rate": (dosages < 0).mean(axis=0),
+            "status": text(np.where(used, "used", "off-type").tolist()),
+            "detail": text([""] * individuals),
+            "used": used,
+        },
+        parent_corrections={
+            "marker": names[:1],
+            "parent": text(["P1"]),
+            "given": np.array([-1], dtype=np.int8),
+            "used": np.array([1], dtype=np.int8),
+        },
+        phase={"marker": names[:placed], **dict(zip(homologs, phase.T, strict=True))},
+        network=Network(
+            markers=tuple(names[in_network]),
+            precision=csr_array(precision.tocsr()[in_network][:, in_network]),
+            penalty=path[2].penalty,
+            path=path,
+            method="npn",
+            solver="glasso",
+        ),
+        genotypes=Genotypes(
+            markers=tuple(names[shuffle]),
+            individuals=samples,
+            dosages=np.vstack([dosages, np.zeros((2, individuals), np.int8)])[shuffle],
+            ploidy=ploidy,
+            parent_ploidy=(ploidy, ploidy),
+            population=population,
+            chromosomes=tuple(chromosomes[shuffle]),
+            positions_bp=positions_bp[shuffle],
+        ),
+        summary={
+            "fastmap_version": "1.0.0",
+            "input": {"format": "array", "markers": placed + 2, "individuals": individuals},
+            "design": {
+                "ploidy": ploidy,
+                "parent_ploidy": [ploidy, ploidy],
+                "population": population,
+                "inferred": [],
+            },
+            "settings": {"map_function": "haldane"},
+            "seed": seed,
+            "refined": True,
+            "notes": [],
+            "warnings": [],
+            "seconds": {"network": 0.1},
+        },
+    )
+
+
+def unrefined(result):
+    kept = ("marker", "group", "position_cm")
+    unknown = np.full(len(result.genotypes.individuals), np.nan)
+    return replace(
+        result,
+        markers={name: result.markers[name] for name in kept},
+        individuals=result.individuals | {"crossovers": unknown, "error_rate": unknown},
+        parent_corrections={name: rows[:0] for name, rows in result.parent_corrections.items()},
+        phase=None,
+        summary=result.summary | {"refined": False},
+    )
+
+
+def renamed(result, new_names):
+    """`result` with the names in `new_names` changed wherever they appear."""
+
+    def change(names):
+        return [new_names.get(name, name) for name in names]
+
+    tables = ("markers", "unplaced", "groups", "individuals", "parent_corrections", "phase")
+    return replace(
+        result,
+        **{
+            table: {
+                name: text(change(column)) if column.dtype == object else column
+                for name, column in getattr(result, table).items()
+            }
+            for table in tables
+        },
+        network=replace(result.network, markers=tuple(change(result.network.markers))),
+        genotypes=replace(
+            result.genotypes,
+            markers=tuple(change(result.genotypes.markers)),
+            individuals=tuple(change(result.genotypes.individuals)),
+        ),
+    )
+
+
+def awkward_map(**options):
+    """Markers and individuals named to trip up CSV, HTML and TeX, and groups too."""
+    names = {
+        f"{prefix}{index}": name
+        for index, name in enumerate(AWKWARD_NAMES)
+        for prefix in ("m", "plant")
+    }
+    names |= {"LG1": "$a_{$", "LG2": "<b>two</b>", "chr1": "$\\bad$"}
+    return renamed(made_map(**options), names)
