@@ -15,7 +15,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.runtime import Runtime
 from fastmap.screen.coding import Variables, encode
 from fastmap.screen.design import Design, segregating
-from fastmap_kernels.rows import orient_and_hash, standardise
+from fastmap_kernels.panel import orient_and_hash, standardise
 
 _CHUNK = 16_384
 _FEWEST_CALLS = 10

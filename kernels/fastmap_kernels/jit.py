@@ -70,3 +70,9 @@ def helper(function: Function) -> Function:
     """A function that only kernels call. It has no Python entry point, so it compiles faster."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def lean_helper(function: Function) -> Function:
+    """A helper that allocates nothing, and so can skip counting references to its arrays."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))

@@ -1,0 +1,64 @@
+"""The grid of loci on which the hidden chains run."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.inheritance import Inheritance
+from fastmap_kernels.placement import Lattice
+
+Doubles = NDArray[np.float64]
+
+WIDEST_STEP_CM = 1.5
+_MARGIN_CM = 30.0  # room beyond the end markers, for the map to grow into
+_ANCHOR_SPACING_CM = 4.0
+_STRAY_MARKERS_PER_CM = 0.02
+_MOST_NODES = 3000
+
+
+def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
+    """Nodes `step` apart across the markers, shifted by `offset` steps, and wider beyond them."""
+    low, high = float(position.min()), float(position.max())
+    step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
+    inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
+    margin = np.minimum(step * 1.25 ** np.arange(48), WIDEST_STEP_CM).cumsum()
+    margin = margin[margin < _MARGIN_CM]
+    nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
+    wanted = np.linspace(low, high, int((high - low) / _ANCHOR_SPACING_CM) + 2)
+    anchors = np.unique(nearest(nodes, wanted))
+    return Lattice(nodes, _log_prior(nodes, position), anchors, nearest(nodes[anchors], nodes))
+
+
+def nearest(nodes: Doubles, position: Doubles) -> NDArray[np.int64]:
+    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, position)
+
+
+def _log_prior(nodes: Doubles, position: Doubles) -> Doubles:
+    """A marker most likely lies where others do; without this, noisy ones drift off the ends."""
+    reach = float(np.clip(3 * np.ptp(position) / len(position), 0.4, 10.0))
+    counts = np.bincount(nearest(nodes, position), minlength=len(nodes))
+    density = smear(nodes, counts.astype(np.float64), reach) / (2 * reach)
+    return np.log((density + _STRAY_MARKERS_PER_CM) * np.gradient(nodes))
+
+
+def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:
+    """At each node, the sum of `mass` weighted by exp(-distance / reach)."""
+    scaled, log_mass = (nodes - nodes[0]) / reach, np.log(mass + 1e-300)
+    from_left = np.logaddexp.accumulate(log_mass + scaled) - scaled
+    from_right = np.logaddexp.accumulate((log_mass - scaled)[::-1])[::-1] + scaled
+    return np.exp(from_left) + np.exp(from_right) - mass
+
+
+def parent_steps(model: Inheritance, width_cm: Doubles, first_share: Doubles) -> NDArray[np.float32]:
+    """Each parent's crossover probability per interval; `first_share` is the first's part."""
+    split = np.stack([first_share, 1 - first_share], axis=1) * 2 if model.two_parents else [1, 0]
+    morgans = width_cm[:, None] / 100 * split
+    return (-np.expm1(-2 * morgans) / 2).astype(np.float32)
+
+
+def parent_widths(model: Inheritance, crossovers: Doubles, individuals: int) -> Doubles:
+    """The cM, per interval and parent, that expected crossover counts amount to."""
+    rate = np.maximum(model.crossover_rate, 1e-9)
+    widths = -50 * np.log1p(-2 * np.minimum(crossovers / (individuals * rate), 0.4))
+    return widths if model.two_parents else widths[:, [0, 0]]

@@ -1,0 +1,69 @@
+"""Calling errors: a confusion matrix for each marker, shrunk toward the group's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.confusion import shrink_confusions
+
+# A marker is typical, variable or poor. Each kind's prior is worth this many calls a class, and
+# adds this much error to the common matrix. The share of each kind is learned.
+_STRENGTH = np.array([2000.0, 80.0, 6.0])
+_EXTRA_ERROR = np.array([0.0, 0.005, 0.15])
+_LEAST_ERROR = 3e-4
+
+
+def slips(classes: int, rate: float) -> NDArray[np.float64]:
+    """A confusion matrix with this error rate, mostly to a neighbouring dosage."""
+    distance = np.abs(np.arange(classes)[:, None] - np.arange(classes))
+    wrong = (distance > 0) * (0.2**distance + 0.005)
+    return (1 - rate) * np.eye(classes) + rate * wrong / wrong.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """`common[true, called]` is a typical marker's matrix; `shares` are those of the kinds."""
+
+    common: NDArray[np.float64]
+    shares: NDArray[np.float64]
+
+    @classmethod
+    def vague(cls, classes: int) -> ErrorModel:
+        """Generous enough to absorb the faults of a first order."""
+        return cls(slips(classes, 0.1), np.array([0.8, 0.15, 0.05]))
+
+    def softened(self, rate: float) -> NDArray[np.float64]:
+        return self.common @ slips(len(self.common), rate)
+
+    def shrink(
+        self, counts: NDArray[np.float32]
+    ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """Each row's confusion matrix given its counts, and its probability of each kind."""
+        priors = np.array([self.softened(extra) for extra in _EXTRA_ERROR])
+        confusion, membership = np.empty_like(counts), np.empty((len(counts), len(_STRENGTH)))
+        pseudo_counts = priors * _STRENGTH[:, None, None]
+        shrink_confusions(counts, pseudo_counts, np.log(self.shares), confusion, membership)
+        return confusion + np.float32(1e-6), membership
+
+    def refit(self, counts: NDArray[np.float32]) -> tuple[ErrorModel, NDArray[np.float32]]:
+        """One EM step for the common matrix and the shares, and the rows' new matrices."""
+        classes = len(self.common)
+        _, membership = self.shrink(counts)
+        pooled = np.tensordot(1 - 0.9 * membership[:, -1], counts, axes=1)
+        # Which allele is counted is arbitrary, so the matrix must read the same both ways.
+        pooled = pooled + pooled[::-1, ::-1]
+        overall = 1 - np.trace(pooled) / max(pooled.sum(), 1e-9)
+        pooled += 10 * slips(classes, overall) + 0.5 * slips(classes, 0.1)
+        common = pooled / pooled.sum(axis=1, keepdims=True) @ slips(classes, _LEAST_ERROR)
+        shares = membership.sum(axis=0) + np.array([2.0, 0.5, 0.1])
+        model = ErrorModel(common, shares / shares.sum())
+        return model, model.shrink(counts)[0]
+
+
+def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:
+    """The expected share of each row's calls that are wrong."""
+    calls = np.maximum(counts.sum(axis=(1, 2), dtype=np.float64), 1e-9)
+    return np.clip(1 - np.trace(counts, axis1=1, axis2=2) / calls, 0, 1)

@@ -1,0 +1,262 @@
+"""Stochastic EM for one linkage group.
+
+A sweep takes the markers in folds. Each fold is placed and phased against a posterior computed
+without it, since a misplaced marker would otherwise confirm itself. Positions are drawn, not
+averaged, so that the distances and error rates estimated from them are not biased.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.inheritance import Inheritance
+from fastmap.multipoint.lattice import (
+    WIDEST_STEP_CM,
+    build_lattice,
+    nearest,
+    parent_steps,
+    parent_widths,
+    smear,
+)
+from fastmap.multipoint.miscalls import ErrorModel, error_rates
+from fastmap.multipoint.observations import Observations
+from fastmap.runtime import checkpoint
+from fastmap.screen.panel import ragged_take
+from fastmap_kernels.hmm import smooth
+from fastmap_kernels.lanes import LANES
+from fastmap_kernels.phasing import filter_along
+from fastmap_kernels.placement import Lattice, Placements, place
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_FOLDS = 5
+_PATTERN_SLACK = 0.02
+_SHARE_REACH_CM = 8.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Draft:
+    """A group's map so far. `pattern` and `confusion` go by row, the rest by locus.
+
+    `first_share` is the first parent's part of the recombination near the locus, and `support`
+    the log-likelihood ratio of the locus's place against no linkage.
+    """
+
+    loci: Indices
+    first_row: Indices
+    position: Doubles
+    first_share: Doubles
+    support: Doubles
+    pattern: Indices
+    confusion: NDArray[np.float32]
+    errors: ErrorModel
+
+    @classmethod
+    def unphased(cls, data: Observations, position: Doubles) -> Draft:
+        rows, classes = data.counts.shape
+        errors = ErrorModel.vague(classes)
+        return cls(
+            loci=data.loci,
+            first_row=data.first_row,
+            position=position,
+            first_share=np.full(len(position), 0.5),
+            support=np.zeros(len(position)),
+            pattern=np.full(rows, -1),
+            confusion=np.tile(errors.common.astype(np.float32), (rows, 1, 1)),
+            errors=errors,
+        )
+
+    def __len__(self) -> int:
+        return len(self.loci)
+
+    def take(self, chosen: Indices) -> Draft:
+        rows, first_row = ragged_take(self.first_row, chosen)
+        return replace(
+            self,
+            loci=self.loci[chosen],
+            first_row=first_row,
+            position=self.position[chosen],
+            first_share=self.first_share[chosen],
+            support=self.support[chosen],
+            pattern=self.pattern[rows],
+            confusion=self.confusion[rows],
+        )
+
+    def plus(self, other: Draft) -> Draft:
+        joined = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("loci", "position", "first_share", "support", "pattern", "confusion")
+        }
+        first_row = np.concatenate([self.first_row, other.first_row[1:] + self.first_row[-1]])
+        return replace(self, first_row=first_row, **joined)
+
+    def share_at(self, position: Doubles) -> Doubles:
+        order = np.argsort(self.position)
+        return np.interp(position, self.position[order], self.first_share[order])
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The hidden states along a lattice, given some markers."""
+
+    lattice: Lattice
+    states: NDArray[np.float32]  # (chains, nodes, blocks, states, LANES)
+    widths: Doubles  # (intervals, 2): each parent's re-estimated cM
+    crossovers: Doubles  # by individual
+
+    def copies(self, model: Inheritance, nodes: Indices) -> NDArray[np.float32]:
+        """Expected copies of each homolog: (nodes, homologs, individuals)."""
+        table = model.chains.copies.astype(np.float32).swapaxes(1, 2)
+        summed = (table[:, None, None] @ self.states[:, nodes]).sum(axis=0)
+        by_lane = summed.swapaxes(1, 2).reshape(len(nodes), table.shape[1], -1)
+        return by_lane[:, :, : len(self.crossovers)]
+
+
+def new_placements(data: Observations) -> Placements:
+    loci, (rows, classes) = len(data.loci), data.counts.shape
+    confusions = np.zeros((rows, classes, classes), np.float32)
+    return Placements(np.zeros(loci), np.zeros(loci), np.zeros(loci), confusions)
+
+
+def pattern_confusion(errors: ErrorModel) -> NDArray[np.float32]:
+    return errors.softened(_PATTERN_SLACK).astype(np.float32)
+
+
+class Sampler:
+    """Holds a group in the kernels' layout while its draft is improved."""
+
+    def __init__(
+        self, model: Inheritance, data: Observations, draft: Draft, random: np.random.Generator
+    ) -> None:
+        self.model, self.data, self.draft, self.random = model, data, draft, random
+        self.markers = data.for_kernels(model, draft.pattern, draft.confusion)
+        self.present = data.present()
+        self.found = new_placements(data)
+        self._unlinked = data.unlinked_log_likelihood()
+        self._entered = False
+
+    def phase(self, passes: int) -> None:
+        """Choose every pattern afresh, filtering there and back along the current order."""
+        belief = self._prior_belief()
+        for turn in range(passes):
+            self._filter(belief, backward=turn % 2 == 1, rephase=True)
+        self.draft = replace(self.draft, pattern=self.markers.pattern.copy())
+
+    def log_likelihood(self) -> float:
+        """Of the draft as it stands, by which rival drafts of the same loci are compared."""
+        sites = self.markers.sites.copy() if self._entered else None
+        value = self._filter(self._prior_belief(), backward=False, rephase=False)
+        if sites is not None:
+            self.markers.sites[:] = sites
+        return value * self.data.weight
+
+    def sweep(self, step: float = WIDEST_STEP_CM, *, move: bool = True, stretch: bool = True) -> None:
+        """Re-place and re-phase every marker, then update the error rates and the distances."""
+        lattice, steps, states = self._lay_out(step)
+        markers, size = self.markers, len(self.draft)
+        # Neighbours mostly fall in different folds, but not always, so that pairs can move too.
+        rank = np.argsort(np.argsort(markers.node + self.random.random(size)))
+        fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % _FOLDS
+        draws, common = self.random.random(size), pattern_confusion(self.draft.errors)
+        for held_out in self.random.permutation(min(_FOLDS, size)):
+            checkpoint()
+            by_node = np.argsort(markers.node, kind="stable")
+            out = fold[by_node] == held_out
+            self._smooth(by_node[~out], steps, states, np.empty((0, 2)))
+            place(
+                self.model.chains, markers, by_node[out], states, self.present, lattice, common,
+                self.data.weight, draws, move, self.found,
+            )  # fmt: skip
+        errors, markers.confusion[:] = self.draft.errors.refit(self.found.confusions)
+        self.draft = replace(
+            self.draft,
+            position=lattice.position[markers.node] if move else self.draft.position,
+            support=(self.found.log_likelihood - self._unlinked) * self.data.weight,
+            pattern=markers.pattern.copy(),
+            confusion=markers.confusion.copy(),
+            errors=errors,
+        )
+        if stretch:
+            self._stretch(self._posterior(lattice, steps, states))
+
+    def posterior(self, step: float = WIDEST_STEP_CM) -> Posterior:
+        """Given all the markers, where the draft has them."""
+        if not self._entered and len(self.model.chains.states) > 1:
+            self.sweep(step, move=False, stretch=False)  # a filter's sites see only one side
+        return self._posterior(*self._lay_out(step))
+
+    def error_rates(self) -> Doubles:
+        return self.data.per_locus(error_rates(self.found.confusions)) / np.diff(self.data.first_row)
+
+    def _lay_out(self, step: float) -> tuple[Lattice, NDArray[np.float32], NDArray[np.float32]]:
+        if not self._entered:
+            self._filter(self._prior_belief(), backward=False, rephase=False)
+        lattice = build_lattice(self.draft.position, step, self.random.random())
+        nodes = lattice.position
+        self.markers.node[:] = nearest(nodes, self.draft.position)
+        steps = parent_steps(self.model, np.diff(nodes), self.draft.share_at(nodes[1:]))
+        n_chains, width = self.model.chains.stationary.shape
+        states = np.zeros((n_chains, len(nodes), len(self.present), width, LANES), np.float32)
+        return lattice, steps, states
+
+    def _smooth(
+        self,
+        loci: Indices,
+        steps: NDArray[np.float32],
+        states: NDArray[np.float32],
+        by_interval: Doubles,
+    ) -> NDArray[np.float32]:
+        by_individual = np.zeros_like(self.present)
+        smooth(
+            self.model.chains, self.markers, loci, steps, self.present, states, by_interval,
+            by_individual,
+        )  # fmt: skip
+        return by_individual
+
+    def _posterior(
+        self, lattice: Lattice, steps: NDArray[np.float32], states: NDArray[np.float32]
+    ) -> Posterior:
+        nodes, individuals = self.markers.node, self.data.individuals
+        by_interval = np.zeros(steps.shape)
+        by_individual = self._smooth(np.argsort(nodes, kind="stable"), steps, states, by_interval)
+        in_margins = by_interval[: nodes.min()].sum() + by_interval[nodes.max() :].sum()
+        crossovers = by_individual.ravel()[:individuals].astype(np.float64) - in_margins / individuals
+        widths = parent_widths(self.model, by_interval, individuals)
+        return Posterior(lattice, states, widths, np.maximum(crossovers, 0))
+
+    def _stretch(self, posterior: Posterior) -> None:
+        """Give each interval the length that its expected crossovers call for."""
+        nodes, widths = posterior.lattice.position, posterior.widths
+        stretched = np.concatenate([[0], widths.mean(axis=1).cumsum()])
+        share = self.draft.first_share
+        if self.model.two_parents:
+            inside = slice(self.markers.node.min(), self.markers.node.max())
+            lengths = widths[inside].sum(axis=0) + 5.0
+            first, second = (smear(stretched[1:], side, _SHARE_REACH_CM) for side in widths.T)
+            local = (first + 10 * lengths[0] / lengths.sum()) / (first + second + 10)
+            share = np.interp(self.draft.position, nodes[1:], local)
+        self.found.mean[:] = np.interp(self.found.mean, nodes, stretched)
+        position = np.interp(self.draft.position, nodes, stretched)
+        self.draft = replace(self.draft, position=position, first_share=share)
+
+    def _prior_belief(self) -> NDArray[np.float32]:
+        stationary = self.model.chains.stationary[:, None, None, :, None]
+        return np.tile(stationary, (1, 1, len(self.present), 1, LANES))
+
+    def _filter(self, belief: NDArray[np.float32], *, backward: bool, rephase: bool) -> float:
+        checkpoint()
+        order = np.argsort(-self.draft.position if backward else self.draft.position, kind="stable")
+        gaps = np.abs(np.diff(self.draft.position[order], prepend=self.draft.position[order[0]]))
+        repeats = np.ceil(gaps / WIDEST_STEP_CM).astype(np.int64)
+        steps = parent_steps(self.model, gaps / np.maximum(repeats, 1), self.draft.first_share[order])
+        by_locus = np.empty(len(order))
+        filter_along(
+            self.model.chains, self.markers, order, steps, repeats, self.present, rephase, belief,
+            by_locus,
+        )  # fmt: skip
+        self._entered = True
+        return float(by_locus.sum())

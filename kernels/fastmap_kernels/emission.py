@@ -1,0 +1,203 @@
+"""What a marker's calls say about the hidden states, and the reverse."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.hmm import Chains, Floats, Markers
+from fastmap_kernels.jit import helper, kernel, lean_helper
+from fastmap_kernels.lanes import LANES, load, log, splat, store, total
+
+_BLOCKS_PER_LOG = 4  # four probabilities of 1e-8 still multiply within float32
+
+
+class Trial(NamedTuple):
+    """Scratch space for rows under trial, each in a slot with one pattern and error model."""
+
+    likelihood: Floats  # (slots, blocks, true class, LANES)
+    by_dose: NDArray[np.uint16]  # (slots, 2, states): each chain's states, sorted by dose
+    dose_starts: NDArray[np.uint16]  # (slots, 2, classes + 1)
+    n_doses: NDArray[np.uint16]  # (slots, 2)
+    doses: NDArray[np.uint8]  # (slots, 2, states)
+    weights: Floats  # (2, dose, LANES): each chain's dose distribution
+
+
+@helper
+def new_trial(chains: Chains, markers: Markers, slots: int) -> Trial:
+    blocks, classes = markers.evidence.shape[1:3]
+    width = chains.stationary.shape[1]
+    trial = Trial(
+        np.empty((slots, blocks, classes, LANES), np.float32),
+        np.empty((slots, 2, width), np.uint16),
+        np.empty((slots, 2, classes + 1), np.uint16),
+        np.empty((slots, 2), np.uint16),
+        np.empty((slots, 2, width), np.uint8),
+        np.empty((2, classes, LANES), np.float32),
+    )
+    # A lone chain is paired with one that always adds nothing.
+    for slot in range(slots):
+        trial.n_doses[slot, 1] = 1
+    store(trial.weights, (1, 0), 1.0)
+    return trial
+
+
+@kernel
+def expand_calls(
+    calls: NDArray[np.int8], evidence: Floats, centred: Floats, moments: NDArray[np.float64]
+) -> None:
+    """Fill the fields of `Markers` that follow from hard calls. Spare lanes count as missing."""
+    rows, individuals = calls.shape
+    padded = np.empty((centred.shape[1], LANES), np.float32)
+    flat = padded.reshape(padded.size)
+    for column in range(individuals, len(flat)):
+        flat[column] = -1.0
+    for row in range(rows):
+        called, first, second = 0, 0, 0
+        for column in range(individuals):
+            call = max(np.int32(calls[row, column]), np.int32(0))
+            flat[column] = calls[row, column]
+            called += calls[row, column] >= 0
+            first += call
+            second += call * call
+        mean = first / max(called, 1)
+        moments[row, 0] = called / individuals
+        moments[row, 1] = mean
+        moments[row, 2] = second - first * mean
+        for block in range(centred.shape[1]):
+            for lane in range(LANES):
+                value = padded[block, lane]
+                centred[row, block, lane] = value - np.float32(mean) if value >= 0 else 0.0
+            for called_class in range(evidence.shape[2]):
+                for lane in range(LANES):
+                    value = padded[block, lane]
+                    fits = (value < 0) | (value == np.float32(called_class))
+                    evidence[row, block, called_class, lane] = fits
+
+
+@lean_helper
+def set_errors(trial: Trial, slot: int, evidence: Floats, confusion: Floats) -> None:
+    """P(data | true class) for one row's evidence under a confusion matrix."""
+    classes = evidence.shape[1]
+    for block in range(evidence.shape[0]):
+        for true in range(classes):
+            value = splat(0.0)
+            for called in range(classes):
+                value += load(evidence, (block, called)) * confusion[true, called]
+            store(trial.likelihood, (slot, block, true), value)
+
+
+@lean_helper
+def set_pattern(trial: Trial, slot: int, chains: Chains, pattern: int) -> None:
+    for chain in range(len(chains.states)):
+        top = 0
+        for state in range(chains.states[chain]):
+            dose = 0
+            for homolog in range(chains.copies.shape[2]):
+                dose += chains.copies[chain, state, homolog] * ((pattern >> homolog) & 1)
+            trial.doses[slot, chain, state] = dose
+            top = max(top, dose)
+        filled = 0
+        for dose in range(top + 1):
+            trial.dose_starts[slot, chain, dose] = filled
+            for state in range(chains.states[chain]):
+                if trial.doses[slot, chain, state] == dose:
+                    trial.by_dose[slot, chain, filled] = state
+                    filled += 1
+        trial.dose_starts[slot, chain, top + 1] = filled
+        trial.n_doses[slot, chain] = top + 1
+
+
+@lean_helper
+def _weigh_doses(trial: Trial, slot: int, posterior: Floats, node: int, block: int) -> None:
+    for chain in range(posterior.shape[0]):
+        starts, states = trial.dose_starts[slot, chain], trial.by_dose[slot, chain]
+        for dose in range(trial.n_doses[slot, chain]):
+            weight = splat(0.0)
+            for index in range(starts[dose], starts[dose + 1]):
+                weight += load(posterior, (chain, node, block, states[index]))
+            store(trial.weights, (chain, dose), weight)
+
+
+@lean_helper
+def log_predictive(trial: Trial, slot: int, posterior: Floats, node: int) -> float:
+    """Log probability of the row's data, were it at this node."""
+    likelihood, weights = trial.likelihood[slot], trial.weights
+    logs, product = splat(0.0), splat(1.0)
+    for block in range(likelihood.shape[0]):
+        _weigh_doses(trial, slot, posterior, node, block)
+        probability = splat(0.0)
+        for second in range(trial.n_doses[slot, 1]):
+            given = splat(0.0)
+            for first in range(trial.n_doses[slot, 0]):
+                given += load(weights, (0, first)) * load(likelihood, (block, first + second))
+            probability += given * load(weights, (1, second))
+        product *= probability
+        if block % _BLOCKS_PER_LOG == _BLOCKS_PER_LOG - 1:
+            logs += log(product)
+            product = splat(1.0)
+    return float(total(logs + log(product)))
+
+
+@lean_helper
+def write_sites(
+    trial: Trial, slot: int, posterior: Floats, node: int, markers: Markers, row: int
+) -> None:
+    """Enter the row into the model. `posterior` must not have seen it."""
+    for block in range(posterior.shape[2]):
+        _weigh_doses(trial, slot, posterior, node, block)
+        for chain in range(posterior.shape[0]):
+            for dose in range(trial.n_doses[slot, chain]):
+                site = splat(0.0)
+                for other in range(trial.n_doses[slot, 1 - chain]):
+                    weight = load(trial.weights, (1 - chain, other))
+                    site += weight * load(trial.likelihood, (slot, block, dose + other))
+                store(markers.sites, (chain, block, row, dose), site)
+    for chain in range(posterior.shape[0]):
+        for state in range(posterior.shape[3]):
+            markers.doses[chain, row, state] = trial.doses[slot, chain, state]
+
+
+@lean_helper
+def count_confusions(
+    trial: Trial,
+    slot: int,
+    posterior: Floats,
+    node: int,
+    markers: Markers,
+    row: int,
+    sums: Floats,
+    counts: Floats,
+) -> None:
+    """Expected counts (true class, called class) over the calls that are not missing.
+
+    `sums` is scratch of shape (classes + 1, classes, LANES).
+    """
+    classes = counts.shape[0]
+    for true in range(classes):
+        for called in range(classes):
+            store(sums, (true, called), 0.0)
+    for block in range(posterior.shape[2]):
+        _weigh_doses(trial, slot, posterior, node, block)
+        observed = splat(0.0)
+        for true in range(classes):
+            store(sums, (classes, true), 0.0)
+            observed += 1.0 - load(markers.evidence, (row, block, true))
+        observed /= observed + 1e-6
+        probability = splat(0.0)
+        for second in range(trial.n_doses[slot, 1]):
+            for first in range(trial.n_doses[slot, 0]):
+                weight = load(trial.weights, (0, first)) * load(trial.weights, (1, second))
+                true = np.int64(first + second)
+                store(sums, (classes, true), load(sums, (classes, true)) + weight)
+                probability += weight * load(trial.likelihood, (slot, block, true))
+        observed /= probability
+        for true in range(classes):
+            share = load(sums, (classes, true)) * observed
+            for called in range(classes):
+                seen = share * load(markers.evidence, (row, block, called))
+                store(sums, (true, called), load(sums, (true, called)) + seen)
+    for true in range(classes):
+        for called in range(classes):
+            seen_in_all = total(load(sums, (true, called)))
+            counts[true, called] = seen_in_all * markers.confusion[row, true, called]

@@ -1,0 +1,191 @@
+"""Forward-backward for the homologs that each offspring inherited, on a lattice of loci.
+
+A cross is one Markov chain (exact), or two, one per parent, that see each other through the
+markers' *sites*: each marker's likelihood with the other parent's gamete summed out. Between
+neighbouring nodes at most one crossover happens, with probability rate x step. Chains are
+reversible, so one operator moves both the forward message (divided by the stationary
+distribution) and the backward one. Individuals lie in blocks of `LANES` on the last axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.jit import kernel, lean_helper
+from fastmap_kernels.lanes import LANES, load, splat, store, total
+
+Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+
+# Added to every normalised message: a product of three then stays clear of denormal numbers.
+FLOOR = 1e-11
+
+
+class Chains(NamedTuple):
+    """The hidden chains. Axes: chain, state, then as noted."""
+
+    states: Indices  # (chains,)
+    stationary: Floats
+    neighbours: NDArray[np.uint16]  # states one crossover away, by slot
+    rates: Floats  # per Morgan, by slot
+    slots: NDArray[np.uint16]  # (chains, 3): parent p's crossovers are slots [p]:[p + 1]
+    leaving: Floats  # summed rates, by parent
+    copies: NDArray[np.uint8]  # copies carried, by homolog
+    homologs: Indices  # (2,): how many of a pattern's bits belong to each parent
+
+
+class Markers(NamedTuple):
+    """The markers of one group. A locus owns the rows `first_row[locus]:first_row[locus + 1]`."""
+
+    first_row: Indices
+    evidence: Floats  # (rows, blocks, classes, LANES): P(data | called class)
+    centred: Floats  # (rows, blocks, LANES): call minus its mean; 0 if missing
+    moments: NDArray[np.float64]  # (rows, 3): share called, mean, sum of squares about it
+    shortlist_prior: Floats  # (rows, q1 + 1, q2 + 1): log weight of the parents' dosages
+    parent_prior: Floats  # the same, from the stated dosages alone
+    pattern: Indices  # (rows,): bit h is the allele on homolog h
+    confusion: Floats  # (rows, true class, called class)
+    node: Indices  # (loci,)
+    doses: NDArray[np.uint8]  # (chains, rows, states): what each state adds to the dosage
+    sites: Floats  # (chains, blocks, rows, dose, LANES)
+
+
+@lean_helper
+def advance(chains: Chains, chain: int, source: Floats, target: Floats, step: Floats) -> None:
+    """Move a message (states, LANES) across one interval; `step` is each parent's Morgans."""
+    start, middle, end = chains.slots[chain, 0], chains.slots[chain, 1], chains.slots[chain, 2]
+    neighbours, rates, leaving = chains.neighbours[chain], chains.rates[chain], chains.leaving[chain]
+    for state in range(chains.states[chain]):
+        first, second = splat(0.0), splat(0.0)
+        for slot in range(start, middle):
+            first += load(source, (neighbours[state, slot],)) * rates[state, slot]
+        for slot in range(middle, end):
+            second += load(source, (neighbours[state, slot],)) * rates[state, slot]
+        stay = np.float32(1) - step[0] * leaving[state, 0] - step[1] * leaving[state, 1]
+        store(target, (state,), load(source, (state,)) * stay + first * step[0] + second * step[1])
+
+
+@lean_helper
+def _weigh(message: Floats, emission: Floats, target: Floats, states: int) -> None:
+    """target = message x emission, normalised."""
+    mass = splat(0.0)
+    for state in range(states):
+        value = load(message, (state,)) * load(emission, (state,))
+        store(target, (state,), value)
+        mass += value
+    scale = 1.0 / mass
+    for state in range(states):
+        store(target, (state,), load(target, (state,)) * scale + FLOOR)
+
+
+@lean_helper
+def _gather_emissions(
+    markers: Markers, loci: Indices, chain: int, block: int, states: int, emission: Floats
+) -> None:
+    """The product of the sites at each node. `loci` are sorted by node."""
+    for node in range(emission.shape[0]):
+        for state in range(states):
+            store(emission, (node, state), 1.0)
+    sites = markers.sites[chain, block]
+    for locus in loci:
+        node = markers.node[locus]
+        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
+            doses = markers.doses[chain, row]
+            mass = splat(0.0)
+            for state in range(states):
+                value = load(emission, (node, state)) * load(sites, (row, doses[state]))
+                store(emission, (node, state), value)
+                mass += value
+            scale = 1.0 / mass
+            for state in range(states):
+                store(emission, (node, state), load(emission, (node, state)) * scale + FLOOR)
+
+
+@lean_helper
+def _count_crossovers(
+    chains: Chains, chain: int, forward: Floats, backward: Floats, moved: Floats, out: Floats
+) -> None:
+    """Each parent's posterior crossover rate in an interval, per Morgan: out is (2, LANES)."""
+    mass = splat(0.0)
+    for state in range(chains.states[chain]):
+        mass += load(forward, (state,)) * load(moved, (state,)) * chains.stationary[chain, state]
+    for parent in range(2):
+        flow = splat(0.0)
+        for state in range(chains.states[chain]):
+            away = splat(0.0)
+            for slot in range(chains.slots[chain, parent], chains.slots[chain, parent + 1]):
+                neighbour = chains.neighbours[chain, state, slot]
+                away += load(backward, (neighbour,)) * chains.rates[chain, state, slot]
+            flow += away * load(forward, (state,)) * chains.stationary[chain, state]
+        store(out, (parent,), flow / mass)
+
+
+@kernel
+def smooth(
+    chains: Chains,
+    markers: Markers,
+    loci: Indices,
+    steps: Floats,
+    present: Floats,
+    posterior: Floats,
+    by_interval: NDArray[np.float64],
+    by_individual: Floats,
+) -> None:
+    """State probabilities at every node, given the markers at `loci` (sorted by node).
+
+    `steps` is (nodes - 1, 2) and `present` (blocks, LANES) is 1 for real individuals. Fills
+    `posterior` (chains, nodes, blocks, states, LANES). Unless `by_interval` is empty, adds expected
+    crossovers to it (nodes - 1, 2) and to `by_individual` (blocks, LANES).
+    """
+    n_chains, nodes, blocks, width = posterior.shape[:4]
+    emission = np.empty((nodes, width, LANES), np.float32)
+    forward = np.empty((nodes, width, LANES), np.float32)
+    work = np.empty((3, max(width, 2), LANES), np.float32)
+    message, weighed, rates = work[0], work[1], work[2]
+    for chain in range(n_chains):
+        states, stationary = chains.states[chain], chains.stationary[chain]
+        for block in range(blocks):
+            _gather_emissions(markers, loci, chain, block, states, emission)
+            for state in range(states):
+                store(message, (state,), 1.0)
+            for node in range(nodes):
+                if node > 0:
+                    advance(chains, chain, forward[node - 1], message, steps[node - 1])
+                _weigh(message, emission[node], forward[node], states)
+            for state in range(states):
+                store(message, (state,), 1.0)
+            for node in range(nodes - 1, -1, -1):
+                if node < nodes - 1:
+                    _weigh(message, emission[node + 1], weighed, states)
+                    advance(chains, chain, weighed, message, steps[node])
+                    if len(by_interval) > 0:
+                        _count_crossovers(chains, chain, forward[node], weighed, message, rates)
+                        for parent in range(2):
+                            count = load(rates, (parent,)) * load(present, (block,))
+                            count *= steps[node, parent]
+                            by_interval[node, parent] += total(count)
+                            store(by_individual, (block,), load(by_individual, (block,)) + count)
+                out = posterior[chain, node, block]
+                mass = splat(0.0)
+                for state in range(states):
+                    mass += load(forward, (node, state)) * load(message, (state,)) * stationary[state]
+                scale = 1.0 / mass
+                for state in range(states):
+                    joint = load(forward, (node, state)) * load(message, (state,))
+                    store(out, (state,), joint * stationary[state] * scale)
+
+
+@lean_helper
+def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) -> None:
+    """Expected copies of each homolog at a node: `copies` is (homologs, blocks, LANES)."""
+    for homolog in range(copies.shape[0]):
+        for block in range(copies.shape[1]):
+            store(copies, (homolog, block), 0.0)
+        for chain in range(len(chains.states)):
+            for state in range(chains.states[chain]):
+                count = chains.copies[chain, state, homolog]
+                if count > 0:
+                    for block in range(copies.shape[1]):
+                        share = load(posterior, (chain, node, block, state)) * count
+                        store(copies, (homolog, block), load(copies, (homolog, block)) + share)

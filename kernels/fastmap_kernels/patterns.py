@@ -1,0 +1,192 @@
+"""Choose which homologs carry a marker's allele.
+
+An octoploid cross has 65,536 patterns. Regressing the calls on the expected homolog copies ranks
+them all cheaply, and only the best few get the full likelihood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.emission import Trial, log_predictive, set_pattern
+from fastmap_kernels.hmm import Chains, Floats, Indices, Markers, expect_copies
+from fastmap_kernels.jit import helper, lean_helper
+from fastmap_kernels.lanes import LANES, load, splat, store, total
+
+Doubles = NDArray[np.float64]
+
+_SHORTLIST = 3
+_HOPELESS_NATS = 25.0
+
+
+class Regressors(NamedTuple):
+    """Expected homolog copies at a few nodes, called anchors, and scratch space."""
+
+    copies: Floats  # (anchors, homologs, blocks, LANES), centred
+    means: Doubles  # (anchors, homologs)
+    gram: Doubles  # (anchors, homologs, homologs)
+    products: Doubles  # (homologs,): the calls times each homolog's copies
+    loss: Doubles  # (2, patterns of one parent): each parent's share of the squared error
+    best: Indices  # (2, dosage, 2): each parent's two best patterns per dosage
+    shortlist: Indices
+    scores: Doubles
+
+
+@helper
+def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
+    homologs, most = chains.copies.shape[2], max(chains.homologs[0], chains.homologs[1])
+    return Regressors(
+        np.empty((anchors, homologs, blocks, LANES), np.float32),
+        np.empty((anchors, homologs), np.float64),
+        np.empty((anchors, homologs, homologs), np.float64),
+        np.empty((homologs,), np.float64),
+        np.empty((2, 1 << most), np.float64),
+        np.empty((2, most + 1, 2), np.int64),
+        np.empty((_SHORTLIST,), np.int64),
+        np.empty((_SHORTLIST,), np.float64),
+    )
+
+
+@lean_helper
+def _dot(left: Floats, right: Floats) -> float:
+    value = splat(0.0)
+    for block in range(left.shape[0]):
+        value += load(left, (block,)) * load(right, (block,))
+    return float(total(value))
+
+
+@lean_helper
+def set_anchor(
+    fit: Regressors, anchor: int, chains: Chains, posterior: Floats, node: int, present: Floats
+) -> None:
+    copies = fit.copies[anchor]
+    expect_copies(chains, posterior, node, copies)
+    individuals = _dot(present, present)
+    for homolog in range(copies.shape[0]):
+        mean = _dot(copies[homolog], present) / individuals
+        fit.means[anchor, homolog] = mean
+        for block in range(copies.shape[1]):
+            centred = (load(copies, (homolog, block)) - mean) * load(present, (block,))
+            store(copies, (homolog, block), centred)
+        for other in range(homolog + 1):
+            product = _dot(copies[homolog], copies[other])
+            fit.gram[anchor, homolog, other] = fit.gram[anchor, other, homolog] = product
+
+
+@lean_helper
+def best_anchor(fit: Regressors, markers: Markers, locus: int) -> int:
+    """The anchor whose homologs explain most of the locus's calls, whatever the pattern."""
+    best, most = 0, -1.0
+    for anchor in range(fit.copies.shape[0]):
+        explained = 0.0
+        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
+            for homolog in range(fit.copies.shape[1]):
+                product = _dot(markers.centred[row], fit.copies[anchor, homolog])
+                explained += product * product
+        if explained > most:
+            best, most = anchor, explained
+    return best
+
+
+@lean_helper
+def _bits(pattern: int) -> int:
+    count = 0
+    while pattern:
+        pattern &= pattern - 1
+        count += 1
+    return count
+
+
+@lean_helper
+def _rank_each_parent(fit: Regressors, anchor: int, chains: Chains, called: float) -> None:
+    for parent in range(2):
+        offset, size = parent * chains.homologs[0], chains.homologs[parent]
+        loss, best = fit.loss[parent], fit.best[parent]
+        for dosage in range(size + 1):
+            best[dosage, 0] = best[dosage, 1] = -1
+        loss[0], best[0, 0] = 0.0, 0
+        for top in range(size):
+            gram = fit.gram[anchor, offset + top]
+            alone = called * gram[offset + top] - 2 * fit.products[offset + top]
+            for rest in range(1 << top):
+                shared, dosage = 0.0, 1
+                for homolog in range(top):
+                    bit = (rest >> homolog) & 1
+                    shared += bit * gram[offset + homolog]
+                    dosage += bit
+                pattern = rest | (1 << top)
+                loss[pattern] = loss[rest] + alone + 2 * called * shared
+                if best[dosage, 0] < 0 or loss[pattern] < loss[best[dosage, 0]]:
+                    best[dosage, 1], best[dosage, 0] = best[dosage, 0], pattern
+                elif best[dosage, 1] < 0 or loss[pattern] < loss[best[dosage, 1]]:
+                    best[dosage, 1] = pattern
+
+
+@lean_helper
+def _shortlist(
+    fit: Regressors, anchor: int, chains: Chains, markers: Markers, row: int, individuals: float
+) -> None:
+    called, mean = markers.moments[row, 0], markers.moments[row, 1]
+    calls, split, homologs = called * individuals, chains.homologs[0], fit.copies.shape[1]
+    for homolog in range(homologs):
+        fit.products[homolog] = _dot(markers.centred[row], fit.copies[anchor, homolog])
+    _rank_each_parent(fit, anchor, chains, called)
+    for place in range(_SHORTLIST):
+        fit.shortlist[place], fit.scores[place] = -1, -np.inf
+    prior = markers.shortlist_prior[row]
+    for first_dosage in range(prior.shape[0]):
+        for second_dosage in range(prior.shape[1]):
+            if prior[first_dosage, second_dosage] < -_HOPELESS_NATS:
+                continue
+            for pair in range(4):
+                first = fit.best[0, first_dosage, pair & 1]
+                second = fit.best[1, second_dosage, pair >> 1]
+                if first < 0 or second < 0:
+                    continue
+                pattern, bias, shared = first | (second << split), mean, 0.0
+                for homolog in range(homologs):
+                    if (pattern >> homolog) & 1:
+                        bias -= fit.means[anchor, homolog]
+                        if homolog < split:
+                            for other in range(split, homologs):
+                                shared += ((pattern >> other) & 1) * fit.gram[anchor, homolog, other]
+                error = markers.moments[row, 2] + fit.loss[0, first] + fit.loss[1, second]
+                error = max(error + 2 * called * shared + calls * bias * bias, 0.0) + 0.02 * calls
+                score = prior[first_dosage, second_dosage] - 0.5 * calls * np.log(error + 1e-9)
+                for place in range(_SHORTLIST):
+                    if score > fit.scores[place]:
+                        score, fit.scores[place] = fit.scores[place], score
+                        pattern, fit.shortlist[place] = fit.shortlist[place], pattern
+
+
+@lean_helper
+def choose_pattern(
+    fit: Regressors,
+    anchor: int,
+    chains: Chains,
+    markers: Markers,
+    row: int,
+    trial: Trial,
+    slot: int,
+    posterior: Floats,
+    node: int,
+    present: Floats,
+    incumbent: int,
+) -> tuple[int, float]:
+    """The best of the shortlist and `incumbent` (-1 for none) at a node, and its log posterior."""
+    _shortlist(fit, anchor, chains, markers, row, _dot(present, present))
+    split = chains.homologs[0]
+    chosen, most = incumbent, -np.inf
+    for place in range(-1, _SHORTLIST):
+        pattern = incumbent if place < 0 else fit.shortlist[place]
+        if pattern < 0 or (place >= 0 and pattern == incumbent):
+            continue
+        if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
+            break
+        set_pattern(trial, slot, chains, pattern)
+        score = log_predictive(trial, slot, posterior, node)
+        score += markers.parent_prior[row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)]
+        if score > most:
+            chosen, most = pattern, score
+    return chosen, most

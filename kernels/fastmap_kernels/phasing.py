@@ -1,0 +1,78 @@
+"""A filter along a marker order: it phases markers as it meets them, and scores the order."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern, write_sites
+from fastmap_kernels.hmm import FLOOR, Chains, Floats, Indices, Markers, advance
+from fastmap_kernels.jit import kernel, lean_helper
+from fastmap_kernels.lanes import LANES, load, splat, store
+from fastmap_kernels.patterns import choose_pattern, new_regressors, set_anchor
+
+
+@lean_helper
+def _drift(chains: Chains, belief: Floats, step: Floats, repeats: int, work: Floats) -> None:
+    for chain in range(belief.shape[0]):
+        stationary = chains.stationary[chain]
+        for block in range(belief.shape[2]):
+            for state in range(chains.states[chain]):
+                store(work, (0, state), load(belief, (chain, 0, block, state)) / stationary[state])
+            for repeat in range(repeats):
+                advance(chains, chain, work[repeat & 1], work[1 - (repeat & 1)], step)
+            for state in range(chains.states[chain]):
+                moved = load(work, (repeats & 1, state)) * stationary[state]
+                store(belief, (chain, 0, block, state), moved)
+
+
+@lean_helper
+def _absorb(chains: Chains, belief: Floats, markers: Markers, row: int) -> None:
+    for chain in range(belief.shape[0]):
+        for block in range(belief.shape[2]):
+            current = belief[chain, 0, block]
+            mass = splat(0.0)
+            for state in range(chains.states[chain]):
+                site = load(markers.sites, (chain, block, row, markers.doses[chain, row, state]))
+                store(current, (state,), load(current, (state,)) * site)
+                mass += load(current, (state,))
+            scale = 1.0 / mass
+            for state in range(chains.states[chain]):
+                store(current, (state,), load(current, (state,)) * scale + FLOOR)
+
+
+@kernel
+def filter_along(
+    chains: Chains,
+    markers: Markers,
+    loci: Indices,
+    steps: Floats,
+    repeats: Indices,
+    present: Floats,
+    rephase: bool,
+    belief: Floats,
+    log_likelihood: NDArray[np.float64],
+) -> None:
+    """Visit `loci` in turn, each `repeats[k]` lattice steps of `steps[k]` after the last.
+
+    `belief` (chains, 1, blocks, states, LANES) is the filter's state, and is updated. Writes each
+    row's sites and, with `rephase`, its pattern. `log_likelihood[k]` is that of locus `loci[k]`
+    given those before it; with two chains the belief is kept as a product, which approximates.
+    """
+    trial = new_trial(chains, markers, 1)
+    fit = new_regressors(chains, 1, belief.shape[2])
+    work = np.empty((2, belief.shape[3], LANES), np.float32)
+    only = np.int64(0)  # a literal 0 would make Numba compile each helper once more
+    for visit in range(len(loci)):
+        if repeats[visit] > 0:
+            _drift(chains, belief, steps[visit], repeats[visit], work)
+        log_likelihood[visit] = 0.0
+        for row in range(markers.first_row[loci[visit]], markers.first_row[loci[visit] + 1]):
+            set_errors(trial, only, markers.evidence[row], markers.confusion[row])
+            if rephase:
+                set_anchor(fit, only, chains, belief, only, present)
+                markers.pattern[row], _ = choose_pattern(
+                    fit, only, chains, markers, row, trial, only, belief, only, present, only - 1
+                )
+            set_pattern(trial, only, chains, markers.pattern[row])
+            log_likelihood[visit] += log_predictive(trial, only, belief, only)
+            write_sites(trial, only, belief, only, markers, row)
+            _absorb(chains, belief, markers, row)
