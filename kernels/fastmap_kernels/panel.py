@@ -1,46 +1,57 @@
-"""Adding a multiple of a matrix row to a vector, 16 entries at a time, in either precision.
+"""Single passes over a dosage matrix (markers x individuals, int8, -1 missing)."""
 
-The solvers do this on rows too short for LLVM's vectoriser. Nothing here checks bounds, so rows
-are padded to a multiple of `LANES`.
-"""
+import numpy as np
+from numpy.typing import NDArray
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-from fastmap_kernels.lanes import LANES
+from fastmap_kernels.jit import kernel, reducing_kernel
 
 
-def padded(size: int) -> int:
-    """A row length for `size` entries: an odd number of vectors, which spares the cache's sets."""
-    return (-(-size // LANES) | 1) * LANES
+@kernel
+def orient_and_hash(
+    calls: NDArray[np.int8],
+    flipped: NDArray[np.bool_],
+    digests: NDArray[np.uint64],
+    counts: NDArray[np.int64],
+) -> None:
+    """Recode each row in place so that it reads the same whichever allele was counted.
+
+    The first call off the middle of the scale is made a low one. Fills `flipped`, a hash of the
+    recoded row, and its `counts` (markers, classes), which must start at zero.
+    """
+    top = counts.shape[1] - 1
+    for row in range(calls.shape[0]):
+        flip = False
+        for call in calls[row]:
+            if call >= 0 and 2 * call != top:
+                flip = 2 * call > top
+                break
+        digest = np.uint64(0x243F6A8885A308D3)
+        for column in range(calls.shape[1]):
+            call = calls[row, column]
+            if call >= 0:
+                if flip:
+                    call = np.int8(top - call)
+                    calls[row, column] = call
+                counts[row, call] += 1
+            digest = (digest + np.uint64(call + 2)) * np.uint64(0x9E3779B97F4A7C15)
+            digest ^= digest >> np.uint64(29)
+        flipped[row] = flip
+        digests[row] = digest
 
 
-@intrinsic
-def add_scaled(typing: Any, target: Any, factor: Any, matrix: Any, row: Any, start: Any) -> Any:
-    """`target[start:start + 16] += factor * matrix[row, start:start + 16]`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(context.get_value_type(target.dtype), LANES)
-
-        def address(position: int, index: list[Any]) -> Any:
-            kind = signature.args[position]
-            array = context.make_array(kind)(context, builder, arguments[position])
-            first = cgutils.get_item_pointer(context, builder, kind, array, index)
-            return builder.bitcast(first, vector.as_pointer())
-
-        into, source = address(0, arguments[4:]), address(2, arguments[3:])
-        one = builder.insert_element(ir.Constant(vector, None), arguments[1], ir.IntType(32)(0))
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        scale = builder.shuffle_vector(one, one, everywhere)
-        product = builder.fmul(scale, builder.load(source, align=4), flags=("contract",))
-        result = builder.fadd(builder.load(into, align=4), product, flags=("contract",))
-        builder.store(result, into, align=4)
-        return context.get_dummy_value()
-
-    if target.dtype != matrix.dtype or target.layout != "C" or matrix.layout != "C":
-        return None
-    return types.none(target, target.dtype, matrix, types.intp, types.intp), generate
+@reducing_kernel
+def standardise(calls: NDArray[np.int8], scores: NDArray[np.float32]) -> None:
+    """Centre each row and scale it to length one; a missing call, or a constant row, gets 0."""
+    for row in range(calls.shape[0]):
+        called, first, second = 0, 0, 0
+        for column in range(calls.shape[1]):
+            call = max(int(calls[row, column]), 0)
+            called += calls[row, column] >= 0
+            first += call
+            second += call * call
+        mean = np.float32(first / max(called, 1))
+        spread = second - first * first / max(called, 1)
+        scale = np.float32(1 / np.sqrt(spread) if spread > 1e-9 else 0.0)
+        for column in range(calls.shape[1]):
+            value = np.float32(calls[row, column])
+            scores[row, column] = (value - mean) * scale if value >= 0 else np.float32(0)
