@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import gzip
-import json
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.errors import OutputError
 from fastmap.genotypes import MISSING
+from fastmap.results.folder import write_folder
 from fastmap.simulation import genotyping
 from fastmap.simulation.result import allele_names
 
@@ -22,12 +21,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 SOURCE = "fastmap simulate"
-ABOUT = "about.json"
-TABLES = [
-    stem + suffix
-    for stem in ("genotypes.csv", "genotypes.vcf", "truth.csv", "phase.csv")
-    for suffix in ("", ".gz")
-]
 CELLS_AT_ONCE = 2**20
 PARENT_READS_PER_COPY = 30
 
@@ -36,43 +29,14 @@ Cells = NDArray[np.bytes_]
 
 
 def save(simulation: Simulation, folder: Path, *, compress: bool) -> Path:
-    """Write all files beside their places first, so that a failure leaves earlier ones whole."""
     if simulation.reads is None:
-        genotypes = {"genotypes.csv": _genotype_table(simulation)}
+        tables = {"genotypes.csv": _genotype_table(simulation)}
     else:
-        genotypes = {"genotypes.vcf": _vcf(simulation, simulation.reads)}
-    plain = genotypes | {"truth.csv": _truth(simulation), "phase.csv": _phase(simulation)}
-    tables = {name + ".gz" * compress: blocks for name, blocks in plain.items()}
-    try:
-        earlier = _earlier_tables(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
-            for name, blocks in tables.items():
-                _write(Path(scratch, name), blocks)
-            about = json.dumps(_about(simulation) | {"files": list(tables)}, indent=1)
-            Path(scratch, ABOUT).write_text(about + "\n", encoding="utf-8")
-            for name in earlier - tables.keys():
-                (folder / name).unlink()
-            for name in (ABOUT, *tables):
-                Path(scratch, name).replace(folder / name)
-    except OSError as error:
-        raise OutputError(f"cannot write to {folder}: {error.strerror or error}") from error
-    return folder / next(iter(tables))
-
-
-def _earlier_tables(folder: Path) -> set[str]:
-    """The tables of an earlier simulation. Any other file under one of our names is refused."""
-    present = {name for name in (ABOUT, *TABLES) if (folder / name).exists()}
-    try:
-        about = json.loads((folder / ABOUT).read_bytes())
-        ours = {ABOUT, *about["files"]} if about["source"] == SOURCE else set()
-    except (OSError, ValueError, KeyError, TypeError):
-        ours = set()
-    if foreign := sorted(present - ours):
-        raise OutputError(
-            f"{folder} holds {', '.join(foreign)}, which no simulation wrote; choose another folder"
-        )
-    return present - {ABOUT}
+        tables = {"genotypes.vcf": _vcf(simulation, simulation.reads)}
+    tables |= {"truth.csv": _truth(simulation), "phase.csv": _phase(simulation)}
+    files = {name + ".gz" * compress: partial(_write, blocks=text) for name, text in tables.items()}
+    write_folder(folder, files, _about(simulation), manifest="about.json")
+    return folder / next(iter(files))
 
 
 def _write(path: Path, blocks: Iterable[bytes]) -> None:
@@ -102,7 +66,7 @@ def _about(simulation: Simulation) -> dict[str, Any]:
         "selfs": simulation.selfs,
         "unrelated": simulation.unrelated,
         "duplicates": simulation.duplicates,
-        "settings": settings | {"coded_by_parent": bool(settings["coded_by_parent"])},
+        "settings": settings,
     }
 
 

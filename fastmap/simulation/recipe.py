@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from fastmap.errors import SettingsError
 from fastmap.genotypes import POPULATIONS
@@ -93,11 +94,13 @@ class Recipe:
 
     def _settle(self, name: str, bounds: tuple[float, float], *, whole: bool) -> None:
         """Check a number's range, and store it as a plain int or float."""
-        value, (low, high) = getattr(self, name), bounds
-        if not (isinstance(value, Integral if whole else Real) and low <= float(value) <= high):
+        value: Any = getattr(self, name)
+        low, high = bounds
+        is_number = isinstance(value, Integral if whole else Real)
+        if not (is_number and low <= value <= high):
             kind = "a whole number" if whole else "a number"
             raise SettingsError(f"{name} must be {kind} from {low:,} to {high:,}, not {value!r}")
-        object.__setattr__(self, name, (int if whole else float)(getattr(self, name)))
+        object.__setattr__(self, name, int(value) if whole else float(value))
 
     def _conflicts(self) -> list[tuple[bool, str]]:
         allowed = {"haploid": [1], "f2": [2, 4, 6, 8], "f1": [*range(2, 9)]}

@@ -1,0 +1,64 @@
+"""`fastmap simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fastmap.cli.common import Seed
+
+
+def _option(panel: str, text: str, **details: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, **details)
+
+
+CROSS, CALLS, MIX_UPS = "The cross", "Genotyping", "Added samples"
+
+
+def simulate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")],
+    population: Annotated[str, _option(CROSS, "One of haploid, dh, bc, f2, ril, f1.")] = "f1",
+    ploidy: Annotated[
+        int | None, _option(CROSS, "The offspring's, up to 8.", show_default="2; haploid: 1")
+    ] = None,
+    individuals: Annotated[int, _option(CROSS, "True offspring.")] = 200,
+    markers: Annotated[int, _option(CROSS, "Markers on all chromosomes together.")] = 1000,
+    chromosomes: Annotated[int, _option(CROSS, "Number of chromosomes.")] = 5,
+    length_cm: Annotated[float, _option(CROSS, "Length of each chromosome.")] = 100,
+    spacing: Annotated[str, _option(CROSS, "Of the markers: random or even.")] = "random",
+    generations: Annotated[int, _option(CROSS, "The filial generation of a ril.")] = 8,
+    preferential_pairing: Annotated[
+        float, _option(CROSS, "Share of meioses with fixed partners.")
+    ] = 0,
+    quadrivalents: Annotated[float, _option(CROSS, "Chance that four homologs form one.")] = 0,
+    alleles: Annotated[int, _option(CROSS, "Most alleles at a marker.")] = 2,
+    coded_by_parent: Annotated[
+        bool, _option(CALLS, "Whether inbreds' dosages all count one founder's allele.")
+    ] = True,
+    error_rate: Annotated[float, _option(CALLS, "Share of calls that are wrong.")] = 0,
+    heterozygote_error: Annotated[
+        float, _option(CALLS, "Share of heterozygotes called as homozygotes.")
+    ] = 0,
+    missing_rate: Annotated[float, _option(CALLS, "Share of calls that are missing.")] = 0,
+    depth: Annotated[float | None, _option(CALLS, "Mean reads a call; writes a VCF.")] = None,
+    parent_error_rate: Annotated[
+        float, _option(CALLS, "Share of the parents' calls that are wrong.")
+    ] = 0,
+    selfs: Annotated[int, _option(MIX_UPS, "Selfs of the first parent.")] = 0,
+    unrelated: Annotated[int, _option(MIX_UPS, "Unrelated plants.")] = 0,
+    duplicates: Annotated[int, _option(MIX_UPS, "Second samples of offspring.")] = 0,
+    compress: Annotated[bool, typer.Option("--compress", help="Gzip the tables.")] = False,
+    seed: Seed = 0,
+) -> None:
+    """Simulate a cross, and write its genotypes with the true map and phase."""
+    settings = {name: value for name, value in locals().items() if name not in ("out", "compress")}
+
+    from fastmap import simulation
+
+    cross = simulation.simulate(**settings)
+    path = cross.save(out, compress=compress)
+    markers, individuals = cross.genotypes.dosages.shape
+    typer.echo(f"Wrote {markers:,} markers by {individuals:,} individuals to {path}.")
+    typer.echo(f"The true map, beside it, is {cross.length_cm:,.1f} cM long.")

@@ -1,0 +1,73 @@
+"""Counts over all pairs of markers, in O(n log n) time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Counts = NDArray[np.int64]
+
+
+def pairs_among(sizes: NDArray[Any]) -> Counts:
+    return np.asarray(sizes * (sizes - 1) // 2, np.int64)
+
+
+def tied_pairs(label: Counts, *values: NDArray[Any]) -> Counts:
+    """For each label, the pairs of its items that are equal in all of `values`."""
+    order = np.lexsort((*values, label))
+    differs = np.any([key[order][1:] != key[order][:-1] for key in (label, *values)], axis=0)
+    starts = np.flatnonzero(np.r_[True, differs])
+    ties = np.zeros(label.max() + 1, np.int64)
+    np.add.at(ties, label[order[starts]], pairs_among(np.diff(starts, append=len(label))))
+    return ties
+
+
+def net_concordance(label: Counts, x: NDArray[Any], y: NDArray[Any]) -> Counts:
+    """For each label, the pairs that x and y order alike less those that they order oppositely."""
+    by_x = np.lexsort((y, x, label))
+    in_order = label[by_x]
+    # Equal values keep their order, so that no tied pair counts as an inversion.
+    rank = np.argsort(np.lexsort((y[by_x], in_order)))
+    discordant = np.zeros(label.max() + 1, np.int64)
+    np.add.at(discordant, in_order, _larger_before(rank))
+    tied = tied_pairs(label, x) + tied_pairs(label, y) - tied_pairs(label, x, y)
+    return pairs_among(np.bincount(label)) - tied - 2 * discordant
+
+
+def _larger_before(permutation: Counts) -> Counts:
+    """For each value of a permutation, how many larger values stand before it.
+
+    This is a radix sort from the highest bit. Values that agree above a bit stand together in
+    their first order, and each with a 0 in that bit is overtaken by the earlier ones with a 1.
+    """
+    place = np.arange(len(permutation))
+    values, counts = permutation, np.zeros_like(permutation)
+    for bit in reversed(range(len(permutation).bit_length())):
+        high = (values >> bit) & 1
+        start = values >> (bit + 1) << (bit + 1)
+        highs_before = high.cumsum() - high
+        highs_before -= highs_before[start]
+        counts[values] += highs_before * (1 - high)
+        moved = np.empty_like(values)
+        moved[np.where(high, start + (1 << bit) + highs_before, place - highs_before)] = values
+        values = moved
+    return counts
+
+
+def adjusted_rand(first: Counts, second: Counts, both: Counts) -> float:
+    """The adjusted Rand index of two labellings; `both` labels their combinations."""
+    in_first, in_second, in_both = (
+        int(pairs_among(np.bincount(labels)).sum()) for labels in (first, second, both)
+    )
+    chance = in_first * in_second / max(len(both) * (len(both) - 1) // 2, 1)
+    best = (in_first + in_second) / 2
+    return 1.0 if best == chance else (in_both - chance) / (best - chance)
+
+
+def adjacent_pairs(group: Counts, order: Counts) -> Counts:
+    """One number for each two items that follow each other in `order` within a group."""
+    left, right = order[:-1], order[1:]
+    pairs = np.minimum(left, right) * len(order) + np.maximum(left, right)
+    return np.asarray(pairs[group[left] == group[right]])

@@ -1,0 +1,162 @@
+"""`compare`, and the `Comparison` that it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.comparison import pairs
+from fastmap.comparison.places import Places, as_places
+from fastmap.errors import InputError
+from fastmap.results.tables import Table, positions_in, text_column
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Match:
+    """Two maps, and the rows in each of the markers that they share."""
+
+    ours: Places
+    other: Places
+    our_rows: NDArray[np.int64]
+    other_rows: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """How a map agrees with another, whose groups are called chromosomes here.
+
+    Attributes
+    ----------
+    summary : dict
+        `groups`, `chromosomes`, `shared_markers`, `placed`, `grouping_accuracy`, `ari`,
+        `ordering_accuracy`, `tau`, `length_cm` and `other_length`; see `docs/simulation.md`.
+    groups : dict
+        Columns with a row for each group of the map: `group`, `markers`, `length_cm`, the
+        `chromosome` that has most of its markers, `on_chromosome` (how many), their `tau`,
+        whether they are `reversed`, and the chromosome's `other_length`.
+    """
+
+    summary: dict[str, Any]
+    groups: Table = field(repr=False)
+    _match: Match = field(repr=False)
+
+    def plot(self) -> Figure:
+        """Draw each shared marker's place in the map against its place in the other."""
+        from fastmap.comparison.plot import dot_plot
+
+        return dot_plot(self._match, self.groups, self.summary)
+
+
+def compare(linkage_map: Any, other: Any) -> Comparison:
+    """Score a map against a true map, a genome or another mapper's map.
+
+    Markers are matched by name. Group names and directions do not matter.
+
+    Parameters
+    ----------
+    linkage_map, other : path, LinkageMap, Simulation, DataFrame or dict of columns
+        A table needs the columns `marker`, `group` or `chromosome`, and `position_cm` or
+        `position`. A path is such a table (CSV or TSV, gzipped or not), a map from MSTmap or
+        JoinMap, or a folder that `fastmap build` or `fastmap simulate` wrote.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If either cannot be read as a map, or they share no marker.
+    """
+    match = _match(as_places(linkage_map, "the map"), as_places(other, "the other map"))
+    ours, theirs = match.ours, match.other
+    group, x = ours.group[match.our_rows], ours.position[match.our_rows]
+    chromosome, y = theirs.group[match.other_rows], theirs.position[match.other_rows]
+    n_groups, n_chromosomes = len(ours.group_names), len(theirs.group_names)
+
+    # A cell is the markers of one group that lie on one chromosome; each may point either way.
+    keys, cell = np.unique(group * n_chromosomes + chromosome, return_inverse=True)
+    net = pairs.net_concordance(cell, x, y)
+    apart = pairs.pairs_among(np.bincount(chromosome)) - pairs.tied_pairs(chromosome, y)
+    summary = {
+        "groups": n_groups,
+        "chromosomes": n_chromosomes,
+        "shared_markers": len(cell),
+        "placed": len(cell) / len(theirs.markers),
+        "grouping_accuracy": 1 / (1 + (n_groups - n_chromosomes) ** 2),
+        "ari": pairs.adjusted_rand(group, chromosome, cell),
+        "ordering_accuracy": _ordering_accuracy(group, x, chromosome, y, net[cell] < 0),
+        "tau": int(np.abs(net).sum()) / max(int(apart.sum()), 1),
+        "length_cm": float(ours.extents()[1].sum()),
+        "other_length": float(theirs.extents()[1].sum()),
+    }
+    sizes = np.bincount(cell)
+    cell_apart = pairs.pairs_among(sizes) - pairs.tied_pairs(cell, y)
+    cells = {
+        "on_chromosome": sizes,
+        "tau": np.abs(net) / np.where(cell_apart > 0, cell_apart, np.nan),
+        "reversed": net < 0,
+    }
+    return Comparison(summary=summary, groups=_group_table(match, keys, cells), _match=match)
+
+
+def _match(ours: Places, other: Places) -> Match:
+    rows = positions_in(other.markers, ours.markers)
+    if (rows < 0).all():
+        raise InputError(
+            f"the two maps share no marker: one has names like {ours.markers[0]!r}, "
+            f"the other like {other.markers[0]!r}"
+        )
+    return Match(ours, other, np.flatnonzero(rows >= 0), rows[rows >= 0])
+
+
+def _ordering_accuracy(
+    group: NDArray[np.int64],
+    x: NDArray[np.float64],
+    chromosome: NDArray[np.int64],
+    y: NDArray[np.float64],
+    backward: NDArray[np.bool_],
+) -> float:
+    """1 / (1 + the Jaccard distance between the two orders' sets of adjacent pairs).
+
+    Markers that the map ties stand as it lists them. Those that the other ties have no wrong
+    order, so they take the map's.
+    """
+    our_order = np.lexsort((x, group))
+    rank = np.argsort(our_order)
+    other_order = np.lexsort((np.where(backward, -rank, rank), y, chromosome))
+    ours = pairs.adjacent_pairs(group, our_order)
+    theirs = pairs.adjacent_pairs(chromosome, other_order)
+    common = len(np.intersect1d(ours, theirs, assume_unique=True))
+    either = len(ours) + len(theirs) - common
+    return 1 / (1 + (either - common) / max(either, 1))
+
+
+def _group_table(match: Match, keys: NDArray[np.int64], cells: Table) -> Table:
+    """Describe each group by its largest cell. One that shares no marker gets blanks."""
+    ours, other = match.ours, match.other
+    group, chromosome = np.divmod(keys, len(other.group_names))
+    largest_first = np.argsort(-cells["on_chromosome"], kind="stable")
+    matched, first = np.unique(group[largest_first], return_index=True)
+    best = np.full(len(ours.group_names), -1)
+    best[matched] = largest_first[first]
+
+    def of_best(values: NDArray[Any], blank: Any) -> NDArray[Any]:
+        return np.append(values, blank)[best]
+
+    return {
+        "group": text_column(ours.group_names),
+        "markers": np.bincount(ours.group),
+        "length_cm": ours.extents()[1],
+        "chromosome": of_best(text_column(other.group_names)[chromosome], ""),
+        "on_chromosome": of_best(cells["on_chromosome"], 0),
+        "tau": of_best(cells["tau"], np.nan),
+        "reversed": of_best(cells["reversed"], False),
+        "other_length": of_best(other.extents()[1][chromosome], np.nan),
+    }
