@@ -32,8 +32,13 @@ SUMMARY = "summary.json"
 _WORK = ".fastmap-work"
 
 
-def check_folder(folder: Path, names: Iterable[str], *, manifest: str = SUMMARY) -> None:
-    """Raise the `OutputError` that writing `names` would. Creates nothing."""
+def check_folder(
+    folder: Path, names: Iterable[str], *, manifest: str = SUMMARY, keep_edited: bool = False
+) -> None:
+    """Raise the `OutputError` that writing `names` would. Creates nothing.
+
+    `keep_edited` also refuses to replace a file of ours that has since been changed.
+    """
     with _as_output_error(folder):
         nearest = next(
             path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
@@ -45,6 +50,8 @@ def check_folder(folder: Path, names: Iterable[str], *, manifest: str = SUMMARY)
         if nearest == folder:
             with settled(folder):
                 _earlier_files(folder, names, manifest)
+                if keep_edited:
+                    _refuse_edited(folder, manifest)
 
 
 def write_folder(
@@ -145,6 +152,15 @@ def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[st
             "fastmap may replace. Choose another folder, or move what is in the way."
         )
     return ours
+
+
+def _refuse_edited(folder: Path, manifest: str) -> None:
+    for name, expected in listed_files(folder / manifest).items():
+        if (folder / name).is_file() and checksum(folder / name) != expected:
+            raise OutputError(
+                f"{folder / name} was edited after fastmap wrote it, and would be lost. "
+                "Choose another folder, or move the file."
+            )
 
 
 def _swap(folder: Path, old: list[str], new: list[str]) -> None:

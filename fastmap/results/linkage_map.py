@@ -14,6 +14,7 @@ from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network
 from fastmap.results.tables import Table, row_count, text_column
+from fastmap.screen.design import Design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,3 +154,16 @@ def tables_of(result: LinkageMap) -> dict[str, Table]:
             "partial_correlation": partial_correlation,
         }
     return tables
+
+
+def design_of(result: LinkageMap) -> Design:
+    stated = result.summary["design"]
+    first, second = stated["parent_ploidy"]
+    return Design(
+        stated["ploidy"], (first, second), stated["population"], tuple(stated["inferred"])
+    )
+
+
+def group_bounds(result: LinkageMap) -> NDArray[np.int64]:
+    """Group g holds the rows `bounds[g] : bounds[g + 1]` of the marker and phase tables."""
+    return np.concatenate([[0], np.cumsum(result.groups["markers"])]).astype(np.int64)

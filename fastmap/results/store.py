@@ -63,6 +63,7 @@ def save(
             write_columns,
             header=["marker", *result.genotypes.individuals],
             columns=[result.markers["marker"], result.imputed],
+            rows=len(result.imputed),
         )
     files[_ARCHIVE] = partial(write_archive, result=result)
     summary = {"format_version": None, **result.summary} | {"format_version": FORMAT_VERSION}
@@ -146,4 +147,5 @@ def _write_homologs(path: Path, homologs: HomologProbabilities) -> None:
             np.tile(homologs.position_cm, individuals),
             homologs.copies.transpose(1, 0, 2).reshape(-1, count),
         ],
+        loci * individuals,
     )

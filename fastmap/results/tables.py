@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -26,16 +25,8 @@ _PARSERS: dict[type, Callable[[str], Any]] = {
     bool: lambda cell: bool(["FALSE", "TRUE"].index(cell.upper())),
 }
 
-
-@dataclass(frozen=True)
-class Coded:
-    """One or more columns of integer codes, written as their labels; -1 takes the last label."""
-
-    codes: NDArray[Any]
-    labels: Sequence[str]
-
-
-Column = NDArray[Any] | Coded
+Column = NDArray[Any] | Callable[[slice], cells.Bytes]
+"""Values, or a function that gives the cells of a run of rows."""
 
 
 def text_column(texts: Iterable[str]) -> NDArray[Any]:
@@ -58,38 +49,45 @@ def write_table(path: Path, table: Table) -> None:
     NaN and integer -1 are empty cells. Floats get four decimals, or three significant digits
     if they are p-values, whose column name ends in `_p`.
     """
-    write_columns(path, list(table), list(table.values()))
+
+    def p_values(values: NDArray[Any]) -> Column:
+        return lambda rows: cells.numbers(values[rows], scientific=True)
+
+    columns = [
+        p_values(values) if name.endswith("_p") else values for name, values in table.items()
+    ]
+    write_columns(path, list(table), columns, row_count(table))
 
 
-def write_columns(
-    path: Path, header: Sequence[str], columns: Sequence[Column], *, guard: bool = True
-) -> None:
-    """As `write_table`, but a column of numbers may be a matrix, and names may repeat.
-
-    `guard=False` leaves names as they are, for a program that must match them.
-    """
+def write_columns(path: Path, header: Sequence[str], columns: Sequence[Column], rows: int) -> None:
+    """As `write_table`, but a column of numbers may be a matrix, and names may repeat."""
 
     def text(texts: Sequence[str]) -> Sequence[str]:
-        return cells.quoted(cells.guarded(texts) if guard else texts)
+        return cells.quoted(cells.guarded(texts))
 
-    def numbers(name: str, column: Column, rows: slice) -> cells.Bytes:
-        if isinstance(column, Coded):
-            return cells.coded(column.codes[rows], column.labels)
-        return cells.numbers(column[rows], scientific=column.ndim == 1 and name.endswith("_p"))
+    def numbers(column: Column, block: slice) -> cells.Bytes:
+        return column(block) if callable(column) else cells.numbers(column[block])
+
+    def is_text(column: Column) -> bool:
+        return not callable(column) and column.dtype.kind in "OU"
 
     step = max(1, _CELLS_AT_ONCE // len(header))
-    named = list(zip(header, columns, strict=False))
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(",".join(text(header)) + "\n")
-        for start in range(0, len(_values(columns[0])), step):
-            rows = slice(start, start + step)
+        for start in range(0, rows, step):
+            block = slice(start, start + step)
             parts: list[Sequence[str]] = []
-            for is_text, run in groupby(named, lambda item: _values(item[1]).dtype.kind in "OU"):
-                if is_text:
-                    parts += [text(_values(column)[rows].tolist()) for _, column in run]
+            for holds_text, run in groupby(columns, is_text):
+                if holds_text:
+                    parts += [text(np.asarray(column)[block].tolist()) for column in run]
                 else:
-                    parts.append(cells.lines([numbers(name, column, rows) for name, column in run]))
+                    parts.append(cells.lines([numbers(column, block) for column in run]))
             file.write("\n".join(map(",".join, zip(*parts, strict=True))) + "\n")
+
+
+def labelled(codes: NDArray[Any], labels: Sequence[str]) -> Column:
+    """One or more columns of integer codes, written as their labels; -1 takes the last label."""
+    return lambda rows: cells.coded(codes[rows], labels)
 
 
 def read_table(path: Path, columns: Mapping[str, type]) -> Table:
@@ -118,7 +116,3 @@ def read_table(path: Path, columns: Mapping[str, type]) -> Table:
                 place = f"{path}, row {index + 2}, column {name!r}"
                 raise InputError(f"{place}: cannot read {row[position]!r}") from None
     return table
-
-
-def _values(column: Column) -> NDArray[Any]:
-    return column.codes if isinstance(column, Coded) else column

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastmap.errors import InputError
-from fastmap.results.tables import Coded, read_table, write_columns, write_table
+from fastmap.results.tables import labelled, read_table, write_columns, write_table
 from results.made_maps import AWKWARD_NAMES, text
 
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
@@ -63,9 +63,9 @@ def test_numbers_come_back_to_the_stated_precision(path, rows):
 
 def test_matrices_and_codes_longer_than_one_block(path):
     codes = np.random.default_rng(0).integers(-1, 2, (900, 200), dtype=np.int8)
-    names = text(f"={index}" for index in range(900))
+    names = text(f"m{index}" for index in range(900))
     header = ["marker", *["same"] * 400]
-    write_columns(path, header, [names, codes, Coded(codes, ["A", "BB", "-"])], guard=False)
+    write_columns(path, header, [names, codes, labelled(codes, ["A", "BB", "-"])], 900)
     assert rows_of(path) == [header] + [
         [name, *(["0", "1", ""][code] for code in row), *(["A", "BB", "-"][code] for code in row)]
         for name, row in zip(names, codes.tolist(), strict=True)

@@ -1,0 +1,134 @@
+"""Phased maps with their dosages, for polyqtlR and PolyOrigin."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import SettingsError
+from fastmap.export.calls import PhasedCalls, phased_calls
+from fastmap.export.draft import Draft
+from fastmap.results import cells
+from fastmap.results.linkage_map import design_of
+from fastmap.results.tables import Column, labelled
+from fastmap.screen.design import Design
+
+_PARENTS = ("P1", "P2")
+
+_POLYQTLR_SCRIPT = """\
+# Run with source("polyqtlr.R", chdir = TRUE). The results are `phased_maplist` and `dosages`.
+phased_maplist <- local({{
+  map <- read.csv("polyqtlr_map.csv", encoding = "UTF-8",
+                  colClasses = c(group = "character", marker = "character"))
+  split(map[-1], factor(map$group, levels = unique(map$group)))
+}})
+dosages <- local({{
+  table <- read.csv("polyqtlr_dosages.csv", encoding = "UTF-8", check.names = FALSE,
+                    colClasses = "character")
+  matrix(as.integer(as.matrix(table[-1])), nrow(table),
+         dimnames = list(table[[1]], names(table)[-1]))
+}})
+# Next: polyqtlR::estimate_IBD(phased_maplist = phased_maplist, genotypes = dosages,
+#                              ploidy = {0}, ploidy2 = {1})"""
+
+
+def polyqtlr(draft: Draft) -> None:
+    design = _outbred_design(draft, "polyqtlR")
+    phased = phased_calls(draft)
+    markers, groups, positions = _map_columns(draft, phased)
+    homologs = [f"h{number + 1}" for number in range(sum(design.parent_ploidy))]
+    draft.add_csv(
+        "polyqtlr_map.csv",
+        ["group", "marker", "position", *homologs],
+        [groups, markers, positions, phased.first, phased.second],
+    )
+    draft.add_csv(
+        "polyqtlr_dosages.csv",
+        ["marker", *_PARENTS, *draft.names("individual", phased.individuals, reserved=_PARENTS)],
+        [markers, phased.first.sum(axis=1), phased.second.sum(axis=1), _dosages(phased, design)],
+    )
+    draft.add_r_script("polyqtlr.R", [_POLYQTLR_SCRIPT.format(*design.parent_ploidy)])
+
+
+def polyorigin(draft: Draft) -> None:
+    design = _outbred_design(draft, "PolyOrigin")
+    if design.parent_ploidy not in ((2, 2), (4, 4), (6, 6)):
+        raise SettingsError(
+            "PolyOrigin needs parents of one ploidy, 2, 4 or 6, and these have "
+            f"{design.parent_ploidy[0]} and {design.parent_ploidy[1]}; try polyqtlr instead"
+        )
+    phased = phased_calls(draft)
+    parents = _PARENTS[:1] if design.selfed_polyploid else _PARENTS
+    header = ["marker", "chromosome", "position", *parents]
+    offspring = draft.names("individual", phased.individuals, reserved=(*header, "0"))
+
+    # PolyOrigin numbers the alleles 1 and 2, and its dosages count allele 2.
+    def phase(homologs: NDArray[np.int8]) -> Column:
+        return lambda rows: _barred(cells.numbers(homologs[rows] + 1))
+
+    def likelihoods(values: NDArray[np.float32]) -> Column:
+        return lambda rows: _barred(
+            cells.numbers(values[rows] / values[rows].sum(2, keepdims=True))
+        )
+
+    draft.add_csv(
+        "polyorigin_geno.csv",
+        [*header, *offspring],
+        [
+            *_map_columns(draft, phased),
+            *map(phase, (phased.first, phased.second)[: len(parents)]),
+            _dosages(phased, design)
+            if phased.likelihoods is None
+            else likelihoods(phased.likelihoods),
+        ],
+    )
+    draft.add_text(
+        "polyorigin_pedigree.csv",
+        [
+            "individual,population,motherid,fatherid,ploidy",
+            *(f"{parent},0,0,0,{design.ploidy}" for parent in parents),
+            *(f"{name},1,{parents[0]},{parents[-1]},{design.ploidy}" for name in offspring),
+        ],
+    )
+
+
+def _outbred_design(draft: Draft, program: str) -> Design:
+    design = design_of(draft.result)
+    if design.inbred:
+        raise SettingsError(
+            f"{program} takes full-sib families and selfed polyploids, not population "
+            f"{design.population}; export to rqtl or rqtl2 instead"
+        )
+    return design
+
+
+def _map_columns(draft: Draft, phased: PhasedCalls) -> list[NDArray[Any]]:
+    """Marker, group and position. Each allele of a multi-allelic locus is a marker of its own."""
+    table = draft.result.markers
+    names = table["marker"][phased.map_row]
+    if (split := phased.allele != "").any():
+        taken = set(names[~split])
+        for row in np.flatnonzero(split):
+            name = f"{names[row]}_{phased.allele[row]}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+            names[row] = name
+        draft.notes.append("Each allele of a multi-allelic locus is a marker named LOCUS_ALLELE.")
+    return [
+        draft.names("marker", names),
+        draft.names("group", table["group"][phased.map_row]),
+        table["position_cm"][phased.map_row],
+    ]
+
+
+def _dosages(phased: PhasedCalls, design: Design) -> Column:
+    return labelled(phased.calls, [*map(str, range(design.ploidy + 1)), "NA"])
+
+
+def _barred(numbers: cells.Bytes) -> cells.Bytes:
+    """Join the numbers along the last axis of cells into one cell, as `1|2|1|1`."""
+    bar = np.full((*numbers.shape[:-1], 1), ord("|"), dtype=np.uint8)
+    return np.concatenate([numbers, bar], axis=-1).reshape(*numbers.shape[:-2], -1)[..., :-1]

@@ -1,0 +1,136 @@
+"""R/qtl's csvr file and R/qtl2's set of files, with calls coded by parental origin."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import SettingsError
+from fastmap.export.calls import PhasedCalls, phased_calls
+from fastmap.export.draft import Draft
+from fastmap.results.linkage_map import counted, design_of
+from fastmap.results.tables import Column, labelled
+
+_CROSS_TYPES = {"ril": "riself", "f1": "4way"}
+_PLAUSIBLE = 0.05
+"""An uncertain call allows each genotype with at least this share of the best likelihood."""
+
+# Codes by the set of genotypes that a call allows, one bit a genotype. Any other set is missing.
+_HOMOZYGOTES = {0b01: "A", 0b10: "B"}
+_FOUR_WAY_SETS = (1, 2, 4, 8, 5, 10, 3, 12, 9, 6, 14, 13, 11, 7)  # bits: AC, BC, AD, BD
+_CODES = {
+    "haploid": _HOMOZYGOTES,
+    "dh": _HOMOZYGOTES,
+    "ril": _HOMOZYGOTES,
+    "bc": {0b01: "A", 0b10: "H"},
+    "f2": {0b001: "A", 0b010: "H", 0b100: "B", 0b011: "D", 0b110: "C"},
+    "f1": {allowed: str(code) for code, allowed in enumerate(_FOUR_WAY_SETS, 1)},
+}
+
+
+def rqtl(draft: Draft) -> None:
+    population = _diploid_population(draft, "R/qtl")
+    individuals, calls = _coded_calls(draft, population)
+    markers = draft.result.markers
+    draft.add_csv(
+        "rqtl.csv",
+        ["id", "", "", *individuals],
+        [
+            draft.names("marker", markers["marker"]),
+            # R/qtl would expect a sex chromosome's codes, but the map treated X as an autosome.
+            draft.names("group", markers["group"], reserved=("X", "x")),
+            markers["position_cm"],
+            calls,
+        ],
+    )
+    cross_type = _CROSS_TYPES.get(population, population)
+    letters = ", ".join(f'"{code}"' for code in _CODES[population].values())
+    genotypes = "NULL" if population == "f1" else f"c({letters})"
+    draft.add_r_script(
+        "rqtl.R",
+        [
+            '# Run with source("rqtl.R", chdir = TRUE). The result is `cross`.',
+            "library(qtl)",
+            'cross <- jittermap(read.cross("csvr", file = "rqtl.csv", estimate.map = FALSE,',
+            f'  genotypes = {genotypes}, crosstype = "{cross_type}"))',
+        ],
+    )
+
+
+def rqtl2(draft: Draft) -> None:
+    population = _diploid_population(draft, "R/qtl2")
+    if population == "f1":
+        raise SettingsError("R/qtl2 has no full-sib cross type; export to rqtl instead")
+    individuals, calls = _coded_calls(draft, population)
+    table = draft.result.markers
+    markers, groups = draft.names("marker", table["marker"]), draft.names("group", table["group"])
+    draft.add_csv("rqtl2_geno.csv", ["marker", *individuals], [markers, calls])
+    header = ["marker", "chr", "pos"]
+    draft.add_csv("rqtl2_gmap.csv", header, [markers, groups, table["position_cm"]])
+    control = {
+        "crosstype": _CROSS_TYPES.get(population, population),
+        "geno": "rqtl2_geno.csv",
+        "geno_transposed": True,
+        "gmap": "rqtl2_gmap.csv",
+        "genotypes": {code: number for number, code in enumerate(_CODES[population].values(), 1)},
+        "alleles": ["A", "B"],
+        "na.strings": ["-", "NA"],
+        "sep": ",",
+    }
+    if (bp := table.get("position_bp")) is not None:
+        if (bp >= 0).all() and ((np.diff(bp) >= 0) | (groups[1:] != groups[:-1])).all():
+            megabases = labelled(np.arange(len(bp)), [f"{value / 1e6:.6f}" for value in bp])
+            draft.add_csv("rqtl2_pmap.csv", header, [markers, groups, megabases])
+            control["pmap"] = "rqtl2_pmap.csv"
+        else:
+            draft.notes.append("No physical map: R/qtl2 needs every marker, in the map's order.")
+    draft.add_text("rqtl2.json", [json.dumps(control, indent=2)])
+    draft.notes.append(f"In R: cross <- qtl2::read_cross2({draft.quoted_path('rqtl2.json')})")
+
+
+def _diploid_population(draft: Draft, program: str) -> str:
+    design = design_of(draft.result)
+    if design.ploidy > 2:
+        raise SettingsError(
+            f"{program} has no polyploid cross type, and this map has ploidy {design.ploidy}; "
+            "export to polyqtlr or polyorigin instead"
+        )
+    return design.population
+
+
+def _coded_calls(draft: Draft, population: str) -> tuple[NDArray[Any], Column]:
+    phased = phased_calls(draft)
+    allowed = np.zeros(phased.calls.shape, np.uint8)
+    for bit, dosage in enumerate(_genotype_dosages(phased, population)):
+        fits = phased.calls == dosage[:, None]
+        if phased.likelihoods is None:
+            fits |= phased.calls < 0
+        else:
+            likelihood = phased.likelihoods[np.arange(len(dosage)), :, dosage]
+            fits |= (phased.calls < 0) & (likelihood >= _PLAUSIBLE)
+        allowed |= fits.view(np.uint8) << bit
+    if phased.allele.any():
+        first_rows = np.flatnonzero(np.diff(phased.map_row, prepend=-1))
+        allowed = np.bitwise_and.reduceat(allowed, first_rows, axis=0)
+    if impossible := int(np.count_nonzero(allowed == 0)):
+        draft.notes.append(
+            f"Written as missing: {counted(impossible, 'call')} that this cross type cannot have."
+        )
+    if draft.result.summary["settings"].get("map_function") == "kosambi":
+        draft.notes.append("Positions are Kosambi's, so choose that map function in R as well.")
+    labels = [_CODES[population].get(genotypes, "-") for genotypes in range(16)]
+    individuals = draft.names("individual", phased.individuals)
+    return individuals, labelled(allowed, labels)
+
+
+def _genotype_dosages(phased: PhasedCalls, population: str) -> list[NDArray[Any]]:
+    """The call that each genotype gives at each row, in the order of the bits."""
+    a, b = phased.first[:, 0], phased.second[:, 0]
+    if population == "f1":
+        return [phased.first[:, i] + phased.second[:, j] for j in (0, 1) for i in (0, 1)]
+    if population == "f2":
+        return [2 * a, a + b, 2 * b]
+    return [2 * a, 2 * b] if population == "ril" else [a, b]
