@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import csv
 import dataclasses
-import gzip
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fastmap.errors import InputError
+from fastmap.formats.arrays import from_memory
+from fastmap.formats.detection import FORMATS, read_source
+from fastmap.formats.options import Options
+from fastmap.formats.source import open_source
+from fastmap.formats.validation import finish
 from fastmap.genotypes import Genotypes
+
+__all__ = ["as_genotypes", "read"]
 
 
 def read(
@@ -27,15 +30,60 @@ def read(
     missing: Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Genotypes:
-    """Read a CSV or TSV dosage table."""
-    data = Path(path).read_bytes()
-    lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode().splitlines()
-    header, *rows = csv.reader(lines, delimiter="\t" if "\t" in lines[0] else ",")
-    codes = {"NA": -1, "": -1} | {str(dosage): dosage for dosage in range(13)}
-    dosages = np.array([[codes[cell] for cell in row[1:]] for row in rows], np.int8)
-    markers = tuple(row[0] for row in rows)
-    raw = Genotypes(markers=markers, individuals=tuple(header[1:]), dosages=dosages, format="table")
-    return as_genotypes(raw, ploidy=ploidy, population=population, parents=parents)
+    """Read a file of genotypes, compressed or not.
+
+    Parameters
+    ----------
+    path
+    format : optional
+        table, polymapr, mappoly, rqtl, rqtl-csvr, hapmap, dart, dart-2row, dartag, silicodart,
+        fitpoly, updog, vcf, mstmap, joinmap, mapmaker or onemap. Known from the content by default.
+    ploidy : optional
+        The offspring's; 3 means a 4x by 2x cross.
+    population : {"haploid", "dh", "bc", "f2", "ril", "f1"}, optional
+        Overrides what the file says.
+    parents : pair of str, optional
+        The parents' sample names, by default P1 and P2 if present. Each can be a list (`"a1,a2"`)
+        or a pattern (`"a*"`) of replicates, which are merged.
+    markers_in : {"rows", "columns"}, optional
+        For a table whose content does not show it.
+    missing : sequence of str, optional
+        Further codes for a missing call.
+    encoding : optional
+        For text that is neither UTF-8, UTF-16 nor Windows-1252.
+
+    Returns
+    -------
+    Genotypes
+        Its `notes` say what was assumed.
+
+    Raises
+    ------
+    InputError
+        With the file, line and column of the fault.
+    SettingsError
+        If an argument cannot be used.
+    """
+    options = Options.checked(
+        format=format,
+        formats=FORMATS,
+        ploidy=ploidy,
+        population=population,
+        parents=parents,
+        markers_in=markers_in,
+        missing=missing,
+        encoding=encoding,
+    )
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    with open_source(Path(path), encoding) as source:
+        try:
+            genotypes, locate, own_parents = read_source(source, options)
+            genotypes = dataclasses.replace(genotypes, notes=(*source.notes, *genotypes.notes))
+            options = dataclasses.replace(options, parents=options.parents or own_parents)
+            return finish(genotypes, options, locate)
+        except MemoryError:
+            raise source.error("there is not enough free memory to read it") from None
 
 
 def as_genotypes(
@@ -45,27 +93,18 @@ def as_genotypes(
     population: str | None = None,
     parents: Sequence[str] | None = None,
 ) -> Genotypes:
-    """Validate a `Genotypes`, array or data frame (markers in rows), and apply the stated facts."""
-    if not isinstance(data, Genotypes):
-        values = np.nan_to_num(np.asarray(data, float), nan=-1).astype(np.int8)
-        markers = getattr(data, "index", [f"m{i + 1}" for i in range(values.shape[0])])
-        samples = getattr(data, "columns", [f"ind{i + 1}" for i in range(values.shape[1])])
-        data = Genotypes(
-            markers=tuple(map(str, markers)), individuals=tuple(map(str, samples)), dosages=values
-        )
-    changes: dict[str, Any] = {
-        "ploidy": ploidy or data.ploidy,
-        "population": population or data.population,
-    }
-    names = tuple(parents or ("P1", "P2"))
-    if set(names) <= set(data.individuals):
-        columns = [data.individuals.index(name) for name in names]
-        changes |= {
-            "parents": names,
-            "parent_dosages": np.ascontiguousarray(data.dosages[:, columns]),
-            "dosages": np.ascontiguousarray(np.delete(data.dosages, columns, axis=1)),
-            "individuals": tuple(name for name in data.individuals if name not in names),
-        }
-    elif parents and names != data.parents:
-        raise InputError(f"the parents {names} are not among the samples")
-    return dataclasses.replace(data, **changes)
+    """Validate genotypes that are in memory, and apply what is stated about them.
+
+    Parameters
+    ----------
+    data : Genotypes, array or pandas.DataFrame
+        Markers in rows and individuals in columns; NaN or -1 is missing. It is not changed.
+        An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
+    ploidy, population, parents
+        As for `read`.
+    """
+    if isinstance(data, str | os.PathLike):
+        return read(data, ploidy=ploidy, population=population, parents=parents)
+    options = Options.checked(ploidy=ploidy, population=population, parents=parents)
+    genotypes, locate, _ = from_memory(data, options)
+    return finish(genotypes, options, locate)

@@ -1,0 +1,95 @@
+"""`fastmap inspect`."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from fastmap.cli import reading
+from fastmap.cli.common import InputFile, Json
+
+if TYPE_CHECKING:
+    from fastmap.genotypes import Genotypes
+
+
+def inspect(
+    file: InputFile,
+    ploidy: reading.Ploidy = None,
+    population: reading.Population = None,
+    parents: reading.Parents = None,
+    format: reading.Format = None,
+    markers_in: reading.MarkersIn = None,
+    missing: reading.Missing = None,
+    encoding: reading.Encoding = None,
+    as_json: Json = False,
+) -> None:
+    """Say what fastmap understands of a file of genotypes, without building a map."""
+    from fastmap.formats import read
+
+    genotypes = read(
+        file,
+        format=format,
+        ploidy=ploidy,
+        population=population,
+        parents=parents,
+        markers_in=markers_in,
+        missing=missing,
+        encoding=encoding,
+    )
+    facts = _facts(genotypes)
+    typer.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))
+
+
+def _facts(genotypes: Genotypes) -> dict[str, Any]:
+    import numpy as np
+
+    from fastmap.screen.design import infer_design
+    from fastmap.screen.suspects import suspect_features
+
+    design = infer_design(genotypes)
+    absent = genotypes.dosages < 0
+    if genotypes.likelihoods is not None:  # a dominant or uncertain call is not missing
+        absent[absent] = genotypes.likelihoods[absent].min(axis=1) == 1
+    alleles = genotypes.alleles
+    return {
+        "format": genotypes.format,
+        "markers": len(genotypes.markers),
+        "multiallelic_markers": 0 if alleles is None else len(np.unique(alleles.marker)),
+        "individuals": len(genotypes.individuals),
+        "parents": list(genotypes.parents),
+        "ploidy": design.ploidy,
+        "population": design.population,
+        "inferred": list(design.inferred),
+        "missing_rate": round(float(absent.mean()), 6),
+        "likelihoods": genotypes.likelihoods is not None,
+        "chromosomes": len(set(genotypes.chromosomes or ()) - {""}),
+        "notes": list(genotypes.notes),
+        "warnings": suspect_features(genotypes, design),
+    }
+
+
+def _wording(facts: dict[str, Any], genotypes: Genotypes) -> str:
+    from fastmap.formats.spelling import listed
+
+    several = facts["multiallelic_markers"]
+    unnamed = "none" if genotypes.parent_dosages is None else "known from the segregation types"
+    positions = "" if genotypes.positions_bp is None else ", with positions in base pairs"
+    rows = [
+        ("Format", facts["format"]),
+        ("Markers", f"{facts['markers']:,}: {listed(genotypes.markers, 3)}"),
+        ("Multi-allelic", several and f"{several:,} markers"),
+        ("Individuals", f"{facts['individuals']:,}: {listed(genotypes.individuals, 3)}"),
+        ("Parents", listed(facts["parents"]) or unnamed),
+        *(
+            (key.title(), f"{facts[key]}{' (inferred)' * (key in facts['inferred'])}")
+            for key in ("ploidy", "population")
+        ),
+        ("Missing rate", f"{facts['missing_rate']:.1%}"),
+        ("Calls", "likelihoods" if facts["likelihoods"] else "dosages"),
+        ("Chromosomes", facts["chromosomes"] and f"{facts['chromosomes']:,} named{positions}"),
+        *(("Note", note) for note in facts["notes"]),
+        *(("Warning", warning) for warning in facts["warnings"]),
+    ]
+    return "\n".join(f"{label:<15}{text}" for label, text in rows if text)

@@ -1,0 +1,163 @@
+"""Calls that list their alleles, as VCF's `0/1/1/2` and a table's `AG` or `120/124` do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.codes import Codes, row_blocks
+from fastmap.formats.limits import MAX_PLOIDY
+from fastmap.formats.options import Options
+from fastmap.formats.parents import find_parents
+from fastmap.formats.spelling import number
+from fastmap.genotypes import MISSING, Alleles, Genotypes
+
+UNCALLED, PADDING = -1, -2
+"""In an array of alleles: one that was not called, and the filling after a shorter call."""
+
+
+@dataclass(frozen=True)
+class Ploidies:
+    """Of each sample as its calls are to be read, of the offspring, and of the two parents."""
+
+    samples: NDArray[np.int64]
+    offspring: int
+    parents: tuple[int, int] | None
+
+
+def size_counts(sizes: NDArray[Any]) -> NDArray[np.int64]:
+    """How often each sample (column) has a call of each size; size 0 is a missing call."""
+    return np.stack([(sizes == size).sum(axis=0) for size in range(1, MAX_PLOIDY + 1)], axis=1)
+
+
+def usual_ploidies(
+    counts: NDArray[np.int64], samples: Sequence[str], options: Options, source: str
+) -> Ploidies:
+    """The offspring share their commonest size of call, and each parent has its own."""
+    parents = find_parents(samples, options.parents, source)
+    offspring = counts if parents is None else counts[parents.offspring(len(samples))]
+    ploidy = int(offspring.sum(axis=0).argmax()) + 1 if offspring.any() else options.ploidy or 2
+    of_samples = np.full(len(samples), ploidy, np.int64)
+    if parents is None or ploidy == 1:
+        return Ploidies(of_samples, ploidy, None)
+    sizes = [counts[own].sum(axis=0) for own in parents.samples]
+    first, second = (int(own.argmax()) + 1 if own.any() else 0 for own in sizes)
+    first, second = (
+        first or 2 * ploidy - (second or ploidy),
+        second or 2 * ploidy - (first or ploidy),
+    )
+    if first + second != 2 * ploidy or max(first, second) > MAX_PLOIDY or min(first, second) < 1:
+        if (options.ploidy or 0) > ploidy:
+            return Ploidies(of_samples, ploidy, None)
+        raise InputError(
+            f"{source}: parents of ploidy {first} and {second} cannot have the offspring's "
+            f"ploidy {ploidy}; check --parents"
+        )
+    of_samples[parents.samples[0]], of_samples[parents.samples[1]] = first, second
+    return Ploidies(of_samples, ploidy, None if first % 2 else (first, second))
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Dosages of the allele `counted`; `other` is -1 unless a marker has just two alleles."""
+
+    dosages: NDArray[np.int8]
+    counted: NDArray[np.int64]
+    other: NDArray[np.int64]
+    highest: NDArray[np.int64]
+
+
+class AlleleCounter:
+    """Counts alleles a block of markers at a time, and collects the markers with three or more."""
+
+    def __init__(self, ploidies: NDArray[np.int64]) -> None:
+        self._ploidies = ploidies
+        self._markers: list[int] = []
+        self._names: list[str] = []
+        self._dosages: list[NDArray[np.int8]] = []
+        self._done = 0
+        self.misfits = 0
+
+    def add(
+        self, calls: NDArray[np.int32], wanted: NDArray[np.int64], name: Callable[[int, int], str]
+    ) -> Counted:
+        """`name` gives an allele's name from the marker's row in `calls` and the allele."""
+        from fastmap_kernels.allele_counts import count_alleles
+
+        dosages = np.empty(calls.shape[:2], np.int8)
+        counted, summary = wanted.copy(), np.empty((len(calls), 4), np.int64)
+        count_alleles(calls, self._ploidies, counted, summary, dosages)
+        lowest, second, highest, misfits = summary.T
+        several = (second >= 0) & (highest > second)
+        for row in np.flatnonzero(several):
+            called = dosages[row] >= 0
+            alleles = np.unique(calls[row, called])
+            alleles = alleles[alleles >= 0]
+            copies = (calls[row] == alleles[:, None, None]).sum(axis=2, dtype=np.int8)
+            self._dosages.append(np.where(called, copies, np.int8(MISSING)))
+            self._markers += [self._done + row] * len(alleles)
+            self._names += [name(row, allele) for allele in alleles]
+        self._done += len(calls)
+        self.misfits += int(misfits.sum())
+        other = np.where(lowest == counted, second, lowest)
+        return Counted(dosages, counted, np.where(several, -1, other), highest)
+
+    def alleles(self) -> Alleles | None:
+        if not self._markers:
+            return None
+        return Alleles(
+            marker=np.array(self._markers, np.int64),
+            names=tuple(self._names),
+            dosages=np.concatenate(self._dosages),
+            parent_dosages=np.full((len(self._markers), 2), MISSING, np.int8),
+        )
+
+
+def read_allele_calls(
+    codes: Codes,
+    spelt: dict[int, Sequence[str]],
+    options: Options,
+    counted: Sequence[str] | None = None,
+) -> Genotypes:
+    """`spelt` gives the alleles of each token, and `counted` each marker's allele to count.
+
+    Without `counted`, the second allele in sorted order is.
+    """
+    source = codes.locate(None, None)
+    if long := [at for at, alleles in spelt.items() if len(alleles) > MAX_PLOIDY]:
+        raise codes.fault(long, f"has more alleles than the limit of ploidy {MAX_PLOIDY}")
+    spelling = {allele.upper(): allele for call in reversed(spelt.values()) for allele in call}
+    names = sorted(spelling, key=lambda name: (number(name) is None, number(name) or 0, name))
+    index = {name: at for at, name in enumerate(names)}
+    width = max(map(len, spelt.values()), default=1) or 1
+    table = np.full((len(codes.tokens), width), PADDING, np.int32)
+    for at, alleles in spelt.items():
+        table[at, : len(alleles)] = [index[allele.upper()] for allele in alleles]
+
+    sizes = (table >= 0).sum(axis=1, dtype=np.int8)
+    judged = sizes[codes.ids[:: -(-len(codes.markers) // 2000)]]
+    ploidies = usual_ploidies(size_counts(judged), codes.samples, options, source)
+    ploidy = ploidies.offspring
+    if options.ploidy not in (None, ploidy) and max(ploidy, options.ploidy or 0) > 2:
+        raise InputError(f"{source}: the calls are of ploidy {ploidy}, not {options.ploidy}")
+    wanted = np.full(len(codes.markers), 1 if len(names) == 2 else -1, np.int64)
+    if counted is not None:
+        wanted[:] = [index.get(allele.upper(), -1) for allele in counted]
+    counter = AlleleCounter(ploidies.samples)
+    dosages = np.empty(codes.ids.shape, np.int8)
+    for rows in row_blocks(dosages.shape):
+        calls = table.take(codes.ids[rows], axis=0)
+        dosages[rows] = counter.add(calls, wanted[rows], lambda _, at: spelling[names[at]]).dosages
+    misfits = f"{counter.misfits:,} calls do not have {ploidy} alleles and were read as missing."
+    return codes.genotypes(
+        dosages,
+        ploidy=ploidy,
+        parent_ploidy=ploidies.parents,
+        alleles=counter.alleles(),
+        notes=(misfits,) if counter.misfits else (),
+    )

@@ -1,0 +1,127 @@
+"""`Codes`: calls as they were written, before they are given a meaning."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.limits import check_size
+from fastmap.formats.spelling import canonical, shown
+from fastmap.genotypes import MISSING, Genotypes
+
+Meaning = TypeVar("Meaning")
+_CALLS_AT_ONCE = 2**18
+
+
+class Locate(Protocol):
+    """Words the place of a call or, given one index only, of a marker's or a sample's name."""
+
+    def __call__(self, marker: int | None, sample: int | None, /) -> str: ...
+
+
+class Reading(NamedTuple):
+    """What a format's reader returns. The parents are still among the individuals."""
+
+    genotypes: Genotypes
+    locate: Locate
+    parents: tuple[str, str] | None = None
+    """The parents' names, if the format fixes their place."""
+
+
+def row_blocks(shape: tuple[int, ...]) -> list[slice]:
+    """Keeps temporary arrays small: NumPy widens every index to eight bytes."""
+    step = max(_CALLS_AT_ONCE // max(shape[1], 1), 1)
+    return [slice(start, start + step) for start in range(0, shape[0], step)]
+
+
+def first_where(mask: NDArray[np.bool_]) -> tuple[int, int]:
+    row, column = divmod(int(mask.argmax()), mask.shape[1])
+    return row, column
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    """`ids` (markers, samples) indexes `tokens`, some of which may be unused."""
+
+    markers: Sequence[str]
+    samples: Sequence[str]
+    ids: NDArray[np.unsignedinteger]
+    tokens: Sequence[str]
+    missing: Collection[str]
+    locate: Locate
+
+    @functools.cached_property
+    def counts(self) -> NDArray[np.int64]:
+        counts = np.zeros(len(self.tokens), np.int64)
+        for rows in row_blocks(self.ids.shape):
+            counts += np.bincount(self.ids[rows].ravel(), minlength=len(counts))
+        return counts
+
+    @functools.cached_property
+    def calls(self) -> dict[int, str]:
+        """The canonical form of each token that is used and is not a missing code."""
+        used = {int(at): canonical(self.tokens[at]) for at in np.flatnonzero(self.counts)}
+        return {at: call for at, call in used.items() if call not in self.missing}
+
+    def fault(self, tokens: Collection[int], reason: str) -> InputError:
+        """An error at the first call that is one of `tokens`."""
+        wrong = np.zeros(len(self.tokens), bool)
+        wrong[list(tokens)] = True
+        return self.fault_at(*first_where(self.lookup(wrong)), reason)
+
+    def fault_at(self, marker: int, sample: int, reason: str) -> InputError:
+        token = shown(self.tokens[self.ids[marker, sample]])
+        return InputError(
+            f"{self.locate(marker, sample)}: {token} (marker {shown(self.markers[marker])}, "
+            f"sample {shown(self.samples[sample])}) {reason}"
+        )
+
+    def meanings(self, parse: Callable[[str], Meaning | None], expected: str) -> dict[int, Meaning]:
+        """What `parse` makes of each call. None is an error."""
+        parsed = {at: parse(call) for at, call in self.calls.items()}
+        if unknown := [at for at, meaning in parsed.items() if meaning is None]:
+            reason = f"is not {expected}; if it marks a missing call, name it with --missing"
+            raise self.fault(unknown, reason)
+        return {at: meaning for at, meaning in parsed.items() if meaning is not None}
+
+    def lookup(self, table: NDArray[Any]) -> NDArray[Any]:
+        """`table[ids]`."""
+        result = np.empty(self.ids.shape + table.shape[1:], table.dtype)
+        for rows in row_blocks(self.ids.shape):
+            table.take(self.ids[rows], axis=0, out=result[rows], mode="clip")
+        return result
+
+    def genotypes(self, dosages: NDArray[np.int8], **fields: Any) -> Genotypes:
+        return Genotypes(
+            markers=tuple(self.markers), individuals=tuple(self.samples), dosages=dosages, **fields
+        )
+
+    def decode(
+        self, dosages_of: Mapping[str, Sequence[int]], expected: str, ploidy: int = 2
+    ) -> Genotypes:
+        """Read codes that each allow some dosages: one is a call, and none is missing."""
+        allowed = self.meanings(dosages_of.get, expected)
+        exact = np.full(len(self.tokens), MISSING, np.int8)
+        likelihoods = np.ones((len(self.tokens), ploidy + 1), np.float32)
+        for at, dosages in allowed.items():
+            if dosages:
+                exact[at] = dosages[0] if len(dosages) == 1 else MISSING
+                likelihoods[at] = np.isin(range(ploidy + 1), dosages)
+        if all(len(dosages) < 2 for dosages in allowed.values()):
+            return self.genotypes(self.lookup(exact))
+        check_size(self.locate(None, None), *self.ids.shape, likelihoods[0].nbytes)
+        return self.genotypes(
+            self.lookup(exact), likelihoods=self.lookup(likelihoods), ploidy=ploidy
+        )
+
+
+def certain(dosages: NDArray[np.int8], ploidy: int) -> NDArray[np.float32]:
+    """Hard calls as likelihoods."""
+    table = np.vstack([np.eye(ploidy + 1), np.ones(ploidy + 1)]).astype(np.float32)
+    return table.take(dosages, axis=0)

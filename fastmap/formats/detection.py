@@ -1,0 +1,42 @@
+"""Recognises a format from the content, and calls its reader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from fastmap.formats import dart, hapmap, htslib, joinmap, mstmap, probabilities, raw, rqtl
+from fastmap.formats.codes import Reading
+from fastmap.formats.grid import Grid
+from fastmap.formats.options import Options
+from fastmap.formats.source import Source
+from fastmap.formats.table import read_table
+from fastmap.formats.vcf import read_vcf
+
+# The names that `format` takes, a test of the content and the reader; in the order of testing.
+_FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Options], Reading]]] = [
+    ("vcf", htslib.is_vcf, read_vcf),
+    ("mapmaker onemap", raw.is_raw, raw.read_raw),
+    ("mstmap", mstmap.is_mstmap, mstmap.read_mstmap),
+    ("joinmap", joinmap.is_joinmap, joinmap.read_joinmap),
+]
+_DELIMITED: list[tuple[str, Callable[[Grid], object], Callable[[Grid, Options], Reading]]] = [
+    ("fitpoly updog", probabilities.probability_format, probabilities.read_probabilities),
+    ("hapmap", hapmap.is_hapmap, hapmap.read_hapmap),
+    ("dart dart-2row dartag silicodart", dart.is_dart, dart.read_dart),
+    ("rqtl", rqtl.is_rqtl, rqtl.read_rqtl),
+    ("rqtl-csvr", rqtl.is_rotated, rqtl.read_rotated),
+]
+_TABLES = ("table", "polymapr", "mappoly")
+FORMATS = (*_TABLES, *" ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split())
+
+
+def read_source(source: Source, options: Options) -> Reading:
+    stated = options.format
+    for names, fits, read_free_form in _FREE_FORM:
+        if stated in names.split() if stated else fits(source):
+            return read_free_form(source, options)
+    grid = Grid(source)
+    for names, fits_grid, read_grid in _DELIMITED:
+        if stated in names.split() if stated else fits_grid(grid):
+            return read_grid(grid, options)
+    return read_table(grid, options)

@@ -1,0 +1,127 @@
+"""Calls written as numbers, and the numbers that only pass for dosages."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.codes import Codes
+from fastmap.formats.limits import MAX_PLOIDY
+from fastmap.formats.options import Options
+from fastmap.formats.parents import find_parents
+from fastmap.genotypes import MISSING, Genotypes
+
+DOSAGE = re.compile(r"-1|0*\d|1[0-2]|N|NN", re.ASCII)
+_MARKERS_JUDGED = 4000
+_FEWEST_CALLS = 20
+
+
+def _value(call: str) -> int | None:
+    if not DOSAGE.fullmatch(call):
+        return None
+    return -2 if call.startswith("N") else int(call[-2:])
+
+
+def read_dosages(codes: Codes, options: Options, *, ploidy_plus_one: bool = False) -> Genotypes:
+    """With `ploidy_plus_one`, that number is the format's own code for a missing call."""
+    highest = options.ploidy or MAX_PLOIDY
+    values = codes.meanings(_value, f"a dosage, which is a whole number from 0 to {highest}")
+    table = np.full(len(codes.tokens), -2, np.int8)
+    table[list(values)] = list(values.values())
+    totals = {value: int(codes.counts[table == value].sum()) for value in set(values.values())}
+    totals.pop(-2, None)
+    shift, notes = _shift(codes, table, totals, options)
+    table = np.where(table > -2, table + shift, MISSING).astype(np.int8)
+
+    rows = slice(None, None, -(-len(codes.markers) // _MARKERS_JUDGED))
+    parents = find_parents(codes.samples, options.parents, codes.locate(None, None))
+    columns = slice(None) if parents is None else parents.offspring(len(codes.samples))
+    sample = table[codes.ids[rows][:, columns]]
+    top = int(table.max(initial=0))
+    if ploidy_plus_one:
+        code = options.ploidy + 1 if options.ploidy else top * _stands_for_missing(sample, top)
+        if code and code % 2 and (count := codes.counts[table == code].sum()):
+            notes.append(f"{count:,} calls of {code} are missing: that is MAPpoly's ploidy + 1.")
+            sample[sample == code] = table[table == code] = MISSING
+    if options.ploidy is None:
+        _check_scale(codes, table, sample)
+    if options.format is None and _two_is_heterozygous(sample):
+        raise InputError(
+            f"{codes.locate(None, None)}: 2 seems to be the heterozygote, as in DArT reports; "
+            "pass --format dart if so, or --format table if these are dosages"
+        )
+    return codes.genotypes(codes.lookup(table), notes=tuple(notes))
+
+
+def _shift(
+    codes: Codes, table: NDArray[np.int8], totals: dict[int, int], options: Options
+) -> tuple[int, list[str]]:
+    """What to add to the codes -1, 0, 1 and 1, 2, 3, both of which are in use for diploids."""
+    diploid = options.ploidy in (None, 2)
+    if set(totals) == {1, 2, 3} and diploid and totals[3] > totals[1] / 4:
+        return -1, ["The codes 1, 2, 3 were read as the dosages 0, 1, 2."]
+    if -1 not in totals:
+        return 0, []
+    two_class = options.population in ("haploid", "dh", "bc")
+    if max(totals) == 1 and (0 not in totals or (diploid and not two_class)):
+        minus, zero, plus = (totals.get(value, 0) for value in (-1, 0, 1))
+        if 2 / 3 < minus / plus < 3 / 2 and not 2 / 3 < zero / plus < 3 / 2:
+            return 1, ["The codes -1, 0, 1 were read as the dosages 0, 1, 2."]
+        raise codes.fault(
+            np.flatnonzero(table == -1).tolist(),
+            "is a missing call or, on the scale -1, 0, 1, a homozygote; pass --missing -1 for "
+            "the first, or add 1 to every call for the second",
+        )
+    return 0, [f"{totals[-1]:,} calls of -1 were read as missing."]
+
+
+def _check_scale(codes: Codes, table: NDArray[np.int8], sample: NDArray[np.int8]) -> None:
+    """With no ploidy stated, the highest number must behave like a dosage."""
+    present = np.unique(table[table >= 0])
+    top = int(present.max(initial=0))
+    if top < 3:
+        return
+    called = np.count_nonzero(sample >= 0)
+    beyond_gap = len(present) > 1 and top - present[-2] > 1 and called > 3 * _FEWEST_CALLS
+    suspect = None
+    if (beyond_gap and (sample == top).any()) or _stands_for_missing(sample, top):
+        suspect = top
+    elif _stands_for_missing(np.where(sample < 0, sample, top - sample), top):
+        suspect = 0
+    if suspect is not None:
+        raise codes.fault(
+            np.flatnonzero(table == suspect).tolist(),
+            f"is out of range for the other dosages; pass --missing {suspect} if it marks a "
+            "missing call, or --ploidy if it is a dosage",
+        )
+
+
+def _stands_for_missing(dosages: NDArray[np.int8], top: int) -> bool:
+    """Whether an odd `top` is as common in markers whose other calls rule it out as in the rest.
+
+    A cross that can give the highest dosage has a mean of at least half of it.
+    """
+    is_top = dosages == top
+    others = (dosages >= 0) & ~is_top
+    if top < 3 or top % 2 == 0 or not is_top.any():
+        return False
+    counts = others.sum(axis=1)
+    means = np.where(others, dosages, 0).sum(axis=1) / np.maximum(counts, 1)
+    ruled_out = (means < top / 2 - 0.3) & (counts >= _FEWEST_CALLS)
+    if not (dosages == top - 1).any() or is_top.sum() < 5:
+        return bool(ruled_out[is_top.any(axis=1)].any())
+    return bool(ruled_out.any() and is_top[ruled_out].mean() > is_top.mean() / 2)
+
+
+def _two_is_heterozygous(dosages: NDArray[np.int8]) -> bool:
+    """Whether the markers with three classes segregate 1:1:2, which no diploid cross does."""
+    if dosages.max(initial=0) != 2:
+        return False
+    counts = np.stack([np.count_nonzero(dosages == dosage, axis=1) for dosage in range(3)], axis=1)
+    called = counts.sum(axis=1)
+    counts = counts[(counts.min(axis=1) > 0.12 * called) & (called >= _FEWEST_CALLS)]
+    inverted = counts[:, 2] > 1.3 * counts[:, :2].max(axis=1)
+    return bool(inverted.sum() >= 5 and inverted.mean() > 0.6)

@@ -1,0 +1,244 @@
+"""Keeps htslib quiet, feeds it files that it would refuse, and says what it found wrong."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import itertools
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from fastmap.errors import InputError
+from fastmap.formats.limits import check_size
+from fastmap.formats.source import Source
+from fastmap.formats.spelling import number, shown
+
+Result = TypeVar("Result")
+_FIXED_COLUMNS = 9
+_BCF = b"BCF\x02"
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_DECLARATIONS = {"PL": "G,Type=Float", "GL": "G,Type=Float", "AD": "R,Type=Integer"}
+_DECLARATIONS |= {"GP": "G,Type=Float", "DS": "A,Type=Float"}
+_CALL = re.compile(r"[|/]?(\d+|\.)([|/](\d+|\.))*", re.ASCII)
+_log_level_lock = threading.Lock()
+
+
+class Site(NamedTuple):
+    """One record. `values` (samples, values) are those of `field`, its best source of evidence."""
+
+    name: str | None
+    chromosome: str
+    position: int
+    reference: str
+    alternatives: list[str]
+    filtered: bool
+    calls: Any
+    field: str | None
+    values: Any
+
+
+class _RefusedError(Exception):
+    """htslib gave up after this many records."""
+
+
+def is_vcf(source: Source) -> bool:
+    if source.start.startswith(_BCF):
+        return True
+    first = (line.lstrip('" ')[:30].upper() for _, line in source.head[:3])
+    return any(re.match(r"##FILEFORMAT=VCF|#CHROM\s+POS\s+ID\s+REF", line) for line in first)
+
+
+class Variants:
+    """The samples and records of `source`, which htslib reads from `path`."""
+
+    def __init__(self, source: Source, path: Path) -> None:
+        self.source, self._path = source, path
+        with self._open() as file:
+            self.samples: list[str] = list(file.samples)
+        if not self.samples:
+            raise _RefusedError(0)
+        check_size(source.name, 0, len(self.samples))
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        import cyvcf2
+
+        # By descriptor, since htslib takes some file names for addresses.
+        with self._path.open("rb") as stream:
+            try:
+                file = cyvcf2.VCF(stream.fileno())
+            except Exception:
+                raise _RefusedError(0) from None
+            with contextlib.closing(file):
+                yield file
+
+    def batches(self, size: int, fields: Sequence[str]) -> Iterator[list[Site]]:
+        done = 0
+        with self._open() as file:
+            sites = _sites(file, fields)
+            while True:
+                batch: list[Site] = []
+                try:
+                    batch.extend(itertools.islice(sites, size))
+                except MemoryError:
+                    raise
+                except Exception:  # cyvcf2 raises nothing more specific
+                    raise _RefusedError(done + len(batch)) from None
+                if not batch:
+                    return
+                done += len(batch)
+                yield batch
+
+    def place(self, site: int | None, sample: int | None) -> str:
+        if self.source.start.startswith(_BCF):
+            return self.source.name + ("" if site is None else f", record {site + 1}")
+        if site is None and sample is None:
+            return self.source.name
+        lines = itertools.islice(_table(self.source), 0 if site is None else site + 1, None)
+        column = None if sample is None else _FIXED_COLUMNS + sample + 1
+        return self.source.place(next(lines, (None,))[0], column)
+
+    def error(self, fault: str, site: int, sample: int) -> InputError:
+        return InputError(f"{self.place(site, sample)}: {fault}")
+
+
+def _sites(file: Any, fields: Sequence[str]) -> Iterator[Site]:
+    header = file.raw_header
+    for field in fields:
+        if f"##FORMAT=<ID={field}," not in header:  # htslib would take it for text
+            file.add_to_header(
+                f'##FORMAT=<ID={field},Number={_DECLARATIONS[field]},Description="">'
+            )
+    numeric = [field for field in fields if _is_numeric(file.raw_header, field)]
+    keys: list[str] = []
+    field, has_calls = None, False
+    for record in file:
+        if keys != (keys := record.FORMAT):
+            field, has_calls = next((own for own in numeric if own in keys), None), "GT" in keys
+        if not keys:
+            raise ValueError("the record has no samples")
+        values = record.format(field) if field else None
+        yield Site(
+            record.ID,
+            record.CHROM,
+            record.POS,
+            record.REF,
+            record.ALT,
+            record.FILTER is not None,
+            record.genotype.array() if has_calls else None,
+            None if values is None else field,
+            values,
+        )
+
+
+def _is_numeric(header: str, field: str) -> bool:
+    return bool(re.search(rf"^##FORMAT=<ID={field},.*Type=(Integer|Float)", header, re.MULTILINE))
+
+
+@contextlib.contextmanager
+def _silenced(source: Source) -> Iterator[None]:
+    """htslib writes to the standard error, at a level that is global and so is put back."""
+    try:
+        from cyvcf2 import cyvcf2
+    except ImportError:
+        raise source.error("reading VCF needs the package cyvcf2, which is not installed") from None
+    with _log_level_lock:
+        level = 3  # htslib's default
+        with contextlib.suppress(OSError, AttributeError):
+            level = ctypes.CDLL(cyvcf2.__file__).hts_get_log_level()
+        cyvcf2.set_htslib_log_level(0)
+        try:
+            yield
+        finally:
+            cyvcf2.set_htslib_log_level(level)
+
+
+def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
+    """Call `read` on the file itself or, if htslib will not have that, on a tidied copy."""
+    with source.path.open("rb") as stream:
+        magic = stream.read(14)
+        stream.seek(max(stream.seek(0, 2) - len(_BGZF_END), 0))
+        if magic[:4] == _BGZF_END[:4] and magic[12:] == b"BC" and stream.read() != _BGZF_END:
+            raise source.error("the compressed file is cut short; copy it again")
+    binary = source.start.startswith(_BCF)
+    native = binary or source.start.startswith(b"##fileformat=VCF")
+    with _silenced(source), tempfile.TemporaryDirectory() as folder:
+        if native and magic.startswith((b"\x1f\x8b", b"##", _BCF)):
+            try:
+                return read(Variants(source, source.path))
+            except _RefusedError as refusal:
+                if binary:
+                    fault = f"record {refusal.args[0] + 1} is damaged or cut short, or has no calls"
+                    raise source.error(fault) from None
+        copy = Path(folder, "copy")
+        with copy.open("wb") as out:
+            out.writelines(source.blocks() if binary else _tidied(source))
+        try:
+            return read(Variants(source, copy))
+        except _RefusedError as refusal:
+            damaged = source.error("the file is damaged")
+            raise (damaged if binary else _diagnosis(source, refusal.args[0])) from None
+
+
+def _cells(line: str) -> list[str]:
+    cells = line.strip().split("\t") if "\t" in line else line.split()
+    return [cell.strip(' "') for cell in cells] if " " in line or '"' in line else cells
+
+
+def _table(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The line that names the columns, then the records."""
+    started = False
+    for at, line in source.lines():
+        if started and line.strip() and not line.startswith("#"):
+            yield at, _cells(line)
+        elif not started and line.lstrip('" ').upper().startswith("#CHROM"):
+            started = True
+            yield at, _cells(line)
+
+
+def _tidied(source: Source) -> Iterator[bytes]:
+    """Without blank lines, padding and the header lines that say nothing about the calls."""
+    yield b"##fileformat=VCFv4.3\n"  # the fields that we read are then declared afresh
+    table = _table(source)
+    at, names = next(table, (0, []))
+    if not names:
+        raise source.error("the line #CHROM, which names the samples, is missing")
+    samples = names[_FIXED_COLUMNS:]
+    if not samples:
+        raise source.error("the file has no samples", at)
+    seen: set[str] = set()
+    for column, name in enumerate(samples, _FIXED_COLUMNS + 1):
+        if name in seen or not name:
+            raise source.error(f"the sample name {shown(name)} is repeated or empty", at, column)
+        seen.add(name)
+    yield "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *samples]).encode()
+    for at, cells in table:
+        if len(cells) != len(names):
+            fault = f"the row has {len(cells)} columns, but the header has {len(names)}"
+            cut = "; is the file cut short?" if next(table, None) is None else ""
+            raise source.error(fault + cut, at, min(len(cells), len(names)) + 1)
+        cells[7] = "."
+        # Version 4.4 allows a separator before the first allele.
+        yield ("\n" + "\t".join(cells).replace("\t|", "\t").replace("\t/", "\t")).encode()
+    yield b"\n"
+
+
+def _diagnosis(source: Source, site: int) -> InputError:
+    at, cells = next(itertools.islice(_table(source), site + 1, None), (None, []))
+    if cells and not cells[1].isdigit():
+        return source.error(f"{shown(cells[1])} is not a position", at, 2)
+    keys = cells[_FIXED_COLUMNS - 1].split(":") if cells else []
+    for column, cell in enumerate(cells[_FIXED_COLUMNS:], _FIXED_COLUMNS + 1):
+        parts = cell.split(":")
+        if len(parts) > len(keys):
+            return source.error(f"{shown(cell)} has more fields than FORMAT names", at, column)
+        for key, part in zip(keys, parts, strict=False):
+            values = part.split(",") if key in _DECLARATIONS else []
+            numeric = all(value == "." or number(value) is not None for value in values)
+            if not numeric or (key == "GT" and not _CALL.fullmatch(part)):
+                return source.error(f"{shown(part)} is not a valid {key}", at, column)
+    return source.error("this is not valid VCF", at)

@@ -1,0 +1,75 @@
+"""What the user says about an input."""
+
+from __future__ import annotations
+
+import codecs
+import numbers
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from fastmap.errors import SettingsError
+from fastmap.formats.limits import MAX_PLOIDY
+from fastmap.formats.spelling import MISSING_CODES, canonical
+from fastmap.genotypes import POPULATIONS
+
+
+def _choice(option: str, value: object, choices: Collection[str]) -> str | None:
+    if value is not None and str(value).lower() not in choices:
+        raise SettingsError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
+    return None if value is None else str(value).lower()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments of `read`, checked. `missing` holds every missing code in canonical form."""
+
+    format: str | None = None
+    ploidy: int | None = None
+    population: str | None = None
+    parents: tuple[str, str] | None = None
+    markers_in: str | None = None
+    missing: frozenset[str] = MISSING_CODES
+    encoding: str | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        ploidy: int | None,
+        population: str | None,
+        parents: Sequence[str] | None,
+        format: str | None = None,
+        formats: Collection[str] = (),
+        markers_in: str | None = None,
+        missing: Sequence[str] | None = None,
+        encoding: str | None = None,
+    ) -> Options:
+        whole = isinstance(ploidy, numbers.Integral) and not isinstance(ploidy, bool)
+        if ploidy is not None and not (whole and 1 <= ploidy <= MAX_PLOIDY):
+            raise SettingsError(
+                f"ploidy must be a whole number from 1 to {MAX_PLOIDY}, not {ploidy!r}"
+            )
+        population = _choice("population", population, POPULATIONS)
+        if population == "haploid" and ploidy not in (None, 1):
+            raise SettingsError(f"population haploid has ploidy 1, not {ploidy}")
+        if parents is not None and (
+            isinstance(parents, str) or not isinstance(parents, Collection) or len(parents) != 2
+        ):
+            raise SettingsError(f"parents must be two sample names, not {parents!r}")
+        if encoding is not None:
+            try:
+                "".encode(encoding)
+                codecs.getincrementaldecoder(encoding)
+            except (LookupError, ValueError):
+                raise SettingsError(f"{encoding!r} is not a text encoding") from None
+        codes = [missing] if isinstance(missing, str | int) else missing or ()
+        first, second = (None, None) if parents is None else parents
+        return cls(
+            format=_choice("format", format, formats),
+            ploidy=1 if population == "haploid" else ploidy and int(ploidy),
+            population=population,
+            parents=None if parents is None else (str(first).strip(), str(second).strip()),
+            markers_in=_choice("markers_in", markers_in, ("rows", "columns")),
+            missing=MISSING_CODES | {canonical(str(code).strip()) for code in codes},
+            encoding=encoding,
+        )

@@ -1,0 +1,110 @@
+"""Tells whether a table has its markers in rows or in columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.codes import Codes
+from fastmap.formats.limits import MAX_INDIVIDUALS
+from fastmap.formats.parents import find_parents
+from fastmap.formats.spelling import heading
+
+MARKER_HEADING = re.compile(r"(snp|ssr)?(marker|snp|locus|loci|rs|variant|site|probe)s?(name|id)?")
+SAMPLE_HEADING = re.compile(
+    r"(sample|ind|indiv|individual|line|taxa|taxon|plant|progeny|offspring|accession|animal)"
+    r"s?(name|id)?"
+)
+_MARKER_NAME = re.compile(r"(m|mk|mrk|marker|snp|rs|locus|loc|chr|ssr)[._ -]?\d", re.IGNORECASE)
+_SAMPLE_NAME = re.compile(
+    r"(i|id|ind|indiv|individual|sample|line|plant|progeny|offspring|ril|dh|bc|f[12])[._ -]?\d",
+    re.IGNORECASE,
+)
+_COMPARED, _OBSERVED = 200, 600
+_FEWEST = 20
+
+
+def markers_are_rows(codes: Codes, corner: str, notes: list[str]) -> bool:
+    """`codes` is the table read with markers in rows, and `corner` the cell above their names."""
+    source = codes.locate(None, None)
+    rows, columns = codes.ids.shape
+    if max(rows, columns) > MAX_INDIVIDUALS:
+        return rows > columns
+    in_header, in_rows = (find_parents(own, None, source) for own in (codes.samples, codes.markers))
+    if (in_header is None) != (in_rows is None):
+        return in_rows is None
+
+    names = int(np.sign(_like_markers(codes.markers) - _like_markers(codes.samples)))
+    word = heading(corner)
+    label = bool(MARKER_HEADING.fullmatch(word)) - bool(SAMPLE_HEADING.fullmatch(word))
+    calls = linkage_vote(_as_numbers(codes), codes.ids)
+    # The shape only ever backs the calls: it alone says little.
+    shape = calls if calls == np.sign(rows - columns) else 0
+    if names + label + calls:
+        verdict = names + label + calls > 0
+    elif names or shape:
+        verdict = (names or shape) > 0
+    else:
+        raise InputError(
+            f"{source}: cannot tell whether the {rows:,} rows or the {columns:,} columns are the "
+            "markers; pass --markers-in rows or --markers-in columns"
+        )
+    if not verdict or -1 in (names, label, calls):
+        here, other = ("rows", "columns") if verdict else ("columns", "rows")
+        notes.append(f"The {here} were taken to be the markers; if not, pass --markers-in {other}.")
+    return verdict
+
+
+def _like_markers(names: Sequence[str]) -> int:
+    some = names[:: -(-len(names) // 50)]
+    as_markers, as_samples = (
+        sum(bool(pattern.match(name)) for name in some) > len(some) / 2
+        for pattern in (_MARKER_NAME, _SAMPLE_NAME)
+    )
+    return as_markers - as_samples
+
+
+def _as_numbers(codes: Codes) -> NDArray[np.float32]:
+    """Any numbering of the calls shows linkage; sorted order keeps dosages in theirs."""
+    spelt = {at: {"H": "AB", "X": "AB"}.get(call, call) for at, call in codes.calls.items()}
+    rank = {call: at for at, call in enumerate(sorted(set(spelt.values())))}
+    table = np.full(len(codes.tokens), np.nan, np.float32)
+    table[list(spelt)] = [rank[call] for call in spelt.values()]
+    return table
+
+
+def linkage_vote(values: NDArray[np.float32], ids: NDArray[np.integer]) -> int:
+    """1 if the rows of `values[ids]` behave like markers, -1 if the columns do, else 0.
+
+    Most pairs of markers are independent and a few closely linked, whereas all pairs of siblings
+    are about equally alike. So the markers' correlations have much the heavier tails.
+    """
+    if min(ids.shape) < _FEWEST:
+        return 0
+    rows, columns = _tail_weight(values, ids), _tail_weight(values, ids.T)
+    heavier, lighter = max(rows, columns), min(rows, columns)
+    if lighter > 0 and heavier > 1.5 * lighter and (heavier > 4.5 or lighter < 1.3):
+        return 1 if rows > columns else -1
+    return 0
+
+
+def _tail_weight(values: NDArray[np.float32], ids: NDArray[np.integer]) -> float:
+    """The kurtosis about zero of the correlations between rows."""
+    rows, columns = (
+        np.linspace(0, size - 1, min(size, most)).astype(np.intp)
+        for size, most in zip(ids.shape, (_COMPARED, _OBSERVED), strict=True)
+    )
+    table = values[ids[np.ix_(rows, columns)]].astype(np.float64)
+    called = ~np.isnan(table)
+    table[~called] = 0
+    table = (table - table.sum(1, keepdims=True) / called.sum(1, keepdims=True).clip(1)) * called
+    norms = np.linalg.norm(table, axis=1)
+    table = table[norms > 1e-6] / norms[norms > 1e-6, None]
+    squares = (table @ table.T)[np.triu_indices(len(table), 1)] ** 2
+    if len(table) < _FEWEST or squares.mean() == 0:
+        return 0
+    return float(np.mean(squares**2) / squares.mean() ** 2)

@@ -1,0 +1,162 @@
+"""Finds the parents among the samples, merges their replicates and sets them apart."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import fnmatch
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.spelling import listed, shown
+from fastmap.genotypes import MISSING, Genotypes
+
+_USUAL_NAMES = (("P1", "P2"), ("Parent1", "Parent2"), ("Parent_1", "Parent_2"))
+_REPLICATE = r"(?:[._ -]?rep(?:licate)?[._ -]?\w?\d?|[._ -]r?\d\d?|[._ -][a-f])"
+_MOST_REPLICATES = 12
+_SURE = 0.95
+
+
+@dataclass(frozen=True)
+class Parents:
+    """The two names, and the samples of each: the same ones for a selfed parent."""
+
+    names: tuple[str, str]
+    samples: tuple[list[int], list[int]]
+
+    def offspring(self, n_samples: int) -> NDArray[np.intp]:
+        return np.delete(np.arange(n_samples), [*self.samples[0], *self.samples[1]])
+
+
+def find_parents(
+    samples: Sequence[str], stated: tuple[str, str] | None, source: str
+) -> Parents | None:
+    if stated is not None:
+        first, second = (_stated_samples(samples, name, source) for name in stated)
+        if first != second and (both := set(first) & set(second)):
+            raise InputError(f"{source}: {shown(samples[min(both)])} matches both parents")
+        return Parents(stated, (first, second))
+    candidates = [(at, name) for at, name in enumerate(samples) if name[:1] in "Pp"]
+    if _numbered_plants([name for _, name in candidates], len(samples)):
+        return None
+    for names in _USUAL_NAMES:
+        first, second = (_replicates(candidates, name) for name in names)
+        if first and second:
+            spelt = [
+                samples[own[0]] if len(own) == 1 else name
+                for name, own in zip(names, (first, second), strict=True)
+            ]
+            return Parents((spelt[0], spelt[1]), (first, second))
+    return None
+
+
+def _numbered_plants(names: Sequence[str], n_samples: int) -> bool:
+    """Whether P1 and P2 are just the first of P1, P2, P3 and so on."""
+    numbered = {name.upper() for name in names if name[1:].isdigit()}
+    return {"P3", "P4"} <= numbered and len(numbered) > n_samples / 2
+
+
+def _replicates(samples: Sequence[tuple[int, str]], name: str) -> list[int]:
+    """The samples of that name, and those that add a suffix such as `_rep2` or `.1`."""
+    pattern = re.compile(re.escape(name) + _REPLICATE + "?", re.IGNORECASE)
+    alike = [(at, sample) for at, sample in samples if pattern.fullmatch(sample)]
+    if len(alike) <= _MOST_REPLICATES:
+        return [at for at, _ in alike]
+    return [at for at, sample in alike if sample.lower() == name.lower()]
+
+
+def _stated_samples(samples: Sequence[str], name: str, source: str) -> list[int]:
+    if name not in samples and "," in name:
+        parts = [_stated_samples(samples, part.strip(), source) for part in name.split(",")]
+        return sorted(set().union(*parts))
+    # A name that is there means just that sample, unless the others say that they are replicates.
+    exact = [at for at, sample in enumerate(samples) if sample == name]
+    alike = _replicates(list(enumerate(samples)), name)
+    if exact:
+        return [at for at in alike if at in exact or "rep" in samples[at].lower()] or exact
+    if found := alike or [at for at, own in enumerate(samples) if fnmatch.fnmatchcase(own, name)]:
+        return found
+    by_lower_case = {sample.lower(): sample for sample in samples}
+    near = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f"did you mean {shown(by_lower_case[near[0]])}?" if near else f"it has {listed(samples)}"
+    raise InputError(f"{source}: the parent {shown(name)} is not among the samples; {hint}")
+
+
+def set_apart(genotypes: Genotypes, parents: Parents) -> Genotypes:
+    offspring = parents.offspring(len(genotypes.individuals))
+    likelihoods, alleles, notes = genotypes.likelihoods, genotypes.alleles, genotypes.notes
+    if likelihoods is None:
+        merged = _consensus(genotypes.dosages, parents)
+    else:
+        merged = np.stack([_sure_dosage(likelihoods[:, own]) for own in parents.samples], axis=1)
+        classes = (genotypes.ploidy or likelihoods.shape[2] - 1) + 1
+        likelihoods = likelihoods[:, :, :classes].take(offspring, axis=1)
+    if alleles is not None:
+        alleles = dataclasses.replace(
+            alleles,
+            dosages=alleles.dosages.take(offspring, axis=1),
+            parent_dosages=_or_known(_consensus(alleles.dosages, parents), alleles.parent_dosages),
+        )
+    for name, own in zip(parents.names, parents.samples, strict=True):
+        if len(own) > 1:
+            replicates = listed(genotypes.individuals[at] for at in own)
+            notes += (f"Parent {name} was merged from the replicates {replicates}.",)
+    return dataclasses.replace(
+        genotypes,
+        individuals=tuple(genotypes.individuals[at] for at in offspring),
+        dosages=genotypes.dosages.take(offspring, axis=1),
+        parents=parents.names,
+        parent_dosages=_or_known(merged, genotypes.parent_dosages),
+        likelihoods=likelihoods,
+        alleles=alleles,
+        notes=notes,
+    )
+
+
+def _or_known(called: NDArray[np.int8], known: NDArray[np.int8] | None) -> NDArray[np.int8]:
+    """What the segregation types say outranks the parents' own calls."""
+    return called if known is None else np.where(known >= 0, known, called)
+
+
+def _consensus(dosages: NDArray[np.int8], parents: Parents) -> NDArray[np.int8]:
+    """Each parent's dosage where more than half of its called replicates agree."""
+    merged = np.full((len(dosages), 2), MISSING, np.int8)
+    for parent, own in enumerate(parents.samples):
+        calls = dosages[:, own]
+        called = np.count_nonzero(calls >= 0, axis=1)
+        for dosage in range(int(calls.max(initial=0)) + 1):
+            merged[2 * np.count_nonzero(calls == dosage, axis=1) > called, parent] = dosage
+    return merged
+
+
+def _sure_dosage(replicates: NDArray[np.float32]) -> NDArray[np.int8]:
+    # The floor lets two replicates outvote a third that rules their dosage out.
+    support = np.log(replicates + np.float32(1e-6)).sum(axis=1)
+    odds = np.exp(support - support.max(axis=1, keepdims=True))
+    return np.where(odds.sum(axis=1) < 1 / _SURE, support.argmax(axis=1), MISSING).astype(np.int8)
+
+
+def unnamed_parents(genotypes: Genotypes) -> tuple[str, ...]:
+    """A note if the first or last two samples look like parents: offspring average to theirs."""
+    names = genotypes.individuals
+    dosages = genotypes.dosages[:: -(-len(genotypes.markers) // 2000)]
+    if len(names) < 30 or len(dosages) < 30:
+        return ()
+    called = dosages >= 0
+    means = np.where(called, dosages, 0).sum(axis=1) / np.maximum(called.sum(axis=1), 1)
+    both = called[:, 1:] & called[:, :-1]
+    far = np.abs((dosages[:, 1:] + dosages[:, :-1]) / 2 - means[:, None]) > 0.3
+    misses = ((far & both).sum(axis=0) + 1) / (both.sum(axis=0) + 1)
+    for at in (0, len(names) - 2):
+        if misses[at] < min(np.median(misses) / 4, np.delete(misses, at).min()):
+            first, second = shown(names[at]), shown(names[at + 1])
+            return (
+                f"{first} and {second} look like the parents, but were read as offspring; "
+                f"if they are, pass --parents {first} {second}.",
+            )
+    return ()

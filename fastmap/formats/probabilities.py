@@ -1,0 +1,110 @@
+"""fitPoly's and updog's tables: one row for each marker and sample, with its probabilities."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.formats.codes import Reading, first_where
+from fastmap.formats.grid import Block, Grid, Vocabulary
+from fastmap.formats.limits import MAX_PLOIDY, check_size
+from fastmap.formats.options import Options
+from fastmap.formats.spelling import heading, shown
+from fastmap.genotypes import MISSING, Genotypes
+
+_KEYS = {"fitpoly": ("markername", "samplename"), "updog": ("snp", "ind")}
+
+
+def _series(words: Sequence[str], stem: str) -> list[int]:
+    """The columns stem0, stem1 and so on."""
+    names = (f"{stem}{dosage}" for dosage in itertools.count())
+    return [words.index(name) for name in itertools.takewhile(words.__contains__, names)]
+
+
+def probability_format(grid: Grid) -> str | None:
+    words = [heading(cell) for cell in grid.head[0].cells[:100]]
+    if not any(_series(words, stem) for stem in ("p", "pr", "logl")):
+        return None
+    return next((name for name, keys in _KEYS.items() if set(keys) <= set(words)), None)
+
+
+def read_probabilities(grid: Grid, options: Options) -> Reading:
+    source, line = grid.source, grid.head[0].line
+    name = options.format or probability_format(grid) or "fitpoly"
+    words = [heading(cell) for cell in grid.names_of_columns()]
+    # updog's posteriors already hold a segregation prior, so its likelihoods are better.
+    logarithms = _series(words, "logl")
+    columns = logarithms or _series(words, "pr") or _series(words, "p")
+    if not set(_KEYS[name]) <= set(words) or not 2 <= len(columns) <= MAX_PLOIDY + 1:
+        keys = " and ".join(_KEYS[name])
+        fault = f"a {name} table needs the columns {keys}, and one for each dosage's probability"
+        raise source.error(f"{fault} (ploidy 1 to {MAX_PLOIDY})", line)
+    keys = [words.index(key) for key in _KEYS[name]]
+    names = Vocabulary(), Vocabulary()
+    parts = []
+    for block in grid.blocks(line, len(words)):
+        indices = (block.codes([key], own)[:, 0] for key, own in zip(keys, names, strict=True))
+        parts.append((block.lines, *indices, *_calls(block, words, columns, bool(logarithms))))
+        check_size(source.name, len(names[0]), len(names[1]), 4 * len(columns) + 8)
+
+    shape = len(names[0]), len(names[1])
+    dosages = np.full(shape, MISSING, np.int8)
+    likelihoods = np.ones((*shape, len(columns)), np.float32)
+    lines = np.zeros(shape, np.uint32)
+    for own_lines, marker, sample, calls, evidence in parts:
+        earlier = lines[marker, sample]
+        lines[marker, sample] = own_lines
+        for at in np.flatnonzero((earlier > 0) | (lines[marker, sample] != own_lines))[:1]:
+            pair = [shown(list(own)[i[at]]) for own, i in zip(names, (marker, sample), strict=True)]
+            other = earlier[at] or lines[marker[at], sample[at]]
+            fault = f"marker {pair[0]} of sample {pair[1]} is repeated on line {other}"
+            raise source.error(fault, own_lines[at])
+        dosages[marker, sample], likelihoods[marker, sample] = calls, evidence
+    if absent := np.count_nonzero(lines == 0):
+        source.note(f"{absent:,} pairs of marker and sample have no row, and are missing.")
+
+    def locate(marker: int | None, sample: int | None) -> str:
+        if marker is None and sample is None:
+            return source.name
+        own = lines[
+            slice(None) if marker is None else marker, slice(None) if sample is None else sample
+        ]
+        return source.place(int(own.max()))
+
+    genotypes = Genotypes(
+        markers=tuple(names[0]),
+        individuals=tuple(names[1]),
+        dosages=dosages,
+        likelihoods=likelihoods,
+        ploidy=len(columns) - 1,
+        format=name,
+    )
+    return Reading(genotypes, locate)
+
+
+def _calls(
+    block: Block, words: Sequence[str], columns: Sequence[int], logarithms: bool
+) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+    values = block.numbers(columns)
+    wrong = values == np.inf if logarithms else (values < 0) | (values > 1.001)
+    if wrong.any():
+        row, column = first_where(wrong)
+        fault = f"{values[row, column]:g} is not a probability"
+        raise block.source.error(fault, block.lines[row], columns[column] + 1)
+    with np.errstate(all="ignore"):
+        values = values if logarithms else np.log(values)
+        evidence = np.exp(values - values.max(axis=1, keepdims=True)).astype(np.float32)
+    calls = evidence.argmax(axis=1).astype(float)
+    unknown = np.isnan(evidence).any(axis=1)
+    if "size" in words:  # without reads, updog's call is its prior's
+        unknown |= ~(block.numbers([words.index("size")])[:, 0] > 0)
+    if "geno" in words:
+        calls = block.numbers([words.index("geno")])[:, 0]
+        for row in np.flatnonzero(~np.isnan(calls) & ~np.isin(calls, range(len(columns))))[:1]:
+            fault = f"{calls[row]:g} is not a dosage from 0 to {len(columns) - 1}"
+            raise block.source.error(fault, block.lines[row], words.index("geno") + 1)
+    evidence[unknown] = 1
+    return np.where(unknown | np.isnan(calls), MISSING, calls).astype(np.int8), evidence

@@ -1,0 +1,221 @@
+"""A file as lines of UTF-8 text, however it was compressed, encoded or saved."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import functools
+import gzip
+import io
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fastmap.errors import InputError
+from fastmap.formats import workbook
+from fastmap.formats.limits import MAX_LINE_BYTES
+from fastmap.formats.spelling import listed
+
+CHUNK_BYTES = 2**19
+_COMPRESSIONS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_DEEPEST_NESTING = 3
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# zipfile raises RuntimeError for a password or an unknown method, ValueError for a bad offset.
+_DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_HEAD_LINES = range(14, 60)
+_MOST_COMMENTS = 100_000
+
+
+class Source:
+    """An input that can be read more than once, and the notes made while reading it."""
+
+    def __init__(self, path: Path, name: str, encoding: str | None) -> None:
+        self.path, self.name, self._encoding = path, name, encoding
+        self.notes: list[str] = []
+        self._sheet: bytes | None = None
+
+    def place(self, line: int | None = None, column: int | None = None) -> str:
+        numbered = (("line", line), ("column", column))
+        return ", ".join([self.name, *(f"{unit} {at}" for unit, at in numbered if at is not None)])
+
+    def error(self, fault: str, line: int | None = None, column: int | None = None) -> InputError:
+        return InputError(f"{self.place(line, column)}: {fault}")
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    @functools.cached_property
+    def start(self) -> bytes:
+        """The first bytes, once decompressed."""
+        return next(self.blocks(), b"")
+
+    @functools.cached_property
+    def head(self) -> list[tuple[int, str]]:
+        """The first lines that are not blank, with their numbers: enough to tell the layout."""
+        lines: list[tuple[int, str]] = []
+        count = size = 0
+        for number, line in self.lines():
+            if line.strip(" \t,;"):
+                lines.append((number, line))
+                count += line[0] not in "#;"
+                size += len(line)
+            enough = count >= _HEAD_LINES.start and size > CHUNK_BYTES // 4
+            if enough or count >= _HEAD_LINES.stop or size > 2 * MAX_LINE_BYTES:
+                break
+            if number > _MOST_COMMENTS and lines:
+                break
+        if not lines:
+            raise self.error("the file is empty")
+        return lines
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        for first, chunk in self.chunks():
+            yield from enumerate(chunk.decode().split("\n")[:-1], first)
+
+    def chunks(self) -> Iterator[tuple[int, bytes]]:
+        """Whole lines that end in a line feed, and the number of the first."""
+        line, size = 1, 0
+        pending: list[bytes] = []
+        for block in self._unix_blocks():
+            end = block.rfind(b"\n") + 1
+            if size + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
+                raise self.error(f"the line is past the limit of {MAX_LINE_BYTES >> 20} MB", line)
+            if end:
+                chunk = b"".join([*pending, block[:end]])
+                yield line, self._as_utf8(chunk, line)
+                line += chunk.count(b"\n")
+                pending, size = [], 0
+            pending.append(block[end:])
+            size += len(block) - end
+        if rest := b"".join(pending).rstrip(b"\x1a"):  # DOS ends a file with Ctrl-Z
+            yield line, self._as_utf8(rest + b"\n", line)
+
+    def blocks(self) -> Iterator[bytes]:
+        """The bytes without their compression."""
+        lines = 0
+        try:
+            with ExitStack() as stack:
+                stream = self._open(stack)
+                while block := stream.read(CHUNK_BYTES):
+                    yield block
+                    lines += block.count(b"\n")
+        except InputError:
+            raise
+        except (EOFError, *_DAMAGE) as error:
+            fault = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
+            after = f", somewhere after line {lines}" if lines else ""
+            raise self.error(f"the compressed file is {fault}{after}; copy it again") from None
+
+    def _open(self, stack: ExitStack) -> Any:
+        if self._sheet is not None:
+            return io.BytesIO(self._sheet)
+        stream: Any = stack.enter_context(self.path.open("rb"))
+        for _ in range(_DEEPEST_NESTING):
+            magic = stream.read(8)
+            stream.seek(0)
+            opener = next((use for key, use in _COMPRESSIONS.items() if magic.startswith(key)), 0)
+            is_zip = magic.startswith(b"PK\x03\x04")
+            archive = stack.enter_context(zipfile.ZipFile(stream)) if is_zip else None
+            if workbook.is_workbook(magic, archive):
+                self._sheet, self._encoding = workbook.as_text(self, stream, archive), None
+                return io.BytesIO(self._sheet)
+            if magic.startswith(b"\x28\xb5\x2f\xfd"):
+                raise self.error("Zstandard is not read; unpack the file first")
+            if archive is not None:
+                stream = stack.enter_context(archive.open(self._only_member(archive)))
+            elif opener:
+                stream = stack.enter_context(opener(stream))
+            else:
+                break
+        return stream
+
+    def _only_member(self, archive: zipfile.ZipFile) -> str:
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        names = [name for name in names if not name.endswith("/")]
+        if len(names) != 1:
+            raise self.error(f"the archive must hold one file, and holds {listed(names) or 'none'}")
+        return names[0]
+
+    def _wide_or_stated_encoding(self) -> str | None:
+        start = self.start[:400]
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        even, odd = start[0::2].count(0), start[1::2].count(0)
+        if self._encoding is None and max(even, odd) > len(start) / 3 and min(even, odd) < 2:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        return self._encoding
+
+    def _unix_blocks(self) -> Iterator[bytes]:
+        """Without a byte-order mark or carriage returns, and recoded if the encoding is known."""
+        encoding = self._wide_or_stated_encoding()
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        after_return = False
+        try:
+            for index, block in enumerate(self.blocks()):
+                block = decoder.decode(block).encode() if decoder else block
+                block = block.removeprefix(codecs.BOM_UTF8) if index == 0 else block
+                block = block.removeprefix(b"\n") if after_return else block
+                after_return = block.endswith(b"\r")
+                yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if 13 in block else block
+            if decoder:
+                decoder.decode(b"", final=True)
+        except UnicodeError:
+            raise self.error(f"not {encoding} text, or cut short; see --encoding") from None
+
+    def _as_utf8(self, chunk: bytes, line: int) -> bytes:
+        if (at := chunk.find(0)) >= 0:
+            fault = "this is binary data, not text in a format that fastmap reads"
+            raise self.error(fault, line + chunk.count(b"\n", 0, at))
+        try:
+            if not chunk.isascii():
+                chunk.decode()
+        except UnicodeDecodeError:
+            self.note(
+                "The text is not UTF-8 and was read as Windows-1252; "
+                "if names look wrong, pass --encoding."
+            )
+            return b"".join(map(_from_either_encoding, chunk.splitlines(keepends=True)))
+        return chunk
+
+
+def _from_either_encoding(line: bytes) -> bytes:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return line.decode(encoding).encode()
+        except UnicodeDecodeError:
+            continue
+    return line.decode("latin-1").encode()  # Windows-1252 leaves five bytes undefined
+
+
+@contextmanager
+def open_source(path: Path, encoding: str | None) -> Iterator[Source]:
+    """A pipe is copied to a temporary file, as the start is read twice."""
+    with ExitStack() as stack:
+        try:
+            with path.open("rb") as stream:
+                stored = path
+                if not stream.seekable():
+                    stored = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
+                    with stored.open("wb") as copy:
+                        shutil.copyfileobj(stream, copy)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read {path}: {reason}") from None
+        yield Source(stored, str(path), encoding)

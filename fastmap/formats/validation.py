@@ -1,0 +1,132 @@
+"""The last step of every reader: apply what the user stated, and check the result."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.codes import Locate, certain, first_where
+from fastmap.formats.limits import MAX_PLOIDY, check_size
+from fastmap.formats.options import Options
+from fastmap.formats.parents import Parents, find_parents, set_apart
+from fastmap.formats.spelling import shown
+from fastmap.genotypes import MISSING, Genotypes
+
+_MOST_STRAY_HETEROZYGOTES = 0.1
+
+
+def finish(genotypes: Genotypes, options: Options, locate: Locate) -> Genotypes:
+    """Validate, and set the parents apart. The argument's arrays are left as they are."""
+    source, samples = locate(None, None), genotypes.individuals
+    check_size(source, len(genotypes.markers), len(samples))
+    parents = _parents(genotypes, options, source)
+    offspring = range(len(samples)) if parents is None else parents.offspring(len(samples))
+    if not len(offspring) or not genotypes.markers:
+        raise InputError(f"{source} has no {'offspring' if genotypes.markers else 'markers'}")
+    _check_names("marker", genotypes.markers, lambda at: locate(at, None))
+    names = [samples[at] for at in offspring]
+    _check_names("individual", names, lambda at: locate(None, int(offspring[at])))
+    genotypes = _restated(genotypes, options, source)
+    _check_dosages(genotypes, parents, locate)
+    return genotypes if parents is None else set_apart(genotypes, parents)
+
+
+def _parents(genotypes: Genotypes, options: Options, source: str) -> Parents | None:
+    if not genotypes.parents:
+        return find_parents(genotypes.individuals, options.parents, source)
+    if options.parents not in (None, genotypes.parents):
+        raise InputError(
+            f"{source}: the parents are {' and '.join(map(shown, genotypes.parents))}, "
+            f"not {' and '.join(map(shown, options.parents or ()))}"
+        )
+    return None
+
+
+def _check_names(kind: str, names: Sequence[str], place: Callable[[int], str]) -> None:
+    distinct = set(names)
+    if "" in distinct:
+        raise InputError(f"{place(names.index(''))}: the {kind} has no name")
+    if len(distinct) < len(names):
+        first: dict[str, int] = {}
+        for at, name in enumerate(names):
+            if first.setdefault(name, at) != at:
+                earlier = place(first[name]).rpartition(", line ")
+                raise InputError(
+                    f"{place(at)}: the {kind} name {shown(name)} is repeated"
+                    + (f" (first at line {earlier[2]})" if earlier[1] else "")
+                )
+
+
+def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
+    """The user's word wins, unless the calls themselves spell out another ploidy."""
+    own = genotypes.ploidy
+    population = options.population or genotypes.population
+    ploidy = options.ploidy or (None if own == 1 and options.population else own)
+    if ploidy is None and own == 1:
+        ploidy = 2
+    if options.ploidy and not options.population and (ploidy == 1) != (population == "haploid"):
+        population = None
+    if ploidy == 1 and own in (None, 2):
+        genotypes = _halved(genotypes)
+    elif (own, ploidy) == (1, 2):
+        genotypes = _recoded(genotypes, np.array([0, 2, MISSING], np.int8), 2)
+    elif own not in (None, ploidy):
+        if genotypes.parent_ploidy or genotypes.alleles or genotypes.likelihoods is not None:
+            raise InputError(f"{source}: the calls are of ploidy {own}, not {ploidy}")
+    return dataclasses.replace(genotypes, ploidy=ploidy, population=population)
+
+
+def _halved(genotypes: Genotypes) -> Genotypes:
+    """Haploids written as two of the three diploid classes become 0 and 1."""
+    dosages = genotypes.dosages
+    counts = np.array([np.count_nonzero(dosages == dosage) for dosage in range(3)])
+    rarest = 2 if counts[2] == 0 else int(counts.argmin())
+    stray = counts[rarest]
+    plain = rarest == 2 and (genotypes.ploidy is None or stray > 0)
+    if plain or dosages.max() > 2 or stray > _MOST_STRAY_HETEROZYGOTES * counts.sum():
+        return genotypes  # any dosage above 1 is then reported with its place
+    table = np.append(np.insert(np.array([0, 1], np.int8), rarest, MISSING), np.int8(MISSING))
+    if stray:
+        note = f"{stray:,} calls of a third class, which haploids cannot have, are missing."
+        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, note))
+    return _recoded(genotypes, table, 1)
+
+
+def _recoded(genotypes: Genotypes, table: NDArray[np.int8], ploidy: int) -> Genotypes:
+    """Between haploid and diploid: `table` gives each old dosage's new one, and -1's last."""
+    likelihoods, parents = genotypes.likelihoods, genotypes.parent_dosages
+    if likelihoods is not None:
+        kept = np.flatnonzero(table >= 0)
+        likelihoods = likelihoods[:, :, kept] @ certain(table[kept], ploidy)
+        likelihoods[(likelihoods[:, :, 0] == likelihoods[:, :, -1])] = 1
+        likelihoods /= likelihoods.max(axis=2, keepdims=True)
+    return dataclasses.replace(
+        genotypes,
+        dosages=table[genotypes.dosages],
+        parent_dosages=None if parents is None else table.take(parents, mode="wrap"),
+        parent_ploidy=None,
+        likelihoods=likelihoods,
+        alleles=None,
+    )
+
+
+def _check_dosages(genotypes: Genotypes, parents: Parents | None, locate: Locate) -> None:
+    dosages, ploidy = genotypes.dosages, genotypes.ploidy or MAX_PLOIDY
+    limits = np.full(len(genotypes.individuals), ploidy, np.int8)
+    for parent, own in enumerate(parents.samples if parents else ()):
+        # An odd ploidy comes from parents one above and one below it.
+        limits[own] = (genotypes.parent_ploidy or [ploidy + ploidy % 2] * 2)[parent]
+    if (dosages.max(axis=0) > limits).any() or dosages.min() < MISSING:
+        marker, sample = first_where((dosages > limits) | (dosages < MISSING))
+        dosage = dosages[marker, sample]
+        raise InputError(
+            f"{locate(marker, sample)}: the dosage {dosage} (marker "
+            f"{shown(genotypes.markers[marker])}, sample {shown(genotypes.individuals[sample])}) "
+            f"is out of the range 0 to {limits[sample]}"
+            + (f" of ploidy {ploidy}" if genotypes.ploidy else "")
+            + f"; if it marks a missing call, pass --missing {dosage}"
+        )

@@ -1,0 +1,64 @@
+"""A spreadsheet's largest sheet as tab-separated text, so that rows and columns keep numbers."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from typing import IO, TYPE_CHECKING
+
+from fastmap.formats.limits import check_memory
+
+if TYPE_CHECKING:
+    from fastmap.formats.source import Source
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_BYTES_PER_CELL = 40
+
+
+def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
+    if archive is None:
+        return magic.startswith(_OLD_EXCEL)
+    return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
+
+
+def as_text(source: Source, stream: IO[bytes], archive: zipfile.ZipFile | None) -> bytes:
+    from python_calamine import CalamineWorkbook
+
+    if archive is not None:
+        check_memory(source.name, _bytes_needed(archive))
+    stream.seek(0)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        sheet = max(sheets, key=lambda sheet: sheet.height * sheet.width)
+        rows = sheet.to_python(skip_empty_area=False)
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in the library's Rust code is not an Exception
+        raise source.error(f"the workbook cannot be opened ({error})") from None
+    if sum(other.height > 0 for other in sheets) > 1:
+        source.note(f"Of the workbook's sheets the largest, {sheet.name!r}, was read.")
+    return "".join("\t".join(map(_cell_text, row)) + "\n" for row in rows).encode()
+
+
+def _bytes_needed(archive: zipfile.ZipFile) -> int:
+    """The library unpacks everything, and fills the rectangle around a sheet's cells."""
+    needed = 0
+    for part in archive.infolist():
+        needed += part.file_size
+        with archive.open(part) as stream:
+            if last := _LAST_CELL.search(stream.read(4096)):
+                letters = enumerate(reversed(last[1]))
+                columns = sum((letter - ord("@")) * 26**place for place, letter in letters)
+                needed += _BYTES_PER_CELL * columns * int(last[2])
+    return needed
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else str(value)
+    text = " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
