@@ -7,6 +7,17 @@ from numpy.typing import NDArray
 
 from fastmap.network.solution import Reals
 
+_ROWS_IN_CACHE = 32
+
+
+def ordinal_classes(data: Reals) -> NDArray[np.int32]:
+    """(samples, variables) values as (variables, samples) classes from 0, with -1 for NaN."""
+    classes = np.full(data.shape[::-1], -1, np.int32)
+    for row, values in zip(classes, data.T, strict=True):
+        observed = ~np.isnan(values)
+        row[observed] = np.unique(values[observed], return_inverse=True)[1]
+    return classes
+
 
 def class_shares(classes: NDArray[np.integer]) -> tuple[Reals, Reals]:
     """For each call, the share of its marker's observed calls below it, and up to it.
@@ -24,24 +35,21 @@ def class_shares(classes: NDArray[np.integer]) -> tuple[Reals, Reals]:
     return lower.astype(np.float32).ravel()[cells], upper.astype(np.float32).ravel()[cells]
 
 
-def rank_correlation(classes: NDArray[np.integer]) -> Reals:
-    """Spearman's correlation between markers, in float32, a missing call taking the mean rank.
+def skeptic(classes: NDArray[np.integer]) -> Reals:
+    """2 sin(pi/6 x Spearman) between markers, in float32. A missing call takes the mean rank.
 
-    That keeps the matrix positive semidefinite, and gives every unlinked pair the same noise
-    however many calls it lacks, so that one penalty suits them all.
+    Unlike dropping incomplete pairs, that leaves Spearman's matrix positive semidefinite, and
+    gives every unlinked pair the same noise however many calls it lacks, so that one penalty
+    suits them all. The sine can still make the result slightly indefinite.
     """
-    lower, upper = class_shares(classes)
-    ranks = lower + upper - 1
+    below, through = class_shares(classes)
+    ranks = below + through - 1
     ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-6)
     correlation = ranks @ ranks.T
-    np.fill_diagonal(correlation, 1)
-    return correlation
-
-
-def skeptic(spearman: Reals) -> Reals:
-    """2 sin(pi/6 x Spearman), which can be indefinite."""
-    correlation = spearman * np.float32(np.pi / 6)
-    np.sin(correlation, out=correlation)
-    correlation *= 2
+    for start in range(0, len(correlation), _ROWS_IN_CACHE):
+        rows = correlation[start : start + _ROWS_IN_CACHE]
+        rows *= np.float32(np.pi / 6)
+        np.sin(rows, out=rows)
+        rows *= 2
     np.fill_diagonal(correlation, 1)
     return correlation

@@ -1,110 +1,171 @@
-"""The graphical lasso, warm-started from one penalty or covariance to the next."""
+"""The graphical lasso, plain and fused, warm-started from one problem to the next."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from fastmap.errors import InputError
-from fastmap.network.solution import Reals, Solution
+from fastmap.network.solution import PrecisionFit, Reals
 from fastmap.runtime import Runtime, checkpoint
+from fastmap_kernels import fused
 from fastmap_kernels import glasso as kernels
 from fastmap_kernels.rows import padded
 
-_FIRST_CAPACITY = 128
+_FIRST_CAPACITY = 64
+# Below this many entries in all blocks, starting threads costs more than it saves.
+_THREADED_ENTRIES = 20_000
+
+
+def strongest(covariances: Reals) -> Reals:
+    """A matrix whose entries are as far from zero as the farthest in the stack."""
+    return reduce(lambda first, second: np.maximum(abs(first), abs(second)), covariances)
+
+
+@dataclass
+class _Block:
+    low: int
+    high: int
+    sweeps: int = 0
+    change: float = np.inf
+    status: int = kernels.FULL
 
 
 class Glasso:
-    """Maximises log det P - tr(S P) - penalty * (sum of |P| off the diagonal).
+    """Minimises tr(S P) - log det P + penalty * (sum of |P| off the diagonal).
+
+    Given several matrices S it minimises the sum of these, plus `fusion` * penalty * (sum of
+    |P_k - P_(k-1)| off the diagonal): the fused graphical lasso of Danaher et al. (2014).
 
     The solution splits exactly into the connected components of |S| > penalty (Witten et al.
     2011). Variables are held in an order in which each component is a range at every penalty.
     """
 
-    def __init__(self, *, tolerance: float, max_iterations: int, runtime: Runtime) -> None:
+    def __init__(
+        self, *, tolerance: float, max_iterations: int, runtime: Runtime, fusion: float = 0.0
+    ) -> None:
         self._tolerance = tolerance
         self._max_iterations = max_iterations
         self._runtime = runtime
+        self._fusion = fusion
+        self._order = np.empty(0, np.int64)
 
-    def load(self, covariance: Reals, anchor: Reals | None = None) -> None:
-        """Set S, whose dtype is that of all the work.
+    def path(self, covariance: Reals, penalties: Sequence[float]) -> list[PrecisionFit]:
+        """One fit a penalty, worked in the dtype of `covariance`."""
+        return [fits[0] for fits in self.fused_path(covariance[None], penalties)]
 
-        The sweeps must start positive definite and within the penalty of S. If S may be
-        indefinite, `anchor` is a positive semidefinite matrix close to it, with its diagonal.
-        """
-        size, dtype = len(covariance), covariance.dtype
-        self._order = np.empty(size, np.int64)
-        self._links = np.empty(size, dtype)
-        kernels.linkage_order(covariance, self._order, self._links)
-        self._sample = self._arranged(covariance)
-        self._anchor = self._sample if anchor is None else self._arranged(anchor)
-        self._fitted = np.zeros_like(self._sample)
-        np.fill_diagonal(self._fitted, self._sample.diagonal())
-        self._neighbours = np.zeros((size, _FIRST_CAPACITY), np.int64)
-        self._weights = np.zeros((size, _FIRST_CAPACITY), dtype)
-        self._counts = np.zeros(size, np.int64)
-        self._diagonal = 1 / self._sample.diagonal()
+    def fused_path(
+        self, covariances: Reals, penalties: Sequence[float]
+    ) -> list[list[PrecisionFit]]:
+        """For each penalty, one fit for each matrix of the stack."""
+        self._load(covariances)
+        return [self._solve(penalty) for penalty in penalties]
 
-    def solve(self, penalty: float) -> Solution:
-        """Penalties must come in falling order."""
+    def _load(self, covariances: Reals) -> None:
+        """Take a new S. The last solution, if any, moves to the new order as the start."""
+        sets, size, _ = covariances.shape
+        dtype = covariances.dtype
+        order, self._links = np.empty(size, np.int64), np.empty(size, dtype)
+        kernels.linkage_order(strongest(covariances), order, self._links)
+        variances = covariances.diagonal(axis1=1, axis2=2)[:, order]
+        if len(self._order) == 0:
+            self._sample = np.zeros((sets, size, padded(size)), dtype)
+            self._fitted = np.zeros(self._sample.shape, dtype)
+            self._weights = np.zeros((sets, size, _FIRST_CAPACITY), dtype)
+            self._diagonal = np.ascontiguousarray(1 / variances)
+            self._neighbours = np.zeros((size, _FIRST_CAPACITY), np.int64)
+            self._counts = np.zeros(size, np.int64)
+        else:
+            source = np.argsort(self._order)[order]
+            self._sample, self._fitted = self._fitted, self._sample
+            for old, new in zip(self._sample, self._fitted, strict=True):
+                kernels.permute(old, source, new)
+            self._weights = self._weights.take(source, axis=1)
+            self._diagonal = self._diagonal.take(source, axis=1)
+            self._neighbours = np.argsort(source)[self._neighbours[source]]
+            self._counts = self._counts[source]
+        self._order = order
+        for k in range(sets):
+            kernels.permute(covariances[k], order, self._sample[k])
+            np.fill_diagonal(self._fitted[k], variances[k])
+
+    def _solve(self, penalty: float) -> list[PrecisionFit]:
         size = len(self._order)
         cuts = [0, *(np.flatnonzero(self._links[1:] <= penalty) + 1).tolist(), size]
-        blocks = [(low, high) for low, high in pairwise(cuts) if high - low > 1]
-        for block in blocks:
-            self._make_feasible(*block, penalty)
-        outcomes: list[tuple[int, float]] = []
-        while blocks:
-            latest = self._runtime.map(lambda block: self._descend(*block, penalty), blocks)
-            outcomes += [outcome for outcome in latest if outcome[1] >= 0]
-            blocks = [block for block, end in zip(blocks, latest, strict=True) if end[1] < 0]
-            if blocks:
-                more = ((0, 0), (0, self._weights.shape[1]))
-                self._neighbours = np.pad(self._neighbours, more)
-                self._weights = np.pad(self._weights, more)
-        residual = max((change for _, change in outcomes), default=0.0)
-        if residual == np.inf:
+        self._keep_neighbours_within(cuts)
+        for sample, fitted in zip(self._sample, self._fitted, strict=True):
+            for low, high in pairwise(cuts):
+                kernels.restart(sample, fitted, low, high, penalty)
+        blocks = [_Block(low, high) for low, high in pairwise(cuts) if high - low > 1]
+        blocks.sort(key=lambda block: block.low - block.high)
+        entries = sum((block.high - block.low) ** 2 for block in blocks)
+        runtime = self._runtime if entries > _THREADED_ENTRIES else Runtime(threads=1)
+        pending = blocks
+        while pending:
+            runtime.map(partial(self._descend, penalty=penalty), pending)
+            pending = [block for block in pending if block.status == kernels.FULL]
+            if pending:
+                more = (0, self._neighbours.shape[1])
+                self._neighbours = np.pad(self._neighbours, ((0, 0), more))
+                self._weights = np.pad(self._weights, ((0, 0), (0, 0), more))
+        if any(block.status == kernels.INDEFINITE for block in blocks):
             raise InputError(
-                f"the graphical lasso has no solution that it can reach at penalty {penalty:.3g}: "
-                "the covariance is indefinite or nearly singular; use a larger penalty"
+                "the covariance is too far from positive definite for the graphical lasso at so "
+                "small a penalty; use larger penalties"
             )
-        sweeps = max((sweeps for sweeps, _ in outcomes), default=0)
-        return Solution(penalty, self._precision(), sweeps, residual, residual <= self._tolerance)
+        sweeps = max((block.sweeps for block in blocks), default=0)
+        residual = max((block.change for block in blocks), default=0.0)
+        return [
+            PrecisionFit(penalty, self._precision(k), sweeps, residual, residual <= self._tolerance)
+            for k in range(len(self._sample))
+        ]
 
-    def _arranged(self, matrix: Reals) -> Reals:
-        result = np.zeros((len(matrix), padded(len(matrix))), matrix.dtype)
-        kernels.permute(matrix, self._order, result)
-        return result
+    def _keep_neighbours_within(self, cuts: list[int]) -> None:
+        """Forget links between blocks, which a new S or a higher penalty can leave behind."""
+        labels = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+        rows, slots = self._slots()
+        self._counts[rows[labels[rows] != labels[self._neighbours[rows, slots]]]] = 0
+        alone = self._counts == 0
+        self._diagonal[:, alone] = 1 / self._sample.diagonal(axis1=1, axis2=2)[:, alone]
 
-    def _make_feasible(self, low: int, high: int, penalty: float) -> None:
-        """Move `fitted` towards the anchor until it is within the penalty of the sample."""
-        sample, anchor, fitted = (
-            matrix[low:high, low:high] for matrix in (self._sample, self._anchor, self._fitted)
-        )
-        gap, least = np.abs(fitted - sample).max(), np.abs(anchor - sample).max()
-        if gap > penalty:
-            fitted -= anchor
-            fitted *= max(penalty - least, penalty / 10) / (gap - least)
-            fitted += anchor
-
-    def _descend(self, low: int, high: int, penalty: float) -> tuple[int, float]:
-        state = (self._fitted, self._neighbours, self._weights, self._counts, self._diagonal)
-        change = penalty / 10
-        for sweeps in range(1, self._max_iterations + 1):
+    def _descend(self, block: _Block, penalty: float) -> None:
+        sweep = self._sweep_kernel()
+        dtype = self._sample.dtype
+        while block.sweeps < self._max_iterations:
             checkpoint()
-            inner = max(min(change / 30, penalty / 300), self._tolerance / 10)
-            limits = np.array([penalty, inner], self._sample.dtype)
-            change = kernels.sweep(self._sample, *state, low, high, limits)
-            if change <= self._tolerance or change == np.inf:
-                return sweeps, change
-        return self._max_iterations, change
+            # Columns are solved only as finely as the rest of the block has settled.
+            scale = max(min(block.change, penalty / 10), 3 * self._tolerance)
+            limits = np.array([penalty, scale / 30, scale / 4, self._fusion * penalty], dtype)
+            changes = np.zeros(block.high, dtype)
+            block.status = sweep(
+                self._neighbours, self._counts, block.low, block.high, limits, changes
+            )
+            if block.status != kernels.SWEPT:
+                return
+            block.sweeps, block.change = block.sweeps + 1, float(changes.max())
+            if block.change <= self._tolerance:
+                return
 
-    def _precision(self) -> csr_array:
+    def _sweep_kernel(self) -> Callable[..., int]:
+        stacks = (self._sample, self._fitted, self._weights, self._diagonal)
+        if len(self._sample) == 1:
+            return partial(kernels.sweep, *(stack[0] for stack in stacks))
+        return partial(fused.sweep, *stacks)
+
+    def _slots(self) -> tuple[np.ndarray, ...]:
+        return np.nonzero(np.arange(self._counts.max()) < self._counts[:, None])
+
+    def _precision(self, k: int) -> csr_array:
         size, order = len(self._order), self._order
-        used = np.arange(self._weights.shape[1]) < self._counts[:, None]
-        rows = np.repeat(np.arange(size), self._counts)
-        diagonal = self._diagonal.astype(np.float64)
-        halves = -0.5 * diagonal[rows] * self._weights[used]
-        half = csr_array((halves, (order[rows], order[self._neighbours[used]])), (size, size))
+        rows, slots = self._slots()
+        diagonal = self._diagonal[k].astype(np.float64)
+        halves = -0.5 * diagonal[rows] * self._weights[k, rows, slots]
+        half = csr_array(
+            (halves, (order[rows], order[self._neighbours[rows, slots]])), (size, size)
+        )
         return csr_array(half + half.T + diags_array(diagonal[np.argsort(order)]))

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 Reals = NDArray[np.floating]
 
+_MARGIN = 1.05
+
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class PrecisionFit:
     """A sparse precision matrix at one penalty.
 
     Attributes
@@ -52,11 +54,28 @@ def log_determinant(precision: csr_array) -> float:
     return float(np.log(pivots).sum())
 
 
+def trace_of_product(precision: csr_array, covariance: Reals) -> float:
+    entries = precision.tocoo()
+    return float(entries.data @ covariance[entries.row, entries.col])
+
+
 def deviance(precision: csr_array, covariance: Reals) -> float:
     """Minus twice the Gaussian log-likelihood of one sample, less its constant."""
-    entries = precision.tocoo()
-    return float(entries.data @ covariance[entries.row, entries.col]) - log_determinant(precision)
+    return trace_of_product(precision, covariance) - log_determinant(precision)
 
 
 def count_edges(precision: csr_array) -> int:
     return int(precision.count_nonzero() - np.count_nonzero(precision.diagonal())) // 2
+
+
+def made_definite(precision: csr_array) -> csr_array:
+    """The matrix, with its diagonal raised to dominate each row if it is not positive definite."""
+    if log_determinant(precision) > -np.inf:
+        return precision
+    diagonal = precision.diagonal()
+    # CLIME can leave a diagonal entry at or below zero.
+    usable = np.maximum(diagonal, np.abs(diagonal).mean() / 100 or 1.0)
+    links = precision - diags_array(diagonal)
+    scale = np.sqrt(usable)
+    load = (abs(links) @ (1 / scale)) / scale
+    return csr_array(links + diags_array(usable * np.maximum(1, _MARGIN * load)))

@@ -16,10 +16,11 @@ from fastmap_kernels.rows import add_scaled
 Reals = NDArray[np.floating]
 Indices = NDArray[np.int64]
 
-_MOST_PASSES = 200
-_MOST_ROUNDS = 50
+SWEPT, FULL, INDEFINITE = range(3)
+MOST_PASSES = 200
+MOST_ROUNDS = 50
 # Far entries decay geometrically, and some processors are slow on subnormal numbers.
-_NEGLIGIBLE = 1e-18
+_NEGLIGIBLE = np.float32(1e-18)
 
 
 @kernel
@@ -52,131 +53,199 @@ def permute(matrix: Reals, order: Indices, result: Reals) -> None:
             result[row, column] = matrix[source, uint64(order[column])]
 
 
+@kernel
+def restart(sample: Reals, fitted: Reals, low: int, high: int, penalty: float) -> None:
+    """Cut a block of `fitted` loose, and move it towards `sample` until it is within the penalty.
+
+    The sweeps need such a start, and a blend of positive definite matrices stays so.
+    """
+    span = range(uint64(low), uint64(high))
+    gaps = np.zeros(high, sample.dtype)
+    for row in span:
+        for column in span:
+            gaps[column] = max(gaps[column], abs(fitted[row, column] - sample[row, column]))
+    gap = penalty
+    for column in span:
+        gap = max(gap, gaps[column])
+    share = np.float32(1 - penalty / gap)
+    for row in span:
+        for column in range(uint64(low)):
+            fitted[row, column] = 0
+        for column in span:
+            fitted[row, column] += share * (sample[row, column] - fitted[row, column])
+        for column in range(uint64(high), uint64(len(sample))):
+            fitted[row, column] = 0
+
+
 @helper
-def _lasso(
-    gram: Reals, slope: Reals, weights: Reals, size: int, penalty: float, tolerance: float
+def shuffle_next(visits: Indices, turn: int, size: int, state: np.uint64) -> np.uint64:
+    """Swap a pseudo-random one of the coordinates not yet visited into `visits[turn]`.
+
+    Coordinate descent in a fixed order is very slow when all coordinates are about equally
+    correlated (Lee and Wright 2019), as close markers are.
+    """
+    state = state * uint64(6364136223846793005) + uint64(1442695040888963407)
+    drawn = uint64(turn) + ((state >> uint64(32)) * uint64(size - turn) >> uint64(32))
+    visits[drawn], visits[uint64(turn)] = visits[uint64(turn)], visits[drawn]
+    return state
+
+
+@helper
+def gather(fitted: Reals, active: Indices, size: int, batch: int, j: int, gram: Reals) -> None:
+    """`gram = fitted[active, active]`, after mending these rows in columns `batch` to `j`."""
+    for a in range(size):
+        row = uint64(active[a])
+        for done in range(uint64(batch), uint64(j)):
+            fitted[row, done] = fitted[done, row]
+        for b in range(size):
+            gram[a, b] = fitted[row, uint64(active[b])]
+
+
+@helper
+def predict(
+    fitted: Reals, active: Indices, weight: Reals, size: int, low: int, high: int, column: Reals
 ) -> None:
-    """Coordinate descent. `slope` is the target less `gram @ weights`, and is kept so."""
-    for _ in range(_MOST_PASSES):
-        largest = penalty - penalty
-        for i in range(size):
-            scale = gram[i, i]
-            free = slope[i] + scale * weights[i]
-            weight = (free - min(max(free, -penalty), penalty)) / scale
-            step = weights[i] - weight
-            if step != 0:
-                weights[i] = weight
-                largest = max(largest, abs(step) * scale)
-                for start in range(0, size, LANES):
-                    add_scaled(slope, step, gram, i, start)
-        if not largest > tolerance:
-            return
+    """`column = weight @ fitted[active]`, within the block."""
+    for i in range(uint64(low), uint64(high)):
+        column[i] = 0
+    for a in range(size):
+        factor, row = weight[a], active[a]
+        for start in range(low - low % LANES, high, LANES):
+            add_scaled(column, factor, fitted, row, start)
 
 
 @helper
-def _mirror(fitted: Reals, low: int, high: int, first: int, last: int) -> None:
+def replace(
+    fitted: Reals, column: Reals, low: int, high: int, batch: int, j: int, changes: Reals
+) -> None:
+    """Make `column` row j of `fitted`, and raise `changes` to the size of each entry's step.
+
+    Writing a column misses the cache on every entry. So columns `batch` to `j` stay stale until
+    `mirror` writes them together, except in the rows that `gather` mends.
+    """
+    for done in range(uint64(batch), uint64(j)):
+        fitted[j, done] = fitted[done, j]
+        fitted[done, j] = column[done]
+    old = fitted[j]
+    for i in range(uint64(low), uint64(high)):
+        changes[i] = max(changes[i], abs(column[i] - old[i]))
+        old[i] = column[i] if abs(column[i]) > _NEGLIGIBLE else np.float32(0)
+
+
+@helper
+def mirror(fitted: Reals, low: int, high: int, first: int, last: int) -> None:
     """Copy rows `first` to `last` of a block into its columns."""
     for row in range(uint64(low), uint64(high)):
         for column in range(uint64(first), uint64(last)):
             fitted[row, column] = fitted[column, row]
 
 
+@helper
+def _lasso(
+    gram: Reals, slope: Reals, weight: Reals, visits: Indices, size: int, limits: Reals
+) -> None:
+    """Coordinate descent on the lasso whose target `slope` holds on entry."""
+    penalty, tolerance = limits[0], limits[1]
+    for i in range(size):
+        visits[i] = i
+        for start in range(0, size, LANES):
+            add_scaled(slope, -weight[i], gram, i, start)
+    state = uint64(size)
+    for _ in range(MOST_PASSES):
+        settled = True
+        for turn in range(size):
+            state = shuffle_next(visits, turn, size, state)
+            at = uint64(visits[turn])
+            scale = gram[at, at]
+            free = slope[at] + scale * weight[at]
+            new = (free - min(max(free, -penalty), penalty)) * (np.float32(1) / scale)
+            step = weight[at] - new
+            weight[at] = new
+            settled &= not abs(step) * scale > tolerance
+            for start in range(0, size, LANES):
+                add_scaled(slope, step, gram, visits[turn], start)
+        if settled:
+            return
+
+
 @kernel
 def sweep(
     sample: Reals,
     fitted: Reals,
-    neighbours: Indices,
     weights: Reals,
-    counts: Indices,
     diagonal: Reals,
+    neighbours: Indices,
+    counts: Indices,
     low: int,
     high: int,
     limits: Reals,
-) -> float:
-    """Update each column of one block, and return the largest change of `fitted`.
+    changes: Reals,
+) -> int:
+    """Update each column of one block. Returns `SWEPT`, `FULL` or `INDEFINITE`.
 
-    `limits` holds the penalty and the tolerance of each lasso. `diagonal` receives that of the
-    precision matrix. The result is infinite if `fitted` is no longer positive definite, and
-    negative if a column needs more room than `neighbours` has.
+    `limits` holds the penalty, the tolerance of each lasso, and the violation that may wait for
+    the next sweep. `diagonal` receives that of the precision matrix, and `changes` each
+    variable's largest step or waiting violation.
     """
-    penalty, tolerance = limits[0], limits[1]
+    penalty = limits[0]
+    bound, urgent = penalty + limits[1], penalty + limits[2]
     capacity = neighbours.shape[1]
-    gram = np.zeros((capacity, capacity), sample.dtype)
+    gram = np.zeros((capacity, capacity + LANES), sample.dtype)
     slope = np.zeros(capacity, sample.dtype)
+    visits = np.zeros(capacity, np.int64)
     column = np.zeros(sample.shape[1], sample.dtype)
-    first = low - low % LANES
     span = range(uint64(low), uint64(high))
-    bound = penalty + tolerance
-    change = penalty - penalty
     batch = low
     for j in range(low, high):
-        active, weight, size = neighbours[j], weights[j], counts[j]
-        target, old = sample[j], fitted[j]
-        for _ in range(_MOST_ROUNDS):
-            # Rows are written at once and columns a batch at a time, so mend the rows in use.
+        active, weight, size, target = neighbours[j], weights[j], counts[j], sample[j]
+        for _ in range(MOST_ROUNDS):
+            gather(fitted, active, size, batch, j, gram)
             for a in range(size):
-                row = uint64(active[a])
-                for done in range(uint64(batch), uint64(j)):
-                    fitted[row, done] = fitted[done, row]
-                for b in range(size):
-                    gram[a, b] = fitted[row, uint64(active[b])]
-                slope[a] = target[row]
-            for a in range(size):
-                for start in range(0, size, LANES):
-                    add_scaled(slope, -weight[a], gram, a, start)
-            _lasso(gram, slope, weight, size, penalty, tolerance)
-
-            for i in span:
-                column[i] = 0
+                slope[a] = target[active[a]]
+            _lasso(gram, slope, weight, visits, size, limits)
             kept = 0
             for a in range(size):
-                if weight[a] != 0:
-                    active[kept], weight[kept] = active[a], weight[a]
-                    for start in range(first, high, LANES):
-                        add_scaled(column, weight[kept], fitted, active[kept], start)
-                    kept += 1
+                active[kept], weight[kept] = active[a], weight[a]
+                kept += weight[a] != 0
             size = kept
+            predict(fitted, active, weight, size, low, high, column)
 
-            # Hide the variables already in, then admit the worst violators among the rest.
+            # Hide the variables that are in, and admit those of the rest that break the bound.
             column[j] = target[j]
-            for a in range(size):
+            for a in range(kept):
                 slope[a] = column[active[a]]
                 column[active[a]] = target[active[a]]
-            violators = 0
+            violators = pressing = np.int32(0)
             for i in span:
-                violators += abs(target[i] - column[i]) > bound
-            if violators:
-                floor = bound
-                if violators > max(size, LANES):
-                    for i in span:
-                        floor = max(floor, abs(target[i] - column[i]))
-                    floor = bound + (floor - bound) * np.float32(0.5)
+                violators = np.int32(violators + (abs(target[i] - column[i]) > bound))
+                pressing = np.int32(pressing + (abs(target[i] - column[i]) > urgent))
+            floor = bound
+            if pressing > max(kept, LANES):  # most would leave again once the worst are in
                 for i in span:
-                    if abs(target[i] - column[i]) > floor and size < capacity:
+                    floor = max(floor, abs(target[i] - column[i]))
+                floor = (floor + bound) * np.float32(0.5)
+            if violators:
+                for i in span:
+                    gap = abs(target[i] - column[i])
+                    if gap > floor and size < capacity:
                         active[size], weight[size] = i, 0
                         size += 1
+                        if not pressing:
+                            changes[i] = max(changes[i], gap - penalty)
             for a in range(kept):
                 column[active[a]] = slope[a]
-            if size == kept:
+            if not pressing or size == capacity:
                 break
         counts[j] = size
-        if size == capacity:
-            _mirror(fitted, low, high, batch, j)
-            return -1.0
-
         variance = np.float64(target[j])
         for a in range(size):
             variance -= weight[a] * column[active[a]]
-        if not variance > 0:
-            return np.inf
+        if size == capacity or not variance > 0:
+            mirror(fitted, low, high, batch, j)
+            return FULL if size == capacity else INDEFINITE
         diagonal[j] = 1 / variance
-        for done in range(batch, j):
-            old[done] = fitted[done, j]
-            fitted[done, j] = column[done]
-        for i in span:
-            change = max(change, abs(column[i] - old[i]))
-            old[i] = column[i] if abs(column[i]) > _NEGLIGIBLE else 0
+        replace(fitted, column, low, high, batch, j, changes)
         if j + 1 == high or (j + 1) % LANES == 0:
-            _mirror(fitted, low, high, batch, j + 1)
+            mirror(fitted, low, high, batch, j + 1)
             batch = j + 1
-    return change
+    return SWEPT

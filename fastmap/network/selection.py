@@ -1,0 +1,100 @@
+"""Which penalties to try, and which fit to keep."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from statistics import NormalDist
+
+import numpy as np
+
+from fastmap.errors import SettingsError
+from fastmap.network.model import PathPoint
+from fastmap.network.solution import PrecisionFit, Reals, count_edges, deviance
+
+_log = logging.getLogger(__name__)
+
+PATH_LENGTH = 4
+# At the path's lower end, chance alone gives this share of the markers a false candidate edge.
+_FALSE_LINKS = 0.1
+# At its upper end, at most this share of the linked markers has no edge.
+_LEFT_ALONE = 0.05
+
+
+def noise_level(markers: int, size: float) -> float:
+    """The correlation that an unlinked marker is unlikely to reach with any of the others."""
+    normal = -NormalDist().inv_cdf(_FALSE_LINKS / 2 / max(markers, 10))
+    return min(2 * math.sin(math.pi / 6 * math.tanh(normal / math.sqrt(max(size - 3, 1)))), 0.85)
+
+
+def default_penalties(correlation: Reals, lowest: float) -> list[float]:
+    """A falling, log-spaced path to `lowest`, from where nearly every marker still has an edge.
+
+    It starts no higher than halfway to a typical marker's best correlation. Above that the
+    penalty shrinks the fit so much that eBIC prefers a network with hardly any edges.
+    """
+    best = np.empty(len(correlation))
+    for start in range(0, len(best), 64):
+        rows = np.abs(correlation[start : start + 64])
+        np.fill_diagonal(rows[:, start:], 0)
+        best[start : start + 64] = rows.max(axis=1)
+    linked = best[best > lowest]
+    highest = 1.1 * lowest
+    if len(linked):
+        halfway = math.sqrt(lowest * np.median(linked))
+        highest = max(highest, min(halfway, float(np.quantile(linked, _LEFT_ALONE))))
+    return np.geomspace(highest, lowest, PATH_LENGTH).tolist()
+
+
+def checked_penalties(penalties: Sequence[float]) -> list[float]:
+    try:
+        values = np.array(penalties, np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
+        raise SettingsError(f"penalties must be one or more numbers above 0, not {penalties!r}")
+    return values.tolist()
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def check_number(
+    name: str, value: object, least: float, most: float = math.inf, *, whole: bool = False
+) -> None:
+    number = isinstance(value, Integral if whole else Real)
+    if not number or not least <= value <= most or value == math.inf:  # type: ignore[operator]
+        kind = "a whole number" if whole else "a number"
+        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise SettingsError(f"{name} must be {kind} {span}, not {value!r}")
+
+
+def checked_selection(
+    penalties: Sequence[float] | None, pick: int | None, gamma: float
+) -> list[float] | None:
+    """Check the settings of a path, and return the given penalties, distinct and falling."""
+    path = None if penalties is None else sorted(set(checked_penalties(penalties)), reverse=True)
+    check_number("gamma", gamma, 0, 1)
+    if pick is not None:
+        length = PATH_LENGTH if path is None else len(path)
+        check_number("pick, an index into the path,", pick, -length, length - 1, whole=True)
+    return path
+
+
+def path_point(fit: PrecisionFit, correlation: Reals, size: float, gamma: float) -> PathPoint:
+    """The fit's record, with the extended BIC of Foygel and Drton (2010)."""
+    edges = count_edges(fit.precision)
+    cost = math.log(size) + 4 * gamma * math.log(len(correlation))
+    ebic = size * deviance(fit.precision, correlation) + cost * edges
+    return PathPoint(fit.penalty, ebic, edges, fit.iterations, fit.residual, fit.converged)
+
+
+def select(path: Sequence[PathPoint], pick: int | None) -> int:
+    index = int(np.argmin([point.ebic for point in path])) if pick is None else pick
+    if not path[index].converged:
+        _log.warning("the network had not fully converged at penalty %.3g", path[index].penalty)
+    return index
