@@ -7,7 +7,8 @@ from scipy.sparse import csr_array, diags_array
 
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network, PathPoint
-from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.certainty import Certainty
+from fastmap.results.linkage_map import LinkageMap, tables_of
 
 AWKWARD_NAMES = [
     *("=1+1", "+a", "-b", "@c", " =d", "'e", "'=f", "''", "007", "1E5", "NA", "g,h", 'i"j'),
@@ -141,6 +142,28 @@ def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, se
             "warnings": [],
             "seconds": {"network": 0.1},
         },
+    )
+
+
+def made_certainty(result):
+    """Every edge of the network in 80% of 20 replicates, and one stray edge in 5%."""
+    edges, names = tables_of(result)["edges"], result.markers["marker"]
+    count = len(edges["marker_1"])
+    return Certainty(
+        edges={
+            "marker_1": np.append(edges["marker_1"], names[:1]),
+            "marker_2": np.append(edges["marker_2"], names[-1:]),
+            "certainty": np.append(np.full(count, 0.8), 0.05),
+            "in_original": np.arange(count + 1) < count,
+        },
+        markers={
+            "marker": names,
+            "group": result.markers["group"],
+            "group_stability": np.where(np.arange(len(names)) == 0, 0.5, 1.0),
+            "order_sd": np.full(len(names), 0.4),
+        },
+        replicates=20,
+        group_counts={len(result.groups["group"]): 19, len(result.groups["group"]) + 1: 1},
     )
 
 

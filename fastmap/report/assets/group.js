@@ -1,0 +1,176 @@
+// One group in detail: tracks along its length, its heat map, and its match with the reference.
+
+/** The group on show, the stretch of it in cM (null for all), and a marker to point out. */
+let shown = { group: 0, stretch: null, marker: null };
+
+const groupOf = (row) => data.bounds.findIndex((bound) => bound > row) - 1;
+
+function allelesOf(row) {
+  const { names, rank, alleles } = data.homologs;
+  const found = (alleles ?? rank).slice(row * names.length, (row + 1) * names.length);
+  const second = names.findIndex((name) => name.startsWith("P2"));
+  return Array.from(found, (allele, h) => (h === second ? `× ${allele}` : allele)).join(" ");
+}
+
+function describeMarker(row) {
+  const { name, cm, lower, upper, error, distorted } = data.markers;
+  const place = `${name[row]}\n${data.groups[groupOf(row)]}, ${fixed(cm[row], 1)} ${data.unit}`;
+  if (!data.homologs) return place;
+  return (
+    `${place} (${fixed(lower[row], 1)} to ${fixed(upper[row], 1)})\n` +
+    `${percent(error[row], 1)} errors${distorted[row] ? ", distorted" : ""}\n` +
+    `Alleles: ${allelesOf(row)}`
+  );
+}
+
+function showGroup(group, stretch = null, marker = null) {
+  shown = { group, stretch, marker };
+  byId("choice").selectedIndex = group;
+  byId("whole").disabled = !stretch;
+  drawTracks();
+  drawGroupHeat();
+  drawPhysical();
+  listMarkers();
+}
+
+function visitGroup(...view) {
+  showGroup(...view);
+  byId("group").scrollIntoView();
+}
+
+/** A plot along the group, which zooms when dragged over. */
+function addTrack(title, note, height, axis) {
+  const heading = element("h3", title);
+  heading.append(element("span", note, "note"));
+  const canvas = element("canvas");
+  canvas.setAttribute("role", "img");
+  canvas.setAttribute("aria-label", title);
+  byId("tracks").append(heading, canvas);
+  const length = Math.max(groupLength(shown.group), 1);
+  const xRange = shown.stretch ?? [-0.01 * length, 1.01 * length];
+  const plot = new Plot(canvas, height, { xRange, ...axis });
+  if (shown.marker !== null) {
+    const x = plot.x(data.markers.cm[shown.marker]);
+    plot.box(x - 4, 0, 8, plot.bottom, "#f0e442", 0.8);
+  }
+  canvas.onpointerdown = (down) => {
+    canvas.setPointerCapture(down.pointerId);
+    canvas.onpointerup = (up) => {
+      const ends = [down.offsetX, up.offsetX].map(plot.valueAt).sort((a, b) => a - b);
+      if (Math.abs(up.offsetX - down.offsetX) < 6 || ends[1] - ends[0] < 0.05) return;
+      byId("tip").hidden = true;
+      showGroup(shown.group, ends, shown.marker);
+    };
+  };
+  return plot;
+}
+
+function rowsOnShow() {
+  const [from, to] = shown.stretch ?? [-Infinity, Infinity];
+  return groupRows(shown.group).filter((row) => data.markers.cm[row] >= from && data.markers.cm[row] <= to);
+}
+
+function explainByPosition(plot, rows) {
+  plot.explain((x) => {
+    const row = nearest(rows, (row) => Math.abs(plot.x(data.markers.cm[row]) - x), 12);
+    return row === undefined ? "" : describeMarker(row);
+  });
+}
+
+function drawHomologs(rows) {
+  const { names, rank, alleles } = data.homologs;
+  const note = `${alleles ? "one colour an allele" : "blue is the counted allele"}; one of any overlapping markers`;
+  const axis = { yRange: [0, 1], yTicks: false, xLabel: "" };
+  const plot = addTrack("Parental homologs", note, names.length * 18 + 40, axis);
+  const yOf = (h) => 6 + 18 * h + (names[h].startsWith("P2") ? 8 : 0);
+  const xOf = (row) => Math.round(plot.x(data.markers.cm[row]));
+  const drawn = rows.includes(shown.marker) ? [shown.marker] : [];
+  let free = -Infinity;
+  for (const row of rows) {
+    if (xOf(row) < free || (drawn[0] === shown.marker && Math.abs(xOf(row) - xOf(shown.marker)) < 4)) continue;
+    drawn.push(row);
+    free = xOf(row) + 4;
+  }
+  const colours = data.colours.alleles;
+  names.forEach((name, h) => {
+    plot.text(name, plot.left - 6, yOf(h) + 7, { align: "right" });
+    plot.box(plot.left, yOf(h) + 7, plot.right - plot.left, 1, data.colours.pale);
+    for (const row of drawn) {
+      plot.box(xOf(row) - 1, yOf(h), 3, 14, colours[rank[row * names.length + h] % colours.length]);
+    }
+  });
+  explainByPosition(plot, drawn);
+}
+
+function drawIntervals(rows) {
+  const { cm, lower, upper } = data.markers;
+  const reach = greatest(rows.map((row) => Math.max(upper[row] - cm[row], cm[row] - lower[row])), 1);
+  const axis = { yRange: padded(-reach, reach), yLabel: "cM" };
+  const plot = addTrack("Position intervals", "where each marker may lie, with 90% probability", 130, axis);
+  const alpha = Math.max(0.08, Math.min(0.7, 300 / rows.length));
+  for (const row of rows) {
+    const [top, bottom] = [plot.y(upper[row] - cm[row]), plot.y(lower[row] - cm[row])];
+    plot.box(plot.x(cm[row]) - 0.75, top - 0.5, 1.5, bottom - top + 1, data.colours.blue, alpha);
+  }
+  explainByPosition(plot, rows);
+}
+
+function drawValues(title, note, yLabel, rows, valueOf, floor, isFlagged) {
+  const yRange = padded(0, greatest(rows.map(valueOf), floor));
+  const plot = addTrack(title, note, 130, { yRange, yLabel });
+  plot.scatter(rows, (row) => data.markers.cm[row], valueOf, describeMarker, isFlagged);
+}
+
+function drawTracks() {
+  const { cm, significance, distorted, error, stability, orderSd } = data.markers;
+  const rows = rowsOnShow();
+  const tracks = byId("tracks");
+  tracks.style.minHeight = `${tracks.offsetHeight}px`; // so that the page does not jump
+  tracks.replaceChildren();
+  if (data.homologs) {
+    drawHomologs(rows);
+    drawIntervals(rows);
+    const flagged = (row) => distorted[row];
+    drawValues("Segregation distortion", "crosses are flagged", "−log₁₀ p", rows, (row) => significance[row], 4, flagged);
+    drawValues("Error rate", "calls that disagree with the map", "%", rows, (row) => 100 * error[row], 2);
+  } else {
+    const plot = addTrack("Markers", "", 70, { yRange: [0, 1], yTicks: false });
+    for (const row of rows) plot.box(plot.x(cm[row]), plot.top, 1, 34, data.colours.blue, 0.6);
+    explainByPosition(plot, rows);
+  }
+  if (stability) {
+    drawValues("Group stability", "bootstrap replicates that keep the marker here", "%", rows, (row) => 100 * stability[row], 100);
+    drawValues("Order variation", "of the marker's place, over replicates", "SD", rows, (row) => orderSd[row], 0.01);
+  }
+  tracks.append(element("p", `Position, ${data.unit}`, "note axis"));
+  tracks.style.minHeight = "";
+}
+
+function drawGroupHeat() {
+  const strength = data.groupLinkage[shown.group];
+  const size = Math.round(Math.sqrt(strength.length));
+  new Matrix(byId("group-heat"), size, 0).heat((i, j) => strength[i * size + j]);
+}
+
+function drawPhysical() {
+  const { cm, bp, chromosome } = data.markers;
+  const home = data.chromosomes[shown.group];
+  const located = bp ? groupRows(shown.group).filter((row) => bp[row] >= 0) : [];
+  const rows = located.filter((row) => !home || chromosome[row] === home);
+  byId("physical-part").hidden = !rows.length;
+  if (!rows.length) return;
+  const megabases = (row) => bp[row] / 1e6;
+  const plot = new Plot(byId("physical"), 270, {
+    xRange: padded(0, greatest(rows.map(megabases), 0)),
+    yRange: padded(0, groupLength(shown.group)),
+    xLabel: home ? `Mb on ${home}` : "Mb",
+    yLabel: data.unit,
+    left: 46,
+  });
+  const strays = located.filter((row) => home && chromosome[row] !== home);
+  for (const row of strays) plot.box(plot.right + 3, plot.y(cm[row]), 9, 1.5, data.colours.vermilion, 0.8);
+  plot.scatter(rows, megabases, (row) => cm[row], describeMarker);
+  byId("physical-note").textContent =
+    "A flat stretch has little recombination." +
+    (strays.length ? ` Orange ticks: ${number(strays.length)} that the reference puts elsewhere.` : "");
+}

@@ -1,0 +1,127 @@
+"""Figures with one panel for each linkage group."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fastmap.errors import SettingsError
+from fastmap.report import colours
+from fastmap.report.figures.style import (
+    MOST_VECTORS,
+    NoDataError,
+    label,
+    panels,
+    points,
+    refined_view,
+)
+from fastmap.report.view import MapView
+from fastmap.results.linkage_map import LinkageMap
+
+
+def plot_homologs(result: LinkageMap, *, group: str | None = None) -> Figure:
+    """The allele on each parental homolog, along every group or along `group`.
+
+    The counted allele is blue, and further alleles have further colours. Of markers that would
+    overlap, one is drawn.
+    """
+    view = refined_view(result, "phase")
+    homologs = view.homologs
+    figure, axes = _group_panels(view, group, height=0.7 + 0.19 * len(homologs.names))
+    rows_down = [row + 0.5 * name.startswith("P2") for row, name in enumerate(homologs.names)]
+    palette = np.array(colours.ALLELES)
+    for index, panel in axes.items():
+        span = view.spans[index]
+        step = max(view.lengths[index], 1) / (220 if len(axes) == 1 else 90)
+        rows = span.start + np.unique(view.position[span] // step, return_index=True)[1]
+        y = np.tile(rows_down, len(rows))
+        panel.hlines(rows_down, 0, view.lengths[index], colors=colours.PALE, linewidth=0.8)
+        panel.vlines(
+            np.repeat(view.position[rows], len(rows_down)),
+            y - 0.38,
+            y + 0.38,
+            colors=palette[homologs.rank[rows].ravel() % len(palette)].tolist(),
+            linewidth=1.5,
+        )
+        panel.set_yticks(rows_down, homologs.names)
+        panel.set_ylim(rows_down[-1] + 0.7, -0.7)
+        panel.tick_params(axis="y", length=0)
+        panel.spines["left"].set_visible(False)
+    key = "one colour an allele" if len(homologs.alleles) > 2 else "blue is the counted allele"
+    figure.supxlabel(f"Position, cM ({key})", fontsize=10)
+    return figure
+
+
+def plot_intervals(result: LinkageMap, *, group: str | None = None) -> Figure:
+    """Each marker's 90% interval about its position, along every group or along `group`."""
+    view = refined_view(result, "position intervals")
+    figure, axes = _group_panels(view, group)
+    for index, panel in axes.items():
+        span = view.spans[index]
+        position = view.position[span]
+        panel.axhline(0, color=colours.GREY, linewidth=0.6)
+        panel.vlines(
+            position,
+            result.markers["lower_cm"][span] - position,
+            result.markers["upper_cm"][span] - position,
+            colors=colours.BLUE,
+            linewidth=0.9,
+            alpha=np.clip(200 / len(position), 0.08, 0.7),
+            rasterized=len(position) > MOST_VECTORS,
+        )
+    figure.supxlabel("Position, cM", fontsize=10)
+    figure.supylabel("90% interval, cM", fontsize=10)
+    return figure
+
+
+def plot_segregation(result: LinkageMap, *, group: str | None = None) -> Figure:
+    """Segregation p-values along every group or along `group`. Distorted markers are crosses."""
+    view = refined_view(result, "segregation tests")
+    figure, axes = _group_panels(view, group)
+    for index, panel in axes.items():
+        span = view.spans[index]
+        points(panel, view.position[span], view.significance[span], view.distorted[span])
+        panel.set_ylim(0, 1.05 * np.nanmax(view.significance[span], initial=4))
+    figure.supxlabel("Position, cM (crosses are flagged as distorted)", fontsize=10)
+    figure.supylabel("Distortion, -log10 p", fontsize=10)
+    return figure
+
+
+def plot_physical(result: LinkageMap, *, group: str | None = None) -> Figure:
+    """Map position against physical position, for every group or for `group`.
+
+    Each group is drawn against the reference sequence that most of its markers are on. Markers
+    that the reference puts elsewhere are orange ticks at the right.
+    """
+    bp = result.markers.get("position_bp")
+    if bp is None or not (bp >= 0).any():
+        raise NoDataError("this map has no physical positions, because the input gave none")
+    view = MapView(result)
+    figure, axes = _group_panels(view, group, height=2.6)
+    for index, panel in axes.items():
+        match, span = view.matches[index], view.spans[index]
+        located = span.start + np.flatnonzero(bp[span] >= 0)
+        rows = match.rows if match else located
+        points(panel, bp[rows] / 1e6, view.position[rows])
+        strays = view.position[np.setdiff1d(located, rows)]
+        edge = panel.get_yaxis_transform()
+        panel.hlines(strays, 0.97, 1, colors=colours.VERMILION, linewidth=0.8, transform=edge)
+        panel.set_xlabel(f"Mb on {label(match.chromosome)}" if match else "Mb", fontsize=8)
+    figure.supylabel(f"Position, {view.unit}", fontsize=10)
+    return figure
+
+
+def _group_panels(
+    view: MapView, group: str | None, *, height: float = 1.9
+) -> tuple[Figure, dict[int, Axes]]:
+    if group is not None and group not in view.groups:
+        raise SettingsError(f"this map has no group {group!r}; it has {', '.join(view.groups)}")
+    chosen = range(len(view.groups)) if group is None else [view.groups.index(group)]
+    if len(chosen) == 1:
+        figure, axes = panels(1, 1, 8, 1.4 * height)
+    else:
+        figure, axes = panels(len(chosen), int(np.ceil(np.sqrt(len(chosen) * 0.7))), 3.7, height)
+    for index, panel in zip(chosen, axes, strict=True):
+        panel.set_title(label(view.groups[index]), loc="left", fontsize=9, fontweight="bold")
+    return figure, dict(zip(chosen, axes, strict=True))

@@ -1,0 +1,249 @@
+"""`report.html`: one file that works offline. Its words are written here, its figures by script."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from fastmap._version import __version__
+from fastmap.report import markup
+from fastmap.report.graphs import MOST_EDGES
+from fastmap.report.markup import formatted
+from fastmap.report.payload import data_element
+from fastmap.report.verdict import findings
+from fastmap.report.view import HEAT_MAP_SIDE, MapView
+from fastmap.results.certainty import Certainty
+from fastmap.results.folder import write_file
+from fastmap.results.linkage_map import LinkageMap, counted
+from fastmap.results.tables import row_count
+from fastmap.screen.design import Design
+
+_MOST_INDIVIDUALS = 3000
+_PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")
+_POPULATIONS = {
+    "haploid": "Haploid progeny",
+    "dh": "Doubled haploids",
+    "bc": "Backcross",
+    "ril": "Recombinant inbred lines",
+    "f2": "F2 population",
+}
+_PARENT_COLUMNS = {
+    "length_{}_cm": ("{} cM", ",.1f"),
+    "pairing_preference_{}": ("{} pairing preference", ".2f"),
+    "double_reduction_{}": ("{} double reduction", ".1%"),
+}
+
+
+def write_report(
+    result: LinkageMap, path: str | os.PathLike[str], *, certainty: Certainty | None = None
+) -> None:
+    """Write the report on `result` to the file `path`, with a bootstrap's `certainty` if given."""
+    view = MapView(result)
+    assets = files("fastmap.report") / "assets"
+
+    def asset(name: str) -> str:
+        return (assets / name).read_text(encoding="utf-8")
+
+    page = Template(asset("page.html")).substitute(
+        title=escape(_cross(view.design)),
+        style=asset("page.css"),
+        tiles=_tiles(view),
+        verdict=_verdict(view, certainty),
+        set_aside=markup.bullets(_set_aside(view)),
+        assumed=markup.bullets(_assumed(view)),
+        groups=_groups(view),
+        linkage_note=_linkage_note(view),
+        network_note=_network_note(view),
+        individuals=_individuals(result),
+        certainty=_certainty(certainty) if certainty else "",
+        run=_run(result),
+        version=escape(result.summary.get("fastmap_version", __version__)),
+        data=data_element(view, certainty),
+        script="\n".join(map(asset, ("canvas.js", "overview.js", "group.js", "page.js"))),
+    )
+    write_file(Path(path), lambda file: file.write_bytes(page.encode(errors="backslashreplace")))
+
+
+def _cross(design: Design) -> str:
+    if design.inbred:
+        return _POPULATIONS[design.population]
+    level = dict(enumerate((*_PLOIDIES, "Octoploid"), 1)).get(design.ploidy, f"{design.ploidy}x")
+    return f"{level} {'selfed progeny' if design.selfed_polyploid else 'full-sib family'}"
+
+
+def _tiles(view: MapView) -> str:
+    result, placed = view.result, len(view.position)
+    used = result.individuals["used"]
+    tiles = [
+        (f"{len(view.groups):,}", "linkage group" + "s" * (len(view.groups) != 1)),
+        (f"{placed:,}", f"of {placed + row_count(result.unplaced):,} markers placed"),
+        (f"{view.lengths.sum():,.0f} cM", "in all" if view.refined else "in all, roughly"),
+        (f"{used.sum():,}", f"of {len(used):,} individuals used"),
+    ]
+    if view.refined:
+        tiles.append((f"{np.nanmean(result.markers['error_rate']):.1%}", "genotyping errors"))
+    return "".join(markup.tile(*tile) for tile in tiles)
+
+
+def _verdict(view: MapView, certainty: Certainty | None) -> str:
+    found = findings(view, certainty)
+    if found:
+        kind, heading = "doubt", f"{counted(len(found), 'thing')} to check before you use this map"
+    elif view.refined:
+        kind, heading = "sound", "The checks found nothing wrong with this map"
+    else:
+        kind, heading = "doubt", "This is a rough map"
+    items = "".join(
+        f"<li><b>{escape(finding.problem)}</b> {markup.advice(finding.advice)}</li>"
+        for finding in found
+    )
+    closing = (
+        f"One check is yours: the species should have {counted(len(view.groups), 'chromosome')} "
+        "in its basic set. If it does not, give their number with `--groups N`."
+    )
+    if not view.refined:
+        closing = (
+            "The map was not refined, so its order and positions are rough, and it has no phase, "
+            f"intervals or error rates. {closing}"
+        )
+    listing = f"<ol>{items}</ol>" if found else ""
+    body = f"<h2>{heading}</h2>{listing}<p>{markup.advice(closing)}</p>"
+    return f'<div class="verdict {kind}">{body}</div>'
+
+
+def _set_aside(view: MapView) -> list[str]:
+    result = view.result
+    reasons = Counter(result.unplaced["reason"].tolist())
+    lines = [f"{counted(count, 'marker')}: {reason}" for reason, count in reasons.most_common()]
+    table = result.individuals
+    for status, count in Counter(table["status"][~table["used"]].tolist()).most_common():
+        names = table["individual"][~table["used"] & (table["status"] == status)]
+        examples = ", ".join(names[:5]) + (", ..." if count > 5 else "")
+        lines.append(f"{counted(count, 'individual')}: {status} ({examples})")
+    return lines or ["Nothing: every marker and individual is in the map."]
+
+
+def _assumed(view: MapView) -> list[str]:
+    design, given = view.design, view.result.parent_corrections["given"]
+    lines = [
+        f"{name.capitalize()} {getattr(design, name)} was "
+        + ("inferred from the calls." if name in design.inferred else "given.")
+        for name in ("ploidy", "population")
+    ]
+    if corrected := int((given >= 0).sum()):
+        lines.append(f"{counted(corrected, 'parental dosage')} corrected from the offspring.")
+    if inferred := int((given < 0).sum()):
+        lines.append(f"{counted(inferred, 'parental dosage')} missing, and inferred.")
+    if distorted := int(view.distorted.sum()):
+        lines.append(
+            f"{counted(distorted, 'marker')} with distorted segregation, kept and flagged."
+        )
+    return [*lines, *view.result.summary.get("notes", ())]
+
+
+def _groups(view: MapView) -> str:
+    table = view.result.groups
+    columns = {
+        "Group": view.groups,
+        "Markers": formatted(table["markers"], ","),
+        f"Length, {view.unit}": formatted(view.lengths, ",.1f"),
+        "Largest gap": formatted(view.largest_gaps, ".1f"),
+    }
+    if view.refined:
+        columns["Distorted"] = [f"{view.distorted[span].sum():,}" for span in view.spans]
+    for name, (heading, style) in _PARENT_COLUMNS.items():
+        for parent in ("P1", "P2"):
+            if (values := table.get(name.format(parent.lower()))) is not None:
+                columns[heading.format(parent)] = formatted(values, style)
+    columns["Reference"] = [f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches]
+    agreement = [match.correlation if match else np.nan for match in view.matches]
+    columns["Order agrees"] = formatted(agreement, ".3f")
+    return markup.table("group-table", columns)
+
+
+def _linkage_note(view: MapView) -> str:
+    if len(view.position) <= HEAT_MAP_SIDE:
+        return ""
+    return f"Shown for {HEAT_MAP_SIDE} markers taken evenly from the map."
+
+
+def _network_note(view: MapView) -> str:
+    if view.result.network is None:
+        return ""
+    graph, network = view.graph, view.result.network
+    note = (
+        f"{counted(graph.all_edges, 'edge')} among {counted(len(graph.nodes), 'marker')}, fitted "
+        f"by {network.method} and {network.solver}."
+    )
+    if len(graph.nodes) < len(view.position):
+        note += " These markers stand for the others, which were placed afterwards."
+    if graph.all_edges > MOST_EDGES:
+        note += f" The strongest {MOST_EDGES:,} edges are drawn."
+    return escape(note)
+
+
+def _individuals(result: LinkageMap) -> str:
+    table = result.individuals
+    flagged = table["status"] != "used"
+    rows = np.lexsort((-table["missing_rate"], -table["crossovers"], ~flagged))[:_MOST_INDIVIDUALS]
+    columns = {
+        "Individual": table["individual"][rows].tolist(),
+        "Crossovers": formatted(table["crossovers"][rows], ",.1f"),
+        "Errors": formatted(table["error_rate"][rows], ".1%"),
+        "Missing": formatted(table["missing_rate"][rows], ".1%"),
+        "Status": (table["status"] + np.where(flagged & table["used"], ", kept", ""))[
+            rows
+        ].tolist(),
+        "Detail": table["detail"][rows].tolist(),
+    }
+    listing = markup.table("individual-table", columns, left=("Status", "Detail"))
+    if len(rows) < len(flagged):
+        listing += markup.paragraph(
+            f"The first {len(rows):,}; individuals.csv has them all.", "note"
+        )
+    return listing
+
+
+def _certainty(certainty: Certainty) -> str:
+    counts = sorted(certainty.group_counts.items(), key=lambda item: -item[1])
+    outcomes = ", ".join(f"{counted(groups, 'group')} in {times}" for groups, times in counts)
+    lines = [f"{counted(certainty.replicates, 'replicate')} gave {outcomes}."]
+    if len(links := certainty.edges["certainty"][certainty.edges["in_original"]]):
+        lines.append(f"The network's edges have a mean certainty of {links.mean():.0%}.")
+    stability = certainty.markers["group_stability"]
+    lines.append(
+        f"{(stability >= 0.95).sum():,} of {np.isfinite(stability).sum():,} markers stayed with "
+        "their group in at least 95% of the replicates."
+    )
+    return markup.bullets(lines)
+
+
+def _run(result: LinkageMap) -> str:
+    summary = result.summary
+    settings = {**summary.get("settings", {}), "seed": summary.get("seed")}
+    parts = {
+        "Input": summary.get("input", {}),
+        "Settings": settings,
+        "Seconds": summary.get("seconds", {}),
+    }
+
+    def shown(value: object) -> str:
+        if isinstance(value, list | tuple):
+            return " ".join(map(shown, value))
+        return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    return markup.bullets(
+        f"{heading}: "
+        + "; ".join(
+            f"{name.replace('_', ' ')} {shown(value)}"
+            for name, value in values.items()
+            if value is not None and shown(value)
+        )
+        for heading, values in parts.items()
+    )

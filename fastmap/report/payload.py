@@ -1,0 +1,129 @@
+"""The data that the page's script draws from, as one inert script element."""
+
+from __future__ import annotations
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.report import colours
+from fastmap.report.graphs import RADIUS, Graph, certainty_graph
+from fastmap.report.view import MapView
+from fastmap.results.certainty import Certainty
+from fastmap.results.folder import plain
+from fastmap.results.tables import positions_in
+
+_COMPRESS_ABOVE = 2_000_000
+_GROUP_HEAT_CELLS = 500_000
+
+
+def data_element(view: MapView, certainty: Certainty | None) -> str:
+    text = json.dumps(_payload(view, certainty), separators=(",", ":"), allow_nan=False)
+    if len(text) > _COMPRESS_ABOVE:
+        packed = base64.b64encode(zlib.compress(text.encode(), 1)).decode()
+        return f'<script id="data" type="application/zlib">{packed}</script>'
+    # Without "<", no name can end the element or open a comment in it.
+    text = text.replace("<", "\\u003c")
+    return f'<script id="data" type="application/json">{text}</script>'
+
+
+def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
+    result = view.result
+    side = min(200, int(np.sqrt(_GROUP_HEAT_CELLS / len(view.groups))))
+    data = {
+        "colours": {name.lower(): value for name, value in vars(colours).items() if name.isupper()},
+        "unit": view.unit,
+        "groups": view.groups,
+        "bounds": view.bounds.tolist(),
+        "chromosomes": [match and match.chromosome for match in view.matches],
+        "markers": _markers(view, certainty),
+        "unplaced": {
+            "name": result.unplaced["marker"].tolist(),
+            "reason": _categories(result.unplaced["reason"]),
+        },
+        "individuals": plain(result.individuals),
+        "linkage": _linkage(view),
+        "groupLinkage": [_bytes(255 * view.linkage(span, side).strength) for span in view.spans],
+    }
+    if view.refined:
+        homologs = view.homologs
+        data["homologs"] = {"names": homologs.names, "rank": _bytes(homologs.rank)}
+        if len(homologs.alleles) > 2:
+            data["homologs"]["alleles"] = _categories(np.take(homologs.alleles, homologs.allele))
+    if result.network is not None:
+        data["network"] = _graph(view.graph) | {"inputRank": view.node_input_rank.tolist()}
+        data["path"] = plain([vars(point) for point in result.network.path])
+        data["penalty"] = result.network.penalty
+    if certainty is not None:
+        data["certainty"] = _graph(certainty_graph(certainty.edges, certainty.markers))
+    return data
+
+
+def _markers(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
+    table = view.result.markers
+    columns: dict[str, Any] = {"name": table["marker"].tolist(), "cm": _scaled(view.position, 100)}
+    if view.refined:
+        columns |= {
+            "lower": _scaled(table["lower_cm"], 100),
+            "upper": _scaled(table["upper_cm"], 100),
+            "error": _scaled(table["error_rate"], 1000),
+            "significance": _scaled(view.significance, 100),
+            "distorted": _scaled(view.distorted, 1),
+        }
+    if "chromosome" in table:
+        columns["chromosome"] = _categories(table["chromosome"])
+    if "position_bp" in table:
+        columns["bp"] = _scaled(np.where(table["position_bp"] < 0, np.nan, table["position_bp"]), 1)
+    if certainty is not None:
+        rows = positions_in(certainty.markers["marker"], table["marker"])
+        for name, column in (("stability", "group_stability"), ("orderSd", "order_sd")):
+            columns[name] = _scaled(np.append(certainty.markers[column], np.nan)[rows], 100)
+    return columns
+
+
+def _linkage(view: MapView) -> dict[str, Any]:
+    linkage = view.linkage()
+    return {
+        "strength": _bytes(255 * linkage.strength),
+        "inputOrder": linkage.input_order.tolist(),
+        "bounds": np.searchsorted(linkage.rows, view.bounds).tolist(),
+    }
+
+
+def _graph(graph: Graph) -> dict[str, Any]:
+    return {
+        "labels": graph.labels,
+        "bounds": graph.bounds.tolist(),
+        "centres": graph.centres.tolist(),
+        "radius": RADIUS,
+        "shape": graph.shape,
+        "x": _scaled(graph.points[:, 0], 1000),
+        "y": _scaled(graph.points[:, 1], 1000),
+        "first": graph.edges[:, 0].tolist(),
+        "second": graph.edges[:, 1].tolist(),
+        "weight": _scaled(graph.weights, 1000),
+        "crossing": _scaled(graph.crossing, 1),
+    }
+
+
+def _scaled(values: NDArray[Any], scale: int) -> dict[str, Any]:
+    """Numbers as whole multiples of 1 / `scale`, which are short to write; unknown is null."""
+    known = np.isfinite(values)
+    whole = np.rint(np.where(known, values, 0) * scale).astype(np.int64).tolist()
+    for row in np.flatnonzero(~known).tolist():
+        whole[row] = None
+    return {"scale": scale, "values": whole}
+
+
+def _categories(texts: NDArray[Any]) -> dict[str, Any]:
+    items = texts.ravel().tolist()
+    levels = list(dict.fromkeys(items))
+    return {"levels": levels, "values": positions_in(levels, items).tolist()}
+
+
+def _bytes(values: NDArray[Any]) -> dict[str, str]:
+    return {"bytes": base64.b64encode(values.astype(np.uint8).tobytes()).decode()}

@@ -1,0 +1,188 @@
+"""`MapView`: the arrays behind the figures, shared by the page and by Matplotlib."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.report.graphs import Graph, ring_graph
+from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
+from fastmap.results.tables import positions_in, row_count
+
+HEAT_MAP_SIDE = 600
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Linkage:
+    """The absolute correlation between markers taken evenly from the map.
+
+    `rows` are their rows in the map, and `input_order` sorts them as the input had them.
+    """
+
+    rows: NDArray[np.int64]
+    strength: NDArray[np.float32]
+    input_order: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Match:
+    """How a group agrees with the reference `chromosome` that most of its markers are on.
+
+    `share` is of the markers that have a chromosome, and `runner_up` the next commonest with
+    its count. `rows` are the markers with a position on it, and `correlation` is Spearman's
+    between that and the map's, without its sign.
+    """
+
+    chromosome: str
+    markers: int
+    share: float
+    runner_up: tuple[str, int]
+    rows: NDArray[np.int64]
+    correlation: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Homologs:
+    """Each marker's allele on each homolog, as an index in `alleles` and by rank at the locus."""
+
+    names: list[str]
+    alleles: list[str]
+    allele: NDArray[Any]
+    rank: NDArray[np.uint8]
+
+
+class MapView:
+    """Computes each part when it is first asked for."""
+
+    def __init__(self, result: LinkageMap) -> None:
+        self.result = result
+        self.design = design_of(result)
+        self.groups: list[str] = result.groups["group"].tolist()
+        self.bounds = group_bounds(result)
+        self.spans = [slice(start, end) for start, end in pairwise(self.bounds.tolist())]
+        self.position = result.markers["position_cm"]
+        self.lengths = result.groups["length_cm"]
+        self.refined = result.phase is not None
+        self.unit = "cM" if self.refined else "rough cM"
+
+    @cached_property
+    def largest_gaps(self) -> NDArray[np.float64]:
+        return np.array([np.diff(self.position[span]).max(initial=0) for span in self.spans])
+
+    @cached_property
+    def significance(self) -> NDArray[np.float64]:
+        """-log10 of the segregation p-value."""
+        return -np.log10(np.maximum(self.result.markers["segregation_p"], 1e-300))
+
+    @cached_property
+    def distorted(self) -> NDArray[np.bool_]:
+        return self.result.markers.get("distorted", np.zeros(len(self.position), bool))
+
+    @cached_property
+    def matches(self) -> list[Match | None]:
+        return [self._match(span) for span in self.spans]
+
+    @cached_property
+    def homologs(self) -> Homologs:
+        assert self.result.phase is not None
+        columns = {name: column for name, column in self.result.phase.items() if name != "marker"}
+        if self.design.inbred:
+            columns = {parent: columns[f"{parent}_1"] for parent in ("P1", "P2")}
+        elif self.design.selfed_polyploid:
+            columns = {name: column for name, column in columns.items() if name.startswith("P1_")}
+        allele, alleles = np.column_stack(list(columns.values())), ["0", "1"]
+        rank = allele
+        if allele.dtype == object:
+            alleles += sorted(set(allele.flat) - set(alleles))
+            allele = positions_in(alleles, allele.flat).reshape(allele.shape)
+            ordered = np.sort(allele, axis=1)
+            is_new = np.diff(ordered, axis=1, prepend=-1) > 0
+            rank = ((ordered[:, None, :] < allele[:, :, None]) & is_new[:, None, :]).sum(axis=2)
+        return Homologs(
+            names=list(columns), alleles=alleles, allele=allele, rank=rank.astype(np.uint8)
+        )
+
+    @cached_property
+    def graph(self) -> Graph:
+        assert self.result.network is not None
+        first, second, partial = self.result.network.edges()
+        place = positions_in(self.result.markers["marker"], self.result.network.markers)
+        group = np.searchsorted(self.bounds, place, side="right") - 1
+        return ring_graph(self.groups, group, place, np.column_stack([first, second]), abs(partial))
+
+    @cached_property
+    def node_input_rank(self) -> NDArray[np.int64]:
+        """Where each node of `graph` stands when they are sorted as the input had them."""
+        assert self.result.network is not None
+        rows = self._input_rows([self.result.network.markers[node] for node in self.graph.nodes])
+        return np.argsort(np.argsort(rows, kind="stable"))
+
+    def linkage(self, span: slice = slice(None), side: int = HEAT_MAP_SIDE) -> Linkage:
+        """Among at most `side` of the markers in `span`, over the individuals that were used."""
+        start, end, _ = span.indices(len(self.position))
+        rows = np.linspace(start, end - 1, min(side, end - start)).round().astype(np.int64)
+        sources = self._input_rows(self.result.markers["marker"][rows])
+        genotypes = self.result.genotypes
+        calls = genotypes.dosages[sources][:, self._used].astype(np.float32)
+        known = calls >= 0
+        if genotypes.likelihoods is not None:
+            likelihoods = genotypes.likelihoods[sources][:, self._used]
+            expected = likelihoods @ np.arange(likelihoods.shape[2]) / likelihoods.sum(axis=2)
+            calls = np.where(known, calls, expected.astype(np.float32))
+            known |= likelihoods.min(axis=2) < 1
+        calls *= known
+        calls -= calls.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+        calls *= known
+        # Each pair's sums of squares cover only the individuals that both markers have.
+        squares = calls**2 @ known.T.astype(np.float32)
+        strength = np.abs(calls @ calls.T) / np.sqrt(np.maximum(squares * squares.T, 1e-12))
+        return Linkage(rows=rows, strength=np.minimum(strength, 1), input_order=np.argsort(sources))
+
+    @cached_property
+    def _used(self) -> NDArray[np.int64]:
+        table = self.result.individuals
+        return positions_in(self.result.genotypes.individuals, table["individual"][table["used"]])
+
+    @cached_property
+    def _input_index(self) -> dict[str, int]:
+        markers = self.result.genotypes.markers
+        return dict(zip(markers, range(len(markers)), strict=True))
+
+    def _input_rows(self, names: Any) -> NDArray[np.int64]:
+        return np.array([self._input_index.get(name, -1) for name in names], dtype=np.int64)
+
+    def _match(self, span: slice) -> Match | None:
+        table = self.result.markers
+        if "chromosome" not in table:
+            return None
+        counts = Counter(table["chromosome"][span].tolist())
+        del counts[""]
+        if not counts:
+            return None
+        (chromosome, markers), runner_up = [*counts.most_common(2), ("", 0)][:2]
+        bp = table.get("position_bp", np.full(row_count(table), -1))
+        rows = span.start + np.flatnonzero(
+            (table["chromosome"][span] == chromosome) & (bp[span] >= 0)
+        )
+        correlation = np.nan
+        if len(rows) > 2 and np.ptp(bp[rows]) > 0 and np.ptp(self.position[rows]) > 0:
+            correlation = abs(np.corrcoef(_ranks(bp[rows]), _ranks(self.position[rows]))[0, 1])
+        return Match(
+            chromosome=chromosome,
+            markers=markers,
+            share=markers / counts.total(),
+            runner_up=runner_up,
+            rows=rows,
+            correlation=float(correlation),
+        )
+
+
+def _ranks(values: NDArray[Any]) -> NDArray[np.float64]:
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[inverse]
