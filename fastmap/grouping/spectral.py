@@ -13,6 +13,8 @@ from scipy.linalg import eigh
 
 from fastmap.screen.design import Design
 
+Doubles = NDArray[np.float64]
+
 
 def homolog_contrasts(design: Design) -> int:
     """The number of independent ways in which markers at one locus can vary."""
@@ -25,34 +27,35 @@ class Spectrum:
     """The principal components of a group's unit-length rows."""
 
     def __init__(self, scores: NDArray[np.float32]) -> None:
-        if scores.shape[0] <= scores.shape[1]:
-            values, vectors = np.linalg.eigh(scores @ scores.T)
-            vectors = vectors * np.sqrt(np.maximum(values, 0))
+        # A crowd of like markers counts as one, and a marker that is like no other for little.
+        likeness = np.square(np.square(scores @ scores.T))
+        crowd = likeness.sum(axis=1)
+        np.fill_diagonal(likeness, 0)
+        closest = likeness.max(axis=1) + 1e-9
+        self._weights = np.minimum(closest / (0.2 * np.median(closest)), 1) / (crowd + 1e-9)
+        weighted = scores * np.sqrt(self._weights)[:, None]
+        if scores.shape[0] < scores.shape[1]:
+            values, vectors = np.linalg.eigh(weighted @ weighted.T)
+            axes = weighted.T @ (vectors / np.sqrt(np.maximum(values, 1e-4)))
         else:
-            values, axes = np.linalg.eigh(scores.T @ scores)
-            vectors = scores @ axes
-        self._values, self._components = np.maximum(values[::-1], 0), vectors[:, ::-1]
+            values, axes = np.linalg.eigh(weighted.T @ weighted)
+        self._values, self._components = np.maximum(values[::-1], 0), (scores @ axes)[:, ::-1]
 
-    def similarity(self, rank: int, power: int) -> NDArray[np.float32]:
-        """Correlation with the top `rank` eigenvalues about equal, to an even `power`."""
-        knee = max(self._values[min(rank, len(self._values) - 1)], 0.5)
+    def coordinate(self, rank: int, power: int) -> Doubles:
+        """The slowest mode of |correlation| ** `power`, with the top `rank` eigenvalues level."""
+        size = len(self._weights)
+        if size < 3:
+            return np.arange(size, dtype=np.float64)
+        knee = max(self._values[min(rank, len(self._values) - 1)], 0.05 * self._values[0], 1e-6)
         whitened = self._components * np.sqrt(self._values / (self._values**2 + knee**2))
         whitened /= np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-12
-        squared = np.square(whitened @ whitened.T)
-        return squared if power == 2 else squared ** (power // 2)
-
-
-def slowest_modes(similarity: NDArray[np.float32], count: int = 1) -> NDArray[np.float64]:
-    """The first non-constant eigenvectors of the random walk on `similarity`, as rows."""
-    size = len(similarity)
-    if size < 3:
-        return np.arange(size, dtype=np.float64)[None]
-    weights = similarity.astype(np.float64)
-    np.fill_diagonal(weights, 0)
-    # A faint uniform link keeps a few stray markers from claiming the slowest mode.
-    weights += 0.01 * weights.mean() + 1e-12
-    scale = 1 / np.sqrt(weights.sum(axis=1))
-    wanted = [max(size - 1 - count, 0), size - 2]
-    _, vectors = eigh(weights * scale * scale[:, None], subset_by_index=wanted, check_finite=False)
-    modes = (vectors[:, ::-1] * scale[:, None]).T
-    return modes * np.where(modes[:, :1] > 0, -1, 1)
+        similarity = np.abs(whitened @ whitened.T).astype(np.float64) ** power
+        np.fill_diagonal(similarity, 0)
+        # A faint uniform link keeps a few stray markers from claiming the slowest mode.
+        similarity += 0.01 * similarity.mean() + 1e-12
+        degree = similarity @ self._weights
+        scale = np.sqrt(self._weights / degree)
+        walk = similarity * scale * scale[:, None]
+        _, vector = eigh(walk, subset_by_index=[size - 2, size - 2], check_finite=False)
+        mode = similarity @ (vector[:, 0] * scale) / degree
+        return -mode if mode[0] > 0 else mode

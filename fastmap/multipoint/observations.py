@@ -64,6 +64,9 @@ class Observations:
     def per_locus(self, by_row: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.add.reduceat(by_row, self.first_row[:-1])
 
+    def mean_per_locus(self, by_row: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.per_locus(by_row) / np.diff(self.first_row)
+
     def present(self) -> NDArray[np.float32]:
         """1 in the lanes that hold an individual: (blocks, LANES)."""
         lanes = np.arange(-(-self.individuals // LANES) * LANES)

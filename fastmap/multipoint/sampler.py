@@ -190,7 +190,7 @@ class Sampler:
         return self._posterior(*self._lay_out(step))
 
     def error_rates(self) -> Doubles:
-        return self.data.per_locus(error_rates(self.found.confusions)) / np.diff(self.data.first_row)
+        return self.data.mean_per_locus(error_rates(self.found.confusions))
 
     def _lay_out(self, step: float) -> tuple[Lattice, NDArray[np.float32], NDArray[np.float32]]:
         if not self._entered:

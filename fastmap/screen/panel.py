@@ -61,9 +61,8 @@ class Panel:
     def n_loci(self) -> int:
         return len(self.first_row) - 1
 
-    @property
-    def multi_allelic(self) -> bool:
-        return len(self.calls) > self.n_loci
+    def markers_per_locus(self) -> NDArray[np.int64]:
+        return np.bincount(self.locus_of_marker + 1, minlength=self.n_loci + 1)[1:]
 
     def rows_of(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The rows of these loci, and where each locus starts among them."""

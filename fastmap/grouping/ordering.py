@@ -1,0 +1,76 @@
+"""A first order for a group's markers, and rough centimorgans for it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import eigh
+from scipy.sparse import csr_array
+
+from fastmap.grouping.spectral import Spectrum, homolog_contrasts
+from fastmap.screen.design import Design
+
+Doubles = NDArray[np.float64]
+
+
+def spectral_coordinate(scores: NDArray[np.float32], design: Design) -> Doubles:
+    return Spectrum(scores).coordinate(3 * homolog_contrasts(design), 4 if design.inbred else 2)
+
+
+def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
+    """Sammon's scaling, in one dimension, of the distances -log |correlation|."""
+    size = len(correlation)
+    if size < 3:
+        return np.arange(size, dtype=np.float64)
+    strength = np.clip(np.abs(correlation), 1e-6, 0.999).astype(np.float64)
+    distance = -np.log(strength)
+    # Weak correlations are mostly noise, so long distances are measured along chains of short ones.
+    chained = _shortest_paths(np.where(strength > 0.5, distance, 3 * distance - 2 * np.log(2)))
+    squared = chained**2 - (chained**2).mean(axis=0)
+    _, vector = eigh(squared.mean(axis=1, keepdims=True) - squared, subset_by_index=[size - 1] * 2)
+    coordinate = vector[:, 0] * (-1 if vector[0, 0] > 0 else 1)
+    coordinate *= chained.max() / max(np.ptp(coordinate), 1e-12)
+
+    weight = strength**2 / (distance + 0.1)
+    np.fill_diagonal(weight, 0)
+    laplacian = np.diag(weight.sum(axis=1) + 1e-9) - weight
+    solve, pull = np.linalg.inv(laplacian + weight.mean()), weight * distance
+    for _ in range(20):
+        coordinate = solve @ (pull * np.sign(coordinate[:, None] - coordinate)).sum(axis=1)
+    return coordinate
+
+
+def _shortest_paths(distance: Doubles) -> Doubles:
+    paths = distance.astype(np.float32)
+    np.fill_diagonal(paths, 0)
+    for via in range(len(paths)):
+        np.minimum(paths, paths[:, via, None] + paths[via], out=paths)
+    return paths.astype(np.float64)
+
+
+def implied_correlation(precision: csr_array) -> Doubles:
+    """Partial correlations vanish off the edges, so MDS takes the correlations they imply."""
+    covariance = np.linalg.pinv(precision.toarray(), hermitian=True)
+    scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-12
+    return covariance / scale / scale[:, None]
+
+
+def rcm_coordinate(precision: csr_array) -> Doubles:
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    return np.argsort(reverse_cuthill_mckee(precision, symmetric_mode=True)).astype(np.float64)
+
+
+def rough_positions(coordinate: Doubles, strength: NDArray[np.float32], design: Design) -> Doubles:
+    """Even spacing in this order, over the length that the decay of |r| along it suggests."""
+    size = len(coordinate)
+    rank = np.argsort(np.argsort(coordinate, kind="stable"))
+    if size < 2:
+        return np.zeros(size)
+    decay_per_cm = 0.08 if design.population == "ril" else 0.04  # of squared correlation
+    lag = np.abs(rank[:, None] - rank)
+    by_lag = np.bincount(lag.ravel(), np.square(strength).ravel()) / np.bincount(lag.ravel())
+    width = max(size // 8, 1)
+    near, far = (by_lag[:1], by_lag[1:2]) if size < 8 else np.split(by_lag[1 : 1 + 2 * width], 2)
+    spacing = np.log((near.mean() + 1e-6) / (far.mean() + 1e-6)) / (decay_per_cm * width)
+    return rank * float(np.clip(spacing, 1 / size, min(30, 400 / size)))

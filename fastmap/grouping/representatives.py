@@ -1,0 +1,76 @@
+"""The loci that the network is fitted to. Their number is bounded, whatever the panel's size."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.grouping.significance import chance_correlation
+from fastmap.runtime import Runtime
+from fastmap.screen.design import segregating
+from fastmap.screen.panel import Panel
+
+Indices = NDArray[np.int64]
+
+_MOST_ROWS = 2500
+_SAMPLE_OF_INBRED = 1200  # two founders, so a marker every few cM says it all
+_SAMPLE_OF_OUTBRED = 2200
+_SEARCHED_FOR_GAPS = 20_000
+_CHUNK = 2048
+
+
+def dependable_loci(panel: Panel) -> Indices:
+    """Loci whose correlations can be trusted: a few rare calls can agree by chance."""
+    calls = panel.counts.sum(axis=1)
+    good = segregating(panel.counts, 0.12) & (calls >= 0.5 * np.median(calls))
+    loci = np.flatnonzero(np.logical_or.reduceat(good, panel.first_row[:-1]))
+    return loci if len(loci) >= 0.2 * panel.n_loci else np.arange(panel.n_loci)
+
+
+def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
+    """Every dependable locus if they are few; else a sample, and some loci that it misses."""
+    loci = dependable_loci(panel)
+    rows = np.diff(panel.first_row)[loci].cumsum()
+    if rows[-1] <= _MOST_ROWS:
+        return loci
+    size = np.searchsorted(rows, _SAMPLE_OF_INBRED if panel.design.inbred else _SAMPLE_OF_OUTBRED)
+    sample, others = loci[:size], loci[size : size + _SEARCHED_FOR_GAPS]
+    _, strength = nearest_loci(panel, others, sample, 1, runtime)
+    covered = max(chance_correlation(panel.effective_size, size, 0.01), 0.6 * np.median(strength))
+    return np.concatenate([sample, others[strength[:, 0] < covered][:300]])
+
+
+def locus_correlation(panel: Panel, first: Indices, second: Indices) -> NDArray[np.float32]:
+    """|r| between loci: that of their most alike rows."""
+    (left, left_starts), (right, right_starts) = panel.rows_of(first), panel.rows_of(second)
+    strength = np.abs(panel.scores(left) @ panel.scores(right).T)
+    return strongest_by_locus(strength, left_starts, right_starts)
+
+
+def strongest_by_locus(
+    by_row: NDArray[np.float32], left_starts: Indices, right_starts: Indices
+) -> NDArray[np.float32]:
+    for axis, starts in enumerate((left_starts, right_starts)):
+        if by_row.shape[axis] >= len(starts):
+            by_row = np.maximum.reduceat(by_row, starts[:-1], axis=axis)
+    return by_row
+
+
+def nearest_loci(
+    panel: Panel, loci: Indices, among: Indices, count: int, runtime: Runtime
+) -> tuple[Indices, NDArray[np.float32]]:
+    """For each locus, its `count` most correlated, best first: indices into `among`, and |r|."""
+    index = np.empty((len(loci), count), np.int64)
+    strength = np.empty((len(loci), count), np.float32)
+
+    def run(start: int) -> None:
+        part = slice(start, start + _CHUNK)
+        block = locus_correlation(panel, loci[part], among)
+        every = np.arange(len(block))
+        for rank in range(count):
+            index[part, rank] = best = block.argmax(axis=1)
+            strength[part, rank] = block[every, best]
+            block[every, best] = 0
+
+    runtime.map(run, range(0, len(loci), _CHUNK))
+    return index, strength

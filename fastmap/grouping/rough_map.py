@@ -1,0 +1,149 @@
+"""The paper's map: network, linkage groups and a first order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, csr_array
+
+from fastmap.errors import NoLinkageError
+from fastmap.grouping import ordering
+from fastmap.grouping.communities import find_groups
+from fastmap.grouping.representatives import (
+    choose_representatives,
+    locus_correlation,
+    nearest_loci,
+)
+from fastmap.grouping.significance import chance_correlation, independent_loci
+from fastmap.network.fit import fit_network
+from fastmap.network.model import Network
+from fastmap.runtime import Runtime
+from fastmap.screen.panel import Panel
+from fastmap.settings import Settings
+
+Indices = NDArray[np.int64]
+
+_LEAST_LINKED_SHARE = 0.05
+_MOST_DATA_SETS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """The network over the representative `loci`, and its groups as indices into them."""
+
+    loci: Indices
+    network: Network
+    groups: list[Indices]
+
+
+def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
+    with runtime.stage("network"):
+        loci = choose_representatives(panel, runtime)
+        network = _fit(panel, loci, settings, runtime)
+    with runtime.stage("groups"):
+        label = find_groups(panel, loci, network, settings.groups)
+        markers = panel.markers_per_locus()[loci]
+        sizes = np.bincount(label, markers)
+        groups = [np.flatnonzero(label == group) for group in np.flatnonzero(sizes > 1)]
+        linked = sizes[sizes > 1].sum()
+        if linked < max(_LEAST_LINKED_SHARE * markers.sum(), 2):
+            raise NoLinkageError(
+                f"no linkage found: {linked:.0f} of {markers.sum():,} segregating markers go with "
+                f"another in these {panel.calls.shape[1]} individuals. Check that they are one "
+                "biparental family, and that markers and individuals are not swapped"
+            )
+        keep = substantial([markers[members].sum() for members in groups], settings.groups)
+    return Grouping(loci, network, [groups[index] for index in keep])
+
+
+def substantial(sizes: list[int], hint: int | None) -> Indices:
+    """The groups worth reporting. Beside full chromosomes, a few markers are likely artefacts."""
+    ordered = np.sort(sizes)
+    typical = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+    least = min(0.02 * typical, 20)
+    if hint is not None and hint <= len(ordered):
+        least = min(0.1 * typical, ordered[-hint])
+    return np.flatnonzero(np.array(sizes) >= least)
+
+
+def _fit(panel: Panel, loci: Indices, settings: Settings, runtime: Runtime) -> Network:
+    """A network whose nodes are the loci, named for now by their numbers."""
+    rows, starts = panel.rows_of(loci)
+    names, sizes = tuple(map(str, loci)), np.diff(starts)
+    if len(rows) > len(loci) and settings.multiallelic == "fused":
+        from fastmap.network.fused import fit_fused_network
+
+        turns = np.arange(min(sizes.max(), _MOST_DATA_SETS))[:, None]
+        return fit_fused_network(
+            panel.calls[rows[starts[:-1] + turns % sizes]],
+            markers=names,
+            gamma=settings.gamma,
+            effective_size=panel.effective_size,
+            runtime=runtime,
+        )
+    owner = np.repeat(np.arange(len(loci)), sizes)
+    network = fit_network(
+        panel.calls[rows],
+        markers=[str(row) for row in rows],
+        method=settings.method,
+        solver=settings.solver,
+        penalties=settings.penalties,
+        pick=settings.pick,
+        gamma=settings.gamma,
+        seed=settings.seed,
+        effective_size=panel.effective_size,
+        runtime=runtime,
+    )
+    precision = network.precision if len(rows) == len(loci) else _merge_alleles(network, owner)
+    return replace(network, markers=names, precision=precision)
+
+
+def _merge_alleles(network: Network, owner: Indices) -> csr_array:
+    """Between two loci, keep the strongest partial correlation of their alleles."""
+    first, second, partial = network.edges()
+    size = int(owner[-1]) + 1
+    order = np.argsort(-np.abs(partial), kind="stable")
+    order = order[owner[first[order]] != owner[second[order]]]
+    pairs, strongest = np.unique(owner[first[order]] * size + owner[second[order]], return_index=True)
+    upper = coo_array((-partial[order[strongest]], np.divmod(pairs, size)), shape=(size, size))
+    unit = coo_array((np.ones(size), (np.arange(size), np.arange(size))))
+    return csr_array(upper + upper.T + unit)
+
+
+def rough_map(
+    panel: Panel, grouping: Grouping, method: str, runtime: Runtime
+) -> list[tuple[Indices, NDArray[np.float64]]]:
+    """Each group's loci and rough cM. Loci outside the network go beside their nearest in it."""
+
+    def order(members: Indices) -> NDArray[np.float64]:
+        loci = grouping.loci[members]
+        if method == "spectral":
+            rows, starts = panel.rows_of(loci)
+            by_row = ordering.spectral_coordinate(panel.scores(rows), panel.design)
+            coordinate = np.add.reduceat(by_row, starts[:-1]) / np.diff(starts)
+        else:
+            precision = grouping.network.precision[members][:, members]
+            coordinate = (
+                ordering.rcm_coordinate(precision)
+                if method == "rcm"
+                else ordering.mds_coordinate(ordering.implied_correlation(precision))
+            )
+        strength = locus_correlation(panel, loci, loci)
+        return ordering.rough_positions(coordinate, strength, panel.design)
+
+    position = np.concatenate(runtime.map(order, grouping.groups, report=True))
+    loci = grouping.loci[np.concatenate(grouping.groups)]
+    label = np.repeat(np.arange(len(grouping.groups)), list(map(len, grouping.groups)))
+
+    others = np.setdiff1d(np.arange(panel.n_loci), loci)
+    near, strength = nearest_loci(panel, others, loci, 3, runtime)
+    least = chance_correlation(panel.effective_size, independent_loci(len(loci)), 0.002)
+    linked = strength[:, 0] > least
+    near, strength = near[linked], strength[linked]
+    weight = (label[near] == label[near[:, :1]]) * strength.astype(np.float64) ** 8
+    beside = (weight * position[near]).sum(axis=1) / weight.sum(axis=1)
+    loci, position = np.concatenate([loci, others[linked]]), np.concatenate([position, beside])
+    label = np.concatenate([label, label[near[:, 0]]])
+    return [(loci[label == k], position[label == k]) for k in range(len(grouping.groups))]

@@ -1,0 +1,52 @@
+"""The choices that shape a map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from fastmap.errors import SettingsError
+
+CHOICES = {
+    "method": ("npn", "approx", "gibbs"),
+    "solver": ("glasso", "clime"),
+    "ordering": ("spectral", "mds", "rcm"),
+    "map_function": ("haldane", "kosambi"),
+    "multiallelic": ("joint", "fused"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See `build_map` for what each means."""
+
+    groups: int | None = None
+    method: str = "npn"
+    solver: str = "glasso"
+    penalties: tuple[float, ...] | None = None
+    pick: int | None = None
+    gamma: float = 0.5
+    ordering: str = "spectral"
+    multiallelic: str = "joint"
+    refine: bool = True
+    map_function: str = "haldane"
+    keep_all: bool = False
+    homolog_probabilities: bool = False
+    impute: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if (value := getattr(self, name)) not in allowed:
+                raise SettingsError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+        for name, least in (("groups", 1), ("seed", 0)):
+            value = getattr(self, name)
+            if value is None and name == "groups":
+                continue
+            if not isinstance(value, Integral) or int(value) < least:
+                raise SettingsError(f"{name} must be a whole number from {least} up, not {value!r}")
+            object.__setattr__(self, name, int(value))
+        if self.penalties is not None:
+            object.__setattr__(self, "penalties", tuple(map(float, self.penalties)))
+        if not self.refine and (self.homolog_probabilities or self.impute):
+            raise SettingsError("homolog probabilities and imputation need the multipoint fit")
