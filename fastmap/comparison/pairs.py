@@ -14,25 +14,34 @@ def pairs_among(sizes: NDArray[Any]) -> Counts:
     return np.asarray(sizes * (sizes - 1) // 2, np.int64)
 
 
-def tied_pairs(label: Counts, *values: NDArray[Any]) -> Counts:
-    """For each label, the pairs of its items that are equal in all of `values`."""
-    order = np.lexsort((*values, label))
-    differs = np.any([key[order][1:] != key[order][:-1] for key in (label, *values)], axis=0)
-    starts = np.flatnonzero(np.r_[True, differs])
-    ties = np.zeros(label.max() + 1, np.int64)
-    np.add.at(ties, label[order[starts]], pairs_among(np.diff(starts, append=len(label))))
-    return ties
+def ranks(*keys: NDArray[Any]) -> Counts:
+    """Numbers under n that sort as the keys do, by the first and then the next. Ties stay."""
+    rank = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        minor = np.unique(key, return_inverse=True)[1] if key.dtype.kind == "f" else key - key.min()
+        rank = rank * (minor.max() + 1) + minor
+        if rank.max() >= len(rank):  # close the gaps, so that the next product cannot overflow
+            rank = np.unique(rank, return_inverse=True)[1]
+    return rank
+
+
+def tied_pairs(label: Counts, rank: Counts) -> Counts:
+    """For each label, the pairs of equal rank. No rank may occur under two labels."""
+    twice = np.zeros(label.max() + 1, np.int64)
+    np.add.at(twice, label, np.bincount(rank)[rank] - 1)
+    return twice // 2
 
 
 def net_concordance(label: Counts, x: NDArray[Any], y: NDArray[Any]) -> Counts:
     """For each label, the pairs that x and y order alike less those that they order oppositely."""
-    by_x = np.lexsort((y, x, label))
-    in_order = label[by_x]
+    x, y = ranks(label, x), ranks(label, y)
+    both = ranks(x, y)
+    by_x = np.argsort(both)
     # Equal values keep their order, so that no tied pair counts as an inversion.
-    rank = np.argsort(np.lexsort((y[by_x], in_order)))
+    permutation = ranks(y[by_x], np.arange(len(y)))
     discordant = np.zeros(label.max() + 1, np.int64)
-    np.add.at(discordant, in_order, _larger_before(rank))
-    tied = tied_pairs(label, x) + tied_pairs(label, y) - tied_pairs(label, x, y)
+    np.add.at(discordant, label[by_x], _larger_before(permutation))
+    tied = tied_pairs(label, x) + tied_pairs(label, y) - tied_pairs(label, both)
     return pairs_among(np.bincount(label)) - tied - 2 * discordant
 
 

@@ -115,12 +115,12 @@ def _collect(rows: Iterable[Row], source: str, unit: str) -> Places:
         positions.append(position)
     if not markers:
         raise InputError(f"{source} places no markers")
-    names = sorted(codes, key=_natural_order)
+    names = sorted(codes, key=natural_order)
     renumbered = np.argsort([codes[name] for name in names])
     return Places(list(markers), renumbered[groups], np.array(positions), names)
 
 
-def _natural_order(name: str) -> list[str]:
+def natural_order(name: str) -> list[str]:
     """A key that puts chr2 before chr10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 

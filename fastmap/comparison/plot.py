@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from fastmap.comparison.places import Places
+from fastmap.report.colours import BLUE, VERMILION
 from fastmap.results.tables import Table, positions_in
 
 if TYPE_CHECKING:
     from fastmap.comparison.scores import Match
 
-BLUE, VERMILION = "#0072B2", "#D55E00"  # of Okabe and Ito's palette for colour-blind readers
 LEAST_LABELLED_SHARE = 0.015
 LONGEST_LABEL = 14
 

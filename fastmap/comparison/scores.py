@@ -76,8 +76,9 @@ def compare(linkage_map: Any, other: Any) -> Comparison:
     """
     match = _match(as_places(linkage_map, "the map"), as_places(other, "the other map"))
     ours, theirs = match.ours, match.other
-    group, x = ours.group[match.our_rows], ours.position[match.our_rows]
-    chromosome, y = theirs.group[match.other_rows], theirs.position[match.other_rows]
+    group, chromosome = ours.group[match.our_rows], theirs.group[match.other_rows]
+    x = pairs.ranks(group, ours.position[match.our_rows])
+    y = pairs.ranks(chromosome, theirs.position[match.other_rows])
     n_groups, n_chromosomes = len(ours.group_names), len(theirs.group_names)
 
     # A cell is the markers of one group that lie on one chromosome; each may point either way.
@@ -97,7 +98,7 @@ def compare(linkage_map: Any, other: Any) -> Comparison:
         "other_length": float(theirs.extents()[1].sum()),
     }
     sizes = np.bincount(cell)
-    cell_apart = pairs.pairs_among(sizes) - pairs.tied_pairs(cell, y)
+    cell_apart = pairs.pairs_among(sizes) - pairs.tied_pairs(cell, pairs.ranks(cell, y))
     cells = {
         "on_chromosome": sizes,
         "tau": np.abs(net) / np.where(cell_apart > 0, cell_apart, np.nan),
@@ -118,9 +119,9 @@ def _match(ours: Places, other: Places) -> Match:
 
 def _ordering_accuracy(
     group: NDArray[np.int64],
-    x: NDArray[np.float64],
+    x: NDArray[np.int64],
     chromosome: NDArray[np.int64],
-    y: NDArray[np.float64],
+    y: NDArray[np.int64],
     backward: NDArray[np.bool_],
 ) -> float:
     """1 / (1 + the Jaccard distance between the two orders' sets of adjacent pairs).
@@ -128,9 +129,9 @@ def _ordering_accuracy(
     Markers that the map ties stand as it lists them. Those that the other ties have no wrong
     order, so they take the map's.
     """
-    our_order = np.lexsort((x, group))
+    our_order = np.argsort(x, kind="stable")
     rank = np.argsort(our_order)
-    other_order = np.lexsort((np.where(backward, -rank, rank), y, chromosome))
+    other_order = np.argsort(pairs.ranks(y, np.where(backward, -rank, rank)))
     ours = pairs.adjacent_pairs(group, our_order)
     theirs = pairs.adjacent_pairs(chromosome, other_order)
     common = len(np.intersect1d(ours, theirs, assume_unique=True))

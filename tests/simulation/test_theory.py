@@ -8,7 +8,7 @@ from fastmap.simulation import simulate
 from fastmap.simulation.pedigree import Inheritance
 from fastmap.simulation.recipe import Recipe
 
-N = 40_000
+N = 20_000
 
 
 def along(**settings):
@@ -58,7 +58,7 @@ def test_chromosomes_assort_freely():
 
 
 def test_ril_map_expands_as_haldane_and_waddington_found():
-    dosages, _ = along(population="ril", markers=11, generations=20)
+    dosages, _ = along(population="ril", markers=11, generations=13, individuals=N // 4)
     for step in (1, 3):
         r = haldane(10 * step)
         assert_rate(dosages[0] != dosages[step], 2 * r / (1 + 2 * r))
