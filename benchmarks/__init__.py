@@ -1,0 +1,1 @@
+"""fastmap's benchmarks. `python -m benchmarks --help` lists the whole-process ones."""

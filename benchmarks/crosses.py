@@ -1,0 +1,96 @@
+"""The crosses that mappers are run on: folders of genotypes with a true map."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastmap.comparison.places import as_places
+from fastmap.errors import InputError
+from fastmap.formats import read
+from fastmap.genotypes import Genotypes
+from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.simulation import simulate
+
+NOISE = {"error_rate": 0.01, "missing_rate": 0.05}
+SIMULATED: dict[str, dict[str, Any]] = {
+    "tiny": {"population": "f2", "individuals": 100, "markers": 60, "chromosomes": 2},
+    "dh": {"population": "dh", "markers": 1000, **NOISE},
+    "ril": {"population": "ril", "markers": 1000, **NOISE},
+    "f2": {"population": "f2", "markers": 300, **NOISE},
+    "diploid": {"markers": 500, **NOISE},
+    "tetraploid": {"ploidy": 4, "markers": 300, "chromosomes": 3, "quadrivalents": 0.25, **NOISE},
+    "hexaploid": {"ploidy": 6, "markers": 200, "chromosomes": 2, **NOISE},
+}
+
+
+@dataclass(frozen=True)
+class Cross:
+    """A folder with `genotypes.*`, `truth.csv[.gz]` and `about.json`.
+
+    The last gives `ploidy` and `population`, and `"phased": true` if calls are coded by parent.
+    """
+
+    folder: Path
+
+    @classmethod
+    def simulated(cls, folder: Path, settings: dict[str, Any]) -> Cross:
+        simulate(**settings).save(folder)
+        return cls(folder)
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        path = self.folder / "about.json"
+        try:
+            about = json.loads(path.read_bytes())
+            return about | {"ploidy": int(about["ploidy"]), "population": about["population"]}
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path} must give ploidy and population: {error!r}") from error
+
+    @property
+    def ploidy(self) -> int:
+        return int(self.about["ploidy"])
+
+    @property
+    def population(self) -> str:
+        return str(self.about["population"])
+
+    def file(self, stem: str) -> Path:
+        found = sorted(self.folder.glob(f"{stem}.*"))
+        if not found:
+            raise InputError(f"{self.folder} has no {stem} file")
+        return found[0].resolve()
+
+    @cached_property
+    def genotypes(self) -> Genotypes:
+        return read(self.file("genotypes"), ploidy=self.ploidy, population=self.population)
+
+    @cached_property
+    def aliases(self) -> list[str]:
+        """Marker names that no peer can trip over."""
+        return [f"m{row + 1}" for row in range(len(self.genotypes.markers))]
+
+    @cached_property
+    def aliased_truth(self) -> Table:
+        truth = as_places(self.file("truth"), "the truth")
+        rows = positions_in(self.genotypes.markers, truth.markers)
+        absent = np.flatnonzero(rows < 0)
+        rows[absent] = len(self.aliases) + np.arange(len(absent))
+        return {
+            "marker": text_column(f"m{row + 1}" for row in rows),
+            "chromosome": truth.group + 1,
+            "position": truth.position,
+        }
+
+
+def crosses_in(folder: Path) -> list[Cross]:
+    """The folder itself if it is a cross, or else those directly inside it."""
+    found = list(folder.glob("about.json")) or sorted(folder.glob("*/about.json"))
+    if not found:
+        raise InputError(f"{folder} holds no cross: there is no about.json in it or its folders")
+    return [Cross(path.parent.resolve()) for path in found]

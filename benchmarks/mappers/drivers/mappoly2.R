@@ -1,0 +1,46 @@
+# Arguments: output file, the two parents' ploidies, "mds" or "hmm", cores.
+# The input's columns are marker, true chromosome, the parents, then the offspring.
+args <- commandArgs(trailingOnly = TRUE)
+cores <- as.integer(args[5])
+suppressMessages(library(mappoly2))
+library(Matrix)  # it uses this package's classes without loading it
+pdf(NULL)
+set.seed(1)
+
+input <- read.csv("input.csv")
+input <- input[!is.na(input[[2]]), ]
+write.csv(data.frame(input[c(1, 3, 4, 2)], position = seq_len(nrow(input)), ref = "A", alt = "C",
+                     input[-(1:4)]), "mappoly.csv", row.names = FALSE)
+data <- read_geno_csv("mappoly.csv", as.integer(args[2]), as.integer(args[3]))
+data <- filter_data(data, mrk.thresh = 0.25, ind.thresh = 0.25, plot.screening = FALSE)
+data <- pairwise_rf(data, mrk.scope = "per.chrom", ncpus = cores)
+kept <- data$screened.data$mrk.names
+maps <- make_sequence(data, mrk.id.list = unname(split(kept, data$chrom[kept])))
+maps <- order_sequence(maps, type = "mds")
+
+if (args[4] == "hmm") {
+  maps <- pairwise_phasing(maps, type = "mds")
+  for (parent in c("p1", "p2")) maps <- mapping(maps, type = "mds", parent = parent, ncpus = cores)
+  maps <- merge_single_parent_maps(maps, type = "mds", error = 0.05, ncpus = cores)
+  maps <- calc_haplotypes(maps, type = "mds", ncpus = cores)
+  # On more cores this step starts a socket cluster, whose time and memory cannot be measured.
+  maps <- augment_phased_map(maps, type = "mds", ncpus = 1)
+}
+
+places <- function(group) {
+  found <- maps$maps[[group]]$mds
+  if (args[4] == "mds") {
+    loci <- found$order$locimap
+    return(data.frame(marker = loci$locus, group, position_cm = loci$position))
+  }
+  fit <- found$p1p2$hmm.phase[[1]]
+  data.frame(marker = rownames(fit$p1), group, position_cm = cumsum(c(0, imf_h(fit$rf))))
+}
+map <- do.call(rbind, lapply(names(maps$maps), places))
+if (is.data.frame(data$redundant)) {
+  # Markers that were set aside as copies of another count as placed with it.
+  twins <- map[match(data$redundant$kept, map$marker), ]
+  twins$marker <- data$redundant$removed
+  map <- rbind(map, twins)
+}
+write.csv(map, args[1], row.names = FALSE)
