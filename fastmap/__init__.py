@@ -1,1 +1,86 @@
-"""Genetic linkage maps from biparental crosses of any ploidy."""
+"""Genetic linkage maps from biparental crosses of any ploidy.
+
+>>> import fastmap
+>>> cross = fastmap.simulate(population="dh", markers=120, chromosomes=3, seed=1)
+>>> len(fastmap.build_map(cross.genotypes).groups["group"])
+3
+"""
+
+import logging
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fastmap._version import __version__
+from fastmap.errors import FastmapError, InputError, NoLinkageError, OutputError, SettingsError
+
+if TYPE_CHECKING:
+    from fastmap.comparison import Comparison, compare
+    from fastmap.estimators import Clime, CopulaGraphicalModel, GraphicalLasso
+    from fastmap.export import export_map
+    from fastmap.formats import read
+    from fastmap.genotypes import Genotypes
+    from fastmap.grouping.arrays import order_markers
+    from fastmap.network.arrays import expected_correlation, precision_path
+    from fastmap.network.model import Network
+    from fastmap.pipeline import build_map
+    from fastmap.report import write_report
+    from fastmap.results.linkage_map import LinkageMap
+    from fastmap.results.store import load
+    from fastmap.simulation import Simulation, simulate
+
+__all__ = [
+    "Clime",
+    "Comparison",
+    "CopulaGraphicalModel",
+    "FastmapError",
+    "Genotypes",
+    "GraphicalLasso",
+    "InputError",
+    "LinkageMap",
+    "Network",
+    "NoLinkageError",
+    "OutputError",
+    "SettingsError",
+    "Simulation",
+    "__version__",
+    "build_map",
+    "compare",
+    "expected_correlation",
+    "export_map",
+    "load",
+    "order_markers",
+    "precision_path",
+    "read",
+    "simulate",
+    "write_report",
+]
+
+# Each name is imported on first use, so that `import fastmap` loads neither NumPy nor Numba.
+_HOMES = {
+    "comparison": ("Comparison", "compare"),
+    "estimators": ("Clime", "CopulaGraphicalModel", "GraphicalLasso"),
+    "export": ("export_map",),
+    "formats": ("read",),
+    "genotypes": ("Genotypes",),
+    "grouping.arrays": ("order_markers",),
+    "network.arrays": ("expected_correlation", "precision_path"),
+    "network.model": ("Network",),
+    "pipeline": ("build_map",),
+    "report": ("write_report",),
+    "results.linkage_map": ("LinkageMap",),
+    "results.store": ("load",),
+    "simulation": ("Simulation", "simulate"),
+}
+
+logging.getLogger("fastmap").addHandler(logging.NullHandler())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"fastmap.{module}"), name)
+        raise AttributeError(f"module 'fastmap' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

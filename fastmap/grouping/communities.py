@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.grouping.representatives import strongest_by_locus
-from fastmap.grouping.significance import (
+from fastmap.network.model import Network
+from fastmap.screen.panel import Panel
+from fastmap.screen.significance import (
     LEAST_JOINING_CORRELATION,
     chance_correlation,
     independent_loci,
 )
-from fastmap.network.model import Network
-from fastmap.screen.panel import Panel
 
 Indices = NDArray[np.int64]
 

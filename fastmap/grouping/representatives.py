@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.grouping.significance import chance_correlation
 from fastmap.runtime import Runtime
 from fastmap.screen.design import segregating
 from fastmap.screen.panel import Panel
+from fastmap.screen.significance import chance_correlation
 
 Indices = NDArray[np.int64]
 

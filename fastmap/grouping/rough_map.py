@@ -16,11 +16,11 @@ from fastmap.grouping.representatives import (
     locus_correlation,
     nearest_loci,
 )
-from fastmap.grouping.significance import chance_correlation, independent_loci
 from fastmap.network.fit import fit_network
 from fastmap.network.model import Network
 from fastmap.runtime import Runtime
 from fastmap.screen.panel import Panel
+from fastmap.screen.significance import chance_correlation, independent_loci
 from fastmap.settings import Settings
 
 Indices = NDArray[np.int64]
@@ -106,7 +106,9 @@ def _merge_alleles(network: Network, owner: Indices) -> csr_array:
     size = int(owner[-1]) + 1
     order = np.argsort(-np.abs(partial), kind="stable")
     order = order[owner[first[order]] != owner[second[order]]]
-    pairs, strongest = np.unique(owner[first[order]] * size + owner[second[order]], return_index=True)
+    pairs, strongest = np.unique(
+        owner[first[order]] * size + owner[second[order]], return_index=True
+    )
     upper = coo_array((-partial[order[strongest]], np.divmod(pairs, size)), shape=(size, size))
     unit = coo_array((np.ones(size), (np.arange(size), np.arange(size))))
     return csr_array(upper + upper.T + unit)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.screen.design import Design
+from fastmap.screen.panel import Panel
 from fastmap_kernels.hmm import Chains
 
 Matrix = NDArray[np.float64]
@@ -54,6 +55,15 @@ class Inheritance:
 
 def has_multipoint_model(design: Design) -> bool:
     return design.inbred or (design.ploidy in (2, 3, 4, 6, 8) and max(design.parent_ploidy) <= 8)
+
+
+def inheritance_of(panel: Panel) -> Inheritance:
+    heterozygosity = 0.0
+    if panel.design.population == "ril":
+        # Markers that cannot be called well look heterozygous, so the worst are left out.
+        shares = np.sort(panel.counts[:, 1] / np.maximum(panel.counts.sum(axis=1), 1))
+        heterozygosity = float(np.clip(shares[: 1 + int(0.95 * len(shares))].mean(), 0.001, 0.45))
+    return inheritance(panel.design, round(heterozygosity, 3))
 
 
 @functools.lru_cache(maxsize=16)

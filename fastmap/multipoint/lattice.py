@@ -25,6 +25,19 @@ def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
     margin = np.minimum(step * 1.25 ** np.arange(48), WIDEST_STEP_CM).cumsum()
     margin = margin[margin < _MARGIN_CM]
     nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
+    return _furnish(nodes, position)
+
+
+def lattice_through(position: Doubles, step: float) -> tuple[Lattice, NDArray[np.int64]]:
+    """A node at each position and enough between them, and each position's node."""
+    distinct, which = np.unique(position, return_inverse=True)
+    distinct = np.append(distinct + 1e-7 * np.arange(len(distinct)), distinct[-1] + step)
+    node = np.concatenate([[0], np.ceil(np.diff(distinct) / step).cumsum()]).astype(np.int64)
+    return _furnish(np.interp(np.arange(node[-1] + 1), node, distinct), position), node[which]
+
+
+def _furnish(nodes: Doubles, position: Doubles) -> Lattice:
+    low, high = position.min(), position.max()
     wanted = np.linspace(low, high, int((high - low) / _ANCHOR_SPACING_CM) + 2)
     anchors = np.unique(nearest(nodes, wanted))
     return Lattice(nodes, _log_prior(nodes, position), anchors, nearest(nodes[anchors], nodes))
@@ -50,7 +63,9 @@ def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:
     return np.exp(from_left) + np.exp(from_right) - mass
 
 
-def parent_steps(model: Inheritance, width_cm: Doubles, first_share: Doubles) -> NDArray[np.float32]:
+def parent_steps(
+    model: Inheritance, width_cm: Doubles, first_share: Doubles
+) -> NDArray[np.float32]:
     """Each parent's crossover probability per interval; `first_share` is the first's part."""
     split = np.stack([first_share, 1 - first_share], axis=1) * 2 if model.two_parents else [1, 0]
     morgans = width_cm[:, None] / 100 * split

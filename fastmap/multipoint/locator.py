@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
+from fastmap.multipoint.lattice import nearest
 from fastmap.multipoint.miscalls import error_rates
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import Draft, Posterior, new_placements, pattern_confusion
@@ -29,6 +30,10 @@ class Located:
     draft: Draft
     variance: Doubles
     error_rate: Doubles
+
+    def take(self, kept: NDArray[np.bool_]) -> Located:
+        draft = self.draft.take(np.flatnonzero(kept))
+        return Located(draft, self.variance[kept], self.error_rate[kept])
 
 
 def least_support(model: Inheritance, loci: int) -> float:
@@ -68,17 +73,26 @@ def likeliest_groups(
     return np.concatenate([loci[:0], *runtime.map(run, chunks(loci, panel.calls.shape[1]))])
 
 
-def locate(model: Inheritance, data: Observations, host: Draft, posterior: Posterior) -> Located:
-    """Positions are posterior means, on the scale of `host`."""
+def locate(
+    model: Inheritance,
+    data: Observations,
+    host: Draft,
+    posterior: Posterior,
+    *,
+    at: Doubles | None = None,
+) -> Located:
+    """Positions are posterior means, on the scale of `host`. Loci `at` given ones are only phased."""
     draft = replace(Draft.unphased(data, np.zeros(len(data.loci))), errors=host.errors)
     draft.confusion[:] = host.errors.softened(0.002)
     markers, found = data.for_kernels(model, draft.pattern, draft.confusion), new_placements(data)
     common, best_node = pattern_confusion(host.errors), np.full(len(data.loci), -1.0)
     again = np.arange(len(data.loci))
+    if at is not None:
+        markers.node[:], found.mean[:] = nearest(posterior.lattice.position, at), at
     for _ in range(2):
         place(
             model.chains, markers, again, posterior.states, data.present(), posterior.lattice,
-            common, data.weight, best_node, True, found,
+            common, data.weight, best_node, at is None, found,
         )  # fmt: skip
         # A poor marker is placed once more, now that its own error rate is known.
         markers.confusion[:], membership = host.errors.shrink(found.confusions)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.screen.panel import Panel
-from fastmap.screen.segregation import parent_log_prior, ratio_log_likelihood
+from fastmap.screen.segregation import class_counts, parent_log_prior, ratio_log_likelihood
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.hmm import Markers
 from fastmap_kernels.lanes import LANES
@@ -53,6 +53,20 @@ class Observations:
             weight=panel.effective_size / calls.shape[1],
         )
 
+    @classmethod
+    def of_variables(cls, panel: Panel, variables: NDArray[np.int64]) -> Observations:
+        """Hard calls of the input's variables, each as a locus of its own."""
+        calls = np.ascontiguousarray(panel.source.calls[variables][:, panel.individuals])
+        return cls(
+            loci=variables,
+            first_row=np.arange(len(variables) + 1),
+            calls=calls,
+            counts=class_counts(calls, panel.design.classes),
+            parent_dosages=panel.source.parent_dosages[variables],
+            soft=None,
+            weight=1.0,
+        )
+
     @property
     def individuals(self) -> int:
         return self.calls.shape[1]
@@ -74,13 +88,7 @@ class Observations:
 
     def unlinked_log_likelihood(self) -> NDArray[np.float64]:
         """Of each locus, if its calls were independent of every other's."""
-        shares = (self.counts + 1e-3) / (self.counts + 1e-3).sum(axis=1, keepdims=True)
-        if self.soft is None:
-            return self.per_locus((self.counts * np.log(shares)).sum(axis=1))
-        weights = shares[:, :, None].astype(np.float32) + np.float32(0.01)
-        for _ in range(4):
-            weights *= self.soft.transpose(0, 2, 1) @ (1 / (self.soft @ weights)) / self.individuals
-        return self.per_locus(np.log(self.soft @ weights).sum(axis=(1, 2), dtype=np.float64))
+        return self.per_locus(best_shares_log_likelihood(self.counts, self.soft))
 
     def for_kernels(
         self, model: Inheritance, pattern: NDArray[np.int64], confusion: NDArray[np.float32]
@@ -122,3 +130,16 @@ class Observations:
         # Distortion and preferential pairing bend the ratios, so they only guide the shortlist.
         guide = stated + 0.5 * ratios
         return guide - guide.max(axis=(1, 2), keepdims=True), stated
+
+
+def best_shares_log_likelihood(
+    counts: NDArray[np.int64], soft: NDArray[np.float32] | None
+) -> NDArray[np.float64]:
+    """Each row's log-likelihood at the class shares that suit it best."""
+    shares = (counts + 1e-9) / (counts + 1e-9).sum(axis=1, keepdims=True)
+    if soft is None:
+        return (counts * np.log(shares)).sum(axis=1)
+    weights = shares[:, :, None].astype(np.float32) + np.float32(0.01)
+    for _ in range(6):
+        weights *= soft.transpose(0, 2, 1) @ (1 / (soft @ weights)) / soft.shape[1]
+    return np.log(soft @ weights).sum(axis=(1, 2), dtype=np.float64)

@@ -112,7 +112,7 @@ class Posterior:
         """Expected copies of each homolog: (nodes, homologs, individuals)."""
         table = model.chains.copies.astype(np.float32).swapaxes(1, 2)
         summed = (table[:, None, None] @ self.states[:, nodes]).sum(axis=0)
-        by_lane = summed.swapaxes(1, 2).reshape(len(nodes), table.shape[1], -1)
+        by_lane = summed.swapaxes(1, 2).reshape(len(nodes), table.shape[1], summed.shape[1] * LANES)
         return by_lane[:, :, : len(self.crossovers)]
 
 
@@ -154,7 +154,9 @@ class Sampler:
             self.markers.sites[:] = sites
         return value * self.data.weight
 
-    def sweep(self, step: float = WIDEST_STEP_CM, *, move: bool = True, stretch: bool = True) -> None:
+    def sweep(
+        self, step: float = WIDEST_STEP_CM, *, move: bool = True, stretch: bool = True
+    ) -> None:
         """Re-place and re-phase every marker, then update the error rates and the distances."""
         lattice, steps, states = self._lay_out(step)
         markers, size = self.markers, len(self.draft)
@@ -192,12 +194,15 @@ class Sampler:
     def error_rates(self) -> Doubles:
         return self.data.mean_per_locus(error_rates(self.found.confusions))
 
+    def _arrange(self, step: float) -> tuple[Lattice, Indices]:
+        lattice = build_lattice(self.draft.position, step, self.random.random())
+        return lattice, nearest(lattice.position, self.draft.position)
+
     def _lay_out(self, step: float) -> tuple[Lattice, NDArray[np.float32], NDArray[np.float32]]:
         if not self._entered:
             self._filter(self._prior_belief(), backward=False, rephase=False)
-        lattice = build_lattice(self.draft.position, step, self.random.random())
+        lattice, self.markers.node[:] = self._arrange(step)
         nodes = lattice.position
-        self.markers.node[:] = nearest(nodes, self.draft.position)
         steps = parent_steps(self.model, np.diff(nodes), self.draft.share_at(nodes[1:]))
         n_chains, width = self.model.chains.stationary.shape
         states = np.zeros((n_chains, len(nodes), len(self.present), width, LANES), np.float32)
@@ -224,14 +229,16 @@ class Sampler:
         by_interval = np.zeros(steps.shape)
         by_individual = self._smooth(np.argsort(nodes, kind="stable"), steps, states, by_interval)
         in_margins = by_interval[: nodes.min()].sum() + by_interval[nodes.max() :].sum()
-        crossovers = by_individual.ravel()[:individuals].astype(np.float64) - in_margins / individuals
+        crossovers = (
+            by_individual.ravel()[:individuals].astype(np.float64) - in_margins / individuals
+        )
         widths = parent_widths(self.model, by_interval, individuals)
         return Posterior(lattice, states, widths, np.maximum(crossovers, 0))
 
     def _stretch(self, posterior: Posterior) -> None:
         """Give each interval the length that its expected crossovers call for."""
         nodes, widths = posterior.lattice.position, posterior.widths
-        stretched = np.concatenate([[0], widths.mean(axis=1).cumsum()])
+        stretched = np.concatenate([[0], (widths.mean(axis=1) + 1e-7).cumsum()])
         share = self.draft.first_share
         if self.model.two_parents:
             inside = slice(self.markers.node.min(), self.markers.node.max())
@@ -240,8 +247,7 @@ class Sampler:
             local = (first + 10 * lengths[0] / lengths.sum()) / (first + second + 10)
             share = np.interp(self.draft.position, nodes[1:], local)
         self.found.mean[:] = np.interp(self.found.mean, nodes, stretched)
-        position = np.interp(self.draft.position, nodes, stretched)
-        self.draft = replace(self.draft, position=position, first_share=share)
+        self.draft = replace(self.draft, position=stretched[self.markers.node], first_share=share)
 
     def _prior_belief(self) -> NDArray[np.float32]:
         stationary = self.model.chains.stationary[:, None, None, :, None]
@@ -252,7 +258,9 @@ class Sampler:
         order = np.argsort(-self.draft.position if backward else self.draft.position, kind="stable")
         gaps = np.abs(np.diff(self.draft.position[order], prepend=self.draft.position[order[0]]))
         repeats = np.ceil(gaps / WIDEST_STEP_CM).astype(np.int64)
-        steps = parent_steps(self.model, gaps / np.maximum(repeats, 1), self.draft.first_share[order])
+        steps = parent_steps(
+            self.model, gaps / np.maximum(repeats, 1), self.draft.first_share[order]
+        )
         by_locus = np.empty(len(order))
         filter_along(
             self.model.chains, self.markers, order, steps, repeats, self.present, rephase, belief,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +11,16 @@ from fastmap.grouping.ordering import mds_coordinate, rough_positions
 from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum, homolog_contrasts
 from fastmap.multipoint.inheritance import Inheritance
-from fastmap.multipoint.miscalls import ErrorModel
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import Draft, Sampler
+from fastmap.multipoint.survey import Survey
 from fastmap.multipoint.untangling import reorder, unswitch
 from fastmap.screen.panel import unit_scores
 
 _MOST_TRIALS = 4
 
 
-def first_draft(model: Inheritance, data: Observations, seed: tuple[int, ...]) -> Draft:
+def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) -> Survey:
     """Order and phase a group from nothing."""
     random = np.random.default_rng(seed)
     rivals = []
@@ -30,9 +29,13 @@ def first_draft(model: Inheritance, data: Observations, seed: tuple[int, ...]) -
         _rephase(sampler)
         rivals.append((sampler.log_likelihood(), sampler.draft))
     sampler = Sampler(model, data, max(rivals, key=lambda rival: rival[0])[1], random)
-    for _ in range(2):
+    return Survey.of(improve(sampler))
+
+
+def improve(sampler: Sampler) -> Sampler:
+    for _ in range(3):
         sampler.sweep()
-    return untangle(sampler).draft
+    return untangle(sampler)
 
 
 def _starts(model: Inheritance, data: Observations) -> Iterator[NDArray[np.float64]]:

@@ -70,4 +70,6 @@ def unswitch(model: Inheritance, draft: Draft, posterior: Posterior) -> Draft | 
         [best_order(agreement[cut, part, part]) + part.start for part in parent_slices(model)]
     )
     beyond = np.repeat(draft.position > cuts[cut], np.diff(draft.first_row))
-    return replace(draft, pattern=np.where(beyond, relabel(model, draft, order).pattern, draft.pattern))
+    return replace(
+        draft, pattern=np.where(beyond, relabel(model, draft, order).pattern, draft.pattern)
+    )

@@ -50,7 +50,9 @@ class Variables:
         codes = self.codes[variables]
         codes = np.where(self.flipped[variables, None], codes[:, ::-1], codes)
         codes = np.minimum(codes, self.likelihoods.shape[2] - 1)
-        chosen = np.take_along_axis(self.likelihoods[self.marker[variables]], codes[:, None], axis=2)
+        chosen = np.take_along_axis(
+            self.likelihoods[self.marker[variables]], codes[:, None], axis=2
+        )
         chosen += np.float32(1e-12)
         return chosen / chosen.max(axis=2, keepdims=True)
 

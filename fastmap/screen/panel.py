@@ -15,6 +15,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.runtime import Runtime
 from fastmap.screen.coding import Variables, encode
 from fastmap.screen.design import Design, segregating
+from fastmap.screen.segregation import class_counts
 from fastmap_kernels.panel import orient_and_hash, standardise
 
 _CHUNK = 16_384
@@ -64,6 +65,10 @@ class Panel:
     def markers_per_locus(self) -> NDArray[np.int64]:
         return np.bincount(self.locus_of_marker + 1, minlength=self.n_loci + 1)[1:]
 
+    def first_markers(self) -> NDArray[np.int64]:
+        """The input marker that each locus was taken from."""
+        return self.source.marker[self.variable[self.first_row[:-1]]]
+
     def rows_of(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The rows of these loci, and where each locus starts among them."""
         return ragged_take(self.first_row, loci)
@@ -77,7 +82,7 @@ class Panel:
         individuals = self.individuals[columns]
         repeats = np.bincount(individuals).astype(np.float64)
         calls = np.ascontiguousarray(self.calls[:, columns])
-        counts = np.stack([(calls == k).sum(axis=1) for k in range(self.counts.shape[1])], axis=1)
+        counts = class_counts(calls, self.design.classes)
         size = float(repeats.sum() ** 2 / (repeats**2).sum())
         return replace(
             self, calls=calls, counts=counts, individuals=individuals, effective_size=size
@@ -96,7 +101,9 @@ def ragged_take(
     """The items of the chosen runs, where run k is `starts[k]:starts[k + 1]`, and their starts."""
     sizes = starts[chosen + 1] - starts[chosen]
     new_starts = np.concatenate([[0], np.cumsum(sizes)])
-    return np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1]), new_starts
+    return np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(
+        new_starts[-1]
+    ), new_starts
 
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:

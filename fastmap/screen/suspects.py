@@ -46,7 +46,9 @@ def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
     shares = counts / counts.sum(axis=1)[:, None]
     if design.inbred:
         mean = shares @ np.arange(shares.shape[1]) / 2
-        lopsided = (1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)) < 0.25
+        lopsided = (
+            1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)
+        ) < 0.25
     elif design.ploidy > 2:
         lopsided = shares.max(axis=1) > 0.75
     else:

@@ -55,7 +55,11 @@ class Markers(NamedTuple):
 def advance(chains: Chains, chain: int, source: Floats, target: Floats, step: Floats) -> None:
     """Move a message (states, LANES) across one interval; `step` is each parent's Morgans."""
     start, middle, end = chains.slots[chain, 0], chains.slots[chain, 1], chains.slots[chain, 2]
-    neighbours, rates, leaving = chains.neighbours[chain], chains.rates[chain], chains.leaving[chain]
+    neighbours, rates, leaving = (
+        chains.neighbours[chain],
+        chains.rates[chain],
+        chains.leaving[chain],
+    )
     for state in range(chains.states[chain]):
         first, second = splat(0.0), splat(0.0)
         for slot in range(start, middle):
@@ -169,7 +173,9 @@ def smooth(
                 out = posterior[chain, node, block]
                 mass = splat(0.0)
                 for state in range(states):
-                    mass += load(forward, (node, state)) * load(message, (state,)) * stationary[state]
+                    mass += (
+                        load(forward, (node, state)) * load(message, (state,)) * stationary[state]
+                    )
                 scale = 1.0 / mass
                 for state in range(states):
                     joint = load(forward, (node, state)) * load(message, (state,))

@@ -150,7 +150,9 @@ def _shortlist(
                         bias -= fit.means[anchor, homolog]
                         if homolog < split:
                             for other in range(split, homologs):
-                                shared += ((pattern >> other) & 1) * fit.gram[anchor, homolog, other]
+                                shared += ((pattern >> other) & 1) * fit.gram[
+                                    anchor, homolog, other
+                                ]
                 error = markers.moments[row, 2] + fit.loss[0, first] + fit.loss[1, second]
                 error = max(error + 2 * called * shared + calls * bias * bias, 0.0) + 0.02 * calls
                 score = prior[first_dosage, second_dosage] - 0.5 * calls * np.log(error + 1e-9)
@@ -186,7 +188,9 @@ def choose_pattern(
             break
         set_pattern(trial, slot, chains, pattern)
         score = log_predictive(trial, slot, posterior, node)
-        score += markers.parent_prior[row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)]
+        score += markers.parent_prior[
+            row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)
+        ]
         if score > most:
             chosen, most = pattern, score
     return chosen, most

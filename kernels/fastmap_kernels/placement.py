@@ -156,5 +156,7 @@ def place(
         for slot in range(rows):
             row = first_row + slot
             found.log_likelihood[locus] += log_predictive(trial, slot, posterior, best)
-            count_confusions(trial, slot, posterior, node, markers, row, sums, found.confusions[row])
+            count_confusions(
+                trial, slot, posterior, node, markers, row, sums, found.confusions[row]
+            )
             write_sites(trial, slot, posterior, node, markers, row)

@@ -17,7 +17,11 @@ def independent_loci(markers: int) -> int:
     return min(markers, _MOST_INDEPENDENT_LOCI)
 
 
+def chance_evidence(tests: float, risk: float) -> float:
+    """The log-likelihood ratio that the best of so many unlinked pairs exceeds with this `risk`."""
+    return NormalDist().inv_cdf(risk / (2 * max(tests, 1))) ** 2 / 2
+
+
 def chance_correlation(individuals: float, tests: float, risk: float) -> float:
-    """The |r| that the best of so many unlinked pairs exceeds with probability `risk`."""
-    normal = NormalDist().inv_cdf(risk / (2 * max(tests, 1)))
-    return math.sqrt(-math.expm1(-(normal**2) / individuals))
+    """The |r| that amounts to `chance_evidence`."""
+    return math.sqrt(-math.expm1(-2 * chance_evidence(tests, risk) / individuals))

@@ -1,0 +1,3 @@
+from fastmap.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Turn what the stages found, by locus, into the tables of a `LinkageMap`, by marker."""

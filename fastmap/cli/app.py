@@ -1,0 +1,54 @@
+"""The commands, and how their errors reach the user."""
+
+from __future__ import annotations
+
+import gc
+import sys
+from typing import Annotated
+
+import typer
+
+from fastmap._version import __version__
+from fastmap.cli.build import build
+from fastmap.cli.compare import compare
+from fastmap.cli.demo import demo
+from fastmap.cli.export import export
+from fastmap.cli.inspect import inspect
+from fastmap.cli.plot import plot
+from fastmap.cli.simulate import simulate
+from fastmap.errors import FastmapError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (build, inspect, export, plot, compare, simulate, demo):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"fastmap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fastmap(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Genetic linkage maps from biparental crosses of any ploidy."""
+
+
+def main() -> None:
+    # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        app(prog_name="fastmap")
+    except FastmapError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        typer.echo("error: there is not enough memory for this run", err=True)
+        sys.exit(1)
+    finally:
+        gc.freeze()

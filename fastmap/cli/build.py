@@ -1,0 +1,106 @@
+"""`fastmap build`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fastmap.cli import mapping, reading
+from fastmap.cli.common import InputFile, Json, Seed, Threads
+from fastmap.cli.terminal import progress_bar, show_map, show_remarks
+from fastmap.settings import CHOICES, Settings
+
+
+def build(
+    file: InputFile,
+    out: mapping.Out,
+    groups: mapping.Groups = None,
+    order: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Keep the grouping and order of this table of marker, group and position.",
+        ),
+    ] = None,
+    no_refine: mapping.NoRefine = False,
+    map_function: Annotated[
+        str, typer.Option(metavar="|".join(CHOICES["map_function"]), help="For centimorgans.")
+    ] = Settings.map_function,
+    keep_all: mapping.KeepAll = False,
+    homolog_probabilities: Annotated[
+        bool, typer.Option("--homolog-probabilities", help="Write each offspring's homologs.")
+    ] = False,
+    impute: Annotated[
+        bool, typer.Option("--impute", help="Write corrected, imputed genotypes.")
+    ] = False,
+    no_report: mapping.NoReport = False,
+    ploidy: reading.Ploidy = None,
+    population: reading.Population = None,
+    parents: reading.Parents = None,
+    format: reading.Format = None,
+    markers_in: reading.MarkersIn = None,
+    missing: reading.Missing = None,
+    encoding: reading.Encoding = None,
+    method: mapping.Method = Settings.method,
+    solver: mapping.Solver = Settings.solver,
+    penalties: mapping.Penalties = None,
+    pick: mapping.Pick = None,
+    gamma: mapping.Gamma = Settings.gamma,
+    ordering: mapping.Ordering = Settings.ordering,
+    multiallelic: mapping.Multiallelic = Settings.multiallelic,
+    seed: Seed = 0,
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Build a linkage map: groups, order, centimorgans and phase."""
+    settings = Settings(
+        groups=groups,
+        method=method,
+        solver=solver,
+        penalties=mapping.parse_penalties(penalties),
+        pick=pick,
+        gamma=gamma,
+        ordering=ordering,
+        multiallelic=multiallelic,
+        refine=not no_refine,
+        map_function=map_function,
+        keep_all=keep_all,
+        homolog_probabilities=homolog_probabilities,
+        impute=impute,
+        seed=seed,
+    )
+    with progress_bar() as progress:
+        from fastmap.formats import read
+        from fastmap.pipeline import run_stages
+        from fastmap.results.folder import SUMMARY
+        from fastmap.results.store import REPORT, check_destination, save
+        from fastmap.runtime import Runtime
+
+        check_destination(out)
+        runtime = Runtime(threads, progress)
+        with runtime.stage("read"):
+            genotypes = read(
+                file,
+                format=format,
+                ploidy=ploidy,
+                population=population,
+                parents=parents,
+                markers_in=markers_in,
+                missing=missing,
+                encoding=encoding,
+            )
+        result = run_stages(genotypes, settings, runtime, order=order)
+        with runtime.stage("write"):
+            if no_report:
+                save(result, out)
+            else:
+                from fastmap.report import write_report
+
+                save(result, out, extra_files={REPORT: lambda path: write_report(result, path)})
+    if as_json:
+        typer.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
+        show_remarks(result.summary)
+    else:
+        show_map(result.summary, int((~result.individuals["used"]).sum()), out)

@@ -1,0 +1,78 @@
+"""What a long command shows while it runs, and when it is done."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+_MOST_GROUPS_SHOWN = 50
+
+
+class _CompileNotice(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._said:
+            self._said = True
+            print("Compiling kernels for first use; later runs start at once.", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
+    """A progress callback if standard error is a terminal. Says so when kernels compile."""
+    log, notice = logging.getLogger("fastmap.compile"), _CompileNotice()
+    log.setLevel(logging.INFO)
+    log.addHandler(notice)
+    try:
+        if not sys.stderr.isatty():
+            yield None
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
+
+        columns = (SpinnerColumn(), "{task.description:<10}", BarColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("read", total=None)
+            # The spare part keeps the bar from counting as finished, which would stop its clock.
+            yield lambda stage, done, total: bar.update(
+                task, description=stage, completed=done, total=total * 1.005
+            )
+    finally:
+        log.removeHandler(notice)
+
+
+def show_map(summary: dict[str, Any], set_aside: int, folder: object) -> None:
+    design, read, groups = summary["design"], summary["input"], summary["groups"]
+    facts = [
+        f"{name} {design[name]}" + " (inferred)" * (name in design["inferred"])
+        for name in ("ploidy", "population")
+    ]
+    parents = f"parents {' and '.join(read['parents'])}" if read["parents"] else "no parents"
+    typer.echo(
+        f"{read['markers']:,} markers, {read['individuals']:,} individuals, {parents}; "
+        f"{', '.join(facts)}\n"
+    )
+    unit = "cM" if summary["refined"] else "rough cM"
+    width = max(5, *(len(group["group"]) for group in groups))
+    typer.echo(f"{'group':<{width}}  {'markers':>9}  {unit:>8}")
+    for group in groups[:_MOST_GROUPS_SHOWN]:
+        typer.echo(f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}")
+    typer.echo(
+        f"\n{len(groups)} groups, {summary['placed']:,} markers, {summary['length_cm']:,.0f} {unit}; "
+        f"{summary['unplaced']:,} markers unplaced, {set_aside} individuals set aside. "
+        f"Written to {folder}"
+    )
+    show_remarks(summary)
+
+
+def show_remarks(summary: dict[str, Any]) -> None:
+    for kind in ("note", "warning"):
+        for sentence in summary.get(f"{kind}s", []):
+            typer.echo(f"{kind}: {sentence}", err=True)

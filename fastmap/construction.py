@@ -1,0 +1,95 @@
+"""The stages after screening, run in turn."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.assembly.layout import Listing, list_groups
+from fastmap.comparison.places import as_places
+from fastmap.errors import InputError, SettingsError
+from fastmap.genotypes import Genotypes
+from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
+from fastmap.multipoint.fixed_order import refine_given_order
+from fastmap.multipoint.inheritance import has_multipoint_model
+from fastmap.multipoint.refinement import Refinement, refine
+from fastmap.runtime import Runtime
+from fastmap.screen.panel import Panel
+from fastmap.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Construction:
+    """The groups as listed, the `columns` of each fit, and why other loci are on no group."""
+
+    listings: list[Listing]
+    columns: list[dict[str, NDArray[np.float64]]]
+    grouping: Grouping | None
+    fit: Refinement | None
+    reason: str
+    notes: tuple[str, ...] = ()
+
+
+def construct(
+    genotypes: Genotypes,
+    panel: Panel,
+    settings: Settings,
+    runtime: Runtime,
+    executor: Executor | None = None,
+) -> Construction:
+    grouping, fit = group_loci(panel, settings, runtime), None
+    if settings.refine and has_multipoint_model(panel.design):
+        groups = [grouping.loci[members] for members in grouping.groups]
+        fit = refine(panel, groups, settings, runtime, executor)
+        placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
+        columns = [group.columns for group in fit.groups]
+    else:
+        with runtime.stage("order"):
+            placed = rough_map(panel, grouping, settings.ordering, runtime)
+        columns = [{"position_cm": position} for _, position in placed]
+    return Construction(
+        listings=list_groups(genotypes, panel, placed),
+        columns=columns,
+        grouping=grouping,
+        fit=fit,
+        reason="linked to no group" if fit is None else "fits no position",
+    )
+
+
+def construct_in_order(
+    genotypes: Genotypes, panel: Panel, order: Any, settings: Settings, runtime: Runtime
+) -> Construction:
+    """`order` is any map that `compare` takes."""
+    if not settings.refine or not has_multipoint_model(panel.design):
+        cause = f"ploidy {panel.design.ploidy} has none" if settings.refine else "it is turned off"
+        raise SettingsError(f"a given order needs the multipoint fit, and {cause}")
+    places = as_places(order, "the order")
+    index = {name: marker for marker, name in enumerate(genotypes.markers)}
+    markers = np.array([index.get(name, -1) for name in places.markers])
+    usable = (markers >= 0) & (panel.locus_of_marker[markers] >= 0)
+    if not usable.any():
+        raise InputError(
+            f"the order names no segregating marker of the genotypes: it begins with "
+            f"{places.markers[0]!r}, and they with {genotypes.markers[0]!r}"
+        )
+    listings: list[Listing] = []
+    for group, name in enumerate(places.group_names):
+        rows = np.flatnonzero(usable & (places.group == group))
+        if len(rows):
+            ordered = markers[rows[np.argsort(places.position[rows], kind="stable")]]
+            listings.append(Listing(name, len(listings), ordered, np.arange(len(rows)), False))
+    loci = [panel.locus_of_marker[listing.markers] for listing in listings]
+    fit = refine_given_order(panel, loci, settings, runtime)
+    unknown = np.count_nonzero(markers < 0)
+    return Construction(
+        listings=listings,
+        columns=[group.columns for group in fit.groups],
+        grouping=None,
+        fit=fit,
+        reason="not in the given order",
+        notes=(f"{unknown:,} markers of the given order have no genotypes.",) if unknown else (),
+    )

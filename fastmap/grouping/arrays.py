@@ -1,0 +1,42 @@
+"""Ordering for callers who have only arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats import as_genotypes
+from fastmap.grouping.ordering import spectral_coordinate
+from fastmap.runtime import single_threaded_blas
+from fastmap.screen.design import infer_design
+from fastmap.screen.panel import unit_scores
+
+_MOST_MARKERS = 10_000
+
+
+def order_markers(
+    dosages: Any, *, ploidy: int | None = None, population: str | None = None
+) -> NDArray[np.int64]:
+    """A quick spectral order for the markers of one linkage group.
+
+    Parameters
+    ----------
+    dosages : array (markers, individuals)
+        NaN or -1 is missing. Time and memory grow with the square of the markers.
+    ploidy, population : optional
+        As for `read`.
+
+    Returns
+    -------
+    int64 (markers,)
+        Row indices from one end of the chromosome to the other.
+    """
+    genotypes = as_genotypes(dosages, ploidy=ploidy, population=population)
+    if len(genotypes.markers) > _MOST_MARKERS:
+        raise InputError(f"order_markers takes up to {_MOST_MARKERS:,} markers; use build_map")
+    with single_threaded_blas:
+        coordinate = spectral_coordinate(unit_scores(genotypes.dosages), infer_design(genotypes))
+    return np.argsort(coordinate, kind="stable")

@@ -1,0 +1,64 @@
+"""How a polyploid parent's homologs paired, read from what its gametes carry."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.inheritance import Inheritance
+from fastmap.multipoint.relabelling import parent_slices
+from fastmap.multipoint.sampler import Posterior
+
+_LAG_ANCHORS = 4
+
+
+def describe_pairing(model: Inheritance, posterior: Posterior) -> dict[str, float | str]:
+    """Columns of the groups table; none for a cross without polyploid parents."""
+    if max(model.homologs) == 2:
+        return {}
+    anchors = posterior.lattice.anchors
+    copies = posterior.copies(model, anchors)
+    parts = parent_slices(model)
+    columns: dict[str, float | str] = {}
+    for name, part in zip(("p1", "p2"), (parts[0], parts[-1]), strict=True):
+        preference, pairs = _preference(copies[:, part])
+        columns[f"pairing_preference_{name}"] = preference
+        columns[f"preferred_pairs_{name}"] = " ".join(f"{a + 1}-{b + 1}" for a, b in pairs)
+        columns[f"double_reduction_{name}"] = _double_reduction(model, posterior, part)
+    return columns
+
+
+def _preference(copies: NDArray[np.float32]) -> tuple[float, list[tuple[int, int]]]:
+    """A crossover swaps a homolog for its partner, so partners' copies change in opposition."""
+    ploidy = copies.shape[1]
+    if ploidy == 2:
+        return np.nan, []
+    lag = min(_LAG_ANCHORS, len(copies) - 1)
+    changes = np.concatenate([copies[lag:] - copies[: len(copies) - lag], copies[:1] / 2])
+    changes -= changes.mean(axis=2, keepdims=True)
+    covariance = (changes @ changes.swapaxes(1, 2)).sum(axis=0, dtype=np.float64)
+    partnered = -covariance / (np.trace(covariance) / ploidy + 1e-12)
+    pairs = max(_pairings(list(range(ploidy))), key=lambda ps: sum(partnered[p] for p in ps))
+    at_random = 1 / (ploidy - 1)
+    preference = (np.mean([partnered[pair] for pair in pairs]) - at_random) / (1 - at_random)
+    return float(np.clip(preference, 0, 1)), pairs
+
+
+def _pairings(homologs: list[int]) -> Iterator[list[tuple[int, int]]]:
+    if not homologs:
+        yield []
+    for partner in homologs[1:]:
+        for rest in _pairings([other for other in homologs[1:] if other != partner]):
+            yield [(homologs[0], partner), *rest]
+
+
+def _double_reduction(model: Inheritance, posterior: Posterior, part: slice) -> float:
+    """The share of gametes with two copies of one homolog, averaged along the map."""
+    doubled = model.chains.copies[:, :, part].max(axis=2) > 1
+    if not model.two_parents or not doubled.any():
+        return np.nan
+    states = posterior.states[:, posterior.lattice.anchors].mean(axis=1)
+    by_lane = np.einsum("cbsl,cs->bl", states, doubled.astype(np.float32))
+    return float(by_lane.ravel()[: len(posterior.crossovers)].mean())

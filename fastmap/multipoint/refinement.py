@@ -1,0 +1,182 @@
+"""The multipoint stage for a whole genome: fit each group, then correct the grouping."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import NoLinkageError
+from fastmap.grouping.rough_map import substantial
+from fastmap.multipoint.ends import cut_at_gaps, join_ends
+from fastmap.multipoint.finishing import FittedGroup, finish_group
+from fastmap.multipoint.inheritance import Inheritance, inheritance_of
+from fastmap.multipoint.locator import least_support, likeliest_groups, locate
+from fastmap.multipoint.observations import Observations
+from fastmap.multipoint.off_types import find_off_types
+from fastmap.multipoint.sampler import Draft, Sampler
+from fastmap.multipoint.search import first_survey, improve
+from fastmap.multipoint.survey import Survey, Tally
+from fastmap.runtime import Runtime
+from fastmap.screen.panel import Panel
+from fastmap.settings import Settings
+
+Indices = NDArray[np.int64]
+
+_CORE_LOCI = 300  # a group's order is searched on this many
+_SCAFFOLD_LOCI = 1000  # a group, on average: these define the haplotypes, the rest are only placed
+_ROUNDS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """`panel` lacks the off-types unless they were kept; `screening` still counts them.
+
+    `off_types` maps an input column to the reason.
+    """
+
+    panel: Panel
+    model: Inheritance
+    groups: list[FittedGroup]
+    off_types: dict[int, str]
+    screening: Tally
+
+
+def set_aside(panel: Panel, screening: Tally, keep: bool) -> tuple[Panel, dict[int, str]]:
+    found = find_off_types(screening)
+    named = {int(panel.individuals[column]): reason for column, reason in found.items()}
+    if found and not keep:
+        panel = panel.with_columns(np.setdiff1d(np.arange(len(panel.individuals)), list(found)))
+    return panel, named
+
+
+def refine(
+    panel: Panel,
+    groups: list[Indices],
+    settings: Settings,
+    runtime: Runtime,
+    executor: Executor | None,
+) -> Refinement:
+    """`groups` are the network's, as loci of the panel."""
+    model = inheritance_of(panel)
+    with runtime.stage("order"):
+        groups = sorted(groups, key=len, reverse=True)
+        tasks = [
+            (model, Observations.of(panel, loci[:_CORE_LOCI]), (settings.seed, 0, index))
+            for index, loci in enumerate(groups)
+        ]
+        if executor is None:
+            surveys = runtime.map(lambda task: first_survey(*task), tasks, report=True)
+        else:
+            futures = [executor.submit(first_survey, *task) for task in tasks]
+            surveys = [future.result() for future in futures]
+        screening = reduce(add, (survey.tally for survey in surveys))
+        panel, off_types = set_aside(panel, screening, settings.keep_all)
+    genome = _Genome(panel, model, settings, runtime)
+    with runtime.stage("regroup"):
+        if len(panel.individuals) < len(screening.calls):
+            surveys = genome.improve([survey.draft for survey in surveys])
+        for _ in range(_ROUNDS):
+            surveys = genome.absorb(genome.regroup(surveys))
+        surveys = genome.regroup(surveys)
+    with runtime.stage("positions"):
+        fitted = genome.finish(surveys)
+    return Refinement(panel, model, fitted, off_types, screening)
+
+
+class _Genome:
+    """Steps that involve all the groups. Each task's random stream follows from its number."""
+
+    def __init__(
+        self, panel: Panel, model: Inheritance, settings: Settings, runtime: Runtime
+    ) -> None:
+        self.panel, self.model, self.settings, self.runtime = panel, model, settings, runtime
+        self.least_support = least_support(model, panel.n_loci)
+        self.markers = panel.markers_per_locus()
+        self._streams = np.random.SeedSequence([settings.seed, 1])
+
+    def _randoms(self, count: int) -> list[np.random.Generator]:
+        return [np.random.default_rng(stream) for stream in self._streams.spawn(count)]
+
+    def _sampler(self, draft: Draft, random: np.random.Generator) -> Sampler:
+        return Sampler(self.model, Observations.of(self.panel, draft.loci), draft, random)
+
+    def improve(self, drafts: list[Draft]) -> list[Survey]:
+        tasks = zip(drafts, self._randoms(len(drafts)), strict=True)
+        return self.runtime.map(lambda task: Survey.of(improve(self._sampler(*task))), tasks)
+
+    def regroup(self, surveys: list[Survey]) -> list[Survey]:
+        """Evict what does not fit, cut at gaps, join ends, and drop what is then too small."""
+        pieces, cut = [], []
+        for survey in surveys:
+            draft = survey.draft
+            fits = np.flatnonzero(draft.support > min(self.least_support, np.median(draft.support)))
+            if len(fits) > 1 and len(fits) < len(draft):
+                draft = draft.take(fits) if np.median(draft.support) > self.least_support else draft
+            parts = cut_at_gaps(self.model, draft)
+            if parts[0] is survey.draft:
+                pieces.append(survey)
+            else:
+                cut += parts
+        tasks = zip(cut, self._randoms(len(cut)), strict=True)
+        pieces += self.runtime.map(lambda task: Survey.of(self._sampler(*task)), tasks)
+
+        first, second = self.model.homologs
+        unnamed = first == second and np.mean(self.panel.parent_dosages >= 0) < 0.5
+        chains = join_ends(
+            self.model, pieces, self.panel.effective_size, bool(unnamed), self.settings.groups
+        )
+        sizes = [sum(self.markers[draft.loci].sum() for draft in chain) for chain in chains]
+        chains = [chains[i] for i in substantial(sizes, self.settings.groups) if sizes[i] > 1]
+        if not chains:
+            raise NoLinkageError("no linkage found: no group of markers fits the multipoint model")
+        by_locus = {piece.draft.loci[0]: piece for piece in pieces}
+        whole = [by_locus[chain[0].loci[0]] for chain in chains if len(chain) == 1]
+        joined = self.improve([reduce(Draft.plus, chain) for chain in chains if len(chain) > 1])
+        return sorted(whole + joined, key=lambda survey: -len(survey.draft))
+
+    def _share_out(self, surveys: list[Survey], limit: int) -> list[Indices]:
+        """The first `limit` loci that no group holds, by the group that they most resemble."""
+        loose = np.ones(self.panel.n_loci, bool)
+        loose[limit:] = False
+        for survey in surveys:
+            loose[survey.draft.loci] = False
+        loci = np.flatnonzero(loose)
+        haplotypes = [survey.haplotypes for survey in surveys]
+        group = likeliest_groups(self.panel, loci, haplotypes, self.runtime)
+        return [loci[group == index] for index in range(len(surveys))]
+
+    def absorb(self, surveys: list[Survey]) -> list[Survey]:
+        """Bring loose loci into the groups that they fit."""
+
+        def run(task: tuple[Survey, Indices, np.random.Generator]) -> Survey:
+            survey, loci, random = task
+            if len(loci) == 0:
+                return survey
+            sampler = self._sampler(survey.draft, random)
+            posterior = sampler.posterior()
+            data = Observations.of(self.panel, loci)
+            new = locate(self.model, data, sampler.draft, posterior).draft
+            fits = np.flatnonzero(new.support > self.least_support)
+            if len(fits) == 0:
+                return survey
+            return Survey.of(improve(self._sampler(sampler.draft.plus(new.take(fits)), random)))
+
+        shares = self._share_out(surveys, _SCAFFOLD_LOCI * len(surveys))
+        tasks = zip(surveys, shares, self._randoms(len(surveys)), strict=True)
+        return self.runtime.map(run, tasks, report=True)
+
+    def finish(self, surveys: list[Survey]) -> list[FittedGroup]:
+        def run(task: tuple[Survey, Indices, np.random.Generator]) -> FittedGroup:
+            survey, others, random = task
+            return finish_group(
+                self.panel, self._sampler(survey.draft, random), others, self.settings
+            )
+
+        shares = self._share_out(surveys, self.panel.n_loci)
+        tasks = zip(surveys, shares, self._randoms(len(surveys)), strict=True)
+        return self.runtime.map(run, tasks, report=True)

@@ -1,0 +1,189 @@
+"""`build_map`: from genotypes to a linkage map."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastmap.assembly.haplotypes import Haplotypes, no_corrections
+from fastmap.assembly.summary import summarise
+from fastmap.assembly.tables import group_table, individual_table, marker_table
+from fastmap.construction import Construction, construct, construct_in_order
+from fastmap.errors import NoLinkageError
+from fastmap.formats import as_genotypes
+from fastmap.genotypes import Genotypes
+from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.tables import text_column
+from fastmap.runtime import Progress, Runtime, single_threaded_blas
+from fastmap.screen.screening import Screening, screen
+from fastmap.settings import Settings
+
+_log = logging.getLogger("fastmap")
+
+
+def build_map(
+    data: Any,
+    *,
+    ploidy: int | None = None,
+    population: str | None = None,
+    parents: Sequence[str] | None = None,
+    groups: int | None = None,
+    order: Any = None,
+    refine: bool = True,
+    map_function: str = "haldane",
+    keep_all: bool = False,
+    homolog_probabilities: bool = False,
+    impute: bool = False,
+    method: str = "npn",
+    solver: str = "glasso",
+    penalties: Sequence[float] | None = None,
+    pick: int | None = None,
+    gamma: float = 0.5,
+    ordering: str = "spectral",
+    multiallelic: str = "joint",
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> LinkageMap:
+    """Find the linkage groups of a biparental cross, order their markers and phase them.
+
+    Parameters
+    ----------
+    data : Genotypes, path, array or pandas.DataFrame
+        Dosages with markers in rows; NaN or -1 is missing.
+    ploidy, population, parents : optional
+        As for `read`. What is not stated is inferred, and `summary["design"]` says so.
+    groups : int, optional
+        A hint of the number of chromosomes.
+    order : path, LinkageMap or table of marker, group and position, optional
+        Keep this grouping and order, and estimate only distances and phase.
+    refine : bool
+        False stops at the network's map, whose positions are rough.
+    map_function : {"haldane", "kosambi"}
+    keep_all : bool
+        Use off-types and duplicate samples too. They are still listed.
+    homolog_probabilities, impute : bool
+        Also give each offspring's homologs along the map, and corrected, imputed dosages.
+    method : {"npn", "approx", "gibbs"}
+        How the latent correlation is estimated.
+    solver : {"glasso", "clime"}
+    penalties : sequence of float, optional
+        The path, which by default comes from the data.
+    pick : int, optional
+        Take this point of the path, counting from 0 at the largest penalty, instead of eBIC's.
+    gamma : float
+        The eBIC's weight on the number of markers.
+    ordering : {"spectral", "mds", "rcm"}
+        How a map that is not refined is ordered.
+    multiallelic : {"joint", "fused"}
+        How the network treats loci with more than two alleles.
+    seed : int
+        The same seed gives the same map, on any number of threads.
+    threads : int, optional
+        Every core by default.
+    executor : concurrent.futures.Executor, optional
+        Searches each group's order there.
+    progress : callable, optional
+        Called with the stage's name, the units done and the units in all.
+
+    Raises
+    ------
+    InputError, SettingsError, NoLinkageError
+    """
+    settings = Settings(
+        groups=groups,
+        method=method,
+        solver=solver,
+        penalties=None if penalties is None else tuple(penalties),
+        pick=pick,
+        gamma=gamma,
+        ordering=ordering,
+        multiallelic=multiallelic,
+        refine=refine,
+        map_function=map_function,
+        keep_all=keep_all,
+        homolog_probabilities=homolog_probabilities,
+        impute=impute,
+        seed=seed,
+    )
+    genotypes = as_genotypes(data, ploidy=ploidy, population=population, parents=parents)
+    return run_stages(
+        genotypes, settings, Runtime(threads, progress), order=order, executor=executor
+    )
+
+
+def run_stages(
+    genotypes: Genotypes,
+    settings: Settings,
+    runtime: Runtime,
+    *,
+    order: Any = None,
+    executor: Executor | None = None,
+) -> LinkageMap:
+    with single_threaded_blas:
+        with runtime.stage("screen"):
+            screening = screen(genotypes, settings.keep_all, runtime)
+        try:
+            if order is None:
+                built = construct(genotypes, screening.panel, settings, runtime, executor)
+            else:
+                built = construct_in_order(genotypes, screening.panel, order, settings, runtime)
+        except NoLinkageError as error:
+            raise NoLinkageError(" ".join([f"{error}.", *screening.warnings])) from None
+        with runtime.stage("tables"):
+            result = _assemble(genotypes, screening, built, settings)
+    summary = summarise(result, screening, settings) | {"seconds": dict(runtime.seconds)}
+    summary["notes"] += built.notes
+    for warning in summary["warnings"]:
+        _log.warning(warning)
+    return replace(result, summary=summary)
+
+
+def _assemble(
+    genotypes: Genotypes, screening: Screening, built: Construction, settings: Settings
+) -> LinkageMap:
+    panel, design = screening.panel, screening.panel.design
+    names = text_column(genotypes.markers)
+    markers = marker_table(genotypes, names, built.listings, built.columns)
+    unplaced = np.ones(len(names), bool)
+    for listing in built.listings:
+        unplaced[listing.markers] = False
+    reasons = np.where(panel.locus_of_marker[unplaced] >= 0, built.reason, panel.reasons[unplaced])
+    network = None
+    if built.grouping is not None:
+        shown = names[panel.first_markers()[built.grouping.loci]]
+        network = replace(built.grouping.network, markers=tuple(shown))
+    result = LinkageMap(
+        markers=markers,
+        unplaced={"marker": names[unplaced], "reason": reasons},
+        groups=group_table(built.listings, built.columns, built.fit),
+        individuals=individual_table(genotypes, screening, built.fit),
+        parent_corrections=no_corrections(),
+        phase=None,
+        network=network,
+        genotypes=replace(
+            genotypes,
+            ploidy=design.ploidy,
+            parent_ploidy=design.parent_ploidy,
+            population=design.population,
+        ),
+        summary={},
+    )
+    if built.fit is None:
+        return result
+    haplotypes = Haplotypes(genotypes, built.fit, built.listings)
+    return replace(
+        result,
+        phase=haplotypes.phase_table(markers["marker"]),
+        parent_corrections=haplotypes.parent_corrections(markers["marker"]),
+        homolog_probabilities=haplotypes.probabilities()
+        if settings.homolog_probabilities
+        else None,
+        imputed=haplotypes.imputed() if settings.impute else None,
+    )

@@ -1,0 +1,51 @@
+"""Samples that are one individual twice."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastmap.screen.panel import Panel
+from fastmap.screen.significance import chance_correlation
+
+_ROWS = 3000
+_BLOCK = 1024
+_LEAST_CORRELATION = 0.75
+_FEWEST_SHARED_CALLS = 20
+
+
+def find_duplicates(panel: Panel) -> dict[int, int]:
+    """Each duplicate's column, and the column of the better-called sample that it repeats.
+
+    In a small genome two sibs can be nearly the same by chance, so a pair must also stand far
+    outside the spread of all pairs.
+    """
+    calls, size = panel.calls[:_ROWS], panel.calls.shape[1]
+    called = (calls >= 0).astype(np.float32)
+    scores = panel.scores(slice(0, _ROWS))
+    squares = np.square(scores)
+    coverage = called.sum(axis=0)
+    suspects, spread = [], []
+    for start in range(0, size, _BLOCK):
+        part = slice(start, start + _BLOCK)
+        if called.all():
+            norms, shared = squares.sum(axis=0), np.array(len(calls))
+            scale = np.outer(norms[part], norms)
+        else:
+            scale = (squares[:, part].T @ called) * (called[:, part].T @ squares)
+            shared = called[:, part].T @ called
+        correlation = scores[:, part].T @ scores / np.sqrt(scale + 1e-12)
+        earlier = np.arange(size) < np.arange(size)[part, None]
+        usable = earlier & (shared >= _FEWEST_SHARED_CALLS)
+        spread.append(np.square(correlation[usable][:200_000]))
+        for later, other in np.argwhere(usable & (correlation > _LEAST_CORRELATION)):
+            suspects.append((start + int(later), int(other), correlation[later, other]))
+    if not suspects:
+        return {}
+    independent = 0.455 / max(float(np.median(np.concatenate(spread))), 1e-6)  # chi-square's median
+    least = chance_correlation(max(independent - 2, 1), size * size / 2, 0.001)
+    original = np.arange(size)
+    for first, second, correlation in suspects:
+        if correlation > least:
+            kept, dropped = sorted(original[[first, second]], key=lambda c: (-coverage[c], c))
+            original[original == dropped] = kept
+    return {column: int(kept) for column, kept in enumerate(original) if kept != column}

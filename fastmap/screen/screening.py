@@ -1,0 +1,67 @@
+"""The first stage as one step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError, NoLinkageError
+from fastmap.genotypes import Genotypes
+from fastmap.runtime import Runtime
+from fastmap.screen.design import infer_design
+from fastmap.screen.duplicates import find_duplicates
+from fastmap.screen.panel import Panel, build_panel
+from fastmap.screen.suspects import suspect_features
+
+FEWEST_INDIVIDUALS = 15
+
+_CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """`flagged` maps an individual's column to its status and the reason."""
+
+    panel: Panel
+    flagged: dict[int, tuple[str, str]]
+    missing_rate: NDArray[np.float64]
+    warnings: list[str]
+
+
+def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
+    size = len(genotypes.individuals)
+    _require_individuals(size, "")
+    design = infer_design(genotypes)
+    panel = build_panel(genotypes, design, runtime)
+    if np.count_nonzero(panel.locus_of_marker >= 0) < 2:
+        raise NoLinkageError(
+            f"no map can be built: of {len(genotypes.markers):,} markers, fewer than two "
+            "segregate with enough calls"
+        )
+    calls = panel.source.calls
+    missing = sum(
+        (calls[start : start + _CHUNK] < 0).sum(axis=0, dtype=np.int32)
+        for start in range(0, len(calls), _CHUNK)
+    )
+    missing_rate = np.asarray(missing) / len(calls)
+    flagged = {
+        column: ("duplicate", f"of {genotypes.individuals[original]}")
+        for column, original in find_duplicates(panel).items()
+    }
+    empty = np.flatnonzero(missing_rate == 1).tolist()
+    dropped = empty + ([] if keep_all else list(flagged))
+    flagged |= dict.fromkeys(empty, ("no calls", ""))
+    if dropped:
+        _require_individuals(size - len(dropped), " besides duplicates and empty samples")
+        panel = panel.with_columns(np.setdiff1d(np.arange(size), dropped))
+    return Screening(panel, flagged, missing_rate, suspect_features(genotypes, design))
+
+
+def _require_individuals(count: int, besides: str) -> None:
+    if count < FEWEST_INDIVIDUALS:
+        raise InputError(
+            f"too few individuals: there are {count}{besides}, and linkage cannot be told from "
+            f"chance with under {FEWEST_INDIVIDUALS}"
+        )
