@@ -81,7 +81,7 @@ def read(
             genotypes, locate, own_parents = read_source(source, options)
             genotypes = dataclasses.replace(genotypes, notes=(*source.notes, *genotypes.notes))
             options = dataclasses.replace(options, parents=options.parents or own_parents)
-            return finish(genotypes, options, locate)
+            return finish(genotypes, options, locate, overwrite=True)
         except MemoryError:
             raise source.error("there is not enough free memory to read it") from None
 
@@ -107,4 +107,4 @@ def as_genotypes(
         return read(data, ploidy=ploidy, population=population, parents=parents)
     options = Options.checked(ploidy=ploidy, population=population, parents=parents)
     genotypes, locate, _ = from_memory(data, options)
-    return finish(genotypes, options, locate)
+    return finish(genotypes, options, locate, overwrite=False)

@@ -64,11 +64,10 @@ def usual_ploidies(
 
 @dataclass(frozen=True)
 class Counted:
-    """Dosages of the allele `counted`; `other` is -1 unless a marker has just two alleles."""
+    """Dosages of the allele `counted` of each marker, and the `highest` seen there or -1."""
 
     dosages: NDArray[np.int8]
     counted: NDArray[np.int64]
-    other: NDArray[np.int64]
     highest: NDArray[np.int64]
 
 
@@ -84,17 +83,18 @@ class AlleleCounter:
         self.misfits = 0
 
     def add(
-        self, calls: NDArray[np.int32], wanted: NDArray[np.int64], name: Callable[[int, int], str]
+        self, calls: NDArray[Any], wanted: NDArray[np.int64], name: Callable[[int, int], str]
     ) -> Counted:
-        """`name` gives an allele's name from the marker's row in `calls` and the allele."""
+        """`calls` is (markers, samples, alleles); `name` takes a marker's row and an allele."""
         from fastmap_kernels.allele_counts import count_alleles
 
         dosages = np.empty(calls.shape[:2], np.int8)
-        counted, summary = wanted.copy(), np.empty((len(calls), 4), np.int64)
-        count_alleles(calls, self._ploidies, counted, summary, dosages)
-        lowest, second, highest, misfits = summary.T
+        counted, summary = wanted.copy(), np.empty((len(calls), 3), np.int64)
+        by_place = np.ascontiguousarray(calls.transpose(0, 2, 1), np.int32)
+        count_alleles(by_place, self._ploidies, counted, summary, dosages)
+        second, highest, misfits = summary.T
         several = (second >= 0) & (highest > second)
-        for row in np.flatnonzero(several):
+        for row in np.flatnonzero(several).tolist():
             called = dosages[row] >= 0
             alleles = np.unique(calls[row, called])
             alleles = alleles[alleles >= 0]
@@ -104,8 +104,7 @@ class AlleleCounter:
             self._names += [name(row, allele) for allele in alleles]
         self._done += len(calls)
         self.misfits += int(misfits.sum())
-        other = np.where(lowest == counted, second, lowest)
-        return Counted(dosages, counted, np.where(several, -1, other), highest)
+        return Counted(dosages, counted, highest)
 
     def alleles(self) -> Alleles | None:
         if not self._markers:

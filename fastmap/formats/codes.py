@@ -66,7 +66,7 @@ class Codes:
     @functools.cached_property
     def calls(self) -> dict[int, str]:
         """The canonical form of each token that is used and is not a missing code."""
-        used = {int(at): canonical(self.tokens[at]) for at in np.flatnonzero(self.counts)}
+        used = {at: canonical(self.tokens[at]) for at in np.flatnonzero(self.counts).tolist()}
         return {at: call for at, call in used.items() if call not in self.missing}
 
     def fault(self, tokens: Collection[int], reason: str) -> InputError:
@@ -115,7 +115,7 @@ class Codes:
                 likelihoods[at] = np.isin(range(ploidy + 1), dosages)
         if all(len(dosages) < 2 for dosages in allowed.values()):
             return self.genotypes(self.lookup(exact))
-        check_size(self.locate(None, None), *self.ids.shape, likelihoods[0].nbytes)
+        check_size(self.locate(None, None), len(self.markers), len(self.samples), 4 * ploidy + 4)
         return self.genotypes(
             self.lookup(exact), likelihoods=self.lookup(likelihoods), ploidy=ploidy
         )

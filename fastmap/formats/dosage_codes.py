@@ -38,16 +38,20 @@ def read_dosages(codes: Codes, options: Options, *, ploidy_plus_one: bool = Fals
 
     rows = slice(None, None, -(-len(codes.markers) // _MARKERS_JUDGED))
     parents = find_parents(codes.samples, options.parents, codes.locate(None, None))
-    columns = slice(None) if parents is None else parents.offspring(len(codes.samples))
-    sample = table[codes.ids[rows][:, columns]]
+    offspring = np.ones(len(codes.samples), bool)
+    if parents is not None:
+        offspring[[*parents.samples[0], *parents.samples[1]]] = False
+    sample = table[codes.ids[rows][:, offspring]]
     top = int(table.max(initial=0))
     if ploidy_plus_one:
-        code = options.ploidy + 1 if options.ploidy else top * _stands_for_missing(sample, top)
-        if code and code % 2 and (count := codes.counts[table == code].sum()):
+        plain_to_see = np.count_nonzero(sample == top) >= _FEWEST_CALLS <= sample.shape[1]
+        real = top < 3 or (plain_to_see and not _stands_for_missing(sample, top))
+        code = options.ploidy + 1 if options.ploidy else 0 if real else top
+        if code % 2 and (count := codes.counts[table == code].sum()):
             notes.append(f"{count:,} calls of {code} are missing: that is MAPpoly's ploidy + 1.")
             sample[sample == code] = table[table == code] = MISSING
-    if options.ploidy is None:
-        _check_scale(codes, table, sample)
+    if options.ploidy is None and table.max(initial=0) > 2:
+        _check_scale(codes, table, sample, table[codes.ids[:, ~offspring]])
     if options.format is None and _two_is_heterozygous(sample):
         raise InputError(
             f"{codes.locate(None, None)}: 2 seems to be the heterozygote, as in DArT reports; "
@@ -78,17 +82,20 @@ def _shift(
     return 0, [f"{totals[-1]:,} calls of -1 were read as missing."]
 
 
-def _check_scale(codes: Codes, table: NDArray[np.int8], sample: NDArray[np.int8]) -> None:
-    """With no ploidy stated, the highest number must behave like a dosage."""
-    present = np.unique(table[table >= 0])
-    top = int(present.max(initial=0))
-    if top < 3:
-        return
-    called = np.count_nonzero(sample >= 0)
-    beyond_gap = len(present) > 1 and top - present[-2] > 1 and called > 3 * _FEWEST_CALLS
+def _check_scale(
+    codes: Codes, table: NDArray[np.int8], sample: NDArray[np.int8], parents: NDArray[np.int8]
+) -> None:
+    """With no ploidy stated, the offspring's highest number must behave like a dosage."""
+    totals = np.bincount(table + 1, codes.counts, MAX_PLOIDY + 2)
+    totals = (totals - np.bincount(parents.ravel() + 1, minlength=len(totals)))[1:]
+    top = int(np.flatnonzero(totals).max(initial=0))
+    beyond_gap = top > 2 and totals[top - 1] == 0 and totals.sum() > _FEWEST_CALLS
+    stray = top % 2 == 1 and top > 2 and totals[top] < totals.sum() / 2000
     suspect = None
-    if (beyond_gap and (sample == top).any()) or _stands_for_missing(sample, top):
+    if beyond_gap or stray or _stands_for_missing(sample, top):
         suspect = top
+    elif (highest := int(parents.max(initial=0))) > 2 * max(top, 2):
+        suspect = highest
     elif _stands_for_missing(np.where(sample < 0, sample, top - sample), top):
         suspect = 0
     if suspect is not None:
@@ -111,8 +118,6 @@ def _stands_for_missing(dosages: NDArray[np.int8], top: int) -> bool:
     counts = others.sum(axis=1)
     means = np.where(others, dosages, 0).sum(axis=1) / np.maximum(counts, 1)
     ruled_out = (means < top / 2 - 0.3) & (counts >= _FEWEST_CALLS)
-    if not (dosages == top - 1).any() or is_top.sum() < 5:
-        return bool(ruled_out[is_top.any(axis=1)].any())
     return bool(ruled_out.any() and is_top[ruled_out].mean() > is_top.mean() / 2)
 
 

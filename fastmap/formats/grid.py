@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastmap.formats.limits import MAX_INDIVIDUALS, check_size
-from fastmap.formats.source import Source
+from fastmap.formats.source import Source, count_lines
 from fastmap.formats.spelling import MISSING_CODES, canonical, clean, number, shown
 
 _QUOTED = re.compile(r'"[^"]*"')
@@ -78,13 +78,13 @@ class Block:
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
         return [clean(self.text[start:end].decode()) for start, end in spans]
 
-    def codes(self, columns: Sequence[int], vocabulary: Vocabulary) -> NDArray[np.unsignedinteger]:
+    def codes(self, columns: ArrayLike, vocabulary: Vocabulary) -> NDArray[np.unsignedinteger]:
         from fastmap_kernels.text import number_cells
 
-        numbers = np.empty((len(self.rows), len(columns)), np.uint32)
+        text, chosen = np.frombuffer(self.text, np.uint8), np.asarray(columns, np.uint32)
+        numbers = np.empty((len(self.rows), len(chosen)), np.uint32)
         slots = np.zeros(2 << numbers.size.bit_length(), np.uint32)
         examples = np.empty(numbers.size, np.uint32)
-        text, chosen = np.frombuffer(self.text, np.uint8), np.asarray(columns, np.uint32)
         kinds = number_cells(
             text, self.starts, self.ends, self.rows, chosen, slots, examples, numbers
         )
@@ -99,7 +99,7 @@ class Block:
         text = np.frombuffer(self.text, np.uint8)
         parse_numbers(text, self.starts[cells], self.ends[cells], values)
         others = np.flatnonzero(~np.isfinite(values))
-        for at, cell in zip(others, self.strings(cells[others]), strict=True):
+        for at, cell in zip(others.tolist(), self.strings(cells[others]), strict=True):
             value = -np.inf if canonical(cell) == "-INF" else number(cell)
             if value is None and canonical(cell) not in MISSING_CODES:
                 row, column = divmod(at, len(columns))
@@ -168,7 +168,7 @@ class Grid:
                 *skipped, text = text.split(b"\n", below + 1 - first)
                 first += len(skipped)
             starts, ends = np.empty((2, len(text)), np.uint32)
-            table = np.empty((text.count(b"\n"), 3), np.int64)
+            table = np.empty((count_lines(text), 3), np.int64)
             data = np.frombuffer(text, np.uint8)
             done = split_cells(data, ord(self.delimiter), starts, ends, table)
             if done < len(table):
@@ -197,7 +197,7 @@ class Grid:
             wide = len(calls) > MAX_INDIVIDUALS
             check_size(self.source.name, *((len(calls), count) if wide else (count, len(calls))))
             lines.append(block.lines)
-            codes.append(block.codes(chosen, vocabulary))  # type: ignore[arg-type]
+            codes.append(block.codes(chosen, vocabulary))
             for column, cells in strings.items():
                 cells += block.strings(block.rows + column)
         if count == 0:

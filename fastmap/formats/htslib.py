@@ -10,39 +10,21 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from fastmap.errors import InputError
 from fastmap.formats.limits import check_size
 from fastmap.formats.source import Source
 from fastmap.formats.spelling import number, shown
+from fastmap.formats.vcf_batches import EVIDENCE, Batch, RefusedError, read_batches
 
 Result = TypeVar("Result")
 _FIXED_COLUMNS = 9
+_CALLS_AT_ONCE = 2**16
 _BCF = b"BCF\x02"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_DECLARATIONS = {"PL": "G,Type=Float", "GL": "G,Type=Float", "AD": "R,Type=Integer"}
-_DECLARATIONS |= {"GP": "G,Type=Float", "DS": "A,Type=Float"}
 _CALL = re.compile(r"[|/]?(\d+|\.)([|/](\d+|\.))*", re.ASCII)
 _log_level_lock = threading.Lock()
-
-
-class Site(NamedTuple):
-    """One record. `values` (samples, values) are those of `field`, its best source of evidence."""
-
-    name: str | None
-    chromosome: str
-    position: int
-    reference: str
-    alternatives: list[str]
-    filtered: bool
-    calls: Any
-    field: str | None
-    values: Any
-
-
-class _RefusedError(Exception):
-    """htslib gave up after this many records."""
 
 
 def is_vcf(source: Source) -> bool:
@@ -60,7 +42,7 @@ class Variants:
         with self._open() as file:
             self.samples: list[str] = list(file.samples)
         if not self.samples:
-            raise _RefusedError(0)
+            raise RefusedError(0)
         check_size(source.name, 0, len(self.samples))
 
     @contextlib.contextmanager
@@ -72,26 +54,18 @@ class Variants:
             try:
                 file = cyvcf2.VCF(stream.fileno())
             except Exception:
-                raise _RefusedError(0) from None
-            with contextlib.closing(file):
+                raise RefusedError(0) from None
+            try:
                 yield file
+            except UnicodeError:
+                raise RefusedError(0) from None
+            finally:
+                file.close()
 
-    def batches(self, size: int, fields: Sequence[str]) -> Iterator[list[Site]]:
-        done = 0
+    def batches(self, fields: Sequence[str]) -> Iterator[Batch]:
+        """`fields` are the sources of likelihoods to look for, best first."""
         with self._open() as file:
-            sites = _sites(file, fields)
-            while True:
-                batch: list[Site] = []
-                try:
-                    batch.extend(itertools.islice(sites, size))
-                except MemoryError:
-                    raise
-                except Exception:  # cyvcf2 raises nothing more specific
-                    raise _RefusedError(done + len(batch)) from None
-                if not batch:
-                    return
-                done += len(batch)
-                yield batch
+            yield from read_batches(file, max(_CALLS_AT_ONCE // len(self.samples), 1), fields)
 
     def place(self, site: int | None, sample: int | None) -> str:
         if self.source.start.startswith(_BCF):
@@ -104,39 +78,6 @@ class Variants:
 
     def error(self, fault: str, site: int, sample: int) -> InputError:
         return InputError(f"{self.place(site, sample)}: {fault}")
-
-
-def _sites(file: Any, fields: Sequence[str]) -> Iterator[Site]:
-    header = file.raw_header
-    for field in fields:
-        if f"##FORMAT=<ID={field}," not in header:  # htslib would take it for text
-            file.add_to_header(
-                f'##FORMAT=<ID={field},Number={_DECLARATIONS[field]},Description="">'
-            )
-    numeric = [field for field in fields if _is_numeric(file.raw_header, field)]
-    keys: list[str] = []
-    field, has_calls = None, False
-    for record in file:
-        if keys != (keys := record.FORMAT):
-            field, has_calls = next((own for own in numeric if own in keys), None), "GT" in keys
-        if not keys:
-            raise ValueError("the record has no samples")
-        values = record.format(field) if field else None
-        yield Site(
-            record.ID,
-            record.CHROM,
-            record.POS,
-            record.REF,
-            record.ALT,
-            record.FILTER is not None,
-            record.genotype.array() if has_calls else None,
-            None if values is None else field,
-            values,
-        )
-
-
-def _is_numeric(header: str, field: str) -> bool:
-    return bool(re.search(rf"^##FORMAT=<ID={field},.*Type=(Integer|Float)", header, re.MULTILINE))
 
 
 @contextlib.contextmanager
@@ -170,7 +111,7 @@ def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
         if native and magic.startswith((b"\x1f\x8b", b"##", _BCF)):
             try:
                 return read(Variants(source, source.path))
-            except _RefusedError as refusal:
+            except RefusedError as refusal:
                 if binary:
                     fault = f"record {refusal.args[0] + 1} is damaged or cut short, or has no calls"
                     raise source.error(fault) from None
@@ -179,7 +120,7 @@ def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
             out.writelines(source.blocks() if binary else _tidied(source))
         try:
             return read(Variants(source, copy))
-        except _RefusedError as refusal:
+        except RefusedError as refusal:
             damaged = source.error("the file is damaged")
             raise (damaged if binary else _diagnosis(source, refusal.args[0])) from None
 
@@ -237,7 +178,7 @@ def _diagnosis(source: Source, site: int) -> InputError:
         if len(parts) > len(keys):
             return source.error(f"{shown(cell)} has more fields than FORMAT names", at, column)
         for key, part in zip(keys, parts, strict=False):
-            values = part.split(",") if key in _DECLARATIONS else []
+            values = part.split(",") if key in EVIDENCE else []
             numeric = all(value == "." or number(value) is not None for value in values)
             if not numeric or (key == "GT" and not _CALL.fullmatch(part)):
                 return source.error(f"{shown(part)} is not a valid {key}", at, column)

@@ -5,14 +5,17 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import fnmatch
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
+from fastmap.formats.codes import row_blocks
 from fastmap.formats.spelling import listed, shown
 from fastmap.genotypes import MISSING, Genotypes
 
@@ -87,7 +90,8 @@ def _stated_samples(samples: Sequence[str], name: str, source: str) -> list[int]
     raise InputError(f"{source}: the parent {shown(name)} is not among the samples; {hint}")
 
 
-def set_apart(genotypes: Genotypes, parents: Parents) -> Genotypes:
+def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Genotypes:
+    """With `overwrite`, the offspring's calls are packed into the argument's own arrays."""
     offspring = parents.offspring(len(genotypes.individuals))
     likelihoods, alleles, notes = genotypes.likelihoods, genotypes.alleles, genotypes.notes
     if likelihoods is None:
@@ -95,11 +99,11 @@ def set_apart(genotypes: Genotypes, parents: Parents) -> Genotypes:
     else:
         merged = np.stack([_sure_dosage(likelihoods[:, own]) for own in parents.samples], axis=1)
         classes = (genotypes.ploidy or likelihoods.shape[2] - 1) + 1
-        likelihoods = likelihoods[:, :, :classes].take(offspring, axis=1)
+        likelihoods = _columns(likelihoods[:, :, :classes], offspring, overwrite)
     if alleles is not None:
         alleles = dataclasses.replace(
             alleles,
-            dosages=alleles.dosages.take(offspring, axis=1),
+            dosages=_columns(alleles.dosages, offspring, False),
             parent_dosages=_or_known(_consensus(alleles.dosages, parents), alleles.parent_dosages),
         )
     for name, own in zip(parents.names, parents.samples, strict=True):
@@ -109,13 +113,27 @@ def set_apart(genotypes: Genotypes, parents: Parents) -> Genotypes:
     return dataclasses.replace(
         genotypes,
         individuals=tuple(genotypes.individuals[at] for at in offspring),
-        dosages=genotypes.dosages.take(offspring, axis=1),
+        dosages=_columns(genotypes.dosages, offspring, overwrite),
         parents=parents.names,
         parent_dosages=_or_known(merged, genotypes.parent_dosages),
         likelihoods=likelihoods,
         alleles=alleles,
         notes=notes,
     )
+
+
+def _columns(array: NDArray[Any], kept: NDArray[np.intp], overwrite: bool) -> NDArray[Any]:
+    """`array[:, kept]`, copied in runs, which is several times quicker."""
+    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    shape = (len(array), len(kept), *array.shape[2:])
+    result = (
+        array.ravel()[: math.prod(shape)].reshape(shape)
+        if overwrite
+        else np.empty(shape, array.dtype)
+    )
+    for rows in row_blocks(shape):
+        result[rows] = np.concatenate([array[rows, run[0] : run[-1] + 1] for run in runs], axis=1)
+    return result
 
 
 def _or_known(called: NDArray[np.int8], known: NDArray[np.int8] | None) -> NDArray[np.int8]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +40,12 @@ def read_probabilities(grid: Grid, options: Options) -> Reading:
     logarithms = _series(words, "logl")
     columns = logarithms or _series(words, "pr") or _series(words, "p")
     if not set(_KEYS[name]) <= set(words) or not 2 <= len(columns) <= MAX_PLOIDY + 1:
-        keys = " and ".join(_KEYS[name])
-        fault = f"a {name} table needs the columns {keys}, and one for each dosage's probability"
+        needed = " and ".join(_KEYS[name])
+        fault = f"a {name} table needs the columns {needed}, and one for each dosage's probability"
         raise source.error(f"{fault} (ploidy 1 to {MAX_PLOIDY})", line)
     keys = [words.index(key) for key in _KEYS[name]]
     names = Vocabulary(), Vocabulary()
-    parts = []
+    parts: list[tuple[NDArray[Any], ...]] = []
     for block in grid.blocks(line, len(words)):
         indices = (block.codes([key], own)[:, 0] for key, own in zip(keys, names, strict=True))
         parts.append((block.lines, *indices, *_calls(block, words, columns, bool(logarithms))))

@@ -28,8 +28,14 @@ _POPULATIONS = {
 }
 _ONE_PARENT = ["abxcc", "abxaa", "abxoo", "boxaa", "aoxoo"]
 _CROSSES = {
-    "A.1": "abxcd", "A.2": "abxac", "A.3": "abxco", "A.4": "aoxbo",
-    "B1.5": "abxao", "B2.6": "aoxab", "B3.7": "abxab", "C.8": "aoxao",
+    "A.1": "abxcd",
+    "A.2": "abxac",
+    "A.3": "abxco",
+    "A.4": "aoxbo",
+    "B1.5": "abxao",
+    "B2.6": "aoxab",
+    "B3.7": "abxab",
+    "C.8": "aoxao",
     **{f"D1.{9 + at}": cross for at, cross in enumerate(_ONE_PARENT)},
     **{f"D2.{14 + at}": f"{cross[3:]}x{cross[:2]}" for at, cross in enumerate(_ONE_PARENT)},
 }

@@ -10,10 +10,11 @@ import numpy as np
 from fastmap.formats.codes import Codes, Reading
 from fastmap.formats.grid import Grid
 from fastmap.formats.options import Options
+from fastmap.formats.orientation import MARKER_HEADING
 from fastmap.formats.schemes import read_calls
 from fastmap.formats.segregation import read_outcross
 from fastmap.formats.source import Source
-from fastmap.formats.spelling import number
+from fastmap.formats.spelling import heading, number
 from fastmap.formats.table import Places, select_rows, transposed
 from fastmap.genotypes import Genotypes
 
@@ -29,10 +30,14 @@ def _leading_blanks(cells: Sequence[str]) -> int:
     return next((at for at, cell in enumerate(cells) if cell), len(cells))
 
 
+def _can_be_phenotype(name: str) -> bool:
+    return bool(name) and not MARKER_HEADING.fullmatch(heading(name))
+
+
 def is_rqtl(grid: Grid) -> bool:
     """Below the header comes a row that is blank under the phenotypes and full under markers."""
     header, *rows = grid.head
-    if len(rows) < 2 or not header.cells[0]:
+    if len(rows) < 2 or not _can_be_phenotype(header.cells[0]):
         return False
     blanks = _leading_blanks(rows[0].cells)
     full = rows[0].filled >= 0.9 * (header.width - blanks)
@@ -42,7 +47,7 @@ def is_rqtl(grid: Grid) -> bool:
 def is_rotated(grid: Grid) -> bool:
     """The first row is a phenotype, with a blank where the markers have their chromosome."""
     first, *rows = grid.head
-    if len(first.cells) < 4 or not first.cells[0] or first.cells[1]:
+    if len(first.cells) < 4 or not _can_be_phenotype(first.cells[0]) or first.cells[1]:
         return False
     return (not any(first.cells[1:3]) and len(rows) > 0) or any(row.padded(2)[1] for row in rows)
 
@@ -54,10 +59,9 @@ def read_rqtl(grid: Grid, options: Options) -> Reading:
     if not 0 < phenotypes < width:
         fault = "R/qtl's second row is blank under the phenotypes, then names the chromosomes"
         raise source.error(fault, second.line)
-    has_map = len(grid.head) > 2 and _leading_blanks(grid.head[2].cells) >= phenotypes
-    has_map = has_map and all(
-        number(cell) is not None for cell in grid.head[2].cells[phenotypes:width]
-    )
+    third = grid.head[2].padded(width) if len(grid.head) > 2 else []
+    numbers = sum(number(cell) is not None for cell in third)
+    has_map = not any(third[:phenotypes]) and numbers > (width - phenotypes) / 2
     ids = [at for at in range(phenotypes) if names[at].lower() == "id"][:1]
     columns = range(phenotypes, width)
     body = grid.body(grid.head[1 + has_map].line, width, columns, ids)
@@ -97,8 +101,8 @@ def _read(
     if sex_linked := sum(chromosome.upper() == "X" for chromosome in chromosomes):
         source.note(f"The {sex_linked} markers of chromosome X are treated as autosomal.")
     genotypes = _decode(codes, options)
-    fields = {"format": name, "chromosomes": tuple(chromosomes)}
-    return Reading(dataclasses.replace(genotypes, **fields), codes.locate)  # type: ignore[arg-type]
+    genotypes = dataclasses.replace(genotypes, format=name, chromosomes=tuple(chromosomes))
+    return Reading(genotypes, codes.locate)
 
 
 def _decode(codes: Codes, options: Options) -> Genotypes:

@@ -17,7 +17,13 @@ INBRED_LETTERS = {"A": (0,), "H": (1,), "B": (2,), "C": (1, 2), "D": (0, 1)}
 """C is "not A" and D is "not B", in MapMaker and every program after it."""
 _LETTERS: dict[str, tuple[int, ...]] = {
     **INBRED_LETTERS,
-    "X": (1,), "AA": (0,), "AB": (1,), "BA": (1,), "BB": (2,), "N": (), "NN": (),
+    "X": (1,),
+    "AA": (0,),
+    "AB": (1,),
+    "BA": (1,),
+    "BB": (2,),
+    "N": (),
+    "NN": (),
 }
 _IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "+": "II", "0": "DI"}
 _SEPARATOR = re.compile(r"\s*[/|:,]\s*| +")

@@ -32,7 +32,7 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
         allowed = _allowed_copies(codes, parents, names, fits)
         if (wrong := ~allowed[0].any(axis=1)[ids]).any():
             row, sample = first_where(wrong)
-            raise codes.fault_at(rows[row], sample, f"cannot come from the cross {cross}")
+            raise codes.fault_at(int(rows[row]), sample, f"cannot come from the cross {cross}")
         copies = np.where(allowed.sum(axis=2) == 1, allowed.argmax(axis=2), MISSING).astype(np.int8)
         in_parents = np.array([[own.count(name) for own in parents] for name in names], np.int8)
         used = np.bincount(ids.ravel(), minlength=len(codes.tokens)) > 0
@@ -41,14 +41,14 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
         if (allowed[counted, used].sum(axis=1) == 2).any():
             partial.append((rows, allowed[counted].astype(np.float32)))
         if len(names) > 2:
-            for row, (at, name) in itertools.product(rows, enumerate(names)):
+            for row, (at, name) in itertools.product(rows.tolist(), enumerate(names)):
                 several.append((row, name, copies[at][codes.ids[row]], in_parents[at]))
 
     genotypes = codes.genotypes(
         dosages, parent_dosages=parent_dosages, ploidy=2, parent_ploidy=(2, 2), population="f1"
     )
     if partial:
-        check_size(codes.locate(None, None), *dosages.shape, 12)
+        check_size(codes.locate(None, None), len(codes.markers), len(codes.samples), 12)
         likelihoods = certain(dosages, 2)
         for rows, table in partial:
             likelihoods[rows] = table[codes.ids[rows]]
@@ -70,7 +70,7 @@ def _allowed_copies(
 ) -> NDArray[np.bool_]:
     """(alleles, tokens, 3): whether a token allows 0, 1 and 2 copies of each allele."""
     offspring = {"".join(sorted(pair)) for pair in itertools.product(*parents)}
-    if all(first == second for first, second in parents):  # written for an F2 of these lines
+    if all(own[0] == own[1] for own in parents):  # written for an F2 of these lines
         offspring |= set(parents)
     allowed = np.ones((len(names), len(codes.tokens), 3), bool)
     for at in codes.calls:

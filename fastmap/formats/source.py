@@ -17,6 +17,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastmap.errors import InputError
 from fastmap.formats import workbook
 from fastmap.formats.limits import MAX_LINE_BYTES
@@ -37,6 +39,10 @@ _BYTE_ORDER_MARKS = {
 }
 # zipfile raises RuntimeError for a password or an unknown method, ValueError for a bad offset.
 _DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+# For the bytes that are not UTF-8. The code page leaves five undefined.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _HEAD_LINES = range(14, 60)
 _MOST_COMMENTS = 100_000
 
@@ -99,7 +105,7 @@ class Source:
             if end:
                 chunk = b"".join([*pending, block[:end]])
                 yield line, self._as_utf8(chunk, line)
-                line += chunk.count(b"\n")
+                line += count_lines(chunk)
                 pending, size = [], 0
             pending.append(block[end:])
             size += len(block) - end
@@ -108,19 +114,16 @@ class Source:
 
     def blocks(self) -> Iterator[bytes]:
         """The bytes without their compression."""
-        lines = 0
         try:
             with ExitStack() as stack:
                 stream = self._open(stack)
                 while block := stream.read(CHUNK_BYTES):
                     yield block
-                    lines += block.count(b"\n")
         except InputError:
             raise
         except (EOFError, *_DAMAGE) as error:
             fault = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
-            after = f", somewhere after line {lines}" if lines else ""
-            raise self.error(f"the compressed file is {fault}{after}; copy it again") from None
+            raise self.error(f"the compressed file is {fault}; copy it again") from None
 
     def _open(self, stack: ExitStack) -> Any:
         if self._sheet is not None:
@@ -129,7 +132,9 @@ class Source:
         for _ in range(_DEEPEST_NESTING):
             magic = stream.read(8)
             stream.seek(0)
-            opener = next((use for key, use in _COMPRESSIONS.items() if magic.startswith(key)), 0)
+            opener = next(
+                (use for key, use in _COMPRESSIONS.items() if magic.startswith(key)), None
+            )
             is_zip = magic.startswith(b"PK\x03\x04")
             archive = stack.enter_context(zipfile.ZipFile(stream)) if is_zip else None
             if workbook.is_workbook(magic, archive):
@@ -191,17 +196,12 @@ class Source:
                 "The text is not UTF-8 and was read as Windows-1252; "
                 "if names look wrong, pass --encoding."
             )
-            return b"".join(map(_from_either_encoding, chunk.splitlines(keepends=True)))
+            return chunk.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
         return chunk
 
 
-def _from_either_encoding(line: bytes) -> bytes:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1").encode()  # Windows-1252 leaves five bytes undefined
+def count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -100,7 +101,8 @@ def physical_map(
     """The fields of `Genotypes` for these columns. Genetic positions are left out."""
     fields: dict[str, Any] = {}
     if chromosomes is not None:
-        known = {name: "" if name.upper() in MISSING_CODES else name for name in set(chromosomes)}
+        known = {name: re.sub(r"^(\d+)[.,]0$", r"\1", name) for name in set(chromosomes)}
+        known |= {name: "" for name in known if name.upper() in MISSING_CODES}
         fields["chromosomes"] = tuple(map(known.__getitem__, chromosomes))
     if positions is not None:
         values = np.array([_base_pair(cell) for cell in positions])
@@ -154,23 +156,20 @@ def _layout(grid: Grid, names: list[str], options: Options) -> _Layout:
     # Only a name without digits can be a role's, and testing for that is the quick part.
     worded = (at for at in used if not names[at][-1:].isdigit() or "pos" in names[at].lower())
     extras = {at: kind for at in worded if (kind := role(names[at]))}
-    unknown: dict[int, str | None] = {}
+    ends: set[int] = set()
     for run in (used, used[::-1]):
-        for at in run:
-            if at not in extras and at != used[0] and holds_calls(at):
-                break
-            unknown[at] = None
-    if len(unknown) == len(used):  # nothing looks like a call: the first cell will be the error
-        unknown = dict.fromkeys(used[:1])
-    unknown = {at: None for at in unknown if at not in extras}
-    labelled = (at for at in sorted(unknown) if _is_label(names[at]))
+        ends.update(itertools.takewhile(lambda at: at in extras or not holds_calls(at), run))
+    if len(ends) == len(used):  # nothing looks like a call: the first cell will be the error
+        ends = set()
+    unknown = sorted(ends - extras.keys())
+    if (first := used[0]) not in extras and first not in ends:
+        # Names can look like calls, but they do not repeat.
+        cells = [row[first] for row in rows]
+        if not names[first] or _is_label(names[first]) or len(set(cells)) > len(cells) / 2:
+            unknown.insert(0, first)
+    labelled = (at for at in unknown if _is_label(names[at]))
     name_column = next(labelled, min(unknown, default=None))
-    if name_column is not None and names[name_column] and not _is_label(names[name_column]):
-        cells = [row[name_column] for row in rows]
-        if share_of_calls(cells) == 1 and len(set(cells)) <= len(cells) / 2:
-            del unknown[name_column]
-            name_column = None
-    others = {**unknown, **extras}
+    others = dict.fromkeys(unknown) | extras
     calls = [at for at in range(width) if at not in others]
     return _Layout(name_column, calls, {at: others[at] for at in others if at != name_column})
 
@@ -212,11 +211,11 @@ def read_table(grid: Grid, options: Options) -> Reading:
         raise source.error(fault, header.line)
     layout = _layout(grid, names, options)
     if options.format == "mappoly":
-        alleles = {at: layout.extras[at] for at in (5, 6) if at in layout.extras}
-        extras = {3: "chromosome", 4: "position", **alleles}
+        extras = {at: kind for at, kind in layout.extras.items() if at < 7 and kind}
+        extras |= {3: "chromosome", 4: "position"}
         if len(names) < 6:
             raise source.error("a MAPpoly table has five columns before the offspring", header.line)
-        layout = _Layout(0, [at for at in range(1, len(names)) if at not in extras], extras)
+        layout = _Layout(0, [at for at in range(1, len(names)) if at not in extras], {**extras})
     mappoly = options.format in (None, "mappoly") and _is_mappoly(names, layout)
     codes, body = read_body(grid, 0, layout.name_column, layout.calls, [*layout.extras], options)
     codes = _without_blank_columns(codes)

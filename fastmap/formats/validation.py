@@ -19,8 +19,8 @@ from fastmap.genotypes import MISSING, Genotypes
 _MOST_STRAY_HETEROZYGOTES = 0.1
 
 
-def finish(genotypes: Genotypes, options: Options, locate: Locate) -> Genotypes:
-    """Validate, and set the parents apart. The argument's arrays are left as they are."""
+def finish(genotypes: Genotypes, options: Options, locate: Locate, *, overwrite: bool) -> Genotypes:
+    """Validate, and set the parents apart. Only with `overwrite` are the arrays changed."""
     source, samples = locate(None, None), genotypes.individuals
     check_size(source, len(genotypes.markers), len(samples))
     parents = _parents(genotypes, options, source)
@@ -32,7 +32,7 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate) -> Genotypes:
     _check_names("individual", names, lambda at: locate(None, int(offspring[at])))
     genotypes = _restated(genotypes, options, source)
     _check_dosages(genotypes, parents, locate)
-    return genotypes if parents is None else set_apart(genotypes, parents)
+    return genotypes if parents is None else set_apart(genotypes, parents, overwrite=overwrite)
 
 
 def _parents(genotypes: Genotypes, options: Options, source: str) -> Parents | None:
@@ -64,19 +64,18 @@ def _check_names(kind: str, names: Sequence[str], place: Callable[[int], str]) -
 def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
     """The user's word wins, unless the calls themselves spell out another ploidy."""
     own = genotypes.ploidy
-    population = options.population or genotypes.population
-    ploidy = options.ploidy or (None if own == 1 and options.population else own)
-    if ploidy is None and own == 1:
-        ploidy = 2
-    if options.ploidy and not options.population and (ploidy == 1) != (population == "haploid"):
+    ploidy, population = options.ploidy or own, options.population or genotypes.population
+    if options.ploidy is None and population is not None:
+        ploidy = 1 if population == "haploid" else 2 if own == 1 else own
+    elif options.population is None and (ploidy == 1) != (population == "haploid"):
         population = None
+    spelt_out = genotypes.parent_ploidy or genotypes.alleles or genotypes.likelihoods is not None
     if ploidy == 1 and own in (None, 2):
         genotypes = _halved(genotypes)
     elif (own, ploidy) == (1, 2):
         genotypes = _recoded(genotypes, np.array([0, 2, MISSING], np.int8), 2)
-    elif own not in (None, ploidy):
-        if genotypes.parent_ploidy or genotypes.alleles or genotypes.likelihoods is not None:
-            raise InputError(f"{source}: the calls are of ploidy {own}, not {ploidy}")
+    elif own not in (None, ploidy) and spelt_out:
+        raise InputError(f"{source}: the calls are of ploidy {own}, not {ploidy}")
     return dataclasses.replace(genotypes, ploidy=ploidy, population=population)
 
 

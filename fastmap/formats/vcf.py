@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,32 +19,30 @@ from fastmap.formats.allele_calls import (
     usual_ploidies,
 )
 from fastmap.formats.codes import Reading, certain, first_where
-from fastmap.formats.htslib import Site, Variants
+from fastmap.formats.htslib import Variants
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.parents import find_parents
 from fastmap.formats.source import Source
 from fastmap.formats.spelling import clean, listed
-from fastmap.formats.vcf_likelihoods import EVIDENCE, evidence_likelihoods, stacked
+from fastmap.formats.vcf_batches import EVIDENCE, Batch
+from fastmap.formats.vcf_likelihoods import evidence_likelihoods
 from fastmap.genotypes import MISSING, Genotypes
 
-_CALLS_AT_ONCE = 2**16
-_SITES_JUDGED = 500
+_SITES_JUDGED = 200
 
 
 def read_vcf(source: Source, options: Options) -> Reading:
     return htslib.read_with(source, lambda variants: _read(variants, options))
 
 
-def _alleles(variants: Variants, sites: Sequence[Site], first: int) -> NDArray[np.int32]:
-    """(sites, samples, alleles) from GT."""
-    absent = np.full((len(variants.samples), 2), UNCALLED, np.int16)
-    calls = stacked([absent if site.calls is None else site.calls for site in sites], PADDING, 1)
+def _alleles(variants: Variants, batch: Batch, first: int) -> NDArray[np.int32]:
+    calls = batch.calls()
     if calls.shape[2] > MAX_PLOIDY:
         site, sample = first_where(calls[:, :, MAX_PLOIDY] != PADDING)
         fault = f"the call has more alleles than the limit of ploidy {MAX_PLOIDY}"
         raise variants.error(fault, first + site, sample)
-    return calls.astype(np.int32)
+    return calls
 
 
 def _called_ploidies(variants: Variants, options: Options) -> Ploidies | None:
@@ -53,12 +51,12 @@ def _called_ploidies(variants: Variants, options: Options) -> Ploidies | None:
     parents = find_parents(samples, options.parents, name)
     counts = np.zeros((len(samples), MAX_PLOIDY), np.int64)
     first = 0
-    for sites in variants.batches(max(_CALLS_AT_ONCE // len(samples), 1), ()):
-        calls = _alleles(variants, sites, first)
+    for batch in variants.batches(()):
+        calls = _alleles(variants, batch, first)
         counts += size_counts((calls >= 0).sum(axis=2) * (calls != UNCALLED).all(axis=2))
-        first += len(sites)
+        first += len(batch)
         seen = all(counts[own].any() for own in parents.samples) if parents else counts.any()
-        if first >= _SITES_JUDGED and (seen or first > 20 * _SITES_JUDGED):
+        if first >= _SITES_JUDGED and (seen or first > 50 * _SITES_JUDGED):
             break
     return usual_ploidies(counts, samples, options, name) if counts.any() else None
 
@@ -71,7 +69,7 @@ def _ploidies(variants: Variants, options: Options) -> tuple[Ploidies, Sequence[
     if called is not None and (
         stated in (None, called.offspring) or max(stated or 0, called.offspring) < 3
     ):
-        return called, EVIDENCE
+        return called, list(EVIDENCE)
     if called is not None and called.offspring > 2:
         raise source.error(f"the calls are of ploidy {called.offspring}, not {stated}")
     if called is None and stated is None:
@@ -79,7 +77,7 @@ def _ploidies(variants: Variants, options: Options) -> tuple[Ploidies, Sequence[
     ploidy = stated or 2
     ploidies = Ploidies(np.full(len(samples), ploidy, np.int64), ploidy, None)
     if called is None:
-        return ploidies, EVIDENCE
+        return ploidies, list(EVIDENCE)
     source.note(
         f"The calls are of ploidy {called.offspring}, so dosages come from the reads in AD."
     )
@@ -91,49 +89,42 @@ def _read(variants: Variants, options: Options) -> Reading:
     ploidies, fields = _ploidies(variants, options)
     top = int(ploidies.samples.max())
     counter = AlleleCounter(ploidies.samples)
-    identities: list[tuple[str | None, str, int]] = []
+    sites = Batch(len(samples))
     dosages: list[NDArray[np.int8]] = []
-    likelihoods: list[NDArray[np.float32] | None] = []
+    likelihoods = _Likelihoods(top)
     used: set[str] = set()
-    filtered = 0
-    for sites in variants.batches(max(_CALLS_AT_ONCE // len(samples), 1), fields):
-        first = len(identities)
-        used.update(site.field for site in sites if site.field)
-        check_size(source.name, first + len(sites), len(samples), 1 + 4 * (top + 1) * bool(used))
-        calls = _alleles(variants, sites, first)
-        n_alleles = np.array([len(site.alternatives) + 1 for site in sites])
-        if (beyond := calls.max(axis=(1, 2)) >= n_alleles).any():
-            site, sample = first_where((calls >= n_alleles[:, None, None]).any(axis=2))
-            fault = f"the call has allele {calls[site, sample].max()}, but ALT lists fewer"
-            raise variants.error(fault, first + int(beyond.argmax()), sample)
-        counted = counter.add(calls, np.ones(len(sites), np.int64), _allele_namer(sites))
+    for batch in variants.batches(fields):
+        first = len(sites)
+        used.update(field for field, _, _ in batch.values())
+        check_size(source.name, first + len(batch), len(samples), 1 + 2 * (top + 1) * bool(used))
+        calls, n_alleles = _alleles(variants, batch, first), batch.n_alleles()
+        if calls.max() >= n_alleles.min():
+            highest = calls.max(axis=(1, 2))
+            for site in np.flatnonzero(highest >= n_alleles)[:1].tolist():
+                fault = f"the call has allele {highest[site]}, but ALT lists fewer"
+                raise variants.error(fault, first + site, int(calls[site].max(axis=1).argmax()))
+        counted = counter.add(calls, np.ones(len(batch), np.int64), batch.allele_name)
         dosages.append(counted.dosages)
-        likelihoods.append(evidence_likelihoods(sites, counted, ploidies.samples))
-        identities += [site[:3] for site in sites]
-        filtered += sum(site.filtered for site in sites)
-    if not identities:
+        likelihoods.add(evidence_likelihoods(batch, counted, ploidies.samples), dosages)
+        sites.append(batch)
+    if not sites:
         raise source.error("the file has no sites")
-    if tuple(fields) == ("AD",) and not used:
-        raise source.error(
-            f"the calls are diploid and have no AD, so they say too little for ploidy {top}"
-        )
-    _add_notes(source, used, counter.misfits * (tuple(fields) != ("AD",)), filtered, dosages)
+    from_reads = list(fields) == ["AD"]
+    if from_reads and not used:
+        raise source.error(f"the calls are not of ploidy {top}, and there is no AD to recall them")
+    _add_notes(source, used, 0 if from_reads else counter.misfits, sites.filtered, dosages)
     genotypes = Genotypes(
-        markers=_marker_names(source, identities),
+        markers=_marker_names(source, sites),
         individuals=tuple(map(clean, samples)),
-        likelihoods=_joined(likelihoods, dosages, top) if used else None,
+        likelihoods=likelihoods.whole(len(samples)),
         dosages=np.concatenate(dosages),
         ploidy=ploidies.offspring,
         parent_ploidy=ploidies.parents,
         alleles=counter.alleles(),
         format="vcf",
-        **_physical_map(identities),
+        **_physical_map(sites),
     )
     return Reading(genotypes, variants.place)
-
-
-def _allele_namer(sites: Sequence[Site]) -> Any:
-    return lambda row, allele: [sites[row].reference, *sites[row].alternatives][allele]
 
 
 def _add_notes(
@@ -152,40 +143,48 @@ def _add_notes(
         source.note(f"{filtered:,} sites did not pass their FILTER, and were kept.")
 
 
-def _joined(
-    blocks: list[NDArray[np.float32] | None], dosages: list[NDArray[np.int8]], ploidy: int
-) -> NDArray[np.float32]:
-    """Frees each block as it is copied, so that the likelihoods are never held twice."""
-    ends = list(itertools.accumulate(map(len, dosages)))
-    joined = np.empty((ends[-1], dosages[0].shape[1], ploidy + 1), np.float32)
-    for end, calls in zip(ends[::-1], dosages[::-1], strict=True):
-        block = blocks.pop()
-        joined[end - len(calls) : end] = certain(calls, ploidy) if block is None else block
-    return joined
+class _Likelihoods:
+    """Grows in place, so that the largest thing we read is never held twice."""
+
+    def __init__(self, ploidy: int) -> None:
+        self._ploidy, self._bytes = ploidy, bytearray()
+
+    def add(self, block: NDArray[np.float32] | None, dosages: list[NDArray[np.int8]]) -> None:
+        """`dosages` holds every block so far; the hard calls stand in where `block` is None."""
+        if block is not None and not self._bytes:
+            for earlier in dosages[:-1]:
+                self._bytes += certain(earlier, self._ploidy).data
+        if block is not None or self._bytes:
+            self._bytes += (certain(dosages[-1], self._ploidy) if block is None else block).data
+
+    def whole(self, n_samples: int) -> NDArray[np.float32] | None:
+        if not self._bytes:
+            return None
+        return np.frombuffer(self._bytes, np.float32).reshape(-1, n_samples, self._ploidy + 1)
 
 
-def _marker_names(
-    source: Source, identities: Sequence[tuple[str | None, str, int]]
-) -> tuple[str, ...]:
+def _marker_names(source: Source, sites: Batch) -> tuple[str, ...]:
     """ID, or else CHROM_POS. A site that was split into several records repeats all three."""
-    names = [name or f"{chromosome}_{position}" for name, chromosome, position in identities]
+    places = zip(sites.names, sites.chromosomes, sites.positions, strict=True)
+    names = [name or f"{chromosome}_{position}" for name, chromosome, position in places]
     if len(set(names)) < len(names):
-        seen: dict[tuple[str | None, str, int], int] = {}
+        seen: Counter[tuple[str, str, int]] = Counter()
         split = []
-        for at, identity in enumerate(identities):
-            seen[identity] = seen.get(identity, 0) + 1
-            if seen[identity] > 1 and identity[2] > 0:
+        for at, site in enumerate(zip(names, sites.chromosomes, sites.positions, strict=True)):
+            seen[site] += 1
+            if seen[site] > 1 and sites.positions[at] > 0:
                 split.append(names[at])
-                names[at] += f"_{seen[identity]}"
+                names[at] += f"_{seen[site]}"
         if split:
             source.note(f"Further records of {listed(split)} were given the endings _2 and so on.")
     return tuple(names)
 
 
-def _physical_map(identities: Sequence[tuple[str | None, str, int]]) -> dict[str, Any]:
+def _physical_map(sites: Batch) -> dict[str, Any]:
     """Chromosome 0 and position 0 are the usual ways to say unknown."""
-    known = {name: "" if name in ("0", ".") else name for name in {own[1] for own in identities}}
+    known = {name: "" if name in ("0", ".") else name for name in set(sites.chromosomes)}
     if not any(known.values()):
         return {}
-    positions = np.array([position or -1 for _, _, position in identities], np.int64)
-    return {"chromosomes": tuple(known[own[1]] for own in identities), "positions_bp": positions}
+    positions = np.array(sites.positions, np.int64)
+    positions[positions <= 0] = -1
+    return {"chromosomes": tuple(map(known.get, sites.chromosomes)), "positions_bp": positions}

@@ -1,4 +1,4 @@
-"""Turns calls that list alleles into dosages."""
+"""Turns calls that list alleles into dosages, and counts of reads into likelihoods."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from fastmap_kernels.jit import kernel
 
 _UNCALLED = -1
+_NONE = 2**31 - 1
 
 
 @kernel
@@ -16,41 +17,89 @@ def count_alleles(
     summary: NDArray[np.int64],
     dosages: NDArray[np.int8],
 ) -> None:
-    """Count one allele in each call (markers, samples, alleles) that is whole and of its ploidy.
+    """Count one allele in each call (markers, alleles, samples) that is whole and of its ploidy.
 
-    `counted` holds the allele to count, or -1; it is replaced by the second lowest one where the
-    marker varies without it. A row of `summary` gets the marker's lowest, second lowest and
-    highest allele (-1 for none) and its number of calls of another ploidy.
+    In `calls`, -1 is an allele that was not called and -2 pads a short call. `counted` holds the
+    allele to count, or -1; it is replaced by the second lowest one where the marker varies without
+    it. A row of `summary` gets the marker's second lowest and highest allele (-1 for
+    none) and its number of calls of another ploidy.
     """
-    none = np.iinfo(np.int32).max
-    for marker in range(calls.shape[0]):
-        lowest, second, highest, misfits, present = none, none, -1, 0, False
-        wanted = counted[marker]
-        for _ in range(2):
-            misfits = 0
-            for sample in range(calls.shape[1]):
-                size, copies, whole = 0, 0, True
-                for place in range(calls.shape[2]):
-                    allele = calls[marker, sample, place]
-                    size += allele >= 0
-                    copies += allele == wanted and allele >= 0
-                    whole &= allele != _UNCALLED
-                if not whole or size != ploidies[sample]:
-                    dosages[marker, sample] = -1
-                    misfits += whole and size > 0
-                    continue
-                dosages[marker, sample] = copies
-                present |= copies > 0
-                for place in range(size):
-                    allele = calls[marker, sample, place]
-                    second = min(second, none if allele == lowest else max(allele, lowest))
-                    lowest = min(lowest, allele)
-                    highest = max(highest, allele)
-            if present or second == none:
-                break
+    n_markers, width, n_samples = calls.shape
+    sizes = np.empty(n_samples, np.int32)
+    for marker in range(n_markers):
+        for sample in range(n_samples):
+            sizes[sample] = 0
+        for place in range(width):
+            for sample in range(n_samples):
+                allele = calls[marker, place, sample]
+                sizes[sample] += (allele >= 0) - 1000 * (allele == _UNCALLED)
+        misfits = 0
+        for sample in range(n_samples):
+            fits = sizes[sample] == ploidies[sample]
+            misfits += (sizes[sample] > 0) & ~fits
+            dosages[marker, sample] = fits - 1
+
+        wanted, lowest, second, highest, copies = counted[marker], _NONE, _NONE, -1, 0
+        for place in range(width):
+            for sample in range(n_samples):
+                allele = calls[marker, place, sample]
+                valid = (allele >= 0) & (dosages[marker, sample] == 0)
+                lowest = min(lowest, allele if valid else _NONE)
+                highest = max(highest, allele if valid else -1)
+                copies += valid & (allele == wanted)
+        if highest == lowest + 1:
+            second = highest
+        for place in range(width if highest > lowest + 1 else 0):
+            for sample in range(n_samples):
+                allele = calls[marker, place, sample]
+                valid = (allele > lowest) & (dosages[marker, sample] == 0)
+                second = min(second, allele if valid else _NONE)
+        if copies == 0 and second != _NONE:
             wanted = second
+
+        for place in range(width if wanted >= 0 else 0):
+            for sample in range(n_samples):
+                same = calls[marker, place, sample] == wanted
+                dosages[marker, sample] += same & (dosages[marker, sample] >= 0)
         counted[marker] = wanted
-        summary[marker, 0] = -1 if lowest == none else lowest
-        summary[marker, 1] = -1 if second == none else second
-        summary[marker, 2] = highest
-        summary[marker, 3] = misfits
+        summary[marker, 0] = -1 if second == _NONE else second
+        summary[marker, 1] = highest
+        summary[marker, 2] = misfits
+
+
+@kernel
+def read_likelihoods(
+    reads: NDArray[np.int32],
+    allele: int,
+    factors: NDArray[np.float64],
+    dosages: NDArray[np.int8],
+    deep: int,
+    likelihoods: NDArray[np.float32],
+) -> None:
+    """From `reads` (calls, alleles) to likelihoods of one allele's dosage; NaN without reads.
+
+    `factors[count, dosage]` is what `count` reads of an allele at that dosage contribute; more
+    reads than it covers are scaled down. From `deep` reads on, a called dosage is always allowed.
+    """
+    most, classes = factors.shape[0] - 1, factors.shape[1]
+    for call in range(len(reads)):
+        depth = 0
+        for other in range(reads.shape[1]):
+            depth += max(reads[call, other], 0)
+        own = np.int64(reads[call, allele])
+        rest = depth - own
+        if own < 0 or depth == 0:
+            for dosage in range(classes):
+                likelihoods[call, dosage] = np.nan
+            continue
+        if depth > most:
+            own, rest = own * most // depth, rest * most // depth
+        first, second, last = np.uint64(own), np.uint64(rest), np.uint64(classes - 1)
+        best = 0.0
+        for step in range(last + np.uint64(1)):
+            best = max(best, factors[first, step] * factors[second, last - step])
+        scale = 1 / best
+        for step in range(last + np.uint64(1)):
+            likelihoods[call, step] = factors[first, step] * factors[second, last - step] * scale
+        if depth >= deep and 0 <= dosages[call] < classes:
+            likelihoods[call, dosages[call]] = 1

@@ -1,0 +1,129 @@
+"""Takes from each of cyvcf2's records what we need. This loop sets the pace of reading a VCF."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.formats.allele_calls import PADDING, UNCALLED
+
+EVIDENCE = {
+    "PL": "Number=G,Type=Float",
+    "GL": "Number=G,Type=Float",
+    "AD": "Number=R,Type=Integer",
+    "GP": "Number=G,Type=Float",
+    "DS": "Number=A,Type=Float",
+}
+"""The fields that give likelihoods, best first: the last two already hold a prior."""
+
+
+class RefusedError(Exception):
+    """htslib gave up after this many records."""
+
+
+class _Stacks(dict[Any, tuple[list[int], bytearray]]):
+    """For each kind of array, the rows that have one, and their bytes end to end."""
+
+    def __missing__(self, kind: Any) -> tuple[list[int], bytearray]:
+        return self.setdefault(kind, ([], bytearray()))
+
+
+class Batch:
+    """Consecutive sites. `alleles` has the rows that do not have exactly one ALT."""
+
+    def __init__(self, n_samples: int) -> None:
+        self.names: list[str | None] = []
+        self.chromosomes: list[str] = []
+        self.positions: list[int] = []
+        self.alleles: dict[int, list[str]] = {}
+        self.filtered = 0
+        self._n_samples = n_samples
+        self._calls, self._values = _Stacks(), _Stacks()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def fill(self, records: Iterator[Any], fields: Sequence[str]) -> None:
+        """cyvcf2's arrays are copied and freed at once: keeping them slows htslib's allocations."""
+        known: list[str] = []
+        field: str | None = None
+        for row, record in enumerate(records):
+            if (keys := record.FORMAT) != known:
+                known, field = keys, next((own for own in fields if own in keys), None)
+            if not keys:
+                raise ValueError("the record has no samples")
+            if "GT" in keys:
+                calls = record.format("GT", int)
+                rows, stack = self._calls[calls.size]
+                rows.append(row)
+                stack.extend(calls)
+            if field and (values := record.format(field)) is not None:
+                rows, stack = self._values[field, values.size, values.dtype]
+                rows.append(row)
+                stack.extend(values)
+            if len(record.ALT) != 1:
+                self.alleles[row] = [record.REF, *record.ALT]
+            self.filtered += record.FILTER is not None
+            self.chromosomes.append(record.CHROM)
+            self.positions.append(record.POS)
+            self.names.append(record.ID)
+
+    def append(self, other: Batch) -> None:
+        """Add the names and places of its sites, without their calls."""
+        self.names += other.names
+        self.chromosomes += other.chromosomes
+        self.positions += other.positions
+        self.filtered += other.filtered
+
+    def allele_name(self, row: int, allele: int) -> str:
+        return self.alleles[row][allele]
+
+    def n_alleles(self) -> NDArray[np.int64]:
+        counts = np.full(len(self), 2, np.int64)
+        counts[list(self.alleles)] = [len(own) for own in self.alleles.values()]
+        return counts
+
+    def calls(self) -> NDArray[np.int32]:
+        """(sites, samples, alleles) from GT, which BCF stores as 2 (allele + 1) + phased."""
+        width = max(self._calls, default=0) // self._n_samples or 1
+        calls = np.full((len(self), self._n_samples, width), UNCALLED, np.int32)
+        for rows, stack in self._calls.values():
+            own = np.frombuffer(stack, np.int32).reshape(len(rows), self._n_samples, -1)
+            own = (own >> 1) - 1
+            np.maximum(own, PADDING, out=own)
+            if own.shape == calls.shape:
+                return own
+            calls[rows, :, : own.shape[2]], calls[rows, :, own.shape[2] :] = own, PADDING
+        return calls
+
+    def values(self) -> Iterator[tuple[str, NDArray[np.intp], NDArray[Any]]]:
+        """A field, some rows, and their values (rows, samples, values)."""
+        for (field, _, dtype), (rows, stack) in self._values.items():
+            values = np.frombuffer(stack, dtype).reshape(len(rows), self._n_samples, -1)
+            yield field, np.array(rows), values
+
+
+def read_batches(file: Any, size: int, fields: Sequence[str]) -> Iterator[Batch]:
+    done = 0
+    for field in fields:
+        if f"##FORMAT=<ID={field}," not in file.raw_header:  # htslib would take it for text
+            file.add_to_header(f'##FORMAT=<ID={field},{EVIDENCE[field]},Description="">')
+    declared = re.findall(r"##FORMAT=<ID=(\w+),.*Type=(?:Integer|Float)", file.raw_header)
+    numeric, n_samples = [field for field in fields if field in declared], len(file.samples)
+    while True:
+        batch = Batch(n_samples)
+        try:
+            batch.fill(itertools.islice(file, size), numeric)
+        except MemoryError:
+            raise
+        except Exception:  # cyvcf2 raises nothing more specific
+            raise RefusedError(done + len(batch)) from None
+        if not batch:
+            return
+        done += len(batch)
+        yield batch
