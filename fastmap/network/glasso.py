@@ -141,7 +141,8 @@ class Glasso:
             # Columns are solved only as finely as the rest of the block has settled.
             scale = max(min(block.change, penalty / 10), 3 * self._tolerance)
             limits = np.array([penalty, scale / 30, scale / 4, self._fusion * penalty], dtype)
-            changes = np.zeros(block.high, dtype)
+            # A sweep cannot see a violation below the columns' own tolerance.
+            changes = np.full(block.high, limits[1])
             block.status = sweep(
                 self._neighbours, self._counts, block.low, block.high, limits, changes
             )

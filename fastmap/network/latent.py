@@ -41,7 +41,13 @@ def in_batches(values: Reals, fill: float) -> NDArray[np.float32]:
     return np.ascontiguousarray(whole.reshape(len(values), -1, LANES).swapaxes(0, 1), np.float32)
 
 
-def _cut_points(shares: Reals) -> Reals:
+def cut_points(classes: NDArray[np.integer]) -> tuple[Reals, Reals]:
+    """The lower and upper bound of each call's latent value."""
+    below, through = class_shares(classes)
+    return _normal_quantiles(below), _normal_quantiles(through)
+
+
+def _normal_quantiles(shares: Reals) -> Reals:
     distinct = np.unique(shares)
     quantile = NormalDist().inv_cdf
     cuts = [quantile(s) if 0 < s < 1 else (2 * s - 1) * UNBOUNDED for s in distinct.tolist()]
@@ -58,9 +64,9 @@ class LatentValues:
     def __init__(self, classes: NDArray[np.integer], *, seed: int, runtime: Runtime) -> None:
         self._markers, self._individuals = classes.shape
         self._runtime = runtime
-        below, through = class_shares(classes)
-        self._lower = in_batches(_cut_points(below), -UNBOUNDED)
-        self._upper = in_batches(_cut_points(through), UNBOUNDED)
+        lower, upper = cut_points(classes)
+        self._lower = in_batches(lower, -UNBOUNDED)
+        self._upper = in_batches(upper, UNBOUNDED)
         self._latent = np.zeros_like(self._lower)
         self._variances = np.zeros_like(self._lower)
         self._batches = range(len(self._latent))

@@ -11,7 +11,7 @@ constraints do not hold the penalty, so each penalty's basis is a valid start fo
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import helper, kernel, reducing_kernel
+from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -22,7 +22,7 @@ _ALLOWANCE = 1e-9
 _PIVOT = 1e-6
 
 
-@helper
+@lean_helper
 def _combine(sample: Reals, rows: Indices, factors: Reals, size: int, result: Reals) -> None:
     """`result = factors @ sample[rows]`, four rows to a pass over `result`."""
     for i in range(len(result)):
@@ -48,7 +48,7 @@ def _multiply(inverse: Reals, vector: Reals, size: int, result: Reals) -> None:
         result[a] = total
 
 
-@helper
+@lean_helper
 def _pivot(inverse: Reals, entering: Reals, leaving: int, size: int) -> None:
     """Replace basic column `leaving`. `entering` is the inverse times the new column."""
     lead = inverse[leaving]
@@ -62,7 +62,7 @@ def _pivot(inverse: Reals, entering: Reals, leaving: int, size: int) -> None:
                 row[b] -= factor * lead[b]
 
 
-@helper
+@lean_helper
 def _first_bound(fit: Reals, drift: Reals, step: float) -> tuple[int, float]:
     """Which entry of `fit` + t `drift` first reaches 1 or -1 for t below `step`, and that t."""
     found = -1

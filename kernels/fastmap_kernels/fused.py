@@ -24,12 +24,12 @@ from fastmap_kernels.glasso import (
     replace,
     shuffle_next,
 )
-from fastmap_kernels.jit import helper, kernel
+from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.rows import add_scaled
 
 
-@helper
+@lean_helper
 def _shrink(values: Reals, penalty: float, fusion: float) -> None:
     """The proximal map of penalty * sum |x_k| + fusion * sum |x_k - x_(k-1)|, in place.
 

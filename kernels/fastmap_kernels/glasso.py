@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import helper, kernel
+from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.rows import add_scaled
 
@@ -77,7 +77,7 @@ def restart(sample: Reals, fitted: Reals, low: int, high: int, penalty: float) -
             fitted[row, column] = 0
 
 
-@helper
+@lean_helper
 def shuffle_next(visits: Indices, turn: int, size: int, state: np.uint64) -> np.uint64:
     """Swap a pseudo-random one of the coordinates not yet visited into `visits[turn]`.
 
@@ -90,7 +90,7 @@ def shuffle_next(visits: Indices, turn: int, size: int, state: np.uint64) -> np.
     return state
 
 
-@helper
+@lean_helper
 def gather(fitted: Reals, active: Indices, size: int, batch: int, j: int, gram: Reals) -> None:
     """`gram = fitted[active, active]`, after mending these rows in columns `batch` to `j`."""
     for a in range(size):
@@ -101,7 +101,7 @@ def gather(fitted: Reals, active: Indices, size: int, batch: int, j: int, gram: 
             gram[a, b] = fitted[row, uint64(active[b])]
 
 
-@helper
+@lean_helper
 def predict(
     fitted: Reals, active: Indices, weight: Reals, size: int, low: int, high: int, column: Reals
 ) -> None:
@@ -114,7 +114,7 @@ def predict(
             add_scaled(column, factor, fitted, row, start)
 
 
-@helper
+@lean_helper
 def replace(
     fitted: Reals, column: Reals, low: int, high: int, batch: int, j: int, changes: Reals
 ) -> None:
@@ -132,7 +132,7 @@ def replace(
         old[i] = column[i] if abs(column[i]) > _NEGLIGIBLE else np.float32(0)
 
 
-@helper
+@lean_helper
 def mirror(fitted: Reals, low: int, high: int, first: int, last: int) -> None:
     """Copy rows `first` to `last` of a block into its columns."""
     for row in range(uint64(low), uint64(high)):
@@ -140,7 +140,7 @@ def mirror(fitted: Reals, low: int, high: int, first: int, last: int) -> None:
             fitted[row, column] = fitted[column, row]
 
 
-@helper
+@lean_helper
 def _lasso(
     gram: Reals, slope: Reals, weight: Reals, visits: Indices, size: int, limits: Reals
 ) -> None:

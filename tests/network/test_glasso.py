@@ -48,6 +48,14 @@ def test_any_problem_is_solved(variables, samples, strength, penalties):
         assert glasso_residual(covariance, precision, penalty) < 1e-5
 
 
+@pytest.mark.parametrize("sets", [1, 2])
+@pytest.mark.parametrize("excess", [1e-3, 1e-6])
+def test_a_pair_just_above_the_penalty_is_linked(sets, excess):
+    covariances = np.array([[[1, 0.7 + excess], [0.7 + excess, 1]]] * sets)
+    for precision in stack(solver(0.1).fused_path(covariances, [0.7])[0]):
+        assert precision[0, 1] == pytest.approx(-excess, rel=1e-3)
+
+
 def test_agrees_with_scikit_learn_on_unequal_variances():
     spreads = np.linspace(20, 60, 12)
     covariance = chain_covariance(12, 100, strength=0.6) * np.outer(spreads, spreads)
