@@ -27,7 +27,7 @@ Record = dict[str, Any]
 OK = "ok"
 FORMAT_VERSION = 1
 METER = Path(__file__).with_name("meter.py")
-COMPILING = re.compile("compil", re.IGNORECASE)
+COMPILING = "Compiling kernels"
 
 
 def run(
@@ -45,7 +45,7 @@ def run(
         command = [str(part) for part in mapper.prepare(cross, work, threads)]
         environment = {"NUMBA_CACHE_DIR": str(work / "cache")} if cold else {}
         usage, log = measure(command, work, limit_s, environment)
-        if isinstance(mapper, Fastmap) and not cold and COMPILING.search(log):
+        if isinstance(mapper, Fastmap) and not cold and COMPILING in log:
             usage, log = measure(command, work, limit_s, environment)
         if usage["exit_code"] is None:
             return record | {"status": f"timed out after {limit_s:g} s", "limit_s": limit_s}

@@ -59,3 +59,10 @@ def test_study_counts_failures_and_only_the_last_of_repeated_runs(tmp_path):
     harness("render", "--out", tmp_path)
     row = "| f2-100 | fastmap | 0.1 | 2 | 1 | 12.500 | 0.500 | 0.400 |"
     assert row in (tmp_path / "results.md").read_text()
+
+
+def test_fastmap_is_run_and_scored(tmp_path):
+    harness("scaling", "tiny", "--out", tmp_path)
+    run = json.loads((tmp_path / "runs.jsonl").read_text())
+    assert run["groups"] == 2 and run["tau"] > 0.95 and run["peak_mb"] > 50
+    assert "| tiny | F2, 100 x 60 |" in (tmp_path / "results.md").read_text()

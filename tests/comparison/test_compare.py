@@ -18,6 +18,7 @@ from typer.testing import CliRunner
 from fastmap.cli.compare import compare as command
 from fastmap.comparison import compare
 from fastmap.errors import InputError, SettingsError
+from fastmap.pipeline import build_map
 from fastmap.simulation import simulate
 
 quick = settings(derandomize=True, max_examples=100, deadline=None)
@@ -110,6 +111,15 @@ def test_simulations_folders_and_frames_are_maps(tmp_path):
         assert result.summary["tau"] == result.summary["placed"] == 1
         assert result.summary["length_cm"] == pytest.approx(cross.length_cm)
         assert result.groups["group"].tolist() == [str(c) for c in range(1, 13)]
+
+
+def test_a_built_map_and_its_folder_score_alike(tmp_path):
+    cross = simulate(population="dh", markers=60, chromosomes=2, spacing="even")
+    built = build_map(cross.genotypes)
+    built.save(tmp_path)
+    summary = compare(built, cross).summary
+    assert summary["ari"] == 1 and summary["tau"] > 0.95
+    assert compare(tmp_path, cross).summary == pytest.approx(summary, abs=1e-3)
 
 
 @pytest.mark.parametrize(
