@@ -105,12 +105,10 @@ def _coded_calls(draft: Draft, population: str) -> tuple[NDArray[Any], Column]:
     phased = phased_calls(draft)
     allowed = np.zeros(phased.calls.shape, np.uint8)
     for bit, dosage in enumerate(_genotype_dosages(phased, population)):
-        fits = phased.calls == dosage[:, None]
         if phased.likelihoods is None:
-            fits |= phased.calls < 0
+            fits = (phased.calls == dosage[:, None]) | (phased.calls < 0)
         else:
-            likelihood = phased.likelihoods[np.arange(len(dosage)), :, dosage]
-            fits |= (phased.calls < 0) & (likelihood >= _PLAUSIBLE)
+            fits = phased.likelihoods[np.arange(len(dosage)), :, dosage] >= _PLAUSIBLE
         allowed |= fits.view(np.uint8) << bit
     if phased.allele.any():
         first_rows = np.flatnonzero(np.diff(phased.map_row, prepend=-1))

@@ -87,7 +87,8 @@ def _tiles(view: MapView) -> str:
         (f"{used.sum():,}", f"of {len(used):,} individuals used"),
     ]
     if view.refined:
-        tiles.append((f"{np.nanmean(result.markers['error_rate']):.1%}", "genotyping errors"))
+        errors = np.nanmean(result.markers["error_rate"])
+        tiles.append(("< 0.1%" if errors < 0.001 else f"{errors:.1%}", "genotyping errors"))
     return "".join(markup.tile(*tile) for tile in tiles)
 
 
@@ -104,8 +105,8 @@ def _verdict(view: MapView, certainty: Certainty | None) -> str:
         for finding in found
     )
     closing = (
-        f"One check is yours: the species should have {counted(len(view.groups), 'chromosome')} "
-        "in its basic set. If it does not, give their number with `--groups N`."
+        f"fastmap does not know your species: check that {len(view.groups)} is its basic "
+        "chromosome number. If not, give the right one with `--groups N`."
     )
     if not view.refined:
         closing = (
@@ -168,9 +169,15 @@ def _groups(view: MapView) -> str:
 
 
 def _linkage_note(view: MapView) -> str:
-    if len(view.position) <= HEAT_MAP_SIDE:
-        return ""
-    return f"Shown for {HEAT_MAP_SIDE} markers taken evenly from the map."
+    note = ""
+    if not view.design.inbred:
+        note += (
+            "Markers on different homologs correlate little even when close, which gives the "
+            "blocks a woven look. "
+        )
+    if len(view.position) > HEAT_MAP_SIDE:
+        note += f"Shown for {HEAT_MAP_SIDE} markers taken evenly from the map."
+    return note
 
 
 def _network_note(view: MapView) -> str:
@@ -182,7 +189,7 @@ def _network_note(view: MapView) -> str:
         f"by {network.method} and {network.solver}."
     )
     if len(graph.nodes) < len(view.position):
-        note += " These markers stand for the others, which were placed afterwards."
+        note += " These stand for the other markers, which were placed afterwards."
     if graph.all_edges > MOST_EDGES:
         note += f" The strongest {MOST_EDGES:,} edges are drawn."
     return escape(note)
@@ -236,12 +243,14 @@ def _run(result: LinkageMap) -> str:
     def shown(value: object) -> str:
         if isinstance(value, list | tuple):
             return " ".join(map(shown, value))
+        if isinstance(value, bool):
+            return "yes" if value else "no"
         return f"{value:.3g}" if isinstance(value, float) else str(value)
 
     return markup.bullets(
         f"{heading}: "
         + "; ".join(
-            f"{name.replace('_', ' ')} {shown(value)}"
+            f"{name.replace('_', ' ')} = {shown(value)}"
             for name, value in values.items()
             if value is not None and shown(value)
         )

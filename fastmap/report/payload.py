@@ -47,7 +47,9 @@ def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
         },
         "individuals": plain(result.individuals),
         "linkage": _linkage(view),
-        "groupLinkage": [_bytes(255 * view.linkage(span, side).strength) for span in view.spans],
+        "groupLinkage": [
+            _bytes(255 * view.linkage_within(span, side).strength) for span in view.spans
+        ],
     }
     if view.refined:
         homologs = view.homologs
@@ -86,7 +88,7 @@ def _markers(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
 
 
 def _linkage(view: MapView) -> dict[str, Any]:
-    linkage = view.linkage()
+    linkage = view.linkage
     return {
         "strength": _bytes(255 * linkage.strength),
         "inputOrder": linkage.input_order.tolist(),

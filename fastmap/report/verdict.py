@@ -13,8 +13,8 @@ from fastmap.results.certainty import Certainty
 from fastmap.results.linkage_map import counted
 from fastmap.results.tables import row_count
 
-_UNUSABLE = ("does not segregate", "too few calls")
-"""Reasons that lie in the marker itself, and say nothing against the map."""
+_UNUSABLE = ("does not segregate", "too few calls", "not in the given order")
+"""Reasons that lie in the marker itself or in the user's choice, and say nothing against the map."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ def findings(view: MapView, certainty: Certainty | None = None) -> list[Finding]
     return [
         *map(Finding, view.result.summary.get("warnings", ())),
         *_about_groups(view),
+        *_about_ends(view),
+        *_about_linkage(view),
         *_about_reference(view),
         *_about_markers(view),
         *_about_individuals(view),
@@ -68,6 +70,44 @@ def _about_groups(view: MapView) -> Iterator[Finding]:
         )
 
 
+def _about_ends(view: MapView) -> Iterator[Finding]:
+    stretched = []
+    for group, span in zip(view.groups, view.spans, strict=True):
+        position = view.position[span]
+        if view.refined and len(position) >= 50:
+            few = max(2, len(position) // 100)
+            reach = max(position[few] - position[0], position[-1] - position[-1 - few])
+            if reach > max(25, 0.15 * np.ptp(position)):
+                stretched.append(f"{group} (by {reach:.0f} cM)")
+    if stretched:
+        yield Finding(
+            f"A few markers stretch one end of {_listed(stretched)}.",
+            "If they also have many errors or distorted segregation, they are badly called. "
+            "Delete their rows in a copy of map.csv, and give that as `--order FILE`.",
+        )
+
+
+def _about_linkage(view: MapView) -> Iterator[Finding]:
+    linkage = view.linkage
+    lod = -linkage.shared / 2 * np.log10(np.maximum(1 - linkage.strength**2, 1e-3))
+    group = np.searchsorted(view.bounds, linkage.rows, side="right") - 1
+    first, second = np.nonzero((linkage.strength > 0.6) & (lod > 10) & (group[:, None] != group))
+    # One marker can lie in two places. Linkage of the groups shows in several on each side.
+    partners = set(zip(first.tolist(), group[second].tolist(), strict=True))
+    linked = Counter((group[marker], other) for marker, other in partners)
+    pairs = [
+        f"{view.groups[a]} with {view.groups[b]}"
+        for a, b in sorted(linked)
+        if a < b and min(linked[a, b], linked[b, a]) >= 2
+    ]
+    if pairs:
+        yield Finding(
+            f"Strong linkage between groups: {_listed(pairs)}.",
+            "If the dark patch in the heat map lies at their ends, they are one chromosome: give "
+            "`--groups N`. Elsewhere it means a translocation, or markers in the wrong group.",
+        )
+
+
 def _about_reference(view: MapView) -> Iterator[Finding]:
     matches = {
         group: match
@@ -95,7 +135,7 @@ def _about_reference(view: MapView) -> Iterator[Finding]:
     if split:
         yield Finding(
             f"One reference sequence in several groups: {_listed(split)}.",
-            "Linkage across a gap was too weak to join them. Give the number of chromosomes "
+            "They are probably pieces of one chromosome. Give the number of chromosomes "
             "with `--groups N`, or the genome's grouping and order with `--order FILE`.",
         )
     unlike = [
@@ -163,6 +203,12 @@ def _about_individuals(view: MapView) -> Iterator[Finding]:
             f"{off_type.mean():.0%} of the individuals do not look like offspring of this cross.",
             "Check for a second family or for selfs, and check `--parents`. `--keep-all` keeps "
             "them in.",
+        )
+    if (duplicates := np.mean((table["status"] == "duplicate") & ~table["used"])) > 0.1:
+        yield Finding(
+            f"{duplicates:.0%} of the individuals were set aside as duplicates of others.",
+            "That is right if samples were replicated. With few markers or chromosomes, true "
+            "siblings can look alike too, and `--keep-all` keeps them in.",
         )
 
 

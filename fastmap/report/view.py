@@ -23,10 +23,12 @@ class Linkage:
     """The absolute correlation between markers taken evenly from the map.
 
     `rows` are their rows in the map, and `input_order` sorts them as the input had them.
+    `shared` counts the individuals behind each correlation.
     """
 
     rows: NDArray[np.int64]
     strength: NDArray[np.float32]
+    shared: NDArray[np.float32]
     input_order: NDArray[np.int64]
 
 
@@ -123,9 +125,13 @@ class MapView:
         rows = self._input_rows([self.result.network.markers[node] for node in self.graph.nodes])
         return np.argsort(np.argsort(rows, kind="stable"))
 
-    def linkage(self, span: slice = slice(None), side: int = HEAT_MAP_SIDE) -> Linkage:
+    @cached_property
+    def linkage(self) -> Linkage:
+        return self.linkage_within(slice(0, len(self.position)), HEAT_MAP_SIDE)
+
+    def linkage_within(self, span: slice, side: int) -> Linkage:
         """Among at most `side` of the markers in `span`, over the individuals that were used."""
-        start, end, _ = span.indices(len(self.position))
+        start, end = span.start, span.stop
         rows = np.linspace(start, end - 1, min(side, end - start)).round().astype(np.int64)
         sources = self._input_rows(self.result.markers["marker"][rows])
         genotypes = self.result.genotypes
@@ -140,9 +146,15 @@ class MapView:
         calls -= calls.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
         calls *= known
         # Each pair's sums of squares cover only the individuals that both markers have.
-        squares = calls**2 @ known.T.astype(np.float32)
+        present = known.astype(np.float32)
+        squares = calls**2 @ present.T
         strength = np.abs(calls @ calls.T) / np.sqrt(np.maximum(squares * squares.T, 1e-12))
-        return Linkage(rows=rows, strength=np.minimum(strength, 1), input_order=np.argsort(sources))
+        return Linkage(
+            rows=rows,
+            strength=np.minimum(strength, 1),
+            shared=present @ present.T,
+            input_order=np.argsort(sources),
+        )
 
     @cached_property
     def _used(self) -> NDArray[np.int64]:

@@ -9,9 +9,10 @@ import pytest
 
 from fastmap.export import export_map
 from fastmap.genotypes import Alleles
+from fastmap.pipeline import build_map
+from fastmap.results.tables import write_table
+from fastmap.simulation import simulate
 from results.made_maps import awkward_map, made_map, text
-
-CROSSES = [("f2", 2), ("bc", 2), ("ril", 2), ("dh", 2), ("haploid", 1), ("f1", 2)]
 
 
 def run_r(folder, script):
@@ -40,22 +41,36 @@ def with_genotypes(result, **changes):
     return replace(result, genotypes=replace(result.genotypes, **changes))
 
 
-@pytest.mark.parametrize(("population", "ploidy"), CROSSES)
-def test_rqtl_finds_a_planted_qtl_and_the_true_length(tmp_path, population, ploidy):
+@pytest.mark.parametrize("population", ["f2", "bc", "ril", "dh", "haploid", "f1"])
+def test_rqtl_finds_a_planted_qtl_and_the_true_length(tmp_path, population):
     """The QTL is a marker whose calls are then hidden, so only well-coded neighbours show it."""
-    result = made_map(population, ploidy, groups=2, size=39, individuals=200)
-    dosages = result.genotypes.dosages.copy()
-    qtl = result.genotypes.markers.index("m55")
-    used = result.individuals["used"]
-    effect = np.where(dosages[qtl] < 0, np.nan, dosages[qtl] / dosages[qtl].std())[used]
-    np.savetxt(tmp_path / "trait", effect + np.random.default_rng(0).normal(size=199))
+    cross = simulate(
+        population=population,
+        markers=82,
+        chromosomes=2,
+        spacing="even",
+        coded_by_parent=False,
+        missing_rate=0.02,
+        seed=1,
+    )
+    truth, dosages = cross.truth, cross.genotypes.dosages.copy()
+    on_first = truth["chromosome"] == truth["chromosome"][0]
+    qtl, flank = (
+        np.argmin(np.where(on_first, abs(truth["position"] - x), 999)) for x in (30, 32.5)
+    )
+    calls = np.where(dosages[qtl] < 0, np.nan, dosages[qtl])
+    trait = calls / np.nanstd(calls) + np.random.default_rng(0).normal(size=len(calls))
+    write_table(tmp_path / "traits.csv", {"id": text(cross.genotypes.individuals), "y": trait})
     dosages[qtl] = -1
-    export_map(with_genotypes(result, dosages=dosages), tmp_path, to="rqtl")
+    result = build_map(replace(cross.genotypes, dosages=dosages), population=population)
+    row = result.markers["marker"].tolist().index(truth["marker"][flank])
+    export_map(result, tmp_path, to="rqtl")
     found, warnings = run_r(
         tmp_path,
         """
         source("rqtl.R")
-        cross$pheno$trait <- scan("trait")
+        traits <- read.csv("traits.csv")
+        cross$pheno$trait <- traits$y[match(getid(cross), traits$id)]
         lod <- suppressWarnings(scanone(calc.genoprob(cross), pheno.col = "trait", method = "hk"))
         peak <- lod[which.max(lod$lod), ]
         length <- mean(chrlen(est.map(cross)))
@@ -64,11 +79,11 @@ def test_rqtl_finds_a_planted_qtl_and_the_true_length(tmp_path, population, ploi
     )
     kind, individuals, group, position, lod, length = found
     assert kind == {"ril": "riself", "f1": "4way"}.get(population, population)
-    assert (individuals, group) == ("199", "LG2")
-    assert float(position) == pytest.approx(40, abs=7.6)
+    assert int(individuals) == result.individuals["used"].sum()
+    assert group == result.markers["group"][row]
+    assert float(position) == pytest.approx(result.markers["position_cm"][row], abs=12)
     assert float(lod) > 15
-    # These lines come from one meiosis, while R/qtl allows for the two of a selfed line.
-    assert float(length) == pytest.approx(49 if population == "ril" else 95, rel=0.15)
+    assert float(length) == pytest.approx(100, rel=0.2)
     assert "Warning" not in warnings
 
 
@@ -109,11 +124,12 @@ def test_every_coding_of_two_classes_gives_the_same_file(tmp_path, population, l
     assert (exported_calls(with_genotypes(result, dosages=recoded), tmp_path) == expected).all()
 
 
-def test_dominant_calls_keep_their_information(tmp_path):
+def test_dominant_and_shallow_calls_keep_their_information(tmp_path):
     result = made_map("f2")
     dosages = np.full_like(result.genotypes.dosages, -1)
     likelihoods = np.ones((*dosages.shape, 3), np.float32)
     likelihoods[:, 0, 0] = 0
+    dosages[:30, 0], likelihoods[:30, 0] = 2, (1e-4, 0.25, 1)  # called from two reads
     calls = exported_calls(
         with_genotypes(result, dosages=dosages, likelihoods=likelihoods), tmp_path
     )

@@ -43,9 +43,18 @@ def test_each_fault_is_named_and_no_other(table, column, rows, value, problem):
 
 
 def test_a_fragment_is_named():
-    result = unrefined(sound())
-    result.groups["markers"][-2:] = [37, 3]
-    assert problems(result) == ["Much smaller than the other groups: LG5 (3 markers)."]
+    result = unrefined(made_map("dh", groups=2, size=100, individuals=60))
+    groups = {"group": text("ABC"), "markers": np.array([100, 97, 3]), "length_cm": np.ones(3)}
+    assert problems(replace(result, groups=groups)) == [
+        "Much smaller than the other groups: C (3 markers).",
+        "Strong linkage between groups: B with C.",
+    ]
+
+
+def test_a_stretched_end_is_named():
+    result = made_map(size=96, individuals=60)
+    result.markers["position_cm"][94:96] = [108, 123]
+    assert problems(result) == ["A few markers stretch one end of LG1 (by 30 cM)."]
 
 
 def test_only_usable_markers_count_as_lost():
@@ -64,11 +73,14 @@ def test_only_usable_markers_count_as_lost():
 def test_many_off_types_and_wrong_parents_are_named():
     result = sound()
     result.individuals["status"][:9] = "off-type"
-    result.individuals["used"][:9] = False
+    result.individuals["status"][9:21] = "duplicate"
+    result.individuals["used"][:21] = False
     corrections = {"marker": result.markers["marker"][:40], "given": np.repeat([1, -1], 20)}
     assert problems(replace(result, parent_corrections=corrections)) == [
         "The offspring contradict the parents at 20% of the markers.",
+        "The map rests on only 39 individuals.",
         "15% of the individuals do not look like offspring of this cross.",
+        "20% of the individuals were set aside as duplicates of others.",
     ]
 
 

@@ -9,7 +9,7 @@ function allelesOf(row) {
   const { names, rank, alleles } = data.homologs;
   const found = (alleles ?? rank).slice(row * names.length, (row + 1) * names.length);
   const second = names.findIndex((name) => name.startsWith("P2"));
-  return Array.from(found, (allele, h) => (h === second ? `× ${allele}` : allele)).join(" ");
+  return Array.from(found, (allele, h) => `${h === second ? "× " : ""}${allele === "" ? "?" : allele}`).join(" ");
 }
 
 function describeMarker(row) {
@@ -79,7 +79,7 @@ function explainByPosition(plot, rows) {
 
 function drawHomologs(rows) {
   const { names, rank, alleles } = data.homologs;
-  const note = `${alleles ? "one colour an allele" : "blue is the counted allele"}; one of any overlapping markers`;
+  const note = `${alleles ? "one colour an allele" : "blue is the counted allele"}; zoom in to see overlapping markers`;
   const axis = { yRange: [0, 1], yTicks: false, xLabel: "" };
   const plot = addTrack("Parental homologs", note, names.length * 18 + 40, axis);
   const yOf = (h) => 6 + 18 * h + (names[h].startsWith("P2") ? 8 : 0);
@@ -107,7 +107,7 @@ function drawIntervals(rows) {
   const reach = greatest(rows.map((row) => Math.max(upper[row] - cm[row], cm[row] - lower[row])), 1);
   const axis = { yRange: padded(-reach, reach), yLabel: "cM" };
   const plot = addTrack("Position intervals", "where each marker may lie, with 90% probability", 130, axis);
-  const alpha = Math.max(0.08, Math.min(0.7, 300 / rows.length));
+  const alpha = Math.max(0.3, Math.min(0.7, 300 / rows.length));
   for (const row of rows) {
     const [top, bottom] = [plot.y(upper[row] - cm[row]), plot.y(lower[row] - cm[row])];
     plot.box(plot.x(cm[row]) - 0.75, top - 0.5, 1.5, bottom - top + 1, data.colours.blue, alpha);
@@ -131,7 +131,7 @@ function drawTracks() {
     drawHomologs(rows);
     drawIntervals(rows);
     const flagged = (row) => distorted[row];
-    drawValues("Segregation distortion", "crosses are flagged", "−log₁₀ p", rows, (row) => significance[row], 4, flagged);
+    drawValues("Segregation distortion", "orange crosses are flagged as distorted", "−log₁₀ p", rows, (row) => significance[row], 4, flagged);
     drawValues("Error rate", "calls that disagree with the map", "%", rows, (row) => 100 * error[row], 2);
   } else {
     const plot = addTrack("Markers", "", 70, { yRange: [0, 1], yTicks: false });

@@ -37,7 +37,7 @@ function drawChromosomes() {
     }
     const most = greatest(counts, 1);
     counts.forEach((markers, y) => {
-      const alpha = 0.3 + 0.7 * (markers / most) ** 0.7;
+      const alpha = 0.4 + 0.6 * (markers / most) ** 0.7;
       if (markers) sheet.box(x - half, yOf(tier, 0) + y, 2 * half, 1, heat[4], alpha);
     });
   });
@@ -63,16 +63,16 @@ function drawChromosomes() {
 function drawLinkage() {
   const { strength, inputOrder, bounds } = data.linkage;
   const size = inputOrder.length;
-  const before = new Matrix(byId("heat-before"), size, 56);
+  const before = new Matrix(byId("heat-before"), size, 66);
   before.heat((i, j) => strength[inputOrder[i] * size + inputOrder[j]]);
-  const after = new Matrix(byId("heat-after"), size, 56);
+  const after = new Matrix(byId("heat-after"), size, 66);
   after.heat((i, j) => strength[i * size + j]);
   after.blocks(data.groups, bounds);
 }
 
 function drawPrecision(id, placeOf) {
   const { first, second, inputRank } = data.network;
-  const matrix = new Matrix(byId(id), inputRank.length, 56);
+  const matrix = new Matrix(byId(id), inputRank.length, 66);
   const unit = matrix.side / matrix.size;
   const alpha = Math.min(1, 0.35 + unit / 2);
   const mark = (i, j) => {

@@ -67,7 +67,7 @@ def plot_intervals(result: LinkageMap, *, group: str | None = None) -> Figure:
             result.markers["upper_cm"][span] - position,
             colors=colours.BLUE,
             linewidth=0.9,
-            alpha=np.clip(200 / len(position), 0.08, 0.7),
+            alpha=np.clip(200 / len(position), 0.3, 0.7),
             rasterized=len(position) > MOST_VECTORS,
         )
     figure.supxlabel("Position, cM", fontsize=10)

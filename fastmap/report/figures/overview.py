@@ -40,13 +40,13 @@ def plot_map(result: LinkageMap) -> Figure:
             panel.bar(x, length, 0.44, bottom=-3 * step, color=colours.PALE, zorder=1)
             # Markers too close to tell apart share a line, which is darker the more they are.
             _, first, counts = np.unique(position // step, return_index=True, return_counts=True)
-            alpha = 0.3 + 0.7 * (counts / counts.max()) ** 0.7
+            alpha = 0.4 + 0.6 * (counts / counts.max()) ** 0.7
             shades = [(*to_rgb(colours.HEAT[4]), value) for value in alpha]
             panel.hlines(position[first], x - 0.22, x + 0.22, colors=shades, linewidth=0.8)
             flagged = np.unique(position[view.distorted[span]] // step) * step
             panel.hlines(flagged, x + 0.26, x + 0.36, colors=colours.VERMILION, linewidth=1.2)
         names = [label(name) for name in view.groups[groups]]
-        crowded = max(map(len, names)) > 6
+        crowded = max(map(len, names)) > (8 if across <= 18 else 5)
         panel.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
         panel.set(xlim=(-0.6, across - 0.4), ylim=(1.02 * longest, -0.02 * longest))
         panel.set_ylabel(f"Position, {view.unit}")
@@ -65,7 +65,7 @@ def plot_linkage(result: LinkageMap) -> Figure:
     A large map is shown by 600 markers taken evenly from it.
     """
     view = MapView(result)
-    linkage = view.linkage()
+    linkage = view.linkage
     size, order = len(linkage.rows), linkage.input_order
     figure, axes = before_and_after(size, view.groups, np.searchsorted(linkage.rows, view.bounds))
     for panel, matrix in zip(
