@@ -14,7 +14,7 @@ from fastmap.results.linkage_map import counted
 from fastmap.results.tables import row_count
 
 _UNUSABLE = ("does not segregate", "too few calls", "not in the given order")
-"""Reasons that lie in the marker itself or in the user's choice, and say nothing against the map."""
+"""Reasons that lie in the marker or in the user's choice, and say nothing against the map."""
 
 
 @dataclass(frozen=True)

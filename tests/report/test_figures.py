@@ -43,6 +43,10 @@ def test_each_figure_draws_awkward_names_and_a_single_marker(name):
         assert len(set(image.getvalue())) > 10
 
 
+def test_a_figure_shows_in_a_notebook():
+    assert figures.plot_path(made_map())._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_name_is_not_taken_for_mathematics():
     svg = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}):

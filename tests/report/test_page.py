@@ -88,9 +88,16 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
         const chosen = $("#choice").selectedOptions[0].textContent;
         search("");
         const near = texts("#matches tbody td:first-child");
+        $("#whole").click();
+        const track = $("#tracks canvas"), {{ left, width }} = track.getBoundingClientRect();
+        for (const [type, cm] of [["pointerdown", 62], ["pointerup", 48]]) {{
+            const clientX = left + 56 + ((width - 70) * (cm + 0.95)) / 96.9;
+            track.dispatchEvent(new PointerEvent(type, {{ clientX, pointerId: 1 }}));
+        }}
+        const dragged = texts("#matches tbody td:first-child");
         $("#next").click();
         return {{
-            found, unplaced, marker, chosen, near, next: $("#found").textContent,
+            found, unplaced, marker, chosen, near, dragged, next: $("#found").textContent,
             individuals: texts("#individual-table td:first-child"),
             injected: document.querySelectorAll("img, #group-table b, main script").length,
         }};
@@ -113,6 +120,7 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
     assert seen["marker"][7:] == ["100%", "chr2: 10,000,001"]
     assert seen["chosen"] == "<b>two</b>"
     assert seen["near"] == ["m23", "m24", "m25", "m26", "m27"]
+    assert seen["dragged"] == ["m30", "m31", "m32"]
     assert seen["next"] == "20 on show in LG3"
 
 

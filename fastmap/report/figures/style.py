@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,15 @@ class NoDataError(SettingsError):
     """The map lacks what the figure shows."""
 
 
+class _Figure(Figure):
+    """Shows in a notebook, which otherwise draws only the figures of pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def refined_view(result: LinkageMap, subject: str) -> MapView:
     if result.phase is None:
         raise NoDataError(f"this map has no {subject}, because it was not refined")
@@ -41,7 +51,7 @@ def label(name: str) -> str:
 def panels(count: int, columns: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
     """`count` panels of about this size in inches, `columns` to a row."""
     rows = -(-count // columns)
-    figure = Figure(figsize=(columns * width + 0.4, rows * height + 0.4), layout="constrained")
+    figure = _Figure(figsize=(columns * width + 0.4, rows * height + 0.4), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,83 @@
+"""`format_1` is what fastmap 1.0.0 wrote for a small simulated cross. It must always open.
+
+Never write it again. A new format version gets a new folder beside it.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fastmap.export import export_map
+from fastmap.report import write_report
+from fastmap.results.store import load
+
+FOLDER = Path(__file__).with_name("format_1")
+
+
+def first_row(table):
+    return {name: column[0] for name, column in table.items()}
+
+
+def close_to(values):
+    return pytest.approx(values, abs=1e-6)
+
+
+def test_the_tables_open_whole():
+    result = load(FOLDER)
+    assert repr(result) == "<LinkageMap: 24 markers in 2 groups, 30 cM, 0 unplaced>"
+    assert first_row(result.markers) == close_to(
+        {
+            "marker": "m20",
+            "group": "LG1",
+            "position_cm": 0,
+            "lower_cm": -5.081199,
+            "upper_cm": 5.081199,
+            "error_rate": 0.000157,
+            "segregation_p": 0.521356,
+            "distorted": False,
+            "position_p1_cm": 0,
+            "position_p2_cm": 0,
+        }
+    )
+    assert list(first_row(result.groups).values()) == close_to(
+        ["LG1", 12, 19.727527, 17.606565, 21.848489]
+    )
+    assert list(first_row(result.individuals).values()) == close_to(
+        ["ind01", 0.125777, 0, 0, "used", "", True]
+    )
+    assert list(first_row(result.phase).values()) == ["m20", "C", "A", "G", "G"]
+    assert list(result.unplaced) == ["marker", "reason"]
+    assert list(result.parent_corrections) == ["marker", "parent", "given", "used"]
+    assert result.imputed[0, :8].tolist() == [0, 0, 0, 0, 1, -1, 0, 0]
+    homologs = result.homolog_probabilities
+    assert homologs.copies.shape == (32, 40, 4)
+    assert homologs.homologs == ("P1_1", "P1_2", "P2_1", "P2_2")
+    assert homologs.copies[0, 0].tolist() == close_to([0, 1, 0.000081, 0.999919])
+
+
+def test_the_genotypes_network_and_summary_open_whole():
+    result = load(FOLDER)
+    genotypes, network = result.genotypes, result.network
+    assert genotypes.markers[:3] == ("=A1", "007", "m03")
+    assert (genotypes.parents, genotypes.parent_ploidy) == (("P1", "P2"), (2, 2))
+    assert (genotypes.dosages.shape, genotypes.dosages.sum()) == ((24, 40), 648)
+    assert genotypes.parent_dosages[:2].tolist() == [[0, 1], [2, 1]]
+    assert genotypes.alleles.names[:3] == ("A", "C", "G")
+    assert genotypes.alleles.dosages.shape == (45, 40)
+    assert network.markers[:2] == ("m03", "m24")
+    assert [column[0] for column in network.edges()] == close_to([0, 4, 0.133343])
+    assert [point.edges for point in network.path] == [111, 128, 138, 144]
+    assert network.penalty == close_to(0.471469)
+    assert result.summary["format_version"] == 1
+    assert result.summary["design"]["population"] == "f1"
+
+
+def test_it_can_be_exported_reported_and_replaced(tmp_path):
+    result = load(shutil.copytree(FOLDER, tmp_path / "out"))
+    calls = export_map(result, tmp_path, to="rqtl").files[0].read_text().splitlines()
+    assert calls[1].startswith("m20,LG1,0.0000,")
+    write_report(result, tmp_path / "report.html")
+    assert "Diploid full-sib family" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    result.save(tmp_path / "out")
+    assert (tmp_path / "out" / "map.csv").read_bytes() == (FOLDER / "map.csv").read_bytes()
