@@ -186,13 +186,7 @@ def _about_markers(view: MapView) -> Iterator[Finding]:
 
 def _about_individuals(view: MapView) -> Iterator[Finding]:
     table = view.result.individuals
-    used, off_type = int(table["used"].sum()), table["status"] == "off-type"
-    if used < 50:
-        yield Finding(
-            f"The map rests on only {counted(used, 'individual')}.",
-            f"Markers closer than about {100 / max(used, 1):.0f} cM cannot be ordered, and "
-            "chance can join or break groups. `fastmap bootstrap` shows how stable they are.",
-        )
+    off_type = table["status"] == "off-type"
     if kept := int((off_type & table["used"]).sum()):
         yield Finding(
             f"The map includes {counted(kept, 'off-type')}, which can stretch it.",

@@ -31,7 +31,6 @@ def test_a_sound_map_has_no_findings():
         ("markers", "chromosome", slice(6), "chr4", "in one group: LG1 (chr1 and chr4)."),
         ("markers", "chromosome", slice(20), "chr4", "in several groups: chr4 (LG1 and LG4)."),
         ("markers", "position_bp", slice(8), 10**9, "by rank correlation: LG1 (0.52)."),
-        ("individuals", "used", slice(30), False, "rests on only 30 individuals"),
         ("individuals", "used", slice(None), True, "includes 1 off-type,"),
     ],
 )
@@ -78,7 +77,6 @@ def test_many_off_types_and_wrong_parents_are_named():
     corrections = {"marker": result.markers["marker"][:40], "given": np.repeat([1, -1], 20)}
     assert problems(replace(result, parent_corrections=corrections)) == [
         "The offspring contradict the parents at 20% of the markers.",
-        "The map rests on only 39 individuals.",
         "15% of the individuals do not look like offspring of this cross.",
         "20% of the individuals were set aside as duplicates of others.",
     ]
