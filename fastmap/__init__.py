@@ -24,11 +24,14 @@ if TYPE_CHECKING:
     from fastmap.network.model import Network
     from fastmap.pipeline import build_map
     from fastmap.report import write_report
+    from fastmap.resampling.run import bootstrap
+    from fastmap.results.certainty import Certainty
     from fastmap.results.linkage_map import LinkageMap
     from fastmap.results.store import load
     from fastmap.simulation import Simulation, simulate
 
 __all__ = [
+    "Certainty",
     "Clime",
     "Comparison",
     "CopulaGraphicalModel",
@@ -43,6 +46,7 @@ __all__ = [
     "SettingsError",
     "Simulation",
     "__version__",
+    "bootstrap",
     "build_map",
     "compare",
     "expected_correlation",
@@ -67,6 +71,8 @@ _HOMES = {
     "network.model": ("Network",),
     "pipeline": ("build_map",),
     "report": ("write_report",),
+    "resampling.run": ("bootstrap",),
+    "results.certainty": ("Certainty",),
     "results.linkage_map": ("LinkageMap",),
     "results.store": ("load",),
     "simulation": ("Simulation", "simulate"),

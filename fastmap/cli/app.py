@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from fastmap._version import __version__
+from fastmap.cli.bootstrap import bootstrap
 from fastmap.cli.build import build
 from fastmap.cli.compare import compare
 from fastmap.cli.demo import demo
@@ -19,7 +20,7 @@ from fastmap.cli.simulate import simulate
 from fastmap.errors import FastmapError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (build, inspect, export, plot, compare, simulate, demo):
+for command in (build, inspect, export, plot, bootstrap, compare, simulate, demo):
     app.command()(command)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,9 @@ from fastmap.cli import mapping, reading
 from fastmap.cli.common import InputFile, Json, Seed, Threads
 from fastmap.cli.terminal import progress_bar, show_map, show_remarks
 from fastmap.settings import CHOICES, Settings
+
+if TYPE_CHECKING:
+    from fastmap.results.linkage_map import LinkageMap
 
 
 def build(
@@ -75,7 +78,7 @@ def build(
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY
-        from fastmap.results.store import REPORT, check_destination, save
+        from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime
 
         check_destination(out)
@@ -93,14 +96,25 @@ def build(
             )
         result = run_stages(genotypes, settings, runtime, order=order)
         with runtime.stage("write"):
-            if no_report:
-                save(result, out)
-            else:
-                from fastmap.report import write_report
-
-                save(result, out, extra_files={REPORT: lambda path: write_report(result, path)})
+            save_with_report(result, out, report=not no_report)
     if as_json:
         typer.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
         show_remarks(result.summary)
     else:
         show_map(result.summary, int((~result.individuals["used"]).sum()), out)
+
+
+def save_with_report(result: LinkageMap, out: Path, *, report: bool) -> None:
+    """The report shows the bootstrap in `out`, if that is one of this map."""
+    from fastmap.results.store import REPORT, save
+
+    if not report:
+        save(result, out)
+        return
+    from fastmap.report import write_report
+    from fastmap.resampling.saved import stored_certainty
+
+    certainty, notes = stored_certainty(out, result)
+    files = {REPORT: lambda path: write_report(result, path, certainty=certainty)}
+    save(result, out, extra_files=files)
+    show_remarks({"notes": notes})

@@ -1,0 +1,1 @@
+"""The bootstrap: how much of a map comes back when its individuals are resampled."""

@@ -1,0 +1,91 @@
+"""One replicate: resample the individuals, and construct the map again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.construction import construct
+from fastmap.errors import FastmapError, NoLinkageError
+from fastmap.genotypes import Genotypes
+from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.runtime import Runtime, single_threaded_blas
+from fastmap.screen.panel import Panel, build_panel
+from fastmap.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Replicate:
+    """What is kept of a replicate's map. Markers go by their rows in the genotypes.
+
+    Attributes
+    ----------
+    group : int32 (markers,)
+        -1 is unplaced.
+    position : float32 (markers,)
+    nodes : int32 (nodes,)
+        The markers that the network was fitted to.
+    edges : int32 (edges, 2)
+    """
+
+    group: NDArray[np.int32]
+    position: NDArray[np.float32]
+    nodes: NDArray[np.int32]
+    edges: NDArray[np.int32]
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.group.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. `panel` has the individuals that the original map used."""
+
+    genotypes: Genotypes
+    panel: Panel
+    settings: Settings
+
+    @classmethod
+    def of(cls, original: LinkageMap, runtime: Runtime) -> Job:
+        with single_threaded_blas:
+            panel = build_panel(original.genotypes, design_of(original), runtime)
+        used = np.flatnonzero(original.individuals["used"])
+        return cls(original.genotypes, panel.with_columns(used), shaping_settings(original))
+
+    def resample(self, number: int) -> tuple[Panel, Settings]:
+        """A replicate's individuals and seed follow from its number alone."""
+        random = np.random.default_rng([self.settings.seed, 2, number])
+        size = len(self.panel.individuals)
+        panel = self.panel.with_columns(np.sort(random.integers(size, size=size)))
+        return panel, replace(self.settings, keep_all=True, seed=int(random.integers(2**32)))
+
+    def run(self, number: int) -> Replicate:
+        panel, settings = self.resample(number)
+        group = np.full(len(self.genotypes.markers), -1, np.int32)
+        position = np.zeros(len(group), np.float32)
+        try:
+            with single_threaded_blas:
+                built = construct(self.genotypes, panel, settings, Runtime(1))
+        except NoLinkageError:
+            nothing = np.empty((0, 2), np.int32)
+            return Replicate(group=group, position=position, nodes=nothing[:, 0], edges=nothing)
+        except FastmapError as error:
+            raise type(error)(f"replicate {number}: {error}") from error
+        for label, listing in enumerate(built.listings):
+            group[listing.markers] = label
+            position[listing.markers] = listing.along(built.columns[listing.index]["position_cm"])
+        assert built.grouping is not None
+        nodes = panel.first_markers()[built.grouping.loci].astype(np.int32)
+        edges = nodes[np.column_stack(built.grouping.network.edges()[:2])]
+        return Replicate(group=group, position=position, nodes=nodes, edges=edges)
+
+
+def shaping_settings(original: LinkageMap) -> Settings:
+    """The map's settings, without those that change neither network, groups nor order."""
+    stated = original.summary["settings"]
+    names = {field.name for field in fields(Settings)} & set(stated)
+    names -= {"map_function", "homolog_probabilities", "impute"}
+    return Settings(**{name: stated[name] for name in names})

@@ -1,0 +1,176 @@
+"""Run replicates on threads or on an executor, whose workers get the genotypes once each."""
+
+from __future__ import annotations
+
+import hashlib
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from fastmap.errors import FastmapError
+from fastmap.resampling.replicate import Job, Replicate
+from fastmap.runtime import Runtime, available_cores
+
+Task = Callable[[int], Replicate | None]
+"""Runs the replicate of that number on a worker; None if the worker cannot get at the job."""
+
+_MOST_BYTES_COPIED = 20_000_000
+
+_received: dict[str, Job] = {}
+"""In a worker: the last job that it was given, by its hash."""
+
+
+def run_replicates(
+    job: Job,
+    numbers: Sequence[int],
+    keep: Callable[[int, Replicate], None],
+    runtime: Runtime,
+    executor: Executor | None,
+) -> None:
+    """Call `keep` with each replicate as it comes, never from two threads at once."""
+    if executor is not None:
+        with _delivery(job, executor) as task:
+            for done, finished in enumerate(_completed(executor, task, job, numbers), 1):
+                keep(*finished)
+                runtime.report(done, len(numbers))
+        return
+    lock = threading.Lock()
+
+    def run(number: int) -> None:
+        replicate = job.run(number)
+        with lock:
+            keep(number, replicate)
+
+    runtime.map(run, numbers, report=True)
+
+
+def _delivery(job: Job, executor: Executor) -> AbstractContextManager[Task]:
+    if isinstance(executor, ThreadPoolExecutor):
+        return nullcontext(job.run)
+    if "distributed" in sys.modules:
+        from fastmap.resampling import cluster
+
+        if (client := cluster.client_of(executor)) is not None:
+            return cluster.delivered(job, client)
+    return _through_file(job)
+
+
+def _completed(
+    executor: Executor, task: Task, job: Job, numbers: Sequence[int]
+) -> Iterator[tuple[int, Replicate]]:
+    pending: dict[Future[Replicate | None], int] = {}
+    done: SimpleQueue[Future[Replicate | None]] = SimpleQueue()
+
+    def submit(function: Task, number: int) -> None:
+        future = executor.submit(function, number)
+        pending[future] = number
+        future.add_done_callback(done.put)
+
+    try:
+        for number in numbers:
+            submit(task, number)
+        while pending:
+            future = done.get()
+            number, replicate = pending.pop(future), future.result()
+            if replicate is None:
+                submit(job.run, number)
+            else:
+                yield number, replicate
+    except (BrokenExecutor, CancelledError) as error:
+        raise FastmapError(
+            "the workers stopped before the bootstrap was done; one may have run out of memory"
+        ) from error
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextmanager
+def _through_file(job: Job) -> Iterator[Task]:
+    """An executor cannot address its workers, so each fetches the job when it first needs it."""
+    content = pickle.dumps(job)
+    digest = hashlib.sha256(content).hexdigest()
+    with tempfile.TemporaryDirectory(prefix="fastmap-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "job.pickle")
+        path.write_bytes(content)
+        del content
+        try:
+            yield partial(_run_from_file, path, digest)
+        finally:
+            _received.pop(digest, None)
+
+
+def _run_from_file(path: Path, digest: str, number: int) -> Replicate | None:
+    if (job := _received.get(digest)) is None:
+        try:
+            content = path.read_bytes()
+        except OSError:
+            return None
+        if hashlib.sha256(content).hexdigest() != digest:
+            return None
+        _received.clear()
+        job = _received[digest] = pickle.loads(content)
+    return job.run(number)
+
+
+@contextmanager
+def local_processes(job_bytes: int, count: int | None) -> Iterator[Executor | None]:
+    """A pool of processes that end when the block does; None where threads will do as well.
+
+    On a small cross Python holds the GIL for about half of a replicate. On a large one the
+    kernels take over, and a copy of the genotypes in each process would cost memory.
+    """
+    count = count or available_cores()
+    if count == 1 or job_bytes > _MOST_BYTES_COPIED:
+        yield None
+        return
+    context = multiprocessing.get_context("spawn")
+    lifeline, held_end = context.Pipe(duplex=False)
+    count = min(count, 61) if sys.platform == "win32" else count  # the most that it can wait on
+    pool = _DeafPool(count, context, initializer=_live_while_held, initargs=(lifeline,))
+    with pool, lifeline, held_end:
+        yield pool
+
+
+class _DeafPool(ProcessPoolExecutor):
+    """Ctrl-C reaches all of a terminal's processes. Workers start with it blocked."""
+
+    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Future[Any]:
+        if sys.platform == "win32":
+            return super().submit(function, *arguments, **options)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(function, *arguments, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _live_while_held(lifeline: Any) -> None:
+    """End this worker when the other end of the pipe closes, even if its owner was killed."""
+
+    def watch() -> None:
+        try:
+            lifeline.poll(None)
+        finally:
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
