@@ -42,7 +42,10 @@ def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None)
     alone = ~large
     if large.any():
         best = np.flatnonzero(large)[link[:, large].argmax(axis=1)]
-        attached = alone & (link[:, large].max(axis=1) > chance_correlation(size, tests, 0.002))
+        # A lone locus may well be unlinked, but a linked few are seldom a whole chromosome.
+        lone, few = (chance_correlation(size, tests, risk) for risk in (0.002, 0.03))
+        least = np.array([lone if len(members) == 1 else few for members in pieces])
+        attached = alone & (link[:, large].max(axis=1) > least)
         label[attached] = label[best[attached]]
         alone &= ~attached
     _join(label, link, alone, joining, None)

@@ -1,22 +1,41 @@
-"""Cut groups at their gaps, and join pieces end to end where the haplotypes agree."""
+"""Cut groups at their gaps, and join pieces end to end where the haplotypes agree.
+
+Only ends are compared, so the tests are few and weaker links can be believed than in the network.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
-from fastmap.multipoint.relabelling import Match, match, relabel
+from fastmap.multipoint.relabelling import Match, decay_between, match, relabel
 from fastmap.multipoint.sampler import Draft
 from fastmap.multipoint.survey import Survey
 from fastmap.screen.significance import LEAST_JOINING_CORRELATION, chance_evidence
 
-_SUSPECT_GAP_CM = 22.0
+_SUSPECT_GAP = 0.32  # -log of the correlation across it: 16 cM in a backcross
+_SHORTEST_CHROMOSOME_CM = 45.0  # every meiosis needs a crossover, which makes 50
+_LEAST_CORRELATION_OF_FRAGMENTS = 0.3
+_WEAKEST_EVIDENCE = 4.0
+_FEWEST_LOCI = 5  # fewer may be nothing but markers that read two loci at once
 
 End = tuple[int, int]
 """A piece's index, and 0 for its start or 1 for its end."""
+
+
+def _decay_per_cm(model: Inheritance) -> float:
+    return 0.04 * (1 - model.heterozygosity) if model.design.population == "ril" else 0.02
+
+
+def cut_at_gaps(model: Inheritance, draft: Draft) -> list[Draft]:
+    order = np.argsort(draft.position, kind="stable")
+    cuts = np.flatnonzero(np.diff(draft.position[order]) * _decay_per_cm(model) > _SUSPECT_GAP) + 1
+    return [draft.take(part) for part in np.split(order, cuts)] if len(cuts) else [draft]
 
 
 @dataclass(frozen=True)
@@ -26,84 +45,115 @@ class _Link:
     match: Match
 
 
-def _decay_per_cm(model: Inheritance) -> float:
-    return 0.04 * (1 - model.heterozygosity) if model.design.population == "ril" else 0.02
+class Joiner:
+    """Chains pieces together. `size` is the number of individuals; see `match` for `swap`."""
 
+    def __init__(self, model: Inheritance, pieces: list[Survey], size: float, swap: bool) -> None:
+        self._model, self._pieces, self._size, self._swap = model, pieces, size, swap
+        self._chain = np.arange(len(pieces))
+        self._length = np.array([np.ptp(piece.draft.position) for piece in pieces])
+        self._loci = np.array([len(piece.draft) for piece in pieces])
+        self._partner: dict[End, End] = {}
 
-def cut_at_gaps(model: Inheritance, draft: Draft) -> list[Draft]:
-    order = np.argsort(draft.position, kind="stable")
-    gaps = np.diff(draft.position[order]) * _decay_per_cm(model) / 0.02
-    cuts = np.flatnonzero(gaps > _SUSPECT_GAP_CM) + 1
-    return [draft.take(part) for part in np.split(order, cuts)] if len(cuts) else [draft]
+    def chains(self, hint: int | None) -> list[list[Draft]]:
+        """The pieces of each chain, turned, shifted and relabelled to fit.
 
+        With a `hint` of the number of groups, links between large chains are taken, however weak,
+        until that number is reached, and no further.
+        """
+        links = self._links()
+        for link in links:
+            self._try(link, self._certain(link), hint)
+        for link in links:
+            self._try(link, self._certain(link) or self._likely(link), hint, forced=True)
+        ends = [(piece, side) for piece in range(len(self._pieces)) for side in (0, 1)]
+        starts = {int(self._chain[end[0]]): end for end in ends[::-1] if end not in self._partner}
+        return [chain for start in sorted(starts.values()) for chain in self._walk(start, hint)]
 
-def join_ends(
-    model: Inheritance, pieces: list[Survey], size: float, swap: bool, hint: int | None
-) -> list[list[Draft]]:
-    """Chains of pieces, each piece turned, shifted and relabelled to fit its chain.
+    def _links(self) -> list[_Link]:
+        ends = [(index, side) for index in range(len(self._pieces)) for side in (0, 1)]
+        copies = np.stack([self._pieces[index].haplotypes[-side] for index, side in ends])
+        centred = copies - copies.mean(axis=2, keepdims=True)
+        centred /= np.linalg.norm(centred, axis=2, keepdims=True) + 1e-6
+        flat, shape = centred.reshape(-1, centred.shape[2]), copies.shape[:2]
+        closest = np.abs(flat @ flat.T).reshape(*shape, *shape).max(axis=(1, 3))
+        links = []
+        for first, second in np.argwhere(np.triu(closest > 2.8 / math.sqrt(self._size))):
+            if ends[first][0] != ends[second][0]:
+                found = match(self._model, copies[first], copies[second], self._size, self._swap)
+                if found.evidence > _WEAKEST_EVIDENCE:
+                    links.append(_Link(ends[first], ends[second], found))
+        return sorted(links, key=lambda link: -link.match.evidence)
 
-    Only ends are compared, so the tests are few and weaker links can be believed. With a `hint`
-    of the number of groups, joining goes on to weaker links still, until that number is reached.
-    """
-    least = chance_evidence(2 * len(pieces) * (len(pieces) - 1), 0.05)
-    weakest = least if hint is None else chance_evidence(10, 0.05)
-    chain = np.arange(len(pieces))
-    partner: dict[End, End] = {}
-    large = np.array([len(piece.draft) for piece in pieces])
-    large = large >= min(5, np.median(large))
-    for link in _links(model, pieces, size, swap, weakest):
-        first, second = chain[link.first[0]], chain[link.second[0]]
-        if first == second or link.first in partner or link.second in partner:
-            continue
-        sure = link.match.evidence > least and link.match.correlation > LEAST_JOINING_CORRELATION
-        groups = set(chain[large].tolist())
-        if sure if hint is None or not {first, second} <= groups else len(groups) > hint:
-            partner[link.first], partner[link.second] = link.second, link.first
-            chain[chain == second] = first
-    free = [(p, side) for p in range(len(pieces)) for side in (0, 1) if (p, side) not in partner]
-    starts = {int(chain[end[0]]): end for end in reversed(free)}
-    return [_walk(model, pieces, start, partner, size, swap) for start in sorted(starts.values())]
+    def _certain(self, link: _Link) -> bool:
+        chains = len(np.unique(self._chain))
+        enough = link.match.evidence > chance_evidence(2 * chains * (chains - 1), 0.005)
+        return enough and link.match.correlation > LEAST_JOINING_CORRELATION
 
+    def _likely(self, link: _Link) -> bool:
+        """A chain too short for a chromosome has a neighbour somewhere, so it needs less proof."""
+        chains = np.unique(self._chain)
+        least = max(_SHORTEST_CHROMOSOME_CM, np.quantile(self._length[chains], 0.9) / 4)
+        short = self._length < least
+        fragments = np.count_nonzero(short[chains] & (self._loci[chains] >= _FEWEST_LOCI))
+        in_pieces = fragments >= max(3, 0.2 * len(chains))
+        return bool(
+            (in_pieces or short[self._chain[[link.first[0], link.second[0]]]].any())
+            and link.match.evidence > math.log(2 * len(chains)) + 2
+            and link.match.correlation > _LEAST_CORRELATION_OF_FRAGMENTS
+        )
 
-def _links(
-    model: Inheritance, pieces: list[Survey], size: float, swap: bool, weakest: float
-) -> list[_Link]:
-    """Links between ends, the closest first."""
-    ends = [(index, side) for index in range(len(pieces)) for side in (0, 1)]
-    copies = np.stack([pieces[index].haplotypes[-side] for index, side in ends])
-    centred = copies - copies.mean(axis=2, keepdims=True)
-    centred /= np.linalg.norm(centred, axis=2, keepdims=True) + 1e-6
-    flat = centred.reshape(-1, centred.shape[2])
-    best = np.abs(flat @ flat.T).reshape(len(ends), -1, len(ends), copies.shape[1]).max(axis=(1, 3))
-    links = []
-    for first, second in np.argwhere(np.triu(best > 3.0 / math.sqrt(size))):
-        if ends[first][0] != ends[second][0]:
-            found = match(model, copies[first], copies[second], size, swap)
-            if found.evidence > weakest:
-                links.append(_Link(ends[first], ends[second], found))
-    return sorted(links, key=lambda link: -link.match.evidence)
+    def _try(self, link: _Link, believed: bool, hint: int | None, *, forced: bool = False) -> None:
+        first, second = self._chain[[link.first[0], link.second[0]]]
+        if first == second or link.first in self._partner or link.second in self._partner:
+            return
+        chains = np.unique(self._chain)
+        large = self._loci >= 0.1 * self._loci.max()
+        if hint is not None and large[first] and large[second]:
+            believed = (believed or forced) and np.count_nonzero(large[chains]) > hint
+        if believed:
+            self._partner[link.first], self._partner[link.second] = link.second, link.first
+            self._chain[self._chain == second] = first
+            self._length[first] += self._length[second] + self._gap(link.match)
+            self._loci[first] += self._loci[second]
 
+    def _gap(self, found: Match) -> float:
+        return -math.log(max(found.correlation, 0.2)) / _decay_per_cm(self._model)
 
-def _walk(
-    model: Inheritance,
-    pieces: list[Survey],
-    start: End,
-    partner: dict[End, End],
-    size: float,
-    swap: bool,
-) -> list[Draft]:
-    drafts: list[Draft] = []
-    entry: End | None = start
-    tip, reached = None, 0.0
-    while entry is not None:
-        index, side = entry
-        draft, haplotypes = pieces[index].draft, pieces[index].haplotypes
-        if tip is not None:
-            found = match(model, tip, haplotypes[-side], size, swap)
-            draft, haplotypes = relabel(model, draft, found.order), haplotypes[:, found.order]
-            reached += -math.log(max(found.correlation, 0.2)) / _decay_per_cm(model)
-        position = -draft.position if side else draft.position
-        drafts.append(replace(draft, position=position - position.min() + reached))
-        tip, reached = haplotypes[side - 1], drafts[-1].position.max()
-        entry = partner.get((index, 1 - side))
-    return drafts
+    def _walk(self, start: End, hint: int | None) -> list[list[Draft]]:
+        drafts: list[Draft] = []
+        tips: list[NDArray[np.float32]] = []  # each piece's haplotypes at its near and its far end
+        entry: End | None = start
+        while entry is not None:
+            index, side = entry
+            draft, haplotypes, reached = (
+                self._pieces[index].draft,
+                self._pieces[index].haplotypes,
+                0.0,
+            )
+            if drafts:
+                found = match(self._model, tips[-1][1], haplotypes[-side], self._size, self._swap)
+                draft, haplotypes = (
+                    relabel(self._model, draft, found.order),
+                    haplotypes[:, found.order],
+                )
+                reached = drafts[-1].position.max() + self._gap(found)
+            position = -draft.position if side else draft.position
+            drafts.append(replace(draft, position=position - position.min() + reached))
+            tips.append(haplotypes[[-side, side - 1]])
+            entry = self._partner.get((index, 1 - side))
+        cuts = [0, *([] if hint else self._false_bridges(drafts, tips)), len(drafts)]
+        return [drafts[low:high] for low, high in pairwise(cuts)]
+
+    def _false_bridges(self, drafts: list[Draft], tips: list[NDArray[np.float32]]) -> list[int]:
+        """Where a few markers link to both sides, yet the sides are not linked to each other."""
+        starts, stops = np.array([(d.position.min(), d.position.max()) for d in drafts]).T
+        solid = [index for index, draft in enumerate(drafts) if len(draft) >= _FEWEST_LOCI]
+        cuts = []
+        for left, right in pairwise(solid):
+            expected = math.exp(-_decay_per_cm(self._model) * (starts[right] - stops[left]))
+            seen, precision = decay_between(self._model, tips[left][1], tips[right][0], self._size)
+            if right > left + 1 and precision * expected * (expected / 2 - seen) > 1.5:
+                gaps = starts[left + 1 : right + 1] - stops[left:right]
+                cuts.append(left + 1 + int(gaps.argmax()))
+        return cuts

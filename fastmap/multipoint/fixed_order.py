@@ -79,7 +79,7 @@ def _fit_group(
     for _ in range(5):
         if (changed := unswitch(model, sampler.draft, sampler.posterior())) is None:
             break
-        rival = _FixedOrder(model, data, changed, random)
+        rival = sampler.restarted(changed)
         rival.settle(4)
         if rival.log_likelihood() <= sampler.log_likelihood():
             break

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
-from fastmap.screen.panel import Panel
+from fastmap.screen.panel import Panel, ragged_take
 from fastmap.screen.segregation import class_counts, parent_log_prior, ratio_log_likelihood
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.hmm import Markers
@@ -65,6 +65,18 @@ class Observations:
             parent_dosages=panel.source.parent_dosages[variables],
             soft=None,
             weight=1.0,
+        )
+
+    def take(self, chosen: NDArray[np.int64]) -> Observations:
+        rows, first_row = ragged_take(self.first_row, chosen)
+        return replace(
+            self,
+            loci=self.loci[chosen],
+            first_row=first_row,
+            calls=self.calls[rows],
+            counts=self.counts[rows],
+            parent_dosages=self.parent_dosages[rows],
+            soft=None if self.soft is None else self.soft[rows],
         )
 
     @property

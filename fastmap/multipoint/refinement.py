@@ -5,6 +5,7 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import reduce
+from itertools import compress
 from operator import add
 
 import numpy as np
@@ -12,14 +13,14 @@ from numpy.typing import NDArray
 
 from fastmap.errors import NoLinkageError
 from fastmap.grouping.rough_map import substantial
-from fastmap.multipoint.ends import cut_at_gaps, join_ends
+from fastmap.multipoint.ends import Joiner, cut_at_gaps
 from fastmap.multipoint.finishing import FittedGroup, finish_group
 from fastmap.multipoint.inheritance import Inheritance, inheritance_of
 from fastmap.multipoint.locator import least_support, likeliest_groups, locate
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.off_types import find_off_types
 from fastmap.multipoint.sampler import Draft, Sampler
-from fastmap.multipoint.search import first_survey, improve
+from fastmap.multipoint.search import first_survey, improve, swept
 from fastmap.multipoint.survey import Survey, Tally
 from fastmap.runtime import Runtime
 from fastmap.screen.panel import Panel
@@ -30,6 +31,7 @@ Indices = NDArray[np.int64]
 _CORE_LOCI = 300  # a group's order is searched on this many
 _SCAFFOLD_LOCI = 1000  # a group, on average: these define the haplotypes, the rest are only placed
 _ROUNDS = 2
+_SMALL_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ def refine(
             surveys = genome.improve([survey.draft for survey in surveys])
         for _ in range(_ROUNDS):
             surveys = genome.absorb(genome.regroup(surveys))
-        surveys = genome.regroup(surveys)
+        surveys = genome.without_artefacts(genome.regroup(surveys))
     with runtime.stage("positions"):
         fitted = genome.finish(surveys)
     return Refinement(panel, model, fitted, off_types, screening)
@@ -127,9 +129,8 @@ class _Genome:
 
         first, second = self.model.homologs
         unnamed = first == second and np.mean(self.panel.parent_dosages >= 0) < 0.5
-        chains = join_ends(
-            self.model, pieces, self.panel.effective_size, bool(unnamed), self.settings.groups
-        )
+        joiner = Joiner(self.model, pieces, self.panel.effective_size, bool(unnamed))
+        chains = joiner.chains(self.settings.groups)
         sizes = [sum(self.markers[draft.loci].sum() for draft in chain) for chain in chains]
         chains = [chains[i] for i in substantial(sizes, self.settings.groups) if sizes[i] > 1]
         if not chains:
@@ -151,24 +152,46 @@ class _Genome:
         return [loci[group == index] for index in range(len(surveys))]
 
     def absorb(self, surveys: list[Survey]) -> list[Survey]:
-        """Bring loose loci into the groups that they fit."""
+        """Bring in loose loci, and dissolve the small groups that mostly fit into large ones."""
+        sizes = np.array([len(survey.draft) for survey in surveys])
+        is_small = sizes < _SMALL_SHARE * sizes.max()
+        large = [survey for survey, small in zip(surveys, is_small, strict=True) if not small]
 
-        def run(task: tuple[Survey, Indices, np.random.Generator]) -> Survey:
+        def offer(task: tuple[Survey, Indices, np.random.Generator]) -> Draft:
             survey, loci, random = task
             if len(loci) == 0:
-                return survey
+                return survey.draft.take(loci)
             sampler = self._sampler(survey.draft, random)
-            posterior = sampler.posterior()
-            data = Observations.of(self.panel, loci)
+            posterior, data = sampler.posterior(), Observations.of(self.panel, loci)
             new = locate(self.model, data, sampler.draft, posterior).draft
-            fits = np.flatnonzero(new.support > self.least_support)
-            if len(fits) == 0:
-                return survey
-            return Survey.of(improve(self._sampler(sampler.draft.plus(new.take(fits)), random)))
+            return new.take(np.flatnonzero(new.support > self.least_support))
 
-        shares = self._share_out(surveys, _SCAFFOLD_LOCI * len(surveys))
-        tasks = zip(surveys, shares, self._randoms(len(surveys)), strict=True)
-        return self.runtime.map(run, tasks, report=True)
+        shares = self._share_out(large, _SCAFFOLD_LOCI * len(large))
+        offers = self.runtime.map(offer, zip(large, shares, self._randoms(len(large)), strict=True))
+        taken, kept = np.zeros((2, self.panel.n_loci), bool)
+        taken[np.concatenate([new.loci for new in offers])] = True
+        small = [s for s in compress(surveys, is_small) if taken[s.draft.loci].mean() < 0.5]
+        for survey in small:
+            kept[survey.draft.loci] = True
+
+        def grow(task: tuple[Survey, Draft, np.random.Generator]) -> Survey:
+            survey, new, random = task
+            new = new.take(np.flatnonzero(~kept[new.loci]))
+            if len(new) == 0:
+                return survey
+            return Survey.of(swept(self._sampler(survey.draft.plus(new), random), 2))
+
+        tasks = zip(large, offers, self._randoms(len(large)), strict=True)
+        return self.runtime.map(grow, tasks, report=True) + small
+
+    def without_artefacts(self, surveys: list[Survey]) -> list[Survey]:
+        """Markers that fail in the same samples correlate, and make a small group of poor calls."""
+        sizes = np.array([len(survey.draft) for survey in surveys])
+        cells = np.array([len(self.panel.rows_of(s.draft.loci)[0]) for s in surveys])
+        sound = np.array([(s.tally.calls - s.tally.miscalls).mean() for s in surveys])
+        poor = 1 - sound / cells
+        usual_size, usual_poor = (np.median(np.repeat(values, sizes)) for values in (sizes, poor))
+        return list(compress(surveys, (sizes > usual_size / 2) | (poor < 2 * usual_poor + 0.02)))
 
     def finish(self, surveys: list[Survey]) -> list[FittedGroup]:
         def run(task: tuple[Survey, Indices, np.random.Generator]) -> FittedGroup:

@@ -47,26 +47,46 @@ def parent_slices(model: Inheritance) -> list[slice]:
     return [slice(0, first), slice(first, first + second)][: 1 + (second > 0)]
 
 
+def _regress(
+    model: Inheritance, parent: slice, first: Copies, second: Copies
+) -> tuple[float, float]:
+    """The correlation of a parent's homologs at two loci, and the information per individual.
+
+    Posterior means vary less than the homologs do, by as much as is unknown of them.
+    """
+    copies, weight = model.chains.copies[:, :, parent] * 1.0, model.chains.stationary[:, :, None]
+    spread = (weight * copies**2).sum(axis=1) - (weight * copies).sum(axis=1) ** 2
+    full = first.shape[1] * spread.sum() / (copies.shape[2] - 1)
+    left, right = (side - side.mean(axis=1, keepdims=True) for side in (first, second))
+    information = float(((left @ left.T) * (right @ right.T)).sum() / full**2) + 1e-9
+    return float((left * right).sum() / full) / information, information
+
+
+def decay_between(
+    model: Inheritance, first: Copies, second: Copies, size: float
+) -> tuple[float, float]:
+    """The correlation of like-labelled homologs at two loci, and one over its variance."""
+    decay, information = np.array(
+        [_regress(model, part, first[part], second[part]) for part in parent_slices(model)]
+    ).T
+    return decay @ information / information.sum(), size * information.sum()
+
+
 def match(model: Inheritance, first: Copies, second: Copies, size: float, swap: bool) -> Match:
     """With `swap`, the parents may change places too: nothing but the offspring names them."""
-    first, second = (side - side.mean(axis=1, keepdims=True) for side in (first, second))
     parents = parent_slices(model)
-    options = [parents, parents[::-1]] if swap else [parents]
+    agreement = (first - first.mean(axis=1, keepdims=True)) @ second.T
     matches = []
-    for partners in options:
+    for partners in [parents, parents[::-1]] if swap else [parents]:
         orders, evidence, correlation = [], [], 0.0
         for own, partner in zip(parents, partners, strict=True):
-            left, right = first[own].astype(np.float64), second[partner].astype(np.float64)
-            order = best_order(left @ right.T)
-            right = right[order]
-            agreement = (left * right).sum()
-            spread = np.sqrt((left**2).sum() * (right**2).sum()) + 1e-9
-            contrasts = spread**2 / (((left @ left.T) * (right @ right.T)).sum() + 1e-9)
-            r = min(agreement / spread, 0.999)
-            gain = -0.5 * size * min(contrasts, len(order) - 1) * math.log1p(-(r**2))
+            order = best_order(agreement[own, partner]) + partner.start
+            decay, information = _regress(model, own, first[own], second[order])
+            plain = min(decay**2 * min(information / (len(order) - 1), 1), 0.99)
+            gain = size * information * decay**2 / 2 * -math.log1p(-plain) / (plain + 1e-12)
             evidence.append(gain - math.lgamma(len(order) + 1))
-            orders.append(order + partner.start)
-            correlation = max(correlation, r if evidence[-1] > 0 else 0.0)
+            orders.append(order)
+            correlation = max(correlation, min(decay, 0.999) if evidence[-1] > 1 else 0.0)
         total = max(sum(evidence), max(evidence) - 1)
         matches.append(Match(np.concatenate(orders), total, correlation))
     return max(matches, key=lambda found: found.evidence)

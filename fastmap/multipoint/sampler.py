@@ -8,6 +8,7 @@ averaged, so that the distances and error rates estimated from them are not bias
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -137,7 +138,11 @@ class Sampler:
         self.present = data.present()
         self.found = new_placements(data)
         self._unlinked = data.unlinked_log_likelihood()
-        self._entered = False
+        self._entered = self._moved = False
+
+    def restarted(self, draft: Draft) -> Self:
+        """A sampler for another draft of the same loci."""
+        return type(self)(self.model, self.data, draft, self.random)
 
     def phase(self, passes: int) -> None:
         """Choose every pattern afresh, filtering there and back along the current order."""
@@ -148,10 +153,11 @@ class Sampler:
 
     def log_likelihood(self) -> float:
         """Of the draft as it stands, by which rival drafts of the same loci are compared."""
-        sites = self.markers.sites.copy() if self._entered else None
+        draft, entered, sites = self.draft, self._entered, self.markers.sites.copy()
+        if self._moved:  # the means vary far less than a draw does
+            self.draft = replace(draft, position=self.found.mean)
         value = self._filter(self._prior_belief(), backward=False, rephase=False)
-        if sites is not None:
-            self.markers.sites[:] = sites
+        self.draft, self._entered, self.markers.sites[:] = draft, entered, sites
         return value * self.data.weight
 
     def sweep(
@@ -173,6 +179,7 @@ class Sampler:
                 self.model.chains, markers, by_node[out], states, self.present, lattice, common,
                 self.data.weight, draws, move, self.found,
             )  # fmt: skip
+        self._moved |= move
         errors, markers.confusion[:] = self.draft.errors.refit(self.found.confusions)
         self.draft = replace(
             self.draft,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from fastmap.grouping.ordering import mds_coordinate, rough_positions
 from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum, homolog_contrasts
 from fastmap.multipoint.inheritance import Inheritance
+from fastmap.multipoint.locator import locate
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import Draft, Sampler
 from fastmap.multipoint.survey import Survey
@@ -18,6 +19,7 @@ from fastmap.multipoint.untangling import reorder, unswitch
 from fastmap.screen.panel import unit_scores
 
 _MOST_TRIALS = 4
+_REGROWN_CM = 28.0
 
 
 def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) -> Survey:
@@ -26,51 +28,73 @@ def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) 
     rivals = []
     for position in _starts(model, data):
         sampler = Sampler(model, data, Draft.unphased(data, position), random)
-        _rephase(sampler)
-        rivals.append((sampler.log_likelihood(), sampler.draft))
-    sampler = Sampler(model, data, max(rivals, key=lambda rival: rival[0])[1], random)
-    return Survey.of(improve(sampler))
+        sampler.phase(2)
+        sampler.sweep(stretch=False)
+        rivals.append(swept(sampler, 2))
+    return Survey.of(improve(max(rivals, key=Sampler.log_likelihood)))
 
 
-def improve(sampler: Sampler) -> Sampler:
-    for _ in range(3):
-        sampler.sweep()
-    return untangle(sampler)
-
-
-def _starts(model: Inheritance, data: Observations) -> Iterator[NDArray[np.float64]]:
+def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]:
     scores, design = unit_scores(data.calls), model.design
     strength = strongest_by_locus(np.abs(scores @ scores.T), data.first_row, data.first_row)
     spectrum, rank = Spectrum(scores), 3 * homolog_contrasts(design)
-    coordinates = [data.mean_per_locus(spectrum.coordinate(rank, power)) for power in (2, 4)]
-    if design.inbred:
-        coordinates[0] = mds_coordinate(strength)
-    for coordinate in coordinates:
-        position = rough_positions(coordinate, strength, design)
-        yield position
+    coordinates = [
+        mds_coordinate(strength)
+        if design.inbred
+        else data.mean_per_locus(spectrum.coordinate(rank, 2)),
+        data.mean_per_locus(spectrum.coordinate(rank, 4)),
+    ]
+    return [rough_positions(coordinate, strength, design) for coordinate in coordinates]
 
 
-def _rephase(sampler: Sampler) -> None:
-    sampler.phase(2)
-    sampler.sweep(stretch=False)
-    for _ in range(2):
+def swept(sampler: Sampler, sweeps: int) -> Sampler:
+    for _ in range(sweeps):
         sampler.sweep()
-
-
-def untangle(sampler: Sampler) -> Sampler:
-    """Try the repairs that the posterior suggests, and keep those that raise the likelihood."""
-    model, data = sampler.model, sampler.data
-    for repair in (unswitch, reorder, unswitch):
-        for _ in range(_MOST_TRIALS):
-            changed = repair(model, sampler.draft, sampler.posterior())
-            if changed is None:
-                break
-            rival = Sampler(model, data, changed, sampler.random)
-            if repair is reorder and not model.design.inbred:
-                rival.phase(2)
-            for _ in range(2):
-                rival.sweep()
-            if rival.log_likelihood() <= sampler.log_likelihood():
-                break
-            sampler = rival
     return sampler
+
+
+def improve(sampler: Sampler) -> Sampler:
+    """Try larger changes than a sweep makes, and keep those that raise the likelihood."""
+    sampler = swept(sampler, 2)
+    best = sampler.log_likelihood()
+    moves = [
+        (_unswitched, _MOST_TRIALS),
+        (_reordered, _MOST_TRIALS),
+        (partial(_regrown, direction=-1), 1),
+        (partial(_regrown, direction=1), 1),
+        (_unswitched, _MOST_TRIALS),
+    ]
+    for move, trials in moves:
+        for _ in range(trials):
+            rival = move(sampler)
+            if rival is None or (score := swept(rival, 2).log_likelihood()) <= best:
+                break
+            sampler, best = rival, score
+    return sampler
+
+
+def _unswitched(sampler: Sampler) -> Sampler | None:
+    changed = unswitch(sampler.model, sampler.draft, sampler.posterior())
+    return changed and sampler.restarted(changed)
+
+
+def _reordered(sampler: Sampler) -> Sampler | None:
+    changed = reorder(sampler.model, sampler.draft, sampler.posterior())
+    rival = changed and sampler.restarted(changed)
+    if rival and not sampler.model.design.inbred:
+        rival.phase(2)
+    return rival
+
+
+def _regrown(sampler: Sampler, direction: int) -> Sampler | None:
+    """Place one end's markers afresh, from the inside. Ends are where an order folds back."""
+    model, data, draft = sampler.model, sampler.data, sampler.draft
+    depth = (direction * draft.position).max() - direction * draft.position
+    at_end = depth < min(_REGROWN_CM, 0.4 * depth.max())
+    outer, inner = np.flatnonzero(at_end), np.flatnonzero(~at_end)
+    if len(outer) < 2:
+        return None
+    core = Sampler(model, data.take(inner), draft.take(inner), sampler.random)
+    posterior = core.posterior()
+    grown = core.draft.plus(locate(model, data.take(outer), core.draft, posterior).draft)
+    return swept(sampler.restarted(grown.take(np.argsort(np.concatenate([inner, outer])))), 1)
