@@ -219,8 +219,8 @@ def _individuals(result: LinkageMap) -> str:
 
 def _certainty(certainty: Certainty) -> str:
     counts = sorted(certainty.group_counts.items(), key=lambda item: -item[1])
-    outcomes = ", ".join(f"{counted(groups, 'group')} in {times}" for groups, times in counts)
-    lines = [f"{counted(certainty.replicates, 'replicate')} gave {outcomes}."]
+    outcomes = ", ".join(f"{times} gave {counted(groups, 'group')}" for groups, times in counts)
+    lines = [f"Of {counted(certainty.replicates, 'replicate')}, {outcomes}."]
     if len(links := certainty.edges["certainty"][certainty.edges["in_original"]]):
         lines.append(f"The network's edges have a mean certainty of {links.mean():.0%}.")
     stability = certainty.markers["group_stability"]

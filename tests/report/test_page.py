@@ -160,7 +160,7 @@ def test_the_page_opens_with_the_verdict_in_words(tmp_path):
         "The checks found nothing wrong",
         "2 markers: does not segregate",
         "1 individual: off-type (plant1)",
-        "20 replicates gave 3 groups in 19, 4 groups in 1.",
+        "Of 20 replicates, 19 gave 3 groups, 1 gave 4 groups.",
         "mean certainty of 80%",
         "59 of 60 markers stayed with their group",
     ):
