@@ -65,7 +65,7 @@ def _shift(
 ) -> tuple[int, list[str]]:
     """What to add to the codes -1, 0, 1 and 1, 2, 3, both of which are in use for diploids."""
     diploid = options.ploidy in (None, 2)
-    if set(totals) == {1, 2, 3} and diploid and totals[3] > totals[1] / 4:
+    if set(totals) | {2} == {1, 2, 3} and diploid and totals[3] > totals[1] / 4:
         return -1, ["The codes 1, 2, 3 were read as the dosages 0, 1, 2."]
     if -1 not in totals:
         return 0, []

@@ -16,14 +16,23 @@ from fastmap.errors import InputError
 from fastmap.formats.limits import check_size
 from fastmap.formats.source import Source
 from fastmap.formats.spelling import number, shown
-from fastmap.formats.vcf_batches import EVIDENCE, Batch, RefusedError, read_batches
+from fastmap.formats.vcf_batches import (
+    EVIDENCE,
+    Batch,
+    RefusedError,
+    declared_contigs,
+    read_batches,
+)
 
 Result = TypeVar("Result")
+Rows = Iterator[tuple[int, list[str]]]
 _FIXED_COLUMNS = 9
+_ROWS_CHECKED = 100
 _CALLS_AT_ONCE = 2**16
 _BCF = b"BCF\x02"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _CALL = re.compile(r"[|/]?(\d+|\.)([|/](\d+|\.))*", re.ASCII)
+_FIRST_CELL = re.compile(rb'[ "]*([^\s#",<>=][^\s",<>]*)')
 _log_level_lock = threading.Lock()
 
 
@@ -41,6 +50,8 @@ class Variants:
         self.source, self._path = source, path
         with self._open() as file:
             self.samples: list[str] = list(file.samples)
+            declared = declared_contigs(file) or source.start.startswith(_BCF)
+        self._contigs = () if declared else _contigs(source)
         if not self.samples:
             raise RefusedError(0)
         check_size(source.name, 0, len(self.samples))
@@ -52,7 +63,7 @@ class Variants:
         # By descriptor, since htslib takes some file names for addresses.
         with self._path.open("rb") as stream:
             try:
-                file = cyvcf2.VCF(stream.fileno())
+                file = cyvcf2.VCF(stream.fileno(), lazy=True)
             except Exception:
                 raise RefusedError(0) from None
             try:
@@ -65,7 +76,8 @@ class Variants:
     def batches(self, fields: Sequence[str]) -> Iterator[Batch]:
         """`fields` are the sources of likelihoods to look for, best first."""
         with self._open() as file:
-            yield from read_batches(file, max(_CALLS_AT_ONCE // len(self.samples), 1), fields)
+            size = max(_CALLS_AT_ONCE // len(self.samples), 1)
+            yield from read_batches(file, size, fields, self._contigs)
 
     def place(self, site: int | None, sample: int | None) -> str:
         if self.source.start.startswith(_BCF):
@@ -78,6 +90,18 @@ class Variants:
 
     def error(self, fault: str, site: int, sample: int) -> InputError:
         return InputError(f"{self.place(site, sample)}: {fault}")
+
+
+def _contigs(source: Source) -> list[str]:
+    """The names in the first column."""
+    names = set()
+    for _, chunk in source.chunks():
+        start = 0
+        while start < len(chunk):  # `find` is much quicker than a pattern at skipping a line
+            if name := _FIRST_CELL.match(chunk, start):
+                names.add(name[1])
+            start = chunk.find(b"\n", start) + 1
+    return sorted(name.decode() for name in names)
 
 
 @contextlib.contextmanager
@@ -106,7 +130,7 @@ def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
         if magic[:4] == _BGZF_END[:4] and magic[12:] == b"BC" and stream.read() != _BGZF_END:
             raise source.error("the compressed file is cut short; copy it again")
     binary = source.start.startswith(_BCF)
-    native = binary or source.start.startswith(b"##fileformat=VCF")
+    native = binary or _starts_well(source)
     with _silenced(source), tempfile.TemporaryDirectory() as folder:
         if native and magic.startswith((b"\x1f\x8b", b"##", _BCF)):
             try:
@@ -130,7 +154,7 @@ def _cells(line: str) -> list[str]:
     return [cell.strip(' "') for cell in cells] if " " in line or '"' in line else cells
 
 
-def _table(source: Source) -> Iterator[tuple[int, list[str]]]:
+def _table(source: Source) -> Rows:
     """The line that names the columns, then the records."""
     started = False
     for at, line in source.lines():
@@ -139,6 +163,21 @@ def _table(source: Source) -> Iterator[tuple[int, list[str]]]:
         elif not started and line.lstrip('" ').upper().startswith("#CHROM"):
             started = True
             yield at, _cells(line)
+
+
+def _whole_rows(source: Source, rows: Rows, width: int) -> Rows:
+    for at, cells in rows:
+        if len(cells) != width:
+            fault = f"the row has {len(cells)} columns, but the header has {width}"
+            cut = "; is the file cut short?" * (len(cells) < width and next(rows, None) is None)
+            raise source.error(fault + cut, at, min(len(cells), width) + 1)
+        yield at, cells
+
+
+def _starts_well(source: Source) -> bool:
+    """htslib takes no notice of columns beyond the header's, so a lost name would go unseen."""
+    widths = {len(cells) for _, cells in itertools.islice(_table(source), _ROWS_CHECKED)}
+    return source.start.startswith(b"##fileformat=VCF") and len(widths) == 1
 
 
 def _tidied(source: Source) -> Iterator[bytes]:
@@ -157,11 +196,7 @@ def _tidied(source: Source) -> Iterator[bytes]:
             raise source.error(f"the sample name {shown(name)} is repeated or empty", at, column)
         seen.add(name)
     yield "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *samples]).encode()
-    for at, cells in table:
-        if len(cells) != len(names):
-            fault = f"the row has {len(cells)} columns, but the header has {len(names)}"
-            cut = "; is the file cut short?" if next(table, None) is None else ""
-            raise source.error(fault + cut, at, min(len(cells), len(names)) + 1)
+    for _, cells in _whole_rows(source, table, len(names)):
         cells[7] = "."
         # Version 4.4 allows a separator before the first allele.
         yield ("\n" + "\t".join(cells).replace("\t|", "\t").replace("\t/", "\t")).encode()
@@ -170,6 +205,8 @@ def _tidied(source: Source) -> Iterator[bytes]:
 
 def _diagnosis(source: Source, site: int) -> InputError:
     at, cells = next(itertools.islice(_table(source), site + 1, None), (None, []))
+    if cells and not _FIRST_CELL.fullmatch(cells[0].encode()):
+        return source.error(f"{shown(cells[0])} is not a valid chromosome name", at, 1)
     if cells and not cells[1].isdigit():
         return source.error(f"{shown(cells[1])} is not a position", at, 2)
     keys = cells[_FIXED_COLUMNS - 1].split(":") if cells else []

@@ -87,7 +87,9 @@ def linkage_vote(values: NDArray[np.float32], ids: NDArray[np.integer]) -> int:
         return 0
     rows, columns = _tail_weight(values, ids), _tail_weight(values, ids.T)
     heavier, lighter = max(rows, columns), min(rows, columns)
-    if lighter > 0 and heavier > 1.5 * lighter and (heavier > 4.5 or lighter < 1.3):
+    # Inbred siblings give about 3 and full sibs about 1, but the markers of a single chromosome
+    # lie in between, so there it takes more.
+    if lighter > 0 and heavier > max(1.5 * lighter, 6.5 if 1.3 < lighter < 2.3 else 4.5):
         return 1 if rows > columns else -1
     return 0
 

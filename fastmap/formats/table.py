@@ -147,7 +147,8 @@ def _layout(grid: Grid, names: list[str], options: Options) -> _Layout:
 
     def holds_calls(at: int) -> bool:
         cells = [row[at] for row in rows]
-        return share_of_calls(cells) > 0.3 or sum(map(bool, cells)) < 3
+        few = sum(map(bool, cells)) < 3
+        return not _is_label(names[at]) and (few or share_of_calls(cells) > 0.3)
 
     header = names[middle.start : middle.stop]
     if share_of_calls(header) == 1 and len(set(header)) <= len(header) / 2 and all(header):

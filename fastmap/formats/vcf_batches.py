@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,20 +48,23 @@ class Batch:
     def __len__(self) -> int:
         return len(self.names)
 
-    def fill(self, records: Iterator[Any], fields: Sequence[str]) -> None:
+    def fill(self, records: Iterator[Any], fields: Sequence[str], contigs: set[str]) -> None:
         """cyvcf2's arrays are copied and freed at once: keeping them slows htslib's allocations."""
         known: list[str] = []
         field: str | None = None
         for row, record in enumerate(records):
+            # On an undeclared contig cyvcf2 hands over even a record that failed to parse, and
+            # unpacking its samples would crash the interpreter.
+            if (chromosome := record.CHROM) not in contigs:
+                raise ValueError("the contig is not declared")
+            if (calls := record.format("GT", int)) is not None:  # this unpacks the samples
+                rows, stack = self._calls[calls.size]
+                rows.append(row)
+                stack.extend(calls)
             if (keys := record.FORMAT) != known:
                 known, field = keys, next((own for own in fields if own in keys), None)
             if not keys:
                 raise ValueError("the record has no samples")
-            if "GT" in keys:
-                calls = record.format("GT", int)
-                rows, stack = self._calls[calls.size]
-                rows.append(row)
-                stack.extend(calls)
             if field and (values := record.format(field)) is not None:
                 rows, stack = self._values[field, values.size, values.dtype]
                 rows.append(row)
@@ -69,7 +72,7 @@ class Batch:
             if len(record.ALT) != 1:
                 self.alleles[row] = [record.REF, *record.ALT]
             self.filtered += record.FILTER is not None
-            self.chromosomes.append(record.CHROM)
+            self.chromosomes.append(chromosome)
             self.positions.append(record.POS)
             self.names.append(record.ID)
 
@@ -108,17 +111,26 @@ class Batch:
             yield field, np.array(rows), values
 
 
-def read_batches(file: Any, size: int, fields: Sequence[str]) -> Iterator[Batch]:
-    done = 0
-    for field in fields:
+def declared_contigs(file: Any) -> set[str]:
+    return set(re.findall(r"^##contig=<(?:.*,)?ID=([^,>]*)", file.raw_header, re.MULTILINE))
+
+
+def read_batches(
+    file: Any, size: int, fields: Sequence[str], further_contigs: Iterable[str]
+) -> Iterator[Batch]:
+    """`file` is a lazy `cyvcf2.VCF`."""
+    for field, form in {"GT": "Number=1,Type=String", **EVIDENCE}.items():
         if f"##FORMAT=<ID={field}," not in file.raw_header:  # htslib would take it for text
-            file.add_to_header(f'##FORMAT=<ID={field},{EVIDENCE[field]},Description="">')
+            file.add_to_header(f'##FORMAT=<ID={field},{form},Description="">')
+    for contig in further_contigs:
+        file.add_to_header(f"##contig=<ID={contig}>")
     declared = re.findall(r"##FORMAT=<ID=(\w+),.*Type=(?:Integer|Float)", file.raw_header)
-    numeric, n_samples = [field for field in fields if field in declared], len(file.samples)
+    numeric = [field for field in fields if field in declared]
+    contigs, n_samples, done = declared_contigs(file), len(file.samples), 0
     while True:
         batch = Batch(n_samples)
         try:
-            batch.fill(itertools.islice(file, size), numeric)
+            batch.fill(itertools.islice(file, size), numeric, contigs)
         except MemoryError:
             raise
         except Exception:  # cyvcf2 raises nothing more specific
