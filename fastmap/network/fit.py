@@ -22,7 +22,7 @@ METHODS = ("npn", "approx", "gibbs")
 SOLVERS = ("glasso", "clime")
 
 # Far below the sampling error of a correlation, which is all that a network can use.
-TOLERANCE = 3e-3
+TOLERANCE = 5e-3
 MAX_ITERATIONS = 100
 
 _EM_ROUNDS = 5
@@ -87,8 +87,9 @@ def fit_network(
             steps = em.path(penalties)
         precisions, path = [], []
         for fit, fitted in steps:
-            precisions.append(fit.precision)
-            path.append(selection.path_point(fit, fitted, size, gamma))
+            precision, point = selection.scored(fit, fitted, size, gamma)
+            precisions.append(precision)
+            path.append(point)
             runtime.report(len(path), len(penalties))
     chosen = selection.select(path, pick)
     return Network(
@@ -156,7 +157,7 @@ class _ExpectationMaximisation:
 
     def default_penalties(self, noise: float) -> list[float]:
         # Calls tell only part of each latent value, which shrinks chance correlations too.
-        shrunk = noise * math.sqrt(max(self._latent.explained_share(), 0.25))
+        shrunk = noise * max(self._latent.explained_share(), 0.5)
         return self._maximiser.default_penalties(self._correlation, shrunk)
 
     def path(self, penalties: Sequence[float]) -> Iterator[tuple[PrecisionFit, Reals]]:
@@ -169,7 +170,7 @@ class _ExpectationMaximisation:
             (fit,) = self._maximiser.path(self._correlation, [penalty])
             rounds, change = 0, math.inf
             while rounds < _EM_ROUNDS and change > _EM_TOLERANCE:
-                before = fit.precision
+                before = made_definite(fit.precision)
                 if self._method == "gibbs":
                     self._correlation = self._latent.gibbs(before, draws=_GIBBS_DRAWS)
                 else:

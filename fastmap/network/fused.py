@@ -59,7 +59,7 @@ def fit_fused_network(
         precisions, path = [], []
         for fits in solver.fused_path(correlations, penalties):
             points = [
-                selection.path_point(fit, correlation, size, gamma)
+                selection.scored(fit, correlation, size, gamma)[1]
                 for fit, correlation in zip(fits, correlations, strict=True)
             ]
             precisions.append(_combined(fits))

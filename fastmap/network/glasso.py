@@ -18,6 +18,8 @@ from fastmap_kernels import glasso as kernels
 from fastmap_kernels.rows import padded
 
 _FIRST_CAPACITY = 64
+# A column costs about the square of its active set. Calls stay short, so that Ctrl-C is heard.
+_WORK_A_CALL = 2**22
 # Below this many entries in all blocks, starting threads costs more than it saves.
 _THREADED_ENTRIES = 20_000
 
@@ -136,27 +138,29 @@ class Glasso:
     def _descend(self, block: _Block, penalty: float) -> None:
         sweep = self._sweep_kernel()
         dtype = self._sample.dtype
+        columns = max(_WORK_A_CALL // (len(self._sample) * self._neighbours.shape[1] ** 2), 1)
         while block.sweeps < self._max_iterations:
-            checkpoint()
             # Columns are solved only as finely as the rest of the block has settled.
             scale = max(min(block.change, penalty / 10), 3 * self._tolerance)
             limits = np.array([penalty, scale / 30, scale / 4, self._fusion * penalty], dtype)
             # A sweep cannot see a violation below the columns' own tolerance.
             changes = np.full(block.high, limits[1])
-            block.status = sweep(
-                self._neighbours, self._counts, block.low, block.high, limits, changes
-            )
-            if block.status != kernels.SWEPT:
-                return
+            for first in range(block.low, block.high, columns):
+                checkpoint()
+                last = min(first + columns, block.high)
+                block.status = sweep(block.low, block.high, first, last, limits, changes)
+                if block.status != kernels.SWEPT:
+                    return
             block.sweeps, block.change = block.sweeps + 1, float(changes.max())
             if block.change <= self._tolerance:
                 return
 
     def _sweep_kernel(self) -> Callable[..., int]:
-        stacks = (self._sample, self._fitted, self._weights, self._diagonal)
+        stacks = [self._sample, self._fitted, self._weights, self._diagonal]
+        kernel: Callable[..., int] = fused.sweep
         if len(self._sample) == 1:
-            return partial(kernels.sweep, *(stack[0] for stack in stacks))
-        return partial(fused.sweep, *stacks)
+            kernel, stacks = kernels.sweep, [stack[0] for stack in stacks]
+        return partial(kernel, *stacks, self._neighbours, self._counts)
 
     def _slots(self) -> tuple[np.ndarray, ...]:
         return np.nonzero(np.arange(self._counts.max()) < self._counts[:, None])

@@ -9,10 +9,18 @@ from numbers import Integral, Real
 from statistics import NormalDist
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fastmap.errors import SettingsError
 from fastmap.network.model import PathPoint
-from fastmap.network.solution import PrecisionFit, Reals, count_edges, deviance
+from fastmap.network.solution import (
+    PrecisionFit,
+    Reals,
+    count_edges,
+    log_determinant,
+    made_definite,
+    trace_of_product,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -85,12 +93,19 @@ def checked_selection(
     return path
 
 
-def path_point(fit: PrecisionFit, correlation: Reals, size: float, gamma: float) -> PathPoint:
-    """The fit's record, with the extended BIC of Foygel and Drton (2010)."""
-    edges = count_edges(fit.precision)
+def scored(
+    fit: PrecisionFit, correlation: Reals, size: float, gamma: float
+) -> tuple[csr_array, PathPoint]:
+    """A positive definite precision matrix, and its extended BIC (Foygel and Drton 2010)."""
+    precision, converged = fit.precision, fit.converged
+    log_det = log_determinant(precision)
+    if log_det == -math.inf:  # stopping early can overshoot an eigenvalue close to zero
+        precision, converged = made_definite(precision), False
+        log_det = log_determinant(precision)
+    edges = count_edges(precision)
     cost = math.log(size) + 4 * gamma * math.log(len(correlation))
-    ebic = size * deviance(fit.precision, correlation) + cost * edges
-    return PathPoint(fit.penalty, ebic, edges, fit.iterations, fit.residual, fit.converged)
+    ebic = float(size * (trace_of_product(precision, correlation) - log_det) + cost * edges)
+    return precision, PathPoint(fit.penalty, ebic, edges, fit.iterations, fit.residual, converged)
 
 
 def select(path: Sequence[PathPoint], pick: int | None) -> int:

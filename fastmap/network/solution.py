@@ -1,4 +1,4 @@
-"""What every solver returns, and the Gaussian likelihood that eBIC judges it by."""
+"""What every solver returns, and what its likelihood needs of a sparse matrix."""
 
 from __future__ import annotations
 
@@ -57,11 +57,6 @@ def log_determinant(precision: csr_array) -> float:
 def trace_of_product(precision: csr_array, covariance: Reals) -> float:
     entries = precision.tocoo()
     return float(entries.data @ covariance[entries.row, entries.col])
-
-
-def deviance(precision: csr_array, covariance: Reals) -> float:
-    """Minus twice the Gaussian log-likelihood of one sample, less its constant."""
-    return trace_of_product(precision, covariance) - log_determinant(precision)
 
 
 def count_edges(precision: csr_array) -> int:

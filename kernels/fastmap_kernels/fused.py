@@ -145,6 +145,8 @@ def sweep(
     counts: Indices,
     low: int,
     high: int,
+    first: int,
+    last: int,
     limits: Reals,
     changes: Reals,
 ) -> int:
@@ -156,8 +158,8 @@ def sweep(
     columns = np.zeros((sets, sample.shape[2]), sample.dtype)
     scales = np.zeros(sets, sample.dtype)
     excess = np.zeros(high, sample.dtype)
-    batch = low
-    for j in range(low, high):
+    batch = first
+    for j in range(first, last):
         active, size = neighbours[j], counts[j]
         for _ in range(MOST_ROUNDS):
             for k in range(sets):
@@ -203,7 +205,7 @@ def sweep(
         for k in range(sets):
             if status == SWEPT:
                 replace(fitted[k], columns[k], low, high, batch, j, changes)
-        if status != SWEPT or j + 1 == high or (j + 1) % LANES == 0:
+        if status != SWEPT or j + 1 == last or (j + 1) % LANES == 0:
             for k in range(sets):
                 mirror(fitted[k], low, high, batch, j + (status == SWEPT))
             batch = j + 1

@@ -178,10 +178,12 @@ def sweep(
     counts: Indices,
     low: int,
     high: int,
+    first: int,
+    last: int,
     limits: Reals,
     changes: Reals,
 ) -> int:
-    """Update each column of one block. Returns `SWEPT`, `FULL` or `INDEFINITE`.
+    """Update columns `first` to `last` of a block. Returns `SWEPT`, `FULL` or `INDEFINITE`.
 
     `limits` holds the penalty, the tolerance of each lasso, and the violation that may wait for
     the next sweep. `diagonal` receives that of the precision matrix, and `changes` each
@@ -195,8 +197,8 @@ def sweep(
     visits = np.zeros(capacity, np.int64)
     column = np.zeros(sample.shape[1], sample.dtype)
     span = range(uint64(low), uint64(high))
-    batch = low
-    for j in range(low, high):
+    batch = first
+    for j in range(first, last):
         active, weight, size, target = neighbours[j], weights[j], counts[j], sample[j]
         for _ in range(MOST_ROUNDS):
             gather(fitted, active, size, batch, j, gram)
@@ -245,7 +247,7 @@ def sweep(
             return FULL if size == capacity else INDEFINITE
         diagonal[j] = 1 / variance
         replace(fitted, column, low, high, batch, j, changes)
-        if j + 1 == high or (j + 1) % LANES == 0:
+        if j + 1 == last or (j + 1) % LANES == 0:
             mirror(fitted, low, high, batch, j + 1)
             batch = j + 1
     return SWEPT

@@ -6,12 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fastmap.errors import SettingsError
 from fastmap.network.correlation import skeptic
 from fastmap.network.fit import METHODS, SOLVERS, fit_network
 from fastmap.network.fused import fit_fused_network
+from fastmap.network.selection import scored
+from fastmap.network.solution import PrecisionFit
 from fastmap.runtime import Runtime
 
 CHROMOSOME = np.repeat(np.arange(4), 40)
@@ -86,6 +89,14 @@ def test_ebic_follows_its_formula_at_the_picked_penalty(f2):
     edges = np.count_nonzero(np.triu(precision, 1))
     expected = deviance + edges * (np.log(90) + 4 * np.log(len(f2)))
     assert network.path[1].ebic == pytest.approx(expected)
+
+
+def test_an_indefinite_fit_is_repaired_and_flagged():
+    overshot = PrecisionFit(0.3, csr_array([[1, -1.01], [-1.01, 1]]), 2, 0.0, True)
+    precision, point = scored(overshot, np.ones((2, 2)), 100, 0.5)
+    assert np.linalg.eigvalsh(precision.toarray())[0] > 0
+    assert np.isfinite(point.ebic)
+    assert (point.edges, point.converged) == (1, False)
 
 
 def test_the_path_ends_at_the_noise_level():

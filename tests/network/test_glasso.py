@@ -71,6 +71,14 @@ def test_many_copies_of_one_variable_outgrow_the_first_capacity():
     assert glasso_residual(covariance, fit.precision.toarray(), 0.3) < 1e-5
 
 
+@pytest.mark.parametrize("sets", [1, 2])
+def test_splitting_a_sweep_into_short_calls_changes_nothing(monkeypatch, sets):
+    covariances = np.array([chain_covariance(70, 60, seed=k) for k in range(sets)])
+    whole = stack(solver(0.1).fused_path(covariances, [0.3])[0])
+    monkeypatch.setattr("fastmap.network.glasso._WORK_A_CALL", 7 * sets * 64**2)
+    assert np.array_equal(stack(solver(0.1).fused_path(covariances, [0.3])[0]), whole)
+
+
 def test_a_new_covariance_may_split_and_join_the_blocks():
     glasso = solver()
     for seed, chains, penalty in [(0, 1, 0.3), (1, 7, 0.6), (2, 3, 0.2), (3, 60, 0.9)]:
