@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import gc
+import os
+import signal
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -18,6 +21,10 @@ from fastmap.cli.inspect import inspect
 from fastmap.cli.plot import plot
 from fastmap.cli.simulate import simulate
 from fastmap.errors import FastmapError
+
+_INTERRUPTED = 130
+_SECONDS_TO_STOP = 1.2
+_SHOW_CURSOR = b"\x1b[?25h\n"
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (build, inspect, export, plot, bootstrap, compare, simulate, demo):
@@ -40,7 +47,23 @@ def _fastmap(
     """Genetic linkage maps from biparental crosses of any ploidy."""
 
 
+def _interrupt(*_: object) -> None:
+    """Stop in good order if that is quick. A thread that is compiling cannot be stopped at all."""
+    timer = threading.Timer(_SECONDS_TO_STOP, _leave_at_once)
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
+def _leave_at_once() -> None:
+    if os.isatty(2):
+        os.write(2, _SHOW_CURSOR)  # the progress bar hid it
+    os._exit(_INTERRUPTED)
+
+
 def main() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
     gc.set_threshold(200_000, 20, 100)
     try:
@@ -48,6 +71,8 @@ def main() -> None:
     except FastmapError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
     except MemoryError:
         typer.echo("error: there is not enough memory for this run", err=True)
         sys.exit(1)

@@ -65,9 +65,9 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object) -> None:
     for group in groups[:_MOST_GROUPS_SHOWN]:
         typer.echo(f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}")
     typer.echo(
-        f"\n{len(groups)} groups, {summary['placed']:,} markers, {summary['length_cm']:,.0f} {unit}; "
-        f"{summary['unplaced']:,} markers unplaced, {set_aside} individuals set aside. "
-        f"Written to {folder}"
+        f"\n{len(groups)} groups, {summary['placed']:,} markers, "
+        f"{summary['length_cm']:,.0f} {unit}. Set aside: {summary['unplaced']:,} markers and "
+        f"{set_aside} individuals.\nWritten to {folder}"
     )
     show_remarks(summary)
 

@@ -22,6 +22,9 @@ _SUSPECT_GAP = 0.32  # -log of the correlation across it: 16 cM in a backcross
 _SHORTEST_CHROMOSOME_CM = 45.0  # every meiosis needs a crossover, which makes 50
 _LEAST_CORRELATION_OF_FRAGMENTS = 0.3
 _WEAKEST_EVIDENCE = 4.0
+_CLOSE_WHEN_INSIDE = 0.55
+_CLOSE_WHEN_DISTORTED = 0.65
+_DEPTHS = (0, 3, 6)  # in anchors
 _FEWEST_LOCI = 5  # fewer may be nothing but markers that read two loci at once
 
 End = tuple[int, int]
@@ -42,6 +45,7 @@ def cut_at_gaps(model: Inheritance, draft: Draft) -> list[Draft]:
 class _Link:
     first: End
     second: End
+    depths: tuple[int, int]
     match: Match
 
 
@@ -54,6 +58,7 @@ class Joiner:
         self._length = np.array([np.ptp(piece.draft.position) for piece in pieces])
         self._loci = np.array([len(piece.draft) for piece in pieces])
         self._partner: dict[End, End] = {}
+        self._depth: dict[End, int] = {}
 
     def chains(self, hint: int | None) -> list[list[Draft]]:
         """The pieces of each chain, turned, shifted and relabelled to fit.
@@ -70,19 +75,45 @@ class Joiner:
         starts = {int(self._chain[end[0]]): end for end in ends[::-1] if end not in self._partner}
         return [chain for start in sorted(starts.values()) for chain in self._walk(start, hint)]
 
+    def _tip(self, end: End, depth: int) -> NDArray[np.float32]:
+        haplotypes = self._pieces[end[0]].haplotypes
+        return haplotypes[-1 - depth if end[1] else depth]
+
     def _links(self) -> list[_Link]:
-        ends = [(index, side) for index in range(len(self._pieces)) for side in (0, 1)]
-        copies = np.stack([self._pieces[index].haplotypes[-side] for index, side in ends])
+        """Poor markers blur a long piece's very end, so fragments also try a little inside it."""
+        tips = [
+            ((index, side), depth)
+            for index, piece in enumerate(self._pieces)
+            for side in (0, 1)
+            for depth in _DEPTHS
+            if 4 * depth < len(piece.haplotypes)
+        ]
+        copies = np.stack([self._tip(*tip) for tip in tips])
         centred = copies - copies.mean(axis=2, keepdims=True)
         centred /= np.linalg.norm(centred, axis=2, keepdims=True) + 1e-6
         flat, shape = centred.reshape(-1, centred.shape[2]), copies.shape[:2]
         closest = np.abs(flat @ flat.T).reshape(*shape, *shape).max(axis=(1, 3))
+        piece, inside = np.array([(end[0], depth > 0) for end, depth in tips]).T
+        allowed = (inside == 0) | ((inside == 0) & (self._length[piece] < _SHORTEST_CHROMOSOME_CM))[
+            :, None
+        ]
+        tried = np.triu(allowed & allowed.T & (piece != piece[:, None]))
+        # Population structure distorts ratios, and makes distorted loci correlate without linkage.
+        chains = self._model.chains
+        mendelian = np.einsum("cs,csh->h", chains.stationary, chains.copies)
+        skew = np.abs(copies.mean(axis=2) / mendelian - 1).max(axis=1)
+        skewed = skew > max(0.3, 3.5 / math.sqrt(self._size))
+        needed = np.where(skewed, _CLOSE_WHEN_DISTORTED, inside * _CLOSE_WHEN_INSIDE)
         links = []
-        for first, second in np.argwhere(np.triu(closest > 2.8 / math.sqrt(self._size))):
-            if ends[first][0] != ends[second][0]:
-                found = match(self._model, copies[first], copies[second], self._size, self._swap)
-                if found.evidence > _WEAKEST_EVIDENCE:
-                    links.append(_Link(ends[first], ends[second], found))
+        for first, second in np.argwhere(tried & (closest > 2.8 / math.sqrt(self._size))):
+            found = match(self._model, copies[first], copies[second], self._size, self._swap)
+            if found.correlation < max(needed[first], needed[second]):
+                continue
+            found = replace(found, evidence=found.evidence - (inside[first] or inside[second]))
+            if found.evidence > _WEAKEST_EVIDENCE:
+                links.append(
+                    _Link(tips[first][0], tips[second][0], (tips[first][1], tips[second][1]), found)
+                )
         return sorted(links, key=lambda link: -link.match.evidence)
 
     def _certain(self, link: _Link) -> bool:
@@ -113,6 +144,7 @@ class Joiner:
             believed = (believed or forced) and np.count_nonzero(large[chains]) > hint
         if believed:
             self._partner[link.first], self._partner[link.second] = link.second, link.first
+            self._depth[link.first], self._depth[link.second] = link.depths
             self._chain[self._chain == second] = first
             self._length[first] += self._length[second] + self._gap(link.match)
             self._loci[first] += self._loci[second]
@@ -126,22 +158,18 @@ class Joiner:
         entry: End | None = start
         while entry is not None:
             index, side = entry
-            draft, haplotypes, reached = (
-                self._pieces[index].draft,
-                self._pieces[index].haplotypes,
-                0.0,
-            )
+            ends = (entry, (index, 1 - side))
+            near_and_far = np.stack([self._tip(end, self._depth.get(end, 0)) for end in ends])
+            draft, reached = self._pieces[index].draft, 0.0
             if drafts:
-                found = match(self._model, tips[-1][1], haplotypes[-side], self._size, self._swap)
-                draft, haplotypes = (
-                    relabel(self._model, draft, found.order),
-                    haplotypes[:, found.order],
-                )
+                found = match(self._model, tips[-1][1], near_and_far[0], self._size, self._swap)
+                draft = relabel(self._model, draft, found.order)
+                near_and_far = near_and_far[:, found.order]
                 reached = drafts[-1].position.max() + self._gap(found)
             position = -draft.position if side else draft.position
             drafts.append(replace(draft, position=position - position.min() + reached))
-            tips.append(haplotypes[[-side, side - 1]])
-            entry = self._partner.get((index, 1 - side))
+            tips.append(near_and_far)
+            entry = self._partner.get(ends[1])
         cuts = [0, *([] if hint else self._false_bridges(drafts, tips)), len(drafts)]
         return [drafts[low:high] for low, high in pairwise(cuts)]
 

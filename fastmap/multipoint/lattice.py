@@ -15,6 +15,7 @@ _MARGIN_CM = 30.0  # room beyond the end markers, for the map to grow into
 _ANCHOR_SPACING_CM = 4.0
 _STRAY_MARKERS_PER_CM = 0.02
 _MOST_NODES = 3000
+_SPARSER = 6
 
 
 def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
@@ -53,6 +54,21 @@ def _log_prior(nodes: Doubles, position: Doubles) -> Doubles:
     counts = np.bincount(nearest(nodes, position), minlength=len(nodes))
     density = smear(nodes, counts.astype(np.float64), reach) / (2 * reach)
     return np.log((density + _STRAY_MARKERS_PER_CM) * np.gradient(nodes))
+
+
+def stragglers(position: Doubles) -> NDArray[np.bool_]:
+    """The few markers strung out beyond the ends of a far denser map.
+
+    Distance can explain a poor marker's errors only there, so that is where such markers collect.
+    """
+    astray, order = np.zeros(len(position), bool), np.argsort(position, kind="stable")
+    spacing = np.ptp(position) / len(position)
+    for inward in (order, order[::-1]):
+        depth = np.abs(position[inward[: len(order) // 10]] - position[inward[0]])
+        surplus = depth - _SPARSER * spacing * np.arange(len(depth))
+        if len(depth) and surplus.max() > 2:
+            astray[inward[: surplus.argmax()]] = True
+    return astray
 
 
 def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:

@@ -81,7 +81,7 @@ def locate(
     *,
     at: Doubles | None = None,
 ) -> Located:
-    """Positions are posterior means, on the scale of `host`. Loci `at` given ones are only phased."""
+    """Positions are posterior means, on the scale of `host`. With `at`, loci are only phased."""
     draft = replace(Draft.unphased(data, np.zeros(len(data.loci))), errors=host.errors)
     draft.confusion[:] = host.errors.softened(0.002)
     markers, found = data.for_kernels(model, draft.pattern, draft.confusion), new_placements(data)

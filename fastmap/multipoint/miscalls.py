@@ -67,3 +67,22 @@ def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:
     """The expected share of each row's calls that are wrong."""
     calls = np.maximum(counts.sum(axis=(1, 2), dtype=np.float64), 1e-9)
     return np.clip(1 - np.trace(counts, axis1=1, axis2=2) / calls, 0, 1)
+
+
+def sample_errors(
+    miscalls: NDArray[np.float64], calls: NDArray[np.float64], common: NDArray[np.float64]
+) -> NDArray[np.float32] | None:
+    """Each individual's matrix for the errors it has beyond the usual; None if none has any.
+
+    A poor sample errs in the same way as all do (`common`), only more often.
+    """
+    rate = miscalls / np.maximum(calls, 1)
+    usual = np.quantile(rate, 0.4)
+    excess = rate - usual - 2 * np.sqrt(np.maximum(rate, usual) / np.maximum(calls, 1))
+    if excess.max() < 0.005:
+        return None
+    unit = np.eye(len(common))
+    slip = (common - unit) / (1 - np.trace(common) / len(common))
+    # Some miscalls passed for crossovers when they were counted, hence the factor.
+    scale = np.clip(2 * excess, 0, -0.5 / slip.min())
+    return (unit + scale[:, None, None] * slip).astype(np.float32)

@@ -32,6 +32,7 @@ class Observations:
     parent_dosages: NDArray[np.int8]
     soft: NDArray[np.float32] | None
     weight: float
+    sample_errors: NDArray[np.float32] | None = None
 
     @classmethod
     def of(cls, panel: Panel, loci: NDArray[np.int64]) -> Observations:
@@ -51,6 +52,7 @@ class Observations:
             parent_dosages=panel.parent_dosages[rows],
             soft=soft,
             weight=panel.effective_size / calls.shape[1],
+            sample_errors=panel.sample_errors,
         )
 
     @classmethod
@@ -122,7 +124,13 @@ class Observations:
             doses=np.zeros((n_chains, rows, width), np.uint8),
             sites=np.empty((n_chains, blocks, rows, classes, LANES), np.float32),
         )
-        expand_calls(self.calls, markers.evidence, markers.centred, markers.moments)
+        channel = np.tile(np.eye(classes, dtype=np.float32), (blocks * LANES, 1, 1))
+        if self.sample_errors is not None:
+            channel[: self.individuals] = self.sample_errors
+        channel = np.ascontiguousarray(
+            np.moveaxis(channel.reshape(blocks, LANES, classes, -1), 1, 3)
+        )
+        expand_calls(self.calls, channel, markers.evidence, markers.centred, markers.moments)
         if self.soft is not None:
             spare = ((0, 0), (0, blocks * LANES - self.individuals), (0, 0))
             padded = np.pad(self.soft, spare, constant_values=1)

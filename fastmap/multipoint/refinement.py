@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import compress
 from operator import add
@@ -17,6 +17,7 @@ from fastmap.multipoint.ends import Joiner, cut_at_gaps
 from fastmap.multipoint.finishing import FittedGroup, finish_group
 from fastmap.multipoint.inheritance import Inheritance, inheritance_of
 from fastmap.multipoint.locator import least_support, likeliest_groups, locate
+from fastmap.multipoint.miscalls import sample_errors
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.off_types import find_off_types
 from fastmap.multipoint.sampler import Draft, Sampler
@@ -64,7 +65,7 @@ def refine(
     executor: Executor | None,
 ) -> Refinement:
     """`groups` are the network's, as loci of the panel."""
-    model = inheritance_of(panel)
+    model, screened = inheritance_of(panel), panel.individuals
     with runtime.stage("order"):
         groups = sorted(groups, key=len, reverse=True)
         tasks = [
@@ -78,13 +79,18 @@ def refine(
             surveys = [future.result() for future in futures]
         screening = reduce(add, (survey.tally for survey in surveys))
         panel, off_types = set_aside(panel, screening, settings.keep_all)
+        if panel.source.likelihoods is None:
+            used = ~np.isin(screened, list(off_types)) | settings.keep_all
+            common = surveys[0].draft.errors.common
+            noise = sample_errors(screening.miscalls[used], screening.calls[used], common)
+            panel = replace(panel, sample_errors=noise)
     genome = _Genome(panel, model, settings, runtime)
     with runtime.stage("regroup"):
-        if len(panel.individuals) < len(screening.calls):
+        if len(panel.individuals) < len(screened) or panel.sample_errors is not None:
             surveys = genome.improve([survey.draft for survey in surveys])
         for _ in range(_ROUNDS):
             surveys = genome.absorb(genome.regroup(surveys))
-        surveys = genome.without_artefacts(genome.regroup(surveys))
+        surveys = genome.regroup(surveys)
     with runtime.stage("positions"):
         fitted = genome.finish(surveys)
     return Refinement(panel, model, fitted, off_types, screening)
@@ -126,6 +132,7 @@ class _Genome:
                 cut += parts
         tasks = zip(cut, self._randoms(len(cut)), strict=True)
         pieces += self.runtime.map(lambda task: Survey.of(self._sampler(*task)), tasks)
+        pieces = self._without_artefacts(pieces)
 
         first, second = self.model.homologs
         unnamed = first == second and np.mean(self.panel.parent_dosages >= 0) < 0.5
@@ -184,14 +191,18 @@ class _Genome:
         tasks = zip(large, offers, self._randoms(len(large)), strict=True)
         return self.runtime.map(grow, tasks, report=True) + small
 
-    def without_artefacts(self, surveys: list[Survey]) -> list[Survey]:
-        """Markers that fail in the same samples correlate, and make a small group of poor calls."""
-        sizes = np.array([len(survey.draft) for survey in surveys])
-        cells = np.array([len(self.panel.rows_of(s.draft.loci)[0]) for s in surveys])
-        sound = np.array([(s.tally.calls - s.tally.miscalls).mean() for s in surveys])
-        poor = 1 - sound / cells
-        usual_size, usual_poor = (np.median(np.repeat(values, sizes)) for values in (sizes, poor))
-        return list(compress(surveys, (sizes > usual_size / 2) | (poor < 2 * usual_poor + 0.02)))
+    def _without_artefacts(self, pieces: list[Survey]) -> list[Survey]:
+        """Markers that fail in the same samples correlate, and make a short piece of poor calls."""
+        sizes = np.array([len(piece.draft) for piece in pieces])
+        rows = np.array([len(piece.draft.pattern) for piece in pieces])
+        missing = 1 - np.array([piece.tally.calls.mean() for piece in pieces]) / rows
+        wrong = np.array([piece.tally.miscalls.mean() for piece in pieces]) / rows
+        poor = np.zeros(len(pieces), bool)
+        for rate in (missing, wrong):
+            poor |= rate > 2.5 * np.median(np.repeat(rate, sizes)) + 0.03
+        poor &= sizes < np.median(np.repeat(sizes, sizes)) / 2
+        poor &= np.array([np.ptp(piece.draft.position) for piece in pieces]) < 70
+        return list(compress(pieces, ~poor))
 
     def finish(self, surveys: list[Survey]) -> list[FittedGroup]:
         def run(task: tuple[Survey, Indices, np.random.Generator]) -> FittedGroup:

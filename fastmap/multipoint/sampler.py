@@ -21,6 +21,7 @@ from fastmap.multipoint.lattice import (
     parent_steps,
     parent_widths,
     smear,
+    stragglers,
 )
 from fastmap.multipoint.miscalls import ErrorModel, error_rates
 from fastmap.multipoint.observations import Observations
@@ -36,6 +37,8 @@ Indices = NDArray[np.int64]
 
 _FOLDS = 5
 _PATTERN_SLACK = 0.02
+_POOR_MARKER = 0.2
+_MANY_POOR = 0.03  # in a cleaner panel, a lone marker beyond the end is believed
 _SHARE_REACH_CM = 8.0
 
 
@@ -170,11 +173,16 @@ class Sampler:
         rank = np.argsort(np.argsort(markers.node + self.random.random(size)))
         fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % _FOLDS
         draws, common = self.random.random(size), pattern_confusion(self.draft.errors)
+        astray = stragglers(self.draft.position) & (
+            move and self.draft.errors.shares[-1] > _MANY_POOR
+        )
+        markers.confusion[astray[self.data.locus_of_row]] = self.draft.errors.softened(_POOR_MARKER)
         for held_out in self.random.permutation(min(_FOLDS, size)):
             checkpoint()
             by_node = np.argsort(markers.node, kind="stable")
             out = fold[by_node] == held_out
             self._smooth(by_node[~out], steps, states, np.empty((0, 2)))
+            markers.node[astray & (fold == held_out)] = -1
             place(
                 self.model.chains, markers, by_node[out], states, self.present, lattice, common,
                 self.data.weight, draws, move, self.found,

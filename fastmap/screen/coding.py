@@ -45,7 +45,7 @@ class Variables:
     stray_calls: int
 
     def soft_evidence(self, variables: NDArray[np.int64]) -> NDArray[np.float32]:
-        """Likelihoods of biallelic variables by oriented class: (variables, individuals, classes)."""
+        """Biallelic variables' likelihoods by oriented class: (variables, individuals, classes)."""
         assert self.likelihoods is not None
         codes = self.codes[variables]
         codes = np.where(self.flipped[variables, None], codes[:, ::-1], codes)

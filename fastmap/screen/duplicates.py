@@ -11,6 +11,7 @@ _ROWS = 3000
 _BLOCK = 1024
 _LEAST_CORRELATION = 0.75
 _FEWEST_SHARED_CALLS = 20
+_RISK = 0.001
 
 
 def find_duplicates(panel: Panel) -> dict[int, int]:
@@ -41,8 +42,12 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
             suspects.append((start + int(later), int(other), correlation[later, other]))
     if not suspects:
         return {}
-    independent = 0.455 / max(float(np.median(np.concatenate(spread))), 1e-6)  # chi-square's median
-    least = chance_correlation(max(independent - 2, 1), size * size / 2, 0.001)
+    # The genome is worth this many independent loci, and sibs match at all of them with about
+    # probability exp(-independent).
+    independent, pairs = 1 / float(np.concatenate(spread).mean()), size * size / 2
+    if pairs * np.exp(-independent) > _RISK:
+        return {}
+    least = chance_correlation(independent - 2, pairs, _RISK)
     original = np.arange(size)
     for first, second, correlation in suspects:
         if correlation > least:

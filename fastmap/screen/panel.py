@@ -44,6 +44,8 @@ class Panel:
         The input column behind each column of `calls`.
     effective_size : float
         The number of independent individuals that the columns are worth.
+    sample_errors : float32 (individuals, class, call) or None
+        Miscalls of each sample beyond those that all share, once they are known.
     """
 
     design: Design
@@ -57,6 +59,7 @@ class Panel:
     reasons: NDArray[np.object_]
     individuals: NDArray[np.int64]
     effective_size: float
+    sample_errors: NDArray[np.float32] | None = None
 
     @property
     def n_loci(self) -> int:
@@ -85,7 +88,12 @@ class Panel:
         counts = class_counts(calls, self.design.classes)
         size = float(repeats.sum() ** 2 / (repeats**2).sum())
         return replace(
-            self, calls=calls, counts=counts, individuals=individuals, effective_size=size
+            self,
+            calls=calls,
+            counts=counts,
+            individuals=individuals,
+            effective_size=size,
+            sample_errors=None,
         )
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fastmap_kernels.hmm import Chains, Floats, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import LANES, load, log, splat, store, total
+from fastmap_kernels.lanes import LANES, load, log, maximum, splat, store, total
 
 _BLOCKS_PER_LOG = 4  # four probabilities of 1e-8 still multiply within float32
 
@@ -44,18 +44,26 @@ def new_trial(chains: Chains, markers: Markers, slots: int) -> Trial:
 
 @kernel
 def expand_calls(
-    calls: NDArray[np.int8], evidence: Floats, centred: Floats, moments: NDArray[np.float64]
+    calls: NDArray[np.int8],
+    channel: Floats,
+    evidence: Floats,
+    centred: Floats,
+    moments: NDArray[np.float64],
 ) -> None:
-    """Fill the fields of `Markers` that follow from hard calls. Spare lanes count as missing."""
+    """Fill the fields of `Markers` that follow from hard calls. Spare lanes count as missing.
+
+    `channel` (blocks, class, call, LANES) is each individual's own chance of miscalling.
+    """
     rows, individuals = calls.shape
-    padded = np.empty((centred.shape[1], LANES), np.float32)
+    blocks, classes = evidence.shape[1:3]
+    padded = np.empty((blocks, LANES), np.float32)
     flat = padded.reshape(padded.size)
     for column in range(individuals, len(flat)):
         flat[column] = -1.0
     for row in range(rows):
         called, first, second = 0, 0, 0
         for column in range(individuals):
-            call = max(np.int32(calls[row, column]), np.int32(0))
+            call = max(int(calls[row, column]), 0)
             flat[column] = calls[row, column]
             called += calls[row, column] >= 0
             first += call
@@ -64,15 +72,17 @@ def expand_calls(
         moments[row, 0] = called / individuals
         moments[row, 1] = mean
         moments[row, 2] = second - first * mean
-        for block in range(centred.shape[1]):
-            for lane in range(LANES):
-                value = padded[block, lane]
-                centred[row, block, lane] = value - np.float32(mean) if value >= 0 else 0.0
-            for called_class in range(evidence.shape[2]):
-                for lane in range(LANES):
-                    value = padded[block, lane]
-                    fits = (value < 0) | (value == np.float32(called_class))
-                    evidence[row, block, called_class, lane] = fits
+        for block in range(blocks):
+            value = load(padded, (block,))
+            missing = maximum(0.0 - value, 0.0)
+            store(centred, (row, block), (value - mean) * (1.0 - missing))
+            for true in range(classes):
+                store(evidence, (row, block, true), missing)
+            for call in range(classes):
+                is_call = maximum(1.0 - (value - call) * (value - call), 0.0)
+                for true in range(classes):
+                    chance = is_call * load(channel, (block, true, call))
+                    store(evidence, (row, block, true), load(evidence, (row, block, true)) + chance)
 
 
 @lean_helper
