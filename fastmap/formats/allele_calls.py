@@ -52,12 +52,7 @@ def usual_ploidies(
         second or 2 * ploidy - (first or ploidy),
     )
     if first + second != 2 * ploidy or max(first, second) > MAX_PLOIDY or min(first, second) < 1:
-        if (options.ploidy or 0) > ploidy:
-            return Ploidies(of_samples, ploidy, None)
-        raise InputError(
-            f"{source}: parents of ploidy {first} and {second} cannot have the offspring's "
-            f"ploidy {ploidy}; check --parents"
-        )
+        return Ploidies(of_samples, ploidy, None)  # their calls then count as misfits
     of_samples[parents.samples[0]], of_samples[parents.samples[1]] = first, second
     return Ploidies(of_samples, ploidy, None if first % 2 else (first, second))
 

@@ -70,7 +70,8 @@ def _content(source: Source) -> Iterator[tuple[int, str]]:
 
 
 def _calls(text: str, outcross: bool) -> list[str]:
-    return text.split() if outcross else list("".join(text.split()))
+    """Calls can be run together."""
+    return re.findall(r"\S\S?", text) if outcross else list("".join(text.split()))
 
 
 def read_joinmap(source: Source, options: Options) -> Reading:

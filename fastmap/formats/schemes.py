@@ -35,6 +35,7 @@ _PATTERNS = {
     "bases": re.compile(r"[ACGTRYSWKMN+0]|[ACGTIDN+-]{2,}|00"),
     "allele letters": re.compile(r"[A-D]+|[A-DN-]{2,}"),
     "outcross letters": re.compile(r"[A-HKLMNP]{2}"),
+    "letter pairs": re.compile(r"[A-Z]{2}"),
     "allele lists": re.compile(r"(?!\d+,\d+$)[\w.*?+-]+((\s*[/|:,]\s*| )[\w.*?+-]+)+"),
 }
 _EXPECTED = {
@@ -42,6 +43,7 @@ _EXPECTED = {
     "bases": "a call in bases, such as AG or R",
     "allele letters": "a call in allele letters, such as AAAB",
     "outcross letters": "a call in JoinMap's letters, such as lm",
+    "letter pairs": "a pair of allele letters, such as SB",
     "allele lists": "a list of alleles, such as A/C or 120/124",
 }
 
@@ -56,6 +58,7 @@ def best_scheme(counts: Mapping[str, int]) -> str:
         scheme: sum(count for call, count in counts.items() if is_call(scheme, call))
         for scheme in _PATTERNS
     }
+    fits["letter pairs"] = fits["letter pairs"] * 9 // 10  # it would excuse any mistyped pair
     return max(fits, key=fits.__getitem__)
 
 
@@ -75,6 +78,7 @@ _SPELLINGS: dict[str, Callable[[str], Sequence[str]]] = {
     "bases": _bases,
     "allele letters": lambda call: () if set(call) & set("N-") else call,
     "outcross letters": str.lower,
+    "letter pairs": str.upper,
     "allele lists": _allele_list,
 }
 

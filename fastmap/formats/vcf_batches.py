@@ -94,10 +94,13 @@ class Batch:
     def calls(self) -> NDArray[np.int32]:
         """(sites, samples, alleles) from GT, which BCF stores as 2 (allele + 1) + phased."""
         width = max(self._calls, default=0) // self._n_samples or 1
-        calls = np.full((len(self), self._n_samples, width), UNCALLED, np.int32)
+        calls = np.empty((len(self), self._n_samples, width), np.int32)
+        if sum(len(rows) for rows, _ in self._calls.values()) < len(self):
+            calls.fill(UNCALLED)
         for rows, stack in self._calls.values():
             own = np.frombuffer(stack, np.int32).reshape(len(rows), self._n_samples, -1)
-            own = (own >> 1) - 1
+            own = own >> 1
+            own -= 1
             np.maximum(own, PADDING, out=own)
             if own.shape == calls.shape:
                 return own

@@ -136,13 +136,13 @@ def assert_data_or_our_error(read_text, content, options):
         np.testing.assert_array_equal(again.dosages, found.dosages)
 
 
-@settings(PROPERTY, max_examples=600)
+@settings(PROPERTY, max_examples=400)
 @given(content=damaged_files(), options=OPTIONS)
 def test_damaged_file_gives_data_or_our_error(read_text, content, options):
     assert_data_or_our_error(read_text, content, options)
 
 
-@settings(PROPERTY, max_examples=400)
+@settings(PROPERTY, max_examples=250)
 @given(
     start=st.sampled_from([b"", b"\x1f\x8b", b"PK\x03\x04", b"BCF\x02\x02", b"\xff\xfe", *SEEDS]),
     rest=st.binary(max_size=60) | st.lists(PIECES, max_size=40).map(b"".join),

@@ -18,7 +18,7 @@ def test_joinmap_outcross(read_text):
     found = read_text(
         "name = x\npopt = cp\nnloc = 3\nnind = ???\n"
         "m1 <abxcd> {01} (ac,ad,bc,bd) ac da bc BD --\n"
-        "m2 <efxeg>\tee ef eg fg ..\n"
+        "m2 <efxeg>\tee efegfg ..\n"
         "m3 <hkxhk> hh hk\n h- k- uu\n"
     )
     assert (found.population, found.parents) == ("f1", ())

@@ -164,3 +164,10 @@ def test_unnamed_parents_are_pointed_out(read_text):
     text = w.table(w.cross("f1", 4)).replace("P1,P2", "Atlantic,Superior")
     assert "--parents 'Atlantic' 'Superior'" in read_text(text).notes[0]
     assert read_text(text, format="polymapr").parents == ("Atlantic", "Superior")
+
+
+def test_any_two_letters_can_name_the_founders(read_text, refusal):
+    truth = w.cross("f2", 2)
+    found = read_text(w.lines(w.table_rows(truth, ["BB", "SB", "SS"])))
+    np.testing.assert_array_equal(found.dosages, truth.dosages)
+    assert "'ZZ'" in refusal(w.allele_letters(truth).replace("AB", "ZZ", 1))

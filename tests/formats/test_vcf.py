@@ -156,3 +156,9 @@ def test_bcf_and_blocked_gzip(tmp_path, mode):
 def test_faults(refusal, capfd, text, expected):
     assert refusal(text).startswith(expected)
     assert capfd.readouterr() == ("", "")
+
+
+def test_parents_called_at_an_impossible_ploidy_are_unknown(read_text):
+    found = read_text(vcf_text("P1 P2 a", "x C GT 0/1 0/0 0/0/0/1"))
+    assert (found.ploidy, found.parent_dosages.tolist()) == (4, [[-1, -1]])
+    assert "2 calls have another ploidy" in found.notes[0]
