@@ -1,7 +1,8 @@
 """The network's kernels beside their peers, on one thread each and at equal accuracy.
 
 Run `pytest benchmarks/test_kernels.py`. Ratios are of CPU time, and leave out compilation and the
-start of R. A comparison is skipped where its peer is not installed.
+start of R. A comparison is skipped where its peer is not installed. The peers need minutes at
+2,000 markers; `-k "not 2000"` leaves those cases out.
 """
 
 import contextlib
