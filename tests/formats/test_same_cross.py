@@ -5,7 +5,9 @@ import functools
 import numpy as np
 import pytest
 
+from fastmap.formats import read
 from fastmap.pipeline import build_map
+from fastmap.simulation import simulate
 from formats import writers as w
 
 CASES = [
@@ -52,9 +54,14 @@ def _expected_map(population, ploidy):
     return _map(w.cross(population, ploidy))
 
 
-@pytest.mark.parametrize(
-    ("population", "ploidy", "writer"), [case for case in CASES if case[0][0] == "f"], ids=_name
-)
+MAPPED = [
+    *(("f2", 2, writer) for writer in w.INBRED),
+    *(("f1", 2, writer) for writer in (w.joinmap, w.onemap)),
+    *(("f1", 4, writer) for writer in (w.vcf, w.fitpoly, w.mappoly)),
+]
+
+
+@pytest.mark.parametrize(("population", "ploidy", "writer"), MAPPED, ids=_name)
 def test_map_is_the_same(read_text, population, ploidy, writer):
     found = _map(read_text(writer(w.cross(population, ploidy))))
     np.testing.assert_allclose(found, _expected_map(population, ploidy), atol=0.5)
@@ -62,9 +69,6 @@ def test_map_is_the_same(read_text, population, ploidy, writer):
 
 @pytest.mark.parametrize("ploidy", [2, 3, 4])
 def test_simulated_multiallelic_table(tmp_path, ploidy):
-    from fastmap.formats import read
-    from fastmap.simulation import simulate
-
     simulation = simulate(ploidy=ploidy, alleles=4, markers=40, individuals=90, missing_rate=0.05)
     truth, found = simulation.genotypes, read(simulation.save(tmp_path))
 
