@@ -98,29 +98,42 @@ class _BlasLimit:
     """
 
     def __init__(self) -> None:
-        self._reset()
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self._reset)
-
-    def _reset(self) -> None:
         self._lock = threading.Lock()
-        self._users = 0
-        self._limiter: Any = None
+        self._users: list[int] = []  # the thread of each call that is inside
+        self._blas: Any = None
+        self._original: list[int] = []
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forget_other_threads)
 
     def __enter__(self) -> None:
         import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded to be limited
-        from threadpoolctl import threadpool_limits
+        from threadpoolctl import ThreadpoolController
 
         with self._lock:
-            if self._users == 0:
-                self._limiter = threadpool_limits(limits=1, user_api="blas")
-            self._users += 1
+            if not self._users:
+                self._blas = ThreadpoolController().select(user_api="blas")
+                self._original = [library["num_threads"] for library in self._blas.info()]
+                self._set([1] * len(self._original))
+            self._users.append(threading.get_ident())
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limiter.restore_original_limits()
+            self._users.remove(threading.get_ident())
+            if not self._users:
+                self._set(self._original)
+
+    def _set(self, counts: list[int]) -> None:
+        # Once a thread sets a limit, threadpoolctl ignores all others until it leaves a `with`
+        # block. This one limits nothing, so the counts stay and any thread can restore them.
+        with self._blas.select(user_api=[]).limit():
+            for library, count in zip(self._blas.lib_controllers, counts, strict=True):
+                library.set_num_threads(count)
+
+    def _forget_other_threads(self) -> None:
+        self._lock = threading.Lock()
+        before, self._users = self._users, [t for t in self._users if t == threading.get_ident()]
+        if before and not self._users:
+            self._set(self._original)
 
 
 single_threaded_blas = _BlasLimit()
