@@ -78,8 +78,8 @@ def bootstrap(
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.resampling import run
+        from fastmap.resampling.processes import local_processes
         from fastmap.resampling.saved import FOLDER
-        from fastmap.resampling.workers import local_processes
         from fastmap.results.folder import SUMMARY
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import multiprocessing
-import os
 import pickle
-import signal
 import sys
 import tempfile
 import threading
@@ -16,23 +13,19 @@ from concurrent.futures import (
     CancelledError,
     Executor,
     Future,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
 
 from fastmap.errors import FastmapError
 from fastmap.resampling.replicate import Job, Replicate
-from fastmap.runtime import Runtime, available_cores
+from fastmap.runtime import Runtime
 
 Task = Callable[[int], Replicate | None]
 """Runs the replicate of that number on a worker; None if the worker cannot get at the job."""
-
-_MOST_BYTES_COPIED = 20_000_000
 
 _received: dict[str, Job] = {}
 """In a worker: the last job that it was given, by its hash."""
@@ -95,6 +88,8 @@ def _completed(
             else:
                 yield number, replicate
     except (BrokenExecutor, CancelledError) as error:
+        if isinstance(error, BrokenExecutor):
+            pending.clear()  # it is failing them itself, and would trip over a cancelled one
         raise FastmapError(
             "the workers stopped before the bootstrap was done; one may have run out of memory"
         ) from error
@@ -129,48 +124,3 @@ def _run_from_file(path: Path, digest: str, number: int) -> Replicate | None:
         _received.clear()
         job = _received[digest] = pickle.loads(content)
     return job.run(number)
-
-
-@contextmanager
-def local_processes(job_bytes: int, count: int | None) -> Iterator[Executor | None]:
-    """A pool of processes that end when the block does; None where threads will do as well.
-
-    On a small cross Python holds the GIL for about half of a replicate. On a large one the
-    kernels take over, and a copy of the genotypes in each process would cost memory.
-    """
-    count = count or available_cores()
-    if count == 1 or job_bytes > _MOST_BYTES_COPIED:
-        yield None
-        return
-    context = multiprocessing.get_context("spawn")
-    lifeline, held_end = context.Pipe(duplex=False)
-    count = min(count, 61) if sys.platform == "win32" else count  # the most that it can wait on
-    pool = _DeafPool(count, context, initializer=_live_while_held, initargs=(lifeline,))
-    with pool, lifeline, held_end:
-        yield pool
-
-
-class _DeafPool(ProcessPoolExecutor):
-    """Ctrl-C reaches all of a terminal's processes. Workers start with it blocked."""
-
-    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Future[Any]:
-        if sys.platform == "win32":
-            return super().submit(function, *arguments, **options)
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return super().submit(function, *arguments, **options)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _live_while_held(lifeline: Any) -> None:
-    """End this worker when the other end of the pipe closes, even if its owner was killed."""
-
-    def watch() -> None:
-        try:
-            lifeline.poll(None)
-        finally:
-            os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
