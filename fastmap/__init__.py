@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fastmap.grouping.arrays import order_markers
     from fastmap.network.arrays import expected_correlation, precision_path
     from fastmap.network.model import Network
+    from fastmap.network.solution import PrecisionFit
     from fastmap.pipeline import build_map
     from fastmap.report import write_report
     from fastmap.resampling.run import bootstrap
@@ -43,6 +44,7 @@ __all__ = [
     "Network",
     "NoLinkageError",
     "OutputError",
+    "PrecisionFit",
     "SettingsError",
     "Simulation",
     "__version__",
@@ -69,6 +71,7 @@ _HOMES = {
     "grouping.arrays": ("order_markers",),
     "network.arrays": ("expected_correlation", "precision_path"),
     "network.model": ("Network",),
+    "network.solution": ("PrecisionFit",),
     "pipeline": ("build_map",),
     "report": ("write_report",),
     "resampling.run": ("bootstrap",),

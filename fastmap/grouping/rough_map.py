@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 
-from fastmap.errors import NoLinkageError
+from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.grouping import ordering
 from fastmap.grouping.communities import find_groups
 from fastmap.grouping.representatives import (
@@ -75,10 +75,14 @@ def _fit(panel: Panel, loci: Indices, settings: Settings, runtime: Runtime) -> N
     if len(rows) > len(loci) and settings.multiallelic == "fused":
         from fastmap.network.fused import fit_fused_network
 
+        if (settings.method, settings.solver) != ("npn", "glasso"):
+            raise SettingsError("the fused route has only the method npn and the solver glasso")
         turns = np.arange(min(sizes.max(), _MOST_DATA_SETS))[:, None]
         return fit_fused_network(
             panel.calls[rows[starts[:-1] + turns % sizes]],
             markers=names,
+            penalties=settings.penalties,
+            pick=settings.pick,
             gamma=settings.gamma,
             effective_size=panel.effective_size,
             runtime=runtime,

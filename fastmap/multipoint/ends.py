@@ -103,14 +103,13 @@ class Joiner:
         mendelian = np.einsum("cs,csh->h", chains.stationary, chains.copies)
         skew = np.abs(copies.mean(axis=2) / mendelian - 1).max(axis=1)
         skewed = skew > max(0.3, 3.5 / math.sqrt(self._size))
-        needed = np.where(skewed, _CLOSE_WHEN_DISTORTED, inside * _CLOSE_WHEN_INSIDE)
         links = []
         for first, second in np.argwhere(tried & (closest > 2.8 / math.sqrt(self._size))):
             found = match(self._model, copies[first], copies[second], self._size, self._swap)
-            if found.correlation < max(needed[first], needed[second]):
-                continue
-            found = replace(found, evidence=found.evidence - (inside[first] or inside[second]))
-            if found.evidence > _WEAKEST_EVIDENCE:
+            within, distorted = inside[[first, second]].max(), skewed[[first, second]].all()
+            needed = max(within * _CLOSE_WHEN_INSIDE, distorted * _CLOSE_WHEN_DISTORTED)
+            found = replace(found, evidence=found.evidence - within)
+            if found.evidence > _WEAKEST_EVIDENCE and found.correlation > needed:
                 links.append(
                     _Link(tips[first][0], tips[second][0], (tips[first][1], tips[second][1]), found)
                 )

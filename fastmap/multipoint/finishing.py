@@ -13,7 +13,7 @@ from fastmap.multipoint.lattice import nearest
 from fastmap.multipoint.locator import Located, chunks, least_support, locate
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.pairing import describe_pairing
-from fastmap.multipoint.sampler import Posterior, Sampler
+from fastmap.multipoint.sampler import DENSE_LOCI, Posterior, Sampler
 from fastmap.multipoint.scale import convert, half_widths
 from fastmap.multipoint.survey import Tally, corrected_calls, pattern_bits, tally
 from fastmap.runtime import checkpoint
@@ -22,9 +22,6 @@ from fastmap.settings import Settings
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
-
-_SETTLING_SWEEPS = 3
-_AVERAGED_SWEEPS = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,14 +60,16 @@ def finish_group(
 ) -> FittedGroup:
     """Average the sampler's positions, and place `others` on the result."""
     model, step = sampler.model, _finest_step(sampler)
-    for _ in range(_SETTLING_SWEEPS):
+    # Many markers pin the haplotypes down, which leaves little to settle or to average over.
+    settling, sweeps = (3, 10) if len(sampler.draft) < DENSE_LOCI else (2, 4)
+    for _ in range(settling):
         sampler.sweep(step)
     means, variance, error_rate = [], np.zeros(len(sampler.draft)), np.zeros(len(sampler.draft))
-    for _ in range(_AVERAGED_SWEEPS):
+    for _ in range(sweeps):
         sampler.sweep(step)
         means.append(sampler.found.mean - sampler.found.mean.mean())
-        variance += sampler.found.variance / _AVERAGED_SWEEPS
-        error_rate += sampler.error_rates() / _AVERAGED_SWEEPS
+        variance += sampler.found.variance / sweeps
+        error_rate += sampler.error_rates() / sweeps
     posterior, draft = sampler.posterior(step), sampler.draft
     averaged = np.mean(means, axis=0)
     drawn, ranked = np.sort(draft.position), np.sort(averaged)

@@ -32,7 +32,7 @@ _STEP_CM = 0.5
 class _FixedOrder(Sampler):
     """Gives each marker a node of its own, which it never leaves."""
 
-    def _arrange(self, step: float) -> tuple[Lattice, Indices]:
+    def _arrange(self, step: float, margin: float) -> tuple[Lattice, Indices]:
         return lattice_through(self.draft.position, step)
 
     def settle(self, sweeps: int) -> None:

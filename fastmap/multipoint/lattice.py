@@ -11,20 +11,19 @@ from fastmap_kernels.placement import Lattice
 Doubles = NDArray[np.float64]
 
 WIDEST_STEP_CM = 1.5
-_MARGIN_CM = 30.0  # room beyond the end markers, for the map to grow into
 _ANCHOR_SPACING_CM = 4.0
 _STRAY_MARKERS_PER_CM = 0.02
 _MOST_NODES = 3000
 _SPARSER = 6
 
 
-def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
-    """Nodes `step` apart across the markers, shifted by `offset` steps, and wider beyond them."""
+def build_lattice(position: Doubles, step: float, offset: float, margin_cm: float) -> Lattice:
+    """Nodes `step` apart across the markers, shifted by `offset` steps, and wider in the margins."""
     low, high = float(position.min()), float(position.max())
     step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
     inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
-    margin = np.minimum(step * 1.25 ** np.arange(48), WIDEST_STEP_CM).cumsum()
-    margin = margin[margin < _MARGIN_CM]
+    margin = np.minimum(step * 1.4 ** np.arange(48), WIDEST_STEP_CM).cumsum()
+    margin = margin[margin < margin_cm]
     nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
     return _furnish(nodes, position)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,15 @@ _LEAST_ERROR = 3e-4
 
 def slips(classes: int, rate: float) -> NDArray[np.float64]:
     """A confusion matrix with this error rate, mostly to a neighbouring dosage."""
+    unit, slip = _unit_and_slip(classes)
+    return unit + rate * slip
+
+
+@functools.cache
+def _unit_and_slip(classes: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     distance = np.abs(np.arange(classes)[:, None] - np.arange(classes))
-    wrong = (distance > 0) * (0.2**distance + 0.005)
-    return (1 - rate) * np.eye(classes) + rate * wrong / wrong.sum(axis=1, keepdims=True)
+    wrong, unit = (distance > 0) * (0.2**distance + 0.005), np.eye(classes)
+    return unit, wrong / wrong.sum(axis=1, keepdims=True) - unit
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class ErrorModel:
         self, counts: NDArray[np.float32]
     ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """Each row's confusion matrix given its counts, and its probability of each kind."""
-        priors = np.array([self.softened(extra) for extra in _EXTRA_ERROR])
+        priors = self.common + _EXTRA_ERROR[:, None, None] * (self.softened(1.0) - self.common)
         confusion, membership = np.empty_like(counts), np.empty((len(counts), len(_STRENGTH)))
         pseudo_counts = priors * _STRENGTH[:, None, None]
         shrink_confusions(counts, pseudo_counts, np.log(self.shares), confusion, membership)
@@ -51,8 +58,10 @@ class ErrorModel:
     def refit(self, counts: NDArray[np.float32]) -> tuple[ErrorModel, NDArray[np.float32]]:
         """One EM step for the common matrix and the shares, and the rows' new matrices."""
         classes = len(self.common)
-        _, membership = self.shrink(counts)
-        pooled = np.tensordot(1 - 0.9 * membership[:, -1], counts, axes=1)
+        confusion, membership = self.shrink(counts)
+        pooled = ((1 - 0.9 * membership[:, -1]) @ counts.reshape(len(counts), -1)).reshape(
+            classes, -1
+        )
         # Which allele is counted is arbitrary, so the matrix must read the same both ways.
         pooled = pooled + pooled[::-1, ::-1]
         overall = 1 - np.trace(pooled) / max(pooled.sum(), 1e-9)
@@ -60,7 +69,8 @@ class ErrorModel:
         common = pooled / pooled.sum(axis=1, keepdims=True) @ slips(classes, _LEAST_ERROR)
         shares = membership.sum(axis=0) + np.array([2.0, 0.5, 0.1])
         model = ErrorModel(common, shares / shares.sum())
-        return model, model.shrink(counts)[0]
+        settled = np.abs(common - self.common).max() < 0.1 * overall
+        return model, confusion if settled else model.shrink(counts)[0]
 
 
 def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.screen.panel import Panel, ragged_take
 from fastmap.screen.segregation import class_counts, parent_log_prior, ratio_log_likelihood
+from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.hmm import Markers
 from fastmap_kernels.lanes import LANES
@@ -113,8 +114,8 @@ class Observations:
         shortlist_prior, parent_prior = self._dosage_priors(model)
         markers = Markers(
             first_row=self.first_row,
-            evidence=np.empty((rows, blocks, classes, LANES), np.float32),
-            centred=np.empty((rows, blocks, LANES), np.float32),
+            evidence=aligned_empty((rows, blocks, classes, LANES)),
+            centred=aligned_empty((rows, blocks, LANES)),
             moments=np.empty((rows, 3)),
             shortlist_prior=shortlist_prior.astype(np.float32, order="C"),
             parent_prior=parent_prior.astype(np.float32, order="C"),
@@ -122,7 +123,7 @@ class Observations:
             confusion=confusion.astype(np.float32, order="C"),
             node=np.full(len(self.loci), -1),
             doses=np.zeros((n_chains, rows, width), np.uint8),
-            sites=np.empty((n_chains, blocks, rows, classes, LANES), np.float32),
+            sites=aligned_empty((n_chains, blocks, rows, classes, LANES)),
         )
         channel = np.tile(np.eye(classes, dtype=np.float32), (blocks * LANES, 1, 1))
         if self.sample_errors is not None:

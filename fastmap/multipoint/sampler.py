@@ -27,6 +27,7 @@ from fastmap.multipoint.miscalls import ErrorModel, error_rates
 from fastmap.multipoint.observations import Observations
 from fastmap.runtime import checkpoint
 from fastmap.screen.panel import ragged_take
+from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.hmm import smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.phasing import filter_along
@@ -36,6 +37,11 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _FOLDS = 5
+_FOLDS_WHEN_DENSE = 3
+DENSE_LOCI = 500
+# Room beyond the end markers: for them to move into, and for new markers to land in.
+_SWEEP_MARGIN_CM = 12.0
+_LANDING_MARGIN_CM = 30.0
 _PATTERN_SLACK = 0.02
 _POOR_MARKER = 0.2
 _MANY_POOR = 0.03  # in a cleaner panel, a lone marker beyond the end is believed
@@ -167,17 +173,18 @@ class Sampler:
         self, step: float = WIDEST_STEP_CM, *, move: bool = True, stretch: bool = True
     ) -> None:
         """Re-place and re-phase every marker, then update the error rates and the distances."""
-        lattice, steps, states = self._lay_out(step)
+        lattice, steps, states = self._lay_out(step, _SWEEP_MARGIN_CM)
         markers, size = self.markers, len(self.draft)
+        folds = min(_FOLDS if size < DENSE_LOCI else _FOLDS_WHEN_DENSE, size)
         # Neighbours mostly fall in different folds, but not always, so that pairs can move too.
         rank = np.argsort(np.argsort(markers.node + self.random.random(size)))
-        fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % _FOLDS
+        fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % folds
         draws, common = self.random.random(size), pattern_confusion(self.draft.errors)
         astray = stragglers(self.draft.position) & (
             move and self.draft.errors.shares[-1] > _MANY_POOR
         )
         markers.confusion[astray[self.data.locus_of_row]] = self.draft.errors.softened(_POOR_MARKER)
-        for held_out in self.random.permutation(min(_FOLDS, size)):
+        for held_out in self.random.permutation(folds):
             checkpoint()
             by_node = np.argsort(markers.node, kind="stable")
             out = fold[by_node] == held_out
@@ -204,23 +211,27 @@ class Sampler:
         """Given all the markers, where the draft has them."""
         if not self._entered and len(self.model.chains.states) > 1:
             self.sweep(step, move=False, stretch=False)  # a filter's sites see only one side
-        return self._posterior(*self._lay_out(step))
+        return self._posterior(*self._lay_out(step, _LANDING_MARGIN_CM))
 
     def error_rates(self) -> Doubles:
         return self.data.mean_per_locus(error_rates(self.found.confusions))
 
-    def _arrange(self, step: float) -> tuple[Lattice, Indices]:
-        lattice = build_lattice(self.draft.position, step, self.random.random())
+    def _arrange(self, step: float, margin: float) -> tuple[Lattice, Indices]:
+        lattice = build_lattice(self.draft.position, step, self.random.random(), margin)
         return lattice, nearest(lattice.position, self.draft.position)
 
-    def _lay_out(self, step: float) -> tuple[Lattice, NDArray[np.float32], NDArray[np.float32]]:
+    def _lay_out(
+        self, step: float, margin: float
+    ) -> tuple[Lattice, NDArray[np.float32], NDArray[np.float32]]:
         if not self._entered:
             self._filter(self._prior_belief(), backward=False, rephase=False)
-        lattice, self.markers.node[:] = self._arrange(step)
+        lattice, self.markers.node[:] = self._arrange(step, margin)
         nodes = lattice.position
         steps = parent_steps(self.model, np.diff(nodes), self.draft.share_at(nodes[1:]))
         n_chains, width = self.model.chains.stationary.shape
-        states = np.zeros((n_chains, len(nodes), len(self.present), width, LANES), np.float32)
+        states = aligned_empty((n_chains, len(nodes), len(self.present), width, LANES))
+        for chain, size in enumerate(self.model.chains.states):
+            states[chain, :, :, size:] = 0
         return lattice, steps, states
 
     def _smooth(
@@ -266,7 +277,9 @@ class Sampler:
 
     def _prior_belief(self) -> NDArray[np.float32]:
         stationary = self.model.chains.stationary[:, None, None, :, None]
-        return np.tile(stationary, (1, 1, len(self.present), 1, LANES))
+        belief = aligned_empty((len(stationary), 1, len(self.present), stationary.shape[3], LANES))
+        belief[:] = stationary
+        return belief
 
     def _filter(self, belief: NDArray[np.float32], *, backward: bool, rephase: bool) -> float:
         checkpoint()

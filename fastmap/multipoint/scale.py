@@ -39,7 +39,7 @@ def half_widths(model: Inheritance, position: Doubles, variance: Doubles, size: 
     """
     length = np.ptp(position)
     along = (position - position.min()) / max(length, 1e-9)
-    off_line = np.polyval([3, -6, 21 / 5, -6 / 5, 2 / 15], along)
+    off_line = np.polyval([4, -6 / 5, 2 / 15], along * (1 - along))
     return _NORMAL_95 * np.sqrt(
         variance + off_line * length * 100 / (size * model.crossover_rate.sum())
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.hmm import Chains, Floats, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import LANES, load, log, maximum, splat, store, total
@@ -28,12 +29,12 @@ def new_trial(chains: Chains, markers: Markers, slots: int) -> Trial:
     blocks, classes = markers.evidence.shape[1:3]
     width = chains.stationary.shape[1]
     trial = Trial(
-        np.empty((slots, blocks, classes, LANES), np.float32),
+        aligned_run(slots * blocks * classes * LANES).reshape(slots, blocks, classes, LANES),
         np.empty((slots, 2, width), np.uint16),
         np.empty((slots, 2, classes + 1), np.uint16),
         np.empty((slots, 2), np.uint16),
         np.empty((slots, 2, width), np.uint8),
-        np.empty((2, classes, LANES), np.float32),
+        aligned_run(2 * classes * LANES).reshape(2, classes, LANES),
     )
     # A lone chain is paired with one that always adds nothing.
     for slot in range(slots):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import LANES, load, splat, store, total
 
@@ -143,9 +144,9 @@ def smooth(
     crossovers to it (nodes - 1, 2) and to `by_individual` (blocks, LANES).
     """
     n_chains, nodes, blocks, width = posterior.shape[:4]
-    emission = np.empty((nodes, width, LANES), np.float32)
-    forward = np.empty((nodes, width, LANES), np.float32)
-    work = np.empty((3, max(width, 2), LANES), np.float32)
+    emission = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
+    forward = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
+    work = aligned_run(3 * max(width, 2) * LANES).reshape(3, max(width, 2), LANES)
     message, weighed, rates = work[0], work[1], work[2]
     for chain in range(n_chains):
         states, stationary = chains.states[chain], chains.stationary[chain]

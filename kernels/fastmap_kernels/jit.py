@@ -73,6 +73,7 @@ def helper(function: Function) -> Function:
 
 
 def lean_helper(function: Function) -> Function:
-    """A helper that allocates nothing, and so can skip counting references to its arrays."""
+    """A helper of a hot loop: inlined, and counting no references, so it must not allocate."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+    compiler = numba.njit(nogil=True, error_model="numpy", forceinline=True, **options)
+    return cast(Function, compiler(function))

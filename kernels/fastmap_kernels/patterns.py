@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.emission import Trial, log_predictive, set_pattern
 from fastmap_kernels.hmm import Chains, Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
@@ -37,7 +38,7 @@ class Regressors(NamedTuple):
 def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
     homologs, most = chains.copies.shape[2], max(chains.homologs[0], chains.homologs[1])
     return Regressors(
-        np.empty((anchors, homologs, blocks, LANES), np.float32),
+        aligned_run(anchors * homologs * blocks * LANES).reshape(anchors, homologs, blocks, LANES),
         np.empty((anchors, homologs), np.float64),
         np.empty((anchors, homologs, homologs), np.float64),
         np.empty((homologs,), np.float64),

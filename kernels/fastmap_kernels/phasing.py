@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern, write_sites
 from fastmap_kernels.hmm import FLOOR, Chains, Floats, Indices, Markers, advance
 from fastmap_kernels.jit import kernel, lean_helper
@@ -59,7 +60,7 @@ def filter_along(
     """
     trial = new_trial(chains, markers, 1)
     fit = new_regressors(chains, 1, belief.shape[2])
-    work = np.empty((2, belief.shape[3], LANES), np.float32)
+    work = aligned_run(2 * belief.shape[3] * LANES).reshape(2, belief.shape[3], LANES)
     only = np.int64(0)  # a literal 0 would make Numba compile each helper once more
     for visit in range(len(loci)):
         if repeats[visit] > 0:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.emission import (
     Trial,
     count_confusions,
@@ -97,7 +98,7 @@ def place(
     trial = new_trial(chains, markers, most_rows)
     fit = new_regressors(chains, len(lattice.anchors), posterior.shape[2])
     classes = markers.evidence.shape[2]
-    sums = np.empty((classes + 1, classes, LANES), np.float32)
+    sums = aligned_run((classes + 1) * classes * LANES).reshape(classes + 1, classes, LANES)
     profile = np.empty((len(lattice.position),), np.float64)
     proposed = np.empty((2, most_rows), np.int64)
     for anchor in range(len(lattice.anchors)):
