@@ -78,7 +78,6 @@ def bootstrap(
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.resampling import run
-        from fastmap.resampling.processes import local_processes
         from fastmap.resampling.saved import FOLDER
         from fastmap.results.folder import SUMMARY
         from fastmap.results.store import check_destination
@@ -99,8 +98,6 @@ def bootstrap(
                 encoding=encoding,
             )
         result = _or_stored(run_stages(genotypes, settings, runtime), out)
-        if scheduler is None:
-            executor = stack.enter_context(local_processes(genotypes.dosages.size, threads))
         run.bootstrap(
             result,
             replicates=replicates,
@@ -109,7 +106,6 @@ def bootstrap(
             executor=executor,
             progress=progress,
         )
-        stack.close()
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report)
     summary = (out / FOLDER / SUMMARY).read_text(encoding="utf-8")

@@ -42,11 +42,12 @@ def bootstrap(
         The map's folder. Replicates are saved under its `bootstrap/` as they come, and those
         already there are not run again. The tables and the certainty graph go there too.
     threads : int, optional
-        Without an executor, replicates run on this many threads; every core by default.
+        The local cores to use without an executor; all by default. A small cross runs in
+        processes, which need no `__main__` guard, and a large one in threads.
     executor : concurrent.futures.Executor, optional
         Runs the replicates, and is left open. The result is the same on any.
     progress : callable, optional
-        Called with "bootstrap", the replicates done and the replicates to do.
+        As for `build_map`; the stage is "bootstrap".
 
     Raises
     ------

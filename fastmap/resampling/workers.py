@@ -1,4 +1,4 @@
-"""Run replicates on threads or on an executor, whose workers get the genotypes once each."""
+"""Run replicates on threads, processes or an executor. Each worker gets the genotypes once."""
 
 from __future__ import annotations
 
@@ -21,8 +21,9 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from fastmap.errors import FastmapError
+from fastmap.resampling.processes import on_processes, worth_processes
 from fastmap.resampling.replicate import Job, Replicate
-from fastmap.runtime import Runtime
+from fastmap.runtime import Runtime, available_cores
 
 Task = Callable[[int], Replicate | None]
 """Runs the replicate of that number on a worker; None if the worker cannot get at the job."""
@@ -39,12 +40,28 @@ def run_replicates(
     executor: Executor | None,
 ) -> None:
     """Call `keep` with each replicate as it comes, never from two threads at once."""
+    cores = min(runtime.threads or available_cores(), len(numbers))
     if executor is not None:
-        with _delivery(job, executor) as task:
-            for done, finished in enumerate(_completed(executor, task, job, numbers), 1):
-                keep(*finished)
-                runtime.report(done, len(numbers))
+        elsewhere = _on_executor(job, numbers, executor)
+    elif cores > 1 and worth_processes(job, len(numbers)):
+        elsewhere = on_processes(job, numbers, cores)
+    else:
+        _on_threads(job, numbers, keep, runtime)
         return
+    try:
+        with elsewhere as replicates:
+            for done, (number, replicate) in enumerate(replicates, 1):
+                keep(number, replicate)
+                runtime.report(done, len(numbers))
+    except (BrokenExecutor, CancelledError) as error:
+        raise FastmapError(
+            "the workers stopped before the bootstrap was done; one may have run out of memory"
+        ) from error
+
+
+def _on_threads(
+    job: Job, numbers: Sequence[int], keep: Callable[[int, Replicate], None], runtime: Runtime
+) -> None:
     lock = threading.Lock()
 
     def run(number: int) -> None:
@@ -66,9 +83,11 @@ def _delivery(job: Job, executor: Executor) -> AbstractContextManager[Task]:
     return _through_file(job)
 
 
-def _completed(
-    executor: Executor, task: Task, job: Job, numbers: Sequence[int]
-) -> Iterator[tuple[int, Replicate]]:
+@contextmanager
+def _on_executor(
+    job: Job, numbers: Sequence[int], executor: Executor
+) -> Iterator[Iterator[tuple[int, Replicate]]]:
+    """The replicates as they come. Those not begun when the block ends are cancelled."""
     pending: dict[Future[Replicate | None], int] = {}
     done: SimpleQueue[Future[Replicate | None]] = SimpleQueue()
 
@@ -77,9 +96,7 @@ def _completed(
         pending[future] = number
         future.add_done_callback(done.put)
 
-    try:
-        for number in numbers:
-            submit(task, number)
+    def finished() -> Iterator[tuple[int, Replicate]]:
         while pending:
             future = done.get()
             number, replicate = pending.pop(future), future.result()
@@ -87,15 +104,18 @@ def _completed(
                 submit(job.run, number)
             else:
                 yield number, replicate
-    except (BrokenExecutor, CancelledError) as error:
-        if isinstance(error, BrokenExecutor):
+
+    with _delivery(job, executor) as task:
+        try:
+            for number in numbers:
+                submit(task, number)
+            yield finished()
+        except BrokenExecutor:
             pending.clear()  # it is failing them itself, and would trip over a cancelled one
-        raise FastmapError(
-            "the workers stopped before the bootstrap was done; one may have run out of memory"
-        ) from error
-    finally:
-        for future in pending:
-            future.cancel()
+            raise
+        finally:
+            for future in pending:
+                future.cancel()
 
 
 @contextmanager

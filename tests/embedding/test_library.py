@@ -58,7 +58,7 @@ assert result.summary["warnings"]
 result.save("map")
 fastmap.write_report(fastmap.load("map"), "report.html")
 fastmap.compare(result, cross)
-fastmap.bootstrap(result, replicates=2, threads=2, out="map")
+fastmap.bootstrap(result, replicates=8, threads=2, out="map")
 fastmap.GraphicalLasso().fit(cross.genotypes.dosages.T.astype(float))
 with open("states.json", "w") as file:
     json.dump([before, state()], file)

@@ -5,6 +5,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -52,7 +54,7 @@ def file(tmp_path_factory):
 
 
 def interrupt(process):
-    """Press Ctrl-C. The pipes close only when every process of the command has ended."""
+    """Press Ctrl-C."""
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=2)
     assert process.returncode == 130
@@ -138,23 +140,20 @@ def test_ctrl_c_does_not_wait_for_a_thread_that_cannot_stop():
 
 
 @posix
-def test_ctrl_c_stops_a_bootstrap_and_keeps_its_replicates(file, tmp_path):
+@pytest.mark.parametrize("ending", [interrupt, subprocess.Popen.kill])
+def test_a_stopped_bootstrap_keeps_its_replicates_and_leaves_no_worker(file, tmp_path, ending):
+    psutil = pytest.importorskip("psutil")
     small_map().save(tmp_path)
-    before, saved = contents(tmp_path), tmp_path / "bootstrap" / "replicates"
-    words = ["bootstrap", file, "--out", tmp_path, "--replicates", 1000, "--threads", 2]
-    with started(*COMMAND, *words) as process:
-        wait_until((saved / "2.npz").exists, process)
-        interrupt(process)
-    assert contents(tmp_path) == before
-    assert (saved / "2.npz").exists()
-
-
-@posix
-def test_a_killed_bootstrap_leaves_no_worker_behind(file, tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    words = ["bootstrap", file, "--out", tmp_path / "map", "--replicates", 5000, "--threads", 2]
+    before, saved = contents(tmp_path), tmp_path / "bootstrap" / "replicates" / "1.npz"
+    words = ["bootstrap", file, "--out", tmp_path, "--replicates", 5000, "--threads", 2]
     with started(*COMMAND, *words, "--no-refine") as process:
-        wait_until((tmp_path / "map" / "bootstrap" / "replicates" / "1.npz").exists, process)
-        process.kill()
-        process.communicate(timeout=30)  # a worker that lived on would hold the pipes open
-        assert process.returncode == -signal.SIGKILL
+        wait_until(saved.exists, process)
+        workers = psutil.Process(process.pid).children()
+        ending(process)
+    assert len(workers) == 2
+    for worker in workers:
+        with suppress(psutil.NoSuchProcess):
+            while worker.status() != psutil.STATUS_ZOMBIE:
+                assert time.time() < worker.create_time() + 120
+                time.sleep(0.02)
+    assert contents(tmp_path) == before and saved.exists()

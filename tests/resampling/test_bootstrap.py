@@ -59,7 +59,7 @@ def test_repeats_do_not_pass_for_linkage(monkeypatch):
     linked = small_map(refine=False)
     scaled = noise * linked.genotypes.dosages.max()
     unlinked = replace(linked, genotypes=replace(linked.genotypes, dosages=scaled))
-    honest = fastmap.bootstrap(unlinked, replicates=40)
+    honest = fastmap.bootstrap(unlinked, replicates=40, threads=1)
     assert honest.group_counts[0] >= 36
     assert honest.markers["group_stability"].max() <= 0.1
 
@@ -70,14 +70,14 @@ def test_repeats_do_not_pass_for_linkage(monkeypatch):
         return replace(panel, effective_size=70.0), settings
 
     monkeypatch.setattr(Job, "resample", naive)
-    assert fastmap.bootstrap(unlinked, replicates=40).group_counts.get(0, 0) < 20
+    assert fastmap.bootstrap(unlinked, replicates=40, threads=1).group_counts.get(0, 0) < 20
 
 
 def test_an_edge_cannot_be_surer_than_its_markers_are_to_be_in_the_network():
     dosages = small_cross().genotypes.dosages
     rare = dosages[:10] * (np.cumsum(dosages[:10] > 0, axis=1) <= 9)
     result = fastmap.build_map(np.vstack([dosages, rare]), population="dh", refine=False)
-    edges = fastmap.bootstrap(result, replicates=10).edges
+    edges = fastmap.bootstrap(result, replicates=10, threads=1).edges
     assert (edges["certainty"] <= edges["possible"]).all()
     assert edges["possible"].min() < 1 == edges["possible"].max()
 

@@ -4,14 +4,18 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
+import sys
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fastmap
-from fastmap.resampling.processes import local_processes
+from fastmap.resampling import processes
 from fastmap.resampling.replicate import Job
 from resampling.small_runs import (
     assert_same_certainty,
@@ -62,7 +66,7 @@ def test_threads():
         assert_as_serial(executor=pool)
 
 
-def test_processes():
+def test_a_process_pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_as_serial(executor=pool)
         assert_builds_as_serial(pool)
@@ -88,21 +92,51 @@ def test_a_worker_that_cannot_see_our_files_is_sent_the_genotypes(monkeypatch):
     assert_same_certainty(fastmap.bootstrap(result, replicates=3, executor=Wire()), expected)
 
 
-def test_a_lost_local_process_is_one_clear_error():
-    before = set(multiprocessing.active_children())
+@pytest.fixture
+def local(monkeypatch):
+    """The local processes that were started, for however few replicates."""
+    started, start = [], subprocess.Popen
 
+    def noted(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    serial()
+    monkeypatch.setattr(subprocess, "Popen", noted)
+    monkeypatch.setattr(processes, "_FEWEST_REPLICATES", 0)
+    return started
+
+
+def test_local_processes(local):
+    assert_as_serial(threads=2)
+    assert [process.returncode is not None for process in local] == [True, True]
+
+
+def test_a_lost_local_process_is_one_clear_error(local):
     def kill(stage, done, total):
-        if done == 1:
-            (set(multiprocessing.active_children()) - before).pop().kill()
+        if done == 1 < total:
+            local[0].kill()
 
-    with local_processes(0, 2) as pool, pytest.raises(fastmap.FastmapError, match="workers stop"):
-        fastmap.bootstrap(small_map(refine=False), replicates=500, executor=pool, progress=kill)
-    assert set(multiprocessing.active_children()) == before
+    with pytest.raises(fastmap.FastmapError, match="workers stopped"):
+        fastmap.bootstrap(small_map(refine=False), replicates=500, threads=2, progress=kill)
+    assert all(process.returncode is not None for process in local)
 
 
-def test_one_core_or_a_large_cross_gets_no_processes():
-    with local_processes(0, 1) as one_core, local_processes(10**9, 8) as large:
-        assert one_core is large is None
+def test_an_error_in_a_local_process_is_raised_here(local):
+    result = small_map(refine=False)
+    summary = result.summary | {"settings": result.summary["settings"] | {"pick": 999}}
+    with pytest.raises(fastmap.SettingsError, match=r"^replicate [12]: .*pick"):
+        fastmap.bootstrap(replace(result, summary=summary), replicates=2, threads=2)
+
+
+def test_short_runs_large_crosses_and_embedded_pythons_get_no_processes(monkeypatch):
+    genotypes = small_cross().genotypes
+    huge = np.broadcast_to(np.int8(0), (10**6, 200))
+    small, large = (Job(g, None, None) for g in (genotypes, replace(genotypes, dosages=huge)))
+    assert processes.worth_processes(small, 100)
+    assert not processes.worth_processes(small, 2) and not processes.worth_processes(large, 100)
+    monkeypatch.setattr(sys, "executable", "/opt/host/rsession")
+    assert not processes.worth_processes(small, 100)
 
 
 @pytest.fixture(scope="module")
@@ -131,7 +165,7 @@ def test_a_dask_worker_killed_midway_changes_nothing(client, monkeypatch):
 
     def kill(stage, done, total):
         seen.append(done)
-        if done == 1:
+        if done == 1 < total:
             os.kill(min(before), signal.SIGKILL)
 
     certainty = fastmap.bootstrap(
