@@ -86,5 +86,7 @@ def _fit_group(
         sampler = rival
     sampler.settle(_MOST_SWEEPS)
     posterior, draft = sampler.posterior(_STEP_CM), sampler.draft
-    part = Located(draft, np.zeros(len(loci)), sampler.error_rates())
+    free = Sampler(model, data, draft, random)  # only to see how tightly each marker is held
+    free.sweep(_STEP_CM, stretch=False)
+    part = Located(draft, free.found.variance, sampler.error_rates())
     return describe_group(panel, sampler, posterior, [part], draft.position, np.asarray, settings)

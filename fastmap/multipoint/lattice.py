@@ -14,11 +14,10 @@ WIDEST_STEP_CM = 1.5
 _ANCHOR_SPACING_CM = 4.0
 _STRAY_MARKERS_PER_CM = 0.02
 _MOST_NODES = 3000
-_SPARSER = 6
 
 
 def build_lattice(position: Doubles, step: float, offset: float, margin_cm: float) -> Lattice:
-    """Nodes `step` apart across the markers, shifted by `offset` steps, and wider in the margins."""
+    """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
     low, high = float(position.min()), float(position.max())
     step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
     inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
@@ -55,16 +54,20 @@ def _log_prior(nodes: Doubles, position: Doubles) -> Doubles:
     return np.log((density + _STRAY_MARKERS_PER_CM) * np.gradient(nodes))
 
 
+def likely_gap(position: Doubles) -> float:
+    """The widest gap that chance would leave between markers as dense as these."""
+    return 6 * float(np.ptp(position)) / len(position)
+
+
 def stragglers(position: Doubles) -> NDArray[np.bool_]:
     """The few markers strung out beyond the ends of a far denser map.
 
     Distance can explain a poor marker's errors only there, so that is where such markers collect.
     """
     astray, order = np.zeros(len(position), bool), np.argsort(position, kind="stable")
-    spacing = np.ptp(position) / len(position)
     for inward in (order, order[::-1]):
         depth = np.abs(position[inward[: len(order) // 10]] - position[inward[0]])
-        surplus = depth - _SPARSER * spacing * np.arange(len(depth))
+        surplus = depth - likely_gap(position) * np.arange(len(depth))
         if len(depth) and surplus.max() > 2:
             astray[inward[: surplus.argmax()]] = True
     return astray

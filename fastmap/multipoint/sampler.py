@@ -17,6 +17,7 @@ from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import (
     WIDEST_STEP_CM,
     build_lattice,
+    likely_gap,
     nearest,
     parent_steps,
     parent_widths,
@@ -180,10 +181,7 @@ class Sampler:
         rank = np.argsort(np.argsort(markers.node + self.random.random(size)))
         fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % folds
         draws, common = self.random.random(size), pattern_confusion(self.draft.errors)
-        astray = stragglers(self.draft.position) & (
-            move and self.draft.errors.shares[-1] > _MANY_POOR
-        )
-        markers.confusion[astray[self.data.locus_of_row]] = self.draft.errors.softened(_POOR_MARKER)
+        astray = self._weigh_the_ends(move)
         for held_out in self.random.permutation(folds):
             checkpoint()
             by_node = np.argsort(markers.node, kind="stable")
@@ -215,6 +213,26 @@ class Sampler:
 
     def error_rates(self) -> Doubles:
         return self.data.mean_per_locus(error_rates(self.found.confusions))
+
+    def _weigh_the_ends(self, move: bool) -> NDArray[np.bool_]:
+        """At an end, errors and distance explain the same calls, and EM stays where it starts.
+
+        So a gap of a likely size is taken for distance, and markers beyond an unlikely one are
+        taken for poor ones. Those are returned, to be placed anew.
+        """
+        position, errors, confusion = self.draft.position, self.draft.errors, self.markers.confusion
+        order, outermost = np.argsort(position, kind="stable"), 1 if self.model.design.inbred else 2
+        rows, _ = ragged_take(
+            self.draft.first_row, np.append(order[:outermost], order[-outermost:])
+        )
+        excess = np.trace(errors.common - confusion[rows], axis1=1, axis2=2) / len(errors.common)
+        as_distance = 100 * excess / min(self.model.crossover_rate.sum(), 2)
+        confusion[rows[as_distance < max(likely_gap(position), 300 / len(position))]] = (
+            errors.common
+        )
+        astray = stragglers(position) & (move and errors.shares[-1] > _MANY_POOR)
+        confusion[astray[self.data.locus_of_row]] = errors.softened(_POOR_MARKER)
+        return astray
 
     def _arrange(self, step: float, margin: float) -> tuple[Lattice, Indices]:
         lattice = build_lattice(self.draft.position, step, self.random.random(), margin)

@@ -13,13 +13,15 @@ from fastmap.grouping.spectral import Spectrum, homolog_contrasts
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.locator import locate
 from fastmap.multipoint.observations import Observations
+from fastmap.multipoint.relabelling import parent_slices
 from fastmap.multipoint.sampler import Draft, Sampler
-from fastmap.multipoint.survey import Survey
+from fastmap.multipoint.survey import Survey, pattern_bits
 from fastmap.multipoint.untangling import reorder, unswitch
 from fastmap.screen.panel import unit_scores
 
 _MOST_TRIALS = 4
 _REGROWN_CM = 28.0
+_SPARSE_LOCI = 60
 
 
 def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) -> Survey:
@@ -31,19 +33,21 @@ def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) 
         sampler.phase(2)
         sampler.sweep(stretch=False)
         rivals.append(swept(sampler, 2))
-    return Survey.of(improve(max(rivals, key=Sampler.log_likelihood)))
+    # With few markers a start's first sweeps say little of where it ends, and following up is cheap.
+    if len(data.loci) >= _SPARSE_LOCI or model.design.inbred:
+        rivals = [max(rivals, key=Sampler.log_likelihood)]
+    return Survey.of(max(map(improve, rivals), key=Sampler.log_likelihood))
 
 
 def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]:
     scores, design = unit_scores(data.calls), model.design
     strength = strongest_by_locus(np.abs(scores @ scores.T), data.first_row, data.first_row)
     spectrum, rank = Spectrum(scores), 3 * homolog_contrasts(design)
-    coordinates = [
-        mds_coordinate(strength)
-        if design.inbred
-        else data.mean_per_locus(spectrum.coordinate(rank, 2)),
-        data.mean_per_locus(spectrum.coordinate(rank, 4)),
-    ]
+    coordinates = [data.mean_per_locus(spectrum.coordinate(rank, 4))]
+    if not design.inbred:
+        coordinates.append(data.mean_per_locus(spectrum.coordinate(rank, 2)))
+    if design.ploidy <= 2 or len(data.loci) < _SPARSE_LOCI:
+        coordinates.append(mds_coordinate(strength))
     return [rough_positions(coordinate, strength, design) for coordinate in coordinates]
 
 
@@ -59,6 +63,7 @@ def improve(sampler: Sampler) -> Sampler:
     best = sampler.log_likelihood()
     moves = [
         (_unswitched, _MOST_TRIALS),
+        (_mirrored, 1),
         (_reordered, _MOST_TRIALS),
         (partial(_regrown, direction=-1), 1),
         (partial(_regrown, direction=1), 1),
@@ -84,6 +89,24 @@ def _reordered(sampler: Sampler) -> Sampler | None:
     if rival and not sampler.model.design.inbred:
         rival.phase(2)
     return rival
+
+
+def _mirrored(sampler: Sampler) -> Sampler | None:
+    """Turn one parent's markers round. Only those that both parents share tie the two together."""
+    model, data, draft = sampler.model, sampler.data, sampler.draft
+    if not model.two_parents:
+        return None
+    bits = pattern_bits(model, draft.pattern)
+    first, second = (
+        data.per_locus(np.ptp(bits[:, part], axis=1)) > 0 for part in parent_slices(model)
+    )
+    own = first & ~second
+    if own.sum() < 2 or np.count_nonzero(first & second) > _SPARSE_LOCI / 3:
+        return None
+    mirror = draft.position[own].min() + draft.position[own].max() - draft.position
+    rival = sampler.restarted(Draft.unphased(data, np.where(own, mirror, draft.position)))
+    rival.phase(2)
+    return swept(rival, 2)
 
 
 def _regrown(sampler: Sampler, direction: int) -> Sampler | None:

@@ -13,6 +13,7 @@ from fastmap.runtime import Runtime
 from fastmap.screen.design import infer_design
 from fastmap.screen.duplicates import find_duplicates
 from fastmap.screen.panel import Panel, build_panel
+from fastmap.screen.parentage import find_strangers
 from fastmap.screen.suspects import suspect_features
 
 FEWEST_INDIVIDUALS = 15
@@ -46,7 +47,8 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
         for start in range(0, len(calls), _CHUNK)
     )
     missing_rate = np.asarray(missing) / len(calls)
-    flagged = {
+    flagged = {column: ("off-type", why) for column, why in find_strangers(panel).items()}
+    flagged |= {
         column: ("duplicate", f"of {genotypes.individuals[original]}")
         for column, original in find_duplicates(panel).items()
     }
@@ -54,7 +56,9 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
     dropped = empty + ([] if keep_all else list(flagged))
     flagged |= dict.fromkeys(empty, ("no calls", ""))
     if dropped:
-        _require_individuals(size - len(dropped), " besides duplicates and empty samples")
+        _require_individuals(
+            size - len(set(dropped)), " besides off-types, duplicates and empty samples"
+        )
         panel = panel.with_columns(np.setdiff1d(np.arange(size), dropped))
     return Screening(panel, flagged, missing_rate, suspect_features(genotypes, design))
 
