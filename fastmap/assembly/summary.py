@@ -6,11 +6,16 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from fastmap._version import __version__
 from fastmap.multipoint.inheritance import has_multipoint_model
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.screen.screening import Screening
+from fastmap.screen.suspects import NOT_A_CROSS
 from fastmap.settings import Settings
+
+_HOPELESS = 0.3
 
 
 def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> dict[str, Any]:
@@ -87,6 +92,10 @@ def _warnings(result: LinkageMap, screening: Screening, settings: Settings) -> l
         warnings.append(
             f"Ploidy {design.ploidy} has no multipoint model, so this is the network's rough map, "
             "without phase or true distances."
+        )
+    if result.phase is not None and (errors := np.median(result.markers["error_rate"])) > _HOPELESS:
+        warnings.append(
+            f"{NOT_A_CROSS}: a typical marker has {errors:.0%} of calls against the map."
         )
     if settings.groups not in (None, found := len(result.groups["group"])):
         warnings.append(f"The data support {found} groups, not the {settings.groups} asked for.")

@@ -9,6 +9,7 @@ import typer
 
 from fastmap.cli import mapping, reading
 from fastmap.cli.common import InputFile, Json, Seed, Threads
+from fastmap.cli.startup import load_igraph_without_plotting
 from fastmap.cli.terminal import progress_bar, show_map, show_remarks
 from fastmap.settings import CHOICES, Settings
 
@@ -82,6 +83,7 @@ def build(
         from fastmap.runtime import Runtime
 
         check_destination(out)
+        load_igraph_without_plotting()
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
             genotypes = read(

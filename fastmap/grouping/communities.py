@@ -20,6 +20,7 @@ from fastmap.screen.significance import (
 Indices = NDArray[np.int64]
 
 _NEIGHBOURS = 4
+_SMALL_SHARE = 0.15
 _SMALLEST_BRIDGE = 3  # a smaller piece may be one multi-locus marker, so it joins only one group
 
 
@@ -39,15 +40,21 @@ def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None)
     joining = max(linked, LEAST_JOINING_CORRELATION)
     label = np.arange(len(pieces))
     _join(label, link, large, joining if hint is None else chance_correlation(size, 50, 0.05), hint)
+    # Markers that sit on a few homologs only correlate weakly with the rest, however close.
+    sizes = np.bincount(label, [len(members) for members in pieces])[label]
+    if not panel.design.inbred and hint is None:
+        large &= sizes >= _SMALL_SHARE * sizes.max()
     alone = ~large
     if large.any():
         best = np.flatnonzero(large)[link[:, large].argmax(axis=1)]
         # A lone locus may well be unlinked, but a linked few are seldom a whole chromosome.
         lone, few = (chance_correlation(size, tests, risk) for risk in (0.002, 0.03))
-        least = np.array([lone if len(members) == 1 else few for members in pieces])
-        attached = alone & (link[:, large].max(axis=1) > least)
-        label[attached] = label[best[attached]]
-        alone &= ~attached
+        least = np.select([sizes == 1, sizes < _SMALLEST_BRIDGE], [lone, few], linked)
+        strength = link[:, large].max(axis=1)
+        for index in np.argsort(-strength, kind="stable"):
+            if alone[index] and strength[index] > least[index]:
+                moved = label == label[index]
+                label[moved], alone[moved] = label[best[index]], False
     _join(label, link, alone, joining, None)
     by_locus = np.empty(len(loci), np.int64)
     for members, group in zip(pieces, label, strict=True):

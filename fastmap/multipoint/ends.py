@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
+from fastmap.multipoint.lattice import likely_gap
 from fastmap.multipoint.relabelling import Match, decay_between, match, relabel
 from fastmap.multipoint.sampler import Draft
 from fastmap.multipoint.survey import Survey
 from fastmap.screen.significance import LEAST_JOINING_CORRELATION, chance_evidence
 
-_SUSPECT_GAP = 0.32  # -log of the correlation across it: 16 cM in a backcross
+# As -log of the correlation across it, in a dense map and a sparse one: 16 and 35 cM in a backcross.
+_SUSPECT_GAP = (0.32, 0.7)
 _SHORTEST_CHROMOSOME_CM = 45.0  # every meiosis needs a crossover, which makes 50
 _LEAST_CORRELATION_OF_FRAGMENTS = 0.3
 _WEAKEST_EVIDENCE = 4.0
@@ -37,7 +39,8 @@ def _decay_per_cm(model: Inheritance) -> float:
 
 def cut_at_gaps(model: Inheritance, draft: Draft) -> list[Draft]:
     order = np.argsort(draft.position, kind="stable")
-    cuts = np.flatnonzero(np.diff(draft.position[order]) * _decay_per_cm(model) > _SUSPECT_GAP) + 1
+    widest = np.clip(likely_gap(draft.position) * _decay_per_cm(model) / 2, *_SUSPECT_GAP)
+    cuts = np.flatnonzero(np.diff(draft.position[order]) * _decay_per_cm(model) > widest) + 1
     return [draft.take(part) for part in np.split(order, cuts)] if len(cuts) else [draft]
 
 
@@ -180,7 +183,8 @@ class Joiner:
         for left, right in pairwise(solid):
             expected = math.exp(-_decay_per_cm(self._model) * (starts[right] - stops[left]))
             seen, precision = decay_between(self._model, tips[left][1], tips[right][0], self._size)
-            if right > left + 1 and precision * expected * (expected / 2 - seen) > 1.5:
+            against = precision * expected * (expected / 2 - seen)  # a log-likelihood ratio
+            if right > left + 1 and expected > _LEAST_CORRELATION_OF_FRAGMENTS and against > 1.5:
                 gaps = starts[left + 1 : right + 1] - stops[left:right]
                 cuts.append(left + 1 + int(gaps.argmax()))
         return cuts

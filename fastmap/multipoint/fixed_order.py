@@ -25,7 +25,7 @@ Indices = NDArray[np.int64]
 
 _MOST_NODES = 2000  # beyond this, neighbouring markers share a node
 _MOST_SWEEPS = 60
-_SETTLED_CM = 0.03
+_SETTLED_CM = 0.01
 _STEP_CM = 0.5
 
 

@@ -78,7 +78,7 @@ def inheritance(design: Design, heterozygosity: float) -> Inheritance:
         chains = [selfed(gamete(design.ploidy, double_reduction=design.ploidy == 4))]
     else:
         homologs = design.parent_ploidy
-        chains = _full_sib(*homologs)
+        chains = full_sib(*homologs)
     rate = sum(chain.rates.sum(axis=2) @ chain.stationary for chain in chains)
     return Inheritance(design, pack(chains, homologs), np.asarray(rate), heterozygosity)
 
@@ -159,7 +159,7 @@ def joint(first: Chain, second: Chain) -> Chain:
     return Chain(copies, np.kron(first.stationary, second.stationary), rates)
 
 
-def _full_sib(first_ploidy: int, second_ploidy: int) -> list[Chain]:
+def full_sib(first_ploidy: int, second_ploidy: int) -> list[Chain]:
     first, second = (
         gamete(ploidy, double_reduction=2 < ploidy <= _HIGHEST_PLOIDY_WITH_DOUBLE_REDUCTION)
         for ploidy in (first_ploidy, second_ploidy)

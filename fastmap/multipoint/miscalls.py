@@ -14,7 +14,7 @@ from fastmap_kernels.confusion import shrink_confusions
 # adds this much error to the common matrix. The share of each kind is learned.
 _STRENGTH = np.array([2000.0, 80.0, 6.0])
 _EXTRA_ERROR = np.array([0.0, 0.005, 0.15])
-_LEAST_ERROR = 3e-4
+_LEAST_ERROR = 1e-4
 
 
 def slips(classes: int, rate: float) -> NDArray[np.float64]:
@@ -55,22 +55,33 @@ class ErrorModel:
         shrink_confusions(counts, pseudo_counts, np.log(self.shares), confusion, membership)
         return confusion + np.float32(1e-6), membership
 
-    def refit(self, counts: NDArray[np.float32]) -> tuple[ErrorModel, NDArray[np.float32]]:
-        """One EM step for the common matrix and the shares, and the rows' new matrices."""
+    def refit(
+        self, counts: NDArray[np.float32], double_crossovers: float
+    ) -> tuple[ErrorModel, NDArray[np.float32]]:
+        """One EM step for the common matrix and the shares, and the rows' new matrices.
+
+        `double_crossovers` is the chance of one around a marker. Where that exceeds the error
+        rate the two are hard to tell apart and EM crawls, so the step is lengthened.
+        """
         classes = len(self.common)
         confusion, membership = self.shrink(counts)
-        pooled = ((1 - 0.9 * membership[:, -1]) @ counts.reshape(len(counts), -1)).reshape(
-            classes, -1
-        )
+        pooled = (1 - 0.9 * membership[:, -1]) @ counts.reshape(len(counts), -1)
         # Which allele is counted is arbitrary, so the matrix must read the same both ways.
-        pooled = pooled + pooled[::-1, ::-1]
-        overall = 1 - np.trace(pooled) / max(pooled.sum(), 1e-9)
-        pooled += 10 * slips(classes, overall) + 0.5 * slips(classes, 0.1)
-        common = pooled / pooled.sum(axis=1, keepdims=True) @ slips(classes, _LEAST_ERROR)
-        shares = membership.sum(axis=0) + np.array([2.0, 0.5, 0.1])
+        pooled = (pooled + pooled[::-1]).reshape(classes, classes) / 2
+        calls, wrong = pooled.sum() + 1e-9, pooled.sum() - np.trace(pooled) + 1e-9
+        before = pooled.sum(axis=1) @ (1 - np.diag(self.common)) / calls + 1e-12
+        # One call is discounted, so that errors which the data hardly ask for die out.
+        rate = max(wrong - 1, wrong / 4) / calls
+        if rate < before:
+            rate *= (rate / before) ** min(double_crossovers / before, 3)
+        rate = float(np.clip(rate, _LEAST_ERROR, 0.6))
+        pooled += 5 * slips(classes, min(wrong / calls, 0.6))
+        common = pooled / pooled.sum(axis=1, keepdims=True) * min(rate * calls / wrong, 1)
+        common = np.maximum(common, slips(classes, _LEAST_ERROR)) * (1 - np.eye(classes))
+        common += np.diag(1 - common.sum(axis=1))
+        shares = membership.sum(axis=0) + np.array([2.0, 0.1, 0.05])
         model = ErrorModel(common, shares / shares.sum())
-        settled = np.abs(common - self.common).max() < 0.1 * overall
-        return model, confusion if settled else model.shrink(counts)[0]
+        return model, confusion if abs(rate - before) < 0.1 * rate else model.shrink(counts)[0]
 
 
 def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -23,11 +23,12 @@ from fastmap.multipoint.off_types import find_off_types
 from fastmap.multipoint.sampler import Draft, Sampler
 from fastmap.multipoint.search import first_survey, improve, swept
 from fastmap.multipoint.survey import Survey, Tally
-from fastmap.runtime import Runtime
+from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 
 Indices = NDArray[np.int64]
+_Task = tuple[Inheritance, Observations, tuple[int, ...]]
 
 _CORE_LOCI = 300  # a group's order is searched on this many
 _SCAFFOLD_LOCI = 1000  # a group, on average: these define the haplotypes, the rest are only placed
@@ -68,15 +69,14 @@ def refine(
     model, screened = inheritance_of(panel), panel.individuals
     with runtime.stage("order"):
         groups = sorted(groups, key=len, reverse=True)
-        tasks = [
+        tasks: list[_Task] = [
             (model, Observations.of(panel, loci[:_CORE_LOCI]), (settings.seed, 0, index))
             for index, loci in enumerate(groups)
         ]
         if executor is None:
-            surveys = runtime.map(lambda task: first_survey(*task), tasks, report=True)
+            surveys = runtime.map(_search, tasks, report=True)
         else:
-            futures = [executor.submit(first_survey, *task) for task in tasks]
-            surveys = [future.result() for future in futures]
+            surveys = _search_on(executor, tasks)
         screening = reduce(add, (survey.tally for survey in surveys))
         panel, off_types = set_aside(panel, screening, settings.keep_all)
         if panel.source.likelihoods is None:
@@ -88,12 +88,41 @@ def refine(
     with runtime.stage("regroup"):
         if len(panel.individuals) < len(screened) or panel.sample_errors is not None:
             surveys = genome.improve([survey.draft for survey in surveys])
-        for _ in range(_ROUNDS):
-            surveys = genome.absorb(genome.regroup(surveys))
         surveys = genome.regroup(surveys)
+        for _ in range(_ROUNDS):
+            grown = genome.absorb(surveys)
+            before, surveys = surveys, genome.regroup(grown)
+            if surveys == before:
+                break
     with runtime.stage("positions"):
         fitted = genome.finish(surveys)
     return Refinement(panel, model, fitted, off_types, screening)
+
+
+def _unchanged(chain: list[Draft], surveys: list[Survey]) -> Survey | None:
+    """The survey whose pieces the chain merely puts back as they were."""
+    loci = np.sort(np.concatenate([draft.loci for draft in chain]))
+    for survey in surveys:
+        if len(survey.draft) == len(loci) and np.array_equal(np.sort(survey.draft.loci), loci):
+            ours = reduce(Draft.plus, chain)
+            before, after = (d.position[np.argsort(d.loci)] for d in (survey.draft, ours))
+            steps = np.diff(after[np.argsort(before)])
+            return survey if (steps >= 0).all() or (steps <= 0).all() else None
+    return None
+
+
+def _search_on(executor: Executor, tasks: list[_Task]) -> list[Survey]:
+    futures = [executor.submit(_search, task) for task in tasks]
+    try:
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _search(task: _Task) -> Survey:
+    with single_threaded_blas:  # this may be another process
+        return first_survey(*task)
 
 
 class _Genome:
@@ -142,10 +171,11 @@ class _Genome:
         chains = [chains[i] for i in substantial(sizes, self.settings.groups) if sizes[i] > 1]
         if not chains:
             raise NoLinkageError("no linkage found: no group of markers fits the multipoint model")
-        by_locus = {piece.draft.loci[0]: piece for piece in pieces}
-        whole = [by_locus[chain[0].loci[0]] for chain in chains if len(chain) == 1]
-        joined = self.improve([reduce(Draft.plus, chain) for chain in chains if len(chain) > 1])
-        return sorted(whole + joined, key=lambda survey: -len(survey.draft))
+        settled = [_unchanged(chain, pieces + surveys) for chain in chains]
+        changed = [chain for chain, survey in zip(chains, settled, strict=True) if survey is None]
+        whole = [survey for survey in settled if survey is not None]
+        whole += self.improve([reduce(Draft.plus, chain) for chain in changed])
+        return sorted(whole, key=lambda survey: (-len(survey.draft), survey.draft.loci.min()))
 
     def _share_out(self, surveys: list[Survey], limit: int) -> list[Indices]:
         """The first `limit` loci that no group holds, by the group that they most resemble."""

@@ -193,7 +193,8 @@ class Sampler:
                 self.data.weight, draws, move, self.found,
             )  # fmt: skip
         self._moved |= move
-        errors, markers.confusion[:] = self.draft.errors.refit(self.found.confusions)
+        between = np.ptp(self.draft.position) / (100 * size) * self.model.crossover_rate.sum()
+        errors, markers.confusion[:] = self.draft.errors.refit(self.found.confusions, between**2)
         self.draft = replace(
             self.draft,
             position=lattice.position[markers.node] if move else self.draft.position,

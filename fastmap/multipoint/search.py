@@ -33,10 +33,10 @@ def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) 
         sampler.phase(2)
         sampler.sweep(stretch=False)
         rivals.append(swept(sampler, 2))
-    # With few markers a start's first sweeps say little of where it ends, and following up is cheap.
+    # With few markers, first sweeps say little of where a start ends, and following up is cheap.
     if len(data.loci) >= _SPARSE_LOCI or model.design.inbred:
-        rivals = [max(rivals, key=Sampler.log_likelihood)]
-    return Survey.of(max(map(improve, rivals), key=Sampler.log_likelihood))
+        rivals = [max(rivals, key=_merit)]
+    return Survey.of(max(map(improve, rivals), key=_merit))
 
 
 def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]:
@@ -51,6 +51,12 @@ def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]
     return [rough_positions(coordinate, strength, design) for coordinate in coordinates]
 
 
+def _merit(sampler: Sampler) -> float:
+    """The log-likelihood, with a prior that decides for the shorter of two equally likely maps."""
+    length = np.ptp(sampler.draft.position) + 20
+    return sampler.log_likelihood() - min(len(sampler.draft) - 2, 30) * float(np.log(length))
+
+
 def swept(sampler: Sampler, sweeps: int) -> Sampler:
     for _ in range(sweeps):
         sampler.sweep()
@@ -60,10 +66,11 @@ def swept(sampler: Sampler, sweeps: int) -> Sampler:
 def improve(sampler: Sampler) -> Sampler:
     """Try larger changes than a sweep makes, and keep those that raise the likelihood."""
     sampler = swept(sampler, 2)
-    best = sampler.log_likelihood()
+    best = _merit(sampler)
     moves = [
         (_unswitched, _MOST_TRIALS),
-        (_mirrored, 1),
+        (partial(_mirrored, about_shared=False), 1),
+        (partial(_mirrored, about_shared=True), 1),
         (_reordered, _MOST_TRIALS),
         (partial(_regrown, direction=-1), 1),
         (partial(_regrown, direction=1), 1),
@@ -72,7 +79,7 @@ def improve(sampler: Sampler) -> Sampler:
     for move, trials in moves:
         for _ in range(trials):
             rival = move(sampler)
-            if rival is None or (score := swept(rival, 2).log_likelihood()) <= best:
+            if rival is None or (score := _merit(swept(rival, 2))) <= best:
                 break
             sampler, best = rival, score
     return sampler
@@ -91,7 +98,7 @@ def _reordered(sampler: Sampler) -> Sampler | None:
     return rival
 
 
-def _mirrored(sampler: Sampler) -> Sampler | None:
+def _mirrored(sampler: Sampler, about_shared: bool) -> Sampler | None:
     """Turn one parent's markers round. Only those that both parents share tie the two together."""
     model, data, draft = sampler.model, sampler.data, sampler.draft
     if not model.two_parents:
@@ -100,10 +107,11 @@ def _mirrored(sampler: Sampler) -> Sampler | None:
     first, second = (
         data.per_locus(np.ptp(bits[:, part], axis=1)) > 0 for part in parent_slices(model)
     )
-    own = first & ~second
-    if own.sum() < 2 or np.count_nonzero(first & second) > _SPARSE_LOCI / 3:
+    own, shared = first & ~second, first & second
+    if own.sum() < 2 or not 0 < shared.sum() <= _SPARSE_LOCI / 3:
         return None
-    mirror = draft.position[own].min() + draft.position[own].max() - draft.position
+    pivots = draft.position[shared if about_shared else own]
+    mirror = pivots.min() + pivots.max() - draft.position
     rival = sampler.restarted(Draft.unphased(data, np.where(own, mirror, draft.position)))
     rival.phase(2)
     return swept(rival, 2)
