@@ -19,28 +19,24 @@ from fastmap.multipoint.sampler import Draft
 from fastmap.multipoint.survey import Survey
 from fastmap.screen.significance import LEAST_JOINING_CORRELATION, chance_evidence
 
-# As -log of the correlation across it, in a dense map and a sparse one: 16 and 35 cM in a backcross.
+# -log of the correlation across it, in a dense map and a sparse one: 16 and 35 cM in a backcross.
 _SUSPECT_GAP = (0.32, 0.7)
 _SHORTEST_CHROMOSOME_CM = 45.0  # every meiosis needs a crossover, which makes 50
 _LEAST_CORRELATION_OF_FRAGMENTS = 0.3
 _WEAKEST_EVIDENCE = 4.0
-_CLOSE_WHEN_INSIDE = 0.55
+_CLOSE_WHEN_INSIDE = 0.5
 _CLOSE_WHEN_DISTORTED = 0.65
-_DEPTHS = (0, 3, 6)  # in anchors
+_DEPTHS = (0, 2, 4, 6, 8)  # in anchors
 _FEWEST_LOCI = 5  # fewer may be nothing but markers that read two loci at once
 
 End = tuple[int, int]
 """A piece's index, and 0 for its start or 1 for its end."""
 
 
-def _decay_per_cm(model: Inheritance) -> float:
-    return 0.04 * (1 - model.heterozygosity) if model.design.population == "ril" else 0.02
-
-
 def cut_at_gaps(model: Inheritance, draft: Draft) -> list[Draft]:
     order = np.argsort(draft.position, kind="stable")
-    widest = np.clip(likely_gap(draft.position) * _decay_per_cm(model) / 2, *_SUSPECT_GAP)
-    cuts = np.flatnonzero(np.diff(draft.position[order]) * _decay_per_cm(model) > widest) + 1
+    widest = np.clip(likely_gap(draft.position) * model.decay_per_cm / 2, *_SUSPECT_GAP)
+    cuts = np.flatnonzero(np.diff(draft.position[order]) * model.decay_per_cm > widest) + 1
     return [draft.take(part) for part in np.split(order, cuts)] if len(cuts) else [draft]
 
 
@@ -83,13 +79,13 @@ class Joiner:
         return haplotypes[-1 - depth if end[1] else depth]
 
     def _links(self) -> list[_Link]:
-        """Poor markers blur a long piece's very end, so fragments also try a little inside it."""
+        """Poor markers blur the very ends, so a fragment's links are also tried a little inside."""
         tips = [
             ((index, side), depth)
             for index, piece in enumerate(self._pieces)
             for side in (0, 1)
             for depth in _DEPTHS
-            if 4 * depth < len(piece.haplotypes)
+            if 2 * depth < len(piece.haplotypes)
         ]
         copies = np.stack([self._tip(*tip) for tip in tips])
         centred = copies - copies.mean(axis=2, keepdims=True)
@@ -97,10 +93,9 @@ class Joiner:
         flat, shape = centred.reshape(-1, centred.shape[2]), copies.shape[:2]
         closest = np.abs(flat @ flat.T).reshape(*shape, *shape).max(axis=(1, 3))
         piece, inside = np.array([(end[0], depth > 0) for end, depth in tips]).T
-        allowed = (inside == 0) | ((inside == 0) & (self._length[piece] < _SHORTEST_CHROMOSOME_CM))[
-            :, None
-        ]
-        tried = np.triu(allowed & allowed.T & (piece != piece[:, None]))
+        short = self._length[piece] < _SHORTEST_CHROMOSOME_CM
+        allowed = short | short[:, None] | (inside + inside[:, None] == 0)
+        tried = np.triu(allowed & (piece != piece[:, None]))
         # Population structure distorts ratios, and makes distorted loci correlate without linkage.
         chains = self._model.chains
         mendelian = np.einsum("cs,csh->h", chains.stationary, chains.copies)
@@ -152,7 +147,7 @@ class Joiner:
             self._loci[first] += self._loci[second]
 
     def _gap(self, found: Match) -> float:
-        return -math.log(max(found.correlation, 0.2)) / _decay_per_cm(self._model)
+        return -math.log(max(found.correlation, 0.2)) / self._model.decay_per_cm
 
     def _walk(self, start: End, hint: int | None) -> list[list[Draft]]:
         drafts: list[Draft] = []
@@ -181,7 +176,7 @@ class Joiner:
         solid = [index for index, draft in enumerate(drafts) if len(draft) >= _FEWEST_LOCI]
         cuts = []
         for left, right in pairwise(solid):
-            expected = math.exp(-_decay_per_cm(self._model) * (starts[right] - stops[left]))
+            expected = math.exp(-self._model.decay_per_cm * (starts[right] - stops[left]))
             seen, precision = decay_between(self._model, tips[left][1], tips[right][0], self._size)
             against = precision * expected * (expected / 2 - seen)  # a log-likelihood ratio
             if right > left + 1 and expected > _LEAST_CORRELATION_OF_FRAGMENTS and against > 1.5:

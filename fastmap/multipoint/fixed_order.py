@@ -32,6 +32,8 @@ _STEP_CM = 0.5
 class _FixedOrder(Sampler):
     """Gives each marker a node of its own, which it never leaves."""
 
+    _doubt = 5.0  # the classical estimate, without errors, stands unless errors are plain
+
     def _arrange(self, step: float, margin: float) -> tuple[Lattice, Indices]:
         return lattice_through(self.draft.position, step)
 

@@ -52,6 +52,23 @@ class Inheritance:
     def two_parents(self) -> bool:
         return self.design.population == "f1"
 
+    @property
+    def decay_per_cm(self) -> float:
+        """The rate at which the correlation of a homolog's copies at two loci falls."""
+        if self.design.population != "ril":
+            return 0.02
+        left = self.heterozygosity
+        return float(0.02 * (2 + left * np.log2(left) / (1 - left)))
+
+    def double_crossovers(self, spacing_cm: float) -> tuple[float, float]:
+        """The chain's chance of one around a marker, and the share that it misses.
+
+        Junctions from successive generations of selfing cluster: their coincidence is 1.5.
+        """
+        expansion = self.decay_per_cm / 0.02
+        chance = self.crossover_rate.sum() * expansion * (spacing_cm / 100) ** 2
+        return float(chance), (expansion - 1) / 2
+
 
 def has_multipoint_model(design: Design) -> bool:
     return design.inbred or (design.ploidy in (2, 3, 4, 6, 8) and max(design.parent_ploidy) <= 8)

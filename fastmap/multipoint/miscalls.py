@@ -56,12 +56,14 @@ class ErrorModel:
         return confusion + np.float32(1e-6), membership
 
     def refit(
-        self, counts: NDArray[np.float32], double_crossovers: float
+        self, counts: NDArray[np.float32], double_crossovers: float, clustering: float, doubt: float
     ) -> tuple[ErrorModel, NDArray[np.float32]]:
         """One EM step for the common matrix and the shares, and the rows' new matrices.
 
-        `double_crossovers` is the chance of one around a marker. Where that exceeds the error
-        rate the two are hard to tell apart and EM crawls, so the step is lengthened.
+        `double_crossovers` is the chance of one around a marker, and `clustering` the share by
+        which they outnumber the Markov chain's. They look like errors, so in a sparse map EM
+        crawls and the step is lengthened, and a rate within `doubt` standard deviations of their
+        count is taken for none.
         """
         classes = len(self.common)
         confusion, membership = self.shrink(counts)
@@ -70,8 +72,9 @@ class ErrorModel:
         pooled = (pooled + pooled[::-1]).reshape(classes, classes) / 2
         calls, wrong = pooled.sum() + 1e-9, pooled.sum() - np.trace(pooled) + 1e-9
         before = pooled.sum(axis=1) @ (1 - np.diag(self.common)) / calls + 1e-12
-        # One call is discounted, so that errors which the data hardly ask for die out.
-        rate = max(wrong - 1, wrong / 4) / calls
+        lookalikes = double_crossovers * calls
+        negligible = wrong < clustering * lookalikes + doubt * np.sqrt(lookalikes)
+        rate = wrong / calls / (4 if negligible else 1)
         if rate < before:
             rate *= (rate / before) ** min(double_crossovers / before, 3)
         rate = float(np.clip(rate, _LEAST_ERROR, 0.6))
@@ -80,8 +83,15 @@ class ErrorModel:
         common = np.maximum(common, slips(classes, _LEAST_ERROR)) * (1 - np.eye(classes))
         common += np.diag(1 - common.sum(axis=1))
         shares = membership.sum(axis=0) + np.array([2.0, 0.1, 0.05])
+        shares[1] *= 0.01 if negligible else 1
         model = ErrorModel(common, shares / shares.sum())
-        return model, confusion if abs(rate - before) < 0.1 * rate else model.shrink(counts)[0]
+        if abs(rate - before) > 0.1 * rate:
+            confusion = model.shrink(counts)[0]
+        if negligible:
+            seen = counts.sum(axis=(1, 2))
+            chance = double_crossovers * (1 + clustering) * seen
+            confusion[error_rates(counts) * seen < chance + 3 * np.sqrt(chance)] = common
+        return model, confusion
 
 
 def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:

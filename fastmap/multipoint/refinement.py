@@ -230,7 +230,6 @@ class _Genome:
         poor = np.zeros(len(pieces), bool)
         for rate in (missing, wrong):
             poor |= rate > 2.5 * np.median(np.repeat(rate, sizes)) + 0.03
-        poor &= sizes < np.median(np.repeat(sizes, sizes)) / 2
         poor &= np.array([np.ptp(piece.draft.position) for piece in pieces]) < 70
         return list(compress(pieces, ~poor))
 

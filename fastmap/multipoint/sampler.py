@@ -140,6 +140,8 @@ def pattern_confusion(errors: ErrorModel) -> NDArray[np.float32]:
 class Sampler:
     """Holds a group in the kernels' layout while its draft is improved."""
 
+    _doubt = 2.5  # see `ErrorModel.refit`
+
     def __init__(
         self, model: Inheritance, data: Observations, draft: Draft, random: np.random.Generator
     ) -> None:
@@ -193,8 +195,10 @@ class Sampler:
                 self.data.weight, draws, move, self.found,
             )  # fmt: skip
         self._moved |= move
-        between = np.ptp(self.draft.position) / (100 * size) * self.model.crossover_rate.sum()
-        errors, markers.confusion[:] = self.draft.errors.refit(self.found.confusions, between**2)
+        doubles = self.model.double_crossovers(np.ptp(self.draft.position) / size)
+        errors, markers.confusion[:] = self.draft.errors.refit(
+            self.found.confusions, *doubles, self._doubt
+        )
         self.draft = replace(
             self.draft,
             position=lattice.position[markers.node] if move else self.draft.position,

@@ -15,10 +15,13 @@ _NORMAL_95 = 1.6449
 def reported_gaps(model: Inheritance, gaps_cm: Doubles, map_function: str) -> Doubles:
     """Convert the gaps between neighbouring markers, as a two-point mapper would state them."""
     if model.design.population == "ril":
-        # The chain is Markov and an inbred line is not: match Haldane and Waddington across gaps.
-        recombinant = -np.expm1(-0.04 * gaps_cm) / 2
-        inbred = -50 * np.log1p(-np.minimum(recombinant / (1 - recombinant), 1 - 1e-6))
-        gaps_cm = gaps_cm + (1 - 2 * model.heterozygosity) * (inbred - gaps_cm)
+        # The chain is Markov and an inbred line is not, so match the line's exact correlation
+        # across each gap: a geometric sum over the generations of selfing.
+        true_cm = np.concatenate([[0], np.geomspace(0.01, 500, 400)])
+        half, generations = np.exp(-0.02 * true_cm) / 2, -np.log2(model.heterozygosity)
+        covariance = half * (1 - half**generations) / (1 - half)
+        markov_cm = np.log(covariance[0] / covariance) / model.decay_per_cm
+        gaps_cm = np.interp(gaps_cm, markov_cm, true_cm)
     if map_function == "kosambi":
         gaps_cm = 50 * np.arctanh(np.minimum(-np.expm1(-0.02 * gaps_cm), 1 - 1e-9))
     return gaps_cm

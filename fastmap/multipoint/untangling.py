@@ -25,9 +25,7 @@ def reorder(model: Inheritance, draft: Draft, posterior: Posterior) -> Draft | N
         return None
     knots = np.sort(occupied[np.argsort(-crowd, kind="stable")[:_MOST_KNOTS]])
     copies = posterior.copies(model, knots)
-    per_cm = 2 * model.crossover_rate.sum() * copies.shape[2] / 100
-    if model.design.population == "ril":
-        per_cm = 8 * copies.shape[2] / 100
+    per_cm = model.crossover_rate.sum() * model.decay_per_cm * copies.shape[2]
     flat = copies.reshape(len(knots), -1)
     distance = np.zeros((len(knots) + 1,) * 2)
     for index, knot in enumerate(flat):

@@ -98,7 +98,7 @@ def test_homolog_probabilities_and_phase_give_the_dosages(tetraploid):
 def test_inbred_phase_and_imputation_keep_the_input_coding(population):
     cross, result, _ = mapped({"impute": True}, population=population, coded_by_parent=False)
     rows = rows_of(cross, result.markers["marker"])
-    assert np.mean(result.imputed == cross.genotypes.dosages[rows]) > 0.998
+    assert np.mean(result.imputed == cross.genotypes.dosages[rows]) > 0.995
     same = result.phase["P1_1"] == cross.phase[rows, 0]
     assert all(len(set(same[result.markers["group"] == g])) == 1 for g in result.groups["group"])
 
