@@ -20,6 +20,7 @@ from fastmap.cli.export import export
 from fastmap.cli.inspect import inspect
 from fastmap.cli.plot import plot
 from fastmap.cli.simulate import simulate
+from fastmap.cli.startup import tune_interpreter
 from fastmap.errors import FastmapError
 
 _INTERRUPTED = 130
@@ -64,8 +65,7 @@ def _leave_at_once() -> None:
 def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
-    # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
-    gc.set_threshold(200_000, 20, 100)
+    tune_interpreter()
     try:
         app(prog_name="fastmap")
     except FastmapError as error:

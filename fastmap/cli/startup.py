@@ -1,9 +1,20 @@
-"""Savings in start-up time that a command may make, and a library must not."""
+"""Savings of time that a command may make, and a library must not."""
 
 from __future__ import annotations
 
+import gc
+import os
 import sys
 from importlib import import_module
+
+
+def tune_interpreter() -> None:
+    # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
+    gc.set_threshold(200_000, 20, 100)
+    # A thread that returns from a kernel would wait 5 ms for the GIL, longer than the kernel took.
+    sys.setswitchinterval(1e-4)
+    # BLAS is held to one thread anyway, and its idle pool spins at start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def load_igraph_without_plotting() -> None:

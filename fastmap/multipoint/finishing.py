@@ -93,10 +93,10 @@ def _finest_step(sampler: Sampler) -> float:
     model, draft = sampler.model, sampler.draft
     between_crossovers = 100 / (sampler.data.individuals * model.crossover_rate.sum())
     between_markers = np.ptp(draft.position) / len(draft)
-    affordable = (
-        0.08 if model.chains.states.sum() <= 4 else 0.5 if max(model.homologs) <= 4 else 0.7
-    )
-    return float(np.clip(max(between_crossovers, between_markers) / 2, affordable, 1.0))
+    if model.chains.states.sum() <= 4:
+        return float(np.clip(max(between_crossovers, between_markers) / 2, 0.08, 1.0))
+    affordable = 0.2 if max(model.homologs) <= 4 else 0.7
+    return float(np.clip(max(between_crossovers / 2, between_markers), affordable, 1.0))
 
 
 def describe_group(

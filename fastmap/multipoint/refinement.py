@@ -31,7 +31,7 @@ Indices = NDArray[np.int64]
 _Task = tuple[Inheritance, Observations, tuple[int, ...]]
 
 _CORE_LOCI = 300  # a group's order is searched on this many
-_SCAFFOLD_LOCI = 1000  # a group, on average: these define the haplotypes, the rest are only placed
+_SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
 _ROUNDS = 2
 _SMALL_SHARE = 0.1
 
