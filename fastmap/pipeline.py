@@ -138,7 +138,8 @@ def run_stages(
             raise NoLinkageError(" ".join([f"{error}.", *screening.warnings])) from None
         with runtime.stage("tables"):
             result = _assemble(genotypes, screening, built, settings)
-    summary = summarise(result, screening, settings) | {"seconds": dict(runtime.seconds)}
+    summary = summarise(result, screening, settings)
+    summary["seconds"] = dict(runtime.seconds)
     summary["notes"] += built.notes
     for warning in summary["warnings"]:
         _log.warning(warning)

@@ -16,7 +16,10 @@ def demo(out: mapping.Out = Path("fastmap-demo")) -> None:
     from fastmap.simulation import simulate
 
     cross = simulate(ploidy=4, chromosomes=6, markers=900, error_rate=0.01, missing_rate=0.03)
-    cross.save(out / "cross")
-    build(next((out / "cross").glob("genotypes.*")), out / "map")
-    typer.echo(f"\nAgainst the true map:\n{compare(out / 'map', cross)}")
+    build(cross.save(out / "cross"), out / "map")
+    score = compare(out / "map", cross).summary
+    typer.echo(
+        f"\nThe true map has {score['chromosomes']} chromosomes and {cross.length_cm:.0f} cM. "
+        f"The order agrees with it at Kendall's tau {score['tau']:.3f}."
+    )
     typer.echo(f"\nOpen {out / 'map' / 'report.html'} in a browser.")

@@ -52,7 +52,7 @@ def implied_correlation(precision: csr_array) -> Doubles:
     """Partial correlations vanish off the edges, so MDS takes the correlations they imply."""
     covariance = np.linalg.pinv(precision.toarray(), hermitian=True)
     scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-12
-    return covariance / scale / scale[:, None]
+    return np.asarray(covariance / scale / scale[:, None], np.float64)
 
 
 def rcm_coordinate(precision: csr_array) -> Doubles:
@@ -73,4 +73,4 @@ def rough_positions(coordinate: Doubles, strength: NDArray[np.float32], design: 
     width = max(size // 8, 1)
     near, far = (by_lag[:1], by_lag[1:2]) if size < 8 else np.split(by_lag[1 : 1 + 2 * width], 2)
     spacing = np.log((near.mean() + 1e-6) / (far.mean() + 1e-6)) / (decay_per_cm * width)
-    return rank * float(np.clip(spacing, 1 / size, min(30, 400 / size)))
+    return rank.astype(np.float64) * float(np.clip(spacing, 1 / size, min(30, 400 / size)))

@@ -36,7 +36,10 @@ def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
     size = np.searchsorted(rows, _SAMPLE_OF_INBRED if panel.design.inbred else _SAMPLE_OF_OUTBRED)
     sample, others = loci[:size], loci[size : size + _SEARCHED_FOR_GAPS]
     _, strength = nearest_loci(panel, others, sample, 1, runtime)
-    covered = max(chance_correlation(panel.effective_size, size, 0.01), 0.6 * np.median(strength))
+    covered = max(
+        chance_correlation(panel.effective_size, len(sample), 0.01),
+        0.6 * float(np.median(strength)),
+    )
     return np.concatenate([sample, others[strength[:, 0] < covered][:300]])
 
 

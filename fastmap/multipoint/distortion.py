@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.observations import Observations, best_shares_log_likelihood
-from fastmap.multipoint.sampler import Draft
 from fastmap.multipoint.survey import pattern_bits
 from fastmap.screen.segregation import offspring_ratios
 

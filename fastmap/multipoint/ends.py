@@ -12,10 +12,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import likely_gap
 from fastmap.multipoint.relabelling import Match, decay_between, match, relabel
-from fastmap.multipoint.sampler import Draft
 from fastmap.multipoint.survey import Survey
 from fastmap.screen.significance import LEAST_JOINING_CORRELATION, chance_evidence
 
@@ -138,7 +138,7 @@ class Joiner:
         chains = np.unique(self._chain)
         large = self._loci >= 0.1 * self._loci.max()
         if hint is not None and large[first] and large[second]:
-            believed = (believed or forced) and np.count_nonzero(large[chains]) > hint
+            believed = (believed or forced) and int(large[chains].sum()) > hint
         if believed:
             self._partner[link.first], self._partner[link.second] = link.second, link.first
             self._depth[link.first], self._depth[link.second] = link.depths

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.distortion import segregation_p
-from fastmap.multipoint.lattice import nearest
+from fastmap.multipoint.draft import Posterior
+from fastmap.multipoint.lattice import confine, nearest
 from fastmap.multipoint.locator import Located, chunks, least_support, locate
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.pairing import describe_pairing
-from fastmap.multipoint.sampler import DENSE_LOCI, Posterior, Sampler
+from fastmap.multipoint.sampler import DENSE_LOCI, Sampler
 from fastmap.multipoint.scale import convert, half_widths
 from fastmap.multipoint.survey import Tally, corrected_calls, pattern_bits, tally
 from fastmap.runtime import checkpoint
@@ -80,9 +81,10 @@ def finish_group(
         )
 
     parts = [Located(draft, variance + np.var(means, axis=0), error_rate)]
+    confined = replace(posterior, lattice=confine(posterior.lattice, draft.position))
     for loci in chunks(others, sampler.data.individuals):
         checkpoint()
-        found = locate(model, Observations.of(panel, loci), draft, posterior)
+        found = locate(model, Observations.of(panel, loci), draft, confined)
         parts.append(found.take(found.draft.support > least_support(model, panel.n_loci)))
     position = np.concatenate([averaged, *(to_average(p.draft.position) for p in parts[1:])])
     return describe_group(panel, sampler, posterior, parts, position, to_average, settings)

@@ -8,13 +8,14 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.finishing import FittedGroup, describe_group
 from fastmap.multipoint.inheritance import Inheritance, inheritance_of
 from fastmap.multipoint.lattice import lattice_through
 from fastmap.multipoint.locator import Located
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.refinement import Refinement, set_aside
-from fastmap.multipoint.sampler import Draft, Sampler
+from fastmap.multipoint.sampler import Sampler
 from fastmap.multipoint.untangling import unswitch
 from fastmap.runtime import Runtime
 from fastmap.screen.panel import Panel

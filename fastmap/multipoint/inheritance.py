@@ -16,7 +16,7 @@ from fastmap.screen.design import Design
 from fastmap.screen.panel import Panel
 from fastmap_kernels.hmm import Chains
 
-Matrix = NDArray[np.float64]
+Matrix = NDArray[np.floating]
 
 _DOUBLE_REDUCTION = 0.04  # prior share of gametes; the data move the posterior from there
 _HIGHEST_PLOIDY_WITH_DOUBLE_REDUCTION = 6
@@ -159,7 +159,7 @@ def selfed(parent: Chain) -> Chain:
     copies, merged = np.unique(summed, axis=0, return_inverse=True)
     merged = merged.reshape(size, size)
     weight = np.outer(parent.stationary, parent.stationary)
-    stationary = np.bincount(merged.ravel(), weight.ravel())
+    stationary = np.bincount(merged.ravel(), weight.ravel()).astype(np.float64)
     source, target = np.nonzero(parent.rates[0])
     flux = np.zeros((len(copies), len(copies)))
     either_gamete = 2 * parent.rates[0, source, target, None] * weight[source]

@@ -59,6 +59,13 @@ def likely_gap(position: Doubles) -> float:
     return 6 * float(np.ptp(position)) / len(position)
 
 
+def confine(lattice: Lattice, position: Doubles) -> Lattice:
+    """Close the margins but for a likely gap: of very many markers, a poor one would go there."""
+    reach = likely_gap(position) + 0.5
+    beyond = np.abs(lattice.position - np.clip(lattice.position, position.min(), position.max()))
+    return lattice._replace(log_prior=lattice.log_prior - 1e3 * np.maximum(beyond - reach, 0))
+
+
 def stragglers(position: Doubles) -> NDArray[np.bool_]:
     """The few markers strung out beyond the ends of a far denser map.
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft, Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import nearest
 from fastmap.multipoint.miscalls import error_rates
 from fastmap.multipoint.observations import Observations
-from fastmap.multipoint.sampler import Draft, Posterior, new_placements, pattern_confusion
+from fastmap.multipoint.sampler import new_placements, pattern_confusion
 from fastmap.runtime import Runtime
 from fastmap.screen.panel import Panel
 from fastmap_kernels.placement import place

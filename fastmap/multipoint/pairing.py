@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.relabelling import parent_slices
-from fastmap.multipoint.sampler import Posterior
 
 _LAG_ANCHORS = 4
 

@@ -10,8 +10,8 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import Inheritance
-from fastmap.multipoint.sampler import Draft
 
 Indices = NDArray[np.int64]
 Copies = NDArray[np.float32]  # (homologs, individuals)

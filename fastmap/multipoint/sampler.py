@@ -7,12 +7,13 @@ averaged, so that the distances and error rates estimated from them are not bias
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft, Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import (
     WIDEST_STEP_CM,
@@ -45,86 +46,9 @@ _SWEEP_MARGIN_CM = 12.0
 _LANDING_MARGIN_CM = 30.0
 _PATTERN_SLACK = 0.02
 _POOR_MARKER = 0.2
+_MERE_TUFT = 0.02
 _MANY_POOR = 0.03  # in a cleaner panel, a lone marker beyond the end is believed
 _SHARE_REACH_CM = 8.0
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Draft:
-    """A group's map so far. `pattern` and `confusion` go by row, the rest by locus.
-
-    `first_share` is the first parent's part of the recombination near the locus, and `support`
-    the log-likelihood ratio of the locus's place against no linkage.
-    """
-
-    loci: Indices
-    first_row: Indices
-    position: Doubles
-    first_share: Doubles
-    support: Doubles
-    pattern: Indices
-    confusion: NDArray[np.float32]
-    errors: ErrorModel
-
-    @classmethod
-    def unphased(cls, data: Observations, position: Doubles) -> Draft:
-        rows, classes = data.counts.shape
-        errors = ErrorModel.vague(classes)
-        return cls(
-            loci=data.loci,
-            first_row=data.first_row,
-            position=position,
-            first_share=np.full(len(position), 0.5),
-            support=np.zeros(len(position)),
-            pattern=np.full(rows, -1),
-            confusion=np.tile(errors.common.astype(np.float32), (rows, 1, 1)),
-            errors=errors,
-        )
-
-    def __len__(self) -> int:
-        return len(self.loci)
-
-    def take(self, chosen: Indices) -> Draft:
-        rows, first_row = ragged_take(self.first_row, chosen)
-        return replace(
-            self,
-            loci=self.loci[chosen],
-            first_row=first_row,
-            position=self.position[chosen],
-            first_share=self.first_share[chosen],
-            support=self.support[chosen],
-            pattern=self.pattern[rows],
-            confusion=self.confusion[rows],
-        )
-
-    def plus(self, other: Draft) -> Draft:
-        joined = {
-            name: np.concatenate([getattr(self, name), getattr(other, name)])
-            for name in ("loci", "position", "first_share", "support", "pattern", "confusion")
-        }
-        first_row = np.concatenate([self.first_row, other.first_row[1:] + self.first_row[-1]])
-        return replace(self, first_row=first_row, **joined)
-
-    def share_at(self, position: Doubles) -> Doubles:
-        order = np.argsort(self.position)
-        return np.interp(position, self.position[order], self.first_share[order])
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """The hidden states along a lattice, given some markers."""
-
-    lattice: Lattice
-    states: NDArray[np.float32]  # (chains, nodes, blocks, states, LANES)
-    widths: Doubles  # (intervals, 2): each parent's re-estimated cM
-    crossovers: Doubles  # by individual
-
-    def copies(self, model: Inheritance, nodes: Indices) -> NDArray[np.float32]:
-        """Expected copies of each homolog: (nodes, homologs, individuals)."""
-        table = model.chains.copies.astype(np.float32).swapaxes(1, 2)
-        summed = (table[:, None, None] @ self.states[:, nodes]).sum(axis=0)
-        by_lane = summed.swapaxes(1, 2).reshape(len(nodes), table.shape[1], summed.shape[1] * LANES)
-        return by_lane[:, :, : len(self.crossovers)]
 
 
 def new_placements(data: Observations) -> Placements:
@@ -176,6 +100,7 @@ class Sampler:
         self, step: float = WIDEST_STEP_CM, *, move: bool = True, stretch: bool = True
     ) -> None:
         """Re-place and re-phase every marker, then update the error rates and the distances."""
+        astray = self._weigh_the_ends(move)
         lattice, steps, states = self._lay_out(step, _SWEEP_MARGIN_CM)
         markers, size = self.markers, len(self.draft)
         folds = min(_FOLDS if size < DENSE_LOCI else _FOLDS_WHEN_DENSE, size)
@@ -183,7 +108,6 @@ class Sampler:
         rank = np.argsort(np.argsort(markers.node + self.random.random(size)))
         fold = (np.argsort(np.argsort(rank + 3 * self.random.random(size)))) % folds
         draws, common = self.random.random(size), pattern_confusion(self.draft.errors)
-        astray = self._weigh_the_ends(move)
         for held_out in self.random.permutation(folds):
             checkpoint()
             by_node = np.argsort(markers.node, kind="stable")
@@ -237,6 +161,9 @@ class Sampler:
         )
         astray = stragglers(position) & (move and errors.shares[-1] > _MANY_POOR)
         confusion[astray[self.data.locus_of_row]] = errors.softened(_POOR_MARKER)
+        if 0 < astray.mean() < _MERE_TUFT:  # or they would hold each other out there
+            inside = position[~astray]
+            self.draft = replace(self.draft, position=position.clip(inside.min(), inside.max()))
         return astray
 
     def _arrange(self, step: float, margin: float) -> tuple[Lattice, Indices]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 from fastmap.grouping.ordering import mds_coordinate, rough_positions
 from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum, homolog_contrasts
+from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.locator import locate
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.relabelling import parent_slices
-from fastmap.multipoint.sampler import Draft, Sampler
+from fastmap.multipoint.sampler import Sampler
 from fastmap.multipoint.survey import Survey, pattern_bits
 from fastmap.multipoint.untangling import reorder, unswitch
 from fastmap.screen.panel import unit_scores
@@ -67,7 +69,7 @@ def improve(sampler: Sampler) -> Sampler:
     """Try larger changes than a sweep makes, and keep those that raise the likelihood."""
     sampler = swept(sampler, 2)
     best = _merit(sampler)
-    moves = [
+    moves: list[tuple[Callable[[Sampler], Sampler | None], int]] = [
         (_unswitched, _MOST_TRIALS),
         (partial(_mirrored, about_shared=False), 1),
         (partial(_mirrored, about_shared=True), 1),
@@ -87,13 +89,15 @@ def improve(sampler: Sampler) -> Sampler:
 
 def _unswitched(sampler: Sampler) -> Sampler | None:
     changed = unswitch(sampler.model, sampler.draft, sampler.posterior())
-    return changed and sampler.restarted(changed)
+    return None if changed is None else sampler.restarted(changed)
 
 
 def _reordered(sampler: Sampler) -> Sampler | None:
     changed = reorder(sampler.model, sampler.draft, sampler.posterior())
-    rival = changed and sampler.restarted(changed)
-    if rival and not sampler.model.design.inbred:
+    if changed is None:
+        return None
+    rival = sampler.restarted(changed)
+    if not sampler.model.design.inbred:
         rival.phase(2)
     return rival
 

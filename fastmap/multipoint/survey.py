@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.multipoint.draft import Draft, Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import nearest
 from fastmap.multipoint.observations import Observations
-from fastmap.multipoint.sampler import Draft, Posterior, Sampler
+from fastmap.multipoint.sampler import Sampler
 
 Doubles = NDArray[np.float64]
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastmap.multipoint.draft import Draft, Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import nearest
 from fastmap.multipoint.relabelling import best_order, parent_slices, relabel
-from fastmap.multipoint.sampler import Draft, Posterior
 from fastmap_kernels.tours import shorten_path
 
 _MOST_KNOTS = 120

@@ -69,7 +69,7 @@ def encode(genotypes: Genotypes, design: Design) -> Variables:
             part = slice(start, start + _CHUNK)
             high, low = dosages[part] == codes[part, 1:], dosages[part] == codes[part, :1]
             calls[part] = 2 * high.view(np.int8) + low.view(np.int8) - 1
-            stray += np.count_nonzero(calls[part] < 0) - np.count_nonzero(dosages[part] < 0)
+            stray += int(np.count_nonzero(calls[part] < 0) - np.count_nonzero(dosages[part] < 0))
     parents = np.full((n_markers, 2), MISSING, np.int8)
     if genotypes.parent_dosages is not None and not design.inbred:
         possible = genotypes.parent_dosages <= design.parent_ploidy
@@ -92,7 +92,7 @@ def encode(genotypes: Genotypes, design: Design) -> Variables:
         codes=codes,
         flipped=np.zeros(len(calls), bool),
         likelihoods=genotypes.likelihoods,
-        stray_calls=int(stray),
+        stray_calls=stray,
     )
     if genotypes.likelihoods is not None:
         biallelic = np.flatnonzero(allele < 0)

@@ -199,9 +199,9 @@ def count_confusions(
         for second in range(trial.n_doses[slot, 1]):
             for first in range(trial.n_doses[slot, 0]):
                 weight = load(trial.weights, (0, first)) * load(trial.weights, (1, second))
-                true = np.int64(first + second)
-                store(sums, (classes, true), load(sums, (classes, true)) + weight)
-                probability += weight * load(trial.likelihood, (slot, block, true))
+                dosage = first + second
+                store(sums, (classes, dosage), load(sums, (classes, dosage)) + weight)
+                probability += weight * load(trial.likelihood, (slot, block, dosage))
         observed /= probability
         for true in range(classes):
             share = load(sums, (classes, true)) * observed

@@ -61,7 +61,7 @@ def filter_along(
     trial = new_trial(chains, markers, 1)
     fit = new_regressors(chains, 1, belief.shape[2])
     work = aligned_run(2 * belief.shape[3] * LANES).reshape(2, belief.shape[3], LANES)
-    only = np.int64(0)  # a literal 0 would make Numba compile each helper once more
+    only = belief.shape[1] - 1  # 0, but a literal would make Numba compile each helper once more
     for visit in range(len(loci)):
         if repeats[visit] > 0:
             _drift(chains, belief, steps[visit], repeats[visit], work)
