@@ -159,7 +159,10 @@ class Sampler:
         confusion[rows[as_distance < max(likely_gap(position), 300 / len(position))]] = (
             errors.common
         )
-        astray = stragglers(position) & (move and errors.shares[-1] > _MANY_POOR)
+        astray = stragglers(position)
+        # Dosage calling fails for a marker here and there, even where most are clean.
+        mere_few = self.model.design.ploidy > 2 and astray.sum() <= 3
+        astray &= move and (mere_few or errors.shares[-1] > _MANY_POOR)
         confusion[astray[self.data.locus_of_row]] = errors.softened(_POOR_MARKER)
         if 0 < astray.mean() < _MERE_TUFT:  # or they would hold each other out there
             inside = position[~astray]
