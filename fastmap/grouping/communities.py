@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import betaincinv
 
 from fastmap.grouping.representatives import strongest_by_locus
+from fastmap.grouping.spectral import homolog_contrasts
 from fastmap.network.model import Network
 from fastmap.screen.panel import Panel
 from fastmap.screen.significance import (
@@ -20,6 +22,7 @@ from fastmap.screen.significance import (
 Indices = NDArray[np.int64]
 
 _NEIGHBOURS = 4
+_MOST_ROWS = 500
 _SMALL_SHARE = 0.15
 _SMALLEST_BRIDGE = 3  # a smaller piece may be one multi-locus marker, so it joins only one group
 
@@ -56,10 +59,30 @@ def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None)
                 moved = label == label[index]
                 label[moved], alone[moved] = label[best[index]], False
     _join(label, link, alone, joining, None)
+    if panel.design.ploidy > 2 and large.any() and alone.any():
+        _attach_by_regression(panel, label, profiles, alone)
     by_locus = np.empty(len(loci), np.int64)
     for members, group in zip(pieces, label, strict=True):
         by_locus[members] = group
     return by_locus
+
+
+def _attach_by_regression(
+    panel: Panel, label: Indices, profiles: list[NDArray[np.float32]], alone: NDArray[np.bool_]
+) -> None:
+    """A polyploid marker can resemble no single other, and still be a mix of a group's homologs."""
+    size, groups = panel.effective_size, np.unique(label[~alone])
+    rank = int(min(2 * homolog_contrasts(panel.design), size / 4))
+    bases = []
+    for group in groups:
+        rows = np.concatenate([profiles[piece] for piece in np.flatnonzero(label == group)])
+        bases.append(np.linalg.svd(rows[:_MOST_ROWS], full_matrices=False)[2][:rank])
+    least = betaincinv(rank / 2, (size - 1 - rank) / 2, 1 - 1e-4 / len(groups))
+    for stray in np.unique(label[alone]):
+        rows = np.concatenate([profiles[piece] for piece in np.flatnonzero(label == stray)])
+        explained = [np.square(rows @ basis.T).sum(axis=1).mean() for basis in bases]
+        if max(explained) > least:
+            label[label == stray] = groups[np.argmax(explained)]
 
 
 def _communities(network: Network) -> Indices:

@@ -1,0 +1,65 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import fastmap
+from fastmap.cli.app import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run(line):
+    outcome = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+    return outcome.output
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page):
+    for block in blocks(page, "python"):
+        names = {}
+        exec(block, names)
+        assert names["fastmap"] is fastmap
+
+
+def test_the_walkthrough():
+    for block in blocks(ROOT / "docs/walkthrough.md", "sh"):
+        run(block)
+    result = fastmap.load("map")
+    assert len(result.groups["group"]) == 3
+    assert list(result.individuals["status"]).count("off-type") == 3
+    assert Path("map/export/polyqtlr_map.csv").exists()
+
+
+def test_the_simulation_pages_commands():
+    for line in blocks(ROOT / "docs/simulation.md", "sh")[0].splitlines():
+        run(line)
+    assert Path("agreement.png").exists()
+
+
+def test_the_demo():
+    said = run("fastmap demo")
+    assert "ploidy 4 (inferred), population f1 (inferred)" in said
+    assert "6 groups, 900 markers" in said
+    assert Path("fastmap-demo/map/report.html").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert [t for t in targets if "://" not in t and not (page.parent / t).exists()] == []
