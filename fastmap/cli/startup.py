@@ -11,8 +11,6 @@ from importlib import import_module
 def tune_interpreter() -> None:
     # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
     gc.set_threshold(200_000, 20, 100)
-    # A thread that returns from a kernel would wait 5 ms for the GIL, longer than the kernel took.
-    sys.setswitchinterval(1e-4)
     # BLAS is held to one thread anyway, and its idle pool spins at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

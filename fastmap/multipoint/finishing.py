@@ -61,8 +61,10 @@ def finish_group(
 ) -> FittedGroup:
     """Average the sampler's positions, and place `others` on the result."""
     model, step = sampler.model, _finest_step(sampler)
-    # Many markers pin the haplotypes down, which leaves little to settle or to average over.
-    settling, sweeps = (3, 10) if len(sampler.draft) < DENSE_LOCI else (2, 4)
+    # The better the markers pin the haplotypes down, the less there is to settle or average over.
+    settling, sweeps = (2, 6) if model.design.inbred else (3, 10)
+    if len(sampler.draft) >= DENSE_LOCI:
+        settling, sweeps = 2, 4
     for _ in range(settling):
         sampler.sweep(step)
     means, variance, error_rate = [], np.zeros(len(sampler.draft)), np.zeros(len(sampler.draft))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap_kernels.placement import Lattice
+from fastmap_kernels.smearing import smear
 
 Doubles = NDArray[np.float64]
 
@@ -37,8 +38,8 @@ def lattice_through(position: Doubles, step: float) -> tuple[Lattice, NDArray[np
 
 def _furnish(nodes: Doubles, position: Doubles) -> Lattice:
     low, high = position.min(), position.max()
-    wanted = np.linspace(low, high, int((high - low) / _ANCHOR_SPACING_CM) + 2)
-    anchors = np.unique(nearest(nodes, wanted))
+    spans = int((high - low) / _ANCHOR_SPACING_CM) + 1
+    anchors = nearest(nodes, low + np.arange(spans + 1) * ((high - low) / spans))
     return Lattice(nodes, _log_prior(nodes, position), anchors, nearest(nodes[anchors], nodes))
 
 
@@ -48,15 +49,18 @@ def nearest(nodes: Doubles, position: Doubles) -> NDArray[np.int64]:
 
 def _log_prior(nodes: Doubles, position: Doubles) -> Doubles:
     """A marker most likely lies where others do; without this, noisy ones drift off the ends."""
-    reach = float(np.clip(3 * np.ptp(position) / len(position), 0.4, 10.0))
+    reach = min(max(likely_gap(position) / 2, 0.4), 10.0)
     counts = np.bincount(nearest(nodes, position), minlength=len(nodes))
     density = smear(nodes, counts.astype(np.float64), reach) / (2 * reach)
-    return np.log((density + _STRAY_MARKERS_PER_CM) * np.gradient(nodes))
+    widths = np.concatenate(
+        [nodes[1:2] - nodes[0], (nodes[2:] - nodes[:-2]) / 2, nodes[-1:] - nodes[-2]]
+    )
+    return np.log((density + _STRAY_MARKERS_PER_CM) * widths)
 
 
 def likely_gap(position: Doubles) -> float:
     """The widest gap that chance would leave between markers as dense as these."""
-    return 6 * float(np.ptp(position)) / len(position)
+    return 6 * float(position.max() - position.min()) / len(position)
 
 
 def confine(lattice: Lattice, position: Doubles) -> Lattice:
@@ -78,14 +82,6 @@ def stragglers(position: Doubles) -> NDArray[np.bool_]:
         if len(depth) and surplus.max() > 2:
             astray[inward[: surplus.argmax()]] = True
     return astray
-
-
-def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:
-    """At each node, the sum of `mass` weighted by exp(-distance / reach)."""
-    scaled, log_mass = (nodes - nodes[0]) / reach, np.log(mass + 1e-300)
-    from_left = np.logaddexp.accumulate(log_mass + scaled) - scaled
-    from_right = np.logaddexp.accumulate((log_mass - scaled)[::-1])[::-1] + scaled
-    return np.exp(from_left) + np.exp(from_right) - mass
 
 
 def parent_steps(

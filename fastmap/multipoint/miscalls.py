@@ -77,7 +77,7 @@ class ErrorModel:
         rate = wrong / calls / (4 if negligible else 1)
         if rate < before:
             rate *= (rate / before) ** min(double_crossovers / before, 3)
-        rate = float(np.clip(rate, _LEAST_ERROR, 0.6))
+        rate = min(max(rate, _LEAST_ERROR), 0.6)
         pooled += 5 * slips(classes, min(wrong / calls, 0.6))
         common = pooled / pooled.sum(axis=1, keepdims=True) * min(rate * calls / wrong, 1)
         common = np.maximum(common, slips(classes, _LEAST_ERROR)) * (1 - np.eye(classes))
@@ -96,8 +96,8 @@ class ErrorModel:
 
 def error_rates(counts: NDArray[np.float32]) -> NDArray[np.float64]:
     """The expected share of each row's calls that are wrong."""
-    calls = np.maximum(counts.sum(axis=(1, 2), dtype=np.float64), 1e-9)
-    return np.clip(1 - np.trace(counts, axis1=1, axis2=2) / calls, 0, 1)
+    calls = np.einsum("rtc->r", counts).astype(np.float64)
+    return np.maximum(calls - np.einsum("rtt->r", counts), 0) / (calls + 1e-9)
 
 
 def sample_errors(

@@ -79,7 +79,7 @@ def refine(
             panel = replace(panel, sample_errors=noise)
     genome = Genome(panel, model, settings, runtime)
     with runtime.stage("regroup"):
-        if len(panel.individuals) < len(screened) or panel.sample_errors is not None:
+        if len(panel.individuals) < len(screened) or _mean_extra_error(panel) > 0.003:
             surveys = genome.improve([survey.draft for survey in surveys])
         surveys = genome.regroup(surveys)
         for _ in range(_ROUNDS):
@@ -87,9 +87,19 @@ def refine(
             before, surveys = surveys, genome.regroup(grown)
             if surveys == before:
                 break
+        else:
+            # The last cuts can leave a few markers whose place between two pieces was taken.
+            if any(genome.small(surveys)):
+                surveys = genome.absorb(surveys)
     with runtime.stage("positions"):
         fitted = genome.finish(surveys)
     return Refinement(panel, model, fitted, off_types, screening)
+
+
+def _mean_extra_error(panel: Panel) -> float:
+    if panel.sample_errors is None:
+        return 0.0
+    return 1 - float(np.diagonal(panel.sample_errors, axis1=1, axis2=2).mean())
 
 
 def _search_on(executor: Executor, tasks: list[_Task]) -> list[Survey]:

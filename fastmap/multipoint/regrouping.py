@@ -95,10 +95,14 @@ class Genome:
         group = likeliest_groups(self.panel, loci, haplotypes, self.runtime)
         return [loci[group == index] for index in range(len(surveys))]
 
+    @staticmethod
+    def small(surveys: list[Survey]) -> list[bool]:
+        largest = max(len(survey.draft) for survey in surveys)
+        return [len(survey.draft) < _SMALL_SHARE * largest for survey in surveys]
+
     def absorb(self, surveys: list[Survey]) -> list[Survey]:
         """Bring in loose loci, and dissolve the small groups that mostly fit into large ones."""
-        sizes = np.array([len(survey.draft) for survey in surveys])
-        is_small = sizes < _SMALL_SHARE * sizes.max()
+        is_small = self.small(surveys)
         large = [survey for survey, small in zip(surveys, is_small, strict=True) if not small]
 
         def offer(task: tuple[Survey, Indices, np.random.Generator]) -> Draft:

@@ -22,7 +22,6 @@ from fastmap.multipoint.lattice import (
     nearest,
     parent_steps,
     parent_widths,
-    smear,
     stragglers,
 )
 from fastmap.multipoint.miscalls import ErrorModel, error_rates
@@ -34,6 +33,7 @@ from fastmap_kernels.hmm import smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.phasing import filter_along
 from fastmap_kernels.placement import Lattice, Placements, place
+from fastmap_kernels.smearing import smear
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -159,10 +159,12 @@ class Sampler:
         confusion[rows[as_distance < max(likely_gap(position), 300 / len(position))]] = (
             errors.common
         )
+        many_poor = errors.shares[-1] > _MANY_POOR
+        if not move or not (many_poor or self.model.design.ploidy > 2):
+            return np.zeros(len(position), bool)
         astray = stragglers(position)
         # Dosage calling fails for a marker here and there, even where most are clean.
-        mere_few = self.model.design.ploidy > 2 and astray.sum() <= 3
-        astray &= move and (mere_few or errors.shares[-1] > _MANY_POOR)
+        astray &= many_poor or astray.sum() <= 3
         confusion[astray[self.data.locus_of_row]] = errors.softened(_POOR_MARKER)
         if 0 < astray.mean() < _MERE_TUFT:  # or they would hold each other out there
             inside = position[~astray]
@@ -222,7 +224,9 @@ class Sampler:
         if self.model.two_parents:
             inside = slice(self.markers.node.min(), self.markers.node.max())
             lengths = widths[inside].sum(axis=0) + 5.0
-            first, second = (smear(stretched[1:], side, _SHARE_REACH_CM) for side in widths.T)
+            first, second = (
+                smear(stretched[1:], side, _SHARE_REACH_CM) for side in widths.T.copy()
+            )
             local = (first + 10 * lengths[0] / lengths.sum()) / (first + second + 10)
             share = np.interp(self.draft.position, nodes[1:], local)
         self.found.mean[:] = np.interp(self.found.mean, nodes, stretched)

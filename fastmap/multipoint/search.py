@@ -50,7 +50,9 @@ def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]
         coordinates.append(data.mean_per_locus(spectrum.coordinate(rank, 2)))
     if design.ploidy <= 2 or len(data.loci) < _SPARSE_LOCI:
         coordinates.append(mds_coordinate(strength))
-    return [rough_positions(coordinate, strength, design) for coordinate in coordinates]
+    first, *others = (rough_positions(coordinate, strength, design) for coordinate in coordinates)
+    # A start that is nearly the first, either way round, would only end in the same place.
+    return [first, *(x for x in others if len(x) > 2 and abs(np.corrcoef(first, x)[0, 1]) < 0.997)]
 
 
 def _merit(sampler: Sampler) -> float:
@@ -76,7 +78,7 @@ def improve(sampler: Sampler) -> Sampler:
         (_reordered, _MOST_TRIALS),
         (partial(_regrown, direction=-1), 1),
         (partial(_regrown, direction=1), 1),
-        (_unswitched, _MOST_TRIALS),
+        (_unswitched, 0 if sampler.model.design.inbred else _MOST_TRIALS),
     ]
     for move, trials in moves:
         for _ in range(trials):

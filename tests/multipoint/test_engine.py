@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import dirichlet_multinomial
 
 from fastmap.multipoint import inheritance as chains
-from fastmap.multipoint.lattice import build_lattice, smear
+from fastmap.multipoint.lattice import build_lattice
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import new_placements
 from fastmap.screen.design import Design
@@ -20,6 +20,7 @@ from fastmap_kernels.hmm import smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.phasing import filter_along
 from fastmap_kernels.placement import place
+from fastmap_kernels.smearing import smear
 from fastmap_kernels.tours import shorten_path
 from hmm_reference import dosage_by_state, emission_of, enumerate_paths
 
