@@ -57,6 +57,19 @@ class Variables:
         return chosen / chosen.max(axis=2, keepdims=True)
 
 
+def only_repeats_the_calls(genotypes: Genotypes) -> bool:
+    """Whether the likelihoods are certain wherever there is a call, and flat elsewhere."""
+    if genotypes.likelihoods is None:
+        return False
+    classes = np.arange(genotypes.likelihoods.shape[2])
+    for start in range(0, len(genotypes.dosages), _CHUNK):
+        calls = genotypes.dosages[start : start + _CHUNK, :, None]
+        implied = (calls == classes) | (calls < 0)
+        if not np.array_equal(genotypes.likelihoods[start : start + _CHUNK], implied):
+            return False
+    return True
+
+
 def encode(genotypes: Genotypes, design: Design) -> Variables:
     """Fresh arrays, not yet oriented."""
     dosages = genotypes.dosages

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastmap.genotypes import Genotypes
 from fastmap.runtime import Runtime
-from fastmap.screen.coding import Variables, encode
+from fastmap.screen.coding import Variables, encode, only_repeats_the_calls
 from fastmap.screen.design import Design, segregating
 from fastmap.screen.segregation import class_counts
 from fastmap_kernels.panel import orient_and_hash, standardise
@@ -115,6 +115,8 @@ def ragged_take(
 
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
+    if only_repeats_the_calls(genotypes):
+        genotypes = replace(genotypes, likelihoods=None)
     source = encode(genotypes, design)
     digests, counts = _orient(source, design, runtime)
     n_markers, n_individuals = genotypes.dosages.shape

@@ -64,7 +64,7 @@ MAPPED = [
 @pytest.mark.parametrize(("population", "ploidy", "writer"), MAPPED, ids=_name)
 def test_map_is_the_same(read_text, population, ploidy, writer):
     found = _map(read_text(writer(w.cross(population, ploidy))))
-    np.testing.assert_allclose(found, _expected_map(population, ploidy), atol=0.5)
+    np.testing.assert_allclose(found, _expected_map(population, ploidy), atol=1e-6)
 
 
 @pytest.mark.parametrize("ploidy", [2, 3, 4])
