@@ -66,8 +66,8 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object) -> None:
         typer.echo(f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}")
     typer.echo(
         f"\n{len(groups)} groups, {summary['placed']:,} markers, "
-        f"{summary['length_cm']:,.0f} {unit}. Set aside: {summary['unplaced']:,} markers and "
-        f"{set_aside} individuals.\nWritten to {folder}"
+        f"{summary['length_cm']:,.0f} {unit}. Unplaced markers: {summary['unplaced']:,}. "
+        f"Individuals set aside: {set_aside}.\nWritten to {folder}"
     )
     show_remarks(summary)
 
