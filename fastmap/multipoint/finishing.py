@@ -170,7 +170,8 @@ def _phase_alleles(
     """Phase every allele, also those left out of the fit because the others imply them."""
     variables = np.flatnonzero(panel.source.allele >= 0)
     locus = panel.locus_of_marker[panel.source.marker[variables]]
-    variables, locus = variables[np.isin(locus, loci)], locus[np.isin(locus, loci)]
+    here = np.isin(locus, loci)
+    variables, locus = variables[here], locus[here]
     if len(variables) == 0:
         return {}
     order = np.argsort(loci)

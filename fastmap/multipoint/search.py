@@ -37,8 +37,8 @@ def first_survey(model: Inheritance, data: Observations, seed: tuple[int, ...]) 
         rivals.append(swept(sampler, 2))
     # With few markers, first sweeps say little of where a start ends, and following up is cheap.
     if len(data.loci) >= _SPARSE_LOCI or model.design.inbred:
-        rivals = [max(rivals, key=_merit)]
-    return Survey.of(max(map(improve, rivals), key=_merit))
+        rivals = [_best(rivals)]
+    return Survey.of(_best([improve(rival) for rival in rivals]))
 
 
 def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]:
@@ -53,6 +53,11 @@ def _starts(model: Inheritance, data: Observations) -> list[NDArray[np.float64]]
     first, *others = (rough_positions(coordinate, strength, design) for coordinate in coordinates)
     # A start that is nearly the first, either way round, would only end in the same place.
     return [first, *(x for x in others if len(x) > 2 and abs(np.corrcoef(first, x)[0, 1]) < 0.997)]
+
+
+def _best(rivals: list[Sampler]) -> Sampler:
+    """Scoring takes a pass of the filter, which a lone rival can do without."""
+    return rivals[0] if len(rivals) == 1 else max(rivals, key=_merit)
 
 
 def _merit(sampler: Sampler) -> float:

@@ -109,9 +109,8 @@ def ragged_take(
     """The items of the chosen runs, where run k is `starts[k]:starts[k + 1]`, and their starts."""
     sizes = starts[chosen + 1] - starts[chosen]
     new_starts = np.concatenate([[0], np.cumsum(sizes)])
-    return np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(
-        new_starts[-1]
-    ), new_starts
+    items = np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1])
+    return items, new_starts
 
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
