@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastmap.assembly.layout import Listing, list_groups
 from fastmap.comparison.places import as_places
+from fastmap.cross.panel import Panel
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
@@ -18,7 +19,6 @@ from fastmap.multipoint.fixed_order import refine_given_order
 from fastmap.multipoint.inheritance import has_multipoint_model
 from fastmap.multipoint.refinement import Refinement, refine
 from fastmap.runtime import Runtime
-from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 
 

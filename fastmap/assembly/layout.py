@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.comparison.places import natural_order
+from fastmap.cross.panel import Panel
 from fastmap.genotypes import Genotypes
-from fastmap.screen.panel import Panel, ragged_take
+from fastmap.ragged import ragged_take
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.coding import encode
 from fastmap.errors import SettingsError
 from fastmap.export.draft import Draft
 from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.tables import positions_in, text_column
-from fastmap.screen.coding import encode
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

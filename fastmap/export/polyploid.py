@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.design import Design
 from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, phased_calls
 from fastmap.export.draft import Draft
 from fastmap.results import cells
 from fastmap.results.linkage_map import design_of
 from fastmap.results.tables import Column, labelled
-from fastmap.screen.design import Design
 
 _PARENTS = ("P1", "P2")
 

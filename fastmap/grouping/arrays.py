@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import unit_scores
 from fastmap.errors import InputError
 from fastmap.formats import as_genotypes
 from fastmap.grouping.ordering import spectral_coordinate
 from fastmap.runtime import single_threaded_blas
 from fastmap.screen.design import infer_design
-from fastmap.screen.panel import unit_scores
 
 _MOST_MARKERS = 10_000
 

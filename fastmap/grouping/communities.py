@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from fastmap.cross.panel import Panel
 from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import homolog_contrasts
 from fastmap.network.model import Network
-from fastmap.screen.panel import Panel
 from fastmap.screen.significance import (
     LEAST_JOINING_CORRELATION,
     chance_correlation,

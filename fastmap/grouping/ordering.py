@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
+from fastmap.cross.design import Design
 from fastmap.grouping.spectral import Spectrum, homolog_contrasts
-from fastmap.screen.design import Design
 
 Doubles = NDArray[np.float64]
 

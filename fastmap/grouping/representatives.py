@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
+from fastmap.cross.segregation import segregating
 from fastmap.runtime import Runtime
-from fastmap.screen.design import segregating
-from fastmap.screen.panel import Panel
 from fastmap.screen.significance import chance_correlation
 
 Indices = NDArray[np.int64]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 
+from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.grouping import ordering
 from fastmap.grouping.communities import find_groups
@@ -19,7 +20,6 @@ from fastmap.grouping.representatives import (
 from fastmap.network.fit import fit_network
 from fastmap.network.model import Network
 from fastmap.runtime import Runtime
-from fastmap.screen.panel import Panel
 from fastmap.screen.significance import chance_correlation, independent_loci
 from fastmap.settings import Settings
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
-from fastmap.screen.design import Design
+from fastmap.cross.design import Design
 
 Doubles = NDArray[np.float64]
 

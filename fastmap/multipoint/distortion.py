@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from fastmap.cross.segregation import offspring_ratios
 from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.observations import Observations, best_shares_log_likelihood
 from fastmap.multipoint.survey import pattern_bits
-from fastmap.screen.segregation import offspring_ratios
 
 Doubles = NDArray[np.float64]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.miscalls import ErrorModel
 from fastmap.multipoint.observations import Observations
-from fastmap.screen.panel import ragged_take
+from fastmap.ragged import ragged_take
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.placement import Lattice
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.multipoint.distortion import segregation_p
 from fastmap.multipoint.draft import Posterior
 from fastmap.multipoint.lattice import confine, nearest
@@ -18,7 +19,6 @@ from fastmap.multipoint.sampler import DENSE_LOCI, Sampler
 from fastmap.multipoint.scale import convert, half_widths
 from fastmap.multipoint.survey import Tally, corrected_calls, pattern_bits, tally
 from fastmap.runtime import checkpoint
-from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 
 Doubles = NDArray[np.float64]

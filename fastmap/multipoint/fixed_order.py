@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.finishing import FittedGroup, describe_group
 from fastmap.multipoint.inheritance import Inheritance, inheritance_of
@@ -18,7 +19,6 @@ from fastmap.multipoint.refinement import Refinement, set_aside
 from fastmap.multipoint.sampler import Sampler
 from fastmap.multipoint.untangling import unswitch
 from fastmap.runtime import Runtime
-from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 from fastmap_kernels.placement import Lattice
 

@@ -12,8 +12,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.screen.design import Design
-from fastmap.screen.panel import Panel
+from fastmap.cross.design import Design
+from fastmap.cross.panel import Panel
 from fastmap_kernels.hmm import Chains
 
 Matrix = NDArray[np.floating]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.multipoint.draft import Draft, Posterior
 from fastmap.multipoint.inheritance import Inheritance
 from fastmap.multipoint.lattice import nearest
@@ -15,7 +16,6 @@ from fastmap.multipoint.miscalls import error_rates
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import new_placements, pattern_confusion
 from fastmap.runtime import Runtime
-from fastmap.screen.panel import Panel
 from fastmap_kernels.placement import place
 
 Doubles = NDArray[np.float64]

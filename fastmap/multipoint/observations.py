@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
+from fastmap.cross.segregation import class_counts, parent_log_prior, ratio_log_likelihood
 from fastmap.multipoint.inheritance import Inheritance
-from fastmap.screen.panel import Panel, ragged_take
-from fastmap.screen.segregation import class_counts, parent_log_prior, ratio_log_likelihood
+from fastmap.ragged import ragged_take
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.hmm import Markers

@@ -10,6 +10,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.multipoint.finishing import FittedGroup
 from fastmap.multipoint.inheritance import Inheritance, inheritance_of
 from fastmap.multipoint.miscalls import sample_errors
@@ -19,7 +20,6 @@ from fastmap.multipoint.regrouping import Genome
 from fastmap.multipoint.search import first_survey
 from fastmap.multipoint.survey import Survey, Tally
 from fastmap.runtime import Runtime, single_threaded_blas
-from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 
 Indices = NDArray[np.int64]

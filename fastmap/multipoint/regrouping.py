@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
 from fastmap.grouping.rough_map import substantial
 from fastmap.multipoint.distortion import segregation_p
@@ -21,7 +22,6 @@ from fastmap.multipoint.sampler import Sampler
 from fastmap.multipoint.search import improve, swept
 from fastmap.multipoint.survey import Survey
 from fastmap.runtime import Runtime
-from fastmap.screen.panel import Panel
 from fastmap.settings import Settings
 
 Indices = NDArray[np.int64]

@@ -26,8 +26,8 @@ from fastmap.multipoint.lattice import (
 )
 from fastmap.multipoint.miscalls import ErrorModel, error_rates
 from fastmap.multipoint.observations import Observations
+from fastmap.ragged import ragged_take
 from fastmap.runtime import checkpoint
-from fastmap.screen.panel import ragged_take
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.hmm import smooth
 from fastmap_kernels.lanes import LANES

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import unit_scores
 from fastmap.grouping.ordering import mds_coordinate, rough_positions
 from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum, homolog_contrasts
@@ -19,7 +20,6 @@ from fastmap.multipoint.relabelling import parent_slices
 from fastmap.multipoint.sampler import Sampler
 from fastmap.multipoint.survey import Survey, pattern_bits
 from fastmap.multipoint.untangling import reorder, unswitch
-from fastmap.screen.panel import unit_scores
 
 _MOST_TRIALS = 4
 _REGROWN_CM = 28.0

@@ -12,6 +12,7 @@ from string import Template
 import numpy as np
 
 from fastmap._version import __version__
+from fastmap.cross.design import Design
 from fastmap.report import markup
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
@@ -22,7 +23,6 @@ from fastmap.results.certainty import Certainty
 from fastmap.results.folder import write_file
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import row_count
-from fastmap.screen.design import Design
 
 _MOST_INDIVIDUALS = 3000
 _PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.construction import construct
+from fastmap.cross.panel import Panel, build_panel
 from fastmap.errors import FastmapError, NoLinkageError
 from fastmap.genotypes import Genotypes
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.runtime import Runtime, single_threaded_blas
-from fastmap.screen.panel import Panel, build_panel
 from fastmap.settings import Settings
 
 

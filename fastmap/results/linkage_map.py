@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.design import Design
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network
 from fastmap.results.tables import Table, row_count, text_column
-from fastmap.screen.design import Design
 
 if TYPE_CHECKING:
     import pandas as pd

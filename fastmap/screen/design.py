@@ -2,44 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.design import Design
+from fastmap.cross.segregation import (
+    class_counts,
+    parent_log_prior,
+    ratio_log_likelihood,
+    segregating,
+)
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
-from fastmap.screen.segregation import class_counts, parent_log_prior, ratio_log_likelihood
 
 _SAMPLE = 20_000
-_TWO_CLASS = ("haploid", "dh", "bc")
-
-
-@dataclass(frozen=True)
-class Design:
-    """The offspring's ploidy, the parents' and the population type; `inferred` names guesses."""
-
-    ploidy: int
-    parent_ploidy: tuple[int, int]
-    population: str
-    inferred: tuple[str, ...] = ()
-
-    @property
-    def two_class(self) -> bool:
-        return self.population in _TWO_CLASS
-
-    @property
-    def selfed_polyploid(self) -> bool:
-        return self.population == "f2" and self.ploidy > 2
-
-    @property
-    def inbred(self) -> bool:
-        """Whether every offspring is a mosaic of just two founder haplotypes."""
-        return self.population != "f1" and not self.selfed_polyploid
-
-    @property
-    def classes(self) -> int:
-        return 2 if self.two_class else self.ploidy + 1
 
 
 def sample_markers(genotypes: Genotypes) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
@@ -49,12 +25,6 @@ def sample_markers(genotypes: Genotypes) -> tuple[NDArray[np.int8], NDArray[np.i
     if genotypes.parent_dosages is None:
         return dosages, np.full((len(dosages), 2), -1, np.int8)
     return dosages, genotypes.parent_dosages[rows]
-
-
-def segregating(counts: NDArray[np.int64], share: float) -> NDArray[np.bool_]:
-    """Markers with at least this share of their calls outside the commonest class."""
-    called = counts.sum(axis=1)
-    return called - counts.max(axis=1) >= np.maximum(share * called, 2)
 
 
 def infer_design(genotypes: Genotypes) -> Design:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastmap.screen.panel import Panel
+from fastmap.cross.panel import Panel
 from fastmap.screen.significance import chance_correlation
 
 _ROWS = 3000

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.screen.design import Design
-from fastmap.screen.panel import Panel
-from fastmap.screen.segregation import offspring_ratios
+from fastmap.cross.design import Design
+from fastmap.cross.panel import Panel
+from fastmap.cross.segregation import offspring_ratios
 
 _ROWS = 5000
 _FEWEST_ROWS = 50

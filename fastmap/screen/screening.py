@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel, build_panel
 from fastmap.errors import InputError, NoLinkageError
 from fastmap.genotypes import Genotypes
 from fastmap.runtime import Runtime
 from fastmap.screen.design import infer_design
 from fastmap.screen.duplicates import find_duplicates
-from fastmap.screen.panel import Panel, build_panel
 from fastmap.screen.parentage import find_strangers
 from fastmap.screen.suspects import suspect_features
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastmap.cross.design import Design
+from fastmap.cross.segregation import class_counts, offspring_ratios, segregating
 from fastmap.genotypes import Genotypes
-from fastmap.screen.design import Design, sample_markers, segregating
-from fastmap.screen.segregation import class_counts, offspring_ratios
+from fastmap.screen.design import sample_markers
 
 NOT_A_CROSS = "The data do not look like a biparental cross"
 _FEW_INDIVIDUALS = 50

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import dirichlet_multinomial
 
+from fastmap.cross.design import Design
+from fastmap.cross.segregation import class_counts
 from fastmap.multipoint import inheritance as chains
 from fastmap.multipoint.lattice import build_lattice
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import new_placements
-from fastmap.screen.design import Design
-from fastmap.screen.segregation import class_counts
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.confusion import shrink_confusions
 from fastmap_kernels.hmm import smooth

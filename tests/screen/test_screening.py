@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import fastmap
+from fastmap.cross.panel import unit_scores
+from fastmap.cross.segregation import offspring_ratios
 from fastmap.formats import as_genotypes
 from fastmap.runtime import Runtime
 from fastmap.screen.design import infer_design
-from fastmap.screen.panel import unit_scores
 from fastmap.screen.screening import screen
-from fastmap.screen.segregation import offspring_ratios
 from fastmap.screen.suspects import NOT_A_CROSS, suspect_features
 from fastmap_kernels.panel import orient_and_hash
 

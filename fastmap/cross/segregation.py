@@ -34,6 +34,12 @@ def class_counts(dosages: NDArray[np.int8], classes: int) -> NDArray[np.int64]:
     return np.stack([np.count_nonzero(dosages == k, axis=1) for k in range(classes)], axis=1)
 
 
+def segregating(counts: NDArray[np.int64], share: float) -> NDArray[np.bool_]:
+    """Markers with at least this share of their calls outside the commonest class."""
+    called = counts.sum(axis=1)
+    return called - counts.max(axis=1) >= np.maximum(share * called, 2)
+
+
 def ratio_log_likelihood(
     counts: NDArray[np.int64], parent_ploidy: tuple[int, int]
 ) -> NDArray[np.float64]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.design import Design
 from fastmap.genotypes import MISSING, Genotypes
-from fastmap.screen.design import Design
 
 _CHUNK = 8192
 

@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.coding import Variables, encode, only_repeats_the_calls
+from fastmap.cross.design import Design
+from fastmap.cross.segregation import class_counts, segregating
 from fastmap.genotypes import Genotypes
+from fastmap.ragged import ragged_take
 from fastmap.runtime import Runtime
-from fastmap.screen.coding import Variables, encode, only_repeats_the_calls
-from fastmap.screen.design import Design, segregating
-from fastmap.screen.segregation import class_counts
 from fastmap_kernels.panel import orient_and_hash, standardise
 
 _CHUNK = 16_384
@@ -101,16 +102,6 @@ def unit_scores(calls: NDArray[np.int8]) -> NDArray[np.float32]:
     scores = np.empty(calls.shape, np.float32)
     standardise(np.ascontiguousarray(calls), scores)
     return scores
-
-
-def ragged_take(
-    starts: NDArray[np.int64], chosen: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The items of the chosen runs, where run k is `starts[k]:starts[k + 1]`, and their starts."""
-    sizes = starts[chosen + 1] - starts[chosen]
-    new_starts = np.concatenate([[0], np.cumsum(sizes)])
-    items = np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1])
-    return items, new_starts
 
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:

@@ -1,0 +1,1 @@
+"""What every stage shares: the kind of cross, and its calls on the scale of the models."""
