@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.assembly.layout import Listing, list_groups
+from fastmap.assembly.evidence import evidence_of
+from fastmap.assembly.layout import OrderedGroup, list_groups
 from fastmap.comparison.places import as_places
 from fastmap.cross.panel import Panel
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
-from fastmap.multipoint.fixed_order import refine_given_order
-from fastmap.multipoint.inheritance import has_multipoint_model
+from fastmap.multipoint.given_order import refine_given_order
 from fastmap.multipoint.refinement import Refinement, refine
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
@@ -26,12 +26,13 @@ from fastmap.settings import Settings
 class Construction:
     """The groups as listed, the `columns` of each fit, and why other loci are on no group."""
 
-    listings: list[Listing]
+    listings: list[OrderedGroup]
     columns: list[dict[str, NDArray[np.float64]]]
     grouping: Grouping | None
     fit: Refinement | None
     reason: str
     notes: tuple[str, ...] = ()
+    evidence: dict[str, Any] = field(default_factory=dict)
 
 
 def construct(
@@ -42,7 +43,7 @@ def construct(
     executor: Executor | None = None,
 ) -> Construction:
     grouping, fit = group_loci(panel, settings, runtime), None
-    if settings.refine and has_multipoint_model(panel.design):
+    if settings.refine and panel.cross.has_multipoint_model:
         groups = [grouping.loci[members] for members in grouping.groups]
         fit = refine(panel, groups, settings, runtime, executor)
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
@@ -51,8 +52,10 @@ def construct(
         with runtime.stage("order"):
             placed = rough_map(panel, grouping, settings.ordering, runtime)
         columns = [{"position_cm": position} for _, position in placed]
+    listings = list_groups(genotypes, panel, placed)
     return Construction(
-        listings=list_groups(genotypes, panel, placed),
+        listings=listings,
+        evidence={} if fit is None else evidence_of(genotypes, fit, listings),
         columns=columns,
         grouping=grouping,
         fit=fit,
@@ -64,7 +67,7 @@ def construct_in_order(
     genotypes: Genotypes, panel: Panel, order: Any, settings: Settings, runtime: Runtime
 ) -> Construction:
     """`order` is any map that `compare` takes."""
-    if not settings.refine or not has_multipoint_model(panel.design):
+    if not settings.refine or not panel.cross.has_multipoint_model:
         cause = f"ploidy {panel.design.ploidy} has none" if settings.refine else "it is turned off"
         raise SettingsError(f"a given order needs the multipoint fit, and {cause}")
     places = as_places(order, "the order")
@@ -76,18 +79,19 @@ def construct_in_order(
             f"the order names no segregating marker of the genotypes: it begins with "
             f"{places.markers[0]!r}, and they with {genotypes.markers[0]!r}"
         )
-    listings: list[Listing] = []
+    listings: list[OrderedGroup] = []
     for group, name in enumerate(places.group_names):
         rows = np.flatnonzero(usable & (places.group == group))
         if len(rows):
             ordered = markers[rows[np.argsort(places.position[rows], kind="stable")]]
-            listings.append(Listing(name, len(listings), ordered, np.arange(len(rows)), False))
+            listings.append(OrderedGroup(name, len(listings), ordered, np.arange(len(rows)), False))
     loci = [panel.locus_of_marker[listing.markers] for listing in listings]
     fit = refine_given_order(panel, loci, settings, runtime)
     unknown = np.count_nonzero(markers < 0)
     return Construction(
         listings=listings,
         columns=[group.columns for group in fit.groups],
+        evidence=evidence_of(genotypes, fit, listings),
         grouping=None,
         fit=fit,
         reason="not in the given order",

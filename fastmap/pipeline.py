@@ -141,6 +141,7 @@ def run_stages(
     summary = summarise(result, screening, settings)
     summary["seconds"] = dict(runtime.seconds)
     summary["notes"] += built.notes
+    summary |= built.evidence
     for warning in summary["warnings"]:
         _log.warning(warning)
     return replace(result, summary=summary)

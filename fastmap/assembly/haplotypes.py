@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.assembly.layout import Listing
+from fastmap.assembly.layout import OrderedGroup
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.multipoint.refinement import Refinement
 from fastmap.results.linkage_map import HomologProbabilities
@@ -15,7 +15,7 @@ from fastmap.results.tables import Table, text_column
 class Haplotypes:
     """The phase of all placed markers, in map order."""
 
-    def __init__(self, genotypes: Genotypes, fit: Refinement, listings: list[Listing]) -> None:
+    def __init__(self, genotypes: Genotypes, fit: Refinement, listings: list[OrderedGroup]) -> None:
         self._genotypes, self._fit, self._listings = genotypes, fit, listings
         self._design, self._source = fit.panel.design, fit.panel.source
         self._markers = np.concatenate([listing.markers for listing in listings])

@@ -18,7 +18,7 @@ Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
+class OrderedGroup:
     """A group's input `markers` in map order, and the `entries` of fit number `index` for them."""
 
     name: str
@@ -36,7 +36,7 @@ class Listing:
 
 def list_groups(
     genotypes: Genotypes, panel: Panel, groups: list[tuple[Indices, Doubles]]
-) -> list[Listing]:
+) -> list[OrderedGroup]:
     """`groups` has each one's loci and positions. A reference genome only names and turns them."""
     by_locus = np.argsort(panel.locus_of_marker, kind="stable")
     starts = np.searchsorted(panel.locus_of_marker[by_locus], np.arange(panel.n_loci + 1))
@@ -49,7 +49,7 @@ def list_groups(
         if reference is not None:
             chromosome, turned = _align(genotypes, reference, markers, position[entries])
         order = np.lexsort((loci[entries], -position[entries] if turned else position[entries]))
-        found.append(Listing(chromosome, index, markers[order], entries[order], turned))
+        found.append(OrderedGroup(chromosome, index, markers[order], entries[order], turned))
 
     found.sort(key=lambda group: (not group.name, natural_order(group.name), -len(group.markers)))
     repeats, taken, named = Counter(group.name for group in found), set(), []
@@ -59,7 +59,7 @@ def list_groups(
             number += 1
             name = f"{group.name}.{number}" if group.name else f"LG{number}"
         taken.add(name)
-        named.append(Listing(name, group.index, group.markers, group.entries, group.turned))
+        named.append(OrderedGroup(name, group.index, group.markers, group.entries, group.turned))
     return named
 
 

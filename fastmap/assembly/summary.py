@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fastmap._version import __version__
-from fastmap.multipoint.inheritance import has_multipoint_model
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.screen.screening import Screening
 from fastmap.screen.suspects import NOT_A_CROSS
@@ -88,7 +87,7 @@ def _notes(result: LinkageMap, screening: Screening) -> list[str]:
 
 def _warnings(result: LinkageMap, screening: Screening, settings: Settings) -> list[str]:
     design, network, warnings = screening.panel.design, result.network, []
-    if settings.refine and not has_multipoint_model(design):
+    if settings.refine and not screening.panel.cross.has_multipoint_model:
         warnings.append(
             f"Ploidy {design.ploidy} has no multipoint model, so this is the network's rough map, "
             "without phase or true distances."

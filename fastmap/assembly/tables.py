@@ -8,10 +8,11 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.assembly.layout import Listing
+from fastmap.assembly.evidence import weakest_link_columns
+from fastmap.assembly.layout import OrderedGroup
 from fastmap.genotypes import Genotypes
-from fastmap.multipoint.distortion import distorted
 from fastmap.multipoint.refinement import Refinement
+from fastmap.multipoint.summaries.distortion import distorted
 from fastmap.results.tables import Table, text_column
 from fastmap.screen.screening import Screening
 
@@ -21,7 +22,7 @@ Doubles = NDArray[np.float64]
 def marker_table(
     genotypes: Genotypes,
     names: NDArray[np.object_],
-    listings: list[Listing],
+    listings: list[OrderedGroup],
     columns: list[dict[str, Doubles]],
 ) -> Table:
     """`columns` holds each fit's values by entry."""
@@ -43,7 +44,7 @@ def marker_table(
     return table
 
 
-def _oriented(listing: Listing, columns: dict[str, Doubles]) -> dict[str, Doubles]:
+def _oriented(listing: OrderedGroup, columns: dict[str, Doubles]) -> dict[str, Doubles]:
     listed = {
         name: listing.along(values) if name.startswith("position") else values[listing.entries]
         for name, values in columns.items()
@@ -58,7 +59,7 @@ def _oriented(listing: Listing, columns: dict[str, Doubles]) -> dict[str, Double
 
 
 def group_table(
-    listings: list[Listing], columns: list[dict[str, Doubles]], fit: Refinement | None
+    listings: list[OrderedGroup], columns: list[dict[str, Doubles]], fit: Refinement | None
 ) -> Table:
     table: Table = {
         "group": text_column([listing.name for listing in listings]),
@@ -69,8 +70,13 @@ def group_table(
             spans = [np.ptp(columns[listing.index][name]) for listing in listings]
             table[name.replace("position", "length")] = np.array(spans)
     if fit is not None:
-        for name, example in fit.groups[0].facts.items():
-            values = [fit.groups[listing.index].facts[name] for listing in listings]
+        facts = [
+            fit.groups[listing.index].facts
+            | weakest_link_columns(listing, fit.groups[listing.index])
+            for listing in listings
+        ]
+        for name, example in facts[0].items():
+            values = [row[name] for row in facts]
             table[name] = np.array(values, object if isinstance(example, str) else np.float64)
     return table
 
@@ -83,10 +89,10 @@ def individual_table(genotypes: Genotypes, screening: Screening, fit: Refinement
         status[column], detail[column] = verdict, reason
     used = screening.panel.individuals
     if fit is not None:
-        final = reduce(add, (group.tally for group in fit.groups))
-        for columns, tally in ((used, fit.screening), (fit.panel.individuals, final)):
-            crossovers[columns] = tally.crossovers
-            error_rate[columns] = tally.miscalls / np.maximum(tally.calls, 1)
+        final = reduce(add, (group.counts for group in fit.groups))
+        for columns, counts in ((used, fit.screening), (fit.panel.individuals, final)):
+            crossovers[columns] = counts.crossovers
+            error_rate[columns] = counts.miscalls / np.maximum(counts.calls, 1)
         for column, reason in fit.off_types.items():
             status[column], detail[column] = "off-type", reason
         used = fit.panel.individuals

@@ -6,7 +6,9 @@ choice of counted allele can reach the map, and any leading slice is a random sa
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +16,16 @@ from numpy.typing import NDArray
 from fastmap.cross.coding import Variables, encode, only_repeats_the_calls
 from fastmap.cross.design import Design
 from fastmap.cross.segregation import class_counts, segregating
+from fastmap.cross.types import CrossType, cross_type
 from fastmap.genotypes import Genotypes
 from fastmap.ragged import ragged_take
 from fastmap.runtime import Runtime
 from fastmap_kernels.panel import orient_and_hash, standardise
 
 _CHUNK = 16_384
-_FEWEST_CALLS = 10
-_LEAST_MINOR_SHARE = 0.03
-_REDUNDANT_ALLELE = 0.9
+_FEWEST_CALLS = 10  # ten calls without a recombinant are LOD 3
+_LEAST_MINOR_SHARE = 0.03  # of calls outside the commonest class; fewer can all be errors
+_REDUNDANT_ALLELE = 0.9  # multiple correlation with a locus's other alleles
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +43,7 @@ class Panel:
     source : Variables
         Every variable of the input, on the model's scale and oriented.
     locus_of_marker : int64 (markers,)
-        Markers with identical calls share a locus; -1 marks one that `reasons` excludes.
+        Markers with identical data share a locus; -1 marks one that `reasons` excludes.
     individuals : int64 (individuals,)
         The input column behind each column of `calls`.
     effective_size : float
@@ -62,6 +65,10 @@ class Panel:
     effective_size: float
     sample_errors: NDArray[np.float32] | None = None
 
+    @cached_property
+    def cross(self) -> CrossType:
+        return cross_type(self.design, self.counts)
+
     @property
     def n_loci(self) -> int:
         return len(self.first_row) - 1
@@ -80,6 +87,25 @@ class Panel:
     def scores(self, rows: NDArray[np.int64] | slice) -> NDArray[np.float32]:
         """Rows whose dot products are correlations."""
         return unit_scores(self.calls[rows])
+
+    def likelihoods(self, rows: NDArray[np.int64]) -> NDArray[np.float32] | None:
+        """P(data | class) as (rows, individuals, classes), if the input has more than calls."""
+        if self.source.likelihoods is None:
+            return None
+        variables = self.variable[rows]
+        soft = self.source.soft_evidence(variables)[:, self.individuals]
+        of_allele = self.source.allele[variables] >= 0
+        hard = self.calls[rows[of_allele], :, None]
+        soft[of_allele] = (hard == np.arange(soft.shape[2])) | (hard < 0)
+        return soft
+
+    def evidence(self, rows: NDArray[np.int64]) -> NDArray[np.float32]:
+        """P(data | class) as (rows, classes, individuals)."""
+        if (soft := self.likelihoods(rows)) is not None:
+            return np.ascontiguousarray(soft.swapaxes(1, 2))
+        calls = self.calls[rows, None]
+        classes = np.arange(self.design.classes, dtype=np.int8)[:, None]
+        return ((calls == classes) | (calls < 0)).astype(np.float32)
 
     def with_columns(self, columns: NDArray[np.int64]) -> Panel:
         """The same loci for some of the individuals; a repeated one adds no evidence."""
@@ -113,6 +139,8 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
     enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
     usable = enough & segregating(counts, _LEAST_MINOR_SHARE)
     _drop_redundant_alleles(source, digests, usable)
+    if source.likelihoods is not None:
+        _tell_apart_by_likelihoods(source, digests, usable)
 
     variables = np.flatnonzero(usable)
     variables = variables[np.lexsort((digests[variables], source.marker[variables]))]
@@ -158,6 +186,19 @@ def _orient(
     turn = source.flipped[:, None] & (parents >= 0)
     parents[turn] = (np.array(design.parent_ploidy, np.int8) - parents)[turn]
     return digests + ((parents.astype(np.int64) + 1) @ [1, 32]).astype(np.uint64), counts
+
+
+def _tell_apart_by_likelihoods(
+    source: Variables, digests: NDArray[np.uint64], usable: NDArray[np.bool_]
+) -> None:
+    """Markers with the same calls but other reads are not one locus: each has its own evidence."""
+    variables = np.flatnonzero(usable & (source.allele < 0))
+    _, twin, copies = np.unique(digests[variables], return_inverse=True, return_counts=True)
+    variables = variables[copies[twin] > 1]
+    for start in range(0, len(variables), _CHUNK):
+        part = variables[start : start + _CHUNK]
+        sums = [zlib.crc32(row.tobytes()) for row in source.soft_evidence(part)]
+        digests[part] += np.array(sums, np.uint64) << np.uint64(32)
 
 
 def _drop_redundant_alleles(

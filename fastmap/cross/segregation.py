@@ -60,3 +60,16 @@ def parent_log_prior(
         gap = np.abs(given[:, None].astype(np.int64) - np.arange(ploidy + 1))
         sides.append(-np.where((gap > 0) & (given[:, None] >= 0), _WRONG_PARENT_NATS + gap / 2, 0))
     return sides[0][:, :, None] + sides[1][:, None, :]
+
+
+def best_shares_log_likelihood(
+    counts: NDArray[np.int64], soft: NDArray[np.float32] | None
+) -> NDArray[np.float64]:
+    """Each row's log-likelihood at the class shares that suit it best."""
+    shares = (counts + 1e-9) / (counts + 1e-9).sum(axis=1, keepdims=True)
+    if soft is None:
+        return (counts * np.log(shares)).sum(axis=1)
+    weights = shares[:, :, None].astype(np.float32) + np.float32(0.01)
+    for _ in range(6):
+        weights *= soft.transpose(0, 2, 1) @ (1 / (soft @ weights)) / soft.shape[1]
+    return np.log(soft @ weights).sum(axis=(1, 2), dtype=np.float64)

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import unit_scores
+from fastmap.cross.segregation import class_counts
+from fastmap.cross.types import cross_type
 from fastmap.errors import InputError
 from fastmap.formats import as_genotypes
 from fastmap.grouping.ordering import spectral_coordinate
@@ -38,5 +40,6 @@ def order_markers(
     if len(genotypes.markers) > _MOST_MARKERS:
         raise InputError(f"order_markers takes up to {_MOST_MARKERS:,} markers; use build_map")
     with single_threaded_blas:
-        coordinate = spectral_coordinate(unit_scores(genotypes.dosages), infer_design(genotypes))
+        cross = cross_type(infer_design(genotypes), class_counts(genotypes.dosages, 3))
+        coordinate = spectral_coordinate(unit_scores(genotypes.dosages), cross)
     return np.argsort(coordinate, kind="stable")

@@ -7,85 +7,46 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv
 
 from fastmap.cross.panel import Panel
-from fastmap.grouping.representatives import strongest_by_locus
-from fastmap.grouping.spectral import homolog_contrasts
+from fastmap.grouping.representatives import independent_loci, strongest_by_locus
+from fastmap.linkage import Null
 from fastmap.network.model import Network
-from fastmap.screen.significance import (
-    LEAST_JOINING_CORRELATION,
-    chance_correlation,
-    independent_loci,
-)
 
 Indices = NDArray[np.int64]
 
 _NEIGHBOURS = 4
-_MOST_ROWS = 500
-_SMALL_SHARE = 0.15
-_SMALLEST_BRIDGE = 3  # a smaller piece may be one multi-locus marker, so it joins only one group
+_RISK = 0.002  # that a group is joined to one that it is not linked to
+_HINTED_RISK = 0.05  # the same, while there are more groups than were asked for
+_NULL_ROWS = 300
 
 
 def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None) -> Indices:
     """A group label for each of the network's `loci`; a locus linked to none is alone in one."""
     size, tests = panel.effective_size, independent_loci(len(loci))
-    linked = chance_correlation(size, tests * (tests - 1) / 2, 0.02)
-    piece = _communities(network)
+    piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
+    linked = Null(size).by_chance(tests * (tests - 1) / 2, 10 * _RISK)
     pieces, profiles = _profiles(panel, loci, pieces, linked)
     starts = np.cumsum([0] + [len(profile) for profile in profiles])
     stacked = np.concatenate(profiles)
     link = strongest_by_locus(np.abs(stacked @ stacked.T), starts, starts)
-    np.fill_diagonal(link, 0)
 
-    large = np.array([len(members) >= _SMALLEST_BRIDGE for members in pieces])
-    joining = max(linked, LEAST_JOINING_CORRELATION)
-    label = np.arange(len(pieces))
-    _join(label, link, large, joining if hint is None else chance_correlation(size, 50, 0.05), hint)
-    # Markers that sit on a few homologs only correlate weakly with the rest, however close.
-    sizes = np.bincount(label, [len(members) for members in pieces])[label]
-    if not panel.design.inbred and hint is None:
-        large &= sizes >= _SMALL_SHARE * sizes.max()
-    alone = ~large
-    if large.any():
-        best = np.flatnonzero(large)[link[:, large].argmax(axis=1)]
-        # A lone locus may well be unlinked, but a linked few are seldom a whole chromosome.
-        lone, few = (chance_correlation(size, tests, risk) for risk in (0.002, 0.03))
-        least = np.select([sizes == 1, sizes < _SMALLEST_BRIDGE], [lone, few], linked)
-        strength = link[:, large].max(axis=1)
-        for index in np.argsort(-strength, kind="stable"):
-            if alone[index] and strength[index] > least[index]:
-                moved = label == label[index]
-                label[moved], alone[moved] = label[best[index]], False
-    _join(label, link, alone, joining, None)
-    if panel.design.ploidy > 2 and large.any() and alone.any():
-        _attach_by_regression(panel, label, profiles, alone)
+    # The null is that of the groups that independence alone would give.
+    sizes = np.array([len(members) for members in pieces])
+    label = _joined(link, sizes, Null(size), None)
+    rows = np.arange(0, len(stacked), -(-len(stacked) // _NULL_ROWS))
+    owner = np.repeat(label, np.diff(starts))[rows]
+    distinct = (stacked[rows] @ stacked[rows].T)[owner[:, None] < owner]
+    independent = (panel.cross.contrasts * len(np.unique(label[sizes > 1]))) ** 2
+    label = _joined(link, sizes, Null.fit(distinct, size, independent), hint)
     by_locus = np.empty(len(loci), np.int64)
     for members, group in zip(pieces, label, strict=True):
         by_locus[members] = group
     return by_locus
 
 
-def _attach_by_regression(
-    panel: Panel, label: Indices, profiles: list[NDArray[np.float32]], alone: NDArray[np.bool_]
-) -> None:
-    """A polyploid marker can resemble no single other, and still be a mix of a group's homologs."""
-    size, groups = panel.effective_size, np.unique(label[~alone])
-    rank = int(min(2 * homolog_contrasts(panel.design), size / 4))
-    bases = []
-    for group in groups:
-        rows = np.concatenate([profiles[piece] for piece in np.flatnonzero(label == group)])
-        bases.append(np.linalg.svd(rows[:_MOST_ROWS], full_matrices=False)[2][:rank])
-    least = betaincinv(rank / 2, (size - 1 - rank) / 2, 1 - 1e-4 / len(groups))
-    for stray in np.unique(label[alone]):
-        rows = np.concatenate([profiles[piece] for piece in np.flatnonzero(label == stray)])
-        explained = [np.square(rows @ basis.T).sum(axis=1).mean() for basis in bases]
-        if max(explained) > least:
-            label[label == stray] = groups[np.argmax(explained)]
-
-
-def _communities(network: Network) -> Indices:
+def communities(network: Network) -> Indices:
     import igraph
 
     first, second, partial = network.edges()
@@ -124,19 +85,25 @@ def _profiles(
     return kept, profiles
 
 
-def _join(
-    label: Indices,
-    link: NDArray[np.float32],
-    eligible: NDArray[np.bool_],
-    least: float,
-    stop_at: int | None,
-) -> None:
-    """Merge labels along the strongest links first."""
-    first, second = np.nonzero(np.triu(link >= least) & eligible & eligible[:, None])
-    count = np.count_nonzero(eligible)
+def _joined(link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | None) -> Indices:
+    """Merge the pieces along their strongest links first, where the null does not explain them.
+
+    The smaller side's share of the loci is its share of the genome's chance and selection.
+    """
+    label, total, held = np.arange(len(sizes)), sizes.sum(), sizes.copy()
+    loci = independent_loci(total)
+    first, second = np.nonzero(np.triu(link > null.by_chance(loci, _HINTED_RISK), 1))
     for pair in np.argsort(-link[first, second], kind="stable"):
-        if stop_at is not None and count <= stop_at:
-            return
-        if label[first[pair]] != label[second[pair]]:
-            label[label == label[second[pair]]] = label[first[pair]]
-            count -= 1
+        ends = first[pair], second[pair]
+        a, b = label[ends[0]], label[ends[1]]
+        # A lone locus may read two loci at once, so it joins one group and bridges none.
+        if a == b or any(
+            sizes[end] == 1 < held[label[end]] and held[a] > 1 < held[b] for end in ends
+        ):
+            continue
+        share = min(held[a], held[b]) / total
+        risk = _HINTED_RISK if hint and np.count_nonzero(held > 1) > hint else _RISK
+        chance = null.by_chance(max(share * loci, 1) * loci, risk)
+        if link[ends] > max(chance, null.by_selection(risk / share)):
+            label[label == b], held[a], held[b] = a, held[a] + held[b], 0
+    return label

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
-from fastmap.cross.design import Design
-from fastmap.grouping.spectral import Spectrum, homolog_contrasts
+from fastmap.cross.types import CrossType
+from fastmap.grouping.spectral import Spectrum
 
 Doubles = NDArray[np.float64]
 
 
-def spectral_coordinate(scores: NDArray[np.float32], design: Design) -> Doubles:
-    return Spectrum(scores).coordinate(3 * homolog_contrasts(design), 4 if design.inbred else 2)
+def spectral_coordinate(scores: NDArray[np.float32], cross: CrossType) -> Doubles:
+    return Spectrum(scores, cross.contrasts).coordinate(4 if cross.contrasts == 1 else 2)
 
 
 def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
@@ -61,13 +61,15 @@ def rcm_coordinate(precision: csr_array) -> Doubles:
     return np.argsort(reverse_cuthill_mckee(precision, symmetric_mode=True)).astype(np.float64)
 
 
-def rough_positions(coordinate: Doubles, strength: NDArray[np.float32], design: Design) -> Doubles:
+def rough_positions(
+    coordinate: Doubles, strength: NDArray[np.float32], cross: CrossType
+) -> Doubles:
     """Even spacing in this order, over the length that the decay of |r| along it suggests."""
     size = len(coordinate)
     rank = np.argsort(np.argsort(coordinate, kind="stable"))
     if size < 2:
         return np.zeros(size)
-    decay_per_cm = 0.08 if design.population == "ril" else 0.04  # of squared correlation
+    decay_per_cm = 2 * cross.decay_per_cm  # of squared correlation
     lag = np.abs(rank[:, None] - rank)
     by_lag = np.bincount(lag.ravel(), np.square(strength).ravel()) / np.bincount(lag.ravel())
     width = max(size // 8, 1)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.cross.segregation import segregating
+from fastmap.linkage import Null
 from fastmap.runtime import Runtime
-from fastmap.screen.significance import chance_correlation
 
 Indices = NDArray[np.int64]
 
@@ -17,6 +17,11 @@ _SAMPLE_OF_INBRED = 1200  # two founders, so a marker every few cM says it all
 _SAMPLE_OF_OUTBRED = 2200
 _SEARCHED_FOR_GAPS = 20_000
 _CHUNK = 2048
+_INDEPENDENT_LOCI = 600  # dense markers repeat each other: a genome offers about this many tests
+
+
+def independent_loci(markers: int) -> int:
+    return min(markers, _INDEPENDENT_LOCI)
 
 
 def dependable_loci(panel: Panel) -> Indices:
@@ -33,11 +38,13 @@ def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
     rows = np.diff(panel.first_row)[loci].cumsum()
     if rows[-1] <= _MOST_ROWS:
         return loci
-    size = np.searchsorted(rows, _SAMPLE_OF_INBRED if panel.design.inbred else _SAMPLE_OF_OUTBRED)
+    size = np.searchsorted(
+        rows, _SAMPLE_OF_INBRED if panel.cross.contrasts == 1 else _SAMPLE_OF_OUTBRED
+    )
     sample, others = loci[:size], loci[size : size + _SEARCHED_FOR_GAPS]
     _, strength = nearest_loci(panel, others, sample, 1, runtime)
     covered = max(
-        chance_correlation(panel.effective_size, len(sample), 0.01),
+        Null(panel.effective_size).by_chance(len(sample), 0.01),
         0.6 * float(np.median(strength)),
     )
     return np.concatenate([sample, others[strength[:, 0] < covered][:300]])

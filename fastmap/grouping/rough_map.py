@@ -14,13 +14,14 @@ from fastmap.grouping import ordering
 from fastmap.grouping.communities import find_groups
 from fastmap.grouping.representatives import (
     choose_representatives,
+    independent_loci,
     locus_correlation,
     nearest_loci,
 )
+from fastmap.linkage import Null
 from fastmap.network.fit import fit_network
 from fastmap.network.model import Network
 from fastmap.runtime import Runtime
-from fastmap.screen.significance import chance_correlation, independent_loci
 from fastmap.settings import Settings
 
 Indices = NDArray[np.int64]
@@ -54,18 +55,7 @@ def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
                 f"another in these {panel.calls.shape[1]} individuals. Check that they are one "
                 "biparental family, and that markers and individuals are not swapped"
             )
-        keep = substantial([markers[members].sum() for members in groups], settings.groups)
-    return Grouping(loci, network, [groups[index] for index in keep])
-
-
-def substantial(sizes: list[int], hint: int | None) -> Indices:
-    """The groups worth reporting. Beside full chromosomes, a few markers are likely artefacts."""
-    ordered = np.sort(sizes)
-    typical = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
-    least = min(0.02 * typical, 20)
-    if hint is not None and hint <= len(ordered):
-        least = min(0.1 * typical, ordered[-hint])
-    return np.flatnonzero(np.array(sizes) >= least)
+    return Grouping(loci, network, groups)
 
 
 def _fit(panel: Panel, loci: Indices, settings: Settings, runtime: Runtime) -> Network:
@@ -127,7 +117,7 @@ def rough_map(
         loci = grouping.loci[members]
         if method == "spectral":
             rows, starts = panel.rows_of(loci)
-            by_row = ordering.spectral_coordinate(panel.scores(rows), panel.design)
+            by_row = ordering.spectral_coordinate(panel.scores(rows), panel.cross)
             coordinate = np.add.reduceat(by_row, starts[:-1]) / np.diff(starts)
         else:
             precision = grouping.network.precision[members][:, members]
@@ -137,7 +127,7 @@ def rough_map(
                 else ordering.mds_coordinate(ordering.implied_correlation(precision))
             )
         strength = locus_correlation(panel, loci, loci)
-        return ordering.rough_positions(coordinate, strength, panel.design)
+        return ordering.rough_positions(coordinate, strength, panel.cross)
 
     position = np.concatenate(runtime.map(order, grouping.groups, report=True))
     loci = grouping.loci[np.concatenate(grouping.groups)]
@@ -145,7 +135,7 @@ def rough_map(
 
     others = np.setdiff1d(np.arange(panel.n_loci), loci)
     near, strength = nearest_loci(panel, others, loci, 3, runtime)
-    least = chance_correlation(panel.effective_size, independent_loci(len(loci)), 0.002)
+    least = Null(panel.effective_size).by_chance(independent_loci(len(loci)), 0.002)
     linked = strength[:, 0] > least
     near, strength = near[linked], strength[linked]
     weight = (label[near] == label[near[:, :1]]) * strength.astype(np.float64) ** 8

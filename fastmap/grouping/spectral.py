@@ -11,22 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
-from fastmap.cross.design import Design
-
 Doubles = NDArray[np.float64]
 
-
-def homolog_contrasts(design: Design) -> int:
-    """The number of independent ways in which markers at one locus can vary."""
-    if design.inbred:
-        return 1
-    return design.ploidy - 1 if design.selfed_polyploid else sum(design.parent_ploidy) - 2
+_LOCI_PER_GROUP = 3  # independent ones, each with the `contrasts` of the cross
 
 
 class Spectrum:
     """The principal components of a group's unit-length rows."""
 
-    def __init__(self, scores: NDArray[np.float32]) -> None:
+    def __init__(self, scores: NDArray[np.float32], contrasts: int) -> None:
+        self._rank = _LOCI_PER_GROUP * contrasts
         # A crowd of like markers counts as one, and a marker that is like no other for little.
         likeness = np.square(np.square(scores @ scores.T))
         crowd = likeness.sum(axis=1)
@@ -41,12 +35,14 @@ class Spectrum:
             values, axes = np.linalg.eigh(weighted.T @ weighted)
         self._values, self._components = np.maximum(values[::-1], 0), (scores @ axes)[:, ::-1]
 
-    def coordinate(self, rank: int, power: int) -> Doubles:
-        """The slowest mode of |correlation| ** `power`, with the top `rank` eigenvalues level."""
+    def coordinate(self, power: int) -> Doubles:
+        """The slowest mode of |correlation| ** `power`, with the leading eigenvalues level."""
         size = len(self._weights)
         if size < 3:
             return np.arange(size, dtype=np.float64)
-        knee = max(self._values[min(rank, len(self._values) - 1)], 0.05 * self._values[0], 1e-6)
+        knee = max(
+            self._values[min(self._rank, len(self._values) - 1)], 0.05 * self._values[0], 1e-6
+        )
         whitened = self._components * np.sqrt(self._values / (self._values**2 + knee**2))
         whitened /= np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-12
         similarity = np.abs(whitened @ whitened.T).astype(np.float64) ** power

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastmap.cross.panel import Panel
-from fastmap.screen.significance import chance_correlation
+from fastmap.linkage import Null
 
 _ROWS = 3000
 _BLOCK = 1024
@@ -47,7 +47,7 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     independent, pairs = 1 / float(np.concatenate(spread).mean()), size * size / 2
     if pairs * np.exp(-independent) > _RISK:
         return {}
-    least = chance_correlation(independent - 2, pairs, _RISK)
+    least = Null(independent - 2).by_chance(pairs, _RISK)
     original = np.arange(size)
     for first, second, correlation in suspects:
         if correlation > least:

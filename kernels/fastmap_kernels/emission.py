@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.hmm import Chains, Floats, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import LANES, load, log, maximum, splat, store, total
+from fastmap_kernels.lanes import LANES, exponent, load, log, mantissa, maximum, splat, store, total
 
-_BLOCKS_PER_LOG = 4  # four probabilities of 1e-8 still multiply within float32
+_BLOCKS_PER_RESCALING = 4  # four probabilities of 1e-9 still multiply within float32
+_LOG_2 = 0.6931471805599453
 
 
 class Trial(NamedTuple):
@@ -22,6 +23,7 @@ class Trial(NamedTuple):
     n_doses: NDArray[np.uint16]  # (slots, 2)
     doses: NDArray[np.uint8]  # (slots, 2, states)
     weights: Floats  # (2, dose, LANES): each chain's dose distribution
+    predicted: Floats  # (2, blocks, LANES): P(data) without errors, and its slope in their rate
 
 
 @helper
@@ -35,6 +37,7 @@ def new_trial(chains: Chains, markers: Markers, slots: int) -> Trial:
         np.empty((slots, 2), np.uint16),
         np.empty((slots, 2, width), np.uint8),
         aligned_run(2 * classes * LANES).reshape(2, classes, LANES),
+        aligned_run(2 * blocks * LANES).reshape(2, blocks, LANES),
     )
     # A lone chain is paired with one that always adds nothing.
     for slot in range(slots):
@@ -131,27 +134,50 @@ def _weigh_doses(trial: Trial, slot: int, posterior: Floats, node: int, block: i
 
 
 @lean_helper
-def log_predictive(trial: Trial, slot: int, posterior: Floats, node: int) -> float:
-    """Log probability of the row's data, were it at this node."""
-    likelihood, weights = trial.likelihood[slot], trial.weights
-    logs, product = splat(0.0), splat(1.0)
+def predict(trial: Trial, slot: int, evidence: Floats, posterior: Floats, node: int) -> None:
+    """Average `evidence` and the slot's likelihood over each individual's dosage at this node."""
+    likelihood, weights, doses = trial.likelihood[slot], trial.weights, trial.doses[slot, 0]
     for block in range(likelihood.shape[0]):
-        _weigh_doses(trial, slot, posterior, node, block)
-        probability = splat(0.0)
-        for second in range(trial.n_doses[slot, 1]):
-            given = splat(0.0)
-            for first in range(trial.n_doses[slot, 0]):
-                given += load(weights, (0, first)) * load(likelihood, (block, first + second))
-            probability += given * load(weights, (1, second))
-        product *= probability
-        if block % _BLOCKS_PER_LOG == _BLOCKS_PER_LOG - 1:
-            logs += log(product)
-            product = splat(1.0)
-    return float(total(logs + log(product)))
+        plain, confused = splat(0.0), splat(0.0)
+        if posterior.shape[0] == 1:
+            for state in range(posterior.shape[3]):
+                weight = load(posterior, (0, node, block, state))
+                plain += weight * load(evidence, (block, doses[state]))
+                confused += weight * load(likelihood, (block, doses[state]))
+        else:
+            _weigh_doses(trial, slot, posterior, node, block)
+            for second in range(trial.n_doses[slot, 1]):
+                for first in range(trial.n_doses[slot, 0]):
+                    weight = load(weights, (0, first)) * load(weights, (1, second))
+                    plain += weight * load(evidence, (block, first + second))
+                    confused += weight * load(likelihood, (block, first + second))
+        store(trial.predicted, (0, block), plain)
+        store(trial.predicted, (1, block), confused)
 
 
 @lean_helper
-def write_sites(
+def log_product(predicted: Floats, plain: float, confused: float) -> float:
+    """The sum over individuals of log(plain x predicted[0] + confused x predicted[1])."""
+    powers, product = splat(0.0), splat(1.0)
+    for block in range(predicted.shape[1]):
+        product *= load(predicted, (0, block)) * plain + load(predicted, (1, block)) * confused
+        if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
+            powers += exponent(product)
+            product = mantissa(product)
+    return float(total(powers * _LOG_2 + log(product)))
+
+
+@lean_helper
+def log_predictive(
+    trial: Trial, slot: int, evidence: Floats, posterior: Floats, node: int
+) -> float:
+    """Log probability of the row's data under the slot's confusion, were it at this node."""
+    predict(trial, slot, evidence, posterior, node)
+    return log_product(trial.predicted, 0.0, 1.0)
+
+
+@lean_helper
+def write_messages(
     trial: Trial, slot: int, posterior: Floats, node: int, markers: Markers, row: int
 ) -> None:
     """Enter the row into the model. `posterior` must not have seen it."""
@@ -159,11 +185,11 @@ def write_sites(
         _weigh_doses(trial, slot, posterior, node, block)
         for chain in range(posterior.shape[0]):
             for dose in range(trial.n_doses[slot, chain]):
-                site = splat(0.0)
+                message = splat(0.0)
                 for other in range(trial.n_doses[slot, 1 - chain]):
                     weight = load(trial.weights, (1 - chain, other))
-                    site += weight * load(trial.likelihood, (slot, block, dose + other))
-                store(markers.sites, (chain, block, row, dose), site)
+                    message += weight * load(trial.likelihood, (slot, block, dose + other))
+                store(markers.messages, (chain, block, row, dose), message)
     for chain in range(posterior.shape[0]):
         for state in range(posterior.shape[3]):
             markers.doses[chain, row, state] = trial.doses[slot, chain, state]
@@ -179,10 +205,12 @@ def count_confusions(
     row: int,
     sums: Floats,
     counts: Floats,
+    dosages: Floats,
 ) -> None:
     """Expected counts (true class, called class) over the calls that are not missing.
 
-    `sums` is scratch of shape (classes + 1, classes, LANES).
+    `sums` is scratch of shape (classes + 1, classes, LANES). Unless it is empty, `dosages`
+    (rows, blocks, classes, LANES) gets the dosage probabilities that `posterior` predicts.
     """
     classes = counts.shape[0]
     for true in range(classes):
@@ -204,6 +232,8 @@ def count_confusions(
                 probability += weight * load(trial.likelihood, (slot, block, dosage))
         observed /= probability
         for true in range(classes):
+            if len(dosages) > 0:
+                store(dosages, (row, block, true), load(sums, (classes, true)))
             share = load(sums, (classes, true)) * observed
             for called in range(classes):
                 seen = share * load(markers.evidence, (row, block, called))

@@ -1,7 +1,7 @@
 """Forward-backward for the homologs that each offspring inherited, on a lattice of loci.
 
 A cross is one Markov chain (exact), or two, one per parent, that see each other through the
-markers' *sites*: each marker's likelihood with the other parent's gamete summed out. Between
+markers' *messages*: each marker's likelihood with the other parent's gamete summed out. Between
 neighbouring nodes at most one crossover happens, with probability rate x step. Chains are
 reversible, so one operator moves both the forward message (divided by the stationary
 distribution) and the backward one. Individuals lie in blocks of `LANES` on the last axis.
@@ -33,7 +33,7 @@ class Chains(NamedTuple):
     slots: NDArray[np.uint16]  # (chains, 3): parent p's crossovers are slots [p]:[p + 1]
     leaving: Floats  # summed rates, by parent
     copies: NDArray[np.uint8]  # copies carried, by homolog
-    homologs: Indices  # (2,): how many of a pattern's bits belong to each parent
+    homologs: Indices  # (2,): how many of a phase's bits belong to each parent
 
 
 class Markers(NamedTuple):
@@ -45,11 +45,12 @@ class Markers(NamedTuple):
     moments: NDArray[np.float64]  # (rows, 3): share called, mean, sum of squares about it
     shortlist_prior: Floats  # (rows, q1 + 1, q2 + 1): log weight of the parents' dosages
     parent_prior: Floats  # the same, from the stated dosages alone
-    pattern: Indices  # (rows,): bit h is the allele on homolog h
-    confusion: Floats  # (rows, true class, called class)
+    phase: Indices  # (rows,): bit h is the allele on homolog h
+    slip: Floats  # (rows, true class, called class): the confusion per unit of error rate
+    confusion: Floats  # the identity plus the row's error rate times its slip
     node: Indices  # (loci,)
     doses: NDArray[np.uint8]  # (chains, rows, states): what each state adds to the dosage
-    sites: Floats  # (chains, blocks, rows, dose, LANES)
+    messages: Floats  # (chains, blocks, rows, dose, LANES)
 
 
 @lean_helper
@@ -88,18 +89,18 @@ def _weigh(message: Floats, emission: Floats, target: Floats, states: int) -> No
 def _gather_emissions(
     markers: Markers, loci: Indices, chain: int, block: int, states: int, emission: Floats
 ) -> None:
-    """The product of the sites at each node. `loci` are sorted by node."""
+    """The product of the markers' messages at each node. `loci` are sorted by node."""
     for node in range(emission.shape[0]):
         for state in range(states):
             store(emission, (node, state), 1.0)
-    sites = markers.sites[chain, block]
+    messages = markers.messages[chain, block]
     for locus in loci:
         node = markers.node[locus]
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
             doses = markers.doses[chain, row]
             mass = splat(0.0)
             for state in range(states):
-                value = load(emission, (node, state)) * load(sites, (row, doses[state]))
+                value = load(emission, (node, state)) * load(messages, (row, doses[state]))
                 store(emission, (node, state), value)
                 mass += value
             scale = 1.0 / mass

@@ -18,6 +18,7 @@ LANES = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
+_INTEGERS = ir.VectorType(_INDEX, LANES)
 
 
 class _LanesType(types.Type):
@@ -32,6 +33,10 @@ _lanes = _LanesType()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
+
+
+def _whole(value: int) -> Any:
+    return ir.Constant(_INTEGERS, [value] * LANES)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -113,25 +118,42 @@ def log(typing: Any, vector: Any) -> Any:
     """Natural logarithm of positive normal numbers, to about 1e-7."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        integers = ir.VectorType(_INDEX, LANES)
-
         def real(value: float) -> Any:
             return ir.Constant(_VECTOR, [value] * LANES)
 
-        def whole(value: int) -> Any:
-            return ir.Constant(integers, [value] * LANES)
-
         # Write x as 2^e m with m in [sqrt(1/2), sqrt(2)); then log m = 2 atanh((m-1) / (m+1)).
-        bits = builder.bitcast(arguments[0], integers)
-        exponent = builder.ashr(builder.sub(bits, whole(0x3F3504F3)), whole(23))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, whole(23))), _VECTOR)
-        ratio = builder.fdiv(builder.fsub(mantissa, real(1.0)), builder.fadd(mantissa, real(1.0)))
+        bits = builder.bitcast(arguments[0], _INTEGERS)
+        e = builder.ashr(builder.sub(bits, _whole(0x3F3504F3)), _whole(23))
+        m = builder.bitcast(builder.sub(bits, builder.shl(e, _whole(23))), _VECTOR)
+        ratio = builder.fdiv(builder.fsub(m, real(1.0)), builder.fadd(m, real(1.0)))
         square = builder.fmul(ratio, ratio)
         series = real(2 / 7)
         for coefficient in (2 / 5, 2 / 3, 2.0):
             series = builder.fadd(builder.fmul(series, square), real(coefficient))
-        powers = builder.fmul(builder.sitofp(exponent, _VECTOR), real(0.6931471805599453))
+        powers = builder.fmul(builder.sitofp(e, _VECTOR), real(0.6931471805599453))
         return builder.fadd(powers, builder.fmul(series, ratio))
+
+    return _lanes(vector), generate
+
+
+@intrinsic
+def mantissa(typing: Any, vector: Any) -> Any:
+    """m of a positive normal number 2^e m, with m in [1, 2)."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        digits = builder.and_(builder.bitcast(arguments[0], _INTEGERS), _whole(0x007FFFFF))
+        return builder.bitcast(builder.or_(digits, _whole(0x3F800000)), _VECTOR)
+
+    return _lanes(vector), generate
+
+
+@intrinsic
+def exponent(typing: Any, vector: Any) -> Any:
+    """e of the same. With `mantissa` it keeps a long product in range for less than a `log`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(arguments[0], _INTEGERS), _whole(23))
+        return builder.sitofp(builder.sub(biased, _whole(127)), _VECTOR)
 
     return _lanes(vector), generate
 

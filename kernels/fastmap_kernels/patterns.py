@@ -188,7 +188,7 @@ def choose_pattern(
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
         set_pattern(trial, slot, chains, pattern)
-        score = log_predictive(trial, slot, posterior, node)
+        score = log_predictive(trial, slot, markers.evidence[row], posterior, node)
         score += markers.parent_prior[
             row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)
         ]

@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.aligned import aligned_run
-from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern, write_sites
+from fastmap_kernels.emission import (
+    log_predictive,
+    new_trial,
+    set_errors,
+    set_pattern,
+    write_messages,
+)
 from fastmap_kernels.hmm import FLOOR, Chains, Floats, Indices, Markers, advance
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import LANES, load, splat, store
@@ -32,8 +38,10 @@ def _absorb(chains: Chains, belief: Floats, markers: Markers, row: int) -> None:
             current = belief[chain, 0, block]
             mass = splat(0.0)
             for state in range(chains.states[chain]):
-                site = load(markers.sites, (chain, block, row, markers.doses[chain, row, state]))
-                store(current, (state,), load(current, (state,)) * site)
+                message = load(
+                    markers.messages, (chain, block, row, markers.doses[chain, row, state])
+                )
+                store(current, (state,), load(current, (state,)) * message)
                 mass += load(current, (state,))
             scale = 1.0 / mass
             for state in range(chains.states[chain]):
@@ -55,7 +63,7 @@ def filter_along(
     """Visit `loci` in turn, each `repeats[k]` lattice steps of `steps[k]` after the last.
 
     `belief` (chains, 1, blocks, states, LANES) is the filter's state, and is updated. Writes each
-    row's sites and, with `rephase`, its pattern. `log_likelihood[k]` is that of locus `loci[k]`
+    row's messages and, with `rephase`, its phase. `log_likelihood[k]` is that of locus `loci[k]`
     given those before it; with two chains the belief is kept as a product, which approximates.
     """
     trial = new_trial(chains, markers, 1)
@@ -70,10 +78,12 @@ def filter_along(
             set_errors(trial, only, markers.evidence[row], markers.confusion[row])
             if rephase:
                 set_anchor(fit, only, chains, belief, only, present)
-                markers.pattern[row], _ = choose_pattern(
+                markers.phase[row], _ = choose_pattern(
                     fit, only, chains, markers, row, trial, only, belief, only, present, only - 1
                 )
-            set_pattern(trial, only, chains, markers.pattern[row])
-            log_likelihood[visit] += log_predictive(trial, only, belief, only)
-            write_sites(trial, only, belief, only, markers, row)
+            set_pattern(trial, only, chains, markers.phase[row])
+            log_likelihood[visit] += log_predictive(
+                trial, only, markers.evidence[row], belief, only
+            )
+            write_messages(trial, only, belief, only, markers, row)
             _absorb(chains, belief, markers, row)

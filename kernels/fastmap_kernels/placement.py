@@ -1,4 +1,8 @@
-"""Place and phase markers against a posterior that was computed without them."""
+"""Place and phase markers against a posterior that was computed without them.
+
+The steps are apart so that the strata's scores can be added before a place is chosen:
+`phase_markers`, `profile_markers`, `choose_nodes`, `enter_markers`.
+"""
 
 from typing import NamedTuple
 
@@ -9,11 +13,12 @@ from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.emission import (
     Trial,
     count_confusions,
-    log_predictive,
+    log_product,
     new_trial,
+    predict,
     set_errors,
     set_pattern,
-    write_sites,
+    write_messages,
 )
 from fastmap_kernels.hmm import Chains, Floats, Indices, Markers
 from fastmap_kernels.jit import kernel, lean_helper
@@ -22,95 +27,80 @@ from fastmap_kernels.patterns import best_anchor, choose_pattern, new_regressors
 
 Doubles = NDArray[np.float64]
 
-_NEGLIGIBLE_NATS = 14.0
+_NEGLIGIBLE_NATS = 9.0  # a term of a sum that is this far below the largest is left out
 
 
 class Lattice(NamedTuple):
     """The nodes that markers can take."""
 
     position: Doubles  # cM
-    log_prior: Doubles
     anchors: Indices  # a few nodes, a few cM apart
     nearest_anchor: Indices  # by node
 
 
+class RateMixture(NamedTuple):
+    """The rising error rates that a marker can have, with their prior."""
+
+    rates: Doubles
+    log_shares: Doubles
+    weight: float  # scales every log-likelihood, where individuals are repeated
+
+
+class Profiles(NamedTuple):
+    """Each marker's log-likelihood at the nodes from `first` to `last`."""
+
+    values: Floats  # (markers, nodes)
+    first: Indices
+    last: Indices
+
+
 class Placements(NamedTuple):
-    """What placing each locus found."""
+    """Each locus's posterior position."""
 
-    mean: Doubles  # (loci,): of the posterior position
+    node: Indices  # drawn
+    mean: Doubles  # cM
     variance: Doubles
-    log_likelihood: Doubles  # at the most probable node
-    confusions: Floats  # (rows, true class, called class)
+    log_evidence: Doubles  # the likelihood, summed over the nodes under their prior
 
 
-@lean_helper
-def _profile(
-    trial: Trial,
-    rows: int,
-    posterior: Floats,
-    lattice: Lattice,
-    start: int,
-    weight: float,
-    profile: Doubles,
-) -> tuple[int, int, int]:
-    """Log posterior of the nodes around `start`, as far as it matters: first, best, last."""
-    first, best, last = start, start, start
-    highest = -np.inf
-    for direction in (1, -1):
-        node = start if direction > 0 else start - 1
-        while 0 <= node < len(profile):
-            value = lattice.log_prior[node]
-            for slot in range(rows):
-                value += weight * log_predictive(trial, slot, posterior, node)
-            profile[node] = value
-            first, last = min(first, node), max(last, node)
-            if value > highest:
-                best, highest = node, value
-            if value < highest - _NEGLIGIBLE_NATS and abs(node - best) > 2:
-                break
-            node += direction
-    return first, best, last
+class Miscalls(NamedTuple):
+    """What each row's calls say of its errors, at its node."""
+
+    log_likelihood: Doubles  # (rows, rates)
+    rate: Doubles  # (rows,): the posterior mean
+    counts: Floats  # (rows, true class, called class)
+    dosages: Floats  # see `count_confusions`
 
 
 @kernel
-def place(
+def phase_markers(
     chains: Chains,
     markers: Markers,
     loci: Indices,
     posterior: Floats,
     present: Floats,
     lattice: Lattice,
-    common_confusion: Floats,
-    weight: float,
-    draws: Doubles,
+    confusion: Floats,
     move: bool,
-    found: Placements,
 ) -> None:
-    """Give each of `loci` its best pattern and, with `move`, a node drawn from its posterior.
+    """Give each of `loci` its best phase and, with `move`, the node to start its profile from.
 
-    A locus whose node is -1 is new. Patterns are compared under `common_confusion`, since a
-    marker's own matrix may have adapted to a wrong one. `weight` scales the log-likelihood, and
-    `draws` are uniform numbers by locus (negative: take the best node). Updates `markers`.
+    A locus whose node is -1 is new. Phases are compared under one `confusion`, since a marker's
+    own may have adapted to a wrong one.
     """
-    most_rows = 1
-    for locus in loci:
-        most_rows = max(most_rows, markers.first_row[locus + 1] - markers.first_row[locus])
+    most_rows = _most_rows(markers, loci)
     trial = new_trial(chains, markers, most_rows)
     fit = new_regressors(chains, len(lattice.anchors), posterior.shape[2])
-    classes = markers.evidence.shape[2]
-    sums = aligned_run((classes + 1) * classes * LANES).reshape(classes + 1, classes, LANES)
-    profile = np.empty((len(lattice.position),), np.float64)
     proposed = np.empty((2, most_rows), np.int64)
     for anchor in range(len(lattice.anchors)):
         set_anchor(fit, anchor, chains, posterior, lattice.anchors[anchor], present)
-
     for locus in loci:
         first_row = markers.first_row[locus]
         rows = markers.first_row[locus + 1] - first_row
         for slot in range(rows):
-            set_errors(trial, slot, markers.evidence[first_row + slot], common_confusion)
+            set_errors(trial, slot, markers.evidence[first_row + slot], confusion)
         current = markers.node[locus]
-        node, winner, highest = current, 0, -np.inf
+        winner, highest = 0, -np.inf
         for option in range(2 if move else 1):
             if option == 0 and current < 0:
                 continue
@@ -123,41 +113,162 @@ def place(
                 row = first_row + slot
                 proposed[option, slot], gain = choose_pattern(
                     fit, anchor, chains, markers, row, trial, slot, posterior, candidate, present,
-                    markers.pattern[row],
+                    markers.phase[row],
                 )  # fmt: skip
                 score += gain
             if score > highest:
-                node, winner, highest = candidate, option, score
+                markers.node[locus], winner, highest = candidate, option, score
         for slot in range(rows):
-            row = first_row + slot
-            markers.pattern[row] = proposed[winner, slot]
-            set_pattern(trial, slot, chains, markers.pattern[row])
-            set_errors(trial, slot, markers.evidence[row], markers.confusion[row])
+            markers.phase[first_row + slot] = proposed[winner, slot]
 
-        best = node
-        if move:
-            first, best, last = _profile(trial, rows, posterior, lattice, node, weight, profile)
-            peak, mass, shift, square = profile[best], 0.0, 0.0, 0.0
-            for each in range(first, last + 1):
-                probability = np.exp(profile[each] - peak)
-                offset = lattice.position[each] - lattice.position[best]
-                mass += probability
-                shift += probability * offset
-                square += probability * offset * offset
-                profile[each] = mass
-            found.mean[locus] = lattice.position[best] + shift / mass
-            found.variance[locus] = max(square / mass - (shift / mass) ** 2, 0.0)
-            node = best
-            if draws[locus] >= 0:
-                node = first
-                while node < last and profile[node] < draws[locus] * mass:
-                    node += 1
-            markers.node[locus] = node
-        found.log_likelihood[locus] = 0.0
+
+@lean_helper
+def _most_rows(markers: Markers, loci: Indices) -> int:
+    most = 1
+    for locus in loci:
+        most = max(most, markers.first_row[locus + 1] - markers.first_row[locus])
+    return most
+
+
+@lean_helper
+def _log_marginal(trial: Trial, mixture: RateMixture) -> float:
+    """The log-likelihood of the row just predicted, with its error rate summed out."""
+    highest, mass, before = -np.inf, 0.0, -np.inf
+    for kind in range(len(mixture.rates)):
+        value = mixture.weight * log_product(trial.predicted, 1.0, mixture.rates[kind])
+        term = value + mixture.log_shares[kind]
+        if term > highest:
+            mass = 1.0 if term > highest + _NEGLIGIBLE_NATS else mass * np.exp(highest - term) + 1
+            highest = term
+        elif term > highest - _NEGLIGIBLE_NATS:
+            mass += np.exp(term - highest)
+        elif value < before:  # the likelihood is concave in the rate, so it only falls from here
+            if value < highest - _NEGLIGIBLE_NATS / 2:
+                break
+        before = value
+    return highest + np.log(mass)
+
+
+@kernel
+def profile_markers(
+    chains: Chains,
+    markers: Markers,
+    loci: Indices,
+    posterior: Floats,
+    log_prior: Doubles,
+    mixture: RateMixture,
+    explore: bool,
+    profiles: Profiles,
+) -> None:
+    """With `explore`, fill `profiles` from each locus's node outward, as far as it matters.
+
+    Without, add to them over the nodes that they have.
+    """
+    trial = new_trial(chains, markers, _most_rows(markers, loci))
+    for index, locus in enumerate(loci):
+        first_row = markers.first_row[locus]
+        rows = markers.first_row[locus + 1] - first_row
         for slot in range(rows):
-            row = first_row + slot
-            found.log_likelihood[locus] += log_predictive(trial, slot, posterior, best)
-            count_confusions(
-                trial, slot, posterior, node, markers, row, sums, found.confusions[row]
+            set_pattern(trial, slot, chains, markers.phase[first_row + slot])
+            set_errors(
+                trial, slot, markers.evidence[first_row + slot], markers.slip[first_row + slot]
             )
-            write_sites(trial, slot, posterior, node, markers, row)
+        low, high = profiles.first[index], profiles.last[index]
+        if explore:
+            low, high = 0, len(log_prior) - 1
+        start = first = best = last = markers.node[locus]
+        highest = -np.inf
+        for direction in (1, -1):
+            node = start if direction > 0 else start - 1
+            while low <= node <= high:
+                value = 0.0 if explore else float(profiles.values[index, node])
+                for slot in range(rows):
+                    predict(trial, slot, markers.evidence[first_row + slot], posterior, node)
+                    value += _log_marginal(trial, mixture)
+                profiles.values[index, node] = value
+                first, last = min(first, node), max(last, node)
+                value += log_prior[node]
+                if value > highest:
+                    best, highest = node, value
+                if explore and value < highest - _NEGLIGIBLE_NATS and abs(node - best) > 1:
+                    break
+                node += direction
+        profiles.first[index], profiles.last[index] = first, last
+
+
+@kernel
+def choose_nodes(
+    profiles: Profiles,
+    loci: Indices,
+    position: Doubles,
+    log_prior: Doubles,
+    draws: Doubles,
+    found: Placements,
+) -> None:
+    """`draws` are uniform numbers by locus; a negative one takes the most probable node."""
+    cumulative = np.empty((len(position),), np.float64)
+    for index, locus in enumerate(loci):
+        first, last = profiles.first[index], profiles.last[index]
+        best, peak = first, -np.inf
+        for node in range(first, last + 1):
+            if profiles.values[index, node] + log_prior[node] > peak:
+                best, peak = node, profiles.values[index, node] + log_prior[node]
+        mass, shift, square = 0.0, 0.0, 0.0
+        for node in range(first, last + 1):
+            probability = np.exp(profiles.values[index, node] + log_prior[node] - peak)
+            offset = position[node] - position[best]
+            mass += probability
+            shift += probability * offset
+            square += probability * offset * offset
+            cumulative[node] = mass
+        found.mean[locus] = position[best] + shift / mass
+        found.variance[locus] = max(square / mass - (shift / mass) ** 2, 0.0)
+        found.log_evidence[locus] = peak + np.log(mass)
+        if draws[locus] >= 0:
+            best = first
+            while best < last and cumulative[best] < draws[locus] * mass:
+                best += 1
+        found.node[locus] = best
+
+
+@kernel
+def enter_markers(
+    chains: Chains,
+    markers: Markers,
+    loci: Indices,
+    posterior: Floats,
+    mixture: RateMixture,
+    found: Miscalls,
+) -> None:
+    """Settle each row's error rate at its node, and write its confusion and its messages."""
+    trial = new_trial(chains, markers, 1)
+    classes = markers.evidence.shape[2]
+    sums = aligned_run((classes + 1) * classes * LANES).reshape(classes + 1, classes, LANES)
+    only = trial.likelihood.shape[0] - 1  # 0, but a literal would compile each helper once more
+    for locus in loci:
+        node = markers.node[locus]
+        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
+            set_pattern(trial, only, chains, markers.phase[row])
+            set_errors(trial, only, markers.evidence[row], markers.slip[row])
+            predict(trial, only, markers.evidence[row], posterior, node)
+            by_rate, highest = found.log_likelihood[row], -np.inf
+            for kind in range(len(mixture.rates)):
+                by_rate[kind] = mixture.weight * log_product(
+                    trial.predicted, 1.0, mixture.rates[kind]
+                )
+                highest = max(highest, by_rate[kind] + mixture.log_shares[kind])
+            mass, rate = 0.0, 0.0
+            for kind in range(len(mixture.rates)):
+                probability = np.exp(by_rate[kind] + mixture.log_shares[kind] - highest)
+                mass += probability
+                rate += probability * mixture.rates[kind]
+            found.rate[row] = rate / mass
+            for true in range(classes):
+                for called in range(classes):
+                    slipped = found.rate[row] * markers.slip[row, true, called]
+                    markers.confusion[row, true, called] = slipped + (true == called)
+            set_errors(trial, only, markers.evidence[row], markers.confusion[row])
+            count_confusions(
+                trial, only, posterior, node, markers, row, sums, found.counts[row], found.dosages
+            )
+            write_messages(trial, only, posterior, node, markers, row)

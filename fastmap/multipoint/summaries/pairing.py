@@ -7,26 +7,25 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.multipoint.draft import Posterior
-from fastmap.multipoint.inheritance import Inheritance
-from fastmap.multipoint.relabelling import parent_slices
+from fastmap.multipoint.model.likelihood import Posterior
 
-_LAG_ANCHORS = 4
+_LAG_ANCHORS = 4  # about 16 cM: wider than the doubt about where a crossover fell
 
 
-def describe_pairing(model: Inheritance, posterior: Posterior) -> dict[str, float | str]:
+def describe_pairing(posterior: Posterior) -> dict[str, float | str]:
     """Columns of the groups table; none for a cross without polyploid parents."""
-    if max(model.homologs) == 2:
+    cross = posterior.strata.cross
+    if max(cross.homologs) == 2:
         return {}
     anchors = posterior.lattice.anchors
-    copies = posterior.copies(model, anchors)
-    parts = parent_slices(model)
+    copies = posterior.copies(anchors)
+    parts = cross.parents
     columns: dict[str, float | str] = {}
     for name, part in zip(("p1", "p2"), (parts[0], parts[-1]), strict=True):
         preference, pairs = _preference(copies[:, part])
         columns[f"pairing_preference_{name}"] = preference
         columns[f"preferred_pairs_{name}"] = " ".join(f"{a + 1}-{b + 1}" for a, b in pairs)
-        columns[f"double_reduction_{name}"] = _double_reduction(model, posterior, part)
+        columns[f"double_reduction_{name}"] = _double_reduction(posterior, part)
     return columns
 
 
@@ -54,11 +53,13 @@ def _pairings(homologs: list[int]) -> Iterator[list[tuple[int, int]]]:
             yield [(homologs[0], partner), *rest]
 
 
-def _double_reduction(model: Inheritance, posterior: Posterior, part: slice) -> float:
+def _double_reduction(posterior: Posterior, part: slice) -> float:
     """The share of gametes with two copies of one homolog, averaged along the map."""
-    doubled = model.chains.copies[:, :, part].max(axis=2) > 1
-    if not model.two_parents or not doubled.any():
-        return np.nan
-    states = posterior.states[:, posterior.lattice.anchors].mean(axis=1)
-    by_lane = np.einsum("cbsl,cs->bl", states, doubled.astype(np.float32))
-    return float(by_lane.ravel()[: len(posterior.crossovers)].mean())
+    shares = []
+    for stratum, states in zip(posterior.strata, posterior.states, strict=True):
+        doubled = stratum.cross.chains.copies[:, :, part].max(axis=2) > 1
+        if not stratum.cross.two_parents or not doubled.any():
+            return np.nan
+        along = stratum.from_lanes(states[:, posterior.lattice.anchors].mean(axis=1))
+        shares.append(along[doubled].sum(axis=0))
+    return float(np.concatenate(shares).mean())

@@ -1,25 +1,22 @@
-"""The hidden Markov chains of each kind of cross.
+"""The hidden Markov chains from which each kind of cross is built.
 
 A state says how many copies of each parental homolog an offspring carries at a locus.
 """
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
-from fastmap.cross.panel import Panel
 from fastmap_kernels.hmm import Chains
 
 Matrix = NDArray[np.floating]
 
 _DOUBLE_REDUCTION = 0.04  # prior share of gametes; the data move the posterior from there
-_HIGHEST_PLOIDY_WITH_DOUBLE_REDUCTION = 6
+_HIGHEST_PLOIDY_WITH_DOUBLE_REDUCTION = 6  # an octoploid would have 350 states a parent
 
 
 @dataclass(frozen=True)
@@ -29,75 +26,6 @@ class Chain:
     copies: NDArray[np.int64]
     stationary: Matrix
     rates: Matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Inheritance:
-    """A cross's chains, and what follows from them.
-
-    `crossover_rate` is each parent's expected crossovers per Morgan and offspring. Only full-sib
-    crosses tell the parents apart; in the others all crossovers count as the first's.
-    """
-
-    design: Design
-    chains: Chains
-    crossover_rate: Matrix
-    heterozygosity: float
-
-    @property
-    def homologs(self) -> tuple[int, int]:
-        return int(self.chains.homologs[0]), int(self.chains.homologs[1])
-
-    @property
-    def two_parents(self) -> bool:
-        return self.design.population == "f1"
-
-    @property
-    def decay_per_cm(self) -> float:
-        """The rate at which the correlation of a homolog's copies at two loci falls."""
-        if self.design.population != "ril":
-            return 0.02
-        left = self.heterozygosity
-        return float(0.02 * (2 + left * np.log2(left) / (1 - left)))
-
-    def double_crossovers(self, spacing_cm: float) -> tuple[float, float]:
-        """The chain's chance of one around a marker, and the share that it misses.
-
-        Junctions from successive generations of selfing cluster: their coincidence is 1.5.
-        """
-        expansion = self.decay_per_cm / 0.02
-        chance = self.crossover_rate.sum() * expansion * (spacing_cm / 100) ** 2
-        return float(chance), (expansion - 1) / 2
-
-
-def has_multipoint_model(design: Design) -> bool:
-    return design.inbred or (design.ploidy in (2, 3, 4, 6, 8) and max(design.parent_ploidy) <= 8)
-
-
-def inheritance_of(panel: Panel) -> Inheritance:
-    heterozygosity = 0.0
-    if panel.design.population == "ril":
-        # Markers that cannot be called well look heterozygous, so the worst are left out.
-        shares = np.sort(panel.counts[:, 1] / np.maximum(panel.counts.sum(axis=1), 1))
-        heterozygosity = float(np.clip(shares[: 1 + int(0.95 * len(shares))].mean(), 0.001, 0.45))
-    return inheritance(panel.design, round(heterozygosity, 3))
-
-
-@functools.lru_cache(maxsize=16)
-def inheritance(design: Design, heterozygosity: float) -> Inheritance:
-    """`heterozygosity` is the share left in recombinant inbred lines; other crosses ignore it."""
-    homologs = (2, 0) if design.inbred else (design.ploidy, 0)
-    if design.two_class:
-        chains = [gamete(2)]
-    elif design.population == "ril":
-        chains = [inbred_line(heterozygosity)]
-    elif design.population == "f2":
-        chains = [selfed(gamete(design.ploidy, double_reduction=design.ploidy == 4))]
-    else:
-        homologs = design.parent_ploidy
-        chains = full_sib(*homologs)
-    rate = sum(chain.rates.sum(axis=2) @ chain.stationary for chain in chains)
-    return Inheritance(design, pack(chains, homologs), np.asarray(rate), heterozygosity)
 
 
 def gamete(ploidy: int, *, double_reduction: bool = False) -> Chain:

@@ -1,0 +1,64 @@
+"""What the multipoint fit left in doubt, under the map's names and positions, for the summary."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastmap.assembly.layout import OrderedGroup
+from fastmap.genotypes import Genotypes
+from fastmap.linkage import SETTLED
+from fastmap.multipoint.refinement import Refinement
+from fastmap.multipoint.summaries.description import FittedGroup
+
+
+def weakest_link_columns(listed: OrderedGroup, group: FittedGroup) -> dict[str, float]:
+    link, length = group.weakest_link, float(group.columns["position_cm"].max())
+    return {
+        "weakest_link_cm": float(length - link.stop_cm if listed.turned else link.start_cm),
+        "weakest_link_gap_cm": float(link.stop_cm - link.start_cm),
+        "weakest_link_lod": link.lod,
+    }
+
+
+def evidence_of(
+    genotypes: Genotypes, fit: Refinement, listed: list[OrderedGroup]
+) -> dict[str, Any]:
+    by_index = {group.index: group for group in listed}
+
+    def position(index: int, along: float) -> float:
+        length = fit.groups[index].columns["position_cm"].max()
+        return float(length * (1 - along if by_index[index].turned else along))
+
+    doubtful = []
+    for group in listed:
+        if (log_odds := fit.groups[group.index].weakest_link.log_odds) < SETTLED:
+            start, gap, lod = weakest_link_columns(group, fit.groups[group.index]).values()
+            where = {"group": group.name, "position_cm": start, "gap_cm": gap}
+            doubtful.append(where | {"lod": lod, "probability": _probability(log_odds)})
+    not_made = [
+        {
+            "groups": [by_index[index].name for index in join.groups],
+            "positions_cm": list(map(position, join.groups, join.along)),
+            "end_to_end": join.log_odds is not None,
+            "lod": join.lod,
+            "probability": None if join.log_odds is None else _probability(join.log_odds),
+            "doubtful": bool(join.doubtful),
+        }
+        for join in fit.open_joins
+    ]
+    clusters = [np.flatnonzero(np.isin(fit.panel.locus_of_marker, loci)) for loci in fit.artefacts]
+    return {
+        "joins": {"doubtful": doubtful, "not_made": not_made, "chance_lod": fit.chance_lod},
+        "dominant_repulsion": [g.name for g in listed if fit.groups[g.index].loose_repulsion],
+        "artefacts": [
+            {"markers": len(markers), "example": min(genotypes.markers[k] for k in markers)}
+            for markers in clusters
+        ],
+    }
+
+
+def _probability(log_odds: float) -> float:
+    return (1 + math.tanh(log_odds / 2)) / 2

@@ -1,0 +1,63 @@
+"""One mixture of sample origins: offspring, a self of either parent, or a stranger.
+
+Each origin predicts a sample's dosages, and each sample has an error rate of its own. The
+shares of origins and rates are learned from the family. The screen predicts offspring by Mendel's
+ratios, and the multipoint fit again by the neighbouring markers, which is far sharper.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.miscalls import ERROR_RATES, mixture_shares
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+
+# Calls this far from the family's haplotypes are another plant's, or a mixture's, not miscalls.
+_OFF_TYPE_RATE = 0.15
+_PRIOR_SAMPLES = 0.02  # of each kind: one family in fifty has such a sample
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """`off_types` maps a column to the reason; `error_rate` is beyond what the prediction has."""
+
+    off_types: dict[int, str]
+    error_rate: Doubles
+
+
+def origin_log_likelihood(evidence: Floats, predicted: Floats, slip: Doubles) -> Doubles:
+    """Of each sample at each of `ERROR_RATES`: (individuals, rates).
+
+    `evidence` is P(data | class) as (rows, classes, individuals). `predicted` has the class
+    probabilities in that shape, or with one column for all individuals.
+    """
+    exact = (evidence * predicted).sum(axis=1)
+    slope = (evidence * (slip.T.astype(np.float32) @ predicted)).sum(axis=1)
+    by_rate = [np.log(exact + rate * slope).sum(axis=0) for rate in ERROR_RATES.tolist()]
+    return np.stack(by_rate, axis=1).astype(np.float64)
+
+
+def infer_origins(offspring: Doubles, others: Mapping[str, Doubles]) -> Origins:
+    """From `origin_log_likelihood` as offspring, and under `others`, named by their reason."""
+    log_likelihood = np.hstack([offspring, *others.values()])
+    prior = np.full(log_likelihood.shape[1], _PRIOR_SAMPLES)
+    prior[0] = 1
+    shares = mixture_shares(log_likelihood, prior / prior.sum(), prior)
+    posterior = shares * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    posterior = posterior.reshape(len(offspring), -1, len(ERROR_RATES))
+    rate = posterior[:, 0] @ ERROR_RATES / (posterior[:, 0].sum(axis=1) + 1e-300)
+    origin, reasons = posterior.sum(axis=2).argmax(axis=1), list(others)
+    usual = np.median(rate)
+    off_types = {
+        int(column): reasons[origin[column] - 1]
+        if origin[column]
+        else f"about {rate[column] - usual:.0%} more of its calls are against the family than usual"
+        for column in np.flatnonzero((origin > 0) | (rate > usual + _OFF_TYPE_RATE))
+    }
+    return Origins(off_types, rate - ERROR_RATES[0])

@@ -1,0 +1,114 @@
+"""Place loci on groups that were fitted without them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import Panel
+from fastmap.multipoint.fit.sweeps import new_placements, support_of
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import (
+    WIDEST_STEP_CM,
+    build_lattice,
+    nearest,
+    position_log_prior,
+)
+from fastmap.multipoint.model.likelihood import Posterior, posterior
+from fastmap.multipoint.model.marker_quality import miscall_shares
+from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.runtime import Runtime
+from fastmap_kernels.placement import choose_nodes
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_CALLS_PER_CHUNK = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Loci on one group. `miscalls` is each one's share of wrong calls; see `GroupFit`."""
+
+    group: GroupMap
+    variance: Doubles
+    support: Doubles
+    miscalls: Doubles
+
+    def take(self, kept: NDArray[np.bool_]) -> Placed:
+        group = self.group.take(np.flatnonzero(kept))
+        return Placed(group, self.variance[kept], self.support[kept], self.miscalls[kept])
+
+
+def chunks(loci: Indices, individuals: int) -> list[Indices]:
+    size = max(_CALLS_PER_CHUNK // individuals, 1)
+    return [loci[start : start + size] for start in range(0, len(loci), size)]
+
+
+def likeliest_groups(
+    panel: Panel, loci: Indices, haplotypes: Sequence[NDArray[np.float32]], runtime: Runtime
+) -> Indices:
+    """For each locus, the group with the anchor whose homologs explain most of its calls.
+
+    `haplotypes` has each group's expected copies, (anchors, homologs, individuals).
+    """
+    if len(loci) == 0:
+        return loci
+    copies = np.concatenate(haplotypes)[:, : 1 if panel.cross.contrasts == 1 else None]
+    group = np.repeat(np.arange(len(haplotypes)), list(map(len, haplotypes)))
+    copies = copies - copies.mean(axis=2, keepdims=True)
+    # Scaling by the leading variance gives thinly known anchors their due, but no more.
+    gram = copies @ copies.swapaxes(1, 2)
+    copies /= np.sqrt(np.linalg.eigvalsh(gram)[:, -1, None, None] + 1e-6)
+    by_homolog = np.ascontiguousarray(copies.swapaxes(0, 1))
+
+    def run(part: Indices) -> Indices:
+        rows, starts = panel.rows_of(part)
+        scores = panel.scores(rows)
+        explained = sum(np.square(scores @ homolog.T) for homolog in by_homolog)
+        if len(rows) > len(part):
+            explained = np.add.reduceat(explained, starts[:-1])
+        return group[np.argmax(explained, axis=1)]
+
+    return np.concatenate(runtime.map(run, chunks(loci, panel.calls.shape[1])))
+
+
+def open_posterior(group: GroupMap, strata: Strata) -> Posterior:
+    """With room beyond the ends for new markers to land in."""
+    return posterior(group, strata, build_lattice(group.position, WIDEST_STEP_CM, 0.5, wide=True))
+
+
+def place(
+    new: Strata, host: GroupMap, given: Posterior, *, markers: int = 0, at: Doubles | None = None
+) -> Placed:
+    """Positions are posterior means, on the scale of `host`. With `at`, loci are only phased.
+
+    `markers` is the number that the group will have, if that is more than these and the host's.
+    """
+    size, nodes, quality = len(new.loci), given.lattice.position, host.quality
+    group = GroupMap.unphased(new, np.zeros(size), quality)
+    messages, found, every = Messages(group, new), new_placements(size), np.arange(size)
+    if at is not None:
+        messages.node[:], found.mean[:] = nearest(nodes, at), at
+    confusion = quality.phasing_confusion()
+    messages.rephase(every, given.states, given.lattice, confusion, move=at is None)
+    if at is None:
+        markers = max(markers, len(host) + size)
+        log_prior = position_log_prior(nodes, nearest(nodes, host.position), markers)
+        profiles = messages.profile(every, given.states, log_prior, quality)
+        choose_nodes(profiles, every, nodes, log_prior, np.full(size, -1.0), found)
+        messages.node[:] = found.node
+    messages.enter(every, given.states, quality)
+    group = replace(
+        group,
+        position=found.mean,
+        p1_recombination_share=host.share_at(found.mean),
+        phase=messages.phase,
+        error_rate=messages.error_rate(),
+    )
+    miscalls = new.mean_per_locus(miscall_shares(messages.confusion_counts()))
+    return Placed(group, found.variance, support_of(found, new), miscalls)

@@ -1,0 +1,96 @@
+"""Find a group's best map: several starts, then moves, all judged in one way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import unit_scores
+from fastmap.grouping.ordering import mds_coordinate, rough_positions
+from fastmap.grouping.representatives import strongest_by_locus
+from fastmap.grouping.spectral import Spectrum
+from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.likelihood import log_posterior
+from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.moves.ends import replace_end_markers
+from fastmap.multipoint.moves.marker_sets import invert_one_set
+from fastmap.multipoint.moves.stretches import fix_phase_switch, reorder_stretches
+
+Move = Callable[[GroupFit], list[GroupMap]]
+
+MOVES: tuple[Move, ...] = (fix_phase_switch, reorder_stretches, invert_one_set, replace_end_markers)
+SWEEPS_PER_TRIAL = 3
+_MOST_ROUNDS = 8
+_SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome
+_SAME_START = 0.997  # correlation of two orders that would end in the same place
+
+
+def judge(
+    rivals: Sequence[GroupMap], strata: Strata, random: np.random.Generator, *, move: bool = True
+) -> list[tuple[float, GroupFit]]:
+    """Each rival's log posterior and fit, after the same sweeps with the same random numbers."""
+    seed = random.integers(2**63)
+    fits = [
+        refit(rival, strata, np.random.default_rng(seed), SWEEPS_PER_TRIAL, move=move)
+        for rival in rivals
+    ]
+    if len(fits) == 1:
+        return [(0.0, fits[0])]
+    return [(log_posterior(fit.at_means, strata), fit) for fit in fits]
+
+
+def improve(
+    fit: GroupFit,
+    random: np.random.Generator,
+    moves: Sequence[Move] | None = None,
+    *,
+    move: bool = True,
+) -> GroupFit:
+    """Take the best of the incumbent and all that the moves propose, until the incumbent wins.
+
+    A move whose proposals have lost is not asked again.
+    """
+    moves = list(MOVES if moves is None else moves)
+    for _ in range(_MOST_ROUNDS):
+        proposals = [(each, rival) for each in moves for rival in each(fit)]
+        if not proposals:
+            break
+        rivals = [fit.group, *(rival for _, rival in proposals)]
+        (standing, fit), *judged = judge(rivals, fit.strata, random, move=move)
+        won = {
+            each
+            for (each, _), (score, _) in zip(proposals, judged, strict=True)
+            if score > standing
+        }
+        if not won:
+            break
+        fit = max(judged, key=lambda pair: pair[0])[1]
+        lost = {each for each, _ in proposals} - won
+        moves = [each for each in moves if each not in lost]
+    return fit
+
+
+def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) -> GroupFit:
+    """Order and phase a group from nothing."""
+    starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in _starts(strata)]
+    _, best = max(judge(starts, strata, random), key=lambda pair: pair[0])
+    return improve(refit(best.group, strata, random, 2), random)
+
+
+def _starts(strata: Strata) -> list[NDArray[np.float64]]:
+    scores, cross = unit_scores(strata.calls), strata.cross
+    strength = strongest_by_locus(np.abs(scores @ scores.T), strata.first_row, strata.first_row)
+    spectrum = Spectrum(scores, cross.contrasts)
+    powers = (4, 2) if cross.contrasts > 1 else (4,)
+    coordinates = [strata.mean_per_locus(spectrum.coordinate(power)) for power in powers]
+    if max(cross.homologs) == 2 or len(strata.loci) < _SPARSE_LOCI:
+        coordinates.append(mds_coordinate(strength))
+    first, *others = (rough_positions(coordinate, strength, cross) for coordinate in coordinates)
+    return [
+        first,
+        *(x for x in others if len(x) > 2 and abs(np.corrcoef(first, x)[0, 1]) < _SAME_START),
+    ]

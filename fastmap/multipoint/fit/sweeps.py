@@ -1,0 +1,193 @@
+"""Stochastic EM for one linkage group.
+
+A sweep takes the markers in folds. Each fold is placed and phased against a posterior computed
+without it, since a misplaced marker would otherwise confirm itself. Positions are drawn, not
+averaged, so that the distances and error rates estimated from them are not biased.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import (
+    WIDEST_STEP_CM,
+    build_lattice,
+    lattice_through,
+    nearest,
+    position_log_prior,
+)
+from fastmap.multipoint.model.likelihood import Posterior, posterior_of
+from fastmap.multipoint.model.marker_quality import shrunk_slips
+from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.placement import Placements, choose_nodes
+from fastmap_kernels.smearing import smear
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+
+_FOLDS = 3
+_SHARE_REACH_CM = 8.0  # the parents' ratio of recombination is smoothed over this distance
+_SHARE_PRIOR_CM = 10.0  # and shrunk toward the group's, and that toward 1, by this much map
+_UNCOUNTED = np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupFit:
+    """A map after a sweep, and what the sweep found.
+
+    Attributes
+    ----------
+    mean, variance : (loci,)
+        Of each position's posterior, in cM.
+    support : (loci,)
+        The log Bayes factor of "somewhere on this group" against "linked to nothing".
+    by_rate : (rows x strata, rates)
+        The log-likelihood at each error rate.
+    confusions : (rows, true class, called class)
+        Expected counts.
+    predicted : for each stratum (rows, blocks, classes, LANES)
+        The dosages that the other folds predict, if asked for.
+    """
+
+    group: GroupMap
+    posterior: Posterior
+    mean: Doubles
+    variance: Doubles
+    support: Doubles
+    by_rate: Doubles
+    confusions: Floats
+    predicted: list[Floats]
+
+    @property
+    def strata(self) -> Strata:
+        return self.posterior.strata
+
+    @property
+    def at_means(self) -> GroupMap:
+        return replace(self.group, position=self.mean)
+
+
+def new_placements(loci: int) -> Placements:
+    return Placements(np.zeros(loci, np.int64), np.zeros(loci), np.zeros(loci), np.zeros(loci))
+
+
+def support_of(found: Placements, strata: Strata) -> Doubles:
+    return found.log_evidence - strata.unlinked_log_likelihood - strata.cross.log_phases
+
+
+def phased(group: GroupMap, strata: Strata) -> GroupMap:
+    """Choose every phase afresh, filtering there and back along the map."""
+    messages, order = Messages(group, strata), group.order
+    belief = messages.prior_belief()
+    for visits in (order, order[::-1].copy()):
+        messages.filter(group, visits, belief, rephase=True)
+    return replace(group, phase=messages.phase)
+
+
+def refit(
+    group: GroupMap, strata: Strata, random: np.random.Generator, count: int, *, move: bool = True
+) -> GroupFit:
+    """The fit after `count` sweeps."""
+    return next(islice(sweeps(group, strata, random, move=move), count - 1, None))
+
+
+def sweeps(
+    group: GroupMap,
+    strata: Strata,
+    random: np.random.Generator,
+    step: float = WIDEST_STEP_CM,
+    *,
+    move: bool = True,
+    predict: bool = False,
+) -> Iterator[GroupFit]:
+    """Re-place and re-phase every marker, then update errors and distances, again and again.
+
+    Without `move`, the order stays: each position has a node of its own.
+    """
+    messages, size = Messages(group, strata, predict=predict), len(group)
+    messages.filter(group, group.order, messages.prior_belief())
+    move &= size > 1
+    while True:
+        if move:
+            lattice = build_lattice(group.position, step, random.random())
+            messages.node[:] = nearest(lattice.position, group.position)
+        else:
+            lattice, messages.node[:] = lattice_through(group.position, step)
+        nodes, steps, quality = lattice.position, messages.steps(group, lattice), group.quality
+        found, draws, states = new_placements(size), random.random(size), None
+        fold, confusion = _folds(messages.node, random), quality.phasing_confusion()
+        for held_out in random.permutation(min(_FOLDS, size)):
+            by_node = np.argsort(messages.node, kind="stable")
+            is_out = fold[by_node] == held_out
+            out, others = by_node[is_out], by_node[~is_out]
+            states, _ = messages.smooth(others, steps, _UNCOUNTED, states)
+            messages.rephase(out, states, lattice, confusion, move=move)
+            if move:
+                log_prior = position_log_prior(nodes, messages.node[others], size)
+                profiles = messages.profile(out, states, log_prior, quality)
+                choose_nodes(profiles, out, nodes, log_prior, draws, found)
+                messages.node[out] = found.node[out]
+            messages.enter(out, states, quality)
+
+        counts = messages.confusion_counts()
+        by_rate = np.concatenate([miscalls.log_likelihood for miscalls in messages.miscalls])
+        quality = quality.refit(by_rate, counts.sum(axis=0, dtype=np.float64))
+        messages.slip[:] = shrunk_slips(counts, quality.slip)
+        posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
+        stretched = posterior.lattice.position
+        group = replace(
+            group,
+            position=stretched[messages.node],
+            p1_recombination_share=share,
+            phase=messages.phase.copy(),
+            error_rate=messages.error_rate(),
+            slip=messages.slip.copy(),
+            quality=quality,
+        )
+        yield GroupFit(
+            group=group,
+            posterior=posterior,
+            mean=np.interp(found.mean, nodes, stretched) if move else group.position,
+            variance=found.variance,
+            support=support_of(found, strata),
+            by_rate=by_rate,
+            confusions=counts,
+            predicted=[miscalls.dosages.copy() for miscalls in messages.miscalls],
+        )
+
+
+def _folds(node: Indices, random: np.random.Generator) -> Indices:
+    """Neighbours mostly fall in different folds, but not always, so that pairs can move too."""
+    rank = np.argsort(np.argsort(node + random.random(len(node))))
+    return np.argsort(np.argsort(rank + 2 * random.random(len(node)))) % _FOLDS
+
+
+def _stretched(posterior: Posterior, messages: Messages) -> tuple[Posterior, Doubles]:
+    """Give each interval the length that its crossovers call for; and the first parent's share."""
+    strata, node, widths = messages.strata, messages.node, posterior.widths.copy()
+    share = np.full(len(node), 0.5)
+    if strata.cross.two_parents:
+        # Beyond its outermost markers a parent's crossovers are unseen, so it follows the other.
+        seen = np.zeros(widths.shape, bool)
+        for parent, informs in enumerate(strata.marker_sets(messages.phase).T):
+            if informs.any():
+                seen[node[informs].min() : node[informs].max(), parent] = True
+        lengths = widths[seen.all(axis=1)].sum(axis=0) + _SHARE_PRIOR_CM
+        widths = np.where(seen[:, ::-1] & ~seen, widths[:, ::-1] * lengths / lengths[::-1], widths)
+    nodes = np.concatenate([[0], ((widths[:, 0] + widths[:, 1]) / 2 + 1e-7).cumsum()])
+    if strata.cross.two_parents:
+        first, second = (smear(nodes[1:], side, _SHARE_REACH_CM) for side in widths.T.copy())
+        first, second = (
+            np.stack([first, second]) + _SHARE_PRIOR_CM * lengths[:, None] / lengths.sum()
+        )
+        share = (first / (first + second))[np.maximum(node - 1, 0)]
+    lattice = posterior.lattice._replace(position=nodes)
+    return replace(posterior, lattice=lattice, widths=widths), share

@@ -1,0 +1,1 @@
+"""Decide what is one chromosome."""

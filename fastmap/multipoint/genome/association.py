@@ -1,0 +1,90 @@
+"""How the homologs of different groups go together: the null, and what stands out from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
+from fastmap.multipoint.genome.pieces import Piece
+
+_MOST_ROWS = 1500  # anchors times homologs; beyond this the anchors are thinned
+_PLAINLY_DISTINCT = 0.001  # two groups are, unless their ends agree with a lower p-value
+_RISK = 0.01  # of one pair of unlinked groups standing out
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The strongest association of two pieces, and how far along each it lies, from 0 to 1."""
+
+    pieces: tuple[int, int]
+    along: tuple[float, float]
+    correlation: float
+    lod: float
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """`peaks` are those beyond chance, strongest first.
+
+    `chance_lod` is the highest between plainly distinct groups.
+    """
+
+    null: Null
+    peaks: list[Peak]
+    chance_lod: float
+
+    @classmethod
+    def of(cls, pieces: list[Piece], size: float, contrasts: int) -> Association:
+        homologs = 1 if contrasts == 1 else pieces[0].haplotypes.shape[1]
+        counts = np.array([len(piece.haplotypes) for piece in pieces])
+        counts = np.maximum(counts // -(-counts.sum() * homologs // _MOST_ROWS), 2)
+        along = np.concatenate([np.linspace(0, 1, count) for count in counts])
+        starts = np.concatenate([[0], counts.cumsum()])
+        copies = np.concatenate(
+            [
+                piece.haplotypes[np.linspace(0, len(piece.haplotypes) - 1, count).astype(int)]
+                for piece, count in zip(pieces, counts, strict=True)
+            ]
+        )[:, :homologs]
+        correlation = homolog_correlation(copies)
+        strength = np.abs(correlation).max(axis=(0, 2))
+        owner = np.repeat(np.arange(len(pieces)), counts)
+
+        ends = np.column_stack([starts[:-1], starts[1:] - 1])
+        by_ends = strength[ends.ravel()][:, ends.ravel()].reshape(ends.shape * 2).max(axis=(1, 3))
+        distinct = np.triu(by_ends < Null(size).by_chance(contrasts**2, _PLAINLY_DISTINCT), 1)
+        loci = contrasts * (1 + np.array([p.group.length for p in pieces]) / SHORTEST_CHROMOSOME_CM)
+        pairs = distinct[owner][:, owner]
+        null = Null.fit(
+            correlation.swapaxes(1, 2)[:, :, pairs], size, float(loci @ distinct @ loci)
+        )
+
+        highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
+        least = null.by_chance((len(owner) * contrasts) ** 2 / 2, _RISK)
+        peaks = []
+        for first, second in np.argwhere(np.triu(highest > least, 1)).tolist():
+            block = strength[starts[first] : starts[first + 1], starts[second] : starts[second + 1]]
+            here, there = divmod(int(block.argmax()), block.shape[1])
+            where = (along[starts[first] + here], along[starts[second] + there])
+            peak = float(block[here, there])
+            peaks.append(Peak((first, second), where, peak, _lod(peak, size)))
+        peaks.sort(key=lambda peak: -peak.correlation)
+        return cls(null, peaks, _lod(highest[distinct].max(initial=0), size))
+
+
+def _lod(correlation: float, size: float) -> float:
+    return lod(float(chi_square(np.array(correlation), size)) / 2)
+
+
+def homolog_correlation(copies: NDArray[np.float32]) -> NDArray[np.float32]:
+    """From (loci, homologs, individuals) to (homologs, loci, homologs, loci)."""
+    centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
+    # A homolog of which next to nothing is known correlates with nothing.
+    unknown = 0.01 * math.sqrt(copies.shape[2])
+    centred /= np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), unknown)
+    flat = centred.reshape(-1, centred.shape[2])
+    return (flat @ flat.T).reshape(centred.shape[:2] * 2)

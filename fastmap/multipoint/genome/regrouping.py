@@ -1,0 +1,202 @@
+"""Correct the network's groups: evict, cut, merge, join and attach, each by the test of linkage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import Panel
+from fastmap.errors import NoLinkageError
+from fastmap.linkage import LINKED, LinkageTest
+from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
+from fastmap.multipoint.fit.search import improve
+from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
+from fastmap.multipoint.genome.artefacts import find_artefacts
+from fastmap.multipoint.genome.association import Association, Peak
+from fastmap.multipoint.genome.joins import Join, chain_up, possible_joins
+from fastmap.multipoint.genome.pieces import Piece, pooled_quality, weakest_gap
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.likelihood import log_likelihood
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.runtime import Runtime
+from fastmap.settings import Settings
+
+Indices = NDArray[np.int64]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
+_MOST_ROUNDS = 5
+_SWEEPS_AFTER_CHANGE = 2
+
+
+class Regrouper:
+    """Holds the genome's `pieces`, and the `test` and `association` that follow from them."""
+
+    def __init__(
+        self, panel: Panel, pieces: Sequence[Piece], settings: Settings, runtime: Runtime
+    ) -> None:
+        self.panel, self._hint, self._runtime = panel, settings.groups, runtime
+        self._streams = np.random.SeedSequence([settings.seed, 1])
+        self._markers = panel.markers_per_locus()
+        first, second = panel.cross.homologs
+        self._unnamed_parents = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
+        self._bridging = np.zeros(panel.n_loci, bool)
+        self._tried_merges: set[tuple[int, int]] = set()
+        self.artefacts: list[Indices] = []
+        self.pieces: list[Piece] = []
+        self.quality = pooled_quality(pieces)
+        if pieces[0].haplotypes.shape[2] == panel.calls.shape[1]:
+            self._take(pieces)
+        else:
+            self._take([piece.group for piece in pieces])
+
+    def run(self) -> None:
+        self._settle()
+        for _ in range(2):
+            if not (self._attach() and self._settle()):
+                break
+        self.quality = pooled_quality(self.pieces)
+
+    def map(
+        self, function: Callable[[Item, np.random.Generator], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Each task's random stream follows from its number, not from its thread."""
+        tasks = zip(items, self._streams.spawn(len(items)), strict=True)
+        return self._runtime.map(
+            lambda task: function(task[0], np.random.default_rng(task[1])), tasks, report=True
+        )
+
+    def joins(self) -> list[Join]:
+        """Those that could be made next."""
+        if self._joins is None:
+            self._joins = possible_joins(self.pieces, self.test, self._unnamed_parents)
+        return self._joins
+
+    def loose_loci(self, limit: int) -> list[Indices]:
+        """Those of the first `limit` that are on no group, by the group they most resemble."""
+        loose = np.arange(self.panel.n_loci) < limit
+        for loci in (*(piece.group.loci for piece in self.pieces), *self.artefacts):
+            loose[loci] = False
+        loci, haplotypes = np.flatnonzero(loose), [piece.haplotypes for piece in self.pieces]
+        group = likeliest_groups(self.panel, loci, haplotypes, self._runtime)
+        return [loci[group == index] for index in range(len(self.pieces))]
+
+    def _settle(self) -> bool:
+        """Whether anything changed."""
+        steps, changed = (self._cut, self._drop_artefacts, self._merge, self._join), False
+        for _ in range(_MOST_ROUNDS):
+            if not sum(step() for step in steps):
+                break
+            changed = True
+        return changed
+
+    def _fit(self, group: GroupMap, random: np.random.Generator) -> GroupFit:
+        strata, group = Strata.of(self.panel, group.loci), replace(group, quality=self.quality)
+        return refit(group, strata, random, _SWEEPS_AFTER_CHANGE)
+
+    def _take(self, pieces: Sequence[Piece | GroupMap]) -> bool:
+        """Go on with these, of which the maps are new and yet to be searched; whether any is."""
+        kept = [piece for piece in pieces if isinstance(piece, Piece)]
+        if kept and len(kept) == len(pieces) and kept == self.pieces:
+            return False
+        new = [g for g in pieces if isinstance(g, GroupMap) and self._markers[g.loci].sum() > 1]
+        kept += self.map(lambda group, rng: Piece.of(improve(self._fit(group, rng), rng)), new)
+        if not kept:
+            raise NoLinkageError("no linkage found: no group of markers fits the multipoint model")
+        self.pieces = sorted(kept, key=lambda piece: (-len(piece.group), piece.group.loci.min()))
+        size, contrasts = self.panel.effective_size, self.panel.cross.contrasts
+        self.association = Association.of(self.pieces, size, contrasts)
+        positions = [piece.group.position for piece in self.pieces]
+        self.test = LinkageTest.of(self.association.null, positions, self._hint)
+        self._joins: list[Join] | None = None
+        return True
+
+    def _cut(self) -> bool:
+        """Evict the markers that are not linked to their group, or else cut its weakest gap."""
+        pieces: list[Piece | GroupMap] = []
+        count = len(self.pieces)
+        for piece in self.pieces:
+            group, order = piece.group, piece.group.order
+            held = self.test.holds(piece.support) | (len(group) == 1)
+            weakest = weakest_gap(group, piece.gaps, self.test, count)
+            if not held.all():
+                pieces.append(group.take(np.flatnonzero(held)))
+            elif weakest is not None and weakest[0] < LINKED:
+                start, stop = weakest[1].start, weakest[1].stop
+                self._bridging[group.loci[order[start:stop]]] = True
+                pieces += [group.take(order[:start]), group.take(order[stop:])]
+                count += 1
+            else:
+                pieces.append(piece)
+        return self._take(pieces)
+
+    def _drop_artefacts(self) -> bool:
+        found = find_artefacts(self.panel, self.pieces)
+        self.artefacts += [piece.group.loci for piece in compress(self.pieces, found)]
+        return self._take(
+            [p for p, artefact in zip(self.pieces, found, strict=True) if not artefact]
+        )
+
+    def _join(self) -> bool:
+        return self._take(chain_up(self.panel.cross, self.pieces, self.joins(), self.test))
+
+    def _merge(self) -> bool:
+        """Lay a piece over a larger one, where they are linked but not end to end."""
+        end_to_end = {
+            (j.first[0], j.second[0])
+            for j in self.joins()
+            if j.link.gap_cm > 10 and j.log_odds > LINKED
+        }
+        peaks, busy = [], set[int]()
+        for peak in self.association.peaks:
+            host, guest = (int(self.pieces[index].group.loci.min()) for index in peak.pieces)
+            if peak.pieces in end_to_end:
+                busy.update(peak.pieces)
+            if busy.isdisjoint(peak.pieces) and (host, guest) not in self._tried_merges:
+                self._tried_merges.add((host, guest))
+                busy.update(peak.pieces)
+                peaks.append(peak)
+        pieces: dict[int, Piece] = dict(enumerate(self.pieces))
+        for peak, merged in zip(peaks, self.map(self._merged, peaks), strict=True):
+            if merged is not None:
+                pieces[peak.pieces[0]] = merged
+                del pieces[peak.pieces[1]]
+        return self._take(list(pieces.values()))
+
+    def _merged(self, peak: Peak, random: np.random.Generator) -> Piece | None:
+        host, guest = (self.pieces[index].group for index in peak.pieces)
+        placed = self._placed(host, guest.loci)
+        if self.test.holds(placed.support).mean() < 0.25:
+            return None
+        both = host.plus(placed.group)
+        fit = improve(self._fit(phased(both, Strata.of(self.panel, both.loci)), random), random)
+        apart = [self._fit(group, random) for group in (host, guest)]
+        together, *alone = (log_likelihood(each.at_means, each.strata) for each in (fit, *apart))
+        sides = (host.length, guest.length)
+        gap = max(fit.group.length - sum(sides), 0)
+        log_odds = self.test.join(together - sum(alone), gap, sides, len(self.pieces))
+        return Piece.of(fit) if log_odds > LINKED else None
+
+    def _placed(self, host: GroupMap, loci: Indices) -> Placed:
+        given = open_posterior(host, Strata.of(self.panel, host.loci))
+        return place(Strata.of(self.panel, loci), replace(host, quality=self.quality), given)
+
+    def _attach(self) -> bool:
+        """Bring in the loose loci that are linked to a group."""
+
+        def grown(task: tuple[Piece, Indices], random: np.random.Generator) -> Piece:
+            piece, loci = task
+            if len(loci := loci[~self._bridging[loci]]) == 0:
+                return piece
+            placed = self._placed(piece.group, loci)
+            new = placed.take(self.test.holds(placed.support)).group
+            return Piece.of(self._fit(piece.group.plus(new), random)) if len(new) else piece
+
+        shares = self.loose_loci(_SCAFFOLD_LOCI * len(self.pieces))
+        return self._take(self.map(grown, list(zip(self.pieces, shares, strict=True))))

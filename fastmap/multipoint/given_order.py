@@ -1,0 +1,87 @@
+"""Distances and phase for a grouping and order that the user gives."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import Panel
+from fastmap.linkage import LinkageTest, Null
+from fastmap.multipoint.fit.placing import Placed
+from fastmap.multipoint.fit.search import improve
+from fastmap.multipoint.fit.sweeps import phased, refit, sweeps
+from fastmap.multipoint.genome.pieces import Piece, pooled_quality
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.marker_quality import MarkerQuality, miscall_shares
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.moves.stretches import fix_phase_switch
+from fastmap.multipoint.refinement import Refinement
+from fastmap.multipoint.sample_quality import SampleEvidence, judge_samples
+from fastmap.multipoint.summaries.description import FittedGroup, describe_group
+from fastmap.runtime import Runtime
+from fastmap.settings import Settings
+
+Indices = NDArray[np.int64]
+
+_MOST_NODES = 2000  # beyond this, neighbouring markers share a node
+_FIRST_LENGTH_CM = 100.0
+_MOST_SWEEPS = 60
+_SETTLED_CM = 0.01
+_STEP_CM = 0.5
+
+
+def refine_given_order(
+    panel: Panel, groups: list[Indices], settings: Settings, runtime: Runtime
+) -> Refinement:
+    """Each group lists its markers' loci in order; a locus may come more than once."""
+    randoms = np.random.default_rng([settings.seed, 2]).spawn(len(groups))
+    with runtime.stage("order"):
+        tasks = zip(groups, randoms, strict=True)
+        found = runtime.map(lambda task: _phase(panel, *task), tasks, report=True)
+        pieces, evidence = zip(*found, strict=True)
+        quality = pooled_quality(pieces)
+        used, off_types, screening = judge_samples(panel, evidence, quality.slip, settings.keep_all)
+    with runtime.stage("positions"):
+        maps = [replace(piece.group, quality=quality) for piece in pieces]
+        test = LinkageTest.of(Null(used.effective_size), [group.position for group in maps], None)
+        fitted = runtime.map(
+            lambda task: _finish(used, task[0], test, settings, task[1]),
+            zip(maps, randoms, strict=True),
+            report=True,
+        )
+    return Refinement(panel=used, groups=fitted, off_types=off_types, screening=screening)
+
+
+def _phase(
+    panel: Panel, loci: Indices, random: np.random.Generator
+) -> tuple[Piece, SampleEvidence]:
+    strata, node = Strata.of(panel, loci), np.arange(len(loci)) // -(-len(loci) // _MOST_NODES)
+    position = node * (_FIRST_LENGTH_CM / (node[-1] + 5))
+    group = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.design.classes))
+    for _ in range(2):
+        fit = refit(phased(group, strata), strata, random, 5, move=False)
+        group = fit.group
+    fit = improve(fit, random, [fix_phase_switch], move=False)
+    fit = next(sweeps(fit.group, strata, random, move=False, predict=True))
+    return Piece.of(fit), SampleEvidence.of(fit)
+
+
+def _finish(
+    panel: Panel,
+    group: GroupMap,
+    test: LinkageTest,
+    settings: Settings,
+    random: np.random.Generator,
+) -> FittedGroup:
+    strata = Strata.of(panel, group.loci)
+    for fit in islice(sweeps(group, strata, random, _STEP_CM, move=False), _MOST_SWEEPS):
+        before, group = group, fit.group
+        if np.ptp(group.position - before.position) < _SETTLED_CM:
+            break
+    free = next(sweeps(group, strata, random, _STEP_CM))  # to see how tightly each marker is held
+    miscalls = strata.mean_per_locus(miscall_shares(fit.confusions))
+    part = Placed(group, free.variance, free.support, miscalls)
+    return describe_group(panel, fit, [part], group.position, np.asarray, test, settings)

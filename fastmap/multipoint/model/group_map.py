@@ -1,0 +1,104 @@
+"""`GroupMap`: the parameters of one linkage group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.ragged import ragged_take
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_BY_LOCUS = ("loci", "position", "p1_recombination_share")
+_BY_ROW = ("phase", "error_rate", "slip")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupMap:
+    """Immutable, its arrays too. A locus owns the rows `first_row[locus]:first_row[locus + 1]`.
+
+    Attributes
+    ----------
+    loci : int64 (loci,)
+        In the panel.
+    position : float64 (loci,)
+        cM, as the mean of the parents' maps. The order follows from it.
+    p1_recombination_share : float64 (loci,)
+        The first parent's part of the recombination near the locus.
+    phase : int64 (rows,)
+        Bit h is the allele on homolog h; -1 is not yet known.
+    error_rate : float64 (rows, strata)
+    slip : float32 (rows, true class, called class)
+    quality : MarkerQuality
+        The prior of the last two.
+    """
+
+    loci: Indices
+    first_row: Indices
+    position: Doubles
+    p1_recombination_share: Doubles
+    phase: Indices
+    error_rate: Doubles
+    slip: NDArray[np.float32]
+    quality: MarkerQuality
+
+    def __post_init__(self) -> None:
+        for name in ("first_row", *_BY_LOCUS, *_BY_ROW):
+            if (array := getattr(self, name)).flags.writeable:
+                view = array.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+    @classmethod
+    def unphased(cls, strata: Strata, position: Doubles, quality: MarkerQuality) -> GroupMap:
+        rows = strata.first_row[-1]
+        return cls(
+            loci=strata.loci,
+            first_row=strata.first_row,
+            position=position,
+            p1_recombination_share=np.full(len(position), 0.5),
+            phase=np.full(rows, -1),
+            error_rate=np.full((rows, len(strata)), FIRST_ERROR_RATE),
+            slip=np.tile(quality.slip.astype(np.float32), (rows, 1, 1)),
+            quality=quality,
+        )
+
+    def __len__(self) -> int:
+        return len(self.loci)
+
+    @property
+    def length(self) -> float:
+        return float(self.position.max() - self.position.min())
+
+    @property
+    def order(self) -> Indices:
+        return np.argsort(self.position, kind="stable")
+
+    def confusion(self, stratum: int) -> NDArray[np.float32]:
+        """P(called class | true class) for each row."""
+        rate = self.error_rate[:, stratum, None, None].astype(np.float32)
+        return np.eye(self.slip.shape[1], dtype=np.float32) + rate * self.slip
+
+    def take(self, chosen: Indices) -> GroupMap:
+        rows, first_row = ragged_take(self.first_row, chosen)
+        parts: dict[str, Any] = {name: getattr(self, name)[chosen] for name in _BY_LOCUS}
+        parts |= {name: getattr(self, name)[rows] for name in _BY_ROW}
+        return replace(self, first_row=first_row, **parts)
+
+    def plus(self, other: GroupMap) -> GroupMap:
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in (*_BY_LOCUS, *_BY_ROW)
+        }
+        first_row = np.concatenate([self.first_row, other.first_row[1:] + self.first_row[-1]])
+        return replace(self, first_row=first_row, **joined)
+
+    def share_at(self, position: Doubles) -> Doubles:
+        order = self.order
+        return np.interp(position, self.position[order], self.p1_recombination_share[order])

@@ -1,0 +1,83 @@
+"""The grid of loci on which the hidden chains run, and the prior of a marker's place on it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.types import CrossType
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap_kernels.placement import Lattice
+from fastmap_kernels.smearing import smear
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
+_ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
+_MOST_NODES = 3000
+_MARGIN_CM = (12.0, 45.0)  # room for markers to move into, beyond a dense map and a sparse one
+_LONE_MARKERS_PER_CM = 0.002  # beyond a gap that the density of the others would not suggest
+_REACH_IN_SPACINGS = 3  # markers clump, so gaps are wider than an even density would leave
+
+
+def _reach(position: Doubles) -> float:
+    """The cM over which one marker makes another likely."""
+    length = max(float(position.max() - position.min()), SHORTEST_CHROMOSOME_CM)
+    return _REACH_IN_SPACINGS * length / len(position)
+
+
+def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
+    """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
+    low, high = float(position.min()), float(position.max())
+    step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
+    inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
+    margin = np.minimum(step * 1.4 ** np.arange(48), WIDEST_STEP_CM).cumsum()
+    least, most = _MARGIN_CM
+    margin = margin[margin < (most if wide else min(max(_reach(position), least), most))]
+    nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
+    return _with_anchors(nodes, low, high)
+
+
+def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:
+    """A node at each position and enough between them, and each position's node."""
+    distinct, which = np.unique(position, return_inverse=True)
+    distinct = np.append(distinct + 1e-7 * np.arange(len(distinct)), distinct[-1] + step)
+    node = np.concatenate([[0], np.ceil(np.diff(distinct) / step).cumsum()]).astype(np.int64)
+    nodes = np.interp(np.arange(node[-1] + 1), node, distinct)
+    return _with_anchors(nodes, distinct[0], distinct[-2]), node[which]
+
+
+def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
+    spans = int((high - low) / _ANCHOR_SPACING_CM) + 1
+    anchors = nearest(nodes, low + np.arange(spans + 1) * ((high - low) / spans))
+    return Lattice(nodes, anchors, nearest(nodes[anchors], nodes))
+
+
+def nearest(nodes: Doubles, position: Doubles) -> Indices:
+    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, position)
+
+
+def position_log_prior(nodes: Doubles, occupied: Indices, markers: int) -> Doubles:
+    """Of a marker's node, given the nodes of others, which stand for `markers` in all.
+
+    Beyond an end, distance explains the same calls as errors do. This prior and that of marker
+    quality decide between them.
+    """
+    reach = _reach(nodes[occupied])
+    counts = np.bincount(occupied, minlength=len(nodes)) * (markers / len(occupied))
+    mass = smear(nodes, counts, reach) / (2 * reach) + _LONE_MARKERS_PER_CM
+    mass[1:-1] *= (nodes[2:] - nodes[:-2]) / 2
+    mass[0] *= nodes[1] - nodes[0]
+    mass[-1] *= nodes[-1] - nodes[-2]
+    return np.log(mass / mass.sum())
+
+
+def parent_steps(cross: CrossType, width_cm: Doubles, p1_share: Doubles) -> NDArray[np.float32]:
+    """Each parent's recombination fraction in each interval, by Haldane's function."""
+    morgans = np.zeros((len(width_cm), 2))
+    morgans[:, 0] = width_cm / 100
+    if cross.two_parents:
+        morgans[:, 0] *= 2 * p1_share
+        morgans[:, 1] = width_cm / 50 - morgans[:, 0]
+    return (-np.expm1(-2 * morgans) / 2).astype(np.float32)

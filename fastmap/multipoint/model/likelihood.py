@@ -1,0 +1,86 @@
+"""The likelihood of a map, and the posterior of the homologs under it.
+
+For each individual, the likelihood sums over all paths of the hidden chain the probability of the
+path times that of each call, given the dosage that the state and the marker's phase imply.
+Individuals and strata are independent. With two chains it is approximate: see `fastmap_kernels.hmm`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.messages import Messages, States
+from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.placement import Lattice
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+
+_INDEPENDENT_PLACES = 30  # markers clump, so a group's density is no better known than from these
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The hidden states along a lattice, given some markers."""
+
+    strata: Strata
+    lattice: Lattice
+    states: States
+    widths: Doubles  # (intervals, 2): the cM that each parent's expected crossovers amount to
+    crossovers: Doubles  # by individual, between the outermost markers
+
+    def copies(self, nodes: Indices) -> Floats:
+        """Expected copies of each homolog: (nodes, homologs, individuals)."""
+        return expected_copies(self.strata, [states[:, nodes] for states in self.states])
+
+
+def expected_copies(strata: Strata, states: States) -> Floats:
+    by_stratum = []
+    for part, own in zip(strata, states, strict=True):
+        table = part.cross.chains.copies.astype(np.float32).swapaxes(1, 2)
+        by_stratum.append(part.from_lanes((table[:, None, None] @ own).sum(axis=0)))
+    return np.concatenate(by_stratum, axis=2)
+
+
+def log_likelihood(group: GroupMap, strata: Strata) -> float:
+    messages = Messages(group, strata)
+    return messages.filter(group, group.order, messages.prior_belief())
+
+
+def log_posterior(group: GroupMap, strata: Strata) -> float:
+    """What rival maps of the same loci are judged by. The prior spreads markers over the length."""
+    places = min(len(group) - 2, _INDEPENDENT_PLACES)
+    length = group.length + SHORTEST_CHROMOSOME_CM / 2
+    return log_likelihood(group, strata) - places * math.log(length)
+
+
+def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:
+    """Given all the markers. With two chains, a sweep's posterior is the sharper."""
+    messages = Messages(group, strata)
+    messages.filter(group, group.order, messages.prior_belief())
+    messages.node[:] = nearest(lattice.position, group.position)
+    return posterior_of(messages, lattice, messages.steps(group, lattice))
+
+
+def posterior_of(
+    messages: Messages, lattice: Lattice, steps: Floats, into: States | None = None
+) -> Posterior:
+    strata, node = messages.strata, messages.node
+    by_interval = np.zeros(steps.shape)
+    states, counts = messages.smooth(np.argsort(node, kind="stable"), steps, by_interval, into)
+    crossovers = np.concatenate(counts).astype(np.float64)
+    in_margins = by_interval[: node.min()].sum() + by_interval[node.max() :].sum()
+    crossovers = np.maximum(crossovers - in_margins / len(crossovers), 0)
+    fraction = by_interval / np.maximum(strata.crossovers_per_morgan, 1e-9)
+    widths = -50 * np.log1p(-2 * np.minimum(fraction, 0.4))
+    if not strata.cross.two_parents:
+        widths[:, 1] = widths[:, 0]
+    return Posterior(strata, lattice, states, widths, crossovers)

@@ -1,0 +1,96 @@
+"""One mixture of marker quality.
+
+A marker's confusion matrix is the identity plus its error rate times its *slip*, which says where
+its wrong calls go. The rate is one of `ERROR_RATES`, and is summed out when the marker is placed.
+The shares of the rates and the usual slip are learned, and a marker's slip is shrunk toward that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.miscalls import ERROR_RATES, mixture_shares, plain_slip
+from fastmap_kernels.placement import RateMixture
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+
+# Before any data: worth about two markers, and each worse rate is half as likely as the last.
+_PRIOR_MARKERS = 0.5 ** np.arange(len(ERROR_RATES))
+_PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many wrong calls
+_GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
+_LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
+_PHASING_SLACK = 0.02  # extra error rate under which phases are compared
+FIRST_ERROR_RATE = 0.1
+"""Generous enough to absorb the faults of a first order."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerQuality:
+    """The `shares` of the rates and the usual `slip`, and what was believed of them beforehand."""
+
+    shares: Doubles
+    slip: Doubles
+    prior_markers: Doubles
+    prior_slip: Doubles
+
+    @classmethod
+    def vague(cls, classes: int) -> MarkerQuality:
+        shares = np.full(len(ERROR_RATES), 1 / len(ERROR_RATES))
+        return cls(shares, plain_slip(classes), _PRIOR_MARKERS, plain_slip(classes))
+
+    @classmethod
+    def of_genome(cls, log_likelihood: Sequence[Doubles], counts: Doubles) -> MarkerQuality:
+        """Learned from all groups, as a prior for each. See `refit` for the arguments."""
+        by_rate, quality = np.concatenate(log_likelihood), cls.vague(len(counts))
+        for _ in range(3):
+            quality = quality.refit(by_rate, counts)
+        worth = min(len(by_rate), _GENOME_MARKERS)
+        return replace(quality, prior_markers=worth * quality.shares, prior_slip=quality.slip)
+
+    def mixture(self, weight: float) -> RateMixture:
+        return RateMixture(ERROR_RATES, np.log(self.shares), weight)
+
+    @property
+    def mean_rate(self) -> float:
+        return float(self.shares @ ERROR_RATES)
+
+    def usual_confusion(self) -> Doubles:
+        return np.eye(len(self.slip)) + self.mean_rate * self.slip
+
+    def phasing_confusion(self) -> Floats:
+        classes = len(self.slip)
+        slack = np.eye(classes) + _PHASING_SLACK * plain_slip(classes)
+        return (self.usual_confusion() @ slack).astype(np.float32)
+
+    def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
+        """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""
+        shares = mixture_shares(log_likelihood, self.shares, self.prior_markers)
+        # Which allele is counted is arbitrary, so the matrix must read the same both ways.
+        slip = shrunk_slips((counts + counts[::-1, ::-1])[None] / 2, self.prior_slip)[0]
+        return MarkerQuality(shares, slip, self.prior_markers, self.prior_slip)
+
+
+def shrunk_slips(counts: NDArray[np.floating], prior: Doubles) -> NDArray[np.floating]:
+    """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior."""
+    classes, kind = len(prior), counts.dtype
+    wrong, ones = 1 - np.eye(classes, dtype=kind), np.ones(classes, kind)
+    by_class, errors = counts @ ones + 1, counts * wrong
+    slips = errors * ((by_class @ ones)[:, None] / by_class)[:, :, None]
+    slips += (_PRIOR_MISCALLS * prior * wrong).astype(kind)
+    slips /= (errors.reshape(len(counts), -1).sum(axis=1) + _PRIOR_MISCALLS)[:, None, None]
+    slips = np.maximum(slips, (_LEAST_SLIP * plain_slip(classes) * wrong).astype(kind))
+    # Even at the highest rate, some calls of each class are right.
+    leaving = slips @ ones
+    bounded = np.minimum(leaving, 0.95 / float(ERROR_RATES[-1]))
+    return slips * (bounded / leaving)[:, :, None] - bounded[:, :, None] * (1 - wrong)
+
+
+def miscall_shares(counts: Floats) -> Doubles:
+    """The expected share of each row's calls that are wrong."""
+    calls = np.einsum("rtc->r", counts).astype(np.float64)
+    return np.maximum(calls - np.einsum("rtt->r", counts), 0) / (calls + 1e-9)

@@ -1,0 +1,182 @@
+"""Everything that is reported of a group, by locus."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import Panel
+from fastmap.linkage import LinkageTest, lod
+from fastmap.multipoint.fit.placing import Placed, place
+from fastmap.multipoint.fit.sweeps import GroupFit
+from fastmap.multipoint.genome.links import widest_gaps
+from fastmap.multipoint.genome.pieces import weakest_gap
+from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.likelihood import Posterior
+from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.summaries.distortion import segregation_p
+from fastmap.multipoint.summaries.individuals import IndividualCounts, corrected_calls
+from fastmap.multipoint.summaries.pairing import describe_pairing
+from fastmap.multipoint.summaries.scale import convert, half_widths
+from fastmap.runtime import checkpoint
+from fastmap.settings import Settings
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_CODOMINANT_REACH_CM = 20.0  # beyond this, a codominant marker does not tie the two phases together
+
+
+@dataclass(frozen=True)
+class WeakestLink:
+    """The gap between two reported positions that is likeliest to part two chromosomes."""
+
+    start_cm: float = math.nan
+    stop_cm: float = math.nan
+    lod: float = math.nan
+    log_odds: float = math.inf
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedGroup:
+    """One group's results. Alleles and dosages are in the panel's orientation.
+
+    Attributes
+    ----------
+    loci : int64 (entries,)
+    columns : dict of float64 (entries,)
+        `position_cm` and the further columns of the map.
+    phase : int8 (entries, homologs)
+        Of each locus's first row.
+    allele_phase : dict
+        For each variable of a multi-allelic marker, the homologs that carry the allele.
+    imputed : int8 (entries, individuals) or None
+    grid_cm, copies
+        Where the homologs' expected copies (grid, homologs, individuals) are given, if asked for.
+    facts : dict
+        Further columns of the groups table.
+    loose_repulsion : bool
+        Whether it has dominant markers of both phases, and too few codominant ones to tie them.
+    """
+
+    loci: Indices
+    columns: dict[str, Doubles]
+    phase: NDArray[np.int8]
+    allele_phase: dict[int, NDArray[np.int8]]
+    imputed: NDArray[np.int8] | None
+    grid_cm: Doubles
+    copies: NDArray[np.float32]
+    facts: dict[str, float | str]
+    counts: IndividualCounts
+    weakest_link: WeakestLink
+    loose_repulsion: bool
+
+
+def describe_group(
+    panel: Panel,
+    fit: GroupFit,
+    parts: list[Placed],
+    position: Doubles,
+    from_lattice: Callable[[Doubles], Doubles],
+    test: LinkageTest,
+    settings: Settings,
+) -> FittedGroup:
+    """`position` covers the `parts` in turn, of which the first is the fit's own loci.
+
+    `from_lattice` puts a node of the fit on the same scale.
+    """
+    cross, posterior, parts = panel.cross, fit.posterior, [p for p in parts if len(p.group)]
+    p_values, imputed = [], []
+    for part in parts:
+        checkpoint()
+        strata = fit.strata if part is parts[0] else Strata.of(panel, part.group.loci)
+        p_values.append(segregation_p(strata, part.group))
+        if settings.impute:
+            imputed.append(corrected_calls(strata, part.group, posterior)[strata.first_row[:-1]])
+    loci = np.concatenate([part.group.loci for part in parts])
+    variance = np.concatenate([part.variance for part in parts])
+    reported = convert(cross, position, settings.map_function)
+    sets = fit.strata.marker_sets(fit.group.phase)
+    informed = sets.any(axis=0)
+    meioses = panel.effective_size * cross.crossover_rate[informed | (not cross.two_parents)].sum()
+    half_width = half_widths(reported, variance, max(meioses, 1))
+    columns = {
+        "position_cm": reported,
+        "lower_cm": reported - half_width,
+        "upper_cm": reported + half_width,
+        "error_rate": np.concatenate([part.miscalls for part in parts]),
+        "segregation_p": np.concatenate(p_values),
+    }
+    nodes, facts = from_lattice(posterior.lattice.position), describe_pairing(posterior)
+    if cross.two_parents:
+        for parent, own in enumerate(_parent_positions(posterior, nodes, position)):
+            own = convert(cross, own, settings.map_function)
+            columns[f"position_p{parent + 1}_cm"] = own if informed[parent] else own * np.nan
+        facts["parent"] = f"P{informed.argmax() + 1}" if informed.sum() == 1 else ""
+
+    grid = np.linspace(0, reported.max(), int(np.ceil(reported.max())) + 1)
+    grid = grid if settings.homolog_probabilities else grid[:0]
+    on_grid = nearest(nodes, np.interp(grid, np.sort(reported), np.sort(position)))
+    phases = np.concatenate([part.group.phase[part.group.first_row[:-1]] for part in parts])
+    on_lattice = np.concatenate([part.group.position for part in parts])
+    return FittedGroup(
+        loci=loci,
+        columns=columns,
+        phase=cross.alleles(phases),
+        allele_phase=_phase_alleles(panel, fit, loci, on_lattice),
+        imputed=np.concatenate(imputed) if settings.impute else None,
+        grid_cm=grid,
+        copies=posterior.copies(on_grid),
+        facts=facts,
+        counts=IndividualCounts.of(fit),
+        weakest_link=_weakest_link(fit, position, reported, test),
+        loose_repulsion=not cross.two_parents and _loosely_tied(sets, fit.group.position),
+    )
+
+
+def _weakest_link(
+    fit: GroupFit, position: Doubles, reported: Doubles, test: LinkageTest
+) -> WeakestLink:
+    size = len(fit.group)
+    group = replace(fit.group, position=position[:size])
+    gaps = widest_gaps(Messages(group, fit.strata), group, 1e-3)
+    if (weakest := weakest_gap(group, gaps, test, test.groups)) is None:
+        return WeakestLink()
+    (log_odds, gap), ranked = weakest, np.sort(reported[:size])
+    return WeakestLink(ranked[gap.start - 1], ranked[gap.stop], lod(gap.link.log_ratio), log_odds)
+
+
+def _loosely_tied(sets: NDArray[np.bool_], position: Doubles) -> bool:
+    shared = sets.all(axis=1)
+    if (sets & ~shared[:, None]).sum(axis=0).min() == 0:
+        return False
+    reach = np.abs(position[~shared, None] - position[shared]).min(axis=1, initial=np.inf)
+    return bool(np.median(reach) > _CODOMINANT_REACH_CM)
+
+
+def _parent_positions(posterior: Posterior, nodes: Doubles, position: Doubles) -> list[Doubles]:
+    """Share each interval out by the parents' crossovers; their mean is the common map."""
+    share = (posterior.widths + 1e-9) / (posterior.widths + 1e-9).mean(axis=1, keepdims=True)
+    own = np.pad((np.diff(nodes)[:, None] * share).cumsum(axis=0), ((1, 0), (0, 0)))
+    return [np.interp(position, nodes, column) for column in own.T]
+
+
+def _phase_alleles(
+    panel: Panel, fit: GroupFit, loci: Indices, position: Doubles
+) -> dict[int, NDArray[np.int8]]:
+    """Phase every allele, also those left out of the fit because the others imply them."""
+    variables = np.flatnonzero(panel.source.allele >= 0)
+    locus = panel.locus_of_marker[panel.source.marker[variables]]
+    here = np.isin(locus, loci)
+    variables, locus = variables[here], locus[here]
+    if len(variables) == 0:
+        return {}
+    order = np.argsort(loci)
+    at = position[order[np.searchsorted(loci[order], locus)]]
+    found = place(Strata.of_variables(panel, variables), fit.group, fit.posterior, at=at).group
+    return dict(zip(variables.tolist(), panel.cross.alleles(found.phase), strict=True))

@@ -1,0 +1,51 @@
+"""Segregation distortion: a marker's dosage ratios against Mendel's."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc
+
+from fastmap.cross.segregation import best_shares_log_likelihood
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.stratum import Strata, Stratum
+
+Doubles = NDArray[np.float64]
+
+_FALSE_DISCOVERY_RATE = 0.05
+
+
+def segregation_p(strata: Strata, group: GroupMap) -> Doubles:
+    """A likelihood-ratio test for each locus, among the dosages that its parents can give.
+
+    The group's usual errors are allowed for, so undercalled heterozygotes are no distortion.
+    """
+    statistic, freedom = np.sum([_deviance(part, group) for part in strata], axis=0)
+    by_row = chdtrc(np.maximum(freedom, 1), np.maximum(statistic, 0))
+    lowest = np.minimum.reduceat(by_row, strata.first_row[:-1])
+    return np.minimum(lowest * np.diff(strata.first_row), 1)
+
+
+def _deviance(stratum: Stratum, group: GroupMap) -> tuple[Doubles, Doubles]:
+    mendelian = stratum.cross.mendelian_ratios(group.phase)
+    possible = mendelian > 0
+    expected = mendelian @ group.quality.usual_confusion() * possible
+    expected /= expected.sum(axis=1, keepdims=True)
+    counts = stratum.counts * possible
+    if stratum.soft is None:
+        soft, fixed = None, (counts * np.log(expected + 1e-300)).sum(axis=1)
+    else:
+        soft = stratum.soft * possible[:, None]
+        soft[soft.max(axis=2) < 0.01] = 1
+        fixed = np.log(soft @ expected[:, :, None]).sum(axis=(1, 2))
+    best = best_shares_log_likelihood(counts, soft)
+    return 2 * stratum.weight * (best - fixed), possible.sum(axis=1) - 1.0
+
+
+def distorted(p_values: Doubles) -> NDArray[np.bool_]:
+    """Benjamini and Hochberg's rule."""
+    ordered = np.sort(p_values)
+    passing = ordered[
+        ordered <= _FALSE_DISCOVERY_RATE * np.arange(1, len(ordered) + 1) / len(ordered)
+    ]
+    return p_values <= passing.max(initial=-1)

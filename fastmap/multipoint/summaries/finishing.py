@@ -1,0 +1,71 @@
+"""The last sweeps of a group, whose average is the reported map."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.panel import Panel
+from fastmap.linkage import LinkageTest
+from fastmap.multipoint.fit.placing import Placed, chunks, place
+from fastmap.multipoint.fit.sweeps import sweeps
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.marker_quality import miscall_shares
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.summaries.description import FittedGroup, describe_group
+from fastmap.runtime import checkpoint
+from fastmap.settings import Settings
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_SETTLING_SWEEPS = 2
+_DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
+_STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
+_CM_PER_STATE = 0.005  # and its least step by the number of states, to bound the work
+
+
+def finish_group(
+    panel: Panel,
+    group: GroupMap,
+    others: Indices,
+    test: LinkageTest,
+    settings: Settings,
+    random: np.random.Generator,
+) -> FittedGroup:
+    """Average the positions over some sweeps, and place `others` on the result."""
+    strata = Strata.of(panel, group.loci)
+    count = 4 if len(group) >= _DENSE_LOCI else 6 if panel.cross.contrasts == 1 else 10
+    means, variance, miscalls = [], np.zeros(len(group)), np.zeros(len(group))
+    chain = sweeps(group, strata, random, _finest_step(group, strata))
+    for fit in islice(chain, _SETTLING_SWEEPS, _SETTLING_SWEEPS + count):
+        means.append(fit.mean - fit.mean.mean())
+        variance += fit.variance / count
+        miscalls += strata.mean_per_locus(miscall_shares(fit.confusions)) / count
+    averaged = np.mean(means, axis=0)
+    drawn, ranked = np.sort(fit.group.position), np.sort(averaged)
+
+    def to_average(position: Doubles) -> Doubles:
+        beyond = position - np.clip(position, drawn[0], drawn[-1])
+        return np.interp(position, drawn, ranked) + beyond
+
+    parts = [Placed(fit.group, variance + np.var(means, axis=0), fit.support, miscalls)]
+    for loci in chunks(others, panel.calls.shape[1]):
+        checkpoint()
+        total = len(group) + len(others)
+        found = place(Strata.of(panel, loci), fit.group, fit.posterior, markers=total)
+        parts.append(found.take(test.holds(found.support)))
+    position = np.concatenate([averaged, *(to_average(p.group.position) for p in parts[1:])])
+    return describe_group(panel, fit, parts, position, to_average, test, settings)
+
+
+def _finest_step(group: GroupMap, strata: Strata) -> float:
+    """Half the distance between crossovers, unless the markers are sparser or the states many."""
+    between_crossovers = 100 / strata.crossovers_per_morgan.sum()
+    between_markers = group.length / len(group)
+    affordable = _CM_PER_STATE * strata.cross.chains.states.sum()
+    if strata.cross.chains.states.sum() > 4:
+        between_markers, affordable = 2 * between_markers, max(affordable, 0.2)
+    return float(np.clip(max(between_crossovers / 2, between_markers / 2, affordable), *_STEP_CM))

@@ -1,0 +1,73 @@
+"""What a group's fit says of each individual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.fit.sweeps import GroupFit
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.likelihood import Posterior
+from fastmap.multipoint.model.stratum import Strata
+
+Doubles = NDArray[np.float64]
+
+_OVERRULING_GAP = 0.9  # in dosage: short of this, a certain call stands
+_CALL_ERROR = 0.01  # no likelihood is believed beyond this
+
+
+@dataclass(frozen=True, eq=False)
+class IndividualCounts:
+    """They add up across groups."""
+
+    crossovers: Doubles
+    miscalls: Doubles
+    calls: Doubles
+
+    @classmethod
+    def of(cls, fit: GroupFit) -> IndividualCounts:
+        corrected, wrong = corrected_calls(fit.strata, fit.group, fit.posterior), []
+        for part in fit.strata:
+            own, corrected = np.hsplit(corrected, [part.individuals])
+            if part.soft is None:
+                wrong.append((own != part.calls) & (part.calls >= 0))
+            else:
+                wrong.append(
+                    np.take_along_axis(part.soft, own[:, :, None], 2)[..., 0] < 10 * _CALL_ERROR
+                )
+        called = (fit.strata.calls >= 0).sum(axis=0)
+        return cls(fit.posterior.crossovers, np.hstack(wrong).sum(axis=0) * 1.0, called * 1.0)
+
+    def __add__(self, other: IndividualCounts) -> IndividualCounts:
+        return IndividualCounts(
+            self.crossovers + other.crossovers,
+            self.miscalls + other.miscalls,
+            self.calls + other.calls,
+        )
+
+
+def corrected_calls(strata: Strata, group: GroupMap, posterior: Posterior) -> NDArray[np.int8]:
+    """The dosages that the haplotypes imply, where the data are silent or clearly against them."""
+    node = nearest(posterior.lattice.position, group.position)[strata.locus_of_row]
+    nodes, which = np.unique(node, return_inverse=True)
+    copies = posterior.copies(nodes)
+    expected = np.zeros((len(node), copies.shape[2]), np.float32)
+    for homolog, carried in enumerate(strata.cross.alleles(group.phase).T):
+        rows = np.flatnonzero(carried)
+        expected[rows] += copies[which[rows], homolog]
+    corrected = []
+    for part in strata:
+        own, expected = np.hsplit(expected, [part.individuals])
+        if part.soft is None:
+            stands = (part.calls >= 0) & (np.abs(own - part.calls) < _OVERRULING_GAP)
+            corrected.append(np.where(stands, part.calls, np.rint(own).astype(np.int8)))
+        else:
+            # The weight at which a certain call is overruled just as above.
+            weight = -float(np.log(_CALL_ERROR)) / (2 * _OVERRULING_GAP - 1)
+            gaps = own[:, :, None] - np.arange(part.soft.shape[2], dtype=np.float32)
+            score = np.log(part.soft + _CALL_ERROR) - weight * gaps**2
+            corrected.append(score.argmax(axis=2).astype(np.int8))
+    return np.hstack(corrected)
