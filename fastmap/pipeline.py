@@ -15,12 +15,15 @@ from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
 from fastmap.construction import Construction, construct, construct_in_order
 from fastmap.errors import NoLinkageError
+from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
+from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.tables import text_column
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
+from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
 
 _log = logging.getLogger("fastmap")
@@ -135,15 +138,17 @@ def run_stages(
             else:
                 built = construct_in_order(genotypes, screening.panel, order, settings, runtime)
         except NoLinkageError as error:
-            raise NoLinkageError(" ".join([f"{error}.", *screening.warnings])) from None
+            causes = suspect_features(genotypes, screening.panel.design)
+            raise NoLinkageError(" ".join([f"{error}.", *causes])) from None
         with runtime.stage("tables"):
             result = _assemble(genotypes, screening, built, settings)
-    summary = summarise(result, screening, settings)
-    summary["seconds"] = dict(runtime.seconds)
-    summary["notes"] += built.notes
-    for warning in summary["warnings"]:
+        summary = summarise(result, screening, settings) | plain(getattr(built, "evidence", {}))
+        summary["seconds"] = dict(runtime.seconds)
+        summary["notes"] += built.notes
+        result = with_findings(replace(result, summary=summary))
+    for warning in result.summary["warnings"]:
         _log.warning(warning)
-    return replace(result, summary=summary)
+    return result
 
 
 def _assemble(

@@ -1,21 +1,15 @@
-"""`summary.json`: what was done, with what, and what the user should know."""
+"""`summary.json`: what was done, with what, and what was assumed."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from fastmap._version import __version__
-from fastmap.multipoint.inheritance import has_multipoint_model
+from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.screen.screening import Screening
-from fastmap.screen.suspects import NOT_A_CROSS
 from fastmap.settings import Settings
-
-_HOPELESS = 0.3
 
 
 def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> dict[str, Any]:
@@ -31,8 +25,8 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "parents": list(genotypes.parents),
             "missing_rate": float(screening.missing_rate.mean()),
         },
-        "design": _plain(asdict(design)),
-        "settings": _plain(asdict(settings)) | {"order_given": network is None},
+        "design": plain(asdict(design)),
+        "settings": plain(asdict(settings)) | {"order_given": network is None},
         "seed": settings.seed,
         "refined": refined,
         "positions": "multipoint" if refined else "rough",
@@ -43,29 +37,18 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "penalty": network.penalty,
             "markers": len(network.markers),
             "edges": len(network.edges()[0]),
-            "path": [_plain(asdict(point)) for point in network.path],
+            "path_end": getattr(network, "path_end", ""),
+            "path": [plain(asdict(point)) for point in network.path],
         },
         "groups": [
-            _plain(dict(zip(columns, row, strict=True)))
+            plain(dict(zip(columns, row, strict=True)))
             for row in zip(*columns.values(), strict=True)
         ],
         "placed": len(result.markers["marker"]),
         "unplaced": len(result.unplaced["marker"]),
         "length_cm": sum(columns["length_cm"]),
         "notes": [*genotypes.notes, *_notes(result, screening)],
-        "warnings": [*screening.warnings, *_warnings(result, screening, settings)],
     }
-
-
-def _plain(record: dict[str, Any]) -> dict[str, Any]:
-    """As JSON gives it back."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, float) and not math.isfinite(value):
-            return None
-        return list(value) if isinstance(value, tuple) else value
-
-    return {name: plain(value) for name, value in record.items()}
 
 
 def _notes(result: LinkageMap, screening: Screening) -> list[str]:
@@ -84,21 +67,3 @@ def _notes(result: LinkageMap, screening: Screening) -> list[str]:
             "can differ between groups."
         )
     return notes
-
-
-def _warnings(result: LinkageMap, screening: Screening, settings: Settings) -> list[str]:
-    design, network, warnings = screening.panel.design, result.network, []
-    if settings.refine and not has_multipoint_model(design):
-        warnings.append(
-            f"Ploidy {design.ploidy} has no multipoint model, so this is the network's rough map, "
-            "without phase or true distances."
-        )
-    if result.phase is not None and (errors := np.median(result.markers["error_rate"])) > _HOPELESS:
-        warnings.append(
-            f"{NOT_A_CROSS}: a typical marker has {errors:.0%} of calls against the map."
-        )
-    if settings.groups not in (None, found := len(result.groups["group"])):
-        warnings.append(f"The data support {found} groups, not the {settings.groups} asked for.")
-    if network and not all(p.converged for p in network.path if p.penalty == network.penalty):
-        warnings.append(f"The {network.solver} solver did not converge at the chosen penalty.")
-    return warnings

@@ -14,7 +14,7 @@ import typer
 from fastmap.cli import mapping, reading
 from fastmap.cli.build import save_with_report
 from fastmap.cli.common import InputFile, Json, Seed, Threads
-from fastmap.cli.terminal import progress_bar, show_remarks
+from fastmap.cli.terminal import end_with_findings, progress_bar, show_notes
 from fastmap.errors import InputError, SettingsError
 from fastmap.settings import Settings
 
@@ -42,6 +42,7 @@ def bootstrap(
     no_refine: mapping.NoRefine = False,
     keep_all: mapping.KeepAll = False,
     no_report: mapping.NoReport = False,
+    strict: mapping.Strict = False,
     ploidy: reading.Ploidy = None,
     population: reading.Population = None,
     parents: reading.Parents = None,
@@ -108,12 +109,14 @@ def bootstrap(
         )
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report)
-    summary = (out / FOLDER / SUMMARY).read_text(encoding="utf-8")
+    text = (out / FOLDER / SUMMARY).read_text(encoding="utf-8")
+    summary = json.loads(text)
     if as_json:
-        typer.echo(summary, nl=False)
+        typer.echo(text, nl=False)
     else:
-        _show(json.loads(summary), out / FOLDER)
-    show_remarks(result.summary)
+        _show(summary, out / FOLDER)
+    show_notes(result.summary["notes"])
+    end_with_findings(result.summary["findings"] + summary["findings"], strict=strict)
 
 
 @contextmanager
@@ -132,13 +135,14 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 def _or_stored(result: LinkageMap, out: Path) -> LinkageMap:
     """The same map in `out`, if it is there: it may have more, such as imputed genotypes."""
+    from fastmap.findings.collect import with_findings
     from fastmap.resampling.origin import origin_of
     from fastmap.results.store import load
 
     with suppress(InputError):
         stored = load(out)
         if stored.network is not None and origin_of(stored) == origin_of(result):
-            return stored
+            return with_findings(stored)
     return result
 
 

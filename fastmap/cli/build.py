@@ -10,7 +10,7 @@ import typer
 from fastmap.cli import mapping, reading
 from fastmap.cli.common import InputFile, Json, Seed, Threads
 from fastmap.cli.startup import load_igraph_without_plotting
-from fastmap.cli.terminal import progress_bar, show_map, show_remarks
+from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
 from fastmap.settings import CHOICES, Settings
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def build(
         bool, typer.Option("--impute", help="Write corrected, imputed genotypes.")
     ] = False,
     no_report: mapping.NoReport = False,
+    strict: mapping.Strict = False,
     ploidy: reading.Ploidy = None,
     population: reading.Population = None,
     parents: reading.Parents = None,
@@ -101,9 +102,10 @@ def build(
             save_with_report(result, out, report=not no_report)
     if as_json:
         typer.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
-        show_remarks(result.summary)
     else:
         show_map(result.summary, int((~result.individuals["used"]).sum()), out)
+    show_notes(result.summary["notes"])
+    end_with_findings(result.summary["findings"], strict=strict)
 
 
 def save_with_report(result: LinkageMap, out: Path, *, report: bool) -> None:
@@ -119,4 +121,4 @@ def save_with_report(result: LinkageMap, out: Path, *, report: bool) -> None:
     certainty, notes = stored_certainty(out, result)
     files = {REPORT: lambda path: write_report(result, path, certainty=certainty)}
     save(result, out, extra_files=files)
-    show_remarks({"notes": notes})
+    show_notes(notes)

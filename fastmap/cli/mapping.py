@@ -27,6 +27,10 @@ KeepAll = Annotated[
     bool, typer.Option("--keep-all", help="Use off-types and duplicate samples too.")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Strict = Annotated[
+    bool,
+    typer.Option("--strict", help="Write the result, then exit with code 6 if it has a finding."),
+]
 Method = Annotated[str, _network("Latent correlation.", metavar="|".join(CHOICES["method"]))]
 Solver = Annotated[str, _network("Precision matrix.", metavar="|".join(CHOICES["solver"]))]
 Penalties = Annotated[

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 
 _MOST_GROUPS_SHOWN = 50
+_EXIT_CODE_FOR_FINDINGS = 6
 
 
 class _CompileNotice(logging.Handler):
@@ -61,18 +62,29 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object) -> None:
     )
     unit = "cM" if summary["refined"] else "rough cM"
     width = max(5, *(len(group["group"]) for group in groups))
-    typer.echo(f"{'group':<{width}}  {'markers':>9}  {unit:>8}")
+    heading = "  only parent" * any(group.get("parent") for group in groups)
+    typer.echo(f"{'group':<{width}}  {'markers':>9}  {unit:>8}{heading}")
     for group in groups[:_MOST_GROUPS_SHOWN]:
-        typer.echo(f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}")
+        row = f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}"
+        typer.echo(f"{row}  {group.get('parent', '')}".rstrip())
     typer.echo(
         f"\n{len(groups)} groups, {summary['placed']:,} markers, "
         f"{summary['length_cm']:,.0f} {unit}. Unplaced markers: {summary['unplaced']:,}. "
         f"Individuals set aside: {set_aside}.\nWritten to {folder}"
     )
-    show_remarks(summary)
 
 
-def show_remarks(summary: dict[str, Any]) -> None:
-    for kind in ("note", "warning"):
-        for sentence in summary.get(f"{kind}s", []):
-            typer.echo(f"{kind}: {sentence}", err=True)
+def show_notes(notes: Iterable[str]) -> None:
+    for sentence in notes:
+        typer.echo(f"note: {sentence}", err=True)
+
+
+def end_with_findings(findings: list[dict[str, str]], *, strict: bool) -> None:
+    """Show the findings, as a summary stores them. Call it only once the result is written."""
+    for finding in findings:
+        typer.echo(
+            f"warning: {finding['sentence']} [{finding['code']}]\n  {finding['advice']}", err=True
+        )
+    if strict and findings:
+        typer.echo("error: --strict allows no finding. The result was written.", err=True)
+        raise typer.Exit(_EXIT_CODE_FOR_FINDINGS)

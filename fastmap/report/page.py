@@ -17,7 +17,7 @@ from fastmap.report import markup
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
 from fastmap.report.payload import data_element
-from fastmap.report.verdict import findings
+from fastmap.report.verdict import verdict
 from fastmap.report.view import HEAT_MAP_SIDE, MapView
 from fastmap.results.certainty import Certainty
 from fastmap.results.folder import write_file
@@ -54,7 +54,7 @@ def write_report(
         title=escape(_cross(view.design)),
         style=asset("page.css"),
         tiles=_tiles(view),
-        verdict=_verdict(view, certainty),
+        verdict=verdict(result, certainty),
         set_aside=markup.bullets(_set_aside(view)),
         assumed=markup.bullets(_assumed(view)),
         groups=_groups(view),
@@ -90,32 +90,6 @@ def _tiles(view: MapView) -> str:
         errors = np.nanmean(result.markers["error_rate"])
         tiles.append(("< 0.1%" if errors < 0.001 else f"{errors:.1%}", "genotyping errors"))
     return "".join(markup.tile(*tile) for tile in tiles)
-
-
-def _verdict(view: MapView, certainty: Certainty | None) -> str:
-    found = findings(view, certainty)
-    if found:
-        kind, heading = "doubt", f"{counted(len(found), 'thing')} to check before you use this map"
-    elif view.refined:
-        kind, heading = "sound", "The checks found nothing wrong with this map"
-    else:
-        kind, heading = "doubt", "This is a rough map"
-    items = "".join(
-        f"<li><b>{escape(finding.problem)}</b> {markup.advice(finding.advice)}</li>"
-        for finding in found
-    )
-    closing = (
-        f"fastmap does not know your species: check that {len(view.groups)} is its basic "
-        "chromosome number. If not, give the right one with `--groups N`."
-    )
-    if not view.refined:
-        closing = (
-            "The map was not refined, so its order and positions are rough, and it has no phase, "
-            f"intervals or error rates. {closing}"
-        )
-    listing = f"<ol>{items}</ol>" if found else ""
-    body = f"<h2>{heading}</h2>{listing}<p>{markup.advice(closing)}</p>"
-    return f'<div class="verdict {kind}">{body}</div>'
 
 
 def _set_aside(view: MapView) -> list[str]:
@@ -156,6 +130,14 @@ def _groups(view: MapView) -> str:
         f"Length, {view.unit}": formatted(view.lengths, ",.1f"),
         "Largest gap": formatted(view.largest_gaps, ".1f"),
     }
+    if "weakest_link_lod" in table:
+        links = zip(table["weakest_link_cm"], table["weakest_link_gap_cm"], strict=True)
+        columns["Weakest link, cM"] = [
+            "" if np.isnan(start) else f"{start:.1f} to {start + gap:.1f}" for start, gap in links
+        ]
+        columns["Its LOD"] = formatted(table["weakest_link_lod"], ",.1f")
+    if "parent" in table:
+        columns["Only parent"] = table["parent"].tolist()
     if view.refined:
         columns["Distorted"] = [f"{view.distorted[span].sum():,}" for span in view.spans]
     for name, (heading, style) in _PARENT_COLUMNS.items():
@@ -163,9 +145,9 @@ def _groups(view: MapView) -> str:
             if (values := table.get(name.format(parent.lower()))) is not None:
                 columns[heading.format(parent)] = formatted(values, style)
     columns["Reference"] = [f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches]
-    agreement = [match.correlation if match else np.nan for match in view.matches]
+    agreement = [view.rank_correlation(match) for match in view.matches]
     columns["Order agrees"] = formatted(agreement, ".3f")
-    return markup.table("group-table", columns)
+    return markup.table("group-table", columns, left=("Only parent",))
 
 
 def _linkage_note(view: MapView) -> str:

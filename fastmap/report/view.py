@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.findings.matches import Match, reference_matches
 from fastmap.report.graphs import Graph, ring_graph
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
-from fastmap.results.tables import positions_in, row_count
+from fastmap.results.tables import positions_in
 
 HEAT_MAP_SIDE = 600
 
@@ -23,30 +23,11 @@ class Linkage:
     """The absolute correlation between markers taken evenly from the map.
 
     `rows` are their rows in the map, and `input_order` sorts them as the input had them.
-    `shared` counts the individuals behind each correlation.
     """
 
     rows: NDArray[np.int64]
     strength: NDArray[np.float32]
-    shared: NDArray[np.float32]
     input_order: NDArray[np.int64]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Match:
-    """How a group agrees with the reference `chromosome` that most of its markers are on.
-
-    `share` is of the markers that have a chromosome, and `runner_up` the next commonest with
-    its count. `rows` are the markers with a position on it, and `correlation` is Spearman's
-    between that and the map's, without its sign.
-    """
-
-    chromosome: str
-    markers: int
-    share: float
-    runner_up: tuple[str, int]
-    rows: NDArray[np.int64]
-    correlation: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,7 +69,16 @@ class MapView:
 
     @cached_property
     def matches(self) -> list[Match | None]:
-        return [self._match(span) for span in self.spans]
+        return reference_matches(self.result)
+
+    def rank_correlation(self, match: Match | None) -> float:
+        """Spearman's between the map's positions and the reference's, without its sign."""
+        if match is None or len(match.rows) < 3:
+            return np.nan
+        bp, cm = self.result.markers["position_bp"][match.rows], self.position[match.rows]
+        if np.ptp(bp) == 0 or np.ptp(cm) == 0:
+            return np.nan
+        return float(abs(np.corrcoef(_ranks(bp), _ranks(cm))[0, 1]))
 
     @cached_property
     def homologs(self) -> Homologs:
@@ -152,7 +142,6 @@ class MapView:
         return Linkage(
             rows=rows,
             strength=np.minimum(strength, 1),
-            shared=present @ present.T,
             input_order=np.argsort(sources),
         )
 
@@ -168,31 +157,6 @@ class MapView:
 
     def _input_rows(self, names: Any) -> NDArray[np.int64]:
         return np.array([self._input_index.get(name, -1) for name in names], dtype=np.int64)
-
-    def _match(self, span: slice) -> Match | None:
-        table = self.result.markers
-        if "chromosome" not in table:
-            return None
-        counts = Counter(table["chromosome"][span].tolist())
-        del counts[""]
-        if not counts:
-            return None
-        (chromosome, markers), runner_up = [*counts.most_common(2), ("", 0)][:2]
-        bp = table.get("position_bp", np.full(row_count(table), -1))
-        rows = span.start + np.flatnonzero(
-            (table["chromosome"][span] == chromosome) & (bp[span] >= 0)
-        )
-        correlation = np.nan
-        if len(rows) > 2 and np.ptp(bp[rows]) > 0 and np.ptp(self.position[rows]) > 0:
-            correlation = abs(np.corrcoef(_ranks(bp[rows]), _ranks(self.position[rows]))[0, 1])
-        return Match(
-            chromosome=chromosome,
-            markers=markers,
-            share=markers / counts.total(),
-            runner_up=runner_up,
-            rows=rows,
-            correlation=float(correlation),
-        )
 
 
 def _ranks(values: NDArray[Any]) -> NDArray[np.float64]:

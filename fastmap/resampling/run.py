@@ -10,6 +10,8 @@ from pathlib import Path
 
 from fastmap._version import __version__
 from fastmap.errors import SettingsError
+from fastmap.findings.bootstrap import about_bootstrap
+from fastmap.findings.finding import summary_entries
 from fastmap.resampling.agreement import Agreement
 from fastmap.resampling.origin import origin_of
 from fastmap.resampling.replicate import Job, Replicate
@@ -91,6 +93,9 @@ def bootstrap(
         if to_do:
             run_replicates(Job.of(result, runtime), sorted(to_do), keep, runtime, executor)
     certainty, summary = agreement.result()
+    summary |= summary_entries(about_bootstrap(result, certainty))
+    for warning in summary["warnings"]:
+        _log.warning(warning)
     if folder is not None:
         folder.finish(certainty, summary | {"resumed": resumed, "seconds": runtime.seconds})
     return certainty

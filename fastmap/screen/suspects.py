@@ -10,30 +10,52 @@ from fastmap.genotypes import Genotypes
 from fastmap.screen.design import sample_markers
 
 NOT_A_CROSS = "The data do not look like a biparental cross"
+
+# Below this, a recombination fraction of 0.2 in a backcross has an expected LOD under about 4.
 _FEW_INDIVIDUALS = 50
+# Of a marker's calls. A second class that is rarer can be errors alone.
+_LEAST_MINOR_SHARE = 0.02
+# Of all calls. Beyond this, two markers share under half of the individuals.
+_MISSING_SHARE = 0.3
+# Of a marker's calls, and of the markers: four times what genotyping errors usually reach.
+_IMPOSSIBLE_SHARE = 0.2
+# Markers. Fewer can all lie in one region under selection.
+_FEWEST_MARKERS = 10
+# Of an allele, or of all but the commonest class: Mendel gives about twice this or more.
+_RARE_FREQUENCY = 0.25
+# Total variation distance from the nearest Mendelian ratio, beyond sampling error. The ratios
+# 1:1 and 1:2:1 are 0.25 apart.
+_RATIO_DISTANCE = 0.2
+# Of the markers. Selection distorts a few chromosomes, not nearly half of the genome.
+_LOPSIDED_SHARE = 0.45
 
 
 def suspect_features(genotypes: Genotypes, design: Design) -> list[str]:
     """Sentences on whatever would spoil a map; empty if nothing stands out."""
+    return list(suspicions(genotypes, design).values())
+
+
+def suspicions(genotypes: Genotypes, design: Design) -> dict[str, str]:
+    """The same sentences by their codes. They rest on a bounded sample of the markers."""
     dosages, parents = sample_markers(genotypes)
     counts = class_counts(dosages, max(design.ploidy, int(dosages.max(initial=0)), 2) + 1)
-    varied = segregating(counts, 0.02)
-    found = []
+    varied = segregating(counts, _LEAST_MINOR_SHARE)
+    found = {}
     if reason := _unlike_a_cross(counts[varied], design):
-        found.append(f"{NOT_A_CROSS}: {reason}.")
-    if len(genotypes.individuals) < _FEW_INDIVIDUALS:
-        found.append(f"With {len(genotypes.individuals)} individuals, linkage is hard to detect.")
-    if varied.mean() < 0.5 and genotypes.likelihoods is None:
-        found.append(f"{1 - varied.mean():.0%} of the markers do not segregate.")
-    if genotypes.likelihoods is None and (missing := np.mean(dosages < 0)) > 0.3:
-        found.append(f"{missing:.0%} of the calls are missing.")
+        found["not_a_cross"] = f"{NOT_A_CROSS}: {reason}."
+    if (size := len(genotypes.individuals)) < _FEW_INDIVIDUALS:
+        found["few_individuals"] = f"With {size} individuals, linkage is hard to detect."
+    if varied.sum() < (~varied).sum() and genotypes.likelihoods is None:
+        found["few_segregating"] = f"{1 - varied.mean():.0%} of the markers do not segregate."
+    if genotypes.likelihoods is None and (missing := np.mean(dosages < 0)) > _MISSING_SHARE:
+        found["missing_calls"] = f"{missing:.0%} of the calls are missing."
     known = varied & (parents >= 0).all(axis=1) & (parents <= design.parent_ploidy).all(axis=1)
     if design.population == "f1" and known.any():
         possible = offspring_ratios(design.parent_ploidy)[parents[known, 0], parents[known, 1]] > 0
         seen = counts[known, : design.ploidy + 1]
-        at_odds = np.mean((seen * ~possible).sum(axis=1) > 0.2 * seen.sum(axis=1))
-        if at_odds > 0.2:
-            found.append(
+        at_odds = np.mean((seen * ~possible).sum(axis=1) > _IMPOSSIBLE_SHARE * seen.sum(axis=1))
+        if at_odds > _IMPOSSIBLE_SHARE:
+            found["parents_contradicted"] = (
                 f"At {at_odds:.0%} of the markers the offspring contradict the parents: "
                 "check the parents' names and the ploidy."
             )
@@ -42,20 +64,21 @@ def suspect_features(genotypes: Genotypes, design: Design) -> list[str]:
 
 def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
     """In a cross every allele starts on at least one whole parental homolog, so none is rare."""
-    if len(counts) < 10:
+    if len(counts) < _FEWEST_MARKERS:
         return ""
     shares = counts / counts.sum(axis=1)[:, None]
     if design.inbred:
         mean = shares @ np.arange(shares.shape[1]) / 2
         lopsided = (
             1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)
-        ) < 0.25
+        ) < _RARE_FREQUENCY
     elif design.ploidy > 2:
-        lopsided = shares.max(axis=1) > 0.75
+        lopsided = shares.max(axis=1) > 1 - _RARE_FREQUENCY
     else:
         nearest = offspring_ratios((2, 2))[1, :]
         distance = np.abs(shares[:, None, :3] - nearest).sum(axis=2).min(axis=1) / 2
-        lopsided = distance > 0.2 + 0.5 / np.sqrt(counts.sum(axis=1))
-    if lopsided.mean() < 0.45:
+        # A frequency has a standard error of at most 0.5 / sqrt(calls).
+        lopsided = distance > _RATIO_DISTANCE + 0.5 / np.sqrt(counts.sum(axis=1))
+    if lopsided.mean() < _LOPSIDED_SHARE:
         return ""
     return f"{lopsided.mean():.0%} of the varying markers are far from any Mendelian ratio"

@@ -16,6 +16,7 @@ from fastmap.errors import InputError, SettingsError
 from fastmap.report import figures
 from fastmap.report.view import MapView
 from fastmap.results.tables import write_table
+from findings.faults import of_parents
 from results.made_maps import awkward_map, made_certainty, made_map, text, unrefined
 
 FIGURES = [name for name in figures.__all__ if name != "plot_certainty"]
@@ -35,8 +36,8 @@ def folder(tmp_path):
 
 @pytest.mark.filterwarnings("error", "ignore:Glyph")
 @pytest.mark.parametrize("name", FIGURES)
-def test_each_figure_draws_awkward_names_and_a_single_marker(name):
-    for result in (awkward_map(), made_map(groups=1, size=1)):
+def test_each_figure_draws_awkward_names_one_parents_groups_and_a_single_marker(name):
+    for result in (of_parents(awkward_map(), ["P1", "P2", ""]), made_map(groups=1, size=1)):
         figure = getattr(figures, name)(result)
         image = io.BytesIO()
         figure.savefig(image, format="rgba", dpi=30)

@@ -6,11 +6,14 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fastmap.report import write_report
+from fastmap.results.store import load
+from findings.faults import of_parents
 from results.made_maps import (
     AWKWARD_NAMES,
     awkward_map,
@@ -191,4 +194,30 @@ def test_unknown_numbers_are_left_blank(tmp_path):
     words = words_of(tmp_path, result)
     assert "P1 pairing preference" in words
     assert "P2 pairing" not in words
+    assert not re.search(r"\bnan\b", words)
+
+
+def test_the_verdict_shows_the_stored_findings(tmp_path):
+    result = made_map()
+    result.markers["error_rate"][:] = 0.2
+    result.summary["findings"] = [{"code": "new", "sentence": "<i>A</i>.", "advice": "Try `--b`."}]
+    words = words_of(tmp_path, result)
+    assert "1 thing to check before you use this map <i>A</i>. Try --b . [new]" in words
+
+
+def test_a_result_stored_without_findings_has_a_verdict(tmp_path):
+    words = words_of(tmp_path, load(Path(__file__).parents[1] / "results/format_1"))
+    assert "to check before you use this map With 40 individuals, linkage is hard" in words
+
+
+def test_the_groups_show_their_weakest_link_and_their_only_parent(tmp_path):
+    result = of_parents(made_map(), ["P1", "P2", ""])
+    result.groups["weakest_link_cm"] = np.array([10, np.nan, 0])
+    result.groups["weakest_link_gap_cm"] = np.array([22.5, np.nan, 5])
+    result.groups["weakest_link_lod"] = np.array([6.44, np.nan, 30])
+    words = words_of(tmp_path, result)
+    assert "Weakest link, cM Its LOD Only parent Distorted P1 cM P2 cM" in words
+    assert "LG1 20 95.0 5.0 10.0 to 32.5 6.4 P1 1 95.0 chr1" in words
+    assert "LG2 20 95.0 5.0 P2 0 95.0 chr2" in words
+    assert "groups with a map of P1 (2) and of P2 (2)" in words
     assert not re.search(r"\bnan\b", words)

@@ -1,0 +1,105 @@
+"""Every finding's code, and what to try. Pipelines match on the codes, so rename none."""
+
+ADVICE = {
+    # The input
+    "not_a_cross": (
+        "Check `--ploidy` and `--population`, and that all samples are of one family. "
+        "`fastmap inspect` shows how the file was read."
+    ),
+    "few_individuals": (
+        "Expect chromosomes in pieces and wide intervals. `--groups N` gives the number of "
+        "chromosomes, and `--order FILE` a known order."
+    ),
+    "missing_calls": (
+        "The order of close markers is less sure. With read data, give a VCF that has PL or AD "
+        "and is not filtered on depth."
+    ),
+    "parents_contradicted": "Name the parents' samples with `--parents A B`, and give `--ploidy`.",
+    # The run
+    "no_multipoint_model": "Check `--ploidy`. If it is right, use only the groups and the order.",
+    "groups_not_as_asked": (
+        "With more groups than chromosomes, a gap has too little linkage across it, and "
+        "`--order FILE` can impose the grouping. With fewer, a chromosome may have no markers."
+    ),
+    "solver_not_converged": "Take a larger penalty with `--pick K` or `--penalties`.",
+    # Joins
+    "doubtful_join": (
+        "If the species has more chromosomes than the map has groups, give their number with "
+        "`--groups N`. Markers in the gap or more individuals would settle it."
+    ),
+    "possible_join": (
+        "If the species has fewer chromosomes than the map has groups, give their number with "
+        "`--groups N`."
+    ),
+    "linked_groups": (
+        "Selection on a pair of loci, a translocation or homoeologous chromosomes can do this. "
+        "Look at the two groups in the report's heat map and segregation track."
+    ),
+    # Groups
+    "one_parent_groups": (
+        "A chromosome can then appear twice, once for each parent. Markers that are heterozygous "
+        "in both parents would tie the two maps together."
+    ),
+    "dominant_repulsion": (
+        "Trust the order within each phase, not between them. Add codominant markers there, or "
+        "give a known order with `--order FILE`."
+    ),
+    "small_group": (
+        "Such a group is often a piece of a chromosome beyond a gap. If the species has fewer "
+        "chromosomes than the map has groups, give their number with `--groups N`."
+    ),
+    "long_group": (
+        "Two blocks in the group's heat map mean that it holds two chromosomes: give "
+        "`--groups N`. If all groups are long, check `--population` and `--ploidy`. Some "
+        "species, such as yeast and bees, do have long maps."
+    ),
+    "stretched_end": (
+        "If they also have many errors or distorted segregation, they are badly called. "
+        "Delete their rows in a copy of map.csv, and give that as `--order FILE`."
+    ),
+    # The reference
+    "reference_joined": (
+        "This is a false join, a translocation, or one chromosome in two scaffolds. To part "
+        "them, ask for more groups with `--groups N`."
+    ),
+    "reference_split": (
+        "They are probably pieces of one chromosome. Give the number of chromosomes "
+        "with `--groups N`, or the genome's grouping and order with `--order FILE`."
+    ),
+    "reference_order": (
+        "In the plot of cM against Mb, a clean reversed stretch is an inversion or an "
+        "assembly error, and a cloud is a weak order. `--order FILE` keeps the genome's."
+    ),
+    # Markers
+    "artefact_cluster": (
+        'unplaced.csv lists them as "artefact cluster". Check whether their calls follow a plate, '
+        "a batch or read depth. `--order FILE` maps them if they are a chromosome after all."
+    ),
+    "markers_unplaced": (
+        "Check `--ploidy`, `--population` and `--parents`, and that all samples are of one family."
+    ),
+    "many_errors": (
+        "The model allows for this, but the order of close markers is less sure. Check "
+        "`--ploidy` and `--population`; with read data, give a VCF that has PL or AD."
+    ),
+    "widespread_distortion": (
+        "Smooth peaks mean selection, and do no harm. Distortion everywhere means that "
+        "`--population` or `--ploidy` is wrong, or that the calls are biased."
+    ),
+    "parents_corrected": (
+        "The parents' dosages were corrected, but check that `--parents` names the right samples."
+    ),
+    # Individuals
+    "off_types_kept": "Build it without `--keep-all`.",
+    "many_off_types": (
+        "Check for a second family or for selfs, and check `--parents`. `--keep-all` keeps them in."
+    ),
+    "many_duplicates": (
+        "That is right if samples were replicated. With few markers or chromosomes, true "
+        "siblings can look alike too, and `--keep-all` keeps them in."
+    ),
+    # The bootstrap
+    "unstable_groups": "The data do not settle the number of groups. Give it with `--groups N`.",
+    # A result that was stored with warnings but no findings
+    "stored_warning": "Build the map again for advice on this.",
+}

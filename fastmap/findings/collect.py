@@ -1,0 +1,38 @@
+"""All of a map's findings, in the order in which a user should see to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fastmap.findings.finding import Finding, finding, summary_entries
+from fastmap.findings.groups import about_groups
+from fastmap.findings.individuals import about_individuals
+from fastmap.findings.joins import about_joins
+from fastmap.findings.markers import about_markers
+from fastmap.findings.reference import about_reference
+from fastmap.findings.run import about_input, about_run
+from fastmap.results.linkage_map import LinkageMap
+
+
+def with_findings(result: LinkageMap) -> LinkageMap:
+    """`result` with `findings` and `warnings` in its summary. Findings that it has are kept."""
+    summary = result.summary
+    if "findings" in summary:
+        return result
+    if "warnings" in summary:
+        # Stored before there were findings, when only the input and the run were warned of.
+        first = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
+    else:
+        first = [*about_input(result), *about_run(result)]
+    return replace(result, summary=summary | summary_entries([*first, *_about_map(result)]))
+
+
+def findings_of(result: LinkageMap) -> list[Finding]:
+    stored = with_findings(result).summary["findings"]
+    return [Finding(entry["code"], entry["sentence"], entry["advice"]) for entry in stored]
+
+
+def _about_map(result: LinkageMap) -> Iterator[Finding]:
+    for check in (about_joins, about_groups, about_reference, about_markers, about_individuals):
+        yield from check(result)

@@ -1,0 +1,108 @@
+"""Findings on whole linkage groups: whose they are, their size and their ends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.findings.finding import Finding, finding, listed
+from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
+from fastmap.results.tables import row_count
+
+# Of the typical group's markers. The chromosomes of a genome seldom differ tenfold in markers.
+_FRAGMENT_MARKER_SHARE = 0.1
+# Of the typical group's cM. A group that is longer than this is a sparse chromosome, not a piece.
+_FRAGMENT_LENGTH_SHARE = 0.5
+# Six chiasmata in every meiosis, which few plant or animal chromosomes have.
+_LONG_CM = 300
+# Four chiasmata. Up to here a chromosome is ordinary, however short the others are.
+_ORDINARY_CM = 200
+# Times the typical length. The longest chromosome of a genome is commonly up to twice that.
+_LONG_RATIO = 2.5
+# A group's end is this share of its markers, and at least two, since poor markers come in pairs.
+_END_MARKER_SHARE, _FEWEST_END_MARKERS = 0.01, 2
+# Half a chiasma. An end that is shorter changes little, even if it is false.
+_STRETCH_CM = 25
+# Times the group's mean spacing. Two gaps between random markers span that once in 10^7 ends,
+# which leaves room for the sparser markers towards a telomere.
+_STRETCH_RATIO = 10
+
+
+def about_groups(result: LinkageMap) -> Iterator[Finding]:
+    yield from _one_parent(result)
+    if names := result.summary.get("dominant_repulsion"):
+        yield finding(
+            "dominant_repulsion",
+            f"In {listed(names)}, too few codominant markers tie together the dominant markers of "
+            "the two phases, so how these interleave is in doubt.",
+        )
+    if result.network is not None:  # else the user chose the groups
+        yield from _fragments(result)
+    if result.phase is not None:  # else distances are rough
+        yield from _long_groups(result)
+        yield from _stretched_ends(result)
+
+
+def sole_parents(result: LinkageMap) -> NDArray[np.object_]:
+    """For each group, "P1" or "P2" if only that parent's meioses inform it, and otherwise ""."""
+    return result.groups.get("parent", np.full(row_count(result.groups), "", object))
+
+
+def _one_parent(result: LinkageMap) -> Iterator[Finding]:
+    parents, names = sole_parents(result), result.groups["group"]
+    if owners := sorted(set(parents) - {""}):
+        count = np.count_nonzero(parents != "")
+        maps = "; ".join(f"{owner} for {listed(names[parents == owner])}" for owner in owners)
+        subject = "One group is" if count == 1 else f"Each of {count} groups is"
+        yield finding("one_parent_groups", f"{subject} the map of one parent only: {maps}.")
+
+
+def _typical(result: LinkageMap, column: str) -> NDArray[np.float64]:
+    """For each group, the median of `column` over the groups that the same parents inform.
+
+    Parents differ in heterozygosity and in recombination, so each is its own standard. Groups
+    are weighted by their markers, so that fragments cannot drag the median down.
+    """
+    parents, sizes, values = sole_parents(result), result.groups["markers"], result.groups[column]
+    typical = np.empty(len(sizes))
+    for parent in set(parents):
+        peers = parents == parent
+        typical[peers] = np.median(np.repeat(values[peers], sizes[peers]))
+    return typical
+
+
+def _fragments(result: LinkageMap) -> Iterator[Finding]:
+    names, sizes, lengths = (result.groups[name] for name in ("group", "markers", "length_cm"))
+    small = sizes < _FRAGMENT_MARKER_SHARE * _typical(result, "markers")
+    if result.phase is not None:
+        small &= lengths < _FRAGMENT_LENGTH_SHARE * _typical(result, "length_cm")
+    if small.any():
+        named = (f"{names[g]} ({counted(sizes[g], 'marker')})" for g in np.flatnonzero(small))
+        yield finding("small_group", f"Much smaller than the other groups: {listed(named)}.")
+
+
+def _long_groups(result: LinkageMap) -> Iterator[Finding]:
+    names, lengths = result.groups["group"], result.groups["length_cm"]
+    long = lengths > np.clip(_LONG_RATIO * _typical(result, "length_cm"), _ORDINARY_CM, _LONG_CM)
+    if long.any():
+        named = (f"{names[g]} ({lengths[g]:,.0f} cM)" for g in np.flatnonzero(long))
+        yield finding("long_group", f"Unusually long: {listed(named)}.")
+
+
+def _stretched_ends(result: LinkageMap) -> Iterator[Finding]:
+    stretched = []
+    spans = pairwise(group_bounds(result))
+    for name, (start, stop) in zip(result.groups["group"], spans, strict=True):
+        position = result.markers["position_cm"][start:stop]
+        few = max(_FEWEST_END_MARKERS, int(_END_MARKER_SHARE * len(position)))
+        if len(position) <= few:
+            continue
+        reach = max(position[few] - position[0], position[-1] - position[-1 - few])
+        spacing = (position[-1] - position[0]) / (len(position) - 1)
+        if reach > max(_STRETCH_CM, _STRETCH_RATIO * few * spacing):
+            stretched.append(f"{name} (by {reach:.0f} cM)")
+    if stretched:
+        yield finding("stretched_end", f"A few markers stretch one end of {listed(stretched)}.")

@@ -1,0 +1,30 @@
+"""Findings on the individuals that were flagged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from fastmap.findings.finding import Finding, finding
+from fastmap.results.linkage_map import LinkageMap, counted
+
+# Of all individuals. A few selfs and repeated samples are usual, and setting them aside mends it.
+_SET_ASIDE_SHARE = 0.1
+
+
+def about_individuals(result: LinkageMap) -> Iterator[Finding]:
+    status, used = result.individuals["status"], result.individuals["used"]
+    off_type = status == "off-type"
+    if kept := int((off_type & used).sum()):
+        yield finding(
+            "off_types_kept", f"The map includes {counted(kept, 'off-type')}, which can stretch it."
+        )
+    elif (share := off_type.mean()) > _SET_ASIDE_SHARE:
+        yield finding(
+            "many_off_types",
+            f"{share:.0%} of the individuals do not look like offspring of this cross.",
+        )
+    if (share := ((status == "duplicate") & ~used).mean()) > _SET_ASIDE_SHARE:
+        yield finding(
+            "many_duplicates",
+            f"{share:.0%} of the individuals were set aside as duplicates of others.",
+        )

@@ -1,0 +1,51 @@
+"""Findings on the joins that the test of linkage left in doubt, one for each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from fastmap.findings.finding import Finding, finding
+from fastmap.results.linkage_map import LinkageMap
+
+
+def about_joins(result: LinkageMap) -> Iterator[Finding]:
+    joins = result.summary.get("joins") or {}
+    chance_lod = joins.get("chance_lod")
+    for link in joins.get("doubtful", ()):
+        yield finding(
+            "doubtful_join",
+            f"The join in {link['group']} across the gap of {link['gap_cm']:.0f} cM that starts at "
+            f"{link['position_cm']:.1f} cM is in doubt ({_evidence(link, chance_lod)}): its two "
+            f"sides are one chromosome with probability {_percent(link['probability'])}.",
+        )
+    for link in joins.get("not_made", ()):
+        if not link["doubtful"]:
+            continue
+        places = " and ".join(
+            f"{group} at {position:.1f} cM"
+            for group, position in zip(link["groups"], link["positions_cm"], strict=True)
+        )
+        if link["end_to_end"]:
+            yield finding(
+                "possible_join",
+                f"The ends of {places} were not joined ({_evidence(link, chance_lod)}), but are "
+                f"one chromosome with probability {_percent(link['probability'])}.",
+            )
+        else:
+            yield finding(
+                "linked_groups",
+                f"{places} are linked ({_evidence(link, chance_lod)}), but not end to end, so "
+                "they were not joined.",
+            )
+
+
+def _evidence(link: dict[str, Any], chance_lod: float | None) -> str:
+    # A map of one or two groups may have no pair that is plainly distinct.
+    chance = f"; distinct groups reach {chance_lod:.1f}" if chance_lod else ""
+    return f"LOD {link['lod']:.1f}{chance}"
+
+
+def _percent(probability: float) -> str:
+    """Rounding must not make a doubt read as a certainty."""
+    return {"0%": "under 1%", "100%": "over 99%"}.get(text := f"{probability:.0%}", text)

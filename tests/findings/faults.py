@@ -1,0 +1,65 @@
+"""A sound hand-made map, and ways to spoil it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from results.made_maps import made_map, text
+
+
+def sound(population="f1", **options):
+    """As the pipeline has a map just before its findings."""
+    result = made_map(population, **{"groups": 5, "individuals": 100} | options)
+    del result.summary["warnings"]
+    return result
+
+
+def with_summary(result, **entries):
+    return replace(result, summary=result.summary | entries)
+
+
+def with_unplaced(result, reason, count=25):
+    names = text(f"lost{index}" for index in range(count))
+    return replace(result, unplaced={"marker": names, "reason": text([reason] * count)})
+
+
+def regrouped(sizes, lengths):
+    """A map without a reference, whose groups have these evenly spaced markers."""
+    result = sound("dh", groups=1, size=sum(sizes))
+    del result.markers["chromosome"], result.markers["position_bp"]
+    names = text("ABCDEFGH"[: len(sizes)])
+    result.markers["group"] = np.repeat(names, sizes)
+    result.markers["position_cm"] = np.concatenate(
+        [np.linspace(0, length, size) for size, length in zip(sizes, lengths, strict=True)]
+    )
+    groups = {"group": names, "markers": np.array(sizes), "length_cm": np.array(lengths, float)}
+    return replace(result, groups=groups)
+
+
+def of_parents(result, parents):
+    """Each group informed by only the parent named for it, or by both for ""."""
+    result.groups["parent"] = text(parents)
+    for own, other in (("p1", "P2"), ("p2", "P1")):
+        silent = result.groups["parent"] == other
+        result.groups[f"length_{own}_cm"] = np.where(silent, np.nan, result.groups["length_cm"])
+        result.markers[f"position_{own}_cm"] = np.where(
+            np.repeat(silent, result.groups["markers"]), np.nan, result.markers["position_cm"]
+        )
+    return result
+
+
+def join_in_doubt(**changes):
+    link = {"group": "LG2", "position_cm": 40.0, "gap_cm": 38.2, "lod": 3.14, "probability": 0.7}
+    return {"doubtful": [link | changes], "not_made": [], "chance_lod": 2.5}
+
+
+def join_not_made(**changes):
+    link = {
+        "groups": ["LG1", "LG3"],
+        "positions_cm": [95.0, 0.0],
+        "end_to_end": True,
+        "lod": 2.8,
+        "probability": 0.3,
+        "doubtful": True,
+    }
+    return {"doubtful": [], "not_made": [link | changes], "chance_lod": None}

@@ -1,0 +1,245 @@
+"""Each rule names its fault, and is silent on a sound map that resembles it."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fastmap.findings.advice import ADVICE
+from fastmap.findings.bootstrap import about_bootstrap
+from fastmap.findings.collect import findings_of, with_findings
+from findings.faults import (
+    join_in_doubt,
+    join_not_made,
+    of_parents,
+    regrouped,
+    sound,
+    with_summary,
+    with_unplaced,
+)
+from results.made_maps import made_certainty, unrefined
+
+ROOT = Path(__file__).parents[2]
+ALL = slice(None)
+
+
+def edited(table, rows, result=None, **columns):
+    result = result or sound()
+    for column, value in columns.items():
+        getattr(result, table)[column][rows] = value
+    return result
+
+
+def with_calls(rows, value, **fields):
+    result = sound()
+    result.genotypes.dosages[rows] = value
+    return replace(result, genotypes=replace(result.genotypes, **fields))
+
+
+def unconverged():
+    result = sound()
+    path = tuple(replace(point, converged=False) for point in result.network.path)
+    return replace(result, network=replace(result.network, path=path))
+
+
+def corrected(given):
+    result = sound()
+    table = {"marker": result.markers["marker"][:20], "given": np.full(20, given)}
+    return replace(result, parent_corrections=table)
+
+
+def cold_middle():
+    """Three quarters of the markers lie within 1 cM, in no order."""
+    result, random = sound(groups=1, size=200), np.random.default_rng(0)
+    result.markers["position_cm"][:] = np.r_[0:47:25j, 47:48:150j, 48:95:25j]
+    random.shuffle(result.markers["position_bp"][25:175])
+    return result
+
+
+def artefacts():
+    clusters = [{"markers": 20, "example": "lost0"}, {"markers": 5, "example": "lost20"}]
+    return with_summary(with_unplaced(sound(), "artefact cluster"), artefacts=clusters)
+
+
+FAULTS = {
+    "not_a_cross": (
+        lambda: with_calls((ALL, slice(10, None)), 0),
+        "The data do not look like a biparental cross: ",
+    ),
+    "few_individuals": (lambda: sound(individuals=40), "With 40 individuals"),
+    "missing_calls": (lambda: with_calls((ALL, slice(40)), -1), "41% of the calls are missing."),
+    "parents_contradicted": (
+        lambda: with_calls([], 0, parent_dosages=np.zeros((102, 2), np.int8)),
+        "At 100% of the markers the offspring contradict the parents",
+    ),
+    "no_multipoint_model": (
+        lambda: with_summary(unrefined(sound()), settings={"refine": True}),
+        "has no multipoint model",
+    ),
+    "groups_not_as_asked": (
+        lambda: with_summary(sound(), settings={"groups": 4}),
+        "The data support 5 groups, not the 4 asked for.",
+    ),
+    "solver_not_converged": (unconverged, "The glasso solver did not converge"),
+    "doubtful_join": (
+        lambda: with_summary(sound(), joins=join_in_doubt()),
+        "The join in LG2 across the gap of 38 cM that starts at 40.0 cM is in doubt (LOD 3.1; "
+        "distinct groups reach 2.5): its two sides are one chromosome with probability 70%.",
+    ),
+    "possible_join": (
+        lambda: with_summary(sound(), joins=join_not_made(probability=0.999)),
+        "The ends of LG1 at 95.0 cM and LG3 at 0.0 cM were not joined (LOD 2.8), but are one "
+        "chromosome with probability over 99%.",
+    ),
+    "linked_groups": (
+        lambda: with_summary(sound(), joins=join_not_made(end_to_end=False, positions_cm=[40, 9])),
+        "LG1 at 40.0 cM and LG3 at 9.0 cM are linked (LOD 2.8), but not end to end, so they were "
+        "not joined.",
+    ),
+    "one_parent_groups": (
+        lambda: of_parents(sound(), ["P1", "P2", "", "P1", ""]),
+        "Each of 3 groups is the map of one parent only: P1 for LG1 and LG4; P2 for LG2.",
+    ),
+    "dominant_repulsion": (
+        lambda: with_summary(sound(), dominant_repulsion=["LG1", "LG5"]),
+        "In LG1 and LG5, too few codominant markers tie together the dominant markers",
+    ),
+    "small_group": (lambda: regrouped([100, 97, 3], [90, 90, 4]), "groups: C (3 markers)."),
+    "long_group": (lambda: edited("groups", 1, length_cm=260), "Unusually long: LG2 (260 cM)."),
+    "stretched_end": (
+        lambda: edited("markers", [94, 95], sound(size=96), position_cm=[108, 123]),
+        "A few markers stretch one end of LG1 (by 30 cM).",
+    ),
+    "reference_joined": (
+        lambda: edited("markers", slice(6), chromosome="chr4"),
+        "are joined in one group: LG1 (chr1 and chr4).",
+    ),
+    "reference_split": (
+        lambda: edited("markers", slice(20), chromosome="chr4"),
+        "in several groups: chr4 (LG1 and LG4).",
+    ),
+    "reference_order": (
+        lambda: edited("markers", slice(8), position_bp=10**9),
+        "by correlation: LG1 (0.57).",
+    ),
+    "artefact_cluster": (
+        artefacts,
+        "in 2 clusters: 20 markers such as lost0 and 5 markers such as lost20.",
+    ),
+    "markers_unplaced": (
+        lambda: with_unplaced(sound(), "fits no position"),
+        "20% of the usable markers found no place",
+    ),
+    "many_errors": (lambda: edited("markers", ALL, error_rate=0.08), "About 8% of the calls"),
+    "widespread_distortion": (
+        lambda: edited("markers", slice(70), distorted=True),
+        "distorted in 4 of the 5 groups, at 70% of the placed markers.",
+    ),
+    "parents_corrected": (lambda: corrected(1), "contradict the parents at 20% of the placed"),
+    "off_types_kept": (lambda: edited("individuals", ALL, used=True), "includes 1 off-type,"),
+    "many_off_types": (
+        lambda: edited("individuals", slice(15), status="off-type", used=False),
+        "15% of the individuals do not look like offspring",
+    ),
+    "many_duplicates": (
+        lambda: edited("individuals", slice(20), status="duplicate", used=False),
+        "20% of the individuals were set aside as duplicates",
+    ),
+    "stored_warning": (lambda: with_summary(sound(), warnings=["As it was."]), "As it was."),
+}
+
+SOUND = {
+    "plain": sound,
+    "rough": lambda: unrefined(sound()),
+    "of one marker": lambda: sound(groups=1, size=1),
+    "with an unlikely join": lambda: with_summary(sound(), joins=join_not_made(doubtful=False)),
+    "with empty evidence": lambda: with_summary(sound(), dominant_repulsion=[], artefacts=[]),
+    "of both parents": lambda: of_parents(sound(), [""] * 5),
+    "with a sparse chromosome": lambda: regrouped([100, 97, 4], [90, 90, 80]),
+    "with a small group given": lambda: replace(regrouped([100, 3], [90, 4]), network=None),
+    "with unequal chromosomes": lambda: regrouped([20, 20, 20, 60], [55, 60, 65, 190]),
+    "with a gap at a sparse end": lambda: edited("markers", 19, position_cm=125),
+    "with selection": lambda: edited("markers", slice(60), distorted=True),
+    "of one selected group": lambda: edited("markers", ALL, sound(groups=1), distorted=True),
+    "with a cold middle": cold_middle,
+    "against a reversed reference": lambda: edited(
+        "markers", slice(20), position_bp=np.arange(20)[::-1]
+    ),
+    "against a draft": lambda: edited(
+        "markers", ALL, sound(size=100), chromosome=[f"scaffold{row // 10}" for row in range(500)]
+    ),
+    "of a mostly monomorphic array": lambda: with_unplaced(
+        with_calls(slice(70), 0), "does not segregate"
+    ),
+    "with parents inferred": lambda: corrected(-1),
+}
+
+
+def codes(result):
+    return [found.code for found in findings_of(result)]
+
+
+@pytest.mark.parametrize("code", FAULTS)
+def test_each_fault_is_named_and_no_other(code):
+    spoiled, words = FAULTS[code]
+    (found,) = findings_of(spoiled())
+    assert (found.code, found.advice) == (code, ADVICE[code])
+    assert words in found.sentence
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", SOUND)
+def test_a_sound_map_has_no_finding(kind):
+    assert findings_of(SOUND[kind]()) == []
+
+
+def test_hopeless_errors_are_no_cross():
+    assert codes(edited("markers", ALL, error_rate=0.4)) == ["not_a_cross", "many_errors"]
+
+
+def test_each_parents_groups_are_measured_against_their_own():
+    def uneven():
+        return regrouped([5, 5, 200, 200], [250, 240, 60, 70]), regrouped([200, 5], [150, 40])
+
+    assert [codes(result) for result in uneven()] == [["long_group"], ["small_group"]]
+    for result, parents in zip(uneven(), (["P1", "P1", "P2", "P2"], ["P1", "P2"]), strict=True):
+        assert codes(of_parents(result, parents)) == ["one_parent_groups"]
+
+
+@pytest.mark.parametrize(("second", "split"), [("P2", False), ("P1", True), ("", True)])
+def test_a_chromosome_may_appear_once_for_each_parent(second, split):
+    result = edited("markers", slice(20, 40), sound(groups=2), chromosome="chr1")
+    assert ("reference_split" in codes(of_parents(result, ["P1", second]))) == split
+
+
+def test_an_unstable_bootstrap_is_named():
+    result = sound()
+    certainty = made_certainty(result)
+    assert about_bootstrap(result, certainty) == []
+    (found,) = about_bootstrap(result, replace(certainty, group_counts={5: 9, 6: 11}))
+    assert found.code == "unstable_groups"
+    assert found.sentence == "Only 9 of 20 bootstrap replicates gave 5 groups."
+
+
+def test_findings_are_stored_beside_their_sentences_and_not_computed_again():
+    result = with_findings(with_summary(sound(individuals=40), joins=join_in_doubt()))
+    stored = result.summary["findings"]
+    assert [list(entry) for entry in stored] == [["code", "sentence", "advice"]] * 2
+    assert result.summary["warnings"] == [entry["sentence"] for entry in stored]
+    result.markers["error_rate"][:] = 0.08
+    assert codes(result) == ["few_individuals", "doubtful_join"]
+
+
+def test_an_earlier_result_keeps_its_warnings_and_has_its_map_checked():
+    result = edited("markers", ALL, sound(individuals=40), error_rate=0.08)
+    result.summary["warnings"] = ["With 40 individuals, linkage is hard to detect."]
+    assert codes(result) == ["stored_warning", "many_errors"]
+
+
+def test_every_code_is_tested_and_is_in_the_manual_once():
+    page = (ROOT / "docs/report.md").read_text(encoding="utf-8")
+    section = page[page.index("## Findings") : page.index("## The figures")]
+    assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(ADVICE)
+    assert {*FAULTS, "unstable_groups"} == set(ADVICE)

@@ -1,0 +1,113 @@
+"""The terminal, the summary and the report show the same findings."""
+
+import json
+from dataclasses import replace
+from html import escape
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import fastmap
+from fastmap import pipeline
+from fastmap.cli.app import app
+from fastmap.cli.terminal import show_map
+from fastmap.resampling.replicate import Replicate
+from findings.faults import join_in_doubt
+from resampling.small_runs import small_cross, small_map
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    return small_cross().save(tmp_path_factory.mktemp("cross"))
+
+
+@pytest.fixture
+def doubt(monkeypatch):
+    construct = pipeline.construct
+
+    def with_evidence(*arguments):
+        evidence = {"joins": join_in_doubt(lod=np.float32(3))}
+        return SimpleNamespace(**vars(construct(*arguments)) | {"evidence": evidence})
+
+    monkeypatch.setattr(pipeline, "construct", with_evidence)
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+
+
+def report_in(folder):
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def printed(finding):
+    return f"warning: {finding['sentence']} [{finding['code']}]\n  {finding['advice']}\n"
+
+
+@pytest.mark.usefixtures("doubt")
+@pytest.mark.parametrize("flags", [[], ["--no-report"], ["--json"]], ids=str)
+def test_a_finding_is_stored_printed_and_reported(file, tmp_path, flags):
+    done = invoke("build", file, "--out", tmp_path, *flags)
+    summary = summary_in(tmp_path)
+    (finding,) = summary["findings"]
+    assert (done.exit_code, finding["code"]) == (0, "doubtful_join")
+    assert summary["joins"] == join_in_doubt(lod=3)
+    assert summary["warnings"] == [finding["sentence"]]
+    assert done.stderr.endswith(printed(finding))
+    assert "warning:" not in done.stdout
+    if "--no-report" not in flags:
+        assert report_in(tmp_path).count(escape(finding["sentence"])) == 1
+
+
+def test_strict_passes_a_sound_map(file, tmp_path):
+    assert invoke("build", file, "--out", tmp_path, "--strict").exit_code == 0
+    summary = summary_in(tmp_path)
+    assert summary["findings"] == summary["warnings"] == []
+    assert isinstance(summary["network"]["path_end"], str)
+
+
+@pytest.mark.usefixtures("doubt")
+def test_strict_writes_the_result_and_then_fails(file, tmp_path):
+    done = invoke("build", file, "--out", tmp_path, "--strict", "--json")
+    assert done.exit_code == 6
+    assert json.loads(done.stdout)["findings"] == fastmap.load(tmp_path).summary["findings"] != []
+    assert "1 thing to check" in report_in(tmp_path)
+
+
+def test_the_bootstraps_finding_is_stored_printed_and_reported(file, tmp_path, monkeypatch):
+    monkeypatch.setattr(Replicate, "n_groups", 3)
+    words = ("bootstrap", file, "--out", tmp_path, "--replicates", 2, "--threads", 1)
+    done = invoke(*words)
+    summary = summary_in(tmp_path / "bootstrap")
+    (finding,) = summary["findings"]
+    assert summary["warnings"] == ["Only 0 of 2 bootstrap replicates gave 2 groups."]
+    assert done.stderr.endswith(printed(finding))
+    assert finding["sentence"] in report_in(tmp_path)
+    assert (done.exit_code, invoke(*words, "--strict").exit_code) == (0, 6)
+
+
+def test_a_bootstrap_takes_up_a_map_that_was_stored_without_findings(file, tmp_path):
+    result = fastmap.build_map(file)
+    summary = {key: value for key, value in result.summary.items() if key != "findings"}
+    replace(result, summary=summary | {"warnings": ["As it was."]}).save(tmp_path)
+    done = invoke("bootstrap", file, "--out", tmp_path, "--replicates", 1, "--threads", 1)
+    assert "warning: As it was. [stored_warning]" in done.stderr
+
+
+def test_the_terminal_says_whose_a_group_is(capsys):
+    groups = [
+        {"group": "LG1", "markers": 9, "length_cm": 80.0, "length_p1_cm": None, "parent": "P2"},
+        {"group": "LG2", "markers": 8, "length_cm": 70.0, "length_p1_cm": 60.0, "parent": ""},
+    ]
+    show_map(small_map().summary | {"groups": groups}, 0, "out")
+    assert capsys.readouterr().out.splitlines()[2:5] == [
+        "group    markers        cM  only parent",
+        "LG1            9      80.0  P2",
+        "LG2            8      70.0",
+    ]
