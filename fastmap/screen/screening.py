@@ -14,7 +14,6 @@ from fastmap.runtime import Runtime
 from fastmap.screen.design import infer_design
 from fastmap.screen.duplicates import find_duplicates
 from fastmap.screen.parentage import find_strangers
-from fastmap.screen.suspects import suspect_features
 
 FEWEST_INDIVIDUALS = 15
 
@@ -28,7 +27,6 @@ class Screening:
     panel: Panel
     flagged: dict[int, tuple[str, str]]
     missing_rate: NDArray[np.float64]
-    warnings: list[str]
 
 
 def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
@@ -60,7 +58,7 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
             size - len(set(dropped)), " besides off-types, duplicates and empty samples"
         )
         panel = panel.with_columns(np.setdiff1d(np.arange(size), dropped))
-    return Screening(panel, flagged, missing_rate, suspect_features(genotypes, design))
+    return Screening(panel, flagged, missing_rate)
 
 
 def _require_individuals(count: int, besides: str) -> None:
