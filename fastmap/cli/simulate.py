@@ -14,7 +14,7 @@ def _option(panel: str, text: str, **details: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=panel, **details)
 
 
-CROSS, CALLS, MIX_UPS = "The cross", "Genotyping", "Added samples"
+CROSS, CALLS, MIX_UPS, TROUBLES = "The cross", "Genotyping", "Added samples", "Troubles"
 
 
 def simulate(
@@ -49,6 +49,28 @@ def simulate(
     selfs: Annotated[int, _option(MIX_UPS, "Selfs of the first parent.")] = 0,
     unrelated: Annotated[int, _option(MIX_UPS, "Unrelated plants.")] = 0,
     duplicates: Annotated[int, _option(MIX_UPS, "Second samples of offspring.")] = 0,
+    gap_cm: Annotated[float, _option(TROUBLES, "Stretch without markers in each chromosome.")] = 0,
+    coselection: Annotated[
+        float, _option(TROUBLES, "Strength of selection on two unlinked loci, 0 to 1.")
+    ] = 0,
+    poor_samples: Annotated[int, _option(TROUBLES, "Offspring with the poor error rate.")] = 0,
+    poor_markers: Annotated[
+        float, _option(TROUBLES, "Share of markers with the poor error rate.")
+    ] = 0,
+    poor_ends: Annotated[int, _option(TROUBLES, "Poor markers at each chromosome end.")] = 0,
+    poor_error_rate: Annotated[
+        float, _option(TROUBLES, "Error rate of poor samples and markers.")
+    ] = 0.2,
+    dominant_markers: Annotated[
+        float, _option(TROUBLES, "Share of an f2's markers that are dominant.")
+    ] = 0,
+    two_locus_markers: Annotated[
+        float, _option(TROUBLES, "Share of markers that read two chromosomes.")
+    ] = 0,
+    artefact_clusters: Annotated[
+        int, _option(TROUBLES, "Added sets of markers that fail together.")
+    ] = 0,
+    artefact_size: Annotated[int, _option(TROUBLES, "Markers in each such set.")] = 20,
     compress: Annotated[bool, typer.Option("--compress", help="Gzip the tables.")] = False,
     seed: Seed = 0,
 ) -> None:

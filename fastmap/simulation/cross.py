@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.genotypes import MISSING, Alleles, Genotypes
 from fastmap.simulation import genotyping
-from fastmap.simulation.pedigree import Inheritance, draw_phase, draw_unrelated, homolog_names
+from fastmap.simulation.calls import Calls
+from fastmap.simulation.loci import Loci, draw_loci
+from fastmap.simulation.pedigree import homolog_names
+from fastmap.simulation.plants import second_locus_dosages, true_copies
 from fastmap.simulation.recipe import Recipe
-from fastmap.simulation.result import Simulation, allele_names
-
-CALLS_AT_ONCE = 2**20
+from fastmap.simulation.result import Simulation
+from fastmap.simulation.troubles import Troubles, coselected_markers, draw_troubles, gap_flanks
 
 
 def simulate(
@@ -40,6 +41,16 @@ def simulate(
     selfs: int = 0,
     unrelated: int = 0,
     duplicates: int = 0,
+    gap_cm: float = 0,
+    coselection: float = 0,
+    poor_samples: int = 0,
+    poor_markers: float = 0,
+    poor_ends: int = 0,
+    poor_error_rate: float = 0.2,
+    dominant_markers: float = 0,
+    two_locus_markers: float = 0,
+    artefact_clusters: int = 0,
+    artefact_size: int = 20,
     seed: int = 0,
 ) -> Simulation:
     """Simulate a biparental cross and its genotyping.
@@ -80,6 +91,26 @@ def simulate(
         Share of the parents' calls that are one copy off.
     selfs, unrelated, duplicates : int
         Added selfs of the first parent, unrelated plants, and second samples of offspring.
+    gap_cm : float
+        A stretch without markers in the middle of each chromosome.
+    coselection : float
+        Viability selection on the middle markers of chromosomes 1 and 2: the share that die of
+        the offspring that differ most, between the two, in copies of the first parental homolog.
+    poor_samples : int
+        True offspring whose calls have `poor_error_rate`.
+    poor_markers : float
+        Share of markers, anywhere, whose calls have `poor_error_rate`.
+    poor_ends : int
+        This many outermost markers at each end of each chromosome are poor too.
+    poor_error_rate : float
+        In place of `error_rate`. With `depth`, the reads come from the wrong genotype.
+    dominant_markers : float
+        Share of a diploid `f2`'s markers that are scored as dominant, for either allele.
+    two_locus_markers : float
+        Share of markers that also read a locus on another chromosome, and give the mean dosage.
+    artefact_clusters, artefact_size : int
+        Added sets of markers that lie on no chromosome and fail in the same samples, and the
+        markers in each.
     seed : int
         With other settings alike, a seed gives the same plants whatever the genotyping errors.
 
@@ -90,29 +121,39 @@ def simulate(
     if ploidy is None:
         ploidy = 1 if population == "haploid" else 2
     recipe = Recipe(**locals())
-    layout, meiosis, noise = np.random.default_rng(recipe.seed).spawn(3)
-    chromosome, position_cm = _draw_map(recipe, layout)
-    phase = draw_phase(recipe, layout)
+    # A new stream goes last, so that every seed keeps its cross.
+    layout, meiosis, noise, planting, trouble_noise = np.random.default_rng(recipe.seed).spawn(5)
+    loci = draw_loci(recipe, layout).with_artefacts(recipe.artefacts, planting)
     # Samples are made as offspring, selfs, unrelated plants and duplicates, then shuffled.
     sample_in_column = layout.permutation(recipe.samples)
-    calls = _Calls(recipe)
-    for rows, copies in _true_copies(recipe, chromosome, position_cm, phase, meiosis):
-        copies = np.concatenate([copies, copies[:, : recipe.duplicates]], axis=1)
-        calls.genotype(rows, copies.take(sample_in_column, axis=1), phase[rows], noise)
-    genotypes = calls.to_genotypes(phase, noise)
+    column_of_sample = np.argsort(sample_in_column)
+    troubles = draw_troubles(recipe, loci, column_of_sample, planting)
 
-    made = [genotypes.individuals[column] for column in np.argsort(sample_in_column)]
+    calls = Calls(recipe, loci, troubles, noise, trouble_noise)
+    second = second_locus_dosages(recipe, loci, troubles, meiosis)
+    for rows, copies in true_copies(recipe, loci, meiosis):
+        _, here, which = np.intersect1d(rows, troubles.two_locus_markers, return_indices=True)
+        related = here, slice(second.shape[1]), 0
+        copies[related] = genotyping.pooled(copies[related], second[which], recipe, trouble_noise)
+        copies = np.concatenate([copies, copies[:, : recipe.duplicates]], axis=1)
+        calls.genotype(rows, copies.take(sample_in_column, axis=1))
+    calls.add_artefacts()
+    genotypes = calls.to_genotypes()
+
+    made = [genotypes.individuals[column] for column in column_of_sample]
     added = made[recipe.individuals :]
     off_types = recipe.selfs + recipe.unrelated
-    chromosome_names = np.array([str(c + 1) for c in range(recipe.chromosomes)], object)
+    names = np.array(genotypes.markers, object)
+    # An artefact's chromosome, -1, takes the last name.
+    chromosome_names = np.array([*(str(c + 1) for c in range(recipe.chromosomes)), ""], object)
     return Simulation(
         genotypes=genotypes,
         truth={
-            "marker": np.array(genotypes.markers, object),
-            "chromosome": chromosome_names[chromosome],
-            "position": position_cm,
+            "marker": names,
+            "chromosome": chromosome_names[loci.chromosome],
+            "position": loci.position_cm,
         },
-        phase=phase,
+        phase=loci.phase,
         homologs=homolog_names(recipe),
         reads=calls.reads,
         selfs=tuple(sorted(added[: recipe.selfs])),
@@ -121,123 +162,25 @@ def simulate(
             (min(pair), max(pair)) for pair in zip(made, added[off_types:], strict=False)
         ),
         settings=asdict(recipe),
+        poor_samples=tuple(genotypes.individuals[column] for column in troubles.poor_samples),
+        **_planted_markers(recipe, loci, troubles, names),
     )
 
 
-def _draw_map(
-    recipe: Recipe, rng: np.random.Generator
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Each row's chromosome and position."""
-    rank, chromosome = np.divmod(rng.permutation(recipe.markers), recipe.chromosomes)
-    if recipe.spacing == "even":
-        share = rank / np.maximum(np.bincount(chromosome) - 1, 1)[chromosome]
-    else:
-        share = rng.random(recipe.markers)
-    return chromosome, (share * recipe.length_cm).round(6)
+def _planted_markers(
+    recipe: Recipe, loci: Loci, troubles: Troubles, names: NDArray[np.object_]
+) -> dict[str, Any]:
+    """The fields of `Simulation` that name markers."""
 
+    def sets(rows: Iterable[NDArray[np.intp]]) -> tuple[tuple[str, ...], ...]:
+        return tuple(tuple(names[members]) for members in rows)
 
-def _true_copies(
-    recipe: Recipe,
-    chromosome: NDArray[np.int64],
-    position_cm: NDArray[np.float64],
-    phase: NDArray[np.int8],
-    rng: np.random.Generator,
-) -> Iterator[tuple[NDArray[np.intp], NDArray[np.int8]]]:
-    """Blocks of rows, with each plant's copies of the tracked alleles (rows, plants, alleles)."""
-    tracked = _tracked_alleles(recipe)
-    step = max(CALLS_AT_ONCE // recipe.samples, 1)
-    in_map_order = np.lexsort((position_cm, chromosome))
-    for on_chromosome in np.split(in_map_order, np.bincount(chromosome).cumsum()[:-1]):
-        inheritance = Inheritance(recipe, rng)
-        for start in range(0, len(on_chromosome), step):
-            rows = on_chromosome[start : start + step]
-            homologs, stretch = inheritance.at(position_cm[rows])
-            copies = np.zeros((len(rows), homologs.shape[1], len(tracked)), np.int8)
-            for homolog, alleles in enumerate(phase[rows].T):
-                inherited = (homologs == homolog).sum(axis=2, dtype=np.int8)[stretch]
-                copies += inherited[:, :, None] * (alleles[:, None, None] == tracked)
-            strangers = draw_unrelated(recipe, phase[rows], rng)[..., None] == tracked
-            yield rows, np.concatenate([copies, strangers.sum(axis=2, dtype=np.int8)], axis=1)
-
-
-def _tracked_alleles(recipe: Recipe) -> NDArray[np.int64]:
-    """One allele tells all about a biallelic marker."""
-    return np.arange(recipe.alleles) if recipe.alleles > 2 else np.array([1])
-
-
-def _numbered(prefix: str, count: int) -> tuple[str, ...]:
-    width = len(str(count))
-    return tuple(prefix + str(number).zfill(width) for number in range(1, count + 1))
-
-
-class _Calls:
-    """The observed data, filled in block by block."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
-        shape = recipe.markers, recipe.samples
-        self.copies = np.empty((*shape, len(_tracked_alleles(recipe))), np.int8)
-        self.reads: NDArray[np.uint16] | None = None
-        self.likelihoods: NDArray[np.float32] | None = None
-        if recipe.depth is not None:
-            self.reads = np.empty((*shape, 2), np.uint16)
-            self.likelihoods = np.empty((*shape, recipe.ploidy + 1), np.float32)
-
-    def genotype(
-        self,
-        rows: NDArray[np.intp],
-        copies: NDArray[np.int8],
-        phase: NDArray[np.int8],
-        rng: np.random.Generator,
-    ) -> None:
-        recipe = self.recipe
-        if recipe.alleles > 2:
-            genotyping.miscall_alleles(copies, phase, recipe, rng)
-        else:
-            genotyping.miscall_dosages(copies[:, :, 0], phase, recipe, rng)
-        copies[genotyping.pick(copies.shape[:2], recipe.missing_rate, rng)] = MISSING
-        if recipe.depth and self.reads is not None and self.likelihoods is not None:
-            reads = genotyping.draw_reads(copies[:, :, 0], recipe.ploidy, recipe.depth, rng)
-            self.reads[rows] = reads
-            self.likelihoods[rows] = np.exp(genotyping.log_likelihoods(reads, recipe.ploidy))
-            copies[:, :, 0] = genotyping.call_reads(reads, recipe.ploidy)
-        self.copies[rows] = copies
-
-    def to_genotypes(self, phase: NDArray[np.int8], rng: np.random.Generator) -> Genotypes:
-        recipe = self.recipe
-        parents = np.full((recipe.markers, 2, recipe.alleles), MISSING, np.int8)
-        family: dict[str, Any] = {}
-        if recipe.population == "f1":
-            for parent, homologs in enumerate(np.hsplit(phase, recipe.parent_ploidy[:1])):
-                for allele in range(recipe.alleles):
-                    parents[:, parent, allele] = (homologs == allele).sum(axis=1)
-            genotyping.swap_one_copy(parents, phase, recipe.parent_error_rate, rng)
-            family = {
-                "parents": ("P1", "P2"),
-                "parent_dosages": parents[:, :, 1].copy(),
-                "parent_ploidy": recipe.parent_ploidy,
-            }
-        return Genotypes(
-            markers=_numbered("m", recipe.markers),
-            individuals=_numbered("ind", recipe.samples),
-            dosages=np.ascontiguousarray(self.copies[:, :, 1 if recipe.alleles > 2 else 0]),
-            ploidy=recipe.ploidy,
-            population=recipe.population,
-            likelihoods=self.likelihoods,
-            alleles=self._alleles(phase, parents),
-            format="simulation",
-            **family,
-        )
-
-    def _alleles(self, phase: NDArray[np.int8], parents: NDArray[np.int8]) -> Alleles | None:
-        highest = phase.max(axis=1, keepdims=True)
-        marker, allele = np.nonzero((highest >= 2) & (np.arange(self.recipe.alleles) <= highest))
-        if not len(marker):
-            return None
-        names = allele_names(self.recipe.alleles)
-        return Alleles(
-            marker=marker.astype(np.int64),
-            names=tuple(names[a] for a in allele),
-            dosages=self.copies[marker, :, allele],
-            parent_dosages=parents[marker, :, allele],
-        )
+    two_loci = np.column_stack([troubles.two_locus_markers, troubles.second_locus])
+    return {
+        "gaps": sets(gap_flanks(recipe, loci)),
+        "coselected_markers": tuple(names[coselected_markers(recipe, loci)]),
+        "poor_markers": tuple(names[troubles.poor_markers]),
+        "dominant_markers": tuple(names[troubles.dominant_markers]),
+        "two_locus_markers": sets(two_loci),
+        "artefact_clusters": sets(troubles.artefact_clusters),
+    }

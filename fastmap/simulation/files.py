@@ -6,7 +6,7 @@ import gzip
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,7 @@ from numpy.typing import NDArray
 from fastmap.genotypes import MISSING
 from fastmap.results.folder import write_folder
 from fastmap.simulation import genotyping
-from fastmap.simulation.result import allele_names
-
-if TYPE_CHECKING:
-    from fastmap.simulation.result import Simulation
+from fastmap.simulation.record import PLANTED, CrossRecord, allele_names
 
 FORMAT_VERSION = 1
 SOURCE = "fastmap simulate"
@@ -28,7 +25,7 @@ Cells = NDArray[np.bytes_]
 """Text cells, each with its separator in front."""
 
 
-def save(simulation: Simulation, folder: Path, *, compress: bool) -> Path:
+def save(simulation: CrossRecord, folder: Path, *, compress: bool) -> Path:
     if simulation.reads is None:
         tables = {"genotypes.csv": _genotype_table(simulation)}
     else:
@@ -48,7 +45,7 @@ def _write(path: Path, blocks: Iterable[bytes]) -> None:
         file.writelines(blocks)
 
 
-def _about(simulation: Simulation) -> dict[str, Any]:
+def _about(simulation: CrossRecord) -> dict[str, Any]:
     genotypes, settings = simulation.genotypes, simulation.settings
     return {
         "format_version": FORMAT_VERSION,
@@ -63,14 +60,12 @@ def _about(simulation: Simulation) -> dict[str, Any]:
         "phased": len(simulation.homologs) == 2 and bool(settings["coded_by_parent"]),
         "truth_kind": "true cM",
         "length_cm": round(simulation.length_cm, 1),
-        "selfs": simulation.selfs,
-        "unrelated": simulation.unrelated,
-        "duplicates": simulation.duplicates,
+        **{name: getattr(simulation, name) for name in PLANTED},
         "settings": settings,
     }
 
 
-def _blocks(simulation: Simulation, width: int) -> Iterator[slice]:
+def _blocks(simulation: CrossRecord, width: int) -> Iterator[slice]:
     step = max(CELLS_AT_ONCE // width, 1)
     return (slice(first, first + step) for first in range(0, len(simulation.phase), step))
 
@@ -90,14 +85,17 @@ def _header(*names: str, separator: str = ",") -> bytes:
     return (separator.join(names) + "\n").encode()
 
 
-def _truth(simulation: Simulation) -> Iterator[bytes]:
+def _truth(simulation: CrossRecord) -> Iterator[bytes]:
     yield _header(*simulation.truth)
     for rows in _blocks(simulation, 16):
         places = zip(*(column[rows].tolist() for column in simulation.truth.values()), strict=True)
-        yield "".join(f"{marker},{group},{cm:.6f}\n" for marker, group, cm in places).encode()
+        yield "".join(
+            f"{marker},{group},{cm:.6f}\n" if group else f"{marker},NA,NA\n"
+            for marker, group, cm in places
+        ).encode()
 
 
-def _phase(simulation: Simulation) -> Iterator[bytes]:
+def _phase(simulation: CrossRecord) -> Iterator[bytes]:
     n_alleles = simulation.settings["alleles"]
     names = _cells(allele_names(n_alleles) if n_alleles > 2 else "01")
     yield _header("marker", *simulation.homologs)
@@ -105,7 +103,7 @@ def _phase(simulation: Simulation) -> Iterator[bytes]:
         yield _lines(simulation.genotypes.markers[rows], names[simulation.phase[rows]])
 
 
-def _genotype_table(simulation: Simulation) -> Iterator[bytes]:
+def _genotype_table(simulation: CrossRecord) -> Iterator[bytes]:
     genotypes, settings = simulation.genotypes, simulation.settings
     dosage_cells = _cells([*map(str, range(9)), "NA"])  # MISSING, -1, takes the last
     yield _header("marker", *genotypes.parents, *genotypes.individuals)
@@ -113,13 +111,21 @@ def _genotype_table(simulation: Simulation) -> Iterator[bytes]:
         dosages = genotypes.dosages[rows]
         if genotypes.parent_dosages is not None:
             dosages = np.hstack([genotypes.parent_dosages[rows], dosages])
-        if settings["alleles"] == 2:
+        if simulation.dominant_markers and genotypes.likelihoods is not None:
+            yield _lines(genotypes.markers[rows], _letters(genotypes.likelihoods[rows]))
+        elif settings["alleles"] == 2:
             yield _lines(genotypes.markers[rows], dosage_cells.take(dosages))
         else:
             yield _lines(genotypes.markers[rows], _allele_calls(simulation, rows, dosages))
 
 
-def _allele_calls(simulation: Simulation, rows: slice, dosages: NDArray[np.int8]) -> Cells:
+def _letters(likelihoods: NDArray[np.float32]) -> Cells:
+    """MapMaker's codes, by the dosages that a call allows: a number cannot say "not A"."""
+    allowed = (likelihoods > 0) @ np.array([1, 2, 4])
+    return _cells(["NA", "A", "H", "D", "B", "NA", "C", "NA"])[allowed]
+
+
+def _allele_calls(simulation: CrossRecord, rows: slice, dosages: NDArray[np.int8]) -> Cells:
     """Calls like `A/C/C/T`, of the parents and then the offspring."""
     genotypes, names = simulation.genotypes, allele_names(simulation.settings["alleles"])
     ploidy = [*(genotypes.parent_ploidy or ()), *[genotypes.ploidy] * len(genotypes.individuals)]
@@ -139,7 +145,7 @@ def _allele_calls(simulation: Simulation, rows: slice, dosages: NDArray[np.int8]
     return _cells("/".join(np.repeat(names, counts)) or "NA" for counts in kinds)[kind]
 
 
-def _vcf(simulation: Simulation, reads: NDArray[np.uint16]) -> Iterator[bytes]:
+def _vcf(simulation: CrossRecord, reads: NDArray[np.uint16]) -> Iterator[bytes]:
     """Chromosome and position are 0, the usual unknown, so that they give nothing away."""
     genotypes = simulation.genotypes
     yield _header(

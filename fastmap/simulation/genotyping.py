@@ -11,12 +11,27 @@ from fastmap.simulation.recipe import Recipe
 READ_ERROR = 0.005
 """The chance that a read shows the other allele."""
 
+FAILING_SAMPLES = 0.2
+"""The share of samples in which a cluster of artefacts fails."""
+ARTEFACT_CALLS = {"sound": (0.98, 0.01, 0.01), "failing": (0.15, 0.6, 0.25)}
+"""An artefact's chances of its usual class, the other class and no call, by kind of sample."""
+
 
 def pick(shape: tuple[int, ...], rate: float, rng: np.random.Generator) -> tuple[NDArray, ...]:
     """Indices of the cells that an event of the given rate hits."""
     size = int(np.prod(shape))
     cells = rng.choice(size, rng.binomial(size, rate), replace=False, shuffle=False)
     return np.unravel_index(cells, shape)
+
+
+def miscall(
+    copies: NDArray[np.int8], phase: NDArray[np.int8], recipe: Recipe, rng: np.random.Generator
+) -> None:
+    """Put wrong calls into the tracked alleles' copies (markers, samples, alleles), in place."""
+    if recipe.alleles > 2:
+        miscall_alleles(copies, phase, recipe, rng)
+    else:
+        miscall_dosages(copies[:, :, 0], phase, recipe, rng)
 
 
 def miscall_dosages(
@@ -72,6 +87,41 @@ def _one_copy(calls: NDArray[np.int8], rng: np.random.Generator) -> NDArray[np.i
     """The allele of one random copy in each call (calls, alleles)."""
     running = calls.cumsum(axis=1)
     return np.asarray((running <= rng.integers(running[:, -1:])).sum(axis=1))
+
+
+def pooled(
+    first: NDArray[np.int8], second: NDArray[np.int8], recipe: Recipe, rng: np.random.Generator
+) -> NDArray[np.int8]:
+    """The mean of two loci's dosages, rounded up or down at random to a class of the cross."""
+    coin = rng.integers(2, size=first.shape, dtype=np.int8)
+    if recipe.population in ("dh", "ril"):
+        return np.where(coin, first, second)
+    return ((first + second + coin) // 2).astype(np.int8)
+
+
+def draw_artefacts(recipe: Recipe, rng: np.random.Generator) -> NDArray[np.int8]:
+    """Dosages (markers, samples) of one cluster of monomorphic markers that fail together."""
+    calls = np.array([0, 2 if recipe.population in ("dh", "ril") else 1, MISSING], np.int8)
+    size = recipe.artefact_size
+    dosages = rng.choice(calls, (size, recipe.samples), p=ARTEFACT_CALLS["sound"])
+    failing = rng.choice(recipe.samples, round(FAILING_SAMPLES * recipe.samples), replace=False)
+    dosages[:, failing] = rng.choice(calls, (size, len(failing)), p=ARTEFACT_CALLS["failing"])
+    return dosages
+
+
+def score_dominant(
+    dosages: NDArray[np.int8], rows: NDArray[np.intp], allele: NDArray[np.intp]
+) -> NDArray[np.float32]:
+    """Mask the diploid calls of `rows` that show the dominant `allele`; return all likelihoods.
+
+    As in a file's codes C and D, such a call has no dosage, and allows two.
+    """
+    likelihoods = np.vstack([np.eye(3), np.ones(3)]).astype(np.float32)[dosages]
+    for row, recessive in zip(rows, 2 - 2 * allele, strict=True):
+        shows = (dosages[row] != recessive) & (dosages[row] != MISSING)
+        likelihoods[row, shows] = np.arange(3) != recessive
+        dosages[row, shows] = MISSING
+    return likelihoods
 
 
 def read_share(dosages: NDArray[np.integer], ploidy: int) -> NDArray[np.float64]:

@@ -55,9 +55,9 @@ def _segregates(carries: NDArray[np.bool_], recipe: Recipe) -> NDArray[np.bool_]
 class Inheritance:
     """All the meioses behind one chromosome of the true offspring, then of the added selfs."""
 
-    def __init__(self, recipe: Recipe, rng: np.random.Generator) -> None:
-        self.recipe = recipe
-        count = recipe.individuals + recipe.selfs
+    def __init__(self, recipe: Recipe, offspring: int, rng: np.random.Generator) -> None:
+        self.recipe, self.offspring = recipe, offspring
+        count = offspring + recipe.selfs
         if recipe.population == "f1":
             ploidies = recipe.parent_ploidy
         else:
@@ -68,6 +68,15 @@ class Inheritance:
         ]
         chiasmata = [g.chiasmata_cm.ravel() for gametes in self.generations for g in gametes]
         self.chiasmata_cm = np.sort(np.concatenate(chiasmata))
+
+    def keep(self, offspring: NDArray[np.intp]) -> None:
+        """Drop all other offspring. The selfs stay."""
+        kept = np.append(offspring, self.offspring + np.arange(self.recipe.selfs))
+        self.offspring = len(offspring)
+        self.generations = [
+            [Gametes(g.chiasmata_cm[kept], g.homologs[kept]) for g in gametes]
+            for gametes in self.generations
+        ]
 
     def at(self, positions_cm: NDArray[np.float64]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
         """Inherited homologs as (stretches, offspring, ploidy), and each position's stretch.
@@ -86,7 +95,7 @@ class Inheritance:
         if recipe.population == "f1":
             mother = recipe.parent_ploidy[0]
             # A self's second gamete keeps the first parent's numbers.
-            homologs[:, : recipe.individuals, mother // 2 :] += mother
+            homologs[:, : self.offspring, mother // 2 :] += mother
         elif recipe.population == "dh":
             homologs = homologs.repeat(2, axis=2)
         elif recipe.population == "bc":

@@ -23,6 +23,10 @@ _WHOLE_NUMBERS = {
     "selfs": (0, 100_000),
     "unrelated": (0, 100_000),
     "duplicates": (0, 100_000),
+    "poor_samples": (0, 100_000),
+    "poor_ends": (0, 10_000_000),
+    "artefact_clusters": (0, 1000),
+    "artefact_size": (1, 10_000),
     "seed": (0, 2**128),
 }
 _NUMBERS = {
@@ -34,6 +38,12 @@ _NUMBERS = {
     "preferential_pairing": (0, 1),
     "quadrivalents": (0, 1),
     "depth": (0.01, 1000),
+    "gap_cm": (0, 2000),
+    "coselection": (0, 1),
+    "poor_markers": (0, 1),
+    "poor_error_rate": (0, 1),
+    "dominant_markers": (0, 1),
+    "two_locus_markers": (0, 1),
 }
 
 
@@ -61,6 +71,16 @@ class Recipe:
     selfs: int
     unrelated: int
     duplicates: int
+    gap_cm: float
+    coselection: float
+    poor_samples: int
+    poor_markers: float
+    poor_ends: int
+    poor_error_rate: float
+    dominant_markers: float
+    two_locus_markers: float
+    artefact_clusters: int
+    artefact_size: int
     seed: int
 
     def __post_init__(self) -> None:
@@ -92,6 +112,11 @@ class Recipe:
     def samples(self) -> int:
         return self.individuals + self.selfs + self.unrelated + self.duplicates
 
+    @property
+    def artefacts(self) -> int:
+        """The markers that come on top of `markers`."""
+        return self.artefact_clusters * self.artefact_size
+
     def _settle(self, name: str, bounds: tuple[float, float], *, whole: bool) -> None:
         """Check a number's range, and store it as a plain int or float."""
         value: Any = getattr(self, name)
@@ -108,7 +133,10 @@ class Recipe:
         bytes_a_call = 1 if self.alleles == 2 else 1 + 2 * self.alleles
         if self.depth is not None:
             bytes_a_call += 4 * (self.ploidy + 2)
-        size = self.markers * self.samples * bytes_a_call
+        elif self.dominant_markers:
+            bytes_a_call += 4 * (self.ploidy + 1)
+        markers = self.markers + self.artefacts
+        size = markers * self.samples * bytes_a_call
         return [
             (
                 self.ploidy not in ploidies,
@@ -144,8 +172,34 @@ class Recipe:
                 f"{self.duplicates} duplicates are more than the {self.individuals} individuals",
             ),
             (
+                self.poor_samples > self.individuals,
+                f"{self.poor_samples} poor samples are more than the "
+                f"{self.individuals} individuals",
+            ),
+            (
+                self.gap_cm > 0 and self.gap_cm >= self.length_cm,
+                f"a gap of {self.gap_cm:g} cM leaves no room for markers on a chromosome of "
+                f"{self.length_cm:g} cM",
+            ),
+            (
+                self.chromosomes < 2 and self.coselection + self.two_locus_markers > 0,
+                "coselection and two_locus_markers need two chromosomes or more",
+            ),
+            (
+                self.two_locus_markers > 0 and self.alleles > 2,
+                "two_locus_markers are biallelic; leave out two_locus_markers or alleles",
+            ),
+            (
+                self.dominant_markers > 0 and (self.population, self.ploidy) != ("f2", 2),
+                "dominant_markers need population f2 at ploidy 2",
+            ),
+            (
+                self.dominant_markers > 0 and self.depth is not None,
+                "a dominant marker has no reads; leave out dominant_markers or depth",
+            ),
+            (
                 size > MAX_BYTES,
-                f"{self.markers:,} markers by {self.samples:,} individuals would take "
+                f"{markers:,} markers by {self.samples:,} individuals would take "
                 f"{size / 2**30:.0f} GB; the limit is {MAX_BYTES // 2**30} GB",
             ),
         ]

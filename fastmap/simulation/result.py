@@ -4,23 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fastmap.genotypes import Genotypes
-
-
-def allele_names(alleles: int) -> tuple[str, ...]:
-    """Bases, or two-base haplotypes where four names are too few."""
-    return tuple(map("".join, product("ACGT", repeat=1 if alleles <= 4 else 2)))[:alleles]
+from fastmap.simulation import files
+from fastmap.simulation.record import CrossRecord
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Simulation:
+class Simulation(CrossRecord):
     """A simulated cross. Every array has its markers in the genotypes' row order.
 
     Attributes
@@ -28,7 +19,8 @@ class Simulation:
     genotypes : Genotypes
         What a mapper may see.
     truth : dict
-        The columns `marker`, `chromosome` (both text) and `position` (cM).
+        The columns `marker`, `chromosome` (both text) and `position` (cM). An artefact has
+        chromosome "" and position NaN.
     phase : int8 (markers, homologs)
         The allele on each parental homolog. Dosages count allele 1.
     homologs : tuple of str
@@ -39,26 +31,18 @@ class Simulation:
         The added individuals that are not offspring of the cross.
     duplicates : tuple of (str, str)
         Pairs of samples of one individual.
+    gaps : tuple of (str, str)
+        The markers before and after each gap that has both.
+    coselected_markers : tuple of str
+        The two markers at which selection acts, or none.
+    poor_samples, poor_markers, dominant_markers : tuple of str
+        `poor_markers` includes those at the ends.
+    two_locus_markers : tuple of (str, str)
+        Each such marker, and the marker at whose place its second locus is.
+    artefact_clusters : tuple of tuple of str
     settings : dict
         The arguments of `simulate` that give this cross again.
     """
-
-    genotypes: Genotypes
-    truth: dict[str, NDArray[Any]]
-    phase: NDArray[np.int8]
-    homologs: tuple[str, ...]
-    reads: NDArray[np.uint16] | None
-    selfs: tuple[str, ...]
-    unrelated: tuple[str, ...]
-    duplicates: tuple[tuple[str, str], ...]
-    settings: dict[str, Any]
-
-    @property
-    def length_cm(self) -> float:
-        """The true map's length: the sum of the chromosomes' spans from first marker to last."""
-        _, chromosome = np.unique(self.truth["chromosome"].astype(str), return_inverse=True)
-        positions = self.truth["position"]
-        return float(sum(np.ptp(positions[chromosome == c]) for c in range(chromosome.max() + 1)))
 
     def save(self, folder: str | os.PathLike[str], *, compress: bool = False) -> Path:
         """Write the genotypes, `truth.csv`, `phase.csv` and `about.json`.
@@ -76,9 +60,7 @@ class Simulation:
         Path
             The genotype file: `genotypes.csv`, or `genotypes.vcf` if there are reads.
         """
-        from fastmap.simulation.files import save
-
-        return save(self, Path(folder), compress=compress)
+        return files.save(self, Path(folder), compress=compress)
 
     def __repr__(self) -> str:
         return (

@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 
 from fastmap.cli.simulate import simulate as command
 from fastmap.errors import OutputError, SettingsError
-from fastmap.simulation import cross as cross_module
-from fastmap.simulation import files, simulate
+from fastmap.simulation import files, plants, simulate
 
 SMALL = {"individuals": 30, "markers": 40}
 
@@ -64,7 +63,7 @@ def test_row_order_and_names_give_no_hint():
 
 def test_blocks_do_not_break_chromosomes(monkeypatch):
     whole = simulate(population="ril", **SMALL).genotypes.dosages
-    monkeypatch.setattr(cross_module, "CALLS_AT_ONCE", 100)
+    monkeypatch.setattr(plants, "CALLS_AT_ONCE", 100)
     assert np.array_equal(simulate(population="ril", **SMALL).genotypes.dosages, whole)
 
 
@@ -176,6 +175,14 @@ def test_only_an_earlier_simulation_is_replaced(tmp_path):
         ({"ploidy": 3, "selfs": 1}, "even ploidy"),
         ({"population": "f2", "parent_error_rate": 0.1}, "needs population f1"),
         ({"duplicates": 201}, "more than the 200"),
+        ({"poor_samples": 201}, "more than the 200"),
+        ({"poor_markers": 5}, "poor_markers must be a number from 0 to 1"),
+        ({"gap_cm": 100}, "no room for markers"),
+        ({"coselection": 0.5, "chromosomes": 1}, "two chromosomes"),
+        ({"two_locus_markers": 0.1, "chromosomes": 1}, "two chromosomes"),
+        ({"two_locus_markers": 0.1, "alleles": 3}, "are biallelic"),
+        ({"dominant_markers": 0.1}, "population f2 at ploidy 2"),
+        ({"dominant_markers": 0.1, "population": "f2", "depth": 5}, "has no reads"),
         ({"markers": 10**7, "individuals": 10**4}, "the limit is 8 GB"),
     ],
 )

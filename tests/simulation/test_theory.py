@@ -31,7 +31,7 @@ def simplex_pair(cm, homologs, ploidy=4, **settings):
     """Dosages at two markers `cm` apart whose only copies lie on the given homologs."""
     rng = np.random.default_rng(0)
     defaults = simulate(ploidy=ploidy, individuals=1, markers=5, **settings).settings
-    inheritance = Inheritance(Recipe(**defaults | {"individuals": N}), rng)
+    inheritance = Inheritance(Recipe(**defaults | {"individuals": N}), N, rng)
     inherited, stretch = inheritance.at(np.array([50.0, 50.0 + cm]))
     return [(inherited[s] == h).sum(axis=1) for s, h in zip(stretch, homologs, strict=True)]
 
