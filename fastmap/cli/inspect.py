@@ -71,7 +71,7 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
 
 
 def _wording(facts: dict[str, Any], genotypes: Genotypes) -> str:
-    from fastmap.formats.spelling import listed
+    from fastmap.formats.text.spelling import listed
 
     several = facts["multiallelic_markers"]
     unnamed = "none" if genotypes.parent_dosages is None else "known from the segregation types"

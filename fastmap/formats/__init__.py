@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from fastmap.errors import InputError
-from fastmap.formats.arrays import from_memory
 from fastmap.formats.detection import FORMATS, read_source
 from fastmap.formats.options import Options
-from fastmap.formats.source import open_source
+from fastmap.formats.readers.arrays import from_memory
+from fastmap.formats.text.source import open_source
 from fastmap.formats.validation import finish
 from fastmap.genotypes import Genotypes
 

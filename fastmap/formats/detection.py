@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from fastmap.formats import dart, hapmap, htslib, joinmap, mstmap, probabilities, raw, rqtl
-from fastmap.formats.codes import Reading
-from fastmap.formats.grid import Grid
+from fastmap.formats.calls.codes import Reading
 from fastmap.formats.options import Options
-from fastmap.formats.source import Source
-from fastmap.formats.table import read_table
-from fastmap.formats.vcf import read_vcf
+from fastmap.formats.readers import dart, hapmap, joinmap, mstmap, probabilities, raw, rqtl
+from fastmap.formats.readers.table import read_table
+from fastmap.formats.readers.vcf import htslib
+from fastmap.formats.readers.vcf.reader import read_vcf
+from fastmap.formats.text.grid import Grid
+from fastmap.formats.text.source import Source
 
 # The names that `format` takes, a test of the content and the reader; in the order of testing.
 _FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Options], Reading]]] = [

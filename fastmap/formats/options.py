@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from fastmap.errors import SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
-from fastmap.formats.spelling import MISSING_CODES, canonical
+from fastmap.formats.text.spelling import MISSING_CODES, canonical
 from fastmap.genotypes import POPULATIONS
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Locate, certain, first_where
+from fastmap.formats.calls.codes import Locate, certain, first_where
+from fastmap.formats.calls.parents import Parents, find_parents, set_apart
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
-from fastmap.formats.parents import Parents, find_parents, set_apart
-from fastmap.formats.spelling import shown
+from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import MISSING, Genotypes
 
 _MOST_STRAY_HETEROZYGOTES = 0.1

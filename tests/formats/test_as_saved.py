@@ -13,7 +13,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from fastmap.formats import read, source
+from fastmap.formats import read
+from fastmap.formats.text import source
 from formats import writers as w
 
 TRUTH = w.cross("f1", 4)

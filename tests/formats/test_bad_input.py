@@ -7,8 +7,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fastmap.errors import FastmapError, InputError, SettingsError
-from fastmap.formats import as_genotypes, limits, read, source
+from fastmap.formats import as_genotypes, limits, read
 from fastmap.formats.detection import FORMATS
+from fastmap.formats.text import source
 from formats import writers as w
 
 HEADER = "marker,a,b,c\n"

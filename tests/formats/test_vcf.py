@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import betabinom
 
 from fastmap.errors import InputError
-from fastmap.formats import htslib, read
+from fastmap.formats import read
+from fastmap.formats.readers.vcf import htslib
 from fastmap.simulation import simulate
 from formats import writers as w
 from formats.writers import vcf_text

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.codes import Reading, first_where
-from fastmap.formats.grid import Block, Grid, Vocabulary
+from fastmap.formats.calls.codes import Reading, first_where
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
-from fastmap.formats.spelling import heading, shown
+from fastmap.formats.text.grid import Block, Grid, Vocabulary
+from fastmap.formats.text.spelling import heading, shown
 from fastmap.genotypes import MISSING, Genotypes
 
 _KEYS = {"fitpoly": ("markername", "samplename"), "updog": ("snp", "ind")}

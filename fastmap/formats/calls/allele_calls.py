@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes, row_blocks
+from fastmap.formats.calls.codes import Codes, row_blocks
+from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
-from fastmap.formats.parents import find_parents
-from fastmap.formats.spelling import number
+from fastmap.formats.text.spelling import number
 from fastmap.genotypes import MISSING, Alleles, Genotypes
 
 UNCALLED, PADDING = -1, -2

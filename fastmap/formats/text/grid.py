@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastmap.formats.limits import MAX_INDIVIDUALS, check_size
-from fastmap.formats.source import Source, count_lines
-from fastmap.formats.spelling import MISSING_CODES, canonical, clean, number, shown
+from fastmap.formats.text.source import Source, count_lines
+from fastmap.formats.text.spelling import MISSING_CODES, canonical, clean, number, shown
 
 _QUOTED = re.compile(r'"[^"]*"')
 _TAB_AS_PADDING = re.compile(r"\t+(?=[,;])|(?<=[,;])\t+")

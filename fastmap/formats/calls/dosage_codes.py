@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes
+from fastmap.formats.calls.codes import Codes
+from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
-from fastmap.formats.parents import find_parents
 from fastmap.genotypes import MISSING, Genotypes
 
 DOSAGE = re.compile(r"-1|0*\d|1[0-2]|N|NN", re.ASCII)

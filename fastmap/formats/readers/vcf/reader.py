@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats import htslib
-from fastmap.formats.allele_calls import (
+from fastmap.formats.calls.allele_calls import (
     PADDING,
     UNCALLED,
     AlleleCounter,
@@ -18,15 +17,16 @@ from fastmap.formats.allele_calls import (
     size_counts,
     usual_ploidies,
 )
-from fastmap.formats.codes import Reading, certain, first_where
-from fastmap.formats.htslib import Variants
+from fastmap.formats.calls.codes import Reading, certain, first_where
+from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
-from fastmap.formats.parents import find_parents
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import clean, listed
-from fastmap.formats.vcf_batches import EVIDENCE, Batch
-from fastmap.formats.vcf_likelihoods import evidence_likelihoods
+from fastmap.formats.readers.vcf import htslib
+from fastmap.formats.readers.vcf.batches import EVIDENCE, Batch
+from fastmap.formats.readers.vcf.htslib import Variants
+from fastmap.formats.readers.vcf.likelihoods import evidence_likelihoods
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import clean, listed
 from fastmap.genotypes import MISSING, Genotypes
 
 _SITES_JUDGED = 200

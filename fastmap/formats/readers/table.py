@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats import joinmap
-from fastmap.formats.codes import Codes, Reading
-from fastmap.formats.dosage_codes import read_dosages
-from fastmap.formats.grid import Body, Grid
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.dosage_codes import read_dosages
+from fastmap.formats.calls.parents import find_parents, unnamed_parents
+from fastmap.formats.calls.schemes import best_scheme, is_call, read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.orientation import MARKER_HEADING, SAMPLE_HEADING, markers_are_rows
-from fastmap.formats.parents import find_parents, unnamed_parents
-from fastmap.formats.schemes import best_scheme, is_call, read_calls
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import MISSING_CODES, canonical, heading, listed, number, shown
+from fastmap.formats.readers import joinmap
+from fastmap.formats.readers.orientation import MARKER_HEADING, SAMPLE_HEADING, markers_are_rows
+from fastmap.formats.text.grid import Body, Grid
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import MISSING_CODES, canonical, heading, listed, number, shown
 
 _ROLES = {
     "position": r"(physical|genome|genomic|sequence|chr|chrom|chromosome|snp)?(pos|position)(bp)?"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fastmap.errors import InputError
 from fastmap.formats.limits import check_size
-from fastmap.formats.spelling import canonical, shown
+from fastmap.formats.text.spelling import canonical, shown
 from fastmap.genotypes import MISSING, Genotypes
 
 Meaning = TypeVar("Meaning")

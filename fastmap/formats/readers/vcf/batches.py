@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.allele_calls import PADDING, UNCALLED
+from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 
 EVIDENCE = {
     "PL": "Number=G,Type=Float",

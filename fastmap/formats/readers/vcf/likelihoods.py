@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.allele_calls import Counted
-from fastmap.formats.codes import certain
-from fastmap.formats.vcf_batches import Batch
+from fastmap.formats.calls.allele_calls import Counted
+from fastmap.formats.calls.codes import certain
+from fastmap.formats.readers.vcf.batches import Batch
 
 _READ_ERROR = 0.005
 _OVERDISPERSION = 0.004

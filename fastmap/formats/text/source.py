@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 
 from fastmap.errors import InputError
-from fastmap.formats import workbook
 from fastmap.formats.limits import MAX_LINE_BYTES
-from fastmap.formats.spelling import listed
+from fastmap.formats.text import workbook
+from fastmap.formats.text.spelling import listed
 
 CHUNK_BYTES = 2**19
 _COMPRESSIONS: dict[bytes, Any] = {

@@ -14,15 +14,15 @@ from typing import Any, TypeVar
 
 from fastmap.errors import InputError
 from fastmap.formats.limits import check_size
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import number, shown
-from fastmap.formats.vcf_batches import (
+from fastmap.formats.readers.vcf.batches import (
     EVIDENCE,
     Batch,
     RefusedError,
     declared_contigs,
     read_batches,
 )
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import number, shown
 
 Result = TypeVar("Result")
 Rows = Iterator[tuple[int, list[str]]]

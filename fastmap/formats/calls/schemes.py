@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from fastmap.errors import InputError
-from fastmap.formats.allele_calls import read_allele_calls
-from fastmap.formats.codes import Codes
-from fastmap.formats.dosage_codes import DOSAGE, read_dosages
+from fastmap.formats.calls.allele_calls import read_allele_calls
+from fastmap.formats.calls.codes import Codes
+from fastmap.formats.calls.dosage_codes import DOSAGE, read_dosages
 from fastmap.formats.options import Options
 from fastmap.genotypes import Genotypes
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import row_blocks
-from fastmap.formats.spelling import listed, shown
+from fastmap.formats.calls.codes import row_blocks
+from fastmap.formats.text.spelling import listed, shown
 from fastmap.genotypes import MISSING, Genotypes
 
 _USUAL_NAMES = (("P1", "P2"), ("Parent1", "Parent2"), ("Parent_1", "Parent_2"))

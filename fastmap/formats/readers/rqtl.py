@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmap.formats.codes import Codes, Reading
-from fastmap.formats.grid import Grid
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.schemes import read_calls
+from fastmap.formats.calls.segregation import read_outcross
 from fastmap.formats.options import Options
-from fastmap.formats.orientation import MARKER_HEADING
-from fastmap.formats.schemes import read_calls
-from fastmap.formats.segregation import read_outcross
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import heading, number
-from fastmap.formats.table import Places, select_rows, transposed
+from fastmap.formats.readers.orientation import MARKER_HEADING
+from fastmap.formats.readers.table import Places, select_rows, transposed
+from fastmap.formats.text.grid import Grid
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import heading, number
 from fastmap.genotypes import Genotypes
 
 _NUMBERED = {"1": (0,), "2": (1,), "3": (2,), "4": (0, 1), "5": (1, 2)}

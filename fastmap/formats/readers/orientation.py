@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes
+from fastmap.formats.calls.codes import Codes
+from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.limits import MAX_INDIVIDUALS
-from fastmap.formats.parents import find_parents
-from fastmap.formats.spelling import heading
+from fastmap.formats.text.spelling import heading
 
 MARKER_HEADING = re.compile(r"(snp|ssr)?(marker|snp|locus|loci|rs|variant|site|probe)s?(name|id)?")
 SAMPLE_HEADING = re.compile(

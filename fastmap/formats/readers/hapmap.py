@@ -6,12 +6,12 @@ import dataclasses
 
 import numpy as np
 
-from fastmap.formats.codes import Codes, Reading
-from fastmap.formats.grid import Grid
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.schemes import read_calls
-from fastmap.formats.spelling import heading
-from fastmap.formats.table import counted_alleles, physical_map, read_body
+from fastmap.formats.readers.table import counted_alleles, physical_map, read_body
+from fastmap.formats.text.grid import Grid
+from fastmap.formats.text.spelling import heading
 
 _LEADING = 11
 

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes, Locate, Reading, row_blocks
-from fastmap.formats.grid import Vocabulary
+from fastmap.formats.calls.codes import Codes, Locate, Reading, row_blocks
+from fastmap.formats.calls.parents import find_parents
+from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
-from fastmap.formats.orientation import linkage_vote
-from fastmap.formats.parents import find_parents
-from fastmap.formats.schemes import read_calls
-from fastmap.formats.spelling import clean
-from fastmap.formats.table import physical_map, role
+from fastmap.formats.readers.orientation import linkage_vote
+from fastmap.formats.readers.table import physical_map, role
+from fastmap.formats.text.grid import Vocabulary
+from fastmap.formats.text.spelling import clean
 from fastmap.genotypes import POPULATIONS, Genotypes
 
 _TURN = "markers belong in rows and individuals in columns"

@@ -8,14 +8,14 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes, Reading
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.schemes import INBRED_LETTERS
+from fastmap.formats.calls.segregation import read_outcross
 from fastmap.formats.options import Options
-from fastmap.formats.records import Records, count_in_header
-from fastmap.formats.schemes import INBRED_LETTERS
-from fastmap.formats.segregation import read_outcross
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import shown
-from fastmap.formats.table import physical_map
+from fastmap.formats.readers.records import Records, count_in_header
+from fastmap.formats.readers.table import physical_map
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import shown
 
 _DATA_TYPE = re.compile(r"\s*data\s+type\s+(.*)", re.IGNORECASE)
 _POPULATIONS = {

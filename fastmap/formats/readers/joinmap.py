@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fastmap.errors import InputError
-from fastmap.formats.codes import Codes, Reading
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.schemes import INBRED_LETTERS
+from fastmap.formats.calls.segregation import read_outcross
 from fastmap.formats.options import Options
-from fastmap.formats.records import Records, count_in_header
-from fastmap.formats.schemes import INBRED_LETTERS
-from fastmap.formats.segregation import read_outcross
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import shown
+from fastmap.formats.readers.records import Records, count_in_header
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import Genotypes
 
 _SETTING = re.compile(r"\s*(name|popt|nloc|nind)\s*=\s*(\S*)", re.IGNORECASE)

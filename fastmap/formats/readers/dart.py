@@ -9,13 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmap.formats.codes import Codes, Reading
-from fastmap.formats.dosage_codes import read_dosages
-from fastmap.formats.grid import Grid
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.dosage_codes import read_dosages
 from fastmap.formats.options import Options
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import heading, listed
-from fastmap.formats.table import physical_map, read_body, select_rows
+from fastmap.formats.readers.table import physical_map, read_body, select_rows
+from fastmap.formats.text.grid import Grid
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import heading, listed
 from fastmap.genotypes import MISSING, Genotypes
 
 _METADATA = re.compile(

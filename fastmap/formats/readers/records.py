@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.codes import Codes
-from fastmap.formats.grid import Vocabulary
+from fastmap.formats.calls.codes import Codes
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import clean, shown
+from fastmap.formats.text.grid import Vocabulary
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import clean, shown
 
 
 def count_in_header(source: Source, text: str, what: str, line: int) -> int:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.codes import Codes, certain, first_where
+from fastmap.formats.calls.codes import Codes, certain, first_where
 from fastmap.formats.limits import check_size
-from fastmap.formats.spelling import canonical
+from fastmap.formats.text.spelling import canonical
 from fastmap.genotypes import MISSING, Alleles, Genotypes
 
 Fits = Callable[[str, str], bool]

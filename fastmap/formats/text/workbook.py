@@ -5,17 +5,26 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from typing import IO, TYPE_CHECKING
+from typing import IO, Protocol
 
+from fastmap.errors import InputError
 from fastmap.formats.limits import check_memory
-
-if TYPE_CHECKING:
-    from fastmap.formats.source import Source
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 _BYTES_PER_CELL = 40
+
+
+class Messages(Protocol):
+    """How the file that holds a workbook words its errors and notes."""
+
+    @property
+    def name(self) -> str: ...
+
+    def error(self, message: str, /) -> InputError: ...
+
+    def note(self, message: str, /) -> None: ...
 
 
 def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
@@ -24,7 +33,7 @@ def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
     return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
 
 
-def as_text(source: Source, stream: IO[bytes], archive: zipfile.ZipFile | None) -> bytes:
+def as_text(source: Messages, stream: IO[bytes], archive: zipfile.ZipFile | None) -> bytes:
     from python_calamine import CalamineWorkbook
 
     if archive is not None:

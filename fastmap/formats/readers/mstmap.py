@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 import re
 
-from fastmap.formats.codes import Reading
+from fastmap.formats.calls.codes import Reading
+from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.records import Records, count_in_header
-from fastmap.formats.schemes import read_calls
-from fastmap.formats.source import Source
-from fastmap.formats.spelling import shown
+from fastmap.formats.readers.records import Records, count_in_header
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import shown
 
 _SETTING = re.compile(
     r"population_(type|name)|distance_function|cut_off_p_value|no_map_(dist|size)|missing_threshold"

@@ -1,0 +1,1 @@
+"""From calls as they were written to dosages, likelihoods and parents."""
