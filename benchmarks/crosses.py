@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.comparison.places import as_places
 from fastmap.errors import InputError
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes
+from fastmap.places import as_places
 from fastmap.results.tables import Table, positions_in, text_column
 from fastmap.simulation import simulate
 

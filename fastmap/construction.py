@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.assembly.layout import Listing, list_groups
-from fastmap.comparison.places import as_places
 from fastmap.cross.panel import Panel
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
@@ -18,6 +17,7 @@ from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
 from fastmap.multipoint.fixed_order import refine_given_order
 from fastmap.multipoint.inheritance import has_multipoint_model
 from fastmap.multipoint.refinement import Refinement, refine
+from fastmap.places import as_places
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 

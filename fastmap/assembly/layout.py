@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.comparison.places import natural_order
 from fastmap.cross.panel import Panel
 from fastmap.genotypes import Genotypes
+from fastmap.places import natural_order
 from fastmap.ragged import ragged_take
 
 Doubles = NDArray[np.float64]

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fastmap.comparison.places import Places
+from fastmap.comparison.match import Match
+from fastmap.places import Places
 from fastmap.report.colours import BLUE, VERMILION
 from fastmap.results.tables import Table, positions_in
-
-if TYPE_CHECKING:
-    from fastmap.comparison.scores import Match
 
 LEAST_LABELLED_SHARE = 0.015
 LONGEST_LABEL = 14

@@ -9,22 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.comparison import pairs
-from fastmap.comparison.places import Places, as_places
-from fastmap.errors import InputError
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.comparison.match import Match, match_markers
+from fastmap.places import as_places
+from fastmap.results.tables import Table, text_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class Match:
-    """Two maps, and the rows in each of the markers that they share."""
-
-    ours: Places
-    other: Places
-    our_rows: NDArray[np.int64]
-    other_rows: NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +64,7 @@ def compare(linkage_map: Any, other: Any) -> Comparison:
     InputError
         If either cannot be read as a map, or they share no marker.
     """
-    match = _match(as_places(linkage_map, "the map"), as_places(other, "the other map"))
+    match = match_markers(as_places(linkage_map, "the map"), as_places(other, "the other map"))
     ours, theirs = match.ours, match.other
     group, chromosome = ours.group[match.our_rows], theirs.group[match.other_rows]
     x = pairs.ranks(group, ours.position[match.our_rows])
@@ -105,16 +95,6 @@ def compare(linkage_map: Any, other: Any) -> Comparison:
         "reversed": net < 0,
     }
     return Comparison(summary=summary, groups=_group_table(match, keys, cells), _match=match)
-
-
-def _match(ours: Places, other: Places) -> Match:
-    rows = positions_in(other.markers, ours.markers)
-    if (rows < 0).all():
-        raise InputError(
-            f"the two maps share no marker: one has names like {ours.markers[0]!r}, "
-            f"the other like {other.markers[0]!r}"
-        )
-    return Match(ours, other, np.flatnonzero(rows >= 0), rows[rows >= 0])
 
 
 def _ordering_accuracy(

@@ -1,0 +1,32 @@
+"""`Match`: the markers that two maps share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.places import Places
+from fastmap.results.tables import positions_in
+
+
+@dataclass(frozen=True)
+class Match:
+    """Two maps, and the rows in each of the markers that they share."""
+
+    ours: Places
+    other: Places
+    our_rows: NDArray[np.int64]
+    other_rows: NDArray[np.int64]
+
+
+def match_markers(ours: Places, other: Places) -> Match:
+    rows = positions_in(other.markers, ours.markers)
+    if (rows < 0).all():
+        raise InputError(
+            f"the two maps share no marker: one has names like {ours.markers[0]!r}, "
+            f"the other like {other.markers[0]!r}"
+        )
+    return Match(ours, other, np.flatnonzero(rows >= 0), rows[rows >= 0])
