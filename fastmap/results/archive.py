@@ -16,16 +16,16 @@ import numpy as np
 
 from fastmap.genotypes import Alleles, Genotypes
 from fastmap.network.model import Network, PathPoint
-from fastmap.results.linkage_map import HomologProbabilities, LinkageMap
+from fastmap.results.record import HomologProbabilities, MapRecord
 from fastmap.results.tables import text_column
 
 _RECORDS: dict[str, Any] = {
     record.__name__: record
-    for record in (LinkageMap, HomologProbabilities, Genotypes, Alleles, Network, PathPoint)
+    for record in (HomologProbabilities, Genotypes, Alleles, Network, PathPoint)
 }
 
 
-def write_archive(path: Path, result: LinkageMap) -> None:
+def write_archive(path: Path, result: MapRecord) -> None:
     """Write all of `result` but its summary."""
     arrays: dict[str, Any] = {}
     parts = {
@@ -38,10 +38,11 @@ def write_archive(path: Path, result: LinkageMap) -> None:
         np.savez(file, layout=np.frombuffer(layout.encode(), dtype=np.uint8), **arrays)
 
 
-def read_archive(path: Path, summary: dict[str, Any]) -> LinkageMap:
+def read_archive(path: Path) -> dict[str, Any]:
+    """The fields that `write_archive` wrote, by name."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         parts = json.loads(arrays["layout"].tobytes())
-        return LinkageMap(summary=summary, **_unpack_all(parts, arrays))
+        return _unpack_all(parts, arrays)
 
 
 def _pack(value: Any, place: str, arrays: dict[str, Any]) -> Any:

@@ -12,37 +12,26 @@ from numpy.typing import NDArray
 
 from fastmap.cross.design import Design
 from fastmap.errors import SettingsError
-from fastmap.genotypes import Genotypes
-from fastmap.network.model import Network
-from fastmap.results.tables import Table, row_count, text_column
+from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
+from fastmap.results.saving import save
+from fastmap.results.tables import row_count
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class HomologProbabilities:
-    """Expected copies of each parental homolog in each offspring, on a grid along the map.
-
-    Attributes
-    ----------
-    group : object (loci,)
-    position_cm : float64 (loci,)
-    individuals, homologs : tuple of str
-        The homologs are the columns of the phase table, or `P1` and `P2` for inbred founders.
-    copies : float32 (loci, individuals, homologs)
-        The probability of carrying the homolog, wherever it cannot be carried twice.
-    """
-
-    group: NDArray[Any]
-    position_cm: NDArray[np.float64]
-    individuals: tuple[str, ...]
-    homologs: tuple[str, ...]
-    copies: NDArray[np.float32]
+__all__ = [
+    "HomologProbabilities",
+    "LinkageMap",
+    "counted",
+    "design_of",
+    "group_bounds",
+    "tables_of",
+]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class LinkageMap:
+class LinkageMap(MapRecord):
     """A linkage map. The tables have the columns of the files that `docs/outputs.md` describes.
 
     Attributes
@@ -63,25 +52,11 @@ class LinkageMap:
         Corrected dosages in map order; -1 for individuals that were set aside.
     """
 
-    markers: Table
-    unplaced: Table
-    groups: Table
-    individuals: Table
-    parent_corrections: Table
-    phase: Table | None
-    network: Network | None
-    genotypes: Genotypes
-    summary: dict[str, Any]
-    homolog_probabilities: HomologProbabilities | None = None
-    imputed: NDArray[np.int8] | None = None
-
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result to `folder`, for `fastmap.load`, in place of any earlier result there.
 
         Other files in the folder are kept. If writing fails, so is the earlier result.
         """
-        from fastmap.results.store import save
-
         save(self, folder)
 
     def to_dataframe(self, table: str = "markers") -> pd.DataFrame:
@@ -132,28 +107,6 @@ class LinkageMap:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def tables_of(result: LinkageMap) -> dict[str, Table]:
-    """Every table that `result` has, by name."""
-    tables = {
-        "markers": result.markers,
-        "unplaced": result.unplaced,
-        "groups": result.groups,
-        "individuals": result.individuals,
-        "parent_corrections": result.parent_corrections,
-    }
-    if result.phase is not None:
-        tables["phase"] = result.phase
-    if result.network is not None:
-        first, second, partial_correlation = result.network.edges()
-        names = text_column(result.network.markers)
-        tables["edges"] = {
-            "marker_1": names[first],
-            "marker_2": names[second],
-            "partial_correlation": partial_correlation,
-        }
-    return tables
 
 
 def design_of(result: LinkageMap) -> Design:

@@ -1,0 +1,73 @@
+"""`MapRecord`: the data of a `LinkageMap`, which is all that saving one needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.genotypes import Genotypes
+from fastmap.network.model import Network
+from fastmap.results.tables import Table, text_column
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HomologProbabilities:
+    """Expected copies of each parental homolog in each offspring, on a grid along the map.
+
+    Attributes
+    ----------
+    group : object (loci,)
+    position_cm : float64 (loci,)
+    individuals, homologs : tuple of str
+        The homologs are the columns of the phase table, or `P1` and `P2` for inbred founders.
+    copies : float32 (loci, individuals, homologs)
+        The probability of carrying the homolog, wherever it cannot be carried twice.
+    """
+
+    group: NDArray[Any]
+    position_cm: NDArray[np.float64]
+    individuals: tuple[str, ...]
+    homologs: tuple[str, ...]
+    copies: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class MapRecord:
+    """The fields of `LinkageMap`, which describes them."""
+
+    markers: Table
+    unplaced: Table
+    groups: Table
+    individuals: Table
+    parent_corrections: Table
+    phase: Table | None
+    network: Network | None
+    genotypes: Genotypes
+    summary: dict[str, Any]
+    homolog_probabilities: HomologProbabilities | None = None
+    imputed: NDArray[np.int8] | None = None
+
+
+def tables_of(result: MapRecord) -> dict[str, Table]:
+    """Every table that `result` has, by name."""
+    tables = {
+        "markers": result.markers,
+        "unplaced": result.unplaced,
+        "groups": result.groups,
+        "individuals": result.individuals,
+        "parent_corrections": result.parent_corrections,
+    }
+    if result.phase is not None:
+        tables["phase"] = result.phase
+    if result.network is not None:
+        first, second, partial_correlation = result.network.edges()
+        names = text_column(result.network.markers)
+        tables["edges"] = {
+            "marker_1": names[first],
+            "marker_2": names[second],
+            "partial_correlation": partial_correlation,
+        }
+    return tables

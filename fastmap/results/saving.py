@@ -1,0 +1,77 @@
+"""Write a result as a folder of tables, with an archive that holds all of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from fastmap.results.archive import write_archive
+from fastmap.results.folder import (
+    Files,
+    check_folder,
+    write_folder,
+)
+from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
+from fastmap.results.tables import text_column, write_columns, write_table
+
+FORMAT_VERSION = 1
+REPORT = "report.html"
+
+ARCHIVE = "result.npz"
+_HOMOLOGS = "homolog_probabilities.csv"
+_IMPUTED = "imputed.csv"
+TABLE_FILES = {
+    "markers": "map.csv",
+    "unplaced": "unplaced.csv",
+    "groups": "groups.csv",
+    "individuals": "individuals.csv",
+    "parent_corrections": "parent_corrections.csv",
+    "phase": "phase.csv",
+    "edges": "edges.csv",
+}
+
+
+def check_destination(folder: str | os.PathLike[str]) -> None:
+    """Raise now, before a long run, any `OutputError` that saving to `folder` can be seen to."""
+    check_folder(Path(folder), [*TABLE_FILES.values(), _HOMOLOGS, _IMPUTED, ARCHIVE, REPORT])
+
+
+def save(
+    result: MapRecord, folder: str | os.PathLike[str], *, extra_files: Files | None = None
+) -> None:
+    """Write `result` and `extra_files` in place of any earlier result in `folder`, all or none."""
+    files: dict[str, Callable[[Path], object]] = {
+        TABLE_FILES[name]: partial(write_table, table=table)
+        for name, table in tables_of(result).items()
+    }
+    if result.homolog_probabilities is not None:
+        files[_HOMOLOGS] = partial(_write_homologs, homologs=result.homolog_probabilities)
+    if result.imputed is not None:
+        files[_IMPUTED] = partial(
+            write_columns,
+            header=["marker", *result.genotypes.individuals],
+            columns=[result.markers["marker"], result.imputed],
+            rows=len(result.imputed),
+        )
+    files[ARCHIVE] = partial(write_archive, result=result)
+    summary = {"format_version": None, **result.summary} | {"format_version": FORMAT_VERSION}
+    write_folder(Path(folder), {**files, **(extra_files or {})}, summary)
+
+
+def _write_homologs(path: Path, homologs: HomologProbabilities) -> None:
+    loci, individuals, count = homologs.copies.shape
+    write_columns(
+        path,
+        ["individual", "group", "position_cm", *homologs.homologs],
+        [
+            np.repeat(text_column(homologs.individuals), loci),
+            np.tile(homologs.group, individuals),
+            np.tile(homologs.position_cm, individuals),
+            homologs.copies.transpose(1, 0, 2).reshape(-1, count),
+        ],
+        loci * individuals,
+    )
