@@ -3,6 +3,7 @@
 Never write it again. A new format version gets a new folder beside it.
 """
 
+import hashlib
 import shutil
 from pathlib import Path
 
@@ -81,3 +82,16 @@ def test_it_can_be_exported_reported_and_replaced(tmp_path):
     assert "Diploid full-sib family" in (tmp_path / "report.html").read_text(encoding="utf-8")
     result.save(tmp_path / "out")
     assert (tmp_path / "out" / "map.csv").read_bytes() == (FOLDER / "map.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("to", "digest"),
+    [
+        ("rqtl", "1e0f551938d5"),
+        ("polyqtlr", "1b647441bb10"),
+        ("polyorigin", "633d71dff204"),
+    ],
+)
+def test_its_calls_export_as_the_first_release_wrote_them(tmp_path, to, digest):
+    files = export_map(load(FOLDER), tmp_path, to=to).files
+    assert hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12] == digest

@@ -1,0 +1,100 @@
+"""A result's stored genotypes, on the scale of its phase table.
+
+The rules here are part of stored format 1. They repeat a little of `fastmap.cross.coding` on
+purpose: how a build codes its input may change, and how an old result reads may not.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.genotypes import MISSING
+from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.results.tables import positions_in, text_column
+
+_HETEROZYGOUS_CODING = 0.25
+"""From this share of 1s, two classes are written 0/1 or 1/2: midway between a DH's and a BC's."""
+_LEAST_LIKELIHOOD = np.float32(1e-12)
+"""Makes a call that fits no class of the cross flat, not 0 / 0."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlacedCalls:
+    """One row for each placed biallelic marker, and one for each allele of the others.
+
+    Attributes
+    ----------
+    map_row : int64 (rows,)
+        The marker's row in the map; rising.
+    allele : object (rows,)
+        The name of the allele counted, or "" for a biallelic marker.
+    calls : int8 (rows, individuals)
+        Dosages, or 0 and 1 in a two-class population; -1 is unknown or not one exact class.
+    likelihoods : float32 (rows, individuals, classes) or None
+    individuals : list of str
+        Those that the map used.
+    """
+
+    map_row: NDArray[np.int64]
+    allele: NDArray[Any]
+    calls: NDArray[np.int8]
+    likelihoods: NDArray[np.float32] | None
+    individuals: list[str]
+
+
+def placed_calls(result: LinkageMap) -> PlacedCalls:
+    genotypes, design = result.genotypes, design_of(result)
+    individuals = result.individuals["individual"][result.individuals["used"]].tolist()
+    columns = positions_in(genotypes.individuals, individuals)
+    alleles = None if design.inbred else genotypes.alleles
+    marker = positions_in(genotypes.markers, result.markers["marker"])
+    map_row, allele_row = _rows(marker, alleles.marker if alleles else np.empty(0, np.int64))
+    marker, of_allele = marker[map_row], allele_row >= 0
+
+    calls = genotypes.dosages[marker][:, columns]
+    class_dosages = np.arange(design.classes)[None]
+    if design.two_class:
+        class_dosages = _two_class_dosages(genotypes.dosages)[marker]
+        is_low, is_high = calls == class_dosages[:, :1], calls == class_dosages[:, 1:]
+        calls = np.where(is_low | is_high, is_high, np.int8(MISSING))
+    if alleles:
+        calls[of_allele] = alleles.dosages[allele_row[of_allele]][:, columns]
+
+    likelihoods = None
+    if (stored := genotypes.likelihoods) is not None:
+        layers = np.minimum(class_dosages, stored.shape[2] - 1)[:, None]
+        likelihoods = stored[marker[:, None, None], columns[:, None], layers] + _LEAST_LIKELIHOOD
+        likelihoods /= likelihoods.max(axis=2, keepdims=True)
+        hard = calls[of_allele, :, None]
+        likelihoods[of_allele] = (hard < 0) | (hard == np.arange(design.classes))
+    return PlacedCalls(
+        map_row=map_row,
+        allele=text_column([*(alleles.names if alleles else ()), ""])[allele_row],
+        calls=calls,
+        likelihoods=likelihoods,
+        individuals=individuals,
+    )
+
+
+def _rows(
+    placed: NDArray[np.int64], marker_of_allele: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Each row's index in `placed`, and its index among the alleles or else -1."""
+    first = np.searchsorted(marker_of_allele, placed)
+    count = np.searchsorted(marker_of_allele, placed, side="right") - first
+    map_row = np.repeat(np.arange(len(placed)), np.maximum(count, 1))
+    rank = np.arange(len(map_row)) - np.searchsorted(map_row, map_row)
+    return map_row, np.where(count[map_row] > 0, first[map_row] + rank, -1)
+
+
+def _two_class_dosages(dosages: NDArray[np.int8]) -> NDArray[np.int64]:
+    """The dosages behind phase 0 and phase 1 at each marker: 0/2, 0/1 or 1/2."""
+    counts = np.stack([np.count_nonzero(dosages == dosage, axis=1) for dosage in range(3)])
+    overall = counts.sum(axis=1)
+    if overall[1] < _HETEROZYGOUS_CODING * overall.sum():
+        return np.tile([0, 2 if overall[2] else 1], (len(dosages), 1))
+    return (counts[2] > counts[0])[:, None] + np.arange(2)
