@@ -180,6 +180,35 @@ def unrefined(result):
     )
 
 
+def one_parent_map():
+    """Diploid full sibs. Only P1 informs LG1, only P2 informs LG2, and both inform LG3."""
+    result, rng = made_map(), np.random.default_rng(1)
+    markers, genotypes, positions = result.markers, result.genotypes, np.linspace(0, 95, 20)
+    for group, own, other in (("LG1", "P1", "P2"), ("LG2", "P2", "P1")):
+        rows = markers["group"] == group
+        allele = rng.integers(0, 2, 20)
+        for homolog, value in {f"{own}_1": allele, f"{own}_2": 1 - allele}.items():
+            result.phase[homolog][rows] = value
+        result.phase[f"{other}_1"][rows] = result.phase[f"{other}_2"][rows] = 0
+        stored = [genotypes.markers.index(name) for name in markers["marker"][rows]]
+        genotypes.dosages[stored] = allele[:, None] ^ gametes(rng, positions, 40, 2)[..., 0]
+    groups = result.groups | {
+        "length_p1_cm": np.array([95, np.nan, 95]),
+        "length_p2_cm": np.array([np.nan, 95, 95]),
+        "parent": text(["P1", "P2", ""]),
+        "weakest_link_cm": np.array([42.5, np.nan, 7.5]),
+        "weakest_link_gap_cm": np.array([5, np.nan, 5]),
+        "weakest_link_lod": np.array([8.25, np.nan, np.nan]),
+    }
+    by_parent = {
+        "position_p1_cm": np.where(markers["group"] == "LG2", np.nan, markers["position_cm"]),
+        "position_p2_cm": np.where(markers["group"] == "LG1", np.nan, markers["position_cm"]),
+    }
+    listed = [dict(zip(groups, row, strict=True)) for row in zip(*groups.values(), strict=True)]
+    summary = result.summary | {"groups": listed}
+    return replace(result, markers=markers | by_parent, groups=groups, summary=summary)
+
+
 def renamed(result, new_names):
     """`result` with the names in `new_names` changed wherever they appear."""
 
