@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from fastmap.assembly.evidence import evidence_of
 from fastmap.assembly.layout import OrderedGroup, list_groups
-from fastmap.comparison.places import as_places
 from fastmap.cross.panel import Panel
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
 from fastmap.multipoint.given_order import refine_given_order
 from fastmap.multipoint.refinement import Refinement, refine
+from fastmap.places import as_places
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
