@@ -143,7 +143,8 @@ class CopulaGraphicalModel(BaseEstimator):
     Parameters
     ----------
     alpha : float or sequence of float, optional
-        The penalty, or several for eBIC to choose from. By default they come from the data.
+        The penalty, or several for eBIC to choose from. By default a path set by the data
+        follows eBIC until it brackets the minimum or meets a limit.
     method : {"npn", "approx", "gibbs"}
         The nonparanormal skeptic, or EM with the approximate or the Gibbs E-step.
     solver : {"glasso", "clime"}
@@ -161,7 +162,7 @@ class CopulaGraphicalModel(BaseEstimator):
     alpha_ : float
         The chosen penalty.
     network_ : Network
-        The same fit with the variables' names, its edges and the path.
+        The same fit with the variables' names, its edges, the path and why that ended.
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from fastmap.errors import SettingsError
 from fastmap.network import selection
 from fastmap.network.correlation import skeptic
 from fastmap.network.glasso import Glasso
-from fastmap.network.model import Network
+from fastmap.network.model import Network, PathPoint
+from fastmap.network.search import search
+from fastmap.network.selection import Ladder
 from fastmap.network.solution import PrecisionFit, Reals, made_definite, trace_of_product
 from fastmap.runtime import Runtime, single_threaded_blas
 
@@ -56,9 +58,10 @@ def fit_network(
         The nonparanormal skeptic, or EM with the approximate or the Gibbs E-step.
     solver : {"glasso", "clime"}
     penalties : sequence of float, optional
-        By default the path runs from the data's correlations down to their noise level.
+        By default the path follows eBIC until it brackets the minimum or meets a limit.
     pick : int, optional
-        An index into the path, which runs from the highest penalty down. Overrides eBIC.
+        An index into `penalties`, or else into the four default rungs, from the highest down.
+        Overrides eBIC.
     gamma : float
         eBIC's weight on the number of markers, from 0 (BIC) to 1.
     seed : int
@@ -73,32 +76,27 @@ def fit_network(
     penalties = selection.checked_selection(penalties, pick, gamma)
     runtime = runtime or Runtime()
     size = effective_size or dosages.shape[1]
-    noise = selection.noise_level(len(dosages), size)
     maximiser = _Maximiser(solver, len(dosages), size, runtime)
-    steps: Iterator[tuple[PrecisionFit, Reals]]
+    model: _Skeptic | _ExpectationMaximisation
+
+    def fit(penalty: float) -> tuple[csr_array, PathPoint]:
+        fitted = model.fit(penalty)
+        return selection.scored(fitted, model.correlation, size, gamma)
+
     with single_threaded_blas:
         if method == "npn":
-            correlation = skeptic(dosages)
-            penalties = penalties or maximiser.default_penalties(correlation, noise)
-            steps = ((fit, correlation) for fit in maximiser.path(correlation, penalties))
+            model = _Skeptic(dosages, maximiser, penalties)
         else:
-            em = _ExpectationMaximisation(dosages, method, maximiser, seed, runtime)
-            penalties = penalties or em.default_penalties(noise)
-            steps = em.path(penalties)
-        precisions, path = [], []
-        for fit, fitted in steps:
-            precision, point = selection.scored(fit, fitted, size, gamma)
-            precisions.append(precision)
-            path.append(point)
-            runtime.report(len(path), len(penalties))
-    chosen = selection.select(path, pick)
+            model = _ExpectationMaximisation(dosages, method, maximiser, penalties, seed, runtime)
+        outcome = search(fit, model.penalties, pick=pick, work=maximiser.work, runtime=runtime)
     return Network(
         markers=tuple(markers),
-        precision=precisions[chosen],
-        penalty=path[chosen].penalty,
-        path=tuple(path),
+        precision=outcome.precision,
+        penalty=outcome.penalty,
+        path=outcome.path,
         method=method,
         solver=solver,
+        path_end=outcome.end,
     )
 
 
@@ -106,36 +104,59 @@ class _Maximiser:
     """Either solver, as a source of positive definite precision matrices for a correlation."""
 
     def __init__(self, solver: str, markers: int, size: float, runtime: Runtime) -> None:
+        self._size = size
         self._clime = None
         self._glasso = Glasso(tolerance=TOLERANCE, max_iterations=MAX_ITERATIONS, runtime=runtime)
         # Cai et al.'s remedy for a singular matrix: with two equal markers and no ridge, no
         # penalty below one half is feasible.
         self._ridge = math.sqrt(math.log(max(markers, 2)) / size)
+        # CLIME's simplex passes every higher penalty on its way, so skipping one saves no work.
+        self.work = None if solver == "clime" else self._glasso.work
         if solver == "clime":
             from fastmap.network.clime import Clime
 
             self._clime = Clime(tolerance=TOLERANCE, ridge=self._ridge, runtime=runtime)
 
-    def default_penalties(self, correlation: Reals, noise: float) -> list[float]:
-        thresholds = selection.default_penalties(correlation, noise)
+    def ladder(self, correlation: Reals, shrinkage: float = 1) -> Ladder:
+        ladder = selection.default_ladder(correlation, len(correlation), self._size, shrinkage)
         if self._clime is None:
-            return thresholds
+            return ladder
         # The penalty at which CLIME links a lone pair with that correlation.
-        return [threshold / (1 + self._ridge + threshold) for threshold in thresholds]
+        return ladder.converted(lambda threshold: threshold / (1 + self._ridge + threshold))
 
-    def path(self, correlation: Reals, penalties: Sequence[float]) -> list[PrecisionFit]:
+    def prepared(
+        self, correlation: Reals, penalties: Sequence[float]
+    ) -> Callable[[float], PrecisionFit]:
+        """The fit by penalty. Glasso solves on demand; CLIME, all falling `penalties` at once."""
         if self._clime is None:
-            return self._glasso.path(correlation, penalties)
+            self._glasso.load(correlation[None])
+            return lambda penalty: self._glasso.solve(penalty)[0]
         if penalties[0] >= 1:
             raise SettingsError(f"CLIME's penalties must be below 1, not {penalties[0]:g}")
-        fits = self._clime.path(correlation, penalties)
-        return [replace(fit, precision=_as_model(fit.precision, correlation)) for fit in fits]
+        fits = dict(zip(penalties, self._clime.path(correlation, penalties), strict=True))
+        return lambda penalty: _as_model(fits[penalty], correlation)
+
+    def fit(self, correlation: Reals, penalty: float) -> PrecisionFit:
+        return self.prepared(correlation, [penalty])(penalty)
 
 
-def _as_model(precision: csr_array, correlation: Reals) -> csr_array:
+def _as_model(fit: PrecisionFit, correlation: Reals) -> PrecisionFit:
     """CLIME's estimate made positive definite, at the scale with the highest likelihood."""
-    definite = made_definite(precision)
-    return definite * (len(correlation) / trace_of_product(definite, correlation))
+    definite = made_definite(fit.precision)
+    scale = len(correlation) / trace_of_product(definite, correlation)
+    return replace(fit, precision=definite * scale)
+
+
+class _Skeptic:
+    """One correlation matrix for all penalties."""
+
+    def __init__(
+        self, dosages: NDArray[np.integer], maximiser: _Maximiser, penalties: list[float] | None
+    ) -> None:
+        self.correlation = skeptic(dosages)
+        self.penalties = penalties or maximiser.ladder(self.correlation)
+        rungs = self.penalties.rungs if isinstance(self.penalties, Ladder) else self.penalties
+        self.fit = maximiser.prepared(self.correlation, rungs)
 
 
 class _ExpectationMaximisation:
@@ -146,6 +167,7 @@ class _ExpectationMaximisation:
         dosages: NDArray[np.integer],
         method: str,
         maximiser: _Maximiser,
+        penalties: list[float] | None,
         seed: int,
         runtime: Runtime,
     ) -> None:
@@ -153,30 +175,28 @@ class _ExpectationMaximisation:
 
         self._latent = LatentValues(dosages, seed=seed, runtime=runtime)
         self._method, self._maximiser = method, maximiser
-        self._correlation = self._latent.correlation_of_means()
-
-    def default_penalties(self, noise: float) -> list[float]:
+        self.correlation = self._latent.correlation_of_means()
         # Calls tell only part of each latent value, which shrinks chance correlations too.
-        shrunk = noise * max(self._latent.explained_share(), 0.5)
-        return self._maximiser.default_penalties(self._correlation, shrunk)
+        self.penalties = penalties or maximiser.ladder(
+            self.correlation, max(self._latent.explained_share(), 0.5)
+        )
 
-    def path(self, penalties: Sequence[float]) -> Iterator[tuple[PrecisionFit, Reals]]:
-        """Each fit counts EM rounds, and its residual is the last round's drift.
+    def fit(self, penalty: float) -> PrecisionFit:
+        """The fit counts EM rounds, and its residual is the last round's drift.
 
         That is the mean relative change of the conditional variances, in which the sampler's
         noise cancels.
         """
-        for penalty in penalties:
-            (fit,) = self._maximiser.path(self._correlation, [penalty])
-            rounds, change = 0, math.inf
-            while rounds < _EM_ROUNDS and change > _EM_TOLERANCE:
-                before = made_definite(fit.precision)
-                if self._method == "gibbs":
-                    self._correlation = self._latent.gibbs(before, draws=_GIBBS_DRAWS)
-                else:
-                    self._correlation = self._latent.approximate(before, sweeps=_APPROXIMATE_SWEEPS)
-                (fit,) = self._maximiser.path(self._correlation, [penalty])
-                change = abs(float(np.log(fit.precision.diagonal() / before.diagonal()).mean()))
-                rounds += 1
-            converged = fit.converged and change <= _EM_TOLERANCE
-            yield PrecisionFit(penalty, fit.precision, rounds, change, converged), self._correlation
+        fit = self._maximiser.fit(self.correlation, penalty)
+        rounds, change = 0, math.inf
+        while rounds < _EM_ROUNDS and change > _EM_TOLERANCE:
+            before = made_definite(fit.precision)
+            if self._method == "gibbs":
+                self.correlation = self._latent.gibbs(before, draws=_GIBBS_DRAWS)
+            else:
+                self.correlation = self._latent.approximate(before, sweeps=_APPROXIMATE_SWEEPS)
+            fit = self._maximiser.fit(self.correlation, penalty)
+            change = abs(float(np.log(fit.precision.diagonal() / before.diagonal()).mean()))
+            rounds += 1
+        converged = fit.converged and change <= _EM_TOLERANCE
+        return PrecisionFit(penalty, fit.precision, rounds, change, converged)

@@ -14,7 +14,8 @@ from fastmap.network import selection
 from fastmap.network.correlation import skeptic
 from fastmap.network.fit import MAX_ITERATIONS, TOLERANCE
 from fastmap.network.glasso import Glasso, strongest
-from fastmap.network.model import Network
+from fastmap.network.model import Network, PathPoint
+from fastmap.network.search import search
 from fastmap.network.solution import PrecisionFit, count_edges, made_definite
 from fastmap.runtime import Runtime, single_threaded_blas
 
@@ -43,37 +44,39 @@ def fit_fused_network(
     penalties = selection.checked_selection(penalties, pick, gamma)
     sets, loci, individuals = datasets.shape
     size = effective_size or individuals
+    runtime = runtime or Runtime()
     solver = Glasso(
-        tolerance=TOLERANCE,
-        max_iterations=MAX_ITERATIONS,
-        runtime=runtime or Runtime(),
-        fusion=_FUSION,
+        tolerance=TOLERANCE, max_iterations=MAX_ITERATIONS, runtime=runtime, fusion=_FUSION
     )
     correlations = np.empty((sets, loci, loci), np.float32)
+
+    def fit(penalty: float) -> tuple[csr_array, PathPoint]:
+        fits = solver.solve(penalty)
+        points = [
+            selection.scored(each, correlation, size, gamma)[1]
+            for each, correlation in zip(fits, correlations, strict=True)
+        ]
+        combined = _combined(fits)
+        ebic = fmean(point.ebic for point in points)
+        return combined, replace(points[0], ebic=ebic, edges=count_edges(combined))
+
     with single_threaded_blas:
         for correlation, dosages in zip(correlations, datasets, strict=True):
             correlation[:] = skeptic(dosages)
-        if penalties is None:
-            noise = selection.noise_level(sets * loci, size)
-            penalties = selection.default_penalties(strongest(correlations), noise)
-        precisions, path = [], []
-        for fits in solver.fused_path(correlations, penalties):
-            points = [
-                selection.scored(fit, correlation, size, gamma)[1]
-                for fit, correlation in zip(fits, correlations, strict=True)
-            ]
-            precisions.append(_combined(fits))
-            ebic = fmean(point.ebic for point in points)
-            path.append(replace(points[0], ebic=ebic, edges=count_edges(precisions[-1])))
-        chosen = selection.select(path, pick)
-        precision = made_definite(precisions[chosen])
+        candidates = penalties or selection.default_ladder(
+            strongest(correlations), sets * loci, size
+        )
+        solver.load(correlations)
+        outcome = search(fit, candidates, pick=pick, work=solver.work, runtime=runtime)
+        precision = made_definite(outcome.precision)
     return Network(
         markers=tuple(markers),
         precision=precision,
-        penalty=path[chosen].penalty,
-        path=tuple(path),
+        penalty=outcome.penalty,
+        path=outcome.path,
         method="npn",
         solver="fused",
+        path_end=outcome.end,
     )
 
 

@@ -22,6 +22,8 @@ _FIRST_CAPACITY = 64
 _WORK_A_CALL = 2**22
 # Below this many entries in all blocks, starting threads costs more than it saves.
 _THREADED_ENTRIES = 20_000
+# Besides its block's entries, a column's own lasso and its scoring cost about this many more.
+_ENTRIES_A_COLUMN = 300
 
 
 def strongest(covariances: Reals) -> Reals:
@@ -65,10 +67,15 @@ class Glasso:
         self, covariances: Reals, penalties: Sequence[float]
     ) -> list[list[PrecisionFit]]:
         """For each penalty, one fit for each matrix of the stack."""
-        self._load(covariances)
-        return [self._solve(penalty) for penalty in penalties]
+        self.load(covariances)
+        return [self.solve(penalty) for penalty in penalties]
 
-    def _load(self, covariances: Reals) -> None:
+    def work(self, penalty: float) -> float:
+        """What a sweep at this penalty would cost on the loaded S, in matrix entries."""
+        sizes = np.diff(self._cuts(penalty))
+        return float(sizes @ (sizes + _ENTRIES_A_COLUMN))
+
+    def load(self, covariances: Reals) -> None:
         """Take a new S. The last solution, if any, moves to the new order as the start."""
         sets, size, _ = covariances.shape
         dtype = covariances.dtype
@@ -96,9 +103,12 @@ class Glasso:
             kernels.permute(covariances[k], order, self._sample[k])
             np.fill_diagonal(self._fitted[k], variances[k])
 
-    def _solve(self, penalty: float) -> list[PrecisionFit]:
-        size = len(self._order)
-        cuts = [0, *(np.flatnonzero(self._links[1:] <= penalty) + 1).tolist(), size]
+    def _cuts(self, penalty: float) -> list[int]:
+        return [0, *(np.flatnonzero(self._links[1:] <= penalty) + 1).tolist(), len(self._order)]
+
+    def solve(self, penalty: float) -> list[PrecisionFit]:
+        """One fit for each loaded matrix, started from the last solution."""
+        cuts = self._cuts(penalty)
         self._keep_neighbours_within(cuts)
         for sample, fitted in zip(self._sample, self._fitted, strict=True):
             for low, high in pairwise(cuts):

@@ -31,7 +31,11 @@ class PathPoint:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Network:
-    """Conditional dependence between `markers`, which name the rows of `precision`."""
+    """Conditional dependence between `markers`, which name the rows of `precision`.
+
+    `path` runs from the highest penalty down. `path_end` says why it goes no further: eBIC's
+    minimum was bracketed, a limit was met, or the penalties or the pick were given.
+    """
 
     markers: tuple[str, ...]
     precision: csr_array
@@ -39,6 +43,7 @@ class Network:
     path: tuple[PathPoint, ...]
     method: str
     solver: str
+    path_end: str = ""
 
     def edges(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
         """Each edge once: the lower index, the higher index and the partial correlation."""

@@ -1,10 +1,10 @@
-"""Which penalties to try, and which fit to keep."""
+"""Which penalties may be tried, and how a fit is scored."""
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from statistics import NormalDist
 
@@ -22,27 +22,47 @@ from fastmap.network.solution import (
     trace_of_product,
 )
 
-_log = logging.getLogger(__name__)
-
+# Rungs of the ladder. Fitting them all is the most work that a default path may do.
 PATH_LENGTH = 4
-# At the path's lower end, chance alone gives this share of the markers a false candidate edge.
+# False candidate edges a marker at the noise level: few enough to leave chromosomes apart.
 _FALSE_LINKS = 0.1
-# At its upper end, at most this share of the linked markers has no edge.
+# The same at the chance limit. Above one edge a node, a random graph has a giant component.
+_MOST_FALSE_LINKS = 1.0
+# The share of linked markers without an edge at the sparsity limit: these cannot be grouped.
 _LEFT_ALONE = 0.05
 
 
-def noise_level(markers: int, size: float) -> float:
-    """The correlation that an unlinked marker is unlikely to reach with any of the others."""
-    normal = -NormalDist().inv_cdf(_FALSE_LINKS / 2 / max(markers, 10))
+@dataclass(frozen=True)
+class Ladder:
+    """The penalties open to a default path.
+
+    `rungs` fall to the noise level, and are what `pick` counts. The first is the sparsity limit.
+    `below` is the chance limit, or None where so few individuals leave no room under the rungs.
+    """
+
+    rungs: tuple[float, ...]
+    below: float | None
+
+    def converted(self, convert: Callable[[float], float]) -> Ladder:
+        below = None if self.below is None else convert(self.below)
+        return Ladder(tuple(map(convert, self.rungs)), below)
+
+
+def noise_level(markers: int, size: float, false_links: float = _FALSE_LINKS) -> float:
+    """The correlation that an unlinked marker reaches with `false_links` others, on average."""
+    normal = -NormalDist().inv_cdf(false_links / 2 / max(markers, 10))
     return min(2 * math.sin(math.pi / 6 * math.tanh(normal / math.sqrt(max(size - 3, 1)))), 0.85)
 
 
-def default_penalties(correlation: Reals, lowest: float) -> list[float]:
-    """A falling, log-spaced path to `lowest`, from where nearly every marker still has an edge.
+def default_ladder(correlation: Reals, markers: int, size: float, shrinkage: float = 1) -> Ladder:
+    """Log-spaced rungs down to the noise level, from where nearly every marker still has an edge.
 
-    It starts no higher than halfway to a typical marker's best correlation. Above that the
-    penalty shrinks the fit so much that eBIC prefers a network with hardly any edges.
+    They start no higher than halfway to a typical marker's best correlation. Above that the
+    penalty shrinks the fit so much that eBIC prefers a network with hardly any edges. `shrinkage`
+    is the factor by which the estimate of `correlation` shrinks chance correlations.
     """
+    lowest = shrinkage * noise_level(markers, size)
+    below = shrinkage * noise_level(markers, size, _MOST_FALSE_LINKS)
     best = np.empty(len(correlation))
     for start in range(0, len(best), 64):
         rows = np.abs(correlation[start : start + 64])
@@ -53,7 +73,8 @@ def default_penalties(correlation: Reals, lowest: float) -> list[float]:
     if len(linked):
         halfway = math.sqrt(lowest * np.median(linked))
         highest = max(highest, min(halfway, float(np.quantile(linked, _LEFT_ALONE))))
-    return np.geomspace(highest, lowest, PATH_LENGTH).tolist()
+    rungs = np.geomspace(highest, lowest, PATH_LENGTH).tolist()
+    return Ladder(tuple(rungs), below if below < lowest else None)
 
 
 def checked_penalties(penalties: Sequence[float]) -> list[float]:
@@ -106,10 +127,3 @@ def scored(
     cost = math.log(size) + 4 * gamma * math.log(len(correlation))
     ebic = float(size * (trace_of_product(precision, correlation) - log_det) + cost * edges)
     return precision, PathPoint(fit.penalty, ebic, edges, fit.iterations, fit.residual, converged)
-
-
-def select(path: Sequence[PathPoint], pick: int | None) -> int:
-    index = int(np.argmin([point.ebic for point in path])) if pick is None else pick
-    if not path[index].converged:
-        _log.warning("the network had not fully converged at penalty %.3g", path[index].penalty)
-    return index

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fastmap.errors import SettingsError
+from fastmap.network import search
 from fastmap.network.correlation import skeptic
 from fastmap.network.fit import METHODS, SOLVERS, fit_network
 from fastmap.network.fused import fit_fused_network
@@ -63,6 +64,36 @@ def test_the_selected_network_connects_each_chromosome(f2, method, solver):
     assert (threaded.precision != network.precision).nnz == 0
 
 
+@every_fit
+def test_the_path_goes_below_the_rungs_where_skipped_ones_pay_for_it(f2, method, solver):
+    network, picked = (fit(f2, method=method, solver=solver, pick=pick) for pick in (None, -1))
+    penalties = [point.penalty for point in network.path]
+    assert penalties[:2] == [point.penalty for point in picked.path[2:]]
+    assert network.penalty == penalties[-1]
+    expected = (3, search.CHANCE_LIMIT) if solver == "glasso" else (2, search.WORK_LIMIT)
+    assert (len(penalties), network.path_end) == expected
+
+
+def test_many_short_chromosomes_meet_the_work_limit():
+    rng = np.random.default_rng(0)
+    network = fit(np.concatenate([gametes(rng) for _ in range(8)]))
+    assert (len(network.path), network.path_end) == (2, search.WORK_LIMIT)
+
+
+def test_few_individuals_meet_the_sparsity_limit(f2):
+    network = fit(f2[:, :40])
+    assert network.path_end == search.SPARSITY_LIMIT
+    assert network.penalty == fit(f2[:, :40], pick=0).penalty
+
+
+def test_a_minimum_inside_is_bracketed():
+    correlation = 0.5 ** np.abs(np.subtract.outer(range(60), range(60)))
+    latent = np.random.default_rng(0).multivariate_normal(np.zeros(60), correlation, 300)
+    network = fit(np.digitize(latent.T, [-0.7, 0, 0.7]))
+    assert network.path_end == search.BRACKETED
+    assert network.path[0].penalty > network.penalty > network.path[-1].penalty
+
+
 def test_the_seed_drives_the_sampler(f2):
     paths = [fit(f2[:20], method="gibbs", seed=seed).path for seed in (0, 0, 1)]
     assert paths[0] == paths[1] != paths[2]
@@ -99,7 +130,7 @@ def test_an_indefinite_fit_is_repaired_and_flagged():
     assert (point.edges, point.converged) == (1, False)
 
 
-def test_the_path_ends_at_the_noise_level():
+def test_the_rungs_end_at_the_noise_level():
     noise = np.random.default_rng(0).integers(0, 3, (400, 200), dtype=np.int8)
     whole, halved = fit(noise), fit(noise, effective_size=100)
     assert 0 < whole.path[-1].edges < 40
@@ -152,7 +183,12 @@ def test_fused_network_over_four_allele_loci():
     passed = np.array([parent[loci, gametes(rng)] for parent in founders])
     datasets = np.array([(passed == allele).sum(axis=0) for allele in range(4)], np.int8)
     assert (datasets.max(axis=2) == 0).any()
-    check_chromosomes(fit_fused_network(datasets, markers=[f"m{j}" for j in loci.ravel()]))
+    names = [f"m{j}" for j in loci.ravel()]
+    network = fit_fused_network(datasets, markers=names)
+    check_chromosomes(network)
+    picked = fit_fused_network(datasets, markers=names, pick=-1)
+    assert (network.path_end, picked.path_end) == (search.CHANCE_LIMIT, search.PICK_GIVEN)
+    assert network.penalty < picked.penalty
 
 
 def test_conversions_hold_the_same_edges(f2):
