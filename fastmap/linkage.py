@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -18,22 +19,24 @@ from numpy.typing import NDArray
 Doubles = NDArray[np.float64]
 
 SHORTEST_CHROMOSOME_CM = 50.0  # every bivalent has a chiasma
-LINKED = math.log(3)
-"""The log odds above which pieces are joined: a false join does more harm than a missed one."""
-SETTLED = math.log(19)
-"""Log odds within this of even, a probability between 5% and 95%, are a doubt."""
+NARROW_GAP_CM = 8.0  # linkage across less is certain in the smallest cross that is mapped
+SETTLED = math.log(9)
+"""Log odds within this of even, a probability between 10% and 90%, are a doubt."""
 
 _SELECTION_SPREAD = 0.2  # standard deviation of the correlation between co-selected loci
 _PRIOR_PAIRS = 250.0  # the null is its prior's until it rests on about this many independent pairs
 _PRIOR_SELECTED = 0.002  # share of the pairs: about one co-selected pair of regions in a genome
+_PRIOR_IF_DISTORTED = 0.02  # the same among pairs of distorted loci
 _TAIL = 9.0  # chi-square beyond which a pair says more of selection than of inflation
 _WIDE_GAP_CM = 20.0
-_GAP_SCALE_CM = 30.0  # wide gaps fall off exponentially over this distance
+_GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
-_PRIOR_GAPS = 0.3  # expected in a genome that shows no sign of any
-_LENGTH_SPREAD = 0.4  # standard deviation of the log length of a species' chromosomes
+_PRIOR_FRAGMENTS = (0.5, 5.0)  # so many among so many groups, before any are counted
+_PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
+_LENGTH_SPREAD = 0.5  # standard deviation of the log length of a species' chromosomes
+_LOOSE_AT_EVEN_ODDS = 3  # markers
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
-_MARKER_ODDS = 0.1  # that a marker which the network left out belongs on the map
+_MARKER_ODDS = (0.1, 0.3)  # that a loose marker belongs on the map, among many loose and few
 
 
 def lod(log_ratio: float) -> float:
@@ -42,7 +45,7 @@ def lod(log_ratio: float) -> float:
 
 def chi_square(correlation: NDArray[np.floating], size: float) -> Doubles:
     """Twice the log likelihood ratio of a correlation among `size` individuals."""
-    return -size * np.log1p(-np.minimum(np.square(correlation, dtype=np.float64), 1 - 1e-6))
+    return -(size - 2) * np.log1p(-np.minimum(np.square(correlation, dtype=np.float64), 1 - 1e-6))
 
 
 @dataclass(frozen=True)
@@ -50,26 +53,45 @@ class Null:
     """How unlinked loci associate in this cross of `size` individuals.
 
     Their z scores have variance `inflation`, which structure raises above 1. A share `selected`
-    also have a true correlation, from selection on both.
+    also have a true correlation, from selection on both or from a mixture of families. Either
+    distorts segregation too, so pairs of distorted loci have a share of their own.
     """
 
     size: float
     inflation: float = 1.0
     selected: float = _PRIOR_SELECTED
+    selected_if_distorted: float = _PRIOR_IF_DISTORTED
 
     @classmethod
-    def fit(cls, correlation: NDArray[np.floating], size: float, independent: float) -> Null:
-        """From correlations between plainly distinct groups, worth `independent` pairs."""
+    def fit(
+        cls,
+        correlation: NDArray[np.floating],
+        distorted: NDArray[np.bool_],
+        size: float,
+        independent: float,
+    ) -> Null:
+        """From correlations between plainly distinct groups, worth `independent` pairs.
+
+        `distorted` marks those of two distorted loci.
+        """
         if correlation.size == 0:
             return cls(size)
-        squares, trust = chi_square(correlation, size), independent / (independent + _PRIOR_PAIRS)
-        inflation = 1 + trust * max(float(np.minimum(squares, _TAIL).mean()) - 1, 0)
-        null, large = cls(size, inflation), squares[squares > _TAIL / 2]
-        for _ in range(4):
-            chance, selection = null._log_densities(large)
-            seen = float(np.exp(selection - np.logaddexp(chance, selection)).sum()) / squares.size
-            null = cls(size, inflation, trust * seen + (1 - trust) * _PRIOR_SELECTED)
-        return null
+        squares = chi_square(correlation, size)
+        # A mean chi-square has variance 2 / pairs, and only an excess beyond that counts.
+        excess = float(np.minimum(squares, _TAIL).mean()) - 1 - math.sqrt(2 / independent)
+        inflation = 1 + independent / (independent + _PRIOR_PAIRS) * max(excess, 0)
+        weight, shares = independent / squares.size, []
+        for own, prior in ((~distorted, _PRIOR_SELECTED), (distorted, _PRIOR_IF_DISTORTED)):
+            share, telling = prior, squares[own & (squares > _TAIL / 2)]
+            for _ in range(5):
+                chance, selection = cls(size, inflation, share)._log_densities(telling)
+                found = weight * np.exp(selection - np.logaddexp(chance, selection)).sum()
+                share = float((found + 0.5) / (weight * own.sum() + 0.5 / prior))
+            shares.append(share)
+        return cls(size, inflation, *shares)
+
+    def of_distorted(self) -> Null:
+        return replace(self, selected=max(self.selected, self.selected_if_distorted))
 
     @property
     def _variances(self) -> tuple[float, float]:
@@ -98,52 +120,90 @@ class Null:
 
     def _quantile(self, risk: float, variance: float) -> float:
         square = NormalDist().inv_cdf(min(risk, 1) / 2) ** 2 * variance
-        return math.sqrt(-math.expm1(-square / self.size))
+        return math.sqrt(-math.expm1(-square / (self.size - 2)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinkageTest:
-    """The null, and a prior of chromosome lengths and gaps that is learned from the map so far."""
+    """The null, and a prior of chromosome lengths and gaps that is learned from the map so far.
+
+    `lengths_cm` are the groups', rising, and `gaps_cm` those between their markers, if not narrow.
+    """
 
     null: Null
-    groups: int
-    typical_cm: float
-    fragment_share: float
-    gaps_per_cm: float
+    lengths_cm: Doubles
+    gaps_cm: Doubles
+    loose_loci: int
     hint: int | None
 
     @classmethod
-    def of(cls, null: Null, positions: Sequence[Doubles], hint: int | None) -> LinkageTest:
-        """`positions` are each group's."""
+    def of(
+        cls, null: Null, positions: Sequence[Doubles], loose_loci: int, hint: int | None
+    ) -> LinkageTest:
+        """`positions` are each group's, `loose_loci` are on none, and `hint` is `--groups`."""
+        gaps = np.concatenate([np.diff(np.sort(position)) for position in positions])
         lengths = np.sort([np.ptp(position) for position in positions])
-        middle = lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)]
-        typical = max(float(middle), SHORTEST_CHROMOSOME_CM)
-        # A piece far shorter than the rest ends at a gap too wide to see across.
-        fragments = int(np.count_nonzero(lengths < typical / 2))
-        wide = sum(np.count_nonzero(np.diff(np.sort(x)) > _WIDE_GAP_CM) for x in positions)
-        gaps = _PRIOR_GAPS + fragments + wide * math.exp(_WIDE_GAP_CM / _GAP_SCALE_CM)
-        share = (fragments + 0.5) / (len(lengths) + 5)
-        return cls(null, len(lengths), typical, share, gaps / max(lengths.sum(), typical), hint)
+        return cls(null, lengths, gaps[gaps > NARROW_GAP_CM], loose_loci, hint)
 
-    def _log_density(self, length_cm: float) -> float:
-        """Of a group's length: log-normal if it is a chromosome, exponential if a fragment."""
+    @property
+    def groups(self) -> int:
+        return len(self.lengths_cm)
+
+    @cached_property
+    def typical_cm(self) -> float:
+        """The length of the group in which the middle centimorgan lies."""
+        reached = self.lengths_cm.cumsum()
+        middle = self.lengths_cm[np.searchsorted(reached, reached[-1] / 2)]
+        return max(float(middle), SHORTEST_CHROMOSOME_CM)
+
+    @cached_property
+    def _fragments(self) -> int:
+        return int(np.count_nonzero(self.lengths_cm < self.typical_cm / 2))
+
+    def _length_log_density(self, length_cm: float, fragment_share: float) -> float:
+        """Log-normal for a chromosome, and exponential for a fragment."""
         length, scale = max(length_cm, 1.0), self.typical_cm / 2
         z = math.log(length / self.typical_cm) / _LENGTH_SPREAD
         whole = NormalDist().pdf(z) / (_LENGTH_SPREAD * length)
         fragment = math.exp(-length / scale) / scale
-        return math.log((1 - self.fragment_share) * whole + self.fragment_share * fragment + 1e-300)
+        return math.log((1 - fragment_share) * whole + fragment_share * fragment + 1e-300)
 
-    def join(self, log_ratio: float, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:
+    def _gaps_per_cm(self, gap_cm: float) -> float:
+        """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
+        excess = self.gaps_cm[self.gaps_cm > _WIDE_GAP_CM] - _WIDE_GAP_CM
+        unseen = self._fragments + _PRIOR_GAPS
+        scale = (excess.sum() + (unseen + 1) * _GAP_SCALE_CM) / (len(excess) + unseen + 1)
+        tail = math.exp(-max(gap_cm - _WIDE_GAP_CM, 0) / scale) * _GAP_RESOLUTION_CM / scale
+        ordinary = np.count_nonzero((self.gaps_cm > gap_cm) & (self.gaps_cm <= _WIDE_GAP_CM))
+        genome = max(self.lengths_cm.sum(), self.typical_cm)
+        return float(((len(excess) + unseen) * tail + ordinary) / genome)
+
+    def join(
+        self,
+        evidence: float,
+        gap_cm: float,
+        sides_cm: Sequence[float],
+        apart: int,
+        *,
+        distorted: bool = False,
+    ) -> float:
         """The log odds that two pieces are one chromosome. Unjoined, there are `apart` groups."""
-        evidence = float(self.null.discount(log_ratio))
-        prior = self._log_density(sum(sides_cm) + gap_cm) - sum(map(self._log_density, sides_cm))
-        prior += math.log(self.gaps_per_cm * _GAP_RESOLUTION_CM / _GAP_SCALE_CM / (2 * apart))
-        prior -= gap_cm / _GAP_SCALE_CM
+        # A fragment under test is no sign that fragments stand alone.
+        own = sum(side < self.typical_cm / 2 for side in sides_cm) if apart <= self.groups else 0
+        share = (max(self._fragments - own, 0) + _PRIOR_FRAGMENTS[0]) / (
+            self.groups + _PRIOR_FRAGMENTS[1]
+        )
+        prior = self._length_log_density(sum(sides_cm) + gap_cm, share)
+        prior -= sum(self._length_log_density(side, share) for side in sides_cm)
+        prior += math.log(self._gaps_per_cm(gap_cm) / (2 * apart))
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
-        # However likely a join is beforehand, it is no likelier than the other ends' without data.
-        return evidence + min(prior, -math.log(2 * apart))
+        # Pieces that say nothing of each other are not joined for their lengths alone.
+        null = self.null.of_distorted() if distorted else self.null
+        return float(null.discount(evidence)) + min(prior, -1)
 
     def holds(self, support: Doubles) -> NDArray[np.bool_]:
         """Whether markers are linked, given each one's log Bayes factor for its best group."""
-        return self.null.discount(support - math.log(self.groups)) + math.log(_MARKER_ODDS) > LINKED
+        # The more markers are loose, the more of them are junk.
+        odds = np.clip(_LOOSE_AT_EVEN_ODDS / (self.loose_loci + 1), *_MARKER_ODDS)
+        return self.null.discount(support - math.log(self.groups)) + math.log(odds) > 0

@@ -34,10 +34,11 @@ def evidence_of(
 
     doubtful = []
     for group in listed:
-        if (log_odds := fit.groups[group.index].weakest_link.log_odds) < SETTLED:
+        link = fit.groups[group.index].weakest_link
+        if link.log_odds < SETTLED or link.lod < (fit.chance_lod or 0):
             start, gap, lod = weakest_link_columns(group, fit.groups[group.index]).values()
             where = {"group": group.name, "position_cm": start, "gap_cm": gap}
-            doubtful.append(where | {"lod": lod, "probability": _probability(log_odds)})
+            doubtful.append(where | {"lod": lod, "probability": _probability(link.log_odds)})
     not_made = [
         {
             "groups": [by_index[index].name for index in join.groups],

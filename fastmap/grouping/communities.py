@@ -17,12 +17,19 @@ Indices = NDArray[np.int64]
 
 _NEIGHBOURS = 4
 _RISK = 0.002  # that a group is joined to one that it is not linked to
+_NEGLIGIBLE_RISK = 1e-6
 _HINTED_RISK = 0.05  # the same, while there are more groups than were asked for
 _NULL_ROWS = 300
 
 
-def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None) -> Indices:
-    """A group label for each of the network's `loci`; a locus linked to none is alone in one."""
+def find_groups(
+    panel: Panel, loci: Indices, network: Network, hint: int | None, *, by_ends: bool
+) -> Indices:
+    """A group label for each of the network's `loci`; a locus linked to none is alone in one.
+
+    With `by_ends`, the multipoint fit will compare the groups' ends. It tells a gap from selection
+    better than a correlation can, so any join that selection could explain is left to it.
+    """
     size, tests = panel.effective_size, independent_loci(len(loci))
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
@@ -34,12 +41,18 @@ def find_groups(panel: Panel, loci: Indices, network: Network, hint: int | None)
 
     # The null is that of the groups that independence alone would give.
     sizes = np.array([len(members) for members in pieces])
-    label = _joined(link, sizes, Null(size), None)
+    label = _joined(link, sizes, Null(size), None, by_ends=False)
     rows = np.arange(0, len(stacked), -(-len(stacked) // _NULL_ROWS))
     owner = np.repeat(label, np.diff(starts))[rows]
     distinct = (stacked[rows] @ stacked[rows].T)[owner[:, None] < owner]
     independent = (panel.cross.contrasts * len(np.unique(label[sizes > 1]))) ** 2
-    label = _joined(link, sizes, Null.fit(distinct, size, independent), hint)
+    label = _joined(
+        link,
+        sizes,
+        Null.fit(distinct, np.zeros(len(distinct), bool), size, independent),
+        hint,
+        by_ends=by_ends,
+    )
     by_locus = np.empty(len(loci), np.int64)
     for members, group in zip(pieces, label, strict=True):
         by_locus[members] = group
@@ -85,7 +98,9 @@ def _profiles(
     return kept, profiles
 
 
-def _joined(link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | None) -> Indices:
+def _joined(
+    link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | None, *, by_ends: bool
+) -> Indices:
     """Merge the pieces along their strongest links first, where the null does not explain them.
 
     The smaller side's share of the loci is its share of the genome's chance and selection.
@@ -104,6 +119,8 @@ def _joined(link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | N
         share = min(held[a], held[b]) / total
         risk = _HINTED_RISK if hint and np.count_nonzero(held > 1) > hint else _RISK
         chance = null.by_chance(max(share * loci, 1) * loci, risk)
+        if by_ends and min(held[a], held[b]) > _NEIGHBOURS:
+            risk = _NEGLIGIBLE_RISK
         if link[ends] > max(chance, null.by_selection(risk / share)):
             label[label == b], held[a], held[b] = a, held[a] + held[b], 0
     return label

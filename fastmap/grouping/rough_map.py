@@ -44,7 +44,11 @@ def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
         loci = choose_representatives(panel, runtime)
         network = _fit(panel, loci, settings, runtime)
     with runtime.stage("groups"):
-        label = find_groups(panel, loci, network, settings.groups)
+        # With two founders, the pieces of a chromosome lie end to end. With more they overlap.
+        by_ends = settings.refine and panel.cross.contrasts == 1
+        label = find_groups(
+            panel, loci, network, None if by_ends else settings.groups, by_ends=by_ends
+        )
         markers = panel.markers_per_locus()[loci]
         sizes = np.bincount(label, markers)
         groups = [np.flatnonzero(label == group) for group in np.flatnonzero(sizes > 1)]
@@ -78,13 +82,15 @@ def _fit(panel: Panel, loci: Indices, settings: Settings, runtime: Runtime) -> N
             runtime=runtime,
         )
     owner = np.repeat(np.arange(len(loci)), sizes)
+    # Edges below the noise level, where eBIC can lead, would scramble the bandwidth order.
+    plain_rcm = not settings.refine and settings.ordering == "rcm" and settings.penalties is None
     network = fit_network(
         panel.calls[rows],
         markers=[str(row) for row in rows],
         method=settings.method,
         solver=settings.solver,
         penalties=settings.penalties,
-        pick=settings.pick,
+        pick=-1 if plain_rcm and settings.pick is None else settings.pick,
         gamma=settings.gamma,
         seed=settings.seed,
         effective_size=panel.effective_size,

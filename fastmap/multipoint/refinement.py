@@ -71,18 +71,20 @@ def refine(
     with runtime.stage("positions"):
 
         def finish(task: tuple[Piece, Indices], random: np.random.Generator) -> FittedGroup:
-            group = replace(task[0].group, quality=genome.quality)
+            group = genome.with_quality(task[0].group)
             return finish_group(panel, group, task[1], genome.test, settings, random)
 
         others = genome.loose_loci(panel.n_loci)
         fitted = genome.map(finish, list(zip(genome.pieces, others, strict=True)))
+    placed = np.concatenate([group.loci for group in fitted])
+    artefacts = [np.setdiff1d(loci, placed) for loci in genome.artefacts]
     return Refinement(
         panel=panel,
         groups=fitted,
         off_types=off_types,
         screening=screening,
         open_joins=open_joins(genome.joins(), genome.association),
-        artefacts=genome.artefacts,
+        artefacts=[loci for loci in artefacts if len(loci)],
         chance_lod=genome.association.chance_lod,
     )
 

@@ -17,6 +17,7 @@ from fastmap.multipoint.summaries.individuals import IndividualCounts
 
 Doubles = NDArray[np.float64]
 
+_MAD_TO_SD = 1.4826
 _NEGLIGIBLE_RATE = 0.002  # a sample with fewer extra errors needs no rate of its own
 
 
@@ -42,8 +43,17 @@ def judge_samples(
     panel: Panel, evidence: Sequence[SampleEvidence], slip: Doubles, keep_all: bool
 ) -> tuple[Panel, dict[int, str], IndividualCounts]:
     """The panel without its off-types and with the poor samples' errors; who and why; all counts."""
-    origins = infer_origins(np.sum([group.by_rate for group in evidence], axis=0), {})
-    off_types = {int(panel.individuals[k]): reason for k, reason in origins.off_types.items()}
+    counts = reduce(add, (group.counts for group in evidence))
+    offspring = np.sum([group.by_rate for group in evidence], axis=0)
+    origins = infer_origins(
+        offspring, {"": offspring + _excess_crossovers(counts.crossovers)[:, None]}
+    )
+    crossovers, wrong = counts.crossovers, counts.miscalls / np.maximum(counts.calls, 1)
+    off_types = {
+        int(panel.individuals[k]): f"{crossovers[k]:.0f} crossovers and {wrong[k]:.1%} errors, "
+        f"against a typical {np.median(crossovers):.0f} and {np.median(wrong):.1%}"
+        for k in origins.off_types
+    }
     used = np.flatnonzero(~np.isin(panel.individuals, list(off_types)) | keep_all)
     if len(used) < len(panel.individuals):
         panel = panel.with_columns(used)
@@ -51,4 +61,14 @@ def judge_samples(
     if rate.any():
         errors = np.eye(len(slip)) + rate[:, None, None] * slip
         panel = replace(panel, sample_errors=errors.astype(np.float32))
-    return panel, off_types, reduce(add, (group.counts for group in evidence))
+    return panel, off_types, counts
+
+
+def _excess_crossovers(crossovers: Doubles) -> Doubles:
+    """The log-likelihood ratio of twice the family's crossovers, by a quasi-Poisson model.
+
+    That is how a chain follows a sample whose haplotypes are not the parents'.
+    """
+    usual = np.median(crossovers)
+    variance = (_MAD_TO_SD * np.median(np.abs(crossovers - usual))) ** 2
+    return np.asarray((crossovers * np.log(2) - usual) / max(variance / (usual + 1), 1))

@@ -47,7 +47,7 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     independent, pairs = 1 / float(np.concatenate(spread).mean()), size * size / 2
     if pairs * np.exp(-independent) > _RISK:
         return {}
-    least = Null(independent - 2).by_chance(pairs, _RISK)
+    least = Null(independent).by_chance(pairs, _RISK)
     original = np.arange(size)
     for first, second, correlation in suspects:
         if correlation > least:

@@ -196,45 +196,66 @@ def write_messages(
 
 
 @lean_helper
+def predict_dosages(trial: Trial, slot: int, posterior: Floats, node: int, dosages: Floats) -> None:
+    """Fill `dosages` (blocks, classes, LANES) with each individual's probabilities at this node."""
+    for block in range(dosages.shape[0]):
+        _weigh_doses(trial, slot, posterior, node, block)
+        for true in range(dosages.shape[1]):
+            store(dosages, (block, true), 0.0)
+        for second in range(trial.n_doses[slot, 1]):
+            for first in range(trial.n_doses[slot, 0]):
+                weight = load(trial.weights, (0, first)) * load(trial.weights, (1, second))
+                dosage = first + second
+                store(dosages, (block, dosage), load(dosages, (block, dosage)) + weight)
+
+
+@lean_helper
+def log_unlinked(trial: Trial, slot: int, dosages: Floats, present: Floats) -> float:
+    """Log probability of the row's data, were each individual's `dosages` the average."""
+    blocks, classes = dosages.shape[:2]
+    individuals = splat(0.0)
+    for block in range(blocks):
+        store(trial.predicted, (1, block), 0.0)
+        individuals += load(present, (block,))
+    for true in range(classes):
+        summed = splat(0.0)
+        for block in range(blocks):
+            summed += load(dosages, (block, true)) * load(present, (block,))
+        share = total(summed) / total(individuals)
+        for block in range(blocks):
+            term = load(trial.likelihood, (slot, block, true)) * share
+            store(trial.predicted, (1, block), load(trial.predicted, (1, block)) + term)
+    return log_product(trial.predicted, 0.0, 1.0)
+
+
+@lean_helper
 def count_confusions(
     trial: Trial,
     slot: int,
-    posterior: Floats,
-    node: int,
+    dosages: Floats,
     markers: Markers,
     row: int,
     sums: Floats,
     counts: Floats,
-    dosages: Floats,
 ) -> None:
     """Expected counts (true class, called class) over the calls that are not missing.
 
-    `sums` is scratch of shape (classes + 1, classes, LANES). Unless it is empty, `dosages`
-    (rows, blocks, classes, LANES) gets the dosage probabilities that `posterior` predicts.
+    `sums` is scratch of shape (classes, classes, LANES).
     """
     classes = counts.shape[0]
     for true in range(classes):
         for called in range(classes):
             store(sums, (true, called), 0.0)
-    for block in range(posterior.shape[2]):
-        _weigh_doses(trial, slot, posterior, node, block)
-        observed = splat(0.0)
+    for block in range(dosages.shape[0]):
+        observed, probability = splat(0.0), splat(0.0)
         for true in range(classes):
-            store(sums, (classes, true), 0.0)
             observed += 1.0 - load(markers.evidence, (row, block, true))
-        observed /= observed + 1e-6
-        probability = splat(0.0)
-        for second in range(trial.n_doses[slot, 1]):
-            for first in range(trial.n_doses[slot, 0]):
-                weight = load(trial.weights, (0, first)) * load(trial.weights, (1, second))
-                dosage = first + second
-                store(sums, (classes, dosage), load(sums, (classes, dosage)) + weight)
-                probability += weight * load(trial.likelihood, (slot, block, dosage))
-        observed /= probability
+            probability += load(dosages, (block, true)) * load(
+                trial.likelihood, (slot, block, true)
+            )
+        observed /= (observed + 1e-6) * probability
         for true in range(classes):
-            if len(dosages) > 0:
-                store(dosages, (row, block, true), load(sums, (classes, true)))
-            share = load(sums, (classes, true)) * observed
+            share = load(dosages, (block, true)) * observed
             for called in range(classes):
                 seen = share * load(markers.evidence, (row, block, called))
                 store(sums, (true, called), load(sums, (true, called)) + seen)

@@ -73,31 +73,33 @@ def advance(chains: Chains, chain: int, source: Floats, target: Floats, step: Fl
 
 
 @lean_helper
-def _weigh(message: Floats, emission: Floats, target: Floats, states: int) -> None:
-    """target = message x emission, normalised."""
+def _weigh(message: Floats, emission: Floats, states: int) -> None:
+    """Multiply the message by the emission, and normalise it."""
     mass = splat(0.0)
     for state in range(states):
         value = load(message, (state,)) * load(emission, (state,))
-        store(target, (state,), value)
+        store(message, (state,), value)
         mass += value
     scale = 1.0 / mass
     for state in range(states):
-        store(target, (state,), load(target, (state,)) * scale + FLOOR)
+        store(message, (state,), load(message, (state,)) * scale + FLOOR)
 
 
 @lean_helper
 def _gather_emissions(
     markers: Markers, loci: Indices, chain: int, block: int, states: int, emission: Floats
 ) -> None:
-    """The product of the markers' messages at each node. `loci` are sorted by node."""
-    for node in range(emission.shape[0]):
-        for state in range(states):
-            store(emission, (node, state), 1.0)
-    messages = markers.messages[chain, block]
+    """The product of the markers' messages at each node that has any. `loci` are sorted by node."""
+    messages, before = markers.messages[chain, block], -1
     for locus in loci:
         node = markers.node[locus]
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
             doses = markers.doses[chain, row]
+            if node != before:
+                before = node
+                for state in range(states):
+                    store(emission, (node, state), load(messages, (row, doses[state])))
+                continue
             mass = splat(0.0)
             for state in range(states):
                 value = load(emission, (node, state)) * load(messages, (row, doses[state]))
@@ -148,22 +150,29 @@ def smooth(
     emission = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
     forward = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
     work = aligned_run(3 * max(width, 2) * LANES).reshape(3, max(width, 2), LANES)
-    message, weighed, rates = work[0], work[1], work[2]
+    rates = work[2]
+    occupied = np.empty((nodes,), np.bool_)
+    for node in range(nodes):
+        occupied[node] = False
+    for locus in loci:
+        occupied[markers.node[locus]] = True
     for chain in range(n_chains):
         states, stationary = chains.states[chain], chains.stationary[chain]
         for block in range(blocks):
             _gather_emissions(markers, loci, chain, block, states, emission)
             for state in range(states):
-                store(message, (state,), 1.0)
+                store(forward, (0, state), 1.0)
+                store(work, ((nodes - 1) & 1, state), 1.0)
             for node in range(nodes):
                 if node > 0:
-                    advance(chains, chain, forward[node - 1], message, steps[node - 1])
-                _weigh(message, emission[node], forward[node], states)
-            for state in range(states):
-                store(message, (state,), 1.0)
+                    advance(chains, chain, forward[node - 1], forward[node], steps[node - 1])
+                if occupied[node]:
+                    _weigh(forward[node], emission[node], states)
             for node in range(nodes - 1, -1, -1):
+                message, weighed = work[node & 1], work[1 - (node & 1)]
                 if node < nodes - 1:
-                    _weigh(message, emission[node + 1], weighed, states)
+                    if occupied[node + 1]:
+                        _weigh(weighed, emission[node + 1], states)
                     advance(chains, chain, weighed, message, steps[node])
                     if len(by_interval) > 0:
                         _count_crossovers(chains, chain, forward[node], weighed, message, rates)

@@ -14,8 +14,10 @@ from fastmap_kernels.emission import (
     Trial,
     count_confusions,
     log_product,
+    log_unlinked,
     new_trial,
     predict,
+    predict_dosages,
     set_errors,
     set_pattern,
     write_messages,
@@ -68,8 +70,9 @@ class Miscalls(NamedTuple):
 
     log_likelihood: Doubles  # (rows, rates)
     rate: Doubles  # (rows,): the posterior mean
+    unlinked: Doubles  # (rows,): the log-likelihood if every individual were the average one
     counts: Floats  # (rows, true class, called class)
-    dosages: Floats  # see `count_confusions`
+    dosages: Floats  # (rows, blocks, classes, LANES), as predicted; or one row of scratch
 
 
 @kernel
@@ -142,9 +145,8 @@ def _log_marginal(trial: Trial, mixture: RateMixture) -> float:
             highest = term
         elif term > highest - _NEGLIGIBLE_NATS:
             mass += np.exp(term - highest)
-        elif value < before:  # the likelihood is concave in the rate, so it only falls from here
-            if value < highest - _NEGLIGIBLE_NATS / 2:
-                break
+        if value < min(before, highest - _NEGLIGIBLE_NATS / 2):
+            break  # the likelihood is concave in the rate, so it only falls from here
         before = value
     return highest + np.log(mass)
 
@@ -202,33 +204,44 @@ def choose_nodes(
     loci: Indices,
     position: Doubles,
     log_prior: Doubles,
+    span: tuple[int, int],
     draws: Doubles,
     found: Placements,
 ) -> None:
-    """`draws` are uniform numbers by locus; a negative one takes the most probable node."""
-    cumulative = np.empty((len(position),), np.float64)
+    """`draws` are uniform numbers by locus; a negative one takes the most probable node.
+
+    `span` has the outermost nodes of the other markers. A locus that could lie beyond either
+    gets the mean of the side that was drawn, since the two mirror each other.
+    """
+    probability = np.empty((len(position),), np.float64)
     for index, locus in enumerate(loci):
         first, last = profiles.first[index], profiles.last[index]
-        best, peak = first, -np.inf
+        chosen, peak, mass = first, -np.inf, 0.0
         for node in range(first, last + 1):
-            if profiles.values[index, node] + log_prior[node] > peak:
-                best, peak = node, profiles.values[index, node] + log_prior[node]
-        mass, shift, square = 0.0, 0.0, 0.0
+            probability[node] = profiles.values[index, node] + log_prior[node]
+            if probability[node] > peak:
+                chosen, peak = node, probability[node]
         for node in range(first, last + 1):
-            probability = np.exp(profiles.values[index, node] + log_prior[node] - peak)
-            offset = position[node] - position[best]
-            mass += probability
-            shift += probability * offset
-            square += probability * offset * offset
-            cumulative[node] = mass
-        found.mean[locus] = position[best] + shift / mass
-        found.variance[locus] = max(square / mass - (shift / mass) ** 2, 0.0)
+            probability[node] = np.exp(probability[node] - peak)
+            mass += probability[node]
         found.log_evidence[locus] = peak + np.log(mass)
         if draws[locus] >= 0:
-            best = first
-            while best < last and cumulative[best] < draws[locus] * mass:
-                best += 1
-        found.node[locus] = best
+            chosen, left = first, draws[locus] * mass - probability[first]
+            while chosen < last and left > 0:
+                chosen += 1
+                left -= probability[chosen]
+        found.node[locus] = chosen
+        if first < span[0] and last > span[1] and not span[0] < chosen < span[1]:
+            middle = (span[0] + span[1]) // 2
+            first, last = (first, middle) if chosen <= middle else (middle, last)
+        mass, shift, square = 0.0, 0.0, 0.0
+        for node in range(first, last + 1):
+            offset = position[node] - position[chosen]
+            mass += probability[node]
+            shift += probability[node] * offset
+            square += probability[node] * offset * offset
+        found.mean[locus] = position[chosen] + shift / mass
+        found.variance[locus] = max(square / mass - (shift / mass) ** 2, 0.0)
 
 
 @kernel
@@ -237,13 +250,14 @@ def enter_markers(
     markers: Markers,
     loci: Indices,
     posterior: Floats,
+    present: Floats,
     mixture: RateMixture,
     found: Miscalls,
 ) -> None:
     """Settle each row's error rate at its node, and write its confusion and its messages."""
     trial = new_trial(chains, markers, 1)
     classes = markers.evidence.shape[2]
-    sums = aligned_run((classes + 1) * classes * LANES).reshape(classes + 1, classes, LANES)
+    sums = aligned_run(classes * classes * LANES).reshape(classes, classes, LANES)
     only = trial.likelihood.shape[0] - 1  # 0, but a literal would compile each helper once more
     for locus in loci:
         node = markers.node[locus]
@@ -268,7 +282,8 @@ def enter_markers(
                     slipped = found.rate[row] * markers.slip[row, true, called]
                     markers.confusion[row, true, called] = slipped + (true == called)
             set_errors(trial, only, markers.evidence[row], markers.confusion[row])
-            count_confusions(
-                trial, only, posterior, node, markers, row, sums, found.counts[row], found.dosages
-            )
+            dosages = found.dosages[min(row, len(found.dosages) - 1)]
+            predict_dosages(trial, only, posterior, node, dosages)
+            count_confusions(trial, only, dosages, markers, row, sums, found.counts[row])
+            found.unlinked[row] = mixture.weight * log_unlinked(trial, only, dosages, present)
             write_messages(trial, only, posterior, node, markers, row)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.multipoint.fit.sweeps import new_placements, support_of
+from fastmap.multipoint.fit.sweeps import new_placements
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import (
     WIDEST_STEP_CM,
@@ -98,9 +98,11 @@ def place(
     messages.rephase(every, given.states, given.lattice, confusion, move=at is None)
     if at is None:
         markers = max(markers, len(host) + size)
-        log_prior = position_log_prior(nodes, nearest(nodes, host.position), markers)
+        occupied = nearest(nodes, host.position)
+        log_prior = position_log_prior(nodes, occupied, markers)
+        span = (occupied.min(), occupied.max())
         profiles = messages.profile(every, given.states, log_prior, quality)
-        choose_nodes(profiles, every, nodes, log_prior, np.full(size, -1.0), found)
+        choose_nodes(profiles, every, nodes, log_prior, span, np.full(size, -1.0), found)
         messages.node[:] = found.node
     messages.enter(every, given.states, quality)
     group = replace(
@@ -111,4 +113,4 @@ def place(
         error_rate=messages.error_rate(),
     )
     miscalls = new.mean_per_locus(miscall_shares(messages.confusion_counts()))
-    return Placed(group, found.variance, support_of(found, new), miscalls)
+    return Placed(group, found.variance, messages.support(found.log_evidence), miscalls)

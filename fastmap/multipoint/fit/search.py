@@ -13,6 +13,7 @@ from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import WIDEST_STEP_CM
 from fastmap.multipoint.model.likelihood import log_posterior
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
@@ -23,19 +24,24 @@ from fastmap.multipoint.moves.stretches import fix_phase_switch, reorder_stretch
 Move = Callable[[GroupFit], list[GroupMap]]
 
 MOVES: tuple[Move, ...] = (fix_phase_switch, reorder_stretches, invert_one_set, replace_end_markers)
-SWEEPS_PER_TRIAL = 3
+SWEEPS_PER_TRIAL = 2
 _MOST_ROUNDS = 8
 _SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome
 _SAME_START = 0.997  # correlation of two orders that would end in the same place
 
 
 def judge(
-    rivals: Sequence[GroupMap], strata: Strata, random: np.random.Generator, *, move: bool = True
+    rivals: Sequence[GroupMap],
+    strata: Strata,
+    random: np.random.Generator,
+    step: float = WIDEST_STEP_CM,
+    *,
+    move: bool = True,
 ) -> list[tuple[float, GroupFit]]:
     """Each rival's log posterior and fit, after the same sweeps with the same random numbers."""
     seed = random.integers(2**63)
     fits = [
-        refit(rival, strata, np.random.default_rng(seed), SWEEPS_PER_TRIAL, move=move)
+        refit(rival, strata, np.random.default_rng(seed), SWEEPS_PER_TRIAL, step, move=move)
         for rival in rivals
     ]
     if len(fits) == 1:
@@ -47,6 +53,7 @@ def improve(
     fit: GroupFit,
     random: np.random.Generator,
     moves: Sequence[Move] | None = None,
+    step: float = WIDEST_STEP_CM,
     *,
     move: bool = True,
 ) -> GroupFit:
@@ -60,7 +67,7 @@ def improve(
         if not proposals:
             break
         rivals = [fit.group, *(rival for _, rival in proposals)]
-        (standing, fit), *judged = judge(rivals, fit.strata, random, move=move)
+        (standing, fit), *judged = judge(rivals, fit.strata, random, step, move=move)
         won = {
             each
             for (each, _), (score, _) in zip(proposals, judged, strict=True)

@@ -23,7 +23,7 @@ from fastmap.multipoint.model.lattice import (
     position_log_prior,
 )
 from fastmap.multipoint.model.likelihood import Posterior, posterior_of
-from fastmap.multipoint.model.marker_quality import shrunk_slips
+from fastmap.multipoint.model.marker_quality import expected_slips, shrunk_slips
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 from fastmap_kernels.placement import Placements, choose_nodes
@@ -79,10 +79,6 @@ def new_placements(loci: int) -> Placements:
     return Placements(np.zeros(loci, np.int64), np.zeros(loci), np.zeros(loci), np.zeros(loci))
 
 
-def support_of(found: Placements, strata: Strata) -> Doubles:
-    return found.log_evidence - strata.unlinked_log_likelihood - strata.cross.log_phases
-
-
 def phased(group: GroupMap, strata: Strata) -> GroupMap:
     """Choose every phase afresh, filtering there and back along the map."""
     messages, order = Messages(group, strata), group.order
@@ -93,10 +89,16 @@ def phased(group: GroupMap, strata: Strata) -> GroupMap:
 
 
 def refit(
-    group: GroupMap, strata: Strata, random: np.random.Generator, count: int, *, move: bool = True
+    group: GroupMap,
+    strata: Strata,
+    random: np.random.Generator,
+    count: int,
+    step: float = WIDEST_STEP_CM,
+    *,
+    move: bool = True,
 ) -> GroupFit:
     """The fit after `count` sweeps."""
-    return next(islice(sweeps(group, strata, random, move=move), count - 1, None))
+    return next(islice(sweeps(group, strata, random, step, move=move), count - 1, None))
 
 
 def sweeps(
@@ -114,7 +116,7 @@ def sweeps(
     """
     messages, size = Messages(group, strata, predict=predict), len(group)
     messages.filter(group, group.order, messages.prior_belief())
-    move &= size > 1
+    move, locus_of_row = move and size > 1, strata.locus_of_row
     while True:
         if move:
             lattice = build_lattice(group.position, step, random.random())
@@ -131,16 +133,22 @@ def sweeps(
             states, _ = messages.smooth(others, steps, _UNCOUNTED, states)
             messages.rephase(out, states, lattice, confusion, move=move)
             if move:
-                log_prior = position_log_prior(nodes, messages.node[others], size)
+                occupied = messages.node[others]
+                log_prior = position_log_prior(nodes, occupied, size)
                 profiles = messages.profile(out, states, log_prior, quality)
-                choose_nodes(profiles, out, nodes, log_prior, draws, found)
+                span = (occupied[0], occupied[-1])
+                choose_nodes(profiles, out, nodes, log_prior, span, draws, found)
                 messages.node[out] = found.node[out]
             messages.enter(out, states, quality)
 
         counts = messages.confusion_counts()
-        by_rate = np.concatenate([miscalls.log_likelihood for miscalls in messages.miscalls])
+        # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
+        inside = np.ones(size, bool)
+        inside[[messages.node.argmin(), messages.node.argmax()]] = False
+        rows = inside[locus_of_row]
+        by_rate = np.concatenate([each.log_likelihood[rows] for each in messages.miscalls])
         quality = quality.refit(by_rate, counts.sum(axis=0, dtype=np.float64))
-        messages.slip[:] = shrunk_slips(counts, quality.slip)
+        messages.slip[:] = shrunk_slips(counts, expected_slips(strata.counts, quality.slip))
         posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
         stretched = posterior.lattice.position
         group = replace(
@@ -157,7 +165,7 @@ def sweeps(
             posterior=posterior,
             mean=np.interp(found.mean, nodes, stretched) if move else group.position,
             variance=found.variance,
-            support=support_of(found, strata),
+            support=messages.support(found.log_evidence),
             by_rate=by_rate,
             confusions=counts,
             predicted=[miscalls.dosages.copy() for miscalls in messages.miscalls],

@@ -1,36 +1,42 @@
-"""Clusters of markers that go together, but not because they share a chromosome.
+"""Markers that go together, but not because they share a chromosome.
 
-Assays that fail in the same samples agree with each other. Unlike a chromosome, which can be sparse,
-noisy or distorted too, such a cluster is all of short, non-Mendelian and poorly called.
+Assays that fail in the same samples agree with each other. A chromosome can be sparse, noisy or
+distorted too, but such a cluster is all of short, non-Mendelian and often without a call.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.linkage import SHORTEST_CHROMOSOME_CM
 from fastmap.multipoint.genome.pieces import Piece
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.summaries.distortion import segregation_p
 
-_UNUSUAL = 0.1  # the typical marker of a cluster is in this worst share of the genome's
+_SHORT = 2 / 3  # of a typical chromosome's length
+_USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
 _NON_MENDELIAN_P = 0.01
+_SPECK_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
+_SPECK_SHARE = 0.03  # of a typical group's markers
 
 
-def find_artefacts(panel: Panel, pieces: list[Piece]) -> list[bool]:
-    def failures(piece: Piece) -> np.ndarray:
-        rows, _ = panel.rows_of(piece.group.loci)
-        missing = 1 - panel.counts[rows].sum(axis=1) / panel.calls.shape[1]
-        return missing + piece.group.error_rate.mean(axis=1)
+def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> NDArray[np.bool_]:
+    found = np.zeros(len(pieces), bool)
+    calls = [panel.counts[panel.rows_of(piece.group.loci)[0]].sum(axis=1) for piece in pieces]
+    for index, piece in enumerate(pieces):
+        if len(pieces) > 1 and piece.group.length < _SHORT * typical_cm:
+            usual = np.quantile(
+                np.concatenate(calls[:index] + calls[index + 1 :]), 1 - _USUAL_MISSING
+            )
+            if np.median(calls[index]) < usual - np.sqrt(panel.calls.shape[1] - usual):
+                p_values = segregation_p(Strata.of(panel, piece.group.loci), piece.group)
+                found[index] = np.median(p_values) < _NON_MENDELIAN_P
+    return found
 
-    by_piece = [failures(piece) for piece in pieces]
-    unusual = np.quantile(np.concatenate(by_piece), 1 - _UNUSUAL)
 
-    def is_artefact(piece: Piece, failed: np.ndarray) -> bool:
-        if piece.group.length > SHORTEST_CHROMOSOME_CM or np.median(failed) <= unusual:
-            return False
-        p_values = segregation_p(Strata.of(panel, piece.group.loci), piece.group)
-        return bool(np.median(p_values) < _NON_MENDELIAN_P)
-
-    return list(map(is_artefact, pieces, by_piece))
+def find_specks(markers: NDArray[np.int64], pieces: list[Piece]) -> NDArray[np.bool_]:
+    """A few markers at one spot are a single loose locus. `markers` counts each locus's."""
+    sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
+    lengths = np.array([piece.group.length for piece in pieces])
+    return (sizes < _SPECK_SHARE * np.median(np.repeat(sizes, sizes))) & (lengths < _SPECK_CM)

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.types import CrossType
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.multipoint.genome.pieces import Piece
 
 _MOST_ROWS = 1500  # anchors times homologs; beyond this the anchors are thinned
-_PLAINLY_DISTINCT = 0.001  # two groups are, unless their ends agree with a lower p-value
+_TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
 _RISK = 0.01  # of one pair of unlinked groups standing out
 
 
@@ -24,13 +25,14 @@ class Peak:
     along: tuple[float, float]
     correlation: float
     lod: float
+    beyond_chance: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Association:
-    """`peaks` are those beyond chance, strongest first.
+    """`peaks` are those that stand out, strongest first.
 
-    `chance_lod` is the highest between plainly distinct groups.
+    `chance_lod` is the highest that chance gives between plainly distinct groups.
     """
 
     null: Null
@@ -38,7 +40,8 @@ class Association:
     chance_lod: float
 
     @classmethod
-    def of(cls, pieces: list[Piece], size: float, contrasts: int) -> Association:
+    def of(cls, pieces: list[Piece], size: float, cross: CrossType) -> Association:
+        contrasts = cross.contrasts
         homologs = 1 if contrasts == 1 else pieces[0].haplotypes.shape[1]
         counts = np.array([len(piece.haplotypes) for piece in pieces])
         counts = np.maximum(counts // -(-counts.sum() * homologs // _MOST_ROWS), 2)
@@ -49,31 +52,35 @@ class Association:
                 piece.haplotypes[np.linspace(0, len(piece.haplotypes) - 1, count).astype(int)]
                 for piece, count in zip(pieces, counts, strict=True)
             ]
-        )[:, :homologs]
-        correlation = homolog_correlation(copies)
+        )
+        correlation, distorted = homolog_correlation(copies[:, :homologs]), cross.distorted(copies)
         strength = np.abs(correlation).max(axis=(0, 2))
         owner = np.repeat(np.arange(len(pieces)), counts)
 
         ends = np.column_stack([starts[:-1], starts[1:] - 1])
         by_ends = strength[ends.ravel()][:, ends.ravel()].reshape(ends.shape * 2).max(axis=(1, 3))
-        distinct = np.triu(by_ends < Null(size).by_chance(contrasts**2, _PLAINLY_DISTINCT), 1)
+        # Only neighbours beyond doubt are left out, or the null would have no tail.
+        distinct = np.triu(
+            by_ends < Null(size).by_chance(2 * (len(pieces) * contrasts) ** 2, _RISK / 10), 1
+        )
         loci = contrasts * (1 + np.array([p.group.length for p in pieces]) / SHORTEST_CHROMOSOME_CM)
         pairs = distinct[owner][:, owner]
-        null = Null.fit(
-            correlation.swapaxes(1, 2)[:, :, pairs], size, float(loci @ distinct @ loci)
-        )
+        sample = correlation.swapaxes(1, 2)[:, :, pairs]
+        both = np.broadcast_to((distorted[:, None] & distorted)[pairs], sample.shape)
+        null = Null.fit(sample, both, size, float(loci @ distinct @ loci))
 
         highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
-        least = null.by_chance((len(owner) * contrasts) ** 2 / 2, _RISK)
+        certain = null.by_chance(loci.sum() * len(owner) * contrasts, _RISK)
+        worth_a_try = [null.by_chance(own * loci.sum(), _TRIAL_RISK) for own in loci]
         peaks = []
-        for first, second in np.argwhere(np.triu(highest > least, 1)).tolist():
+        for first, second in np.argwhere(np.triu(highest > worth_a_try, 1)).tolist():
             block = strength[starts[first] : starts[first + 1], starts[second] : starts[second + 1]]
             here, there = divmod(int(block.argmax()), block.shape[1])
-            where = (along[starts[first] + here], along[starts[second] + there])
+            where = (float(along[starts[first] + here]), float(along[starts[second] + there]))
             peak = float(block[here, there])
-            peaks.append(Peak((first, second), where, peak, _lod(peak, size)))
+            peaks.append(Peak((first, second), where, peak, _lod(peak, size), peak > certain))
         peaks.sort(key=lambda peak: -peak.correlation)
-        return cls(null, peaks, _lod(highest[distinct].max(initial=0), size))
+        return cls(null, peaks, _lod(highest[distinct & (highest <= certain)].max(initial=0), size))
 
 
 def _lod(correlation: float, size: float) -> float:

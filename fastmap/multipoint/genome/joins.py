@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from fastmap.cross.types import CrossType
-from fastmap.linkage import LINKED, LinkageTest
+from fastmap.linkage import SETTLED, LinkageTest
 from fastmap.multipoint.genome.association import homolog_correlation
-from fastmap.multipoint.genome.links import Link, link_between
+from fastmap.multipoint.genome.links import Link, Tip
 from fastmap.multipoint.genome.pieces import Piece
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.homologs import relabel
@@ -27,24 +28,41 @@ class Join:
     second: End
     link: Link
     log_odds: float
+    left_out: tuple[int, int]  # the outermost loci of each end that the link ignores
 
 
-def possible_joins(pieces: list[Piece], test: LinkageTest, swap: bool) -> list[Join]:
-    """The likeliest first. See `link_between` for `swap`."""
-    tips = [tip for piece in pieces for tip in piece.tips]
+def possible_joins(
+    pieces: list[Piece], test: LinkageTest, between: Callable[[Tip, Tip], Link]
+) -> list[Join]:
+    """The likeliest first."""
+    ends = [
+        (k, side) for k, piece in enumerate(pieces) for side in (0, 1) for _ in piece.tips[side]
+    ]
+    tips = [tip for piece in pieces for side in piece.tips for tip in side]
     likeness = np.abs(homolog_correlation(np.stack([tip.copies for tip in tips])))
     likeness = np.square(likeness.max(axis=2)).sum(axis=0)
-    owner = np.arange(len(tips)) // 2
+    owner = np.array(ends)[:, 0]
     likeness[owner[:, None] == owner] = -1
+    by_tip = likeness
+    starts = np.flatnonzero([tip.left_out == 0 for tip in tips])
+    likeness = np.maximum.reduceat(np.maximum.reduceat(likeness, starts), starts, axis=1)
     partners = np.argsort(-likeness, axis=1, kind="stable")[:, :_PARTNERS]
-    pairs = {(min(a, b), max(a, b)) for a, row in enumerate(partners.tolist()) for b in row}
+    of_end = np.split(np.arange(len(tips)), starts[1:])
+    pairs = set()
+    for first, row in enumerate(partners.tolist()):
+        for low, high in (sorted((first, second)) for second in row):
+            block = by_tip[np.ix_(of_end[low], of_end[high])]
+            a, b = divmod(int(block.argmax()), block.shape[1])
+            pairs |= {(starts[low], starts[high]), (of_end[low][a], of_end[high][b])}
     joins = []
     for a, b in sorted(pairs):
         if owner[a] != owner[b]:
-            link = link_between(tips[a], tips[b], swap=swap)
+            link = between(tips[a], tips[b])
             sides = [pieces[owner[end]].group.length for end in (a, b)]
-            log_odds = test.join(link.evidence, link.gap_cm, sides, len(pieces))
-            joins.append(Join(divmod(a, 2), divmod(b, 2), link, log_odds))
+            log_odds = link.log_odds(test, sides, len(pieces))
+            joins.append(
+                Join(ends[a], ends[b], link, log_odds, (tips[a].left_out, tips[b].left_out))
+            )
     return sorted(joins, key=lambda join: -join.log_odds)
 
 
@@ -54,20 +72,28 @@ def chain_up(
     """Make the joins that pass the test: each chain of pieces as a map, or a lone piece as it is."""
     chain, length = np.arange(len(pieces)), [piece.group.length for piece in pieces]
     partner: dict[End, tuple[End, Link]] = {}
+    maps = [piece.group for piece in pieces]
+    # Joins in doubt wait until the sure ones have taught the prior what a chromosome is.
+    least = SETTLED if joins and joins[0].log_odds > SETTLED else 0
     # The nearest neighbour comes first, or a short piece would find its place taken.
     for join in sorted(joins, key=lambda join: -join.link.evidence):
         first, second, link = chain[join.first[0]], chain[join.second[0]], join.link
         if first == second or join.first in partner or join.second in partner:
             continue
         sides, apart = (length[first], length[second]), len(pieces) - len(partner) // 2
-        if test.join(link.evidence, link.gap_cm, sides, apart) > LINKED:
+        if link.log_odds(test, sides, apart) > least:
             partner[join.first] = join.second, link
             partner[join.second] = join.first, replace(link, labels=np.argsort(link.labels))
+            for (index, side), count in zip((join.first, join.second), join.left_out, strict=True):
+                order = maps[index].order
+                maps[index] = maps[index].take(
+                    order[: len(order) - count] if side else order[count:]
+                )
             chain[chain == second], length[first] = first, sum(sides) + link.gap_cm
     ends = [(piece, side) for piece in range(len(pieces)) for side in (0, 1)]
     starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
     return [
-        _laid_out(cross, pieces, partner, (index, side))
+        _laid_out(cross, maps, partner, (index, side))
         if (index, 1 - side) in partner
         else pieces[index]
         for index, side in sorted(starts.values())
@@ -75,13 +101,13 @@ def chain_up(
 
 
 def _laid_out(
-    cross: CrossType, pieces: list[Piece], partner: dict[End, tuple[End, Link]], entry: End
+    cross: CrossType, maps: list[GroupMap], partner: dict[End, tuple[End, Link]], entry: End
 ) -> GroupMap:
     """The chain that starts at `entry`, with its pieces turned, shifted and relabelled to fit."""
     parts, reached, labels = [], 0.0, np.arange(sum(cross.homologs))
     while True:
         index, side = entry
-        group = relabel(cross, pieces[index].group, labels)
+        group = relabel(cross, maps[index], labels)
         position = -group.position if side else group.position
         parts.append(replace(group, position=position - position.min() + reached))
         if (index, 1 - side) not in partner:

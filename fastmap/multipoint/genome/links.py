@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.types import CrossType
+from fastmap.linkage import NARROW_GAP_CM, LinkageTest
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.homologs import best_labels
 from fastmap.multipoint.model.likelihood import expected_copies
@@ -24,7 +25,11 @@ Indices = NDArray[np.int64]
 _GAPS_CM = np.geomspace(0.5, 110, 28)
 _TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
 _SUSPECTS = 3  # the widest gaps of a group that are tested at a time
-_TWO_LOCUS_MARKERS = 0.01  # the prior share of markers that read two unlinked loci at once
+_TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
+_TWO_LOCUS_ODDS = 0.01  # that a tuft reads the ends of two chromosomes at once
+_TIP_DEPTHS_CM = (10.0, 25.0)
+_FAULTY_TIP_ODDS = 0.1  # that markers are at an end only through errors that they share
+_INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,8 @@ class Tip:
 
     copies: Floats  # (homologs, individuals), centred
     states: list[tuple[CrossType, float, Floats]]  # by stratum: weight, (chains, states, people)
+    distorted: bool
+    left_out: int = 0  # the outermost loci that it ignores
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,13 @@ class Link:
     evidence: float
     gap_cm: float
     labels: Indices
+    distorted: bool  # at both ends
+
+    def log_odds(self, test: LinkageTest, sides_cm: Sequence[float], apart: int) -> float:
+        return test.join(self.evidence, self.gap_cm, sides_cm, apart, distorted=self.distorted)
+
+    def with_prior(self, odds: float) -> Link:
+        return replace(self, evidence=self.evidence + math.log(odds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +83,21 @@ def tip_of(messages: Messages, group: GroupMap, outward: Indices) -> Tip:
         (part.cross, part.weight, part.from_lanes(own[:, 0]))
         for part, own in zip(strata, belief, strict=True)
     ]
-    return Tip(copies - copies.mean(axis=1, keepdims=True), states)
+    return Tip(
+        copies - copies.mean(axis=1, keepdims=True), states, bool(strata.cross.distorted(copies))
+    )
 
 
 def link_between(
-    first: Tip, second: Tip, *, swap: bool = False, gap_cm: float | None = None
+    first: Tip, second: Tip, *, swap: bool = False, gaps_cm: Doubles = _GAPS_CM
 ) -> Link:
     """With `swap`, the parents may change places too: nothing but the offspring names them."""
     cross, agreement = first.states[0][0], first.copies @ second.copies.T
-    gaps = _GAPS_CM if gap_cm is None else np.array([gap_cm])
     links = []
     for swapped in range(1 + swap):
         labels = best_labels(cross, agreement, swapped=bool(swapped))
         by_chain = sum(
-            weight * _log_ratios(kind, left, _relabelled(kind, right, tuple(labels)), gaps)
+            weight * _log_ratios(kind, left, _relabelled(kind, right, tuple(labels)), gaps_cm)
             for (kind, weight, left), (_, _, right) in zip(first.states, second.states, strict=True)
         )
         cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
@@ -91,8 +106,17 @@ def link_between(
         evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)
         best = int(np.argmax(evidence))
         total = float(by_chain[:, best].sum())
-        links.append(Link(total, evidence[best] - math.log(1 + swap), gaps[best], labels))
-    return max(links, key=lambda link: link.evidence)
+        links.append(
+            Link(
+                total,
+                evidence[best] - math.log(1 + swap),
+                gaps_cm[best],
+                labels,
+                first.distorted and second.distorted,
+            )
+        )
+    link = max(links, key=lambda link: link.evidence)
+    return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
 
 
 def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles) -> Doubles:
@@ -141,21 +165,46 @@ def _state_order(cross: CrossType, labels: tuple[int, ...]) -> Indices:
 
 
 def widest_gaps(messages: Messages, group: GroupMap, least_cm: float) -> list[Gap]:
-    """The links across the widest gaps, if they are `least_cm` wide, and across pairs of those."""
+    """The links across the widest gaps that are `least_cm` wide, also without the loci beside."""
     order, widths = group.order, _gap_widths(group, messages.strata)
-    ranks = np.sort(np.argsort(-widths, kind="stable")[:_SUSPECTS]) + 1
+    position = group.position[order]
+    before = functools.cache(lambda rank: tip_of(messages, group, order[:rank]))
+    after = functools.cache(lambda rank: tip_of(messages, group, order[rank:][::-1]))
+    ranks = np.argsort(-widths, kind="stable")[:_SUSPECTS] + 1
     ranks = ranks[widths[ranks - 1] >= least_cm].tolist()
-    before = {rank: tip_of(messages, group, order[:rank]) for rank in ranks}
-    after = {rank: tip_of(messages, group, order[rank:][::-1]) for rank in ranks}
-    gaps = [Gap(rank, rank, link_between(before[rank], after[rank])) for rank in ranks]
+    gaps = [Gap(rank, rank, link_between(before(rank), after(rank))) for rank in ranks]
     # A marker that reads two loci is linked to both, yet they are not linked to each other.
-    for start, stop in combinations(ranks, 2):
-        if stop - start <= _SUSPECTS:
-            across = float(group.position[order[stop]] - group.position[order[start - 1]])
-            link = link_between(before[start], after[stop], gap_cm=across)
-            unlikely = -(stop - start) * math.log(_TWO_LOCUS_MARKERS)
-            gaps.append(Gap(start, stop, replace(link, evidence=link.evidence + unlikely)))
+    spans = {}
+    for gap in gaps[::-1]:
+        if count := _tuft(position[: gap.stop][::-1]):
+            spans[gap.stop - count, gap.stop] = gap.link.gap_cm
+        if count := _tuft(position[gap.stop :]):
+            spans[gap.stop, gap.stop + count] = gap.link.gap_cm
+    for (start, stop), width in spans.items():
+        if min(start, len(order) - stop) <= _TUFT_LOCI:
+            continue
+        across = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
+        link = replace(link_between(before(start), after(stop), gaps_cm=across), gap_cm=width)
+        gaps.append(Gap(start, stop, link.with_prior(1 / _TWO_LOCUS_ODDS)))
     return gaps
+
+
+def end_tips(messages: Messages, group: GroupMap, outward: Indices) -> list[Tip]:
+    """The end as it is, and from further inside, since markers that err alike can blur an end."""
+    depth = np.abs(group.position[outward] - group.position[outward[-1]])
+    counts = {int(np.count_nonzero(depth < cm)) for cm in _TIP_DEPTHS_CM if cm < group.length / 3}
+    return [
+        replace(tip_of(messages, group, outward[: len(outward) - count]), left_out=count)
+        for count in sorted(counts | {0})
+        if count < len(outward) / 3
+    ]
+
+
+def _tuft(position: Doubles) -> int:
+    """How many of the first few loci lie at one spot, apart from the rest; 0 if none do."""
+    apart = np.flatnonzero(np.abs(np.diff(position[: _TUFT_LOCI + 1])) >= NARROW_GAP_CM)
+    at_one_spot = len(apart) > 0 and abs(position[apart[0]] - position[0]) < NARROW_GAP_CM
+    return int(apart[0]) + 1 if at_one_spot else 0
 
 
 def _gap_widths(group: GroupMap, strata: Strata) -> Doubles:

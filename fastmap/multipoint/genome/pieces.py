@@ -8,16 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.linkage import LinkageTest
+from fastmap.linkage import NARROW_GAP_CM, LinkageTest
 from fastmap.multipoint.fit.sweeps import GroupFit
-from fastmap.multipoint.genome.links import Gap, Tip, tip_of, widest_gaps
+from fastmap.multipoint.genome.links import Gap, Tip, end_tips, widest_gaps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.messages import Messages
 
 Doubles = NDArray[np.float64]
-
-_NARROW_GAP_CM = 8.0  # linkage across less is certain in the smallest cross that is mapped
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +30,7 @@ class Piece:
     by_rate: Doubles
     confusions: Doubles
     haplotypes: NDArray[np.float32]
-    tips: tuple[Tip, Tip]
+    tips: tuple[list[Tip], list[Tip]]
     gaps: list[Gap]
 
     @classmethod
@@ -45,8 +43,8 @@ class Piece:
             by_rate=fit.by_rate,
             confusions=fit.confusions.sum(axis=0, dtype=np.float64),
             haplotypes=fit.posterior.copies(fit.posterior.lattice.anchors),
-            tips=(tip_of(messages, group, order[::-1]), tip_of(messages, group, order)),
-            gaps=widest_gaps(messages, group, _NARROW_GAP_CM),
+            tips=(end_tips(messages, group, order[::-1]), end_tips(messages, group, order)),
+            gaps=widest_gaps(messages, group, NARROW_GAP_CM),
         )
 
 
@@ -63,6 +61,6 @@ def weakest_gap(
 
     def log_odds(gap: Gap) -> float:
         sides = (position[gap.start - 1] - position[0], position[-1] - position[gap.stop])
-        return test.join(gap.link.evidence, gap.link.gap_cm, sides, groups + 1)
+        return gap.link.log_odds(test, sides, groups + 1)
 
     return min(((log_odds(gap), gap) for gap in gaps), key=lambda pair: pair[0], default=None)

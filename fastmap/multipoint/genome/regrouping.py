@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import compress
 from typing import TypeVar
 
@@ -12,15 +13,17 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
-from fastmap.linkage import LINKED, LinkageTest
+from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
 from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
-from fastmap.multipoint.genome.artefacts import find_artefacts
+from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
 from fastmap.multipoint.genome.association import Association, Peak
 from fastmap.multipoint.genome.joins import Join, chain_up, possible_joins
+from fastmap.multipoint.genome.links import link_between
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality, weakest_gap
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import WIDEST_STEP_CM, nearest
 from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
@@ -31,8 +34,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
-_MOST_ROUNDS = 5
-_SWEEPS_AFTER_CHANGE = 2
+_MOST_ROUNDS = 8
 
 
 class Regrouper:
@@ -45,8 +47,10 @@ class Regrouper:
         self._streams = np.random.SeedSequence([settings.seed, 1])
         self._markers = panel.markers_per_locus()
         first, second = panel.cross.homologs
-        self._unnamed_parents = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
-        self._bridging = np.zeros(panel.n_loci, bool)
+        unnamed = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
+        self._link = cache(partial(link_between, swap=unnamed))
+        self._suspect = np.zeros(panel.n_loci, bool)
+        self._offered: set[Piece] = set()
         self._tried_merges: set[tuple[int, int]] = set()
         self.artefacts: list[Indices] = []
         self.pieces: list[Piece] = []
@@ -58,9 +62,11 @@ class Regrouper:
 
     def run(self) -> None:
         self._settle()
-        for _ in range(2):
-            if not (self._attach() and self._settle()):
+        for turn in range(_MOST_ROUNDS):
+            if not self._attach(only_new_places=turn > 0):
                 break
+            self._settle()
+        self._drop_specks()
         self.quality = pooled_quality(self.pieces)
 
     def map(
@@ -75,30 +81,35 @@ class Regrouper:
     def joins(self) -> list[Join]:
         """Those that could be made next."""
         if self._joins is None:
-            self._joins = possible_joins(self.pieces, self.test, self._unnamed_parents)
+            self._joins = possible_joins(self.pieces, self.test, self._link)
         return self._joins
 
     def loose_loci(self, limit: int) -> list[Indices]:
         """Those of the first `limit` that are on no group, by the group they most resemble."""
         loose = np.arange(self.panel.n_loci) < limit
-        for loci in (*(piece.group.loci for piece in self.pieces), *self.artefacts):
-            loose[loci] = False
+        for piece in self.pieces:
+            loose[piece.group.loci] = False
         loci, haplotypes = np.flatnonzero(loose), [piece.haplotypes for piece in self.pieces]
         group = likeliest_groups(self.panel, loci, haplotypes, self._runtime)
         return [loci[group == index] for index in range(len(self.pieces))]
 
     def _settle(self) -> bool:
         """Whether anything changed."""
-        steps, changed = (self._cut, self._drop_artefacts, self._merge, self._join), False
+        steps = (self._evict, self._cut, self._drop_artefacts, self._merge, self._join)
+        changed = False
         for _ in range(_MOST_ROUNDS):
             if not sum(step() for step in steps):
                 break
             changed = True
         return changed
 
-    def _fit(self, group: GroupMap, random: np.random.Generator) -> GroupFit:
-        strata, group = Strata.of(self.panel, group.loci), replace(group, quality=self.quality)
-        return refit(group, strata, random, _SWEEPS_AFTER_CHANGE)
+    def with_quality(self, group: GroupMap) -> GroupMap:
+        """Two loci cannot tell errors from distance, and are taken for typical ones."""
+        return replace(group, quality=self.quality if len(group) > 2 else self.quality.typical())
+
+    def _fit(self, group: GroupMap, random: np.random.Generator, sweeps: int = 2) -> GroupFit:
+        strata, group = Strata.of(self.panel, group.loci), self.with_quality(group)
+        return refit(group, strata, random, sweeps)
 
     def _take(self, pieces: Sequence[Piece | GroupMap]) -> bool:
         """Go on with these, of which the maps are new and yet to be searched; whether any is."""
@@ -110,26 +121,34 @@ class Regrouper:
         if not kept:
             raise NoLinkageError("no linkage found: no group of markers fits the multipoint model")
         self.pieces = sorted(kept, key=lambda piece: (-len(piece.group), piece.group.loci.min()))
-        size, contrasts = self.panel.effective_size, self.panel.cross.contrasts
-        self.association = Association.of(self.pieces, size, contrasts)
+        self.association = Association.of(self.pieces, self.panel.effective_size, self.panel.cross)
         positions = [piece.group.position for piece in self.pieces]
-        self.test = LinkageTest.of(self.association.null, positions, self._hint)
+        loose = self.panel.n_loci - sum(map(len, positions))
+        self.test = LinkageTest.of(self.association.null, positions, loose, self._hint)
         self._joins: list[Join] | None = None
         return True
 
+    def _evict(self) -> bool:
+        """Let go of the markers that are not linked to their group."""
+
+        def rest(piece: Piece, random: np.random.Generator) -> Piece | None:
+            held = np.flatnonzero(self.test.holds(piece.support) | (len(piece.group) == 1))
+            if len(held) == len(piece.group):
+                return piece
+            return Piece.of(self._fit(piece.group.take(held), random, 1)) if len(held) > 1 else None
+
+        return self._take([piece for piece in self.map(rest, self.pieces) if piece is not None])
+
     def _cut(self) -> bool:
-        """Evict the markers that are not linked to their group, or else cut its weakest gap."""
+        """Part each group at its weakest gap, if the two sides would not be joined."""
         pieces: list[Piece | GroupMap] = []
         count = len(self.pieces)
         for piece in self.pieces:
             group, order = piece.group, piece.group.order
-            held = self.test.holds(piece.support) | (len(group) == 1)
             weakest = weakest_gap(group, piece.gaps, self.test, count)
-            if not held.all():
-                pieces.append(group.take(np.flatnonzero(held)))
-            elif weakest is not None and weakest[0] < LINKED:
+            if weakest is not None and weakest[0] < 0:
                 start, stop = weakest[1].start, weakest[1].stop
-                self._bridging[group.loci[order[start:stop]]] = True
+                self._suspect[group.loci[order[start:stop]]] = True
                 pieces += [group.take(order[:start]), group.take(order[stop:])]
                 count += 1
             else:
@@ -137,11 +156,14 @@ class Regrouper:
         return self._take(pieces)
 
     def _drop_artefacts(self) -> bool:
-        found = find_artefacts(self.panel, self.pieces)
+        found = find_artefacts(self.panel, self.pieces, self.test.typical_cm)
         self.artefacts += [piece.group.loci for piece in compress(self.pieces, found)]
-        return self._take(
-            [p for p, artefact in zip(self.pieces, found, strict=True) if not artefact]
-        )
+        for loci in self.artefacts:
+            self._suspect[loci] = True
+        return self._take(list(compress(self.pieces, ~found)))
+
+    def _drop_specks(self) -> bool:
+        return self._take(list(compress(self.pieces, ~find_specks(self._markers, self.pieces))))
 
     def _join(self) -> bool:
         return self._take(chain_up(self.panel.cross, self.pieces, self.joins(), self.test))
@@ -149,9 +171,7 @@ class Regrouper:
     def _merge(self) -> bool:
         """Lay a piece over a larger one, where they are linked but not end to end."""
         end_to_end = {
-            (j.first[0], j.second[0])
-            for j in self.joins()
-            if j.link.gap_cm > 10 and j.log_odds > LINKED
+            (j.first[0], j.second[0]) for j in self.joins() if j.link.gap_cm > 10 and j.log_odds > 0
         }
         peaks, busy = [], set[int]()
         for peak in self.association.peaks:
@@ -172,7 +192,7 @@ class Regrouper:
     def _merged(self, peak: Peak, random: np.random.Generator) -> Piece | None:
         host, guest = (self.pieces[index].group for index in peak.pieces)
         placed = self._placed(host, guest.loci)
-        if self.test.holds(placed.support).mean() < 0.25:
+        if np.mean(placed.support > 0) < 0.5:
             return None
         both = host.plus(placed.group)
         fit = improve(self._fit(phased(both, Strata.of(self.panel, both.loci)), random), random)
@@ -181,22 +201,28 @@ class Regrouper:
         sides = (host.length, guest.length)
         gap = max(fit.group.length - sum(sides), 0)
         log_odds = self.test.join(together - sum(alone), gap, sides, len(self.pieces))
-        return Piece.of(fit) if log_odds > LINKED else None
+        return Piece.of(fit) if log_odds > 0 else None
 
     def _placed(self, host: GroupMap, loci: Indices) -> Placed:
         given = open_posterior(host, Strata.of(self.panel, host.loci))
         return place(Strata.of(self.panel, loci), replace(host, quality=self.quality), given)
 
-    def _attach(self) -> bool:
-        """Bring in the loose loci that are linked to a group."""
+    def _attach(self, *, only_new_places: bool) -> bool:
+        """Bring in the loose loci that are linked to a group. New ends bring more within reach."""
 
         def grown(task: tuple[Piece, Indices], random: np.random.Generator) -> Piece:
             piece, loci = task
-            if len(loci := loci[~self._bridging[loci]]) == 0:
+            if len(loci := loci[~self._suspect[loci]]) == 0 or piece in self._offered:
                 return piece
-            placed = self._placed(piece.group, loci)
-            new = placed.take(self.test.holds(placed.support)).group
-            return Piece.of(self._fit(piece.group.plus(new), random)) if len(new) else piece
+            placed, span = self._placed(piece.group, loci), np.sort(piece.group.position)
+            wanted = self.test.holds(placed.support)
+            if only_new_places:
+                position = placed.group.position
+                wanted &= np.abs(position - span[nearest(span, position)]) > WIDEST_STEP_CM
+            if not wanted.any():
+                self._offered.add(piece)
+                return piece
+            return Piece.of(self._fit(piece.group.plus(placed.take(wanted).group), random))
 
         shares = self.loose_loci(_SCAFFOLD_LOCI * len(self.pieces))
         return self._take(self.map(grown, list(zip(self.pieces, shares, strict=True))))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality
+from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality, expected_slips
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.ragged import ragged_take
 
@@ -65,7 +65,7 @@ class GroupMap:
             p1_recombination_share=np.full(len(position), 0.5),
             phase=np.full(rows, -1),
             error_rate=np.full((rows, len(strata)), FIRST_ERROR_RATE),
-            slip=np.tile(quality.slip.astype(np.float32), (rows, 1, 1)),
+            slip=expected_slips(strata.counts, quality.slip),
             quality=quality,
         )
 

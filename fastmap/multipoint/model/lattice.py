@@ -16,7 +16,8 @@ Indices = NDArray[np.int64]
 WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
 _MOST_NODES = 3000
-_MARGIN_CM = (12.0, 45.0)  # room for markers to move into, beyond a dense map and a sparse one
+_MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
+_LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
 _LONE_MARKERS_PER_CM = 0.002  # beyond a gap that the density of the others would not suggest
 _REACH_IN_SPACINGS = 3  # markers clump, so gaps are wider than an even density would leave
 
@@ -32,9 +33,11 @@ def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool =
     low, high = float(position.min()), float(position.max())
     step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
     inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
-    margin = np.minimum(step * 1.4 ** np.arange(48), WIDEST_STEP_CM).cumsum()
+    margin = np.minimum(step * 1.4 ** np.arange(64), WIDEST_STEP_CM).cumsum()
     least, most = _MARGIN_CM
-    margin = margin[margin < (most if wide else min(max(_reach(position), least), most))]
+    margin = margin[
+        margin < (_LANDING_MARGIN_CM if wide else min(max(_reach(position), least), most))
+    ]
     nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
     return _with_anchors(nodes, low, high)
 

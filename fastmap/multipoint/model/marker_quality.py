@@ -23,6 +23,7 @@ Floats = NDArray[np.float32]
 _PRIOR_MARKERS = 0.5 ** np.arange(len(ERROR_RATES))
 _PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many wrong calls
 _GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
+_RARE_CLASS = 0.05  # share of a marker's calls
 _LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
 FIRST_ERROR_RATE = 0.1
@@ -52,6 +53,12 @@ class MarkerQuality:
         worth = min(len(by_rate), _GENOME_MARKERS)
         return replace(quality, prior_markers=worth * quality.shares, prior_slip=quality.slip)
 
+    def typical(self) -> MarkerQuality:
+        """With the median rate for every marker."""
+        shares = np.full(len(self.shares), 1e-6)
+        shares[np.searchsorted(self.shares.cumsum(), 0.5)] = 1
+        return replace(self, shares=shares, prior_markers=shares)
+
     def mixture(self, weight: float) -> RateMixture:
         return RateMixture(ERROR_RATES, np.log(self.shares), weight)
 
@@ -75,17 +82,27 @@ class MarkerQuality:
         return MarkerQuality(shares, slip, self.prior_markers, self.prior_slip)
 
 
-def shrunk_slips(counts: NDArray[np.floating], prior: Doubles) -> NDArray[np.floating]:
+def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
+    """The prior of each row's slip: the usual one, but into the classes that the row has."""
+    shares = class_counts / (class_counts.sum(axis=1, keepdims=True) + 1)
+    weight = (shares + _RARE_CLASS / 10) / (shares + _RARE_CLASS)
+    wrong = usual * (1 - np.eye(len(usual)))
+    slips = wrong * weight[:, None]
+    slips *= (wrong.sum(axis=1) / np.einsum("rtc->rt", slips))[:, :, None]
+    return (slips + (usual - wrong)).astype(np.float32)
+
+
+def shrunk_slips(counts: NDArray[np.floating], prior: NDArray[np.floating]) -> NDArray[np.floating]:
     """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior."""
-    classes, kind = len(prior), counts.dtype
-    wrong, ones = 1 - np.eye(classes, dtype=kind), np.ones(classes, kind)
-    by_class, errors = counts @ ones + 1, counts * wrong
-    slips = errors * ((by_class @ ones)[:, None] / by_class)[:, :, None]
+    classes, kind = counts.shape[1], counts.dtype
+    wrong = 1 - np.eye(classes, dtype=kind)
+    by_class, errors = np.einsum("rtc->rt", counts) + 1, counts * wrong
+    slips = errors * (np.einsum("rt->r", by_class)[:, None] / by_class)[:, :, None]
     slips += (_PRIOR_MISCALLS * prior * wrong).astype(kind)
-    slips /= (errors.reshape(len(counts), -1).sum(axis=1) + _PRIOR_MISCALLS)[:, None, None]
+    slips /= (np.einsum("rtc->r", errors) + _PRIOR_MISCALLS)[:, None, None]
     slips = np.maximum(slips, (_LEAST_SLIP * plain_slip(classes) * wrong).astype(kind))
     # Even at the highest rate, some calls of each class are right.
-    leaving = slips @ ones
+    leaving = np.einsum("rtc->rt", slips)
     bounded = np.minimum(leaving, 0.95 / float(ERROR_RATES[-1]))
     return slips * (bounded / leaving)[:, :, None] - bounded[:, :, None] * (1 - wrong)
 

@@ -50,8 +50,9 @@ class Messages:
             Miscalls(
                 np.zeros((rows, len(ERROR_RATES))),
                 np.zeros(rows),
+                np.zeros(rows),
                 np.zeros_like(self.slip),
-                np.empty((rows * predict, *markers.evidence.shape[1:]), np.float32),
+                np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
             )
             for _, markers in self._parts
         ]
@@ -150,8 +151,24 @@ class Messages:
         """Write the messages of `loci` at their nodes. `states` must not have seen them."""
         for (part, markers), own, found in zip(self._parts, states, self.miscalls, strict=True):
             enter_markers(
-                part.cross.chains, markers, loci, own, quality.mixture(part.weight), found
+                part.cross.chains,
+                markers,
+                loci,
+                own,
+                part.present,
+                quality.mixture(part.weight),
+                found,
             )
+
+    def support(self, log_evidence: Doubles) -> Doubles:
+        """Each entered locus's log Bayes factor of being on the group against being unlinked.
+
+        Unlinked, it has the dosage ratios of its place, so that distortion counts for neither.
+        """
+        unlinked = self.strata.per_locus(
+            np.sum([found.unlinked for found in self.miscalls], axis=0)
+        )
+        return log_evidence - unlinked - self.strata.cross.log_phases
 
     def error_rate(self) -> Doubles:
         """Of the rows that were entered: (rows, strata)."""

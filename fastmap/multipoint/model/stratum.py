@@ -168,15 +168,13 @@ class Strata:
         return np.hstack([part.calls for part in self])
 
     @cached_property
+    def counts(self) -> Indices:
+        return np.sum([part.counts for part in self], axis=0)
+
+    @cached_property
     def crossovers_per_morgan(self) -> Doubles:
         """Each parent's expected crossovers, over all individuals."""
         return np.sum([part.individuals * part.cross.crossover_rate for part in self], axis=0)
-
-    @cached_property
-    def unlinked_log_likelihood(self) -> Doubles:
-        """Of each locus, if its calls were independent of every other's."""
-        by_row = [part.weight * best_shares_log_likelihood(part.counts, part.soft) for part in self]
-        return self.per_locus(np.sum(by_row, axis=0))
 
     @property
     def locus_of_row(self) -> Indices:

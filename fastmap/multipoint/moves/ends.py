@@ -9,7 +9,7 @@ from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.model.group_map import GroupMap
 
 _END_CM = 28.0  # as far as the markers inside can still place others
-_SWEEP_REACH_CM = 10.0  # a marker makes a shorter way by itself
+_SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
 
 
 def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
@@ -26,6 +26,6 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
         rival = core.plus(new).take(np.argsort(np.concatenate([inner, outer])))
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
-        if np.abs(by_rank - group.position).max() > _SWEEP_REACH_CM:
+        if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
             rivals.append(rival)
     return rivals

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.linkage import LinkageTest, lod
+from fastmap.linkage import SETTLED, LinkageTest, lod
 from fastmap.multipoint.fit.placing import Placed, place
 from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.genome.links import widest_gaps
@@ -148,6 +148,8 @@ def _weakest_link(
     if (weakest := weakest_gap(group, gaps, test, test.groups)) is None:
         return WeakestLink()
     (log_odds, gap), ranked = weakest, np.sort(reported[:size])
+    if log_odds > SETTLED:
+        gap = min((g for g in gaps if g.start == g.stop), key=lambda g: g.link.log_ratio)
     return WeakestLink(ranked[gap.start - 1], ranked[gap.stop], lod(gap.link.log_ratio), log_odds)
 
 

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, place
-from fastmap.multipoint.fit.sweeps import sweeps
+from fastmap.multipoint.fit.search import improve
+from fastmap.multipoint.moves.stretches import reorder_stretches
+from fastmap.multipoint.fit.sweeps import refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
@@ -39,12 +41,18 @@ def finish_group(
     strata = Strata.of(panel, group.loci)
     count = 4 if len(group) >= _DENSE_LOCI else 6 if panel.cross.contrasts == 1 else 10
     means, variance, miscalls = [], np.zeros(len(group)), np.zeros(len(group))
-    chain = sweeps(group, strata, random, _finest_step(group, strata))
-    for fit in islice(chain, _SETTLING_SWEEPS, _SETTLING_SWEEPS + count):
-        means.append(fit.mean - fit.mean.mean())
+    step = _finest_step(group, strata)
+    # The finer lattice shows short stretches that the search could not.
+    settled = improve(
+        refit(group, strata, random, _SETTLING_SWEEPS, step), random, [reorder_stretches], step
+    )
+    for fit in islice(sweeps(settled.group, strata, random, step), count):
+        centred = fit.mean - fit.mean.mean()
+        # A group of a few markers can turn round from one sweep to the next.
+        means.append(-centred if means and centred @ means[0] < 0 else centred)
         variance += fit.variance / count
         miscalls += strata.mean_per_locus(miscall_shares(fit.confusions)) / count
-    averaged = np.mean(means, axis=0)
+    averaged = np.mean(means, axis=0) * (-1 if centred @ means[0] < 0 else 1)
     drawn, ranked = np.sort(fit.group.position), np.sort(averaged)
 
     def to_average(position: Doubles) -> Doubles:

@@ -37,6 +37,10 @@ def open_joins(joins: list[Join], association: Association) -> list[OpenJoin]:
             found[pair] = OpenJoin(pair, sides, lod(join.link.log_ratio), join.log_odds, doubtful)
     for peak in association.peaks:
         named = peak.pieces in found and found[peak.pieces].doubtful
-        if not named and peak.correlation > association.null.by_selection(_RISK):
+        if (
+            not named
+            and peak.beyond_chance
+            and peak.correlation > association.null.by_selection(_RISK)
+        ):
             found[peak.pieces] = OpenJoin(peak.pieces, peak.along, peak.lod, None, True)
     return sorted(found.values(), key=lambda join: not join.doubtful)
