@@ -14,7 +14,6 @@ ERROR_RATES = np.array([1e-4, 0.003, 0.012, 0.035, 0.08, 0.17, 0.33])
 
 _FURTHER_DOSE = 0.2  # each further dose off is this much rarer
 _GROSS_ERROR = 0.005  # the weight of any wrong call, as from a mix-up
-_EM_STEPS = 8
 
 
 @functools.cache
@@ -23,12 +22,3 @@ def plain_slip(classes: int) -> Doubles:
     distance = np.abs(np.arange(classes)[:, None] - np.arange(classes))
     wrong = (distance > 0) * (_FURTHER_DOSE**distance + _GROSS_ERROR)
     return wrong / wrong.sum(axis=1, keepdims=True) - np.eye(classes)
-
-
-def mixture_shares(log_likelihood: Doubles, shares: Doubles, prior_counts: Doubles) -> Doubles:
-    """EM for the shares of a mixture's kinds, from `log_likelihood` (items, kinds)."""
-    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
-    for _ in range(_EM_STEPS):
-        counts = shares * ((1 / (likelihood @ shares)) @ likelihood) + prior_counts
-        shares = counts / counts.sum()
-    return shares

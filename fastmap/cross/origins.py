@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.miscalls import ERROR_RATES, mixture_shares
+from fastmap.cross.miscalls import ERROR_RATES
+from fastmap_kernels.mixtures import mixture_shares
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]

@@ -92,7 +92,7 @@ class CrossType(ABC):
         """Log of the number of phases that a marker of typical dosage can have."""
         return sum(self.homologs) * math.log(2) / 2
 
-    @property
+    @functools.cached_property
     def chains(self) -> Chains:
         """`hidden_chains`, as the kernels take them."""
         return _packed(self)[0]

@@ -19,6 +19,7 @@ from fastmap_kernels.lanes import LANES, load, splat, store, total
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
+WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 # Added to every normalised message: a product of three then stays clear of denormal numbers.
 FLOOR = 1e-11
 

@@ -11,7 +11,8 @@ from fastmap_kernels.emission import (
     set_pattern,
     write_messages,
 )
-from fastmap_kernels.hmm import FLOOR, Chains, Floats, Indices, Markers, advance
+from fastmap_kernels.grids import set_step
+from fastmap_kernels.hmm import FLOOR, WIDEST_STEP_CM, Chains, Floats, Indices, Markers, advance
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import LANES, load, splat, store
 from fastmap_kernels.patterns import choose_pattern, new_regressors, set_anchor
@@ -53,28 +54,31 @@ def filter_along(
     chains: Chains,
     markers: Markers,
     loci: Indices,
-    steps: Floats,
-    repeats: Indices,
+    position: NDArray[np.float64],
+    p1_share: NDArray[np.float64],
+    start_cm: float,
     present: Floats,
     rephase: bool,
     belief: Floats,
-    log_likelihood: NDArray[np.float64],
-) -> None:
-    """Visit `loci` in turn, each `repeats[k]` lattice steps of `steps[k]` after the last.
+) -> float:
+    """Visit `loci` in turn, from `start_cm`, and return their log-likelihood.
 
     `belief` (chains, 1, blocks, states, LANES) is the filter's state, and is updated. Writes each
-    row's messages and, with `rephase`, its phase. `log_likelihood[k]` is that of locus `loci[k]`
-    given those before it; with two chains the belief is kept as a product, which approximates.
+    row's messages and, with `rephase`, its phase. With two chains the belief is kept as a
+    product, which approximates.
     """
     trial = new_trial(chains, markers, 1)
     fit = new_regressors(chains, 1, belief.shape[2])
     work = aligned_run(2 * belief.shape[3] * LANES).reshape(2, belief.shape[3], LANES)
     only = belief.shape[1] - 1  # 0, but a literal would make Numba compile each helper once more
-    for visit in range(len(loci)):
-        if repeats[visit] > 0:
-            _drift(chains, belief, steps[visit], repeats[visit], work)
-        log_likelihood[visit] = 0.0
-        for row in range(markers.first_row[loci[visit]], markers.first_row[loci[visit] + 1]):
+    step, log_likelihood, at = np.empty((2,), np.float32), 0.0, start_cm
+    for locus in loci:
+        gap, at = abs(position[locus] - at), position[locus]
+        if gap > 0:
+            repeats = int(np.ceil(gap / WIDEST_STEP_CM))
+            set_step(gap / repeats, p1_share[locus], chains.homologs[1] > 0, step)
+            _drift(chains, belief, step, repeats, work)
+        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
             set_errors(trial, only, markers.evidence[row], markers.confusion[row])
             if rephase:
                 set_anchor(fit, only, chains, belief, only, present)
@@ -82,8 +86,7 @@ def filter_along(
                     fit, only, chains, markers, row, trial, only, belief, only, present, only - 1
                 )
             set_pattern(trial, only, chains, markers.phase[row])
-            log_likelihood[visit] += log_predictive(
-                trial, only, markers.evidence[row], belief, only
-            )
+            log_likelihood += log_predictive(trial, only, markers.evidence[row], belief, only)
             write_messages(trial, only, belief, only, markers, row)
             _absorb(chains, belief, markers, row)
+    return log_likelihood

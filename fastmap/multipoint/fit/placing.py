@@ -12,7 +12,6 @@ from fastmap.cross.panel import Panel
 from fastmap.multipoint.fit.sweeps import new_placements
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import (
-    WIDEST_STEP_CM,
     build_lattice,
     nearest,
     position_log_prior,
@@ -22,6 +21,7 @@ from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
+from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import choose_nodes
 
 Doubles = NDArray[np.float64]

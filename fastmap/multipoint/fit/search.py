@@ -13,13 +13,13 @@ from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import WIDEST_STEP_CM
 from fastmap.multipoint.model.likelihood import log_posterior
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.moves.ends import replace_end_markers
 from fastmap.multipoint.moves.marker_sets import invert_one_set
 from fastmap.multipoint.moves.stretches import fix_phase_switch, reorder_stretches
+from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 Move = Callable[[GroupFit], list[GroupMap]]
 

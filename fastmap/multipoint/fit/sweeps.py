@@ -16,18 +16,19 @@ from numpy.typing import NDArray
 
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import (
-    WIDEST_STEP_CM,
     build_lattice,
     lattice_through,
     nearest,
     position_log_prior,
 )
 from fastmap.multipoint.model.likelihood import Posterior, posterior_of
-from fastmap.multipoint.model.marker_quality import expected_slips, shrunk_slips
+from fastmap.multipoint.model.marker_quality import shrunk_slips
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.grids import smear
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.mixtures import expected_slips
 from fastmap_kernels.placement import Placements, choose_nodes
-from fastmap_kernels.smearing import smear
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]

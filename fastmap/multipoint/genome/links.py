@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.types import CrossType
-from fastmap.linkage import NARROW_GAP_CM, LinkageTest
+from fastmap.linkage import LinkageTest
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.homologs import best_labels
 from fastmap.multipoint.model.likelihood import expected_copies
 from fastmap.multipoint.model.messages import Messages
-from fastmap.multipoint.model.stratum import Strata
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -24,12 +23,7 @@ Indices = NDArray[np.int64]
 
 _GAPS_CM = np.geomspace(0.5, 110, 28)
 _TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
-_SUSPECTS = 3  # the widest gaps of a group that are tested at a time
-_TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
-_TWO_LOCUS_ODDS = 0.01  # that a tuft reads the ends of two chromosomes at once
-_TIP_DEPTHS_CM = (10.0, 25.0)
 _FAULTY_TIP_ODDS = 0.1  # that markers are at an end only through errors that they share
-_INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,30 +56,30 @@ class Link:
         return replace(self, evidence=self.evidence + math.log(odds))
 
 
-@dataclass(frozen=True, eq=False)
-class Gap:
-    """A link inside a group, before the locus of rank `stop`.
-
-    If the loci from rank `start` lie between, the link is that of the two sides without them.
-    """
-
-    start: int
-    stop: int
-    link: Link
-
-
-def tip_of(messages: Messages, group: GroupMap, outward: Indices) -> Tip:
-    """Given only the loci `outward`, which lead to the end."""
-    belief, strata = messages.prior_belief(), messages.strata
-    messages.filter(group, outward[-_TIP_LOCI:].copy(), belief)
-    copies = expected_copies(strata, belief)[0]
-    states = [
-        (part.cross, part.weight, part.from_lanes(own[:, 0]))
-        for part, own in zip(strata, belief, strict=True)
-    ]
-    return Tip(
-        copies - copies.mean(axis=1, keepdims=True), states, bool(strata.cross.distorted(copies))
-    )
+def tips_along(
+    messages: Messages, group: GroupMap, outward: Indices, counts: set[int]
+) -> dict[int, Tip]:
+    """For each count, the tip given only so many of the loci `outward`."""
+    stops, strata = sorted(counts), messages.strata
+    belief, kept, reached = messages.prior_belief(), [], 0
+    for stop in stops:
+        start = max(stop - _TIP_LOCI, reached)
+        after = int(outward[reached - 1]) if reached else None
+        messages.filter(group, outward[start:stop].copy(), belief, after=after)
+        kept.append([states.copy() for states in belief])
+        reached = stop
+    beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]
+    copies = expected_copies(strata, beliefs)
+    centred, distorted = copies - copies.mean(axis=2, keepdims=True), strata.cross.distorted(copies)
+    states = [(part, part.from_lanes(own)) for part, own in zip(strata, beliefs, strict=True)]
+    return {
+        stop: Tip(
+            centred[index],
+            [(part.cross, part.weight, own[:, index]) for part, own in states],
+            bool(distorted[index]),
+        )
+        for index, stop in enumerate(stops)
+    }
 
 
 def link_between(
@@ -162,55 +156,3 @@ def _state_order(cross: CrossType, labels: tuple[int, ...]) -> Indices:
     wanted, offered = copies @ digits, copies[:, labels] @ digits
     order = np.argsort(offered)
     return order[np.searchsorted(offered[order], wanted)]
-
-
-def widest_gaps(messages: Messages, group: GroupMap, least_cm: float) -> list[Gap]:
-    """The links across the widest gaps that are `least_cm` wide, also without the loci beside."""
-    order, widths = group.order, _gap_widths(group, messages.strata)
-    position = group.position[order]
-    before = functools.cache(lambda rank: tip_of(messages, group, order[:rank]))
-    after = functools.cache(lambda rank: tip_of(messages, group, order[rank:][::-1]))
-    ranks = np.argsort(-widths, kind="stable")[:_SUSPECTS] + 1
-    ranks = ranks[widths[ranks - 1] >= least_cm].tolist()
-    gaps = [Gap(rank, rank, link_between(before(rank), after(rank))) for rank in ranks]
-    # A marker that reads two loci is linked to both, yet they are not linked to each other.
-    spans = {}
-    for gap in gaps[::-1]:
-        if count := _tuft(position[: gap.stop][::-1]):
-            spans[gap.stop - count, gap.stop] = gap.link.gap_cm
-        if count := _tuft(position[gap.stop :]):
-            spans[gap.stop, gap.stop + count] = gap.link.gap_cm
-    for (start, stop), width in spans.items():
-        if min(start, len(order) - stop) <= _TUFT_LOCI:
-            continue
-        across = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
-        link = replace(link_between(before(start), after(stop), gaps_cm=across), gap_cm=width)
-        gaps.append(Gap(start, stop, link.with_prior(1 / _TWO_LOCUS_ODDS)))
-    return gaps
-
-
-def end_tips(messages: Messages, group: GroupMap, outward: Indices) -> list[Tip]:
-    """The end as it is, and from further inside, since markers that err alike can blur an end."""
-    depth = np.abs(group.position[outward] - group.position[outward[-1]])
-    counts = {int(np.count_nonzero(depth < cm)) for cm in _TIP_DEPTHS_CM if cm < group.length / 3}
-    return [
-        replace(tip_of(messages, group, outward[: len(outward) - count]), left_out=count)
-        for count in sorted(counts | {0})
-        if count < len(outward) / 3
-    ]
-
-
-def _tuft(position: Doubles) -> int:
-    """How many of the first few loci lie at one spot, apart from the rest; 0 if none do."""
-    apart = np.flatnonzero(np.abs(np.diff(position[: _TUFT_LOCI + 1])) >= NARROW_GAP_CM)
-    at_one_spot = len(apart) > 0 and abs(position[apart[0]] - position[0]) < NARROW_GAP_CM
-    return int(apart[0]) + 1 if at_one_spot else 0
-
-
-def _gap_widths(group: GroupMap, strata: Strata) -> Doubles:
-    """After each locus, the cM to bridge between markers of one set, in the better set."""
-    order = group.order
-    position, sets = group.position[order, None], strata.marker_sets(group.phase)[order]
-    last = np.maximum.accumulate(np.where(sets, position, -np.inf))[:-1]
-    following = np.minimum.accumulate(np.where(sets, position, np.inf)[::-1])[::-1][1:]
-    return (following - last).min(axis=1)

@@ -19,15 +19,17 @@ from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
 from fastmap.multipoint.genome.association import Association, Peak
+from fastmap.multipoint.genome.gaps import weakest_gap
 from fastmap.multipoint.genome.joins import Join, chain_up, possible_joins
 from fastmap.multipoint.genome.links import link_between
-from fastmap.multipoint.genome.pieces import Piece, pooled_quality, weakest_gap
+from fastmap.multipoint.genome.pieces import Piece, pooled_quality
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import WIDEST_STEP_CM, nearest
+from fastmap.multipoint.model.lattice import nearest
 from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
+from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 Indices = NDArray[np.int64]
 Item = TypeVar("Item")

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality, expected_slips
+from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.ragged import ragged_take
+from fastmap_kernels.mixtures import expected_slips
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.types import CrossType
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap_kernels.grids import log_density
+from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import Lattice
-from fastmap_kernels.smearing import smear
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
 _MOST_NODES = 3000
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
+_MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
 _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
 _LONE_MARKERS_PER_CM = 0.002  # beyond a gap that the density of the others would not suggest
 _REACH_IN_SPACINGS = 3  # markers clump, so gaps are wider than an even density would leave
@@ -33,7 +33,7 @@ def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool =
     low, high = float(position.min()), float(position.max())
     step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
     inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
-    margin = np.minimum(step * 1.4 ** np.arange(64), WIDEST_STEP_CM).cumsum()
+    margin = np.minimum(step * _MARGIN_GROWTH, WIDEST_STEP_CM).cumsum()
     least, most = _MARGIN_CM
     margin = margin[
         margin < (_LANDING_MARGIN_CM if wide else min(max(_reach(position), least), most))
@@ -67,20 +67,5 @@ def position_log_prior(nodes: Doubles, occupied: Indices, markers: int) -> Doubl
     Beyond an end, distance explains the same calls as errors do. This prior and that of marker
     quality decide between them.
     """
-    reach = _reach(nodes[occupied])
-    counts = np.bincount(occupied, minlength=len(nodes)) * (markers / len(occupied))
-    mass = smear(nodes, counts, reach) / (2 * reach) + _LONE_MARKERS_PER_CM
-    mass[1:-1] *= (nodes[2:] - nodes[:-2]) / 2
-    mass[0] *= nodes[1] - nodes[0]
-    mass[-1] *= nodes[-1] - nodes[-2]
-    return np.log(mass / mass.sum())
-
-
-def parent_steps(cross: CrossType, width_cm: Doubles, p1_share: Doubles) -> NDArray[np.float32]:
-    """Each parent's recombination fraction in each interval, by Haldane's function."""
-    morgans = np.zeros((len(width_cm), 2))
-    morgans[:, 0] = width_cm / 100
-    if cross.two_parents:
-        morgans[:, 0] *= 2 * p1_share
-        morgans[:, 1] = width_cm / 50 - morgans[:, 0]
-    return (-np.expm1(-2 * morgans) / 2).astype(np.float32)
+    reach, weight = _reach(nodes[occupied]), markers / len(occupied)
+    return log_density(nodes, occupied, weight, reach, _LONE_MARKERS_PER_CM)

@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.miscalls import ERROR_RATES, mixture_shares, plain_slip
+from fastmap.cross.miscalls import ERROR_RATES, plain_slip
+from fastmap_kernels.mixtures import mixture_shares, shrink_slips
 from fastmap_kernels.placement import RateMixture
 
 Doubles = NDArray[np.float64]
@@ -21,10 +22,9 @@ Floats = NDArray[np.float32]
 
 # Before any data: worth about two markers, and each worse rate is half as likely as the last.
 _PRIOR_MARKERS = 0.5 ** np.arange(len(ERROR_RATES))
-_PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many wrong calls
 _GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
-_RARE_CLASS = 0.05  # share of a marker's calls
 _LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
+_MOST_SLIP = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
 FIRST_ERROR_RATE = 0.1
 """Generous enough to absorb the faults of a first order."""
@@ -70,41 +70,23 @@ class MarkerQuality:
         return np.eye(len(self.slip)) + self.mean_rate * self.slip
 
     def phasing_confusion(self) -> Floats:
-        classes = len(self.slip)
-        slack = np.eye(classes) + _PHASING_SLACK * plain_slip(classes)
-        return (self.usual_confusion() @ slack).astype(np.float32)
+        usual = self.usual_confusion()
+        return (usual + _PHASING_SLACK * usual @ plain_slip(len(usual))).astype(np.float32)
 
     def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
         """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""
         shares = mixture_shares(log_likelihood, self.shares, self.prior_markers)
         # Which allele is counted is arbitrary, so the matrix must read the same both ways.
-        slip = shrunk_slips((counts + counts[::-1, ::-1])[None] / 2, self.prior_slip)[0]
-        return MarkerQuality(shares, slip, self.prior_markers, self.prior_slip)
+        both_ways = ((counts + counts[::-1, ::-1]) / 2).astype(np.float32)
+        slip = shrunk_slips(both_ways[None], self.prior_slip[None].astype(np.float32))[0]
+        return MarkerQuality(shares, slip.astype(np.float64), self.prior_markers, self.prior_slip)
 
 
-def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
-    """The prior of each row's slip: the usual one, but into the classes that the row has."""
-    shares = class_counts / (class_counts.sum(axis=1, keepdims=True) + 1)
-    weight = (shares + _RARE_CLASS / 10) / (shares + _RARE_CLASS)
-    wrong = usual * (1 - np.eye(len(usual)))
-    slips = wrong * weight[:, None]
-    slips *= (wrong.sum(axis=1) / np.einsum("rtc->rt", slips))[:, :, None]
-    return (slips + (usual - wrong)).astype(np.float32)
-
-
-def shrunk_slips(counts: NDArray[np.floating], prior: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior."""
-    classes, kind = counts.shape[1], counts.dtype
-    wrong = 1 - np.eye(classes, dtype=kind)
-    by_class, errors = np.einsum("rtc->rt", counts) + 1, counts * wrong
-    slips = errors * (np.einsum("rt->r", by_class)[:, None] / by_class)[:, :, None]
-    slips += (_PRIOR_MISCALLS * prior * wrong).astype(kind)
-    slips /= (np.einsum("rtc->r", errors) + _PRIOR_MISCALLS)[:, None, None]
-    slips = np.maximum(slips, (_LEAST_SLIP * plain_slip(classes) * wrong).astype(kind))
-    # Even at the highest rate, some calls of each class are right.
-    leaving = np.einsum("rtc->rt", slips)
-    bounded = np.minimum(leaving, 0.95 / float(ERROR_RATES[-1]))
-    return slips * (bounded / leaving)[:, :, None] - bounded[:, :, None] * (1 - wrong)
+def shrunk_slips(counts: Floats, prior: Floats) -> Floats:
+    """Each row's slip, from its expected `counts` (rows, true, called) and the `prior` slips."""
+    slips = np.empty_like(counts)
+    shrink_slips(counts, prior, _LEAST_SLIP * plain_slip(counts.shape[1]), _MOST_SLIP, slips)
+    return slips
 
 
 def miscall_shares(counts: Floats) -> Doubles:

@@ -5,6 +5,7 @@ This is the only mutable thing in the model, and nothing returns one.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import ERROR_RATES
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import WIDEST_STEP_CM, parent_steps
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata, Stratum
 from fastmap.runtime import checkpoint
 from fastmap_kernels.aligned import aligned_empty
+from fastmap_kernels.grids import parent_steps
 from fastmap_kernels.hmm import Markers, smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.phasing import filter_along
@@ -45,14 +46,18 @@ class Messages:
         self.phase, self.slip = group.phase.copy(), group.slip.copy()
         self.node = np.full(len(group), -1)
         self._parts = [(part, self._lay_out(group, k, part)) for k, part in enumerate(strata)]
+        self._predict = predict
+
+    @cached_property
+    def miscalls(self) -> list[Miscalls]:
         rows = len(self.phase)
-        self.miscalls = [
+        return [
             Miscalls(
                 np.zeros((rows, len(ERROR_RATES))),
                 np.zeros(rows),
                 np.zeros(rows),
                 np.zeros_like(self.slip),
-                np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
+                np.empty((rows if self._predict else 1, *markers.evidence.shape[1:]), np.float32),
             )
             for _, markers in self._parts
         ]
@@ -78,8 +83,9 @@ class Messages:
             chains = part.cross.chains
             n_chains, width = chains.stationary.shape
             states.append(aligned_empty((n_chains, nodes, len(part.present), width, LANES)))
-            for chain, size in enumerate(chains.states):
-                states[-1][chain, :, :, size:] = 0
+            for chain, size in enumerate(chains.states.tolist()):
+                if size < width:
+                    states[-1][chain, :, :, size:] = 0
         return states
 
     def prior_belief(self) -> States:
@@ -89,27 +95,31 @@ class Messages:
         return belief
 
     def filter(
-        self, group: GroupMap, visits: Indices, belief: States, *, rephase: bool = False
+        self,
+        group: GroupMap,
+        visits: Indices,
+        belief: States,
+        *,
+        after: int | None = None,
+        rephase: bool = False,
     ) -> float:
-        """Carry `belief` through the loci in turn, write their messages, and score them."""
+        """Carry `belief` through the loci in turn, write their messages, and score them.
+
+        The belief is of the locus `after`, or of the first.
+        """
         checkpoint()
-        position = group.position[visits]
-        gaps = np.abs(position - np.concatenate([position[:1], position[:-1]]))
-        repeats = np.ceil(gaps / WIDEST_STEP_CM).astype(np.int64)
-        widths, share = gaps / np.maximum(repeats, 1), group.p1_recombination_share[visits]
-        by_locus, total = np.empty(len(visits)), 0.0
+        start, total = group.position[visits[0] if after is None else after], 0.0
         for index, (part, markers) in enumerate(self._parts):
-            filter_along(
-                part.cross.chains, markers, visits, parent_steps(part.cross, widths, share),
-                repeats, part.present, rephase and index == 0, belief[index], by_locus,
+            total += part.weight * filter_along(
+                part.cross.chains, markers, visits, group.position, group.p1_recombination_share,
+                start, part.present, rephase and index == 0, belief[index],
             )  # fmt: skip
-            total += part.weight * float(by_locus.sum())
         return total
 
     def steps(self, group: GroupMap, lattice: Lattice) -> Floats:
         nodes = lattice.position
         share = group.share_at(nodes[1:]) if self.strata.cross.two_parents else nodes[1:]
-        return parent_steps(self.strata.cross, nodes[1:] - nodes[:-1], share)
+        return parent_steps(nodes, share, self.strata.cross.two_parents)
 
     def smooth(
         self, loci: Indices, steps: Floats, by_interval: Doubles, into: States | None = None

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.cross.segregation import best_shares_log_likelihood, class_counts
+from fastmap.cross.segregation import class_counts
 from fastmap.cross.types import CrossType
 from fastmap.ragged import ragged_take
 from fastmap_kernels.aligned import aligned_empty

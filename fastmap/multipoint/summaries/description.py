@@ -13,11 +13,9 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import SETTLED, LinkageTest, lod
 from fastmap.multipoint.fit.placing import Placed, place
 from fastmap.multipoint.fit.sweeps import GroupFit
-from fastmap.multipoint.genome.links import widest_gaps
-from fastmap.multipoint.genome.pieces import weakest_gap
+from fastmap.multipoint.genome.gaps import gaps_and_ends, weakest_gap
 from fastmap.multipoint.model.lattice import nearest
 from fastmap.multipoint.model.likelihood import Posterior
-from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.summaries.distortion import segregation_p
 from fastmap.multipoint.summaries.individuals import IndividualCounts, corrected_calls
@@ -144,7 +142,7 @@ def _weakest_link(
 ) -> WeakestLink:
     size = len(fit.group)
     group = replace(fit.group, position=position[:size])
-    gaps = widest_gaps(Messages(group, fit.strata), group, 1e-3)
+    gaps, _ = gaps_and_ends(group, fit.strata, 1e-3)
     if (weakest := weakest_gap(group, gaps, test, test.groups)) is None:
         return WeakestLink()
     (log_odds, gap), ranked = weakest, np.sort(reported[:size])

@@ -11,11 +11,11 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, place
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.moves.stretches import reorder_stretches
 from fastmap.multipoint.fit.sweeps import refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.moves.stretches import reorder_stretches
 from fastmap.multipoint.summaries.description import FittedGroup, describe_group
 from fastmap.runtime import checkpoint
 from fastmap.settings import Settings

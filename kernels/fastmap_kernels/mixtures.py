@@ -1,0 +1,98 @@
+"""The updates of the mixtures of error rates, and of where each marker's wrong calls go."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap_kernels.jit import kernel
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+
+_EM_STEPS = 8
+PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many wrong calls
+RARE_CLASS = 0.05  # share of a marker's calls below which a class draws few wrong ones
+
+
+@kernel
+def mixture_shares(log_likelihood: Doubles, start: Doubles, prior_counts: Doubles) -> Doubles:
+    """EM for the shares of a mixture's kinds, from `log_likelihood` (items, kinds)."""
+    items, kinds = log_likelihood.shape
+    likelihood = np.empty((items, kinds), np.float64)
+    shares, counts = np.empty((kinds,), np.float64), np.empty((kinds,), np.float64)
+    for item in range(items):
+        highest = -np.inf
+        for kind in range(kinds):
+            highest = max(highest, log_likelihood[item, kind])
+        for kind in range(kinds):
+            likelihood[item, kind] = np.exp(log_likelihood[item, kind] - highest)
+    for kind in range(kinds):
+        shares[kind] = start[kind]
+    for _ in range(_EM_STEPS):
+        for kind in range(kinds):
+            counts[kind] = 0.0
+        for item in range(items):
+            mass = 0.0
+            for kind in range(kinds):
+                mass += likelihood[item, kind] * shares[kind]
+            scale = 1 / mass
+            for kind in range(kinds):
+                counts[kind] += likelihood[item, kind] * scale
+        total = 0.0
+        for kind in range(kinds):
+            counts[kind] = counts[kind] * shares[kind] + prior_counts[kind]
+            total += counts[kind]
+        for kind in range(kinds):
+            shares[kind] = counts[kind] / total
+    return shares
+
+
+@kernel
+def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
+    """The prior of each row's slip: the usual one, but into the classes that the row has."""
+    rows, classes = class_counts.shape
+    slips = np.empty((rows, classes, classes), np.float32)
+    weight = np.empty((classes,), np.float64)
+    for row in range(rows):
+        calls = 1
+        for called in range(classes):
+            calls += class_counts[row, called]
+        for called in range(classes):
+            share = class_counts[row, called] / calls
+            weight[called] = (share + RARE_CLASS / 10) / (share + RARE_CLASS)
+        for true in range(classes):
+            weighed = -usual[true, true] * weight[true]
+            for called in range(classes):
+                weighed += usual[true, called] * weight[called]
+            for called in range(classes):
+                slipped = usual[true, called] * weight[called] / weighed
+                slips[row, true, called] = -usual[true, true] * slipped
+            slips[row, true, true] = usual[true, true]
+    return slips
+
+
+@kernel
+def shrink_slips(counts: Floats, prior: Floats, least: Doubles, most: float, slips: Floats) -> None:
+    """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior.
+
+    No entry falls below `least`, and no true class loses more than `most` in all.
+    """
+    rows, classes = counts.shape[:2]
+    by_class = np.empty((classes,), np.float64)
+    for row in range(rows):
+        calls, errors = 0.0, PRIOR_MISCALLS
+        for true in range(classes):
+            by_class[true] = 1.0
+            for called in range(classes):
+                by_class[true] += counts[row, true, called]
+            calls += by_class[true]
+            errors += by_class[true] - 1.0 - counts[row, true, true]
+        for true in range(classes):
+            leaving = 0.0
+            for called in range(classes):
+                seen = counts[row, true, called] * calls / by_class[true]
+                mean = (seen + PRIOR_MISCALLS * prior[row, true, called]) / errors
+                slips[row, true, called] = max(mean, least[true, called]) * (called != true)
+                leaving += slips[row, true, called]
+            for called in range(classes):
+                slips[row, true, called] *= min(most / leaving, 1.0)
+            slips[row, true, true] = -min(leaving, most)
