@@ -31,9 +31,13 @@ _TAIL = 9.0  # chi-square beyond which a pair says more of selection than of inf
 _WIDE_GAP_CM = 20.0
 _GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
-_PRIOR_FRAGMENTS = (0.5, 5.0)  # so many among so many groups, before any are counted
 _PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
-_LENGTH_SPREAD = 0.5  # standard deviation of the log length of a species' chromosomes
+_LENGTH_SPREAD = 0.5  # standard deviation of the log length of chromosomes, and of species' means
+_USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
+# A genome's typical length and the share of its groups that are fragments: both are summed out.
+_TYPICAL_CM, _FRAGMENT_SHARE = (
+    axis.ravel() for axis in np.meshgrid(np.geomspace(40, 400, 12), np.geomspace(0.003, 0.9, 8))
+)
 _LOOSE_AT_EVEN_ODDS = 3  # markers
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
 _MARKER_ODDS = (0.1, 0.3)  # that a loose marker belongs on the map, among many loose and few
@@ -123,6 +127,15 @@ class Null:
         return math.sqrt(-math.expm1(-square / (self.size - 2)))
 
 
+def _length_log_density(length_cm: Doubles) -> Doubles:
+    """Log-normal for a chromosome, and exponential for a fragment, which averages half of one."""
+    length = np.maximum(length_cm, 1.0)
+    z = np.log(length / _TYPICAL_CM) / _LENGTH_SPREAD
+    whole = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * _LENGTH_SPREAD * length)
+    fragment = np.exp(-2 * length / _TYPICAL_CM) * 2 / _TYPICAL_CM
+    return np.log((1 - _FRAGMENT_SHARE) * whole + _FRAGMENT_SHARE * fragment + 1e-300)
+
+
 @dataclass(frozen=True, eq=False)
 class LinkageTest:
     """The null, and a prior of chromosome lengths and gaps that is learned from the map so far.
@@ -157,26 +170,30 @@ class LinkageTest:
         return max(float(middle), SHORTEST_CHROMOSOME_CM)
 
     @cached_property
-    def _fragments(self) -> int:
-        return int(np.count_nonzero(self.lengths_cm < self.typical_cm / 2))
+    def _by_group(self) -> Doubles:
+        return _length_log_density(self.lengths_cm[:, None])
 
-    def _length_log_density(self, length_cm: float, fragment_share: float) -> float:
-        """Log-normal for a chromosome, and exponential for a fragment."""
-        length, scale = max(length_cm, 1.0), self.typical_cm / 2
-        z = math.log(length / self.typical_cm) / _LENGTH_SPREAD
-        whole = NormalDist().pdf(z) / (_LENGTH_SPREAD * length)
-        fragment = math.exp(-length / scale) / scale
-        return math.log((1 - fragment_share) * whole + fragment_share * fragment + 1e-300)
+    def _log_prior_odds(self, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:
+        """Of one group with this gap against two, given the lengths of all other groups."""
+        whole = sum(sides_cm) + gap_cm
+        own = np.array([whole] if apart > self.groups else sides_cm)
+        others = np.ones(self.groups, bool)
+        others[np.abs(self.lengths_cm[:, None] - own).argmin(axis=0)] = False
+        belief = others @ self._by_group
+        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _LENGTH_SPREAD) ** 2 / 2
+        joined, *sides = _length_log_density(np.array([whole, *sides_cm])[:, None])
+        joined += np.log(self._gaps_per_cm(gap_cm) / (2 * apart))
+        return float(np.logaddexp.reduce(belief + joined) - np.logaddexp.reduce(belief + sum(sides)))
 
-    def _gaps_per_cm(self, gap_cm: float) -> float:
+    def _gaps_per_cm(self, gap_cm: float) -> Doubles:
         """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
         excess = self.gaps_cm[self.gaps_cm > _WIDE_GAP_CM] - _WIDE_GAP_CM
-        unseen = self._fragments + _PRIOR_GAPS
+        unseen = _FRAGMENT_SHARE * self.groups + _PRIOR_GAPS
         scale = (excess.sum() + (unseen + 1) * _GAP_SCALE_CM) / (len(excess) + unseen + 1)
-        tail = math.exp(-max(gap_cm - _WIDE_GAP_CM, 0) / scale) * _GAP_RESOLUTION_CM / scale
+        tail = np.exp(-max(gap_cm - _WIDE_GAP_CM, 0) / scale) * _GAP_RESOLUTION_CM / scale
         ordinary = np.count_nonzero((self.gaps_cm > gap_cm) & (self.gaps_cm <= _WIDE_GAP_CM))
         genome = max(self.lengths_cm.sum(), self.typical_cm)
-        return float(((len(excess) + unseen) * tail + ordinary) / genome)
+        return np.asarray(((len(excess) + unseen) * tail + ordinary) / genome)
 
     def join(
         self,
@@ -188,14 +205,7 @@ class LinkageTest:
         distorted: bool = False,
     ) -> float:
         """The log odds that two pieces are one chromosome. Unjoined, there are `apart` groups."""
-        # A fragment under test is no sign that fragments stand alone.
-        own = sum(side < self.typical_cm / 2 for side in sides_cm) if apart <= self.groups else 0
-        share = (max(self._fragments - own, 0) + _PRIOR_FRAGMENTS[0]) / (
-            self.groups + _PRIOR_FRAGMENTS[1]
-        )
-        prior = self._length_log_density(sum(sides_cm) + gap_cm, share)
-        prior -= sum(self._length_log_density(side, share) for side in sides_cm)
-        prior += math.log(self._gaps_per_cm(gap_cm) / (2 * apart))
+        prior = self._log_prior_odds(gap_cm, sides_cm, apart)
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
         # Pieces that say nothing of each other are not joined for their lengths alone.

@@ -18,6 +18,7 @@ from fastmap.multipoint.summaries.individuals import IndividualCounts
 Doubles = NDArray[np.float64]
 
 _MAD_TO_SD = 1.4826
+_STRANGER_CROSSOVERS = 3.0  # times the family's; poor calls alone can double them
 _NEGLIGIBLE_RATE = 0.002  # a sample with fewer extra errors needs no rate of its own
 
 
@@ -42,7 +43,7 @@ class SampleEvidence:
 def judge_samples(
     panel: Panel, evidence: Sequence[SampleEvidence], slip: Doubles, keep_all: bool
 ) -> tuple[Panel, dict[int, str], IndividualCounts]:
-    """The panel without its off-types and with the poor samples' errors; who and why; all counts."""
+    """The panel less its off-types and with poor samples' errors; who and why; all counts."""
     counts = reduce(add, (group.counts for group in evidence))
     offspring = np.sum([group.by_rate for group in evidence], axis=0)
     origins = infer_origins(
@@ -65,10 +66,11 @@ def judge_samples(
 
 
 def _excess_crossovers(crossovers: Doubles) -> Doubles:
-    """The log-likelihood ratio of twice the family's crossovers, by a quasi-Poisson model.
+    """The log-likelihood ratio of a stranger's crossovers, by a quasi-Poisson model.
 
     That is how a chain follows a sample whose haplotypes are not the parents'.
     """
     usual = np.median(crossovers)
     variance = (_MAD_TO_SD * np.median(np.abs(crossovers - usual))) ** 2
-    return np.asarray((crossovers * np.log(2) - usual) / max(variance / (usual + 1), 1))
+    log_ratio = crossovers * np.log(_STRANGER_CROSSOVERS) - usual * (_STRANGER_CROSSOVERS - 1)
+    return np.asarray(log_ratio / max(variance / (usual + 1), 1))

@@ -21,6 +21,7 @@ from fastmap.multipoint.moves.marker_sets import invert_one_set
 from fastmap.multipoint.moves.stretches import fix_phase_switch, reorder_stretches
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 
+Doubles = NDArray[np.float64]
 Move = Callable[[GroupFit], list[GroupMap]]
 
 MOVES: tuple[Move, ...] = (fix_phase_switch, reorder_stretches, invert_one_set, replace_end_markers)
@@ -88,7 +89,7 @@ def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) 
     return improve(refit(best.group, strata, random, 2), random)
 
 
-def _starts(strata: Strata) -> list[NDArray[np.float64]]:
+def _starts(strata: Strata) -> list[Doubles]:
     scores, cross = unit_scores(strata.calls), strata.cross
     strength = strongest_by_locus(np.abs(scores @ scores.T), strata.first_row, strata.first_row)
     spectrum = Spectrum(scores, cross.contrasts)
@@ -96,8 +97,20 @@ def _starts(strata: Strata) -> list[NDArray[np.float64]]:
     coordinates = [strata.mean_per_locus(spectrum.coordinate(power)) for power in powers]
     if max(cross.homologs) == 2 or len(strata.loci) < _SPARSE_LOCI:
         coordinates.append(mds_coordinate(strength))
-    first, *others = (rough_positions(coordinate, strength, cross) for coordinate in coordinates)
+    crowd = np.square(np.square(strength)).sum(axis=1)
+    first, *others = (_uncrowded(rough_positions(x, strength, cross), crowd) for x in coordinates)
     return [
         first,
         *(x for x in others if len(x) > 2 and abs(np.corrcoef(first, x)[0, 1]) < _SAME_START),
     ]
+
+
+def _uncrowded(position: Doubles, crowd: NDArray[np.float32]) -> Doubles:
+    """The same order and length, with a `crowd` of like markers taking the room of one.
+
+    Sweeps spread a crowd out quickly, but are slow to draw it together.
+    """
+    order, room = np.argsort(position), 1 / np.maximum(crowd, 1).astype(np.float64)
+    spaced = np.empty(len(position))
+    spaced[order] = room[order].cumsum() - room[order] / 2
+    return spaced * (np.ptp(position) / max(np.ptp(spaced), 1e-9))

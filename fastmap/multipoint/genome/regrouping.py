@@ -15,7 +15,7 @@ from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
-from fastmap.multipoint.fit.search import improve
+from fastmap.multipoint.fit.search import improve, search
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
 from fastmap.multipoint.genome.association import Association, Peak
@@ -52,6 +52,7 @@ class Regrouper:
         unnamed = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
         self._link = cache(partial(link_between, swap=unnamed))
         self._suspect = np.zeros(panel.n_loci, bool)
+        self._filled = False  # from then on, only a locus at a new place is worth a refit
         self._offered: set[Piece] = set()
         self._tried_merges: set[tuple[int, int]] = set()
         self.artefacts: list[Indices] = []
@@ -60,16 +61,28 @@ class Regrouper:
         if pieces[0].haplotypes.shape[2] == panel.calls.shape[1]:
             self._take(pieces)
         else:
-            self._take([piece.group for piece in pieces])
+            self._take(self.map(lambda old, rng: Piece.of(self._fit(old.group, rng)), pieces))
 
-    def run(self) -> None:
-        self._settle()
-        for turn in range(_MOST_ROUNDS):
-            if not self._attach(only_new_places=turn > 0):
-                break
-            self._settle()
+    def run(self, crumbs: Sequence[Indices]) -> None:
+        """`crumbs` are tiny groups. What of them no piece takes in becomes a piece of its own."""
+        self._grow()
+        placed = np.concatenate([piece.group.loci for piece in self.pieces])
+        left = [np.setdiff1d(loci, placed) for loci in crumbs]
+        left = [loci for loci in left if self._markers[loci].sum() > 1]
+        if self._take(self.pieces + self.map(self._searched, left)):
+            self._grow()
         self._drop_specks()
         self.quality = pooled_quality(self.pieces)
+
+    def _grow(self) -> None:
+        self._settle()
+        for _ in range(_MOST_ROUNDS):
+            if not self._attach():
+                break
+            self._settle()
+
+    def _searched(self, loci: Indices, random: np.random.Generator) -> Piece:
+        return Piece.of(search(Strata.of(self.panel, loci), self.quality, random))
 
     def map(
         self, function: Callable[[Item, np.random.Generator], Result], items: Sequence[Item]
@@ -95,15 +108,11 @@ class Regrouper:
         group = likeliest_groups(self.panel, loci, haplotypes, self._runtime)
         return [loci[group == index] for index in range(len(self.pieces))]
 
-    def _settle(self) -> bool:
-        """Whether anything changed."""
+    def _settle(self) -> None:
         steps = (self._evict, self._cut, self._drop_artefacts, self._merge, self._join)
-        changed = False
         for _ in range(_MOST_ROUNDS):
             if not sum(step() for step in steps):
                 break
-            changed = True
-        return changed
 
     def with_quality(self, group: GroupMap) -> GroupMap:
         """Two loci cannot tell errors from distance, and are taken for typical ones."""
@@ -209,7 +218,7 @@ class Regrouper:
         given = open_posterior(host, Strata.of(self.panel, host.loci))
         return place(Strata.of(self.panel, loci), replace(host, quality=self.quality), given)
 
-    def _attach(self, *, only_new_places: bool) -> bool:
+    def _attach(self) -> bool:
         """Bring in the loose loci that are linked to a group. New ends bring more within reach."""
 
         def grown(task: tuple[Piece, Indices], random: np.random.Generator) -> Piece:
@@ -218,7 +227,7 @@ class Regrouper:
                 return piece
             placed, span = self._placed(piece.group, loci), np.sort(piece.group.position)
             wanted = self.test.holds(placed.support)
-            if only_new_places:
+            if self._filled:
                 position = placed.group.position
                 wanted &= np.abs(position - span[nearest(span, position)]) > WIDEST_STEP_CM
             if not wanted.any():
@@ -227,4 +236,6 @@ class Regrouper:
             return Piece.of(self._fit(piece.group.plus(placed.take(wanted).group), random))
 
         shares = self.loose_loci(_SCAFFOLD_LOCI * len(self.pieces))
-        return self._take(self.map(grown, list(zip(self.pieces, shares, strict=True))))
+        pieces = self.map(grown, list(zip(self.pieces, shares, strict=True)))
+        self._filled = True
+        return self._take(pieces)

@@ -2,7 +2,7 @@
 
 For each individual, the likelihood sums over all paths of the hidden chain the probability of the
 path times that of each call, given the dosage that the state and the marker's phase imply.
-Individuals and strata are independent. With two chains it is approximate: see `fastmap_kernels.hmm`.
+Individuals and strata are independent. With two chains it approximates: see `fastmap_kernels.hmm`.
 """
 
 from __future__ import annotations
@@ -56,10 +56,14 @@ def log_likelihood(group: GroupMap, strata: Strata) -> float:
 
 
 def log_posterior(group: GroupMap, strata: Strata) -> float:
-    """What rival maps of the same loci are judged by. The prior spreads markers over the length."""
+    """What rival maps of the same loci are judged by.
+
+    The prior spreads the markers over the length, and believes the parents' stated dosages.
+    """
     places = min(len(group) - 2, _INDEPENDENT_PLACES)
     length = group.length + SHORTEST_CHROMOSOME_CM / 2
-    return log_likelihood(group, strata) - places * math.log(length)
+    parents = strata.parts[0].parent_log_prior(group.phase)
+    return log_likelihood(group, strata) - places * math.log(length) + parents
 
 
 def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:

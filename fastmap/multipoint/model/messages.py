@@ -36,6 +36,14 @@ Indices = NDArray[np.int64]
 States = list[Floats]
 """For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
 
+_FIRST_TRUST = 4.0  # extra weight of the parents' stated dosages while the order is still rough
+
+
+def _trusting_the_parents(markers: Markers) -> Markers:
+    """Else a misplaced marker is given to the wrong parent, and its neighbours follow it."""
+    guide = markers.shortlist_prior + np.float32(_FIRST_TRUST) * markers.parent_prior
+    return markers._replace(shortlist_prior=guide - guide.max(axis=(1, 2), keepdims=True))
+
 
 class Messages:
     """The strata share each row's `phase` and `slip`, and each locus's `node`."""
@@ -110,6 +118,8 @@ class Messages:
         checkpoint()
         start, total = group.position[visits[0] if after is None else after], 0.0
         for index, (part, markers) in enumerate(self._parts):
+            if rephase:
+                markers = _trusting_the_parents(markers)
             total += part.weight * filter_along(
                 part.cross.chains, markers, visits, group.position, group.p1_recombination_share,
                 start, part.present, rephase and index == 0, belief[index],

@@ -107,6 +107,12 @@ class Stratum:
             "parent_prior": prior.astype(np.float32, order="C"),
         }
 
+    def parent_log_prior(self, phase: Indices) -> float:
+        """Of the parents' dosages that each row's `phase` implies."""
+        split = self.cross.homologs[0]
+        first, second = np.bitwise_count(phase & (1 << split) - 1), np.bitwise_count(phase >> split)
+        return float(self.kernel_data["parent_prior"][np.arange(len(phase)), first, second].sum())
+
     @cached_property
     def dominance(self) -> NDArray[np.int8]:
         """-1 or 1 for a row whose heterozygotes mostly look like its low or high class; else 0."""
