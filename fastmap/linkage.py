@@ -20,6 +20,7 @@ Doubles = NDArray[np.float64]
 
 SHORTEST_CHROMOSOME_CM = 50.0  # every bivalent has a chiasma
 NARROW_GAP_CM = 8.0  # linkage across less is certain in the smallest cross that is mapped
+DISTORTED_Z = 3.5  # standard errors; chance reaches it in about one genome of ten
 SETTLED = math.log(9)
 """Log odds within this of even, a probability between 10% and 90%, are a doubt."""
 
@@ -32,11 +33,13 @@ _WIDE_GAP_CM = 20.0
 _GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
 _PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
-_LENGTH_SPREAD = 0.5  # standard deviation of the log length of chromosomes, and of species' means
 _USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
-# A genome's typical length and the share of its groups that are fragments: both are summed out.
-_TYPICAL_CM, _FRAGMENT_SHARE = (
-    axis.ravel() for axis in np.meshgrid(np.geomspace(40, 400, 12), np.geomspace(0.003, 0.9, 8))
+_SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
+# Summed out: a genome's typical length, the standard deviation of the log lengths about it, and
+# the share of its groups that are fragments.
+_TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
+    axis.ravel()
+    for axis in np.meshgrid(np.geomspace(40, 400, 16), (0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7))
 )
 _LOOSE_AT_EVEN_ODDS = 3  # markers
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
@@ -78,7 +81,7 @@ class Null:
 
         `distorted` marks those of two distorted loci.
         """
-        if correlation.size == 0:
+        if correlation.size == 0 or independent == 0:
             return cls(size)
         squares = chi_square(correlation, size)
         # A mean chi-square has variance 2 / pairs, and only an excess beyond that counts.
@@ -141,22 +144,31 @@ class LinkageTest:
     """The null, and a prior of chromosome lengths and gaps that is learned from the map so far.
 
     `lengths_cm` are the groups', rising, and `gaps_cm` those between their markers, if not narrow.
+    `end_distortion` has the z score of segregation at each group's ends.
     """
 
     null: Null
     lengths_cm: Doubles
     gaps_cm: Doubles
+    end_distortion: Doubles
     loose_loci: int
     hint: int | None
 
     @classmethod
     def of(
-        cls, null: Null, positions: Sequence[Doubles], loose_loci: int, hint: int | None
+        cls,
+        null: Null,
+        positions: Sequence[Doubles],
+        end_distortion: Sequence[float] = (),
+        loose_loci: int = 0,
+        hint: int | None = None,
     ) -> LinkageTest:
         """`positions` are each group's, `loose_loci` are on none, and `hint` is `--groups`."""
         gaps = np.concatenate([np.diff(np.sort(position)) for position in positions])
         lengths = np.sort([np.ptp(position) for position in positions])
-        return cls(null, lengths, gaps[gaps > NARROW_GAP_CM], loose_loci, hint)
+        return cls(
+            null, lengths, gaps[gaps > NARROW_GAP_CM], np.array(end_distortion), loose_loci, hint
+        )
 
     @property
     def groups(self) -> int:
@@ -180,10 +192,12 @@ class LinkageTest:
         others = np.ones(self.groups, bool)
         others[np.abs(self.lengths_cm[:, None] - own).argmin(axis=0)] = False
         belief = others @ self._by_group
-        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _LENGTH_SPREAD) ** 2 / 2
+        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
         joined, *sides = _length_log_density(np.array([whole, *sides_cm])[:, None])
         joined += np.log(self._gaps_per_cm(gap_cm) / (2 * apart))
-        return float(np.logaddexp.reduce(belief + joined) - np.logaddexp.reduce(belief + sum(sides)))
+        return float(
+            np.logaddexp.reduce(belief + joined) - np.logaddexp.reduce(belief + sum(sides))
+        )
 
     def _gaps_per_cm(self, gap_cm: float) -> Doubles:
         """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
@@ -202,14 +216,21 @@ class LinkageTest:
         sides_cm: Sequence[float],
         apart: int,
         *,
-        distorted: bool = False,
+        distortion: float = 0.0,
     ) -> float:
-        """The log odds that two pieces are one chromosome. Unjoined, there are `apart` groups."""
+        """The log odds that two pieces are one chromosome. Unjoined, there are `apart` groups.
+
+        `distortion` is the z score that both ends reach, in favour of the same homologs.
+        """
         prior = self._log_prior_odds(gap_cm, sides_cm, apart)
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
+        null = self.null
+        if distortion > DISTORTED_Z:
+            # Selection in a gap hides the linkage across it, but one locus then explains both ends.
+            alike = max(int(np.count_nonzero(self.end_distortion >= distortion)) - 1, 1)
+            null, prior = null.of_distorted(), prior + math.log(2 * self.groups / alike)
         # Pieces that say nothing of each other are not joined for their lengths alone.
-        null = self.null.of_distorted() if distorted else self.null
         return float(null.discount(evidence)) + min(prior, -1)
 
     def holds(self, support: Doubles) -> NDArray[np.bool_]:

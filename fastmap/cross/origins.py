@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import ERROR_RATES
+from fastmap.linkage import SETTLED
 from fastmap_kernels.mixtures import mixture_shares
 
 Doubles = NDArray[np.float64]
@@ -50,15 +51,19 @@ def infer_origins(offspring: Doubles, others: Mapping[str, Doubles]) -> Origins:
     prior = np.full(log_likelihood.shape[1], _PRIOR_SAMPLES)
     prior[0] = 1
     shares = mixture_shares(log_likelihood, prior / prior.sum(), prior)
-    posterior = shares * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    # A sample is judged by the shares among the others, or it would make its own kind common.
+    own = shares * likelihood / (likelihood @ shares)[:, None]
+    posterior = (own.sum(axis=0) - own + prior) * likelihood
     posterior = posterior.reshape(len(offspring), -1, len(ERROR_RATES))
     rate = posterior[:, 0] @ ERROR_RATES / (posterior[:, 0].sum(axis=1) + 1e-300)
-    origin, reasons = posterior.sum(axis=2).argmax(axis=1), list(others)
-    usual = np.median(rate)
+    usual, reasons = np.median(rate), list(others)
+    sound = posterior[:, 0] @ (usual + _OFF_TYPE_RATE > ERROR_RATES)
+    origin = posterior.sum(axis=2).argmax(axis=1)
     off_types = {
         int(column): reasons[origin[column] - 1]
         if origin[column]
         else f"about {rate[column] - usual:.0%} more of its calls are against the family than usual"
-        for column in np.flatnonzero((origin > 0) | (rate > usual + _OFF_TYPE_RATE))
+        for column in np.flatnonzero(posterior.sum(axis=(1, 2)) - sound > sound * np.exp(SETTLED))
     }
     return Origins(off_types, rate - ERROR_RATES[0])

@@ -22,7 +22,6 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _IMPOSSIBLE_NATS = -1e4
-_DISTORTED_Z = 3.5  # standard errors; chance reaches it in about one genome of ten
 _LEAST_HETEROZYGOSITY = 0.001  # an F11; the RIL chain divides by it
 _MOST_HETEROZYGOSITY = 0.45  # short of an F2, where the RIL chain has no direct switches
 
@@ -102,13 +101,16 @@ class CrossType(ABC):
         """Each parent's expected crossovers per Morgan and offspring."""
         return _packed(self)[1]
 
-    def distorted(self, copies: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """Whether some homolog is far from Mendel's share, given (..., homologs, individuals)."""
+    def distortion(self, copies: NDArray[np.float32]) -> Doubles:
+        """Each homolog's z score against Mendel's share, given (..., homologs, individuals)."""
+        mean, variance = self._copy_moments
+        return np.asarray((copies.mean(axis=-1) - mean) * np.sqrt(copies.shape[-1] / variance))
+
+    @functools.cached_property
+    def _copy_moments(self) -> tuple[Doubles, Doubles]:
         counts, law = self.chains.copies * 1.0, self.chains.stationary[:, :, None]
         mean = (law * counts).sum(axis=1)
-        variance = ((law * counts**2).sum(axis=1) - mean**2).sum(axis=0)
-        z = (copies.mean(axis=-1) - mean.sum(axis=0)) * np.sqrt(copies.shape[-1] / variance)
-        return np.asarray(np.abs(z).max(axis=-1) > _DISTORTED_Z)
+        return mean.sum(axis=0), ((law * counts**2).sum(axis=1) - mean**2).sum(axis=0)
 
     def alleles(self, phase: Indices) -> NDArray[np.int8]:
         """The allele on each homolog: (rows, homologs)."""

@@ -46,9 +46,7 @@ def refine_given_order(
         used, off_types, screening = judge_samples(panel, evidence, quality.slip, settings.keep_all)
     with runtime.stage("positions"):
         maps = [replace(piece.group, quality=quality) for piece in pieces]
-        test = LinkageTest.of(
-            Null(used.effective_size), [group.position for group in maps], 0, None
-        )
+        test = LinkageTest.of(Null(used.effective_size), [group.position for group in maps])
         fitted = runtime.map(
             lambda task: _finish(used, task[0], test, settings, task[1]),
             zip(maps, randoms, strict=True),

@@ -18,13 +18,23 @@ from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.moves.ends import replace_end_markers
 from fastmap.multipoint.moves.marker_sets import invert_one_set
-from fastmap.multipoint.moves.stretches import fix_phase_switch, reorder_stretches
+from fastmap.multipoint.moves.stretches import (
+    fix_phase_switch,
+    reorder_one_parent,
+    reorder_stretches,
+)
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 Doubles = NDArray[np.float64]
 Move = Callable[[GroupFit], list[GroupMap]]
 
-MOVES: tuple[Move, ...] = (fix_phase_switch, reorder_stretches, invert_one_set, replace_end_markers)
+MOVES: tuple[Move, ...] = (
+    fix_phase_switch,
+    reorder_stretches,
+    reorder_one_parent,
+    invert_one_set,
+    replace_end_markers,
+)
 SWEEPS_PER_TRIAL = 2
 _MOST_ROUNDS = 8
 _SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome

@@ -36,7 +36,7 @@ Indices = NDArray[np.int64]
 
 _FOLDS = 3
 _SHARE_REACH_CM = 8.0  # the parents' ratio of recombination is smoothed over this distance
-_SHARE_PRIOR_CM = 10.0  # and shrunk toward the group's, and that toward 1, by this much map
+_SHARE_PRIOR_CM = 50.0  # and shrunk toward the group's, and that toward 1, by this much map
 _UNCOUNTED = np.empty((0, 2))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.types import CrossType
-from fastmap.linkage import SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
+from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.multipoint.genome.pieces import Piece
 
 _MOST_ROWS = 1500  # anchors times homologs; beyond this the anchors are thinned
@@ -53,7 +53,8 @@ class Association:
                 for piece, count in zip(pieces, counts, strict=True)
             ]
         )
-        correlation, distorted = homolog_correlation(copies[:, :homologs]), cross.distorted(copies)
+        correlation = homolog_correlation(copies[:, :homologs])
+        distorted = np.abs(cross.distortion(copies)).max(axis=1) > DISTORTED_Z
         strength = np.abs(correlation).max(axis=(0, 2))
         owner = np.repeat(np.arange(len(pieces)), counts)
 

@@ -68,20 +68,21 @@ def possible_joins(
 
 def chain_up(
     cross: CrossType, pieces: list[Piece], joins: list[Join], test: LinkageTest
-) -> list[Piece | GroupMap]:
-    """Make the joins that pass the test: each chain of pieces as a map, or a lone piece as it is."""
+) -> tuple[list[Piece | GroupMap], list[Join]]:
+    """Make the joins that pass the test: each chain as a map or a lone piece, and the joins."""
     chain, length = np.arange(len(pieces)), [piece.group.length for piece in pieces]
     partner: dict[End, tuple[End, Link]] = {}
-    maps = [piece.group for piece in pieces]
+    maps, made = [piece.group for piece in pieces], []
     # Joins in doubt wait until the sure ones have taught the prior what a chromosome is.
     least = SETTLED if joins and joins[0].log_odds > SETTLED else 0
     # The nearest neighbour comes first, or a short piece would find its place taken.
-    for join in sorted(joins, key=lambda join: -join.link.evidence):
+    for join in sorted(joins, key=lambda join: -join.link.evidence - join.link.log_prior):
         first, second, link = chain[join.first[0]], chain[join.second[0]], join.link
         if first == second or join.first in partner or join.second in partner:
             continue
         sides, apart = (length[first], length[second]), len(pieces) - len(partner) // 2
         if link.log_odds(test, sides, apart) > least:
+            made.append(join)
             partner[join.first] = join.second, link
             partner[join.second] = join.first, replace(link, labels=np.argsort(link.labels))
             for (index, side), count in zip((join.first, join.second), join.left_out, strict=True):
@@ -97,7 +98,7 @@ def chain_up(
         if (index, 1 - side) in partner
         else pieces[index]
         for index, side in sorted(starts.values())
-    ]
+    ], made
 
 
 def _laid_out(

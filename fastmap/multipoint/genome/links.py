@@ -32,7 +32,7 @@ class Tip:
 
     copies: Floats  # (homologs, individuals), centred
     states: list[tuple[CrossType, float, Floats]]  # by stratum: weight, (chains, states, people)
-    distorted: bool
+    distortion: Doubles  # each homolog's z score
     left_out: int = 0  # the outermost loci that it ignores
 
 
@@ -47,13 +47,15 @@ class Link:
     evidence: float
     gap_cm: float
     labels: Indices
-    distorted: bool  # at both ends
+    distortion: float  # see `LinkageTest.join`
+    log_prior: float = 0.0  # of the markers that it ignores being at fault
 
     def log_odds(self, test: LinkageTest, sides_cm: Sequence[float], apart: int) -> float:
-        return test.join(self.evidence, self.gap_cm, sides_cm, apart, distorted=self.distorted)
+        odds = test.join(self.evidence, self.gap_cm, sides_cm, apart, distortion=self.distortion)
+        return odds + self.log_prior
 
     def with_prior(self, odds: float) -> Link:
-        return replace(self, evidence=self.evidence + math.log(odds))
+        return replace(self, log_prior=self.log_prior + math.log(odds))
 
 
 def tips_along(
@@ -70,13 +72,13 @@ def tips_along(
         reached = stop
     beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]
     copies = expected_copies(strata, beliefs)
-    centred, distorted = copies - copies.mean(axis=2, keepdims=True), strata.cross.distorted(copies)
+    centred, z = copies - copies.mean(axis=2, keepdims=True), strata.cross.distortion(copies)
     states = [(part, part.from_lanes(own)) for part, own in zip(strata, beliefs, strict=True)]
     return {
         stop: Tip(
             centred[index],
             [(part.cross, part.weight, own[:, index]) for part, own in states],
-            bool(distorted[index]),
+            z[index],
         )
         for index, stop in enumerate(stops)
     }
@@ -106,11 +108,15 @@ def link_between(
                 evidence[best] - math.log(1 + swap),
                 gaps_cm[best],
                 labels,
-                first.distorted and second.distorted,
+                _shared_distortion(first.distortion, second.distortion[labels]),
             )
         )
     link = max(links, key=lambda link: link.evidence)
     return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
+
+
+def _shared_distortion(first: Doubles, second: Doubles) -> float:
+    return float((np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)).max())
 
 
 def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles) -> Doubles:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
-from fastmap.linkage import LinkageTest
+from fastmap.linkage import NARROW_GAP_CM, LinkageTest
 from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
 from fastmap.multipoint.fit.search import improve, search
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
@@ -54,7 +54,8 @@ class Regrouper:
         self._suspect = np.zeros(panel.n_loci, bool)
         self._filled = False  # from then on, only a locus at a new place is worth a refit
         self._offered: set[Piece] = set()
-        self._tried_merges: set[tuple[int, int]] = set()
+        self._tried_merges: set[frozenset[int]] = set()
+        self._joined: set[frozenset[int]] = set()
         self.artefacts: list[Indices] = []
         self.pieces: list[Piece] = []
         self.quality = pooled_quality(pieces)
@@ -135,7 +136,8 @@ class Regrouper:
         self.association = Association.of(self.pieces, self.panel.effective_size, self.panel.cross)
         positions = [piece.group.position for piece in self.pieces]
         loose = self.panel.n_loci - sum(map(len, positions))
-        self.test = LinkageTest.of(self.association.null, positions, loose, self._hint)
+        ends = [np.abs(tips[0].distortion).max() for piece in self.pieces for tips in piece.tips]
+        self.test = LinkageTest.of(self.association.null, positions, ends, loose, self._hint)
         self._joins: list[Join] | None = None
         return True
 
@@ -177,20 +179,29 @@ class Regrouper:
         return self._take(list(compress(self.pieces, ~find_specks(self._markers, self.pieces))))
 
     def _join(self) -> bool:
-        return self._take(chain_up(self.panel.cross, self.pieces, self.joins(), self.test))
+        """Two pieces are joined once. If they are cut again, the cut has seen more of them."""
+        fresh = [j for j in self.joins() if self._key(j.first[0], j.second[0]) not in self._joined]
+        pieces, made = chain_up(self.panel.cross, self.pieces, fresh, self.test)
+        self._joined.update(self._key(join.first[0], join.second[0]) for join in made)
+        return self._take(pieces)
+
+    def _key(self, *pieces: int) -> frozenset[int]:
+        """A name for these pieces that outlasts small changes to them."""
+        return frozenset(int(self.pieces[index].group.loci.min()) for index in pieces)
 
     def _merge(self) -> bool:
         """Lay a piece over a larger one, where they are linked but not end to end."""
         end_to_end = {
-            (j.first[0], j.second[0]) for j in self.joins() if j.link.gap_cm > 10 and j.log_odds > 0
+            (j.first[0], j.second[0])
+            for j in self.joins()
+            if j.link.gap_cm > NARROW_GAP_CM and j.log_odds > 0
         }
         peaks, busy = [], set[int]()
         for peak in self.association.peaks:
-            host, guest = (int(self.pieces[index].group.loci.min()) for index in peak.pieces)
             if peak.pieces in end_to_end:
                 busy.update(peak.pieces)
-            if busy.isdisjoint(peak.pieces) and (host, guest) not in self._tried_merges:
-                self._tried_merges.add((host, guest))
+            if busy.isdisjoint(peak.pieces) and self._key(*peak.pieces) not in self._tried_merges:
+                self._tried_merges.add(self._key(*peak.pieces))
                 busy.update(peak.pieces)
                 peaks.append(peak)
         pieces: dict[int, Piece] = dict(enumerate(self.pieces))

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.multipoint.fit.sweeps import GroupFit, phased
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.homologs import best_labels, relabel
 from fastmap.multipoint.model.lattice import nearest
-from fastmap_kernels.tours import shorten_path
+from fastmap_kernels.tours import city_block, shorten_path
 
 _MOST_KNOTS = 120  # the search over stretches is cubic in them
 _LEAST_CROSSOVERS_SPARED = 1.5
@@ -19,28 +20,51 @@ _SWITCH_REACH_CM = 10.0  # a switch is smeared over less than this by the marker
 
 def reorder_stretches(fit: GroupFit) -> list[GroupMap]:
     """Turn or move stretches, if that spares crossovers."""
-    group, cross, nodes = fit.group, fit.strata.cross, fit.posterior.lattice.position
-    occupied, crowd = np.unique(nearest(nodes, group.position), return_counts=True)
-    if len(occupied) < 4:
+    every = np.ones(len(fit.group), bool)
+    position = _reordered(fit, every, slice(None), fit.strata.crossovers_per_morgan.sum())
+    return [] if position is None else [phased(replace(fit.group, position=position), fit.strata)]
+
+
+def reorder_one_parent(fit: GroupFit) -> list[GroupMap]:
+    """The same for each parent's own markers, which the other's crossovers do not hold."""
+    group, strata, rivals = fit.group, fit.strata, []
+    if not strata.cross.two_parents:
         return []
+    sets = strata.marker_sets(group.phase)
+    for parent, homologs in enumerate(strata.cross.parents):
+        informed = sets[:, parent]
+        moved = _reordered(fit, informed, homologs, strata.crossovers_per_morgan[parent])
+        if moved is not None:
+            # The new order takes the old places, so that it stays in step with the other parent.
+            old, position = group.position[informed], group.position.copy()
+            way = 1 if (moved - moved.mean()) @ old > 0 else -1
+            position[np.flatnonzero(informed)[np.lexsort((old, way * moved))]] = np.sort(old)
+            rivals.append(phased(replace(group, position=position), strata))
+    return rivals
+
+
+def _reordered(
+    fit: GroupFit, chosen: NDArray[np.bool_], homologs: slice, per_morgan: float
+) -> NDArray[np.float64] | None:
+    """New positions for the `chosen` loci, if a path through them has fewer crossovers."""
+    position, nodes = fit.group.position[chosen], fit.posterior.lattice.position
+    occupied, crowd = np.unique(nearest(nodes, position), return_counts=True)
+    if len(occupied) < 4:
+        return None
     knots = np.sort(occupied[np.argsort(-crowd, kind="stable")[:_MOST_KNOTS]])
-    flat = fit.posterior.copies(knots).reshape(len(knots), -1)
-    distance = np.zeros((len(knots) + 1,) * 2)
-    for index, knot in enumerate(flat):
-        distance[index, :index] = distance[:index, index] = np.abs(flat[:index] - knot).sum(axis=1)
-    per_morgan = fit.strata.crossovers_per_morgan.sum()
-    distance /= per_morgan * cross.decay_per_cm
+    copies = np.ascontiguousarray(fit.posterior.copies(knots)[:, homologs])
+    distance = city_block(copies.reshape(len(knots), -1))
+    distance /= per_morgan * fit.strata.cross.decay_per_cm
     path = np.arange(-1, len(knots) + 1) % (len(knots) + 1)
     shorten_path(distance, path, 100 * _LEAST_CROSSOVERS_SPARED / per_morgan)
     path = path[1:-1]
     if (np.diff(path) == 1).all():
-        return []
+        return None
     kept = np.abs(np.diff(path)) == 1
     gaps = np.where(kept, np.abs(np.diff(nodes[knots][path])), distance[path[:-1], path[1:]])
     moved = np.empty(len(knots))
     moved[path] = np.concatenate([[0], gaps.cumsum()])
-    rival = replace(group, position=moved[nearest(nodes[knots], group.position)])
-    return [phased(rival, fit.strata)]
+    return moved[nearest(nodes[knots], position)]
 
 
 def fix_phase_switch(fit: GroupFit) -> list[GroupMap]:

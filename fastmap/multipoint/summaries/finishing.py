@@ -15,7 +15,7 @@ from fastmap.multipoint.fit.sweeps import refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.moves.stretches import reorder_stretches
+from fastmap.multipoint.moves.stretches import reorder_one_parent, reorder_stretches
 from fastmap.multipoint.summaries.description import FittedGroup, describe_group
 from fastmap.runtime import checkpoint
 from fastmap.settings import Settings
@@ -44,7 +44,10 @@ def finish_group(
     step = _finest_step(group, strata)
     # The finer lattice shows short stretches that the search could not.
     settled = improve(
-        refit(group, strata, random, _SETTLING_SWEEPS, step), random, [reorder_stretches], step
+        refit(group, strata, random, _SETTLING_SWEEPS, step),
+        random,
+        [reorder_stretches, reorder_one_parent],
+        step,
     )
     for fit in islice(sweeps(settled.group, strata, random, step), count):
         centred = fit.mean - fit.mean.mean()
