@@ -32,6 +32,7 @@ _TAIL = 9.0  # chi-square beyond which a pair says more of selection than of inf
 _WIDE_GAP_CM = 20.0
 _GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
+_GAP_ERROR = 1.5  # factor by which a small cross misjudges a narrower one
 _PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
 _USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
 _SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
@@ -41,6 +42,7 @@ _TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
     axis.ravel()
     for axis in np.meshgrid(np.geomspace(40, 400, 16), (0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7))
 )
+_NEARLY_LETHAL = 0.5  # z squared per individual: selection has removed half of the variance
 _LOOSE_AT_EVEN_ODDS = 3  # markers
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
 _MARKER_ODDS = (0.1, 0.3)  # that a loose marker belongs on the map, among many loose and few
@@ -167,7 +169,7 @@ class LinkageTest:
         gaps = np.concatenate([np.diff(np.sort(position)) for position in positions])
         lengths = np.sort([np.ptp(position) for position in positions])
         return cls(
-            null, lengths, gaps[gaps > NARROW_GAP_CM], np.array(end_distortion), loose_loci, hint
+            null, lengths, gaps[gaps > NARROW_GAP_CM / _GAP_ERROR], np.array(end_distortion), loose_loci, hint
         )
 
     @property
@@ -205,7 +207,7 @@ class LinkageTest:
         unseen = _FRAGMENT_SHARE * self.groups + _PRIOR_GAPS
         scale = (excess.sum() + (unseen + 1) * _GAP_SCALE_CM) / (len(excess) + unseen + 1)
         tail = np.exp(-max(gap_cm - _WIDE_GAP_CM, 0) / scale) * _GAP_RESOLUTION_CM / scale
-        ordinary = np.count_nonzero((self.gaps_cm > gap_cm) & (self.gaps_cm <= _WIDE_GAP_CM))
+        ordinary = max(int(np.count_nonzero(self.gaps_cm > gap_cm / _GAP_ERROR)) - len(excess), 0)
         genome = max(self.lengths_cm.sum(), self.typical_cm)
         return np.asarray(((len(excess) + unseen) * tail + ordinary) / genome)
 
@@ -225,11 +227,11 @@ class LinkageTest:
         prior = self._log_prior_odds(gap_cm, sides_cm, apart)
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
-        null = self.null
-        if distortion > DISTORTED_Z:
-            # Selection in a gap hides the linkage across it, but one locus then explains both ends.
+        null = self.null.of_distorted() if distortion > DISTORTED_Z else self.null
+        if distortion**2 > _NEARLY_LETHAL * null.size:
+            # Such a locus in a gap hides the linkage across it, but explains both ends at once.
             alike = max(int(np.count_nonzero(self.end_distortion >= distortion)) - 1, 1)
-            null, prior = null.of_distorted(), prior + math.log(2 * self.groups / alike)
+            prior += math.log(2 * self.groups / alike)
         # Pieces that say nothing of each other are not joined for their lengths alone.
         return float(null.discount(evidence)) + min(prior, -1)
 
