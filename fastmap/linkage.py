@@ -169,7 +169,12 @@ class LinkageTest:
         gaps = np.concatenate([np.diff(np.sort(position)) for position in positions])
         lengths = np.sort([np.ptp(position) for position in positions])
         return cls(
-            null, lengths, gaps[gaps > NARROW_GAP_CM / _GAP_ERROR], np.array(end_distortion), loose_loci, hint
+            null,
+            lengths,
+            gaps[gaps > NARROW_GAP_CM / _GAP_ERROR],
+            np.array(end_distortion),
+            loose_loci,
+            hint,
         )
 
     @property

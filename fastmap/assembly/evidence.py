@@ -35,7 +35,8 @@ def evidence_of(
     doubtful = []
     for group in listed:
         link = fit.groups[group.index].weakest_link
-        if link.log_odds < SETTLED or link.lod < (fit.chance_lod or 0):
+        # A join that is no stronger than links between distinct groups must be twice as settled.
+        if link.log_odds < SETTLED * (1 + (link.lod < (fit.chance_lod or 0))):
             start, gap, lod = weakest_link_columns(group, fit.groups[group.index]).values()
             where = {"group": group.name, "position_cm": start, "gap_cm": gap}
             doubtful.append(where | {"lod": lod, "probability": _probability(link.log_odds)})

@@ -17,7 +17,7 @@ from fastmap.multipoint.model.lattice import (
     position_log_prior,
 )
 from fastmap.multipoint.model.likelihood import Posterior, posterior
-from fastmap.multipoint.model.marker_quality import miscall_shares
+from fastmap.multipoint.model.marker_quality import miscall_shares, shrunk_slips
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
@@ -99,18 +99,20 @@ def place(
     if at is None:
         markers = max(markers, len(host) + size)
         occupied = nearest(nodes, host.position)
-        log_prior = position_log_prior(nodes, occupied, markers)
+        log_prior = position_log_prior(nodes, occupied, markers, new=True)
         span = (occupied.min(), occupied.max())
         profiles = messages.profile(every, given.states, log_prior, quality)
         choose_nodes(profiles, every, nodes, log_prior, span, np.full(size, -1.0), found)
         messages.node[:] = found.node
     messages.enter(every, given.states, quality)
+    counts = messages.confusion_counts()
     group = replace(
         group,
         position=found.mean,
         p1_recombination_share=host.share_at(found.mean),
         phase=messages.phase,
         error_rate=messages.error_rate(),
+        slip=shrunk_slips(counts, group.slip),
     )
-    miscalls = new.mean_per_locus(miscall_shares(messages.confusion_counts()))
+    miscalls = new.mean_per_locus(miscall_shares(counts))
     return Placed(group, found.variance, messages.support(found.log_evidence), miscalls)

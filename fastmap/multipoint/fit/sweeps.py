@@ -149,7 +149,8 @@ def sweeps(
         rows = inside[locus_of_row]
         by_rate = np.concatenate([each.log_likelihood[rows] for each in messages.miscalls])
         quality = quality.refit(by_rate, counts.sum(axis=0, dtype=np.float64))
-        messages.slip[:] = shrunk_slips(counts, expected_slips(strata.counts, quality.slip))
+        taught = counts * rows[:, None, None]
+        messages.slip[:] = shrunk_slips(taught, expected_slips(strata.counts, quality.slip))
         posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
         stretched = posterior.lattice.position
         group = replace(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fastmap.linkage import NARROW_GAP_CM, LinkageTest
 from fastmap.multipoint.genome.links import Link, Tip, link_between, tips_along
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import TUFT_LOCI
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 
@@ -18,7 +19,6 @@ EndTips = tuple[list[Tip], list[Tip]]
 """At a group's start and end: each as it is, and from further inside."""
 
 _SUSPECTS = 3  # the widest gaps of a group that are tested at a time
-_TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
 _TWO_LOCUS_ODDS = 0.01  # that a tuft reads the ends of two chromosomes at once
 _TIP_DEPTHS_CM = (10.0, 25.0)  # markers that err alike can blur an end this far
 _INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
@@ -91,14 +91,14 @@ def _tufts(position: Doubles, ranks: list[int]) -> dict[tuple[int, int], int]:
     for rank in ranks[::-1]:
         before, after = _tuft_size(position[:rank][::-1]), _tuft_size(position[rank:])
         for start, stop in ((rank - before, rank), (rank, rank + after)):
-            if start < stop and min(start, len(position) - stop) > _TUFT_LOCI:
+            if start < stop and min(start, len(position) - stop) > TUFT_LOCI:
                 tufts[start, stop] = rank
     return tufts
 
 
 def _tuft_size(position: Doubles) -> int:
     """How many of the first few loci lie at one spot, apart from the rest; 0 if none do."""
-    apart = np.flatnonzero(np.abs(np.diff(position[: _TUFT_LOCI + 1])) >= NARROW_GAP_CM)
+    apart = np.flatnonzero(np.abs(np.diff(position[: TUFT_LOCI + 1])) >= NARROW_GAP_CM)
     at_one_spot = len(apart) > 0 and abs(position[apart[0]] - position[0]) < NARROW_GAP_CM
     return int(apart[0]) + 1 if at_one_spot else 0
 

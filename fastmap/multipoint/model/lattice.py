@@ -14,15 +14,18 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
+TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
 _MOST_NODES = 3000
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
 _MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
 _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
-_LONE_MARKERS_PER_CM = 0.002  # beyond a gap that the density of the others would not suggest
+# Markers beyond a gap that the others' density would not suggest. Many may be linked from there,
+# but one that stays there alone is far more often a poor marker.
+_LONE_MARKERS_PER_CM, _LONE_TO_STAY_PER_CM = 2e-3, 1e-5
 _REACH_IN_SPACINGS = 3  # markers clump, so gaps are wider than an even density would leave
 
 
-def _reach(position: Doubles) -> float:
+def marker_reach(position: Doubles) -> float:
     """The cM over which one marker makes another likely."""
     length = max(float(position.max() - position.min()), SHORTEST_CHROMOSOME_CM)
     return _REACH_IN_SPACINGS * length / len(position)
@@ -36,7 +39,7 @@ def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool =
     margin = np.minimum(step * _MARGIN_GROWTH, WIDEST_STEP_CM).cumsum()
     least, most = _MARGIN_CM
     margin = margin[
-        margin < (_LANDING_MARGIN_CM if wide else min(max(_reach(position), least), most))
+        margin < (_LANDING_MARGIN_CM if wide else min(max(marker_reach(position), least), most))
     ]
     nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
     return _with_anchors(nodes, low, high)
@@ -61,11 +64,15 @@ def nearest(nodes: Doubles, position: Doubles) -> Indices:
     return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, position)
 
 
-def position_log_prior(nodes: Doubles, occupied: Indices, markers: int) -> Doubles:
+def position_log_prior(
+    nodes: Doubles, occupied: Indices, markers: int, *, new: bool = False
+) -> Doubles:
     """Of a marker's node, given the nodes of others, which stand for `markers` in all.
 
     Beyond an end, distance explains the same calls as errors do. This prior and that of marker
     quality decide between them.
     """
-    reach, weight = _reach(nodes[occupied]), markers / len(occupied)
-    return log_density(nodes, occupied, weight, reach, _LONE_MARKERS_PER_CM)
+    reach, weight = marker_reach(nodes[occupied]), markers / len(occupied)
+    return log_density(
+        nodes, occupied, weight, reach, _LONE_MARKERS_PER_CM if new else _LONE_TO_STAY_PER_CM
+    )

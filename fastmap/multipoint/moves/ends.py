@@ -1,12 +1,17 @@
-"""Ends are where a first order folds back on itself."""
+"""Ends are where a first order folds back on itself, and where poor markers drift away."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fastmap.linkage import NARROW_GAP_CM
 from fastmap.multipoint.fit.placing import open_posterior, place
 from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import TUFT_LOCI, lattice_through, marker_reach
+from fastmap.multipoint.model.likelihood import posterior
+from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 _END_CM = 28.0  # as far as the markers inside can still place others
 _SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
@@ -23,9 +28,32 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
             continue
         core = group.take(inner)
         new = place(strata.take(outer), core, open_posterior(core, strata.take(inner))).group
-        rival = core.plus(new).take(np.argsort(np.concatenate([inner, outer])))
+        rival = _with(core, new, inner, outer)
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
         if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
             rivals.append(rival)
     return rivals
+
+
+def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
+    """Take the few markers beyond an unlikely gap for poor ones, and place them among the rest.
+
+    Out there they seem free of errors, so no sweep learns which errors they make.
+    """
+    group, strata, rivals = fit.group, fit.strata, []
+    least = max(marker_reach(group.position), NARROW_GAP_CM)
+    for inward in (group.order, group.order[::-1]):
+        wide = np.flatnonzero(np.abs(np.diff(group.position[inward[: TUFT_LOCI + 1]])) > least)
+        if len(wide) and len(group) > 4 * TUFT_LOCI:
+            outer, inner = np.sort(inward[: wide[-1] + 1]), np.sort(inward[wide[-1] + 1 :])
+            core = group.take(inner)
+            lattice, _ = lattice_through(core.position, WIDEST_STEP_CM)
+            given = posterior(core, strata.take(inner), lattice)
+            rivals.append(_with(core, place(strata.take(outer), core, given).group, inner, outer))
+    return rivals
+
+
+def _with(core: GroupMap, new: GroupMap, *indices: NDArray[np.int64]) -> GroupMap:
+    """Both, with their loci as the whole group has them."""
+    return core.plus(new).take(np.argsort(np.concatenate(indices)))

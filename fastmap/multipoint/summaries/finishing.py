@@ -15,6 +15,7 @@ from fastmap.multipoint.fit.sweeps import refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.moves.ends import pull_in_stragglers
 from fastmap.multipoint.moves.stretches import reorder_one_parent, reorder_stretches
 from fastmap.multipoint.summaries.description import FittedGroup, describe_group
 from fastmap.runtime import checkpoint
@@ -22,6 +23,9 @@ from fastmap.settings import Settings
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
+
+LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
+"""The finer lattice shows short stretches, and markers have joined since the search."""
 
 _SETTLING_SWEEPS = 2
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
@@ -42,12 +46,8 @@ def finish_group(
     count = 4 if len(group) >= _DENSE_LOCI else 6 if panel.cross.contrasts == 1 else 10
     means, variance, miscalls = [], np.zeros(len(group)), np.zeros(len(group))
     step = _finest_step(group, strata)
-    # The finer lattice shows short stretches that the search could not.
     settled = improve(
-        refit(group, strata, random, _SETTLING_SWEEPS, step),
-        random,
-        [reorder_stretches, reorder_one_parent],
-        step,
+        refit(group, strata, random, _SETTLING_SWEEPS, step), random, LAST_MOVES, step
     )
     for fit in islice(sweeps(settled.group, strata, random, step), count):
         centred = fit.mean - fit.mean.mean()
