@@ -73,3 +73,11 @@ Encoding = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+Unmask = Annotated[
+    bool,
+    typer.Option(
+        "--unmask",
+        help="Take back a VCF's calls that a filter masked, from their likelihoods or reads.",
+        rich_help_panel=_PANEL,
+    ),
+]

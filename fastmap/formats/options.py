@@ -30,6 +30,7 @@ class Options:
     markers_in: str | None = None
     missing: frozenset[str] = MISSING_CODES
     encoding: str | None = None
+    unmask: bool = False
 
     @classmethod
     def checked(
@@ -43,6 +44,7 @@ class Options:
         markers_in: str | None = None,
         missing: Sequence[str] | None = None,
         encoding: str | None = None,
+        unmask: bool = False,
     ) -> Options:
         whole = isinstance(ploidy, numbers.Integral) and not isinstance(ploidy, bool)
         if ploidy is not None and not (whole and 1 <= ploidy <= MAX_PLOIDY):
@@ -72,4 +74,5 @@ class Options:
             markers_in=_choice("markers_in", markers_in, ("rows", "columns")),
             missing=MISSING_CODES | {canonical(str(code).strip()) for code in codes},
             encoding=encoding,
+            unmask=bool(unmask),
         )

@@ -3,10 +3,38 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import kernel
+from fastmap_kernels.jit import helper, kernel
 
 _UNCALLED = -1
 _NONE = 2**31 - 1
+_LEAST_VARIANCE = 0.25
+"""An allele whose dosage has less than this share of another's variance does not segregate."""
+
+
+@helper
+def _segregating(
+    calls: NDArray[np.int32], dosages: NDArray[np.int8], wanted: int, second: int
+) -> int:
+    """`wanted` if it segregates, or else the allele from `second` on whose dosage varies most."""
+    best, most, of_wanted = wanted, 0.0, -1.0
+    allele = min(wanted, second)
+    while allele != _NONE:
+        following, count, total, squares = _NONE, 0, 0.0, 0.0
+        for sample in range(calls.shape[1]):
+            if dosages[sample] == 0:
+                copies = 0
+                for place in range(calls.shape[0]):
+                    own = calls[place, sample]
+                    copies += own == allele
+                    following = min(following, own if own > allele else _NONE)
+                count, total, squares = count + 1, total + copies, squares + copies * copies
+        spread = squares - total * total / count
+        if allele == wanted:
+            of_wanted = spread
+        if spread > most:
+            best, most = allele, spread
+        allele = following
+    return wanted if of_wanted >= _LEAST_VARIANCE * most else best
 
 
 @kernel
@@ -21,8 +49,8 @@ def count_alleles(
 
     In `calls`, -1 is an allele that was not called and -2 pads a short call. `counted` holds the
     allele to count, or -1; it is replaced by the second lowest one where the marker varies without
-    it. A row of `summary` gets the marker's second lowest and highest allele (-1 for
-    none) and its number of calls of another ploidy.
+    it, and among three or more by one that segregates. A row of `summary` gets the marker's second
+    lowest and highest allele (-1 for none) and its number of calls of another ploidy.
     """
     n_markers, width, n_samples = calls.shape
     sizes = np.empty(n_samples, np.int32)
@@ -56,6 +84,8 @@ def count_alleles(
                 second = min(second, allele if valid else _NONE)
         if copies == 0 and second != _NONE:
             wanted = second
+        if second < highest:
+            wanted = _segregating(calls[marker], dosages[marker], wanted, second)
 
         for place in range(width if wanted >= 0 else 0):
             for sample in range(n_samples):
@@ -70,28 +100,20 @@ def count_alleles(
 @kernel
 def read_likelihoods(
     reads: NDArray[np.int32],
-    allele: int,
     factors: NDArray[np.float64],
     dosages: NDArray[np.int8],
     deep: int,
     likelihoods: NDArray[np.float32],
 ) -> None:
-    """From `reads` (calls, alleles) to likelihoods of one allele's dosage; NaN without reads.
+    """From `reads` (2, calls) of the other alleles and the counted one to dosage likelihoods.
 
     `factors[count, dosage]` is what `count` reads of an allele at that dosage contribute; more
     reads than it covers are scaled down. From `deep` reads on, a called dosage is always allowed.
     """
     most, classes = factors.shape[0] - 1, factors.shape[1]
-    for call in range(len(reads)):
-        depth = 0
-        for other in range(reads.shape[1]):
-            depth += max(reads[call, other], 0)
-        own = np.int64(reads[call, allele])
-        rest = depth - own
-        if own < 0 or depth == 0:
-            for dosage in range(classes):
-                likelihoods[call, dosage] = np.nan
-            continue
+    for call in range(reads.shape[1]):
+        rest, own = np.int64(reads[0, call]), np.int64(reads[1, call])
+        depth = rest + own
         if depth > most:
             own, rest = own * most // depth, rest * most // depth
         first, second, last = np.uint64(own), np.uint64(rest), np.uint64(classes - 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,22 @@ from numpy.typing import NDArray
 
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 
-EVIDENCE = {
+NUMERIC = {
     "PL": "Number=G,Type=Float",
+    "LPL": "Number=.,Type=Float",
     "GL": "Number=G,Type=Float",
-    "AD": "Number=R,Type=Integer",
+    "AD": "Number=R,Type=Float",
+    "LAD": "Number=.,Type=Float",
+    "RO": "Number=1,Type=Float",
+    "AO": "Number=A,Type=Float",
     "GP": "Number=G,Type=Float",
     "DS": "Number=A,Type=Float",
+    "DP": "Number=1,Type=Float",
+    "LAA": "Number=.,Type=Float",
 }
-"""The fields that give likelihoods, best first: the last two already hold a prior."""
+"""The fields of numbers that we read, and how to declare them if the header does not."""
+_TEXT = {"GT": "Number=1,Type=String", "FT": "Number=1,Type=String"}
+_MOST_RECORDS_OF_A_SITE = 64
 
 
 class RefusedError(Exception):
@@ -34,71 +42,108 @@ class _Stacks(dict[Any, tuple[list[int], bytearray]]):
 
 
 class Batch:
-    """Consecutive sites. `alleles` has the rows that do not have exactly one ALT."""
+    """Consecutive records.
+
+    Attributes
+    ----------
+    alternatives : list of list of str
+        Each record's ALT.
+    failed : dict
+        For each row with FT, the calls that did not pass.
+    keys : set of str
+        Every field that a FORMAT names.
+    """
 
     def __init__(self, n_samples: int) -> None:
         self.names: list[str | None] = []
         self.chromosomes: list[str] = []
         self.positions: list[int] = []
-        self.alleles: dict[int, list[str]] = {}
+        self.alternatives: list[list[str]] = []
+        self.failed: dict[int, NDArray[np.bool_]] = {}
+        self.keys: set[str] = set()
         self.filtered = 0
-        self._n_samples = n_samples
+        self.n_samples = n_samples
+        self._references: dict[int, str] = {}
         self._calls, self._values = _Stacks(), _Stacks()
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def fill(self, records: Iterator[Any], fields: Sequence[str], contigs: set[str]) -> None:
-        """cyvcf2's arrays are copied and freed at once: keeping them slows htslib's allocations."""
+    def fill(
+        self, records: Iterator[Any], size: int, fields: Mapping[str, str], contigs: set[str]
+    ) -> Any:
+        """Take `size` records and the rest of the last one's site. Returns the next, or None.
+
+        cyvcf2's arrays are copied and freed at once: keeping them slows htslib's allocations.
+        """
         known: list[str] = []
-        field: str | None = None
+        wanted: list[str] = []
         for row, record in enumerate(records):
             # On an undeclared contig cyvcf2 hands over even a record that failed to parse, and
             # unpacking its samples would crash the interpreter.
             if (chromosome := record.CHROM) not in contigs:
                 raise ValueError("the contig is not declared")
+            position = record.POS
+            if row >= size and (
+                not 0 < position == self.positions[-1] or row >= size + _MOST_RECORDS_OF_A_SITE
+            ):
+                return record
             if (calls := record.format("GT", int)) is not None:  # this unpacks the samples
                 rows, stack = self._calls[calls.size]
                 rows.append(row)
                 stack.extend(calls)
             if (keys := record.FORMAT) != known:
-                known, field = keys, next((own for own in fields if own in keys), None)
+                known, wanted = keys, [key for key in dict.fromkeys(keys) if key in fields]
+                self.keys.update(keys)
             if not keys:
                 raise ValueError("the record has no samples")
-            if field and (values := record.format(field)) is not None:
-                rows, stack = self._values[field, values.size, values.dtype]
-                rows.append(row)
-                stack.extend(values)
-            if len(record.ALT) != 1:
-                self.alleles[row] = [record.REF, *record.ALT]
+            for field in wanted:
+                if (values := record.format(field, fields[field])) is None:
+                    continue
+                if field == "FT":
+                    self.failed[row] = (values != "PASS") & (values != ".") & (values != "")
+                elif values.size:
+                    rows, stack = self._values[field, values.size, values.dtype]
+                    rows.append(row)
+                    stack.extend(values)
+            if len(alternatives := record.ALT) > 1:
+                self._references[row] = record.REF
+            self.alternatives.append(alternatives)
             self.filtered += record.FILTER is not None
             self.chromosomes.append(chromosome)
-            self.positions.append(record.POS)
+            self.positions.append(position)
             self.names.append(record.ID)
+        return None
 
     def append(self, other: Batch) -> None:
         """Add the names and places of its sites, without their calls."""
         self.names += other.names
         self.chromosomes += other.chromosomes
         self.positions += other.positions
+        self.keys |= other.keys
         self.filtered += other.filtered
 
     def allele_name(self, row: int, allele: int) -> str:
-        return self.alleles[row][allele]
+        """At a site with three or more."""
+        return self.alternatives[row][allele - 1] if allele else self._references[row]
 
     def n_alleles(self) -> NDArray[np.int64]:
-        counts = np.full(len(self), 2, np.int64)
-        counts[list(self.alleles)] = [len(own) for own in self.alleles.values()]
-        return counts
+        return np.fromiter(map(len, self.alternatives), np.int64) + 1
+
+    def has_gt(self) -> NDArray[np.bool_]:
+        found = np.zeros(len(self), bool)
+        for rows, _ in self._calls.values():
+            found[rows] = True
+        return found
 
     def calls(self) -> NDArray[np.int32]:
         """(sites, samples, alleles) from GT, which BCF stores as 2 (allele + 1) + phased."""
-        width = max(self._calls, default=0) // self._n_samples or 1
-        calls = np.empty((len(self), self._n_samples, width), np.int32)
+        width = max(self._calls, default=0) // self.n_samples or 1
+        calls = np.empty((len(self), self.n_samples, width), np.int32)
         if sum(len(rows) for rows, _ in self._calls.values()) < len(self):
             calls.fill(UNCALLED)
         for rows, stack in self._calls.values():
-            own = np.frombuffer(stack, np.int32).reshape(len(rows), self._n_samples, -1)
+            own = np.frombuffer(stack, np.int32).reshape(len(rows), self.n_samples, -1)
             own = own >> 1
             own -= 1
             np.maximum(own, PADDING, out=own)
@@ -107,38 +152,62 @@ class Batch:
             calls[rows, :, : own.shape[2]], calls[rows, :, own.shape[2] :] = own, PADDING
         return calls
 
-    def values(self) -> Iterator[tuple[str, NDArray[np.intp], NDArray[Any]]]:
-        """A field, some rows, and their values (rows, samples, values)."""
-        for (field, _, dtype), (rows, stack) in self._values.items():
-            values = np.frombuffer(stack, dtype).reshape(len(rows), self._n_samples, -1)
-            yield field, np.array(rows), values
+    def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float32]]]:
+        """Rows of one width, and their (values, rows, samples) with NaN for a dot or for none.
+
+        NumPy is quickest with the short axis first.
+        """
+        for (name, _, dtype), (rows, stack) in self._values.items():
+            if name == field:
+                stored = np.frombuffer(stack, dtype).reshape(len(rows), self.n_samples, -1)
+                values = stored.transpose(2, 0, 1).astype(np.float32, order="C")
+                # htslib marks both by extreme integers, or by NaNs that make NumPy warn.
+                absent = values < -2e9 if dtype.kind == "i" else np.isnan(values)
+                np.putmask(values, absent, np.nan)
+                yield np.array(rows), values
+
+    def table(self, field: str) -> NDArray[np.float32]:
+        """As `values`, for all rows at once."""
+        parts = list(self.values(field))
+        width = max((len(values) for _, values in parts), default=1)
+        table = np.full((width, len(self), self.n_samples), np.nan, np.float32)
+        for rows, values in parts:
+            table[: len(values), rows] = values
+        return table
 
 
 def declared_contigs(file: Any) -> set[str]:
     return set(re.findall(r"^##contig=<(?:.*,)?ID=([^,>]*)", file.raw_header, re.MULTILINE))
 
 
-def read_batches(
-    file: Any, size: int, fields: Sequence[str], further_contigs: Iterable[str]
-) -> Iterator[Batch]:
-    """`file` is a lazy `cyvcf2.VCF`."""
-    for field, form in {"GT": "Number=1,Type=String", **EVIDENCE}.items():
-        if f"##FORMAT=<ID={field}," not in file.raw_header:  # htslib would take it for text
+def readable_fields(file: Any) -> dict[str, str]:
+    """Each with its type. Declares those that the header lacks, or htslib takes them for text."""
+    for field, form in {**_TEXT, **NUMERIC}.items():
+        if f"##FORMAT=<ID={field}," not in file.raw_header:
             file.add_to_header(f'##FORMAT=<ID={field},{form},Description="">')
+    types = dict(re.findall(r"^##FORMAT=<ID=(\w+),.*?Type=(\w+)", file.raw_header, re.MULTILINE))
+    fitting = {"FT": ("String",)} | dict.fromkeys(NUMERIC, ("Integer", "Float"))
+    return {field: types[field] for field in fitting if types.get(field) in fitting[field]}
+
+
+def read_batches(file: Any, size: int, further_contigs: Iterable[str]) -> Iterator[Batch]:
+    """`file` is a lazy `cyvcf2.VCF`."""
+    fields = readable_fields(file)
     for contig in further_contigs:
         file.add_to_header(f"##contig=<ID={contig}>")
-    declared = re.findall(r"##FORMAT=<ID=(\w+),.*Type=(?:Integer|Float)", file.raw_header)
-    numeric = [field for field in fields if field in declared]
     contigs, n_samples, done = declared_contigs(file), len(file.samples), 0
+    records = file
     while True:
         batch = Batch(n_samples)
         try:
-            batch.fill(itertools.islice(file, size), numeric, contigs)
+            following = batch.fill(records, size, fields, contigs)
         except MemoryError:
             raise
         except Exception:  # cyvcf2 raises nothing more specific
             raise RefusedError(done + len(batch)) from None
-        if not batch:
+        if batch:
+            yield batch
+        if following is None:
             return
         done += len(batch)
-        yield batch
+        records = itertools.chain([following], file)

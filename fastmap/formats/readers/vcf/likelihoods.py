@@ -1,104 +1,108 @@
-"""Genotype likelihoods from VCF's fields PL, GL, AD, GP and DS."""
+"""Likelihoods of the counted allele's dosage, from the best field that each call has."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.calls.allele_calls import Counted
-from fastmap.formats.calls.codes import certain
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.fields import Field, Kind
+from fastmap.genotypes import MISSING
 
 _READ_ERROR = 0.005
 _OVERDISPERSION = 0.004
 _MOST_READS = 2000
 _DEEP = 30
-_LN10 = np.float32(math.log(10))
+_PER_PHRED = np.float32(-math.log(10) / 10)
 
 
-def evidence_likelihoods(
-    batch: Batch, counted: Counted, ploidies: NDArray[np.int64]
-) -> NDArray[np.float32] | None:
-    """Likelihoods of the counted allele's dosage; a call without usable values keeps its GT.
+@dataclass(frozen=True)
+class Likelihoods:
+    """`values` (sites, samples, dosages) is set for the calls that are `known`, from `sources`."""
 
-    A site without any GT gets the likeliest dosages in `counted.dosages`.
-    """
-    if not (groups := list(_alike_sites(batch, counted.counted))):
-        return None
-    dosages, top = counted.dosages, int(ploidies.max())
-    likelihoods = np.full((*dosages.shape, top + 1), np.nan, np.float32)
-    for field, n_alleles, allele, rows, values in groups:
-        for ploidy in set(ploidies.tolist()):
-            if values.shape[2] < _values_needed(field, n_alleles, ploidy):
-                continue
-            if field == "AD":
-                own = _from_reads(values, allele, ploidy, dosages[rows])
+    values: NDArray[np.float32]
+    known: NDArray[np.bool_]
+    sources: set[str]
+
+    def likeliest(self, calls: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """The dosage of each of these known calls; missing if two are as likely."""
+        own = self.values[calls]
+        return np.where((own == 1).sum(axis=1) == 1, own.argmax(axis=1), MISSING).astype(np.int8)
+
+
+def dosage_likelihoods(
+    fields: Sequence[Field],
+    wanted: NDArray[np.bool_],
+    counted: NDArray[np.int64],
+    dosages: NDArray[np.int8],
+    ploidies: NDArray[np.int64],
+) -> Likelihoods:
+    """For the `wanted` calls. `counted` is each site's allele, and `dosages` its copies in GT."""
+    n_samples = wanted.shape[1]
+    values = np.zeros((wanted.size, int(ploidies.max()) + 1), np.float32)
+    known, sources = np.zeros(wanted.shape, bool), set()
+    for field in fields:
+        open_calls = (wanted & ~known)[field.rows] & field.present()
+        if not open_calls.any():
+            continue
+        in_batch = (field.rows[:, None] * n_samples + np.arange(n_samples)).ravel()
+        for n_alleles, place, ploidy, chosen in _alike(field, open_calls, counted, ploidies):
+            at, own = in_batch[chosen], field.values.reshape(len(field.values), -1).take(chosen, 1)
+            if field.kind is Kind.READS:
+                found = _from_reads(read_counts(own, place), ploidy, dosages.ravel()[at])
+            elif field.kind is Kind.SCORES:
+                found = _from_scores(own, n_alleles, place, ploidy)
             else:
-                own = _from_scores(field, values, n_alleles, allele, ploidy)
-            fitting = ploidies == ploidy
-            if fitting.all() and len(rows) == len(batch):
-                likelihoods = own
-            else:
-                padding = ((0, 0), (0, 0), (0, top - ploidy))
-                likelihoods[np.ix_(rows, fitting)] = np.pad(own[:, fitting], padding)
-    if (uncalled := counted.highest < 0).any():
-        own = likelihoods[uncalled]
-        dosages[uncalled] = np.where((own == 1).sum(axis=2) == 1, own.argmax(axis=2), -1)
-    unknown = np.flatnonzero(np.isnan(likelihoods[:, :, 0]))
-    likelihoods.reshape(-1, top + 1)[unknown] = certain(dosages.ravel()[unknown], top)
-    return likelihoods
+                found = _from_dosages(own, place, ploidy)
+            for dosage, column in enumerate(found):
+                values[at, dosage] = column
+            known.ravel()[at] = usable = ~np.isnan(found[0])
+            if usable.any():
+                sources.add(field.name)
+    return Likelihoods(values.reshape(*wanted.shape, -1), known, sources)
 
 
-def _alike_sites(
-    batch: Batch, counted: NDArray[np.int64]
-) -> Iterator[tuple[str, int, int, NDArray[np.intp], NDArray[Any]]]:
-    """Sites that share a field, a number of alleles and the counted one; their rows and values."""
-    n_alleles = batch.n_alleles()
-    for field, rows, values in batch.values():
-        kinds = set(zip(n_alleles[rows].tolist(), counted[rows].tolist(), strict=True))
-        for count, allele in sorted(kinds):
-            alike = (n_alleles[rows] == count) & (counted[rows] == allele)
-            if allele < count:
-                yield field, count, allele, rows[alike], values if alike.all() else values[alike]
-
-
-def _values_needed(field: str, n_alleles: int, ploidy: int) -> int:
-    genotypes = math.comb(ploidy + n_alleles - 1, ploidy)
-    return {"AD": n_alleles, "DS": n_alleles - 1}.get(field, genotypes)
+def _alike(
+    field: Field, calls: NDArray[np.bool_], counted: NDArray[np.int64], ploidies: NDArray[np.int64]
+) -> Iterator[tuple[int, int, int, NDArray[np.intp]]]:
+    """A number of alleles, the counted one's place among them, a ploidy, and the calls of these."""
+    places = field.place_of(counted[field.rows])
+    base = int(field.n_alleles.max()) + 1
+    shapes = field.n_alleles * base + places + 1
+    for shape in np.unique(shapes).tolist():
+        n_alleles, place = shape // base, shape % base - 1
+        # An allele that is not among a call's local ones has no score, but is known to lack reads.
+        if place < 0 and (field.local is None or field.kind is not Kind.READS):
+            continue
+        for ploidy in np.unique(ploidies).tolist():
+            if len(chosen := np.flatnonzero(calls & (shapes == shape) & (ploidies == ploidy))):
+                yield n_alleles, place, ploidy, chosen
 
 
 def _from_scores(
-    field: str, values: NDArray[Any], n_alleles: int, allele: int, ploidy: int
+    scores: NDArray[np.float32], n_alleles: int, allele: int, ploidy: int
 ) -> NDArray[np.float32]:
-    """NaN where a call has no values. NumPy is quickest with the genotypes on the first axis."""
-    values = values.transpose(2, 0, 1).astype(np.float32, order="C")
-    values[(values < -2e9) & np.isfinite(values)] = (
-        np.nan
-    )  # htslib's integers for missing and for padding
-    size = _values_needed(field, n_alleles, ploidy)
-    longer = ~np.isnan(values[size]) if len(values) > size else False  # of a higher ploidy
-    values = values[:size]
+    """(dosages, calls), as from the other fields; NaN where a call's values are of no use."""
+    scores = scores[: math.comb(ploidy + n_alleles - 1, ploidy)]
+    if n_alleles > 2:
+        copies = _copies(ploidy, n_alleles, allele)
+        scores = np.stack([scores[copies == dosage].min(axis=0) for dosage in range(ploidy + 1)])
     with np.errstate(all="ignore"):
-        if field == "DS":  # an expected dosage is shared between the two nearest
-            steps = np.arange(ploidy + 1, dtype=np.float32)[:, None, None]
-            logs = np.log((1 - np.abs(values[allele - 1] - steps)).clip(0))
-        elif field == "GP":  # phred-scaled until version 4.2, whatever the header says
-            plain = np.abs(values.sum(axis=0) - 1) < 0.05
-            logs = np.where(plain, np.log(values), values * (-_LN10 / 10))
-        else:
-            logs = values * (-_LN10 / 10 if field == "PL" else _LN10)
-        if n_alleles > 2 and field != "DS":
-            copies = _copies(ploidy, n_alleles, allele)
-            logs = np.stack([logs[copies == dosage].max(axis=0) for dosage in range(ploidy + 1)])
-        logs[:, longer] = np.nan
-        logs -= logs.max(axis=0)
-        return np.stack(list(np.exp(logs, out=logs)), axis=2)
+        likelihoods = np.exp((scores - scores.min(axis=0)) * _PER_PHRED)
+        return likelihoods / likelihoods.max(axis=0)  # one NaN then spoils the whole call
+
+
+def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> NDArray[np.float32]:
+    """An expected dosage is shared between the two nearest."""
+    own = expected[allele - 1] if allele <= len(expected) else expected[0] * np.nan
+    shares = (1 - np.abs(own - np.arange(ploidy + 1, dtype=np.float32)[:, None])).clip(0)
+    with np.errstate(invalid="ignore"):
+        return shares / shares.max(axis=0)
 
 
 @functools.lru_cache(256)
@@ -119,15 +123,19 @@ def _read_factors(ploidy: int) -> NDArray[np.float64]:
     return np.cumprod(np.vstack([np.ones(ploidy + 1), (share + steps) / (0.5 + steps)]), axis=0)
 
 
+def read_counts(reads: NDArray[np.float32], allele: int) -> NDArray[np.int32]:
+    """From (alleles, calls) to the reads (2, calls) of all other alleles, and of `allele`."""
+    reads = np.fmin(np.fmax(reads, 0), 1e8)  # a dot is no read
+    own = reads[allele] if allele >= 0 else np.zeros_like(reads[0])
+    return np.stack([(reads.sum(axis=0) - own).clip(0, 1e9), own]).round().astype(np.int32)
+
+
 def _from_reads(
-    values: NDArray[Any], allele: int, ploidy: int, dosages: NDArray[np.int8]
+    reads: NDArray[np.int32], ploidy: int, dosages: NDArray[np.int8]
 ) -> NDArray[np.float32]:
     """Where many reads disagree with GT, both stand: the caller may know of an allele's bias."""
     from fastmap_kernels.allele_counts import read_likelihoods
 
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values, nan=-1).clip(-1, 1e9).astype(np.int32)
-    likelihoods = np.empty((dosages.size, ploidy + 1), np.float32)
-    reads = values.reshape(dosages.size, -1)
-    read_likelihoods(reads, allele, _read_factors(ploidy), dosages.ravel(), _DEEP, likelihoods)
-    return likelihoods.reshape(*dosages.shape, -1)
+    likelihoods = np.empty((len(dosages), ploidy + 1), np.float32)
+    read_likelihoods(reads, _read_factors(ploidy), dosages, _DEEP, likelihoods)
+    return likelihoods.T

@@ -1,0 +1,121 @@
+"""From a batch of records to dosages and likelihoods, with a count of all that was set aside."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
+from fastmap.formats.calls.codes import certain
+from fastmap.formats.readers.vcf import left_out
+from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, fields_of
+from fastmap.formats.readers.vcf.likelihoods import dosage_likelihoods
+from fastmap.formats.readers.vcf.missing import with_a_dot, with_a_stray_allele, without_reads
+from fastmap.formats.readers.vcf.ploidy import Calling
+from fastmap.genotypes import MISSING
+
+_NOTES = {
+    "unread": "{:,} calls have a GT but no reads (DP 0, AD all 0 or a flat PL), and are missing.",
+    "masked": "{:,} calls that a filter masked (a dot in GT, or a failed FT) are missing; "
+    "--unmask takes them back.",
+    "unmasked": "{:,} calls that a filter masked (a dot in GT, or a failed FT) were taken back.",
+    "stray": "{:,} calls have a stray third allele, and are missing.",
+    "mended": "{:,} records have likelihoods that leave out an allele, as after `bcftools norm`; "
+    "the calls concerned rest on the site's reads or on GT.",
+    "misfits": "{:,} calls have another ploidy than the offspring's, and their GT was not used. "
+    "Parents of another ploidy must be named with --parents.",
+}
+
+
+class CallReader:
+    """`sources` are the fields that gave likelihoods so far, and `counts` is for the notes."""
+
+    def __init__(self, calling: Calling, *, unmask: bool) -> None:
+        self._calling, self._unmask = calling, unmask
+        self._ploidies = calling.read.samples
+        self.alleles = AlleleCounter(self._ploidies)
+        self.sources: set[str] = set()
+        self.counts: Counter[str] = Counter()
+
+    def read(
+        self, batch: Batch, calls: NDArray[np.int32]
+    ) -> tuple[NDArray[np.int8], NDArray[np.float32] | None]:
+        """`calls` is GT, and is overwritten. A call without other usable values keeps it."""
+        written, n_alleles = self._calling.written.samples, batch.n_alleles()
+        fields = list(fields_of(batch))
+        for field in fields:
+            discard_misshapen(field, written)
+        depths = np.fmax.reduce(batch.table("DP"), axis=0)
+        self.counts["mended"] += left_out.mend(batch, calls, fields, depths, written)
+        missing = without_reads(fields, depths)
+        if self._calling.from_reads:
+            fields = [field for field in fields if field.kind is Kind.READS]
+        dotted = with_a_dot(calls)
+        self._count("unread", missing & ~dotted)
+        masked = self._masked(batch, dotted, fields) & ~missing
+        self._count("unmasked" if self._unmask else "masked", masked)
+        if not self._unmask:
+            missing |= masked
+        np.copyto(calls[:, :, 0], UNCALLED, where=missing)
+        stray = with_a_stray_allele(calls, n_alleles) & ~missing & ~dotted
+        self._count("stray", stray)
+        missing |= stray
+        np.copyto(calls[:, :, 0], UNCALLED, where=stray)
+
+        counted = self.alleles.add(calls, np.ones(len(batch), np.int64), batch.allele_name)
+        dosages, alleles = counted.dosages, counted.counted
+        if not fields:
+            return dosages, None
+        if (undecided := (counted.highest < 0) & (n_alleles > 2)).any():
+            wanted = undecided[:, None] & ~missing
+            best = self._most_varied(fields, wanted, int(n_alleles[undecided].max()))
+            alleles = np.where(undecided, best, alleles)
+        found = dosage_likelihoods(fields, ~missing, alleles, dosages, self._ploidies)
+        if not found.sources:
+            return dosages, None
+        self.sources |= found.sources
+        uncalled = found.known & (dosages == MISSING)
+        dosages[uncalled] = found.likeliest(uncalled)
+        rest, classes = np.flatnonzero(~found.known), found.values.shape[2]
+        found.values.reshape(-1, classes)[rest] = certain(dosages.ravel()[rest], classes - 1)
+        return dosages, found.values
+
+    def notes(self) -> Iterator[str]:
+        if self.sources:
+            yield f"Likelihoods come from {' and '.join(sorted(self.sources))}."
+        self.counts["misfits"] = 0 if self._calling.from_reads else self.alleles.misfits
+        yield from (
+            note.format(self.counts[key]) for key, note in _NOTES.items() if self.counts[key]
+        )
+
+    def _count(self, key: str, calls: NDArray[np.bool_]) -> None:
+        self.counts[key] += int(np.count_nonzero(calls))
+
+    def _masked(
+        self, batch: Batch, dotted: NDArray[np.bool_], fields: Sequence[Field]
+    ) -> NDArray[np.bool_]:
+        """The calls that a filter took out, and of which something is left."""
+        masked = dotted & (batch.has_gt() & self._calling.has_calls)[:, None]
+        for row, failed in batch.failed.items():
+            masked[row] |= failed
+        left = ~dotted
+        for field in fields:
+            left[field.rows] |= field.present()
+        return masked & left
+
+    def _most_varied(
+        self, fields: Sequence[Field], wanted: NDArray[np.bool_], n_alleles: int
+    ) -> NDArray[np.int64]:
+        """For sites without a usable GT: the ALT allele whose likeliest dosage varies most."""
+        spreads = np.zeros((n_alleles - 1, len(wanted)))
+        for allele in range(1, n_alleles):
+            dosages = np.full(wanted.shape, MISSING, np.int8)
+            counted = np.full(len(wanted), allele)
+            found = dosage_likelihoods(fields, wanted, counted, dosages, self._ploidies)
+            dosages[found.known] = found.likeliest(found.known)
+            spreads[allele - 1] = np.ma.masked_less(dosages, 0).var(axis=1).filled(0)
+        return spreads.argmax(axis=0) + 1
