@@ -23,6 +23,7 @@ def inspect(
     markers_in: reading.MarkersIn = None,
     missing: reading.Missing = None,
     encoding: reading.Encoding = None,
+    unmask: reading.Unmask = False,
     as_json: Json = False,
 ) -> None:
     """Say what fastmap understands of a file of genotypes, without building a map."""
@@ -37,6 +38,7 @@ def inspect(
         markers_in=markers_in,
         missing=missing,
         encoding=encoding,
+        unmask=unmask,
     )
     facts = _facts(genotypes)
     typer.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))

@@ -29,6 +29,7 @@ def read(
     markers_in: str | None = None,
     missing: Sequence[str] | None = None,
     encoding: str | None = None,
+    unmask: bool = False,
 ) -> Genotypes:
     """Read a file of genotypes, compressed or not.
 
@@ -51,6 +52,8 @@ def read(
         Further codes for a missing call.
     encoding : optional
         For text that is neither UTF-8, UTF-16 nor Windows-1252.
+    unmask : bool
+        Take back a VCF's calls that a filter masked, from their likelihoods or reads.
 
     Returns
     -------
@@ -73,6 +76,7 @@ def read(
         markers_in=markers_in,
         missing=missing,
         encoding=encoding,
+        unmask=unmask,
     )
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not a {type(path).__name__}")
