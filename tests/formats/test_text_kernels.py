@@ -70,6 +70,14 @@ def test_allele_counts(calls):
     whole = [call for call in calls if -1 not in call]
     seen = sorted({allele for call in whole if len(call) == 2 for allele in call})
     allele = 1 if 1 in seen or len(seen) < 2 else seen[1]
+    if len(seen) > 2:  # one that hardly varies gives way to the one that varies most
+        pairs = [call for call in whole if len(call) == 2]
+        spread = {own: np.var([call.count(own) for call in pairs]) for own in seen}
+        most = max(spread[own] for own in seen[1:])
+        if spread[allele] < most / 4 + 1e-9 and counted[0] != allele:
+            allele = counted[0]
+            assert spread[allele] == pytest.approx(most)
+        assert spread[allele] > most / 4 - 1e-9
     expected = [call.count(allele) if call in whole and len(call) == 2 else -1 for call in calls]
     assert (counted[0], dosages[0].tolist()) == (allele, expected)
     misfits = sum(len(call) != 2 for call in whole)
