@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastmap.errors import SettingsError
 from fastmap.export.draft import Draft
+from fastmap.genotypes import MISSING
 from fastmap.results.calls import PlacedCalls, placed_calls
 from fastmap.results.linkage_map import counted
 
@@ -37,6 +38,8 @@ def phased_calls(draft: Draft) -> PhasedCalls:
     placed = placed_calls(result)
     if set_aside := len(result.genotypes.individuals) - len(placed.individuals):
         draft.notes.append(f"Left out: {counted(set_aside, 'individual')} that the map set aside.")
+    if placed.likelihoods is not None:  # an earlier release stored the GT of a call without reads
+        placed.calls[placed.likelihoods.min(axis=2) == 1] = MISSING
     counted_allele = np.where(placed.allele == "", "1", placed.allele)
 
     def homologs(parent: str) -> NDArray[np.int8]:

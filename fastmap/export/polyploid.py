@@ -17,39 +17,89 @@ from fastmap.results.tables import Column, labelled
 
 _PARENTS = ("P1", "P2")
 
-_POLYQTLR_SCRIPT = """\
+_POLYQTLR_HMM = ((2, 2), (4, 2), (2, 4), (4, 4), (6, 6))
+"""The parents' ploidies that `estimate_IBD` takes by its default method."""
+
+_READ_MAP_AND_DOSAGES = """\
 # Run with source("polyqtlr.R", chdir = TRUE). The results are `phased_maplist` and `dosages`.
-phased_maplist <- local({{
+phased_maplist <- local({
   map <- read.csv("polyqtlr_map.csv", encoding = "UTF-8",
                   colClasses = c(group = "character", marker = "character"))
   split(map[-1], factor(map$group, levels = unique(map$group)))
-}})
-dosages <- local({{
+})
+dosages <- local({
   table <- read.csv("polyqtlr_dosages.csv", encoding = "UTF-8", check.names = FALSE,
                     colClasses = "character")
   matrix(as.integer(as.matrix(table[-1])), nrow(table),
          dimnames = list(table[[1]], names(table)[-1]))
-}})
-# Next: polyqtlR::estimate_IBD(phased_maplist = phased_maplist, genotypes = dosages,
-#                              ploidy = {0}, ploidy2 = {1})"""
+})"""
+_READ_PROBABILITIES = """\
+# The calls are uncertain, so use these in place of `dosages`.
+probabilities <- local({
+  table <- read.csv("polyqtlr_probabilities.csv", encoding = "UTF-8",
+                    colClasses = c(MarkerName = "character", SampleName = "character"))
+  table$SampleName <- factor(table$SampleName, levels = unique(table$SampleName))
+  table
+})"""
+_NEXT_STEP = """\
+# Next: polyqtlR::estimate_IBD(phased_maplist = phased_maplist, genotypes = {},
+#                              ploidy = {}, ploidy2 = {}{})"""
 
 
 def polyqtlr(draft: Draft) -> None:
     design = _outbred_design(draft, "polyqtlR")
     phased = phased_calls(draft)
     markers, groups, positions = _map_columns(draft, phased)
-    homologs = [f"h{number + 1}" for number in range(sum(design.parent_ploidy))]
+    offspring = draft.names("individual", phased.individuals, reserved=_PARENTS)
+    first, second = design.parent_ploidy
     draft.add_csv(
         "polyqtlr_map.csv",
-        ["group", "marker", "position", *homologs],
+        ["group", "marker", "position", *(f"h{number + 1}" for number in range(first + second))],
         [groups, markers, positions, phased.first, phased.second],
     )
     draft.add_csv(
         "polyqtlr_dosages.csv",
-        ["marker", *_PARENTS, *draft.names("individual", phased.individuals, reserved=_PARENTS)],
+        ["marker", *_PARENTS, *offspring],
         [markers, phased.first.sum(axis=1), phased.second.sum(axis=1), _dosages(phased, design)],
     )
-    draft.add_r_script("polyqtlr.R", [_POLYQTLR_SCRIPT.format(*design.parent_ploidy)])
+    script, genotypes, options = [_READ_MAP_AND_DOSAGES], "dosages", ""
+    if design.parent_ploidy not in _POLYQTLR_HMM:
+        options = ', method = "heur"'
+        draft.notes.append(
+            f"polyqtlR's estimate_IBD refuses parents of ploidy {first} and {second}, except by "
+            'its rougher method = "heur", which takes dosages and no probabilities.'
+        )
+    elif phased.likelihoods is not None:
+        _add_probabilities(draft, phased.likelihoods, markers, offspring)
+        script.append(_READ_PROBABILITIES)
+        genotypes, options = "probabilities", ', input_type = "probabilistic"'
+        draft.notes.append(
+            f"The input had likelihoods, so give estimate_IBD genotypes = {genotypes}{options}: "
+            "`dosages` takes every uncertain call for sure."
+        )
+    if draft.result.summary["settings"].get("map_function") == "kosambi":
+        options += ', map_function = "kosambi"'
+    script.append(_NEXT_STEP.format(genotypes, first, second, options))
+    draft.add_r_script("polyqtlr.R", script)
+
+
+def _add_probabilities(
+    draft: Draft, likelihoods: NDArray[np.float32], markers: NDArray[Any], offspring: NDArray[Any]
+) -> None:
+    """No prior goes in, since polyqtlR's model of inheritance brings its own.
+
+    The parents stay out: it takes them from the map, and would count P2 among the offspring.
+    """
+    calls = likelihoods.reshape(-1, likelihoods.shape[2])
+    draft.add_csv(
+        "polyqtlr_probabilities.csv",
+        ["MarkerName", "SampleName", *(f"P{dosage}" for dosage in range(calls.shape[1]))],
+        [
+            np.repeat(markers, len(offspring)),
+            np.tile(offspring, len(markers)),
+            lambda rows: _shares(calls[rows]),
+        ],
+    )
 
 
 def polyorigin(draft: Draft) -> None:
@@ -69,9 +119,7 @@ def polyorigin(draft: Draft) -> None:
         return lambda rows: _barred(cells.numbers(homologs[rows] + 1))
 
     def likelihoods(values: NDArray[np.float32]) -> Column:
-        return lambda rows: _barred(
-            cells.numbers(values[rows] / values[rows].sum(2, keepdims=True))
-        )
+        return lambda rows: _barred(_shares(values[rows]))
 
     draft.add_csv(
         "polyorigin_geno.csv",
@@ -126,6 +174,10 @@ def _map_columns(draft: Draft, phased: PhasedCalls) -> list[NDArray[Any]]:
 
 def _dosages(phased: PhasedCalls, design: Design) -> Column:
     return labelled(phased.calls, [*map(str, range(design.ploidy + 1)), "NA"])
+
+
+def _shares(likelihoods: NDArray[np.float32]) -> cells.Bytes:
+    return cells.numbers(likelihoods / likelihoods.sum(axis=-1, keepdims=True))
 
 
 def _barred(numbers: cells.Bytes) -> cells.Bytes:

@@ -9,7 +9,7 @@ from fastmap.cli.export import export
 from fastmap.errors import OutputError, SettingsError
 from fastmap.export import export_map
 from fastmap.results.tables import read_table
-from results.made_maps import awkward_map, made_map, renamed, unrefined
+from results.made_maps import awkward_map, made_map, renamed, unrefined, with_likelihoods
 
 
 def lines_of(path):
@@ -57,6 +57,39 @@ def test_polyorigin_gets_likelihoods_that_sum_to_one(tmp_path):
     result = replace(result, genotypes=replace(result.genotypes, likelihoods=likelihoods))
     calls = export_map(result, tmp_path, to="polyorigin").files[0]
     assert lines_of(calls)[1].split(",")[5:] == ["0.8000|0.2000|0.0000"] * 39
+
+
+def test_polyqtlr_gets_probabilities_where_the_input_had_likelihoods(tmp_path):
+    result = with_likelihoods(made_map("f1", 4))
+    written = export_map(result, tmp_path, to="polyqtlr")
+    header, *rows = (line.split(",") for line in lines_of(tmp_path / "polyqtlr_probabilities.csv"))
+    assert header == ["MarkerName", "SampleName", "P0", "P1", "P2", "P3", "P4"]
+    assert len({(marker, sample) for marker, sample, *_ in rows}) == len(rows) == 60 * 39
+    genotypes = result.genotypes
+    for marker, sample, *shares in rows:
+        own = genotypes.likelihoods[
+            genotypes.markers.index(marker), genotypes.individuals.index(sample)
+        ]
+        assert list(map(float, shares)) == pytest.approx(own / own.sum(), abs=1e-4)
+    assert 'input_type = "probabilistic"' in lines_of(tmp_path / "polyqtlr.R")[-1]
+    assert any("input had likelihoods" in note for note in written.notes)
+    export_map(made_map("f1", 4), tmp_path, to="polyqtlr")
+    assert not (tmp_path / "polyqtlr_probabilities.csv").exists()
+
+
+def test_polyqtlr_is_said_to_refuse_octoploids(tmp_path):
+    written = export_map(with_likelihoods(made_map("f1", 8)), tmp_path, to="polyqtlr")
+    assert any("refuses parents of ploidy 8 and 8" in note for note in written.notes)
+    assert 'ploidy2 = 8, method = "heur"' in lines_of(tmp_path / "polyqtlr.R")[-1]
+    assert not (tmp_path / "polyqtlr_probabilities.csv").exists()
+
+
+def test_a_stored_call_without_reads_is_exported_as_missing(tmp_path):
+    result = with_likelihoods(made_map("f1", 4))
+    result.genotypes.likelihoods[:, 0] = 1
+    export_map(result, tmp_path, to="polyqtlr")
+    rows = [line.split(",") for line in lines_of(tmp_path / "polyqtlr_dosages.csv")[1:]]
+    assert {row[3] for row in rows} == {"NA"} != {row[4] for row in rows}
 
 
 @pytest.mark.parametrize("to", ["rqtl", "polyqtlr", "polyorigin", "mapchart", "joinmap"])

@@ -12,7 +12,7 @@ from fastmap.genotypes import Alleles
 from fastmap.pipeline import build_map
 from fastmap.results.tables import write_table
 from fastmap.simulation import simulate
-from results.made_maps import awkward_map, made_map, text
+from results.made_maps import awkward_map, made_map, text, with_likelihoods
 
 
 def run_r(folder, script):
@@ -100,15 +100,17 @@ def test_rqtl_reads_the_joinmap_file(tmp_path):
 
 
 def test_r_reads_the_polyqtlr_files(tmp_path):
-    export_map(awkward_map(ploidy=4), tmp_path, to="polyqtlr")
+    export_map(with_likelihoods(awkward_map(ploidy=4)), tmp_path, to="polyqtlr")
     script = """
         source("polyqtlr.R")
         map <- do.call(rbind, phased_maplist)
         cat(length(phased_maplist), names(map)[c(1:3, 10)], dim(dosages), "007" %in% map$marker,
-            all(rowSums(map[7:10]) == dosages[map$marker, "P2"]), "\n")
+            all(rowSums(map[7:10]) == dosages[map$marker, "P2"]), dim(probabilities),
+            setequal(probabilities$MarkerName, map$marker),
+            identical(levels(probabilities$SampleName), colnames(dosages)[-(1:2)]), "\n")
     """
     expected = ["3", "marker", "position", "h1", "h8", "60", "41", "TRUE", "TRUE"]
-    assert run_r(tmp_path, script)[0] == expected
+    assert run_r(tmp_path, script)[0] == [*expected, "2340", "7", "TRUE", "TRUE"]
 
 
 @pytest.mark.parametrize(

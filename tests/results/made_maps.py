@@ -243,3 +243,11 @@ def awkward_map(**options):
     }
     names |= {"LG1": "$a_{$", "LG2": "<b>two</b>", "chr1": "$\\bad$"}
     return renamed(made_map(**options), names)
+
+
+def with_likelihoods(result):
+    genotypes = result.genotypes
+    shape = (*genotypes.dosages.shape, genotypes.ploidy + 1)
+    likelihoods = np.random.default_rng(0).random(shape, np.float32)
+    likelihoods /= likelihoods.max(axis=2, keepdims=True)
+    return replace(result, genotypes=replace(genotypes, likelihoods=likelihoods))
