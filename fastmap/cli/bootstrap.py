@@ -50,6 +50,7 @@ def bootstrap(
     markers_in: reading.MarkersIn = None,
     missing: reading.Missing = None,
     encoding: reading.Encoding = None,
+    unmask: reading.Unmask = False,
     method: mapping.Method = Settings.method,
     solver: mapping.Solver = Settings.solver,
     penalties: mapping.Penalties = None,
@@ -84,7 +85,7 @@ def bootstrap(
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime
 
-        check_destination(out)
+        check_destination(out, file)
         executor = None if scheduler is None else stack.enter_context(_cluster(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
@@ -97,6 +98,7 @@ def bootstrap(
                 markers_in=markers_in,
                 missing=missing,
                 encoding=encoding,
+                unmask=unmask,
             )
         result = _or_stored(run_stages(genotypes, settings, runtime), out)
         run.bootstrap(

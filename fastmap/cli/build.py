@@ -48,6 +48,7 @@ def build(
     markers_in: reading.MarkersIn = None,
     missing: reading.Missing = None,
     encoding: reading.Encoding = None,
+    unmask: reading.Unmask = False,
     method: mapping.Method = Settings.method,
     solver: mapping.Solver = Settings.solver,
     penalties: mapping.Penalties = None,
@@ -83,7 +84,7 @@ def build(
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime
 
-        check_destination(out)
+        check_destination(out, file, order)
         load_igraph_without_plotting()
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
@@ -96,6 +97,7 @@ def build(
                 markers_in=markers_in,
                 missing=missing,
                 encoding=encoding,
+                unmask=unmask,
             )
         result = run_stages(genotypes, settings, runtime, order=order)
         with runtime.stage("write"):

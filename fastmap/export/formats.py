@@ -10,7 +10,7 @@ from pathlib import Path
 from fastmap.errors import SettingsError
 from fastmap.export import polyploid, positions, rqtl
 from fastmap.export.draft import Draft
-from fastmap.results.folder import check_folder, write_folder
+from fastmap.results.folder import write_folder
 from fastmap.results.linkage_map import LinkageMap
 
 _log = logging.getLogger(__name__)
@@ -57,7 +57,6 @@ def export_map(result: LinkageMap, folder: str | os.PathLike[str], *, to: str) -
     _WRITERS[name](draft)
     draft.finish()
     manifest = f".fastmap-{name}.json"
-    check_folder(draft.folder, draft.files, manifest=manifest, keep_edited=True)
     write_folder(draft.folder, draft.files, {"format_version": 1}, manifest=manifest)
     for note in draft.notes:
         _log.info("%s", note)

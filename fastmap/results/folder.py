@@ -1,8 +1,8 @@
 """Replace a set of files in a folder, all or none, and leave its other files alone.
 
 A JSON manifest lists the files that fastmap wrote, with their checksums. Only those are ever
-replaced. New files are written to a hidden work folder and then swapped in under a journal, so
-a swap that fails, or whose process is killed, can be undone.
+replaced, and none that was edited since. New files are written to a hidden work folder and then
+swapped in under a journal, so a swap that fails, or whose process is killed, can be undone.
 """
 
 from __future__ import annotations
@@ -30,14 +30,16 @@ Files = Mapping[str, Callable[[Path], object]]
 
 SUMMARY = "summary.json"
 _WORK = ".fastmap-work"
+_NOT_EDITED_BY_HAND = (".npz", ".html", ".png")
+"""A change to one of these is damage, or a report made afresh, and must not stop a new build."""
 
 
 def check_folder(
-    folder: Path, names: Iterable[str], *, manifest: str = SUMMARY, keep_edited: bool = False
+    folder: Path, names: Iterable[str], *, manifest: str = SUMMARY, inputs: Iterable[Path] = ()
 ) -> None:
     """Raise the `OutputError` that writing `names` would. Creates nothing.
 
-    `keep_edited` also refuses to replace a file of ours that has since been changed.
+    It also refuses to replace any of the run's `inputs`.
     """
     with _as_output_error(folder):
         nearest = next(
@@ -49,9 +51,8 @@ def check_folder(
             pass
         if nearest == folder:
             with settled(folder):
+                _refuse_inputs(folder, manifest, inputs)
                 _earlier_files(folder, names, manifest)
-                if keep_edited:
-                    _refuse_edited(folder, manifest)
 
 
 def write_folder(
@@ -140,7 +141,7 @@ def _stage(staging: Path, files: Files, summary: Mapping[str, Any], manifest: st
 
 
 def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[str]:
-    """The files that a new set replaces. Refuses if another's file is in the way of `names`."""
+    """The files that a new set replaces. Refuses if any, or any of `names`, is the user's."""
     listed = listed_files(folder / manifest)
     ours = [name for name in (manifest, *listed) if listed and (folder / name).is_file()]
     foreign = [
@@ -151,15 +152,23 @@ def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[st
             f"{folder} already holds {', '.join(foreign)}, not as part of an earlier result that "
             "fastmap may replace. Choose another folder, or move what is in the way."
         )
+    guarded = [name for name in ours if name in listed and not name.endswith(_NOT_EDITED_BY_HAND)]
+    if edited := [name for name in guarded if checksum(folder / name) != listed[name]]:
+        raise OutputError(
+            f"in {folder}, {' and '.join(edited)} {'was' if len(edited) == 1 else 'were'} edited "
+            "after fastmap wrote there, and the changes would be lost. Choose another folder, or "
+            "move what was edited."
+        )
     return ours
 
 
-def _refuse_edited(folder: Path, manifest: str) -> None:
-    for name, expected in listed_files(folder / manifest).items():
-        if (folder / name).is_file() and checksum(folder / name) != expected:
+def _refuse_inputs(folder: Path, manifest: str, inputs: Iterable[Path]) -> None:
+    replaced = [folder / name for name in listed_files(folder / manifest)]
+    for path in filter(os.path.isfile, inputs):
+        if any(own.is_file() and own.samefile(path) for own in replaced):
             raise OutputError(
-                f"{folder / name} was edited after fastmap wrote it, and would be lost. "
-                "Choose another folder, or move the file."
+                f"{path} is an input of this run, and would be replaced with the earlier result "
+                f"in {folder}. Choose another folder, or work from a copy of the file."
             )
 
 

@@ -55,7 +55,8 @@ class LinkageMap(MapRecord):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result to `folder`, for `fastmap.load`, in place of any earlier result there.
 
-        Other files in the folder are kept. If writing fails, so is the earlier result.
+        Other files in the folder are kept. If writing fails, so is the earlier result. One with a
+        table that has been edited is not replaced: that raises `OutputError`.
         """
         save(self, folder)
 

@@ -35,9 +35,10 @@ TABLE_FILES = {
 }
 
 
-def check_destination(folder: str | os.PathLike[str]) -> None:
+def check_destination(folder: str | os.PathLike[str], *inputs: Path | None) -> None:
     """Raise now, before a long run, any `OutputError` that saving to `folder` can be seen to."""
-    check_folder(Path(folder), [*TABLE_FILES.values(), _HOMOLOGS, _IMPUTED, ARCHIVE, REPORT])
+    names = [*TABLE_FILES.values(), _HOMOLOGS, _IMPUTED, ARCHIVE, REPORT]
+    check_folder(Path(folder), names, inputs=filter(None, inputs))
 
 
 def save(

@@ -90,6 +90,6 @@ def _check_files(folder: Path) -> None:
         # The archive checks its own members as they are read.
         if name != ARCHIVE and checksum(path) != listed[name]:
             raise InputError(
-                f"{path} was edited or damaged after fastmap wrote it. Restore it or build the "
-                "map again; to use an edited map, give it to `fastmap build --order`."
+                f"{path} was edited or damaged after fastmap wrote it. Restore it, or move it "
+                "and build the map again; to use an edited map, give it to `fastmap build --order`."
             )
