@@ -18,6 +18,7 @@ from fastmap.errors import NoLinkageError
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
+from fastmap.network.selection import checked_penalties
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.tables import text_column
@@ -44,7 +45,7 @@ def build_map(
     impute: bool = False,
     method: str = "npn",
     solver: str = "glasso",
-    penalties: Sequence[float] | None = None,
+    penalties: float | Sequence[float] | None = None,
     pick: int | None = None,
     gamma: float = 0.5,
     ordering: str = "spectral",
@@ -76,7 +77,7 @@ def build_map(
     method : {"npn", "approx", "gibbs"}
         How the latent correlation is estimated.
     solver : {"glasso", "clime"}
-    penalties : sequence of float, optional
+    penalties : float or sequence of float, optional
         The path, which by default comes from the data.
     pick : int, optional
         Take this point of the path, counting from 0 at the largest penalty, instead of eBIC's.
@@ -103,7 +104,7 @@ def build_map(
         groups=groups,
         method=method,
         solver=solver,
-        penalties=None if penalties is None else tuple(penalties),
+        penalties=None if penalties is None else tuple(checked_penalties(penalties)),
         pick=pick,
         gamma=gamma,
         ordering=ordering,

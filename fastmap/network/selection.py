@@ -77,7 +77,7 @@ def default_ladder(correlation: Reals, markers: int, size: float, shrinkage: flo
     return Ladder(tuple(rungs), below if below < lowest else None)
 
 
-def checked_penalties(penalties: Sequence[float]) -> list[float]:
+def checked_penalties(penalties: float | Sequence[float]) -> list[float]:
     try:
         values = np.array(penalties, np.float64, ndmin=1)
     except (TypeError, ValueError):
