@@ -1,5 +1,14 @@
 """The `fastmap` command. Its modules import NumPy and Numba only once a command runs."""
 
-from fastmap.cli.app import main
+from fastmap.cli.endings import one_line_endings
+from fastmap.cli.startup import tune_interpreter
 
 __all__ = ["main"]
+
+
+def main() -> None:
+    with one_line_endings():  # from before Typer is imported, which is most of the start-up
+        tune_interpreter()
+        from fastmap.cli.app import app
+
+        app(prog_name="fastmap")

@@ -1,4 +1,4 @@
-"""Savings of time that a command may make, and a library must not."""
+"""What a command may do as it starts, and a library must not."""
 
 from __future__ import annotations
 
@@ -6,6 +6,25 @@ import gc
 import os
 import sys
 from importlib import import_module
+
+from fastmap.errors import FastmapError
+
+_LEAST_MEGABYTES = (("RLIMIT_AS", "-v", 600), ("RLIMIT_DATA", "-d", 250))
+"""What it takes to load the libraries and map a small cross, under each of the shell's limits."""
+
+
+def check_memory_limits() -> None:
+    """Under a tighter limit OpenBLAS waits for memory for ever, or ends the process itself."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for name, flag, least in _LEAST_MEGABYTES:
+        if 0 <= (limit := resource.getrlimit(getattr(resource, name))[0] >> 20) < least:
+            raise FastmapError(
+                f"there is not enough memory to start: the limit (ulimit {flag}) is {limit} MB, "
+                f"and fastmap needs at least {least} MB"
+            )
 
 
 def tune_interpreter() -> None:
