@@ -1,5 +1,6 @@
 """The command as a step in a pipeline: start-up, exit codes, JSON and Ctrl-C."""
 
+import gc
 import json
 import os
 import signal
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.cli import app as application
+from fastmap.cli import main
 from resampling.small_runs import (
     COMMAND,
     contents,
@@ -34,7 +35,8 @@ main()
 """
 STUCK_IN_A_THREAD = """
 import time
-from fastmap.cli.app import app, main
+from fastmap.cli import main
+from fastmap.cli.app import app
 from fastmap.runtime import Runtime
 
 def task(seconds):
@@ -58,7 +60,8 @@ def interrupt(process):
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=2)
     assert process.returncode == 130
-    assert [line for line in errors.splitlines() if not line.startswith("Compiling")] == []
+    said = [line for line in errors.splitlines() if not line.startswith("Compiling")]
+    assert said == ["error: interrupted"]
 
 
 @pytest.mark.parametrize(
@@ -106,9 +109,9 @@ def test_exit_codes(file, tmp_path, monkeypatch, capsys, command, code, words, m
     monkeypatch.setattr(sys, "excepthook", sys.excepthook)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     for name in ("set_threshold", "freeze"):
-        monkeypatch.setattr(application.gc, name, lambda *_: None)
+        monkeypatch.setattr(gc, name, lambda *_: None)
     with pytest.raises(SystemExit) as ended:
-        application.main()
+        main()
     out, errors = capsys.readouterr()
     assert (ended.value.code, out) == (code, "")
     assert message in errors
