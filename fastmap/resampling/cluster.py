@@ -52,7 +52,8 @@ def delivered(job: Job, client: Any) -> Iterator[Callable[[int], Replicate]]:
         yield partial(_replicate, name)
     except KilledWorker as error:
         raise FastmapError(
-            "one replicate ended several Dask workers in turn; they may have too little memory"
+            "one replicate ended several Dask workers in turn; they may have too little memory. "
+            f"The cause is in the log of the last, {error.last_worker.address}"
         ) from error
     finally:
         if client.status == "running":

@@ -54,9 +54,8 @@ def run_replicates(
                 keep(number, replicate)
                 runtime.report(done, len(numbers))
     except (BrokenExecutor, CancelledError) as error:
-        raise FastmapError(
-            "the workers stopped before the bootstrap was done; one may have run out of memory"
-        ) from error
+        cause = str(error) or "their tasks were cancelled"
+        raise FastmapError(f"the workers stopped before the bootstrap was done; {cause}") from error
 
 
 def _on_threads(
