@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import re
 import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,31 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastmap.formats.limits import MAX_INDIVIDUALS, check_size
+from fastmap.formats.text.rows import Row, sniff_delimiter, split_row
 from fastmap.formats.text.source import Source, count_lines
 from fastmap.formats.text.spelling import MISSING_CODES, canonical, clean, number, shown
-
-_QUOTED = re.compile(r'"[^"]*"')
-_TAB_AS_PADDING = re.compile(r"\t+(?=[,;])|(?<=[,;])\t+")
-_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
-_SNIFFED_CHARACTERS = 5000
-
-
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return len(self.cells) - self.cells.count("")
-
-    @property
-    def width(self) -> int:
-        """Up to the last cell that is not empty."""
-        return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1]), 0)
-
-    def padded(self, width: int) -> list[str]:
-        return self.cells[:width] + [""] * (width - len(self.cells))
 
 
 class Vocabulary(dict[str, int]):
@@ -112,26 +88,16 @@ class Block:
 class Grid:
     """A source cut at its delimiter. `head` holds the first rows, without titles and comments."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, *, below: int = 0, delimiter: str | None = None) -> None:
+        """`below` is the last line of a preamble that is no part of the table."""
         self.source = source
-        lines = [(at, line) for at, line in source.head if not line.startswith(("##", "# "))]
-        self.delimiter = _sniff_delimiter([line for _, line in lines or source.head])
-        rows = [Row(at, self._split(at, line)) for at, line in lines or source.head]
+        head = source.head_below(below) if below else source.head
+        if not head:
+            raise source.error("there are no rows below this line", below)
+        lines = [(at, line) for at, line in head if not line.startswith(("##", "# "))] or head
+        self.delimiter = delimiter or sniff_delimiter([line for _, line in lines])
+        rows = [split_row(source, at, line, self.delimiter) for at, line in lines]
         self.head = self._below_titles([row for row in rows if row.filled] or rows)
-
-    def _split(self, at: int, line: str) -> list[str]:
-        if self.delimiter == " ":
-            return [clean(quoted or bare) for quoted, bare in _WORD.findall(line)]
-        if '"' not in line:
-            cells = line.split(self.delimiter)
-            plain = line.isascii() and "'" not in line
-            return list(map(str.strip if plain else clean, cells))
-        line = line if self.delimiter == "\t" else line.replace("\t", " ")
-        try:
-            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        except csv.Error:
-            raise self.source.error("a quote is not closed", at) from None
-        return list(map(clean, cells))
 
     def _below_titles(self, rows: list[Row]) -> list[Row]:
         usual = statistics.median_high(row.filled for row in rows)
@@ -203,20 +169,3 @@ class Grid:
         if count == 0:
             raise self.source.error("there are no rows below the header", below)
         return Body(np.concatenate(lines), np.concatenate(codes), list(vocabulary), strings)
-
-
-def _sniff_delimiter(lines: list[str]) -> str:
-    """Commas also mark decimals, and bars join alleles, so the rarer uses are tried first."""
-    lines = [line[:_SNIFFED_CHARACTERS] for line in lines]
-    lines = [_TAB_AS_PADDING.sub("", _QUOTED.sub("x", line)) for line in lines]
-    counts = {mark: statistics.median_high(line.count(mark) for line in lines) for mark in "\t;,|"}
-    most = max(counts[mark] for mark in "\t;,")
-    words = statistics.median_high(len(line.split()) for line in lines)
-    if most == 0 and counts["|"]:
-        in_header = any("|" in line for line in lines[:1]) or words == 1
-        return "|" if in_header else " "
-    if most == 0 or (most < 3 and words > 3 * (most + 1)):
-        return " "
-    delimiter = next(mark for mark in "\t;," if counts[mark] > most / 8)
-    mixed = delimiter == "\t" and len({line.count("\t") for line in lines}) > 2
-    return " " if mixed and len({len(line.split()) for line in lines}) == 1 else delimiter

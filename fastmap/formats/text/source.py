@@ -2,43 +2,33 @@
 
 from __future__ import annotations
 
-import bz2
 import codecs
 import functools
-import gzip
 import io
-import lzma
+import os
+import posixpath
+import re
 import shutil
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import numpy as np
 
 from fastmap.errors import InputError
 from fastmap.formats.limits import MAX_LINE_BYTES
-from fastmap.formats.text import workbook
-from fastmap.formats.text.spelling import listed
+from fastmap.formats.text.packing import Contents, unpacked
+from fastmap.formats.text.signatures import binary_fault
 
 CHUNK_BYTES = 2**19
-_COMPRESSIONS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-_DEEPEST_NESTING = 3
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# zipfile raises RuntimeError for a password or an unknown method, ValueError for a bad offset.
-_DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 # For the bytes that are not UTF-8. The code page leaves five undefined.
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
@@ -53,6 +43,7 @@ class Source:
     def __init__(self, path: Path, name: str, encoding: str | None) -> None:
         self.path, self.name, self._encoding = path, name, encoding
         self.notes: list[str] = []
+        self._member: str | None = None
         self._sheet: bytes | None = None
 
     def place(self, line: int | None = None, column: int | None = None) -> str:
@@ -67,6 +58,48 @@ class Source:
             self.notes.append(sentence)
 
     @functools.cached_property
+    def _contents(self) -> Contents:
+        with unpacked(self, self.path, self._member) as contents:
+            if len(contents.members) > 1 and self._member is None:
+                self.name += f", file {contents.member}"
+            return contents
+
+    @property
+    def file_name(self) -> str:
+        """Without folders and the ending of a compression; in an archive, the member's."""
+        name = posixpath.basename(self._contents.member or self.path.name)
+        return re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+
+    def beside(self, name: str) -> Source | None:
+        """Another file in the same folder or archive, compressed or not. It shares the notes."""
+        members, own = self._contents.members, self._contents.member or ""
+        for spelt in (name + ending for ending in ("", ".gz", ".bz2", ".xz")):
+            member = posixpath.normpath(posixpath.join(posixpath.dirname(own), spelt))
+            if member in members:
+                label = f"{self.name.removesuffix(f', file {own}')}, file {member}"
+                other = Source(self.path, label, self._encoding)
+                other._member = member
+            elif os.path.isfile(path := self.path.parent / spelt):
+                other = Source(path, str(path), self._encoding)
+            else:
+                continue
+            other.notes = self.notes
+            return other
+        return None
+
+    @property
+    def sheet_names(self) -> list[str]:
+        """Of a workbook, the largest first."""
+        workbook = self._contents.workbook
+        return [] if workbook is None else workbook.names
+
+    def sheet(self, name: str) -> Source:
+        other = Source(self.path, f"{self.name}, sheet {name}", None)
+        workbook = self._contents.workbook
+        other.notes, other._sheet = self.notes, b"" if workbook is None else workbook.text(name)
+        return other
+
+    @functools.cached_property
     def start(self) -> bytes:
         """The first bytes, once decompressed."""
         return next(self.blocks(), b"")
@@ -74,10 +107,15 @@ class Source:
     @functools.cached_property
     def head(self) -> list[tuple[int, str]]:
         """The first lines that are not blank, with their numbers: enough to tell the layout."""
+        if lines := self.head_below(0):
+            return lines
+        raise self.error("the file is empty")
+
+    def head_below(self, skipped: int) -> list[tuple[int, str]]:
         lines: list[tuple[int, str]] = []
         count = size = 0
         for number, line in self.lines():
-            if line.strip(" \t,;"):
+            if number > skipped and line.strip(" \t,;"):
                 lines.append((number, line))
                 count += line[0] not in "#;"
                 size += len(line)
@@ -86,8 +124,6 @@ class Source:
                 break
             if number > _MOST_COMMENTS and lines:
                 break
-        if not lines:
-            raise self.error("the file is empty")
         return lines
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -113,49 +149,17 @@ class Source:
             yield line, self._as_utf8(rest + b"\n", line)
 
     def blocks(self) -> Iterator[bytes]:
-        """The bytes without their compression."""
-        try:
-            with ExitStack() as stack:
-                stream = self._open(stack)
-                while block := stream.read(CHUNK_BYTES):
-                    yield block
-        except InputError:
-            raise
-        except (EOFError, *_DAMAGE) as error:
-            fault = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
-            raise self.error(f"the compressed file is {fault}; copy it again") from None
-
-    def _open(self, stack: ExitStack) -> Any:
+        """The bytes without their compression. Of a workbook, its largest sheet as text."""
+        if self._sheet is None and (workbook := self._contents.workbook) is not None:
+            self._sheet = b"".join(map(workbook.text, workbook.names[:1]))
+            self._encoding = None
+            if len(workbook.names) > 1:
+                self.note(f"Of the workbook's sheets the largest, {workbook.names[0]!r}, was read.")
         if self._sheet is not None:
-            return io.BytesIO(self._sheet)
-        stream: Any = stack.enter_context(self.path.open("rb"))
-        for _ in range(_DEEPEST_NESTING):
-            magic = stream.read(8)
-            stream.seek(0)
-            opener = next(
-                (use for key, use in _COMPRESSIONS.items() if magic.startswith(key)), None
-            )
-            is_zip = magic.startswith(b"PK\x03\x04")
-            archive = stack.enter_context(zipfile.ZipFile(stream)) if is_zip else None
-            if workbook.is_workbook(magic, archive):
-                self._sheet, self._encoding = workbook.as_text(self, stream, archive), None
-                return io.BytesIO(self._sheet)
-            if magic.startswith(b"\x28\xb5\x2f\xfd"):
-                raise self.error("Zstandard is not read; unpack the file first")
-            if archive is not None:
-                stream = stack.enter_context(archive.open(self._only_member(archive)))
-            elif opener:
-                stream = stack.enter_context(opener(stream))
-            else:
-                break
-        return stream
-
-    def _only_member(self, archive: zipfile.ZipFile) -> str:
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        names = [name for name in names if not name.endswith("/")]
-        if len(names) != 1:
-            raise self.error(f"the archive must hold one file, and holds {listed(names) or 'none'}")
-        return names[0]
+            yield from _pieces(io.BytesIO(self._sheet))
+        else:
+            with unpacked(self, self.path, self._contents.member) as contents:
+                yield from _pieces(contents.stream)
 
     def _wide_or_stated_encoding(self) -> str | None:
         start = self.start[:400]
@@ -186,8 +190,7 @@ class Source:
 
     def _as_utf8(self, chunk: bytes, line: int) -> bytes:
         if (at := chunk.find(0)) >= 0:
-            fault = "this is binary data, not text in a format that fastmap reads"
-            raise self.error(fault, line + chunk.count(b"\n", 0, at))
+            raise self.error(binary_fault(self.start), line + chunk.count(b"\n", 0, at))
         try:
             if not chunk.isascii():
                 chunk.decode()
@@ -198,6 +201,11 @@ class Source:
             )
             return chunk.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
         return chunk
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    while block := stream.read(CHUNK_BYTES):
+        yield block
 
 
 def count_lines(text: bytes) -> int:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-MISSING_CODES = frozenset(
+BLANKS = frozenset(
     [
-        *("", "-", "--", "---", "----", ".", "..", "./.", "-/-", "_", "*", "?", "??", "U", "UU"),
-        *("NA", "N/A", "N.A.", "#N/A", "<NA>", "NAN", "NULL", "NONE", "MISSING", "NOCALL", "NC"),
-        *("\\N", "\N{EN DASH}", "\N{EM DASH}"),
+        *("", "-", "--", "---", "----", ".", "..", "_", "*", "?", "??", "\\N"),
+        *("NA", "N/A", "N.A.", "#N/A", "<NA>", "NAN", "NULL", "NONE", "MISSING"),
+        *("\N{EN DASH}", "\N{EM DASH}"),
     ]
 )
+"""What stands for no value in any kind of column, in upper case."""
+MISSING_CODES = BLANKS | {"./.", "-/-", "U", "UU", "NOCALL", "NC"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(\1\d{3}){0,3}", re.ASCII)
 _INVISIBLE = "\ufeff\u200b"
 _WRAPPED = re.compile(r"""="(.*)"|'(.*)'|'('*[=+\-@].*)""")
 _LONGEST_SHOWN = 40
@@ -33,6 +36,16 @@ def number(cell: str) -> float | None:
     """The value of a decimal number, written with a point or a comma."""
     cell = cell.replace("\N{MINUS SIGN}", "-")
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def grouped_number(cell: str) -> int | None:
+    """The value of a whole number with its thousands marked, as in 1,250,000 or 1.250.000."""
+    return int(re.sub(r"\D", "", cell)) if _GROUPED.fullmatch(cell) else None
+
+
+def label(cell: str) -> str:
+    """The name of a chromosome or group: 2 for the 2.0 of a numeric column, and "" for none."""
+    return "" if cell.upper() in BLANKS else re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 
 
 def canonical(call: str) -> str:

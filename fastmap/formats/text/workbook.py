@@ -1,10 +1,12 @@
-"""A spreadsheet's largest sheet as tab-separated text, so that rows and columns keep numbers."""
+"""A spreadsheet's sheets as tab-separated text, so that rows and columns keep numbers."""
 
 from __future__ import annotations
 
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Protocol
 
 from fastmap.errors import InputError
@@ -17,14 +19,12 @@ _BYTES_PER_CELL = 40
 
 
 class Messages(Protocol):
-    """How the file that holds a workbook words its errors and notes."""
+    """How the file that holds a workbook words its errors."""
 
     @property
     def name(self) -> str: ...
 
     def error(self, message: str, /) -> InputError: ...
-
-    def note(self, message: str, /) -> None: ...
 
 
 def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
@@ -33,24 +33,35 @@ def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
     return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
 
 
-def as_text(source: Messages, stream: IO[bytes], archive: zipfile.ZipFile | None) -> bytes:
-    from python_calamine import CalamineWorkbook
+class Workbook:
+    """`names` lists the sheets that are not empty, the largest first."""
 
-    if archive is not None:
-        check_memory(source.name, _bytes_needed(archive))
-    stream.seek(0)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-        sheet = max(sheets, key=lambda sheet: sheet.height * sheet.width)
-        rows = sheet.to_python(skip_empty_area=False)
-    except (KeyboardInterrupt, SystemExit, MemoryError):
-        raise
-    except BaseException as error:  # a panic in the library's Rust code is not an Exception
-        raise source.error(f"the workbook cannot be opened ({error})") from None
-    if sum(other.height > 0 for other in sheets) > 1:
-        source.note(f"Of the workbook's sheets the largest, {sheet.name!r}, was read.")
-    return "".join("\t".join(map(_cell_text, row)) + "\n" for row in rows).encode()
+    def __init__(self, source: Messages, stream: IO[bytes], archive: zipfile.ZipFile | None):
+        from python_calamine import CalamineWorkbook
+
+        if archive is not None:
+            check_memory(source.name, _bytes_needed(archive))
+        stream.seek(0)
+        self._source = source
+        with self._faults_worded():
+            book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+            self._sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+            sizes = {name: sheet.height * sheet.width for name, sheet in self._sheets.items()}
+        self.names = sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])
+
+    def text(self, name: str) -> bytes:
+        with self._faults_worded():
+            rows = self._sheets[name].to_python(skip_empty_area=False)
+        return "".join("\t".join(map(_cell_text, row)) + "\n" for row in rows).encode()
+
+    @contextmanager
+    def _faults_worded(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except BaseException as error:  # a panic in the library's Rust code is not an Exception
+            raise self._source.error(f"the workbook cannot be opened ({error})") from None
 
 
 def _bytes_needed(archive: zipfile.ZipFile) -> int:
