@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import gzip
-import io
-import math
 import os
 import re
-import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,31 +13,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
+from fastmap.formats.columns import Column, Table, columns_in_memory, read_columns
+from fastmap.formats.text.source import Source, open_source
+from fastmap.formats.text.spelling import clean, heading, label, listed, shown
 from fastmap.results.cells import unguarded
 
-COLUMNS = (
-    ("marker", "markers", "locus", "name", "id"),
-    ("group", "lg", "linkage_group", "chromosome", "chrom", "chr"),
-    ("position_cm", "cm", "position", "pos", "position_bp"),
+_MARKER = (
+    *("marker", "markers", "locus", "snp", "marker_name", "marker_id", "locus_name", "locus_id"),
+    *("snp_name", "snp_id", "loci", "rs", "name", "id"),
 )
-"""Headings of the three columns, the preferred ones first."""
-
-_UNKNOWN = frozenset(["", "NA", "na", "N/A", "NaN", "nan", "None", "<NA>", "-", "."])
+_GROUP = (
+    *("group", "lg", "chromosome", "chr", "linkage_group", "chrom"),
+    *("chromosome_name", "chromosome_id", "chr_name", "chr_id", "scaffold", "contig"),
+)
+_POSITION = (
+    *("position_cm", "cm", "position", "pos", "pos_cm", "cm_position", "genetic_position"),
+    *("genetic_position_cm", "map_position", "map_position_cm", "position_bp", "pos_bp", "bp"),
+    *("physical_position", "physical_position_bp", "position_mb", "pos_mb", "mb", "mbp"),
+)
+_COLUMNS = {
+    "marker": Column(_MARKER, names_rows=True),
+    "group": Column(_GROUP),
+    "position": Column(_POSITION),
+}
+_WHAT = "a map of marker, group and position"
 _IN_FOLDER = ("map.csv", "truth.csv", "truth.csv.gz")
 _GROUP_LINE = re.compile(r"\s*group\s+([^,]*\S)\s*", re.IGNORECASE)
-
-Row = tuple[int, str, str, str]
-"""A line or row number, and the text of the marker, the group and the position."""
 
 
 @dataclass(frozen=True)
 class Places:
-    """The placed markers in their listed order. `group` indexes `group_names`."""
+    """The placed markers in their listed order. `group` indexes `group_names`.
+
+    `notes` say what was assumed or left out in reading.
+    """
 
     markers: list[str]
     group: NDArray[np.int64]
     position: NDArray[np.float64]
     group_names: list[str]
+    notes: tuple[str, ...] = ()
+
+    def indices_in(self, names: Sequence[str]) -> NDArray[np.int64]:
+        """Where each marker is among `names`, or -1."""
+        index = {_plain(name): at for at, name in enumerate(names)}
+        return np.array([index.get(marker, -1) for marker in self.markers], np.int64)
 
     def extents(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each group's first position, and its length."""
@@ -56,6 +69,8 @@ class Places:
 
 def as_places(source: Any, role: str) -> Places:
     """Take any kind of map that `compare` does. `role` names one that is no file in messages."""
+    if isinstance(source, Places):
+        return source
     if isinstance(source, str | os.PathLike):
         return _read(Path(source))
     if not hasattr(source, "keys"):
@@ -66,58 +81,48 @@ def as_places(source: Any, role: str) -> Places:
                 "a Simulation or a table of marker, group and position"
             )
         source = table
-    if hasattr(source, "reset_index") and source.index.name not in (None, *source.keys()):
-        source = source.reset_index()
-    headings = list(source.keys())
-    columns = [_texts(source[headings[column]]) for column in _find_columns(headings, role)]
-    if len({len(column) for column in columns}) > 1:
-        raise InputError(f"the columns of {role} differ in length")
-    return _collect(zip(range(1, len(columns[0]) + 1), *columns, strict=True), role, "row")
+    return _placed(columns_in_memory(source, _COLUMNS, _WHAT, role), [])
 
 
-def _texts(column: Any) -> list[str]:
-    return [str(value) for value in np.asarray(column, object).tolist()]
+def _plain(name: str) -> str:
+    """A name as it comes back from a file, which keeps neither padding nor line breaks."""
+    return " ".join(clean(unguarded(name)).split())
 
 
-def _find_columns(headings: Sequence[Any], source: str) -> list[int]:
-    plain = [str(heading).strip().lower().replace(" ", "_") for heading in headings]
-    found = []
-    for names in COLUMNS:
-        name = next((name for name in names if name in plain), None)
-        if name is None:
-            raise InputError(
-                f"{source} is not a map: it has no column named {' or '.join(names)}. "
-                "Give a table of marker, group and position, or a map from MSTmap or JoinMap."
-            )
-        found.append(plain.index(name))
-    return found
-
-
-def _collect(rows: Iterable[Row], source: str, unit: str) -> Places:
+def _placed(table: Table, notes: list[str]) -> Places:
     """A marker without a group or a position is one that this map does not place."""
-    markers: dict[str, int] = {}
-    codes: dict[str, int] = {}
-    groups, positions = [], []
-    for number, marker, group, text in rows:
-        if group in _UNKNOWN or text in _UNKNOWN:
+    positions, groups = table.numbers("position"), _group_names(table, notes)
+    rows: dict[str, int] = {}
+    for row in np.flatnonzero(~np.isnan(positions)).tolist():
+        if not groups[row]:
             continue
-        try:
-            position = float(text)
-        except ValueError:
-            position = math.nan
-        if not math.isfinite(position):
-            raise InputError(f"{source}, {unit} {number}: the position {text!r} is not a number")
-        if markers.setdefault(marker, number) != number:
-            raise InputError(
-                f"{source}, {unit} {number}: marker {marker!r} is also on {unit} {markers[marker]}"
-            )
-        groups.append(codes.setdefault(group, len(codes)))
-        positions.append(position)
-    if not markers:
-        raise InputError(f"{source} places no markers")
-    names = sorted(codes, key=natural_order)
-    renumbered = np.argsort([codes[name] for name in names])
-    return Places(list(markers), renumbered[groups], np.array(positions), names)
+        if not (marker := _plain(table.cells["marker"][row])):
+            raise table.error(row, "the marker has no name")
+        if rows.setdefault(marker, row) != row:
+            earlier = f"{table.unit} {table.places[rows[marker]]}"
+            raise table.error(row, f"marker {shown(marker)} is also on {earlier}")
+    if not rows:
+        raise InputError(f"{table.name} places no markers")
+    if unplaced := len(groups) - len(rows):
+        notes.append(f"Left out of {table.name}: {unplaced:,} without a group or a position.")
+    names = sorted(
+        {groups[row] for row in rows.values()}, key=lambda own: (natural_order(own), own)
+    )
+    index = {name: at for at, name in enumerate(names)}
+    group = np.array([index[groups[row]] for row in rows.values()], np.int64)
+    return Places(list(rows), group, positions[list(rows.values())], names, tuple(notes))
+
+
+def _group_names(table: Table, notes: list[str]) -> list[str]:
+    """Names that differ only in letter case take the first spelling."""
+    first: dict[str, str] = {}
+    plain = {cell: label(_plain(cell)) for cell in dict.fromkeys(table.cells["group"])}
+    names = {cell: first.setdefault(name.lower(), name) for cell, name in plain.items()}
+    if respelt := [plain[cell] for cell in names if names[cell] != plain[cell]]:
+        notes.append(
+            f"In {table.name}, {listed(respelt)} joined the groups that differ only in letter case."
+        )
+    return [names[cell] for cell in table.cells["group"]]
 
 
 def natural_order(name: str) -> list[str]:
@@ -131,61 +136,36 @@ def _read(path: Path) -> Places:
         if inside is None:
             raise InputError(f"{path} holds no map: it has no {' or '.join(_IN_FOLDER)}")
         path = inside
-    lines = io.StringIO(_decode(path), newline=None)
-    first = next((line for line in lines if line.partition(";")[0].strip()), "")
-    if not first:
-        raise InputError(f"{path} places no markers")
-    lines.seek(0)
-    headings = first.lower().split()
-    listed = _GROUP_LINE.fullmatch(first.partition(";")[0]) and set(headings).isdisjoint(COLUMNS[0])
-    rows = _listed_rows(lines, path) if listed else _table_rows(lines, first, path)
-    return _collect(rows, str(path), "line")
+    with open_source(path, None) as source:
+        table = _listing(source) if _is_listing(source) else read_columns(source, _COLUMNS, _WHAT)
+        return _placed(table, source.notes)
 
 
-def _decode(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from error
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        return data.decode("cp1252", errors="replace")
+def _is_listing(source: Source) -> bool:
+    """Whether a line such as `group 1` comes before any header."""
+    markers = set(map(heading, _MARKER))
+    for _, line in source.head:
+        text = line.partition(";")[0]
+        if not markers.isdisjoint(map(heading, re.split(r"[\s,]", text))) and "=" not in text:
+            return False
+        if _GROUP_LINE.fullmatch(text):
+            return True
+    return False
 
 
-def _listed_rows(lines: Iterable[str], path: Path) -> Iterator[Row]:
+def _listing(source: Source) -> Table:
     """MSTmap's and JoinMap's layout: `group NAME`, then `marker cM` lines; `;` starts a comment."""
-    group = ""
-    for number, line in enumerate(lines, 1):
+    group = None
+    lines: list[int] = []
+    cells: dict[str, list[str]] = {key: [] for key in _COLUMNS}
+    for at, line in source.lines():
         text = line.partition(";")[0].strip()
-        if heading := _GROUP_LINE.fullmatch(text):
-            group = heading[1]
-        elif len(fields := text.rsplit(maxsplit=1)) == 2:
-            yield number, fields[0], group, fields[1]
-        elif text:
-            raise InputError(f"{path}, line {number}: expected a marker and its position")
-
-
-def _table_rows(lines: Iterable[str], header: str, path: Path) -> Iterator[Row]:
-    delimiter = max(",\t;", key=header.count)
-    if delimiter not in header:
-        delimiter, lines = " ", map(str.strip, lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = filter(any, reader)
-        headings = next(rows, [])
-        wanted = itemgetter(*_find_columns(headings, str(path)))
-        for row in rows:
-            if len(row) != len(headings):
-                raise InputError(
-                    f"{path}, line {reader.line_num}: {len(row)} cells, but {len(headings)} columns"
-                )
-            marker, group, position = wanted(row)
-            if delimiter == ";":
-                position = position.replace(",", ".")
-            yield reader.line_num, unguarded(marker), unguarded(group.strip()), position.strip()
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from error
+        if start := _GROUP_LINE.fullmatch(text):
+            group = start[1]
+        elif text and group is not None:
+            if len(fields := text.rsplit(maxsplit=1)) < 2:
+                raise source.error("expected a marker and its position", at)
+            lines.append(at)
+            for column, cell in zip(cells.values(), (fields[0], group, fields[1]), strict=True):
+                column.append(cell)
+    return Table(source.name, "line", lines, cells, {"position": "cM"})

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fastmap.cli.common import Json
+from fastmap.cli.terminal import show_notes
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_GROUPS_SHOWN = 60
@@ -36,11 +37,14 @@ def compare(
     """Score a map against a true map, a genome or another mapper's map."""
     from fastmap import comparison
     from fastmap.errors import SettingsError
+    from fastmap.places import as_places
     from fastmap.results.folder import plain, write_file
 
     if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise SettingsError(f"--plot {plot} must end in {' or '.join(PLOT_SUFFIXES)}")
-    result = comparison.compare(linkage_map, other)
+    maps = as_places(linkage_map, "the map"), as_places(other, "the other map")
+    show_notes(dict.fromkeys(note for places in maps for note in places.notes))
+    result = comparison.compare(*maps)
     if plot is not None:
         write_file(plot, lambda path: result.plot().savefig(path, dpi=150))
     columns = result.groups

@@ -125,16 +125,16 @@ def test_a_built_map_and_its_folder_score_alike(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"", "places no markers"),
+        (b"", "the file is empty"),
         (b"marker,group,position\n", "places no markers"),
         (b"marker,P1,P2\na,0,1\n", "no column named group"),
         (b"marker,group,position\na,1,0\nb,1,far\n", "line 3: the position 'far'"),
         (b"marker,group,position\na,1,inf\n", "line 2: the position 'inf'"),
         (b"marker,group,position\na,1,0\na,2,0\n", "line 3: marker 'a' is also on line 2"),
-        (b"marker,group,position\na,1\n", "line 2: 2 cells, but 3 columns"),
+        (b"marker,group,position\na,1\n", "line 2: the row has 2 columns, but the header has 3"),
         (b"marker,group,position\nq,1,0\n", "share no marker"),
         (b"group 1\na\n", "line 2: expected a marker and its position"),
-        (gzip.compress(CSV.encode())[:-9], "cannot read"),
+        (gzip.compress(CSV.encode())[:-9], "the compressed file is cut short"),
     ],
 )
 def test_bad_files_are_named_with_the_place(tmp_path, content, message):

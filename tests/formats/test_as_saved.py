@@ -1,42 +1,24 @@
 """Files as people, Windows, R and spreadsheets save them."""
 
-import bz2
-import gzip
-import io
-import lzma
 import os
 import re
 import threading
-import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 
 from fastmap.formats import read
 from fastmap.formats.text import source
 from formats import writers as w
+from formats.containers import ANY_FILE, workbook
 
 TRUTH = w.cross("f1", 4)
 ROWS = w.table_rows(TRUTH)
 TEXT = w.lines(ROWS)
 
 
-def zipped(content):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("calls.csv", content)
-    return buffer.getvalue()
-
-
-def workbook(rows):
-    book = openpyxl.Workbook()
-    book.active.append(["About this file"])
-    sheet = book.create_sheet("calls")
-    for row in rows:
-        sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+def second_sheet(rows):
+    return workbook(about=[["About this file"]], calls=rows)
 
 
 def calls_as(spell):
@@ -46,22 +28,6 @@ def calls_as(spell):
     ]
 
 
-ANY_FILE = {
-    "gzip": lambda text: gzip.compress(text.encode()),
-    "gzip twice": lambda text: gzip.compress(gzip.compress(text.encode())),
-    "bzip2": lambda text: bz2.compress(text.encode()),
-    "xz": lambda text: lzma.compress(text.encode()),
-    "zip": zipped,
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "utf-32": lambda text: text.encode("utf-32"),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
-    "cr": lambda text: text.replace("\n", "\r"),
-    "blank lines": lambda text: "\n" + text.replace("\n", "\n\n"),
-    "trailing blanks": lambda text: text.replace("\n", "  \n"),
-    "no last newline": str.rstrip,
-}
 TABLES = {
     "semicolons and decimal commas": w.lines(calls_as("{},0".format), ";"),
     "points": w.lines(calls_as("{:.1f}".format)),
@@ -83,7 +49,7 @@ TABLES = {
     "names last": w.lines([[*row[1:], row[0]] for row in ROWS]),
     "remarks": w.lines([[*row, "seen" if at else "status"] for at, row in enumerate(ROWS)]),
     "turned, corner kept": w.lines(zip(*ROWS, strict=True)),
-    "workbook": workbook([["Potato"], [], *([None, *row] for row in ROWS)]),
+    "workbook": second_sheet([["Potato"], [], *([None, *row] for row in ROWS)]),
     **{
         f"missing {code}": TEXT.replace("NA", code)
         for code in ("", "na", "NaN", "-", ".", "U", "#N/A", "-1", "?")
@@ -123,7 +89,7 @@ def test_letter_case(read_text):
     )
 
 
-@pytest.mark.parametrize("save", [w.lines, workbook])
+@pytest.mark.parametrize("save", [w.lines, second_sheet])
 def test_names_stay_text(read_text, save):
     found = read_text(save([["marker", "007", "1E5", "NA"], ["1.0", 0, 1, 2], ["01", 1, 1, 0]]))
     assert (found.individuals, found.markers) == (("007", "1E5", "NA"), ("1.0", "01"))
