@@ -71,8 +71,7 @@ def construct_in_order(
         cause = f"ploidy {panel.design.ploidy} has none" if settings.refine else "it is turned off"
         raise SettingsError(f"a given order needs the multipoint fit, and {cause}")
     places = as_places(order, "the order")
-    index = {name: marker for marker, name in enumerate(genotypes.markers)}
-    markers = np.array([index.get(name, -1) for name in places.markers])
+    markers = places.indices_in(genotypes.markers)
     usable = (markers >= 0) & (panel.locus_of_marker[markers] >= 0)
     if not usable.any():
         raise InputError(
@@ -88,6 +87,7 @@ def construct_in_order(
     loci = [panel.locus_of_marker[listing.markers] for listing in listings]
     fit = refine_given_order(panel, loci, settings, runtime)
     unknown = np.count_nonzero(markers < 0)
+    absent = f"{unknown:,} markers of the given order have no genotypes."
     return Construction(
         listings=listings,
         columns=[group.columns for group in fit.groups],
@@ -95,5 +95,5 @@ def construct_in_order(
         grouping=None,
         fit=fit,
         reason="not in the given order",
-        notes=(f"{unknown:,} markers of the given order have no genotypes.",) if unknown else (),
+        notes=(*places.notes, absent) if unknown else places.notes,
     )
