@@ -60,6 +60,8 @@ class Genotypes:
         Reference sequence of each marker; "" is unknown.
     positions_bp : int64 (markers,) or None
         -1 is unknown.
+    sexes : dict of str, or None
+        "F" or "M" by name, for the individuals and parents whose sex the source gives.
     format : str
         The name of the format that was read.
     notes : tuple of str
@@ -78,6 +80,7 @@ class Genotypes:
     alleles: Alleles | None = None
     chromosomes: tuple[str, ...] | None = None
     positions_bp: NDArray[np.int64] | None = None
+    sexes: dict[str, str] | None = None
     format: str = "array"
     notes: tuple[str, ...] = ()
 

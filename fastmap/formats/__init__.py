@@ -81,7 +81,7 @@ def read(
             genotypes, locate, own_parents = read_source(source, options)
             genotypes = dataclasses.replace(genotypes, notes=(*source.notes, *genotypes.notes))
             options = dataclasses.replace(options, parents=options.parents or own_parents)
-            return finish(genotypes, options, locate, overwrite=True)
+            return finish(genotypes, options, locate, in_memory=False)
         except MemoryError:
             raise source.error("there is not enough free memory to read it") from None
 
@@ -98,7 +98,8 @@ def as_genotypes(
     Parameters
     ----------
     data : Genotypes, array or pandas.DataFrame
-        Markers in rows and individuals in columns; NaN or -1 is missing. It is not changed.
+        Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
+        calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
     ploidy, population, parents
         As for `read`.
@@ -107,4 +108,4 @@ def as_genotypes(
         return read(data, ploidy=ploidy, population=population, parents=parents)
     options = Options.checked(ploidy=ploidy, population=population, parents=parents)
     genotypes, locate, _ = from_memory(data, options)
-    return finish(genotypes, options, locate, overwrite=False)
+    return finish(genotypes, options, locate, in_memory=True)

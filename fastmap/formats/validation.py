@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
+from fastmap.formats.calls.advice import missing_advice
 from fastmap.formats.calls.codes import Locate, certain, first_where
 from fastmap.formats.calls.parents import Parents, find_parents, set_apart
 from fastmap.formats.limits import MAX_PLOIDY, check_size
@@ -19,8 +20,8 @@ from fastmap.genotypes import MISSING, Genotypes
 _MOST_STRAY_HETEROZYGOTES = 0.1
 
 
-def finish(genotypes: Genotypes, options: Options, locate: Locate, *, overwrite: bool) -> Genotypes:
-    """Validate, and set the parents apart. Only with `overwrite` are the arrays changed."""
+def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory: bool) -> Genotypes:
+    """Validate, and set the parents apart. Arrays that the user passed in are not changed."""
     source, samples = locate(None, None), genotypes.individuals
     check_size(source, len(genotypes.markers), len(samples))
     parents = _parents(genotypes, options, source)
@@ -31,8 +32,8 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, overwrite:
     names = [samples[at] for at in offspring]
     _check_names("individual", names, lambda at: locate(None, int(offspring[at])))
     genotypes = _restated(genotypes, options, source)
-    _check_dosages(genotypes, parents, locate)
-    return genotypes if parents is None else set_apart(genotypes, parents, overwrite=overwrite)
+    _check_dosages(genotypes, parents, locate, in_memory)
+    return genotypes if parents is None else set_apart(genotypes, parents, overwrite=not in_memory)
 
 
 def _parents(genotypes: Genotypes, options: Options, source: str) -> Parents | None:
@@ -113,7 +114,9 @@ def _recoded(genotypes: Genotypes, table: NDArray[np.int8], ploidy: int) -> Geno
     )
 
 
-def _check_dosages(genotypes: Genotypes, parents: Parents | None, locate: Locate) -> None:
+def _check_dosages(
+    genotypes: Genotypes, parents: Parents | None, locate: Locate, in_memory: bool
+) -> None:
     dosages, ploidy = genotypes.dosages, genotypes.ploidy or MAX_PLOIDY
     limits = np.full(len(genotypes.individuals), ploidy, np.int8)
     for parent, own in enumerate(parents.samples if parents else ()):
@@ -127,5 +130,5 @@ def _check_dosages(genotypes: Genotypes, parents: Parents | None, locate: Locate
             f"{shown(genotypes.markers[marker])}, sample {shown(genotypes.individuals[sample])}) "
             f"is out of the range 0 to {limits[sample]}"
             + (f" of ploidy {ploidy}" if genotypes.ploidy else "")
-            + f"; if it marks a missing call, pass --missing {dosage}"
+            + missing_advice(str(dosage), in_memory)
         )

@@ -55,7 +55,10 @@ def test_data_frames(frame):
 def test_turned_input_is_pointed_out():
     with pytest.raises(InputError, match="markers belong in rows"):
         as_genotypes(FRAME.T)
-    assert "markers belong in rows" in as_genotypes(w.cross("f1", 4, 200, 150).dosages.T).notes[0]
+    with pytest.warns(UserWarning, match="markers belong in rows"):
+        assert (
+            "markers belong in rows" in as_genotypes(w.cross("f1", 4, 200, 150).dosages.T).notes[0]
+        )
 
 
 @pytest.mark.parametrize(

@@ -138,3 +138,22 @@ def test_updog_prefers_likelihoods_and_ignores_calls_without_reads(read_text):
     )
     assert found.dosages.tolist() == [[1, -1]]
     np.testing.assert_allclose(found.likelihoods, [[[np.exp(-1), 1], [1, 1]]], rtol=1e-6)
+
+
+def test_hapmap_dash_as_a_third_allele(read_text):
+    header = w.hapmap(w.cross("f2", 2)).split("\t")[:11]
+    row = ["x", "A/C/-", 1, 5, *".......", "AA", "A-", "--", "C-", "NN"]
+    rows = allele_rows(read_text(w.lines([[*header, *"abcde"], row], "\t")), 0)
+    assert (rows["D"][1], rows["A"][1]) == ([0, 1, 2, 1, -1], [2, 1, 0, 0, -1])
+
+
+def test_joinmap_u_is_an_unknown_allele(read_text):
+    found = read_text("popt = CP\nnloc = 1\nnind = 5\nx <hkxhk> hu h- uk kk uu\n")
+    assert found.likelihoods.tolist() == [[[1, 1, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1], [1, 1, 1]]]
+
+
+@pytest.mark.parametrize("formula", ["*logmass=log(mass)", "*logmass = log(mass)"])
+@pytest.mark.parametrize("traits", [1, 2])
+def test_mapmaker_derived_trait(read_text, formula, traits):
+    found = read_text(f"data type f2 intercross\n3 1 {traits}\n*x AHB\n*mass 1 2 3\n{formula}\n")
+    assert (found.markers, found.dosages.tolist()) == (("x",), [[0, 1, 2]])

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
+from fastmap.formats.calls.advice import strangers_advice
 from fastmap.formats.limits import check_size
 from fastmap.formats.text.spelling import canonical, shown
 from fastmap.genotypes import MISSING, Genotypes
@@ -55,6 +56,8 @@ class Codes:
     tokens: Sequence[str]
     missing: Collection[str]
     locate: Locate
+    in_memory: bool = False
+    """Whether the calls come from an array or a frame, for which there are no flags."""
 
     @functools.cached_property
     def counts(self) -> NDArray[np.int64]:
@@ -69,11 +72,23 @@ class Codes:
         used = {at: canonical(self.tokens[at]) for at in np.flatnonzero(self.counts).tolist()}
         return {at: call for at, call in used.items() if call not in self.missing}
 
+    @functools.cached_property
+    def call_counts(self) -> dict[str, int]:
+        """How often each of `calls` occurs."""
+        counts: dict[str, int] = {}
+        for at, call in self.calls.items():
+            counts[call] = counts.get(call, 0) + int(self.counts[at])
+        return counts
+
+    def first_of(self, tokens: Collection[int]) -> tuple[int, int]:
+        """The marker and sample of the first call that is one of `tokens`."""
+        wanted = np.zeros(len(self.tokens), bool)
+        wanted[list(tokens)] = True
+        return first_where(self.lookup(wanted))
+
     def fault(self, tokens: Collection[int], reason: str) -> InputError:
         """An error at the first call that is one of `tokens`."""
-        wrong = np.zeros(len(self.tokens), bool)
-        wrong[list(tokens)] = True
-        return self.fault_at(*first_where(self.lookup(wrong)), reason)
+        return self.fault_at(*self.first_of(tokens), reason)
 
     def fault_at(self, marker: int, sample: int, reason: str) -> InputError:
         token = shown(self.tokens[self.ids[marker, sample]])
@@ -86,8 +101,11 @@ class Codes:
         """What `parse` makes of each call. None is an error."""
         parsed = {at: parse(call) for at, call in self.calls.items()}
         if unknown := [at for at, meaning in parsed.items() if meaning is None]:
-            reason = f"is not {expected}; if it marks a missing call, name it with --missing"
-            raise self.fault(unknown, reason)
+            place, counts = self.first_of(unknown), self.call_counts
+            strangers = {self.calls[at]: counts[self.calls[at]] for at in unknown}
+            first, total = self.tokens[self.ids[place]], sum(counts.values())
+            advice = strangers_advice(first, strangers, total, self.in_memory)
+            raise self.fault_at(*place, f"is not {expected}{advice}")
         return {at: meaning for at, meaning in parsed.items() if meaning is not None}
 
     def lookup(self, table: NDArray[Any]) -> NDArray[Any]:
@@ -106,7 +124,10 @@ class Codes:
         self, dosages_of: Mapping[str, Sequence[int]], expected: str, ploidy: int = 2
     ) -> Genotypes:
         """Read codes that each allow some dosages: one is a call, and none is missing."""
-        allowed = self.meanings(dosages_of.get, expected)
+        return self.allowing(self.meanings(dosages_of.get, expected), ploidy)
+
+    def allowing(self, allowed: Mapping[int, Sequence[int]], ploidy: int = 2) -> Genotypes:
+        """The same, given the dosages of each token. Any other token is missing."""
         exact = np.full(len(self.tokens), MISSING, np.int8)
         likelihoods = np.ones((len(self.tokens), ploidy + 1), np.float32)
         for at, dosages in allowed.items():

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
+from fastmap.formats.calls.advice import missing_advice
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.limits import MAX_PLOIDY
@@ -53,9 +55,10 @@ def read_dosages(codes: Codes, options: Options, *, ploidy_plus_one: bool = Fals
     if options.ploidy is None and table.max(initial=0) > 2:
         _check_scale(codes, table, sample, table[codes.ids[:, ~offspring]])
     if options.format is None and _two_is_heterozygous(sample):
+        remedy = "pass --format dart if so, or --format table if these are dosages"
         raise InputError(
             f"{codes.locate(None, None)}: 2 seems to be the heterozygote, as in DArT reports; "
-            "pass --format dart if so, or --format table if these are dosages"
+            + ("swap the codes 1 and 2" if codes.in_memory else remedy)
         )
     return codes.genotypes(codes.lookup(table), notes=tuple(notes))
 
@@ -69,17 +72,30 @@ def _shift(
         return -1, ["The codes 1, 2, 3 were read as the dosages 0, 1, 2."]
     if -1 not in totals:
         return 0, []
-    two_class = options.population in ("haploid", "dh", "bc")
-    if max(totals) == 1 and (0 not in totals or (diploid and not two_class)):
-        minus, zero, plus = (totals.get(value, 0) for value in (-1, 0, 1))
-        if 2 / 3 < minus / plus < 3 / 2 and not 2 / 3 < zero / plus < 3 / 2:
-            return 1, ["The codes -1, 0, 1 were read as the dosages 0, 1, 2."]
+    if is_centred(totals, options):
+        return 1, ["The codes -1, 0, 1 were read as the dosages 0, 1, 2."]
+    if _may_be_centred(totals, options):
         raise codes.fault(
             np.flatnonzero(table == -1).tolist(),
             "is a missing call or, on the scale -1, 0, 1, a homozygote; pass --missing -1 for "
             "the first, or add 1 to every call for the second",
         )
     return 0, [f"{totals[-1]:,} calls of -1 were read as missing."]
+
+
+def _may_be_centred(totals: Mapping[int, int], options: Options) -> bool:
+    three_class = options.ploidy in (None, 2) and options.population not in ("haploid", "dh", "bc")
+    return max(totals) == 1 and (0 not in totals or three_class)
+
+
+def is_centred(totals: Mapping[int, int], options: Options) -> bool:
+    """Whether -1 is a homozygote: as common as the other, or half of a backcross of -1 and 0."""
+    minus, zero, plus = (totals.get(value, 0) for value in (-1, 0, 1))
+    if minus and max(totals) == 0:
+        return 2 / 3 < minus / zero < 3 / 2
+    if not minus or not _may_be_centred(totals, options):
+        return False
+    return 2 / 3 < minus / plus < 3 / 2 and not 2 / 3 < zero / plus < 3 / 2
 
 
 def _check_scale(
@@ -101,8 +117,9 @@ def _check_scale(
     if suspect is not None:
         raise codes.fault(
             np.flatnonzero(table == suspect).tolist(),
-            f"is out of range for the other dosages; pass --missing {suspect} if it marks a "
-            "missing call, or --ploidy if it is a dosage",
+            "is out of range for the other dosages"
+            f"{missing_advice(str(suspect), codes.in_memory)}, and if it is a dosage, "
+            + ("state the ploidy" if codes.in_memory else "--ploidy"),
         )
 
 

@@ -1,8 +1,9 @@
-"""Genotypes that are already in memory: arrays, data frames and `Genotypes` made by hand."""
+"""Genotypes that are already in memory, as arrays or data frames."""
 
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,17 +12,24 @@ from numpy.typing import NDArray
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes, Locate, Reading, row_blocks
-from fastmap.formats.calls.parents import find_parents
+from fastmap.formats.calls.dosage_codes import is_centred
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
-from fastmap.formats.readers.orientation import linkage_vote
-from fastmap.formats.readers.table import physical_map, role
+from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.handmade import checked
+from fastmap.formats.readers.layout import chosen, find_layout, is_label
+from fastmap.formats.readers.orientation import label_vote, linkage_vote, names_vote, parents_vote
+from fastmap.formats.readers.samples import doubtful_samples
+from fastmap.formats.readers.table import counted_alleles
 from fastmap.formats.text.grid import Vocabulary
-from fastmap.formats.text.spelling import clean
-from fastmap.genotypes import POPULATIONS, Genotypes
+from fastmap.formats.text.spelling import clean, listed
+from fastmap.genotypes import Genotypes
 
 _TURN = "markers belong in rows and individuals in columns"
+_FRAME = "the data frame"
+_ROWS_JUDGED = 30
+_MOST_MISSING_UNSAID = 0.15
 
 
 def _locator(name: str) -> Locate:
@@ -34,7 +42,7 @@ def _locator(name: str) -> Locate:
 
 def from_memory(data: Any, options: Options) -> Reading:
     if isinstance(data, Genotypes):
-        return Reading(_checked(data), _locator("the genotypes"))
+        return Reading(checked(data), _locator("the genotypes"))
     if hasattr(data, "columns") and hasattr(data, "iloc"):
         return _from_frame(data, options)
     try:
@@ -47,47 +55,79 @@ def from_memory(data: Any, options: Options) -> Reading:
     check_size("the array", *values.shape)
     markers = [f"m{at + 1}" for at in range(values.shape[0])]
     samples = [f"ind{at + 1}" for at in range(values.shape[1])]
-    return _read(values, markers, samples, options, "the array")
+    codes = _codes(values, markers, samples, options, "the array")
+    # Any array may be passed for a network, so only frames and files are tested for DArT's codes.
+    genotypes = _decoded(codes, dataclasses.replace(options, format="table"))
+    if _calls_vote(genotypes) < 0:
+        note = f"The rows behave like individuals: {_TURN}."
+        warnings.warn(note, stacklevel=4)
+        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, note))
+    return Reading(genotypes, codes.locate)
 
 
 def _from_frame(frame: Any, options: Options) -> Reading:
-    """The markers are named by the index or, if that only counts, by a first column of text."""
-    check_size("the data frame", *frame.shape)
-    markers, columns = list(map(str, frame.index)), list(map(str, frame.columns))
-    roles = {at: kind for at, name in enumerate(columns) if (kind := role(name))}
-    if frame.size and frame.index.dtype.kind == "i" and frame.dtypes.iloc[0].kind in "OU":
-        names = list(map(str, frame.iloc[:, 0]))
-        if len(set(names)) > len(names) / 2:
-            markers, roles[0] = names, "name"
-    kept = [at for at in range(len(columns)) if at not in roles]
-    samples = [columns[at] for at in kept]
-    if find_parents(markers, None, "") and not find_parents(samples, None, ""):
-        raise InputError(f"the data frame has the parents in its rows; {_TURN}")
-    calls = frame.iloc[:, kept] if roles else frame
-    if all(isinstance(kind, np.dtype) for kind in calls.dtypes):
-        values = calls.to_numpy()
-    elif all(kind.kind in "iufb" for kind in calls.dtypes):
-        values = calls.to_numpy(np.float32, na_value=np.nan)
-    else:
-        values = calls.to_numpy(object)
-    genotypes, locate, _ = _read(values, markers, samples, options, "the data frame")
-    texts = {kind: list(map(str, frame.iloc[:, at])) for at, kind in roles.items()}
+    """Laid out as its CSV would be, with the index as the first column."""
+    if frame.size == 0:
+        raise InputError(f"{_FRAME} is empty")
+    index = str(frame.index.name)
+    names = [index if is_label(index) else "", *map(str, frame.columns)]
+    head = frame.iloc[:_ROWS_JUDGED]
+    rows = [
+        list(map(str, [name, *row]))
+        for name, row in zip(head.index, head.to_numpy(object), strict=True)
+    ]
+    layout = find_layout(names, rows, options)
+
+    def column(at: int) -> list[str]:
+        return list(map(str, frame.iloc[:, at - 1] if at else frame.index))
+
+    kept, used = [at for at in layout.calls if at], chosen(layout.extras)
+    markers, samples = column(layout.name_column or 0), [names[at] for at in kept]
+    calls = frame if len(kept) == frame.shape[1] else frame.iloc[:, [at - 1 for at in kept]]
+    check_size(_FRAME, *calls.shape)
+    codes = _codes(_values(calls), markers, samples, options, _FRAME)
+    texts = {kind: column(at) for kind, at in used.items()}
+    parent = options.parents[0] if options.parents else None
+    settled = "chromosome" in used or "position" in used or parent in samples
+    parents = 1 if settled else -1 if parent in markers else parents_vote(markers, samples)
+    votes = names_vote(markers, samples) + label_vote(names[layout.name_column or 0])
+    if parents < 0:
+        raise InputError(f"{_FRAME} has the parents in its rows; {_TURN}")
+    genotypes = _decoded(codes, options, counted_alleles(texts.get("counted")))
     notes = list(genotypes.notes)
+    if not parents and votes + (behaviour := _calls_vote(genotypes)) < 0:
+        raise InputError(
+            f"the rows of {_FRAME} look like individuals; {_TURN}, so pass its transpose. "
+            "If they are markers, name the index 'marker'"
+        )
+    if not parents and min(votes, behaviour) < 0:
+        notes.append(f"The rows were taken to be the markers, with some doubt: {_TURN}.")
+    if ignored := [names[at] for at in layout.extras if at and at not in used.values()]:
+        notes.append(f"Not read as calls: {listed(ignored)}.")
+    notes += doubtful_samples(genotypes, options, _FRAME)
     fields = physical_map(notes, texts.get("chromosome"), texts.get("position"))
-    return Reading(dataclasses.replace(genotypes, notes=tuple(notes), **fields), locate)
+    return Reading(dataclasses.replace(genotypes, notes=tuple(notes), **fields), codes.locate)
 
 
-def _read(
+def _values(calls: Any) -> NDArray[Any]:
+    if all(isinstance(kind, np.dtype) for kind in calls.dtypes):
+        return calls.to_numpy()
+    if all(kind.kind in "iufb" for kind in calls.dtypes):
+        return calls.to_numpy(np.float32, na_value=np.nan)
+    return calls.to_numpy(object)
+
+
+def _codes(
     values: NDArray[Any],
     markers: Sequence[str],
     samples: Sequence[str],
     options: Options,
     name: str,
-) -> Reading:
+) -> Codes:
     if values.size == 0:
         raise InputError(f"{name} is empty")
     vocabulary = Vocabulary({str(dosage): dosage for dosage in range(MAX_PLOIDY + 1)})
-    absent = vocabulary[""]
+    absent, minus_one = vocabulary[""], vocabulary["-1"]
     blocks = []
     for rows in row_blocks(values.shape):
         block = np.asarray(np.ma.getdata(values[rows]))
@@ -99,73 +139,38 @@ def _read(
                 whole = block.astype(np.int8)
             dosage = rest & (whole == block) & (whole >= 0) & (whole <= MAX_PLOIDY)
             ids = np.where(dosage, whole.view(np.uint8), np.uint32(absent))
+            ids[rest & (block == -1)] = minus_one
             rest &= ~dosage & (block == block) & (block != -1)
         cells = (
             cell.decode("latin-1") if isinstance(cell, bytes) else cell for cell in block[rest]
         )
         ids[rest] = vocabulary.numbers([clean(str(cell)) for cell in cells])
         blocks.append(ids.astype(np.min_scalar_type(len(vocabulary))))
-    missing = options.missing | {"-1"}
-    codes = Codes(
-        markers, samples, np.concatenate(blocks), list(vocabulary), missing, _locator(name)
+    tokens, locate = list(vocabulary), _locator(name)
+    return Codes(markers, samples, np.concatenate(blocks), tokens, options.missing, locate, True)
+
+
+def _decoded(codes: Codes, options: Options, counted: Sequence[str] | None = None) -> Genotypes:
+    """In memory -1 is the usual mark of a missing call, unless it is plainly a homozygote."""
+    counts = codes.call_counts
+    totals = {value: counts[str(value)] for value in range(-1, 3) if str(value) in counts}
+    if -1 not in totals or (len(totals) == len(counts) and is_centred(totals, options)):
+        return read_calls(codes, options, counted=counted)
+    without = dataclasses.replace(codes, missing={*codes.missing, "-1"})
+    genotypes = read_calls(without, options, counted=counted)
+    if (
+        len(totals) < len(counts)
+        or 2 in totals
+        or totals[-1] < _MOST_MISSING_UNSAID * codes.ids.size
+    ):
+        return genotypes
+    note = (
+        f"{totals[-1]:,} calls of -1 were read as missing; "
+        "if the scale is -1, 0, 1, add 1 to every call."
     )
-    genotypes = read_calls(codes, dataclasses.replace(options, format="table"))
+    return dataclasses.replace(genotypes, notes=(*genotypes.notes, note))
+
+
+def _calls_vote(genotypes: Genotypes) -> int:
     numbers = np.append(np.arange(MAX_PLOIDY + 1, dtype=np.float32), np.float32(np.nan))
-    if linkage_vote(numbers, genotypes.dosages) < 0:
-        note = f"The rows behave like individuals: {_TURN}."
-        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, note))
-    return Reading(genotypes, codes.locate)
-
-
-def _checked(genotypes: Genotypes) -> Genotypes:
-    """With the shapes verified and the types that kernels expect. Right arrays are not copied."""
-    n_markers, n_samples = len(genotypes.markers), len(genotypes.individuals)
-    ploidy, likelihoods = genotypes.ploidy, genotypes.likelihoods
-    Options.checked(ploidy=ploidy, population=None, parents=genotypes.parents or None)
-    if genotypes.population not in (None, *POPULATIONS):
-        raise InputError(f"population {genotypes.population!r} is not one of {POPULATIONS}")
-    changes: dict[str, Any] = {
-        "markers": tuple(map(str, genotypes.markers)),
-        "individuals": tuple(map(str, genotypes.individuals)),
-        "parents": tuple(genotypes.parents),
-        "dosages": _dosages("dosages", genotypes.dosages, (n_markers, n_samples)),
-    }
-    if genotypes.parent_dosages is not None:
-        parents = _dosages("parent_dosages", genotypes.parent_dosages, (n_markers, 2))
-        changes["parent_dosages"] = parents
-    if likelihoods is not None:
-        likelihoods = np.ascontiguousarray(likelihoods, np.float32)
-        ploidy = ploidy or min(max(likelihoods.shape[-1] - 1, 1), MAX_PLOIDY)
-        _check_shape("likelihoods", likelihoods, (n_markers, n_samples, ploidy + 1))
-        if not likelihoods.min(initial=0) >= 0 or not likelihoods.max(initial=0) <= 1.001:
-            raise InputError("likelihoods must lie between 0 and 1")
-        changes |= {"likelihoods": likelihoods, "ploidy": ploidy}
-    for name in ("chromosomes", "positions_bp"):
-        if (column := getattr(genotypes, name)) is not None and len(column) != n_markers:
-            raise InputError(f"{name} has {len(column)} entries for {n_markers} markers")
-    if (alleles := genotypes.alleles) is not None:
-        rows, marker = len(alleles.names), np.asarray(alleles.marker, np.int64)
-        _check_shape("alleles.marker", marker, (rows,))
-        if (np.diff(marker, prepend=0, append=n_markers - 1) < 0).any():
-            raise InputError("alleles.marker must hold the markers' indices in rising order")
-        changes["alleles"] = dataclasses.replace(
-            alleles,
-            marker=marker,
-            dosages=_dosages("alleles.dosages", alleles.dosages, (rows, n_samples)),
-            parent_dosages=_dosages("alleles.parent_dosages", alleles.parent_dosages, (rows, 2)),
-        )
-    return dataclasses.replace(genotypes, **changes)
-
-
-def _check_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None:
-    if array.shape != shape:
-        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
-
-
-def _dosages(name: str, values: Any, shape: tuple[int, int]) -> NDArray[np.int8]:
-    array = np.asarray(values)
-    _check_shape(name, array, shape)
-    whole = array.dtype.kind in "iu"
-    if not whole or array.min(initial=0) < -1 or array.max(initial=0) > MAX_PLOIDY:
-        raise InputError(f"{name} must be integers from 0 to {MAX_PLOIDY}, or -1 where missing")
-    return np.ascontiguousarray(array, np.int8)
+    return linkage_vote(numbers, genotypes.dosages)

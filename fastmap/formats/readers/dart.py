@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,10 +11,12 @@ import numpy as np
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.dosage_codes import read_dosages
 from fastmap.formats.options import Options
-from fastmap.formats.readers.table import physical_map, read_body, select_rows
+from fastmap.formats.readers.body import read_body, select_rows
+from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.samples import made_unique
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import heading, listed
+from fastmap.formats.text.spelling import heading
 from fastmap.genotypes import MISSING, Genotypes
 
 _METADATA = re.compile(
@@ -66,8 +67,8 @@ def read_dart(grid: Grid, options: Options) -> Reading:
         genotypes = dataclasses.replace(genotypes, ploidy=2, parent_ploidy=(2, 2))
     genotypes = dataclasses.replace(
         genotypes,
-        markers=_made_unique(source, genotypes.markers),
-        individuals=_made_unique(source, genotypes.individuals),
+        markers=made_unique(source, genotypes.markers),
+        individuals=made_unique(source, genotypes.individuals),
         format=name,
         **physical_map(source.notes, *columns),
     )
@@ -111,15 +112,3 @@ def _presence(source: Source, codes: Codes, options: Options) -> Genotypes:
         )
     band = 1 if options.population in ("bc", "haploid") else 2
     return codes.decode({"0": (0,), "1": (band,)}, "0 or 1")
-
-
-def _made_unique(source: Source, names: Sequence[str]) -> tuple[str, ...]:
-    """DArT repeats the names of replicated samples, and at times of markers."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in names:
-        seen[name] += 1
-        unique.append(f"{name}_rep{seen[name]}" if name and seen[name] > 1 else name)
-    if repeated := [name for name, count in seen.items() if count > 1]:
-        source.note(f"Repeats of {listed(repeated)} were given the endings _rep2 and so on.")
-    return tuple(unique)

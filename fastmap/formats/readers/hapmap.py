@@ -9,7 +9,9 @@ import numpy as np
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.readers.table import counted_alleles, physical_map, read_body
+from fastmap.formats.readers.body import read_body
+from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.table import counted_alleles
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.spelling import heading
 
@@ -25,7 +27,7 @@ def read_hapmap(grid: Grid, options: Options) -> Reading:
     width = len(grid.names_of_columns())
     codes, body = read_body(grid, 0, 0, range(_LEADING, width), [1, 2, 3], options)
     alleles = body.texts[1]
-    codes = _with_deletions(codes, [at for at, pair in enumerate(alleles) if "-" in pair[:3:2]])
+    codes = _with_deletions(codes, [at for at, own in enumerate(alleles) if "-" in own.split("/")])
     counted = counted_alleles([pair.replace("-", "D").replace("+", "I") for pair in alleles])
     genotypes = read_calls(codes, options, scheme="bases", counted=counted)
     fields = physical_map(grid.source.notes, body.texts[2], body.texts[3])

@@ -57,9 +57,9 @@ def read_cross_pollinated(codes: Codes, crosses: Sequence[str]) -> Genotypes:
 
 
 def _fits(call: str, genotype: str) -> bool:
-    """In `h-` only one allele is known."""
-    known = call.strip("-.")
-    partial = len(call) == 2 and len(known) == 1
+    """In `h-`, `h.` and `hu` only one allele is known."""
+    known = call.strip("-.u")
+    partial = len(call) == 2 and len(known) < 2
     return known in genotype if partial else "".join(sorted(call)) == genotype
 
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.calls.parents import find_parents
+from fastmap.formats.calls.schemes import founders_of
 from fastmap.formats.limits import MAX_INDIVIDUALS
-from fastmap.formats.text.spelling import heading
+from fastmap.formats.text.spelling import heading, shown
 
 MARKER_HEADING = re.compile(r"(snp|ssr)?(marker|snp|locus|loci|rs|variant|site|probe)s?(name|id)?")
 SAMPLE_HEADING = re.compile(
@@ -28,19 +29,20 @@ _COMPARED, _OBSERVED = 200, 600
 _FEWEST = 20
 
 
-def markers_are_rows(codes: Codes, corner: str, notes: list[str]) -> bool:
-    """`codes` is the table read with markers in rows, and `corner` the cell above their names."""
+def markers_are_rows(codes: Codes, corner: str) -> tuple[bool, bool]:
+    """The verdict, and whether it calls for a note.
+
+    `codes` is the table read with markers in rows, and `corner` the cell above their names.
+    """
     source = codes.locate(None, None)
     rows, columns = codes.ids.shape
+    if parents := parents_vote(codes.markers, codes.samples):
+        return parents > 0, False
+    names, label = names_vote(codes.markers, codes.samples), label_vote(corner)
     if max(rows, columns) > MAX_INDIVIDUALS:
-        return rows > columns
-    in_header, in_rows = (find_parents(own, None, source) for own in (codes.samples, codes.markers))
-    if (in_header is None) != (in_rows is None):
-        return in_rows is None
-
-    names = int(np.sign(_like_markers(codes.markers) - _like_markers(codes.samples)))
-    word = heading(corner)
-    label = bool(MARKER_HEADING.fullmatch(word)) - bool(SAMPLE_HEADING.fullmatch(word))
+        # If the table says that these are individuals, the limit is the answer.
+        verdict = names + label > 0 if names + label else rows > columns
+        return verdict, not verdict
     calls = linkage_vote(_as_numbers(codes), codes.ids)
     # The shape only ever backs the calls: it alone says little.
     shape = calls if calls == np.sign(rows - columns) else 0
@@ -53,10 +55,29 @@ def markers_are_rows(codes: Codes, corner: str, notes: list[str]) -> bool:
             f"{source}: cannot tell whether the {rows:,} rows or the {columns:,} columns are the "
             "markers; pass --markers-in rows or --markers-in columns"
         )
-    if not verdict or -1 in (names, label, calls):
-        here, other = ("rows", "columns") if verdict else ("columns", "rows")
-        notes.append(f"The {here} were taken to be the markers; if not, pass --markers-in {other}.")
-    return verdict
+    return verdict, not verdict or -1 in (names, label, calls)
+
+
+def orientation_note(in_rows: bool, contrary_heading: str | None) -> str:
+    here, other = ("rows", "columns") if in_rows else ("columns", "rows")
+    though = f", though the rows are headed {shown(contrary_heading)}" if contrary_heading else ""
+    return f"The {here} were taken to be the markers{though}; if not, pass --markers-in {other}."
+
+
+# Each vote is 1 if it finds the markers in the rows, -1 if in the columns, and else 0.
+
+
+def parents_vote(rows: Sequence[str], columns: Sequence[str]) -> int:
+    return bool(find_parents(columns, None, "")) - bool(find_parents(rows, None, ""))
+
+
+def names_vote(rows: Sequence[str], columns: Sequence[str]) -> int:
+    return int(np.sign(_like_markers(rows) - _like_markers(columns)))
+
+
+def label_vote(corner: str) -> int:
+    word = heading(corner)
+    return bool(MARKER_HEADING.fullmatch(word)) - bool(SAMPLE_HEADING.fullmatch(word))
 
 
 def _like_markers(names: Sequence[str]) -> int:
@@ -70,7 +91,9 @@ def _like_markers(names: Sequence[str]) -> int:
 
 def _as_numbers(codes: Codes) -> NDArray[np.float32]:
     """Any numbering of the calls shows linkage; sorted order keeps dosages in theirs."""
-    spelt = {at: {"H": "AB", "X": "AB"}.get(call, call) for at, call in codes.calls.items()}
+    founders = founders_of(codes.call_counts, None)
+    order = {call: str(dosages) for call, dosages in founders.items()} or {"H": "AB", "X": "AB"}
+    spelt = {at: order.get(call, call) for at, call in codes.calls.items()}
     rank = {call: at for at, call in enumerate(sorted(set(spelt.values())))}
     table = np.full(len(codes.tokens), np.nan, np.float32)
     table[list(spelt)] = [rank[call] for call in spelt.values()]

@@ -1,23 +1,25 @@
-"""MapMaker's .raw file, and OneMap's dialect of it."""
+"""MapMaker's .raw file, and OneMap's dialects of it."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import INBRED_LETTERS
 from fastmap.formats.calls.segregation import read_outcross
 from fastmap.formats.options import Options
+from fastmap.formats.readers.coordinates import physical_map
 from fastmap.formats.readers.records import Records, count_in_header
-from fastmap.formats.readers.table import physical_map
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
 
 _DATA_TYPE = re.compile(r"\s*data\s+type\s+(.*)", re.IGNORECASE)
+_COUNTS = re.compile(r"\s*\d+\s+\d+(\s+\d+)?\s*")
+_DERIVED_TRAIT = re.compile(r"\*\s*[^\s=]+\s*=")
 _POPULATIONS = {
     "f2 intercross": "f2",
     "f2 backcross": "bc",
@@ -44,12 +46,38 @@ Lines = Iterator[tuple[int, list[str]]]
 
 
 def is_raw(source: Source) -> bool:
-    return any(_DATA_TYPE.match(line) for _, line in source.head[:20])
+    return any(_DATA_TYPE.match(line) for _, line in source.head[:20]) or _is_old_outcross(source)
+
+
+def _is_old_outcross(source: Source) -> bool:
+    """OneMap's first layout starts with the counts, and has neither a data type nor names."""
+    lines = [line.strip() for _, line in source.head if not line.startswith("#")]
+    return len(lines) > 1 and _COUNTS.fullmatch(lines[0]) is not None and lines[1].startswith("*")
+
+
+def _read_old_outcross(source: Source, options: Options) -> Reading:
+    lines = _words((at, line.replace(",", " ")) for at, line in source.lines())
+    first, counts = next(lines)
+    size, declared, traits = (
+        count_in_header(source, text, what, first)
+        for text, what in zip([*counts, "0"], ("individuals", "markers", "traits"), strict=False)
+    )
+    records = Records(source, size, declared)
+    types, _ = _collect(records, lines, declared, traits, typed=True)
+    codes = records.codes(None, first, options)
+    genotypes = read_outcross(codes, _crosses(codes, types), _shows)
+    return Reading(dataclasses.replace(genotypes, format="onemap"), codes.locate)
+
+
+def _words(lines: Iterable[tuple[int, str]]) -> Lines:
+    split = ((at, line.split()) for at, line in lines)
+    return ((at, words) for at, words in split if words and words[0][0] != "#")
 
 
 def read_raw(source: Source, options: Options) -> Reading:
-    split = ((at, line.split()) for at, line in source.lines())
-    lines: Lines = ((at, words) for at, words in split if words and words[0][0] != "#")
+    if _is_old_outcross(source):
+        return _read_old_outcross(source, options)
+    lines = _words(source.lines())
     lines = itertools.dropwhile(lambda line: not _DATA_TYPE.match(" ".join(line[1])), lines)
     (first, words), (second, counts) = next(lines, (1, [])), next(lines, (2, []))
     kind = " ".join(words[2:]).lower()
@@ -85,6 +113,8 @@ def _collect(
     rest: list[list[str]] = []
     for at, words in lines:
         skipped = 0
+        if len(records.markers) == declared and _DERIVED_TRAIT.match(" ".join(words[:3])):
+            continue  # a formula, which the header need not count
         if words[0].startswith("*"):
             words = [words[0] + words[1], *words[2:]] if words[0] == "*" and words[1:] else words
             name = words[0][1:]

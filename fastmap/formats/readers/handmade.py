@@ -1,0 +1,72 @@
+"""Checks a `Genotypes` that the user put together."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import InputError
+from fastmap.formats.limits import MAX_PLOIDY
+from fastmap.formats.options import Options
+from fastmap.genotypes import POPULATIONS, Genotypes
+
+
+def checked(genotypes: Genotypes) -> Genotypes:
+    """With the shapes verified and the types that kernels expect. Right arrays are not copied."""
+    n_markers, n_samples = len(genotypes.markers), len(genotypes.individuals)
+    ploidy, likelihoods = genotypes.ploidy, genotypes.likelihoods
+    Options.checked(ploidy=ploidy, population=None, parents=genotypes.parents or None)
+    if genotypes.population not in (None, *POPULATIONS):
+        raise InputError(f"population {genotypes.population!r} is not one of {POPULATIONS}")
+    changes: dict[str, Any] = {
+        "markers": tuple(map(str, genotypes.markers)),
+        "individuals": tuple(map(str, genotypes.individuals)),
+        "parents": tuple(genotypes.parents),
+        "dosages": _dosages("dosages", genotypes.dosages, (n_markers, n_samples)),
+    }
+    if genotypes.parent_dosages is not None:
+        parents = _dosages("parent_dosages", genotypes.parent_dosages, (n_markers, 2))
+        changes["parent_dosages"] = parents
+    if likelihoods is not None:
+        likelihoods = np.ascontiguousarray(likelihoods, np.float32)
+        ploidy = ploidy or min(max(likelihoods.shape[-1] - 1, 1), MAX_PLOIDY)
+        _check_shape("likelihoods", likelihoods, (n_markers, n_samples, ploidy + 1))
+        if not likelihoods.min(initial=0) >= 0 or not likelihoods.max(initial=0) <= 1.001:
+            raise InputError("likelihoods must lie between 0 and 1")
+        changes |= {"likelihoods": likelihoods, "ploidy": ploidy}
+    for name in ("chromosomes", "positions_bp"):
+        if (column := getattr(genotypes, name)) is not None and len(column) != n_markers:
+            raise InputError(f"{name} has {len(column)} entries for {n_markers} markers")
+    if genotypes.sexes is not None:
+        if not isinstance(genotypes.sexes, dict) or set(genotypes.sexes.values()) - {"F", "M"}:
+            raise InputError("sexes must be a dict that gives 'F' or 'M' for each name in it")
+        changes["sexes"] = {str(name): sex for name, sex in genotypes.sexes.items()}
+    if (alleles := genotypes.alleles) is not None:
+        rows, marker = len(alleles.names), np.asarray(alleles.marker, np.int64)
+        _check_shape("alleles.marker", marker, (rows,))
+        if (np.diff(marker, prepend=0, append=n_markers - 1) < 0).any():
+            raise InputError("alleles.marker must hold the markers' indices in rising order")
+        changes["alleles"] = dataclasses.replace(
+            alleles,
+            marker=marker,
+            dosages=_dosages("alleles.dosages", alleles.dosages, (rows, n_samples)),
+            parent_dosages=_dosages("alleles.parent_dosages", alleles.parent_dosages, (rows, 2)),
+        )
+    return dataclasses.replace(genotypes, **changes)
+
+
+def _check_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None:
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
+
+
+def _dosages(name: str, values: Any, shape: tuple[int, int]) -> NDArray[np.int8]:
+    array = np.asarray(values)
+    _check_shape(name, array, shape)
+    whole = array.dtype.kind in "iu"
+    if not whole or array.min(initial=0) < -1 or array.max(initial=0) > MAX_PLOIDY:
+        raise InputError(f"{name} must be integers from 0 to {MAX_PLOIDY}, or -1 where missing")
+    return np.ascontiguousarray(array, np.int8)
