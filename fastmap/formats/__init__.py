@@ -36,8 +36,9 @@ def read(
     ----------
     path
     format : optional
-        table, polymapr, mappoly, rqtl, rqtl-csvr, hapmap, dart, dart-2row, dartag, silicodart,
-        fitpoly, updog, vcf, mstmap, joinmap, mapmaker or onemap. Known from the content by default.
+        table, polymapr, mappoly, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag,
+        silicodart, fitpoly, updog, vcf, plink, lepmap, genomestudio, mstmap, joinmap, mapmaker,
+        onemap, icimapping or qtlcart. Known from the content by default.
     ploidy : optional
         The offspring's; 3 means a 4x by 2x cross.
     population : {"haploid", "dh", "bc", "f2", "ril", "f1"}, optional

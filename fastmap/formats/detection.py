@@ -6,19 +6,42 @@ from collections.abc import Callable
 
 from fastmap.formats.calls.codes import Reading
 from fastmap.formats.options import Options
-from fastmap.formats.readers import dart, hapmap, joinmap, mstmap, probabilities, raw, rqtl
+from fastmap.formats.readers import (
+    cartographer,
+    dart,
+    genomestudio,
+    hapmap,
+    icimapping,
+    joinmap,
+    lepmap,
+    mstmap,
+    plink,
+    probabilities,
+    raw,
+    rqtl,
+)
+from fastmap.formats.readers.rqtl2.control import is_control
+from fastmap.formats.readers.rqtl2.reader import read_rqtl2
 from fastmap.formats.readers.table import read_table
 from fastmap.formats.readers.vcf import htslib
 from fastmap.formats.readers.vcf.reader import read_vcf
+from fastmap.formats.strangers import refuse_stranger
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
 
 # The names that `format` takes, a test of the content and the reader; in the order of testing.
 _FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Options], Reading]]] = [
+    ("icimapping", icimapping.is_icimapping, icimapping.read_icimapping),
+    ("plink", plink.is_bed, plink.read_plink),
     ("vcf", htslib.is_vcf, read_vcf),
+    ("qtlcart", cartographer.is_cartographer, cartographer.read_cartographer),
+    ("genomestudio", genomestudio.is_genomestudio, genomestudio.read_genomestudio),
+    ("lepmap", lepmap.is_lepmap, lepmap.read_lepmap),
+    ("rqtl2", is_control, read_rqtl2),
     ("mapmaker onemap", raw.is_raw, raw.read_raw),
     ("mstmap", mstmap.is_mstmap, mstmap.read_mstmap),
     ("joinmap", joinmap.is_joinmap, joinmap.read_joinmap),
+    ("plink", plink.is_ped, plink.read_plink),
 ]
 _DELIMITED: list[tuple[str, Callable[[Grid], object], Callable[[Grid, Options], Reading]]] = [
     ("fitpoly updog", probabilities.probability_format, probabilities.read_probabilities),
@@ -28,7 +51,8 @@ _DELIMITED: list[tuple[str, Callable[[Grid], object], Callable[[Grid, Options], 
     ("rqtl-csvr", rqtl.is_rotated, rqtl.read_rotated),
 ]
 _TABLES = ("table", "polymapr", "mappoly")
-FORMATS = (*_TABLES, *" ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split())
+_NAMES = " ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split()
+FORMATS = (*_TABLES, *dict.fromkeys(_NAMES))
 
 
 def read_source(source: Source, options: Options) -> Reading:
@@ -40,4 +64,6 @@ def read_source(source: Source, options: Options) -> Reading:
     for names, fits_grid, read_grid in _DELIMITED:
         if stated in names.split() if stated else fits_grid(grid):
             return read_grid(grid, options)
+    if not stated:
+        refuse_stranger(source)
     return read_table(grid, options)

@@ -2,15 +2,16 @@ import pytest
 
 from fastmap.errors import InputError
 from fastmap.formats import read
+from formats import set_writers
 
 
 @pytest.fixture
 def read_text(tmp_path):
-    """Read text or bytes from a file whose name says nothing."""
+    """Read text, bytes or a set of files from a file whose name says nothing."""
 
     def read_content(content, **options):
         path = tmp_path / "input"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        path.write_bytes(set_writers.content(content))
         return read(path, **options)
 
     return read_content

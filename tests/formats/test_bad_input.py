@@ -3,14 +3,16 @@ import gzip
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastmap.errors import FastmapError, InputError, SettingsError
 from fastmap.formats import as_genotypes, limits, read
 from fastmap.formats.detection import FORMATS
 from fastmap.formats.text import source
+from formats import set_writers as s
 from formats import writers as w
+from formats.damage import PIECES, PROPERTY, garbled
 
 HEADER = "marker,a,b,c\n"
 F2 = w.cross("f2", 2)
@@ -98,10 +100,11 @@ def test_limits(refusal, monkeypatch):
 SMALL = {"markers": 6, "individuals": 32}
 SEEDS = [writer(w.cross("f2", 2, **SMALL)).encode() for writer in w.INBRED]
 SEEDS += [writer(w.cross("f1", 2, **SMALL)).encode() for writer in (w.joinmap, w.onemap, w.mappoly)]
+SEEDS += [
+    writer(w.cross("f2", 2, **SMALL)).encode()
+    for writer in (s.lepmap, s.cartographer, s.report_rows)
+]
 SEEDS.append(w.vcf_text("P1 P2 a", "x C,G GT:AD:PL 0/1:1,2,0:. 2/2 0/2:.:5,4,3,2,0,6").encode())
-PIECES = st.sampled_from(
-    [*(bytes([c]) for c in b'\n\t ,;"*#<>=/:-.019AHx\xff'), b"", b"1e999", b"P1"]
-)
 OPTIONS = st.fixed_dictionaries(
     {},
     optional={
@@ -110,21 +113,6 @@ OPTIONS = st.fixed_dictionaries(
         "markers_in": st.sampled_from(["rows", "columns"]),
     },
 )
-PROPERTY = settings(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-
-
-@st.composite
-def damaged_files(draw):
-    content = draw(st.sampled_from(SEEDS))
-    for _ in range(draw(st.integers(1, 4))):
-        start = draw(st.integers(0, min(len(content), draw(st.sampled_from([60, 400, 10**6])))))
-        removed = draw(st.sampled_from([0, 1, 1, 2, 9, 80, 10**6]))
-        content = (
-            content[:start] + draw(PIECES | st.binary(max_size=3)) + content[start + removed :]
-        )
-    return content
 
 
 def assert_data_or_our_error(read_text, content, options):
@@ -138,7 +126,7 @@ def assert_data_or_our_error(read_text, content, options):
 
 
 @settings(PROPERTY, max_examples=400)
-@given(content=damaged_files(), options=OPTIONS)
+@given(content=st.sampled_from(SEEDS).flatmap(garbled), options=OPTIONS)
 def test_damaged_file_gives_data_or_our_error(read_text, content, options):
     assert_data_or_our_error(read_text, content, options)
 

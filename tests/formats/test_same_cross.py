@@ -8,6 +8,7 @@ import pytest
 from fastmap.formats import read
 from fastmap.pipeline import build_map
 from fastmap.simulation import simulate
+from formats import set_writers as s
 from formats import writers as w
 
 CASES = [
@@ -16,6 +17,13 @@ CASES = [
     *(("bc", 2, writer) for writer in (w.rqtl, w.joinmap, w.mapmaker, w.onemap)),
     *(("dh", 2, writer) for writer in (w.dart, w.mstmap, w.joinmap, w.vcf)),
     *(("f1", 2, writer) for writer in (*w.DIPLOID, w.mappoly, w.onemap)),
+    *(("f2", 2, writer) for writer in s.INBRED),
+    *(
+        (own, 2, writer)
+        for own in ("bc", "dh", "ril")
+        for writer in (s.rqtl2, s.icimapping, *s.CARTOGRAPHER)
+    ),
+    *(("f1", 2, writer) for writer in (*s.DIPLOID, s.onemap_old)),
     *(("f1", 4, writer) for writer in (*w.ANY_PLOIDY, w.mappoly)),
 ]
 
@@ -29,12 +37,12 @@ def test_calls_survive(read_text, population, ploidy, writer):
     truth = w.cross(population, ploidy)
     found = read_text(writer(truth))
     dosages, parents = truth.dosages, truth.parent_dosages
-    if population == "f1" and writer is w.onemap:  # it calls the commoner allele a
+    if population == "f1" and writer in (w.onemap, s.onemap_old):  # it calls the commoner allele a
         flipped = parents.max(axis=1, keepdims=True) == 2
         dosages = np.where(flipped & (dosages >= 0), 2 - dosages, dosages)
         parents = np.where(flipped, 2 - parents, parents)
-    assert found.markers == truth.markers
-    assert writer is w.mapmaker or found.individuals == truth.individuals
+    assert writer in s.WITHOUT_MARKER_NAMES or found.markers == truth.markers
+    assert writer in s.WITHOUT_SAMPLE_NAMES or found.individuals == truth.individuals
     assert found.dosages.dtype == np.int8 and found.dosages.flags.c_contiguous
     np.testing.assert_array_equal(found.dosages, dosages)
     np.testing.assert_array_equal(found.parent_dosages, parents)

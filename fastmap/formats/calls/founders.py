@@ -25,7 +25,7 @@ def founder_codes(counts: Mapping[str, int], population: str | None) -> dict[str
     if len(names) > 2:
         names = [name for name in names if not _joins(name, names[:3])]
     names = names[:2]
-    if len(names) == 2 and not _can_be_pair(*names, counts, bool(hybrids)):
+    if len(names) == 2 and not _can_be_pair(names[0], names[1], counts, bool(hybrids)):
         del names[1]
     names.sort()
     hybrids += [call for call in counts if _joins(call, names)]

@@ -49,7 +49,9 @@ def is_label(name: str) -> bool:
 def chosen(roles: Mapping[int, str | None]) -> dict[str, int]:
     """The first column of each role that is of use. A bin's position is its middle or start."""
     first = {kind: at for at, kind in sorted(roles.items(), reverse=True)}
-    used = {kind: first[kind] for kind in ("chromosome", "counted") if kind in first}
+    used: dict[str, int] = {
+        kind: first[kind] for kind in ("chromosome", "counted") if kind in first
+    }
     positions = [first[kind] for kind in _POSITIONS if kind in first]
     return used | {"position": positions[0]} if positions else used
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.formats.calls.codes import Reading, first_where
-from fastmap.formats.limits import MAX_PLOIDY, check_size
+from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
-from fastmap.formats.text.grid import Block, Grid, Vocabulary
-from fastmap.formats.text.spelling import heading, shown
+from fastmap.formats.readers.long_form import LongForm
+from fastmap.formats.text.grid import Block, Grid
+from fastmap.formats.text.spelling import heading
 from fastmap.genotypes import MISSING, Genotypes
 
 _KEYS = {"fitpoly": ("markername", "samplename"), "updog": ("snp", "ind")}
@@ -43,47 +43,21 @@ def read_probabilities(grid: Grid, options: Options) -> Reading:
         needed = " and ".join(_KEYS[name])
         fault = f"a {name} table needs the columns {needed}, and one for each dosage's probability"
         raise source.error(f"{fault} (ploidy 1 to {MAX_PLOIDY})", line)
-    keys = [words.index(key) for key in _KEYS[name]]
-    names = Vocabulary(), Vocabulary()
-    parts: list[tuple[NDArray[Any], ...]] = []
+    table = LongForm(source, [words.index(key) for key in _KEYS[name]], 4 * len(columns) + 8)
     for block in grid.blocks(line, len(words)):
-        indices = (block.codes([key], own)[:, 0] for key, own in zip(keys, names, strict=True))
-        parts.append((block.lines, *indices, *_calls(block, words, columns, bool(logarithms))))
-        check_size(source.name, len(names[0]), len(names[1]), 4 * len(columns) + 8)
-
-    shape = len(names[0]), len(names[1])
-    dosages = np.full(shape, MISSING, np.int8)
-    likelihoods = np.ones((*shape, len(columns)), np.float32)
-    lines = np.zeros(shape, np.uint32)
-    for own_lines, marker, sample, calls, evidence in parts:
-        earlier = lines[marker, sample]
-        lines[marker, sample] = own_lines
-        for at in np.flatnonzero((earlier > 0) | (lines[marker, sample] != own_lines))[:1]:
-            pair = [shown(list(own)[i[at]]) for own, i in zip(names, (marker, sample), strict=True)]
-            other = earlier[at] or lines[marker[at], sample[at]]
-            fault = f"marker {pair[0]} of sample {pair[1]} is repeated on line {other}"
-            raise source.error(fault, own_lines[at])
-        dosages[marker, sample], likelihoods[marker, sample] = calls, evidence
-    if absent := np.count_nonzero(lines == 0):
-        source.note(f"{absent:,} pairs of marker and sample have no row, and are missing.")
-
-    def locate(marker: int | None, sample: int | None) -> str:
-        if marker is None and sample is None:
-            return source.name
-        own = lines[
-            slice(None) if marker is None else marker, slice(None) if sample is None else sample
-        ]
-        return source.place(int(own.max()))
-
+        table.add(block, *_calls(block, words, columns, bool(logarithms)))
+    dosages = np.full(table.shape, MISSING, np.int8)
+    likelihoods = np.ones((*table.shape, len(columns)), np.float32)
+    table.spread(dosages, likelihoods)
     genotypes = Genotypes(
-        markers=tuple(names[0]),
-        individuals=tuple(names[1]),
+        markers=tuple(table.markers),
+        individuals=tuple(table.samples),
         dosages=dosages,
         likelihoods=likelihoods,
         ploidy=len(columns) - 1,
         format=name,
     )
-    return Reading(genotypes, locate)
+    return Reading(genotypes, table.locate)
 
 
 def _calls(

@@ -22,13 +22,19 @@ def count_in_header(source: Source, text: str, what: str, line: int) -> int:
 
 
 class Records:
-    """Collects markers of `size` calls each, and remembers where each call stood."""
+    """Collects markers of `size` calls each, and remembers where each call stood.
 
-    def __init__(self, source: Source, size: int, declared: int | None) -> None:
+    With `by_individual` the records are individuals, and the codes come out transposed.
+    """
+
+    def __init__(
+        self, source: Source, size: int, declared: int | None, *, by_individual: bool = False
+    ) -> None:
         if size == 0:
-            raise source.error("the file has no individuals")
-        check_size(source.name, declared or 0, size)
+            raise source.error(f"the file has no {'markers' if by_individual else 'individuals'}")
         self.source, self.size, self.declared = source, size, declared
+        self._kind = "individual" if by_individual else "marker"
+        self._check_size(declared or 0)
         self.markers: list[str] = []
         self.lacking = 0
         """The calls that the last marker still needs."""
@@ -37,9 +43,13 @@ class Records:
         # For each marker, the line, first sample and first column of each run of its calls.
         self._runs: list[list[tuple[int, int, int]]] = []
 
+    def _check_size(self, count: int) -> None:
+        shape = (count, self.size) if self._kind == "marker" else (self.size, count)
+        check_size(self.source.name, *shape)
+
     def start(self, marker: str, line: int) -> None:
         self._check_last()
-        check_size(self.source.name, len(self.markers) + 1, self.size)
+        self._check_size(len(self.markers) + 1)
         self.markers.append(clean(marker))
         self._runs.append([(line, -1, 1)])
         self.lacking = self.size
@@ -50,7 +60,7 @@ class Records:
             raise self.source.error("expected a marker's name", line, column)
         if len(calls) > self.lacking:
             first = self._runs[-1][0][0]
-            fault = f"marker {shown(self.markers[-1])} has more than the {self.size} calls expected"
+            fault = f"{self._last()} has more than the {self.size} calls expected"
             short = (
                 f", or its row on line {first} is short" if self.lacking and first < line else ""
             )
@@ -59,10 +69,13 @@ class Records:
         self._ids.append(self._vocabulary.numbers(calls))
         self.lacking -= len(calls)
 
+    def _last(self) -> str:
+        return f"{self._kind} {shown(self.markers[-1])}"
+
     def _check_last(self) -> None:
         if self.lacking:
             raise self.source.error(
-                f"marker {shown(self.markers[-1])} has {self.size - self.lacking} calls, "
+                f"{self._last()} has {self.size - self.lacking} calls, "
                 f"not the {self.size} expected",
                 self._runs[-1][0][0],
             )
@@ -73,8 +86,8 @@ class Records:
         found = len(self.markers)
         if found == 0 or self.declared not in (None, found):
             cut = "; is the file cut short?" if found < (self.declared or 0) else ""
-            fault = f"the header declares {self.declared} markers, but there are {found}{cut}"
-            raise self.source.error(fault if self.declared else "the file has no markers")
+            fault = f"the header declares {self.declared} {self._kind}s, but there are {found}{cut}"
+            raise self.source.error(fault if self.declared else f"the file has no {self._kind}s")
         if samples is not None and len(samples) != self.size:
             fault = f"there are {len(samples)} names for {self.size} individuals"
             raise self.source.error(fault, names_line)

@@ -1,0 +1,121 @@
+"""GenomeStudio's final report: a matrix of calls, or a row for each SNP and sample."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.schemes import read_calls
+from fastmap.formats.options import Options
+from fastmap.formats.readers.body import read_body
+from fastmap.formats.readers.coordinates import physical_map, zero_as_unknown
+from fastmap.formats.readers.long_form import LongForm
+from fastmap.formats.readers.samples import doubtful_samples
+from fastmap.formats.text.grid import Grid, Vocabulary
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import heading, listed
+
+_SECTION = re.compile(r'[\s"]*\[(header|data)\][\s",;]*', re.IGNORECASE)
+_COUNT = re.compile(r'[\s"]*num (snps|samples)\W+(\d{1,12})\W*', re.IGNORECASE)
+_PART = re.compile(r'[\s"]*file\W+\d+ of (?!1\b)\d', re.IGNORECASE)
+_STRANDS = ("ab", "top", "forward", "plus", "design")
+_SAMPLE_COLUMNS = ("sampleid", "samplename", "sampleindex")
+_PREAMBLE_LINES = 40
+
+
+def _preamble(source: Source) -> list[tuple[int, str]]:
+    """The lines up to [Data], which a report that has been edited may have lost."""
+    lines = []
+    for at, line in source.lines():
+        lines.append((at, line))
+        if (section := _SECTION.fullmatch(line)) and section[1].lower() == "data":
+            return lines
+        if at > _PREAMBLE_LINES:
+            break
+    return []
+
+
+def is_genomestudio(source: Source) -> bool:
+    first = source.head[0][1]
+    words = heading(first[:2000])
+    long_form = "snpname" in words and "allele1" in words and "sample" in words
+    return long_form or (_SECTION.fullmatch(first) is not None and not _is_sample_sheet(source))
+
+
+def _is_sample_sheet(source: Source) -> bool:
+    return any(
+        re.match(r"\W*(\[manifests\]|investigator name)", own, re.I) for _, own in source.head
+    )
+
+
+def read_genomestudio(source: Source, options: Options) -> Reading:
+    preamble = _preamble(source)
+    if not preamble and _SECTION.fullmatch(source.head[0][1]):
+        raise source.error("no [Data] follows this [Header]; is the file cut short?", 1)
+    grid = Grid(source, below=preamble[-1][0] if preamble else 0)
+    words = [heading(name) for name in grid.names_of_columns()]
+    fields: dict[str, Any] = {}
+    if "snpname" in words and not set(words).isdisjoint(_SAMPLE_COLUMNS):
+        codes, fields = _long_form(grid, words, options)
+    else:
+        codes, _ = read_body(grid, 0, 0, range(1, len(words)), [], options)
+        # With scores, a cell reads AB|0.85.
+        codes = dataclasses.replace(codes, tokens=[own.partition("|")[0] for own in codes.tokens])
+    _check_counts(source, preamble, codes)
+    genotypes = read_calls(codes, options)
+    source.notes += doubtful_samples(genotypes, options, source.name)
+    return Reading(dataclasses.replace(genotypes, format="genomestudio", **fields), codes.locate)
+
+
+def _long_form(grid: Grid, words: Sequence[str], options: Options) -> tuple[Codes, dict[str, Any]]:
+    source, line = grid.source, grid.head[0].line
+    spellings = [*([f"allele1{own}", f"allele2{own}"] for own in _STRANDS), ["gtype"]]
+    columns = next((own for own in spellings if set(own) <= set(words)), None)
+    if columns is None:
+        found = listed(grid.head[0].cells)
+        fault = f"the report has no calls, only {found}; export it with Allele1 and Allele2"
+        raise source.error(fault, line)
+    sample = next(words.index(word) for word in _SAMPLE_COLUMNS if word in words)
+    table = LongForm(source, [words.index("snpname"), sample], 24)
+    cells, calls = Vocabulary(), Vocabulary({"": 0})
+    about: dict[str, dict[str, str]] = {word: {} for word in ("chr", "position") if word in words}
+    for block in grid.blocks(line, len(words)):
+        ids = block.codes([words.index(word) for word in columns], cells)
+        kinds, kind_of = np.unique(ids, axis=0, return_inverse=True)
+        alleles, known = list(cells), len(table.markers)
+        spelt = ["".join(alleles[at] for at in kind) for kind in kinds.tolist()]
+        table.add(block, calls.numbers(spelt)[kind_of.ravel()])
+        if len(table.markers) > known:
+            names = block.strings(block.rows + words.index("snpname"))
+            for word, own in about.items():
+                own.update(zip(names, block.strings(block.rows + words.index(word)), strict=True))
+    ids = np.zeros(table.shape, np.min_scalar_type(len(calls)))
+    table.spread(ids)
+    if len(table.samples) > 1 and table.lines[:, :-1].all() and not table.lines[:, -1].all():
+        fault = "the last sample lacks SNPs that all others have; is the file cut short?"
+        raise source.error(fault, int(table.lines.max()))
+    codes = Codes([*table.markers], [*table.samples], ids, [*calls], options.missing, table.locate)
+    chromosomes, positions = (
+        zero_as_unknown([about[word][name] for name in table.markers]) if word in about else None
+        for word in ("chr", "position")
+    )
+    return codes, physical_map(source.notes, chromosomes, positions)
+
+
+def _check_counts(source: Source, preamble: Sequence[tuple[int, str]], codes: Codes) -> None:
+    found = {"snps": len(codes.markers), "samples": len(codes.samples)}
+    in_parts = any(_PART.match(line) for _, line in preamble)
+    for at, line in preamble:
+        if (count := _COUNT.fullmatch(line)) and int(count[2]) != found[count[1].lower()]:
+            there = found[count[1].lower()]
+            fault = f"header declares {int(count[2]):,} {count[1]}, but there are {there:,}"
+            if not in_parts:
+                raise source.error(
+                    f"the {fault}; if the file is not cut short, correct or delete this line", at
+                )
+            source.note(f"The report is one of several parts: its {fault}.")

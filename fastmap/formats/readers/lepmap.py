@@ -1,0 +1,176 @@
+"""Lep-MAP3's posterior files: ten genotype likelihoods for each site and sample."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
+from fastmap.formats.calls.codes import Reading, first_where
+from fastmap.formats.limits import check_size
+from fastmap.formats.options import Options
+from fastmap.formats.readers.body import CellPlaces
+from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.families import Family, pick_family
+from fastmap.formats.readers.samples import made_unique
+from fastmap.formats.text.grid import Block, Grid
+from fastmap.formats.text.source import Source
+from fastmap.genotypes import MISSING, Genotypes
+
+_HEADER = re.compile(r"\s*CHR\s+POS\s", re.IGNORECASE)
+_PEDIGREE_ROWS = 6
+_BASES = "ACGT"
+_PAIRS = np.array(list(itertools.combinations_with_replacement(range(4), 2)))
+"""The ten genotypes in the file's order: AA, AC, AG, AT, CC and so on."""
+_COPIES = (_PAIRS[:, :, None] == np.arange(4)).sum(axis=1)
+_SURE = 0.95
+_LEAST_CARRIERS = 0.1
+"""Of the samples with a clear call. A parent's third allele reaches half, and errors far fewer."""
+
+
+def _top(source: Source) -> tuple[list[tuple[int, list[str]]], list[str]]:
+    """The header's rows without their first two words, and the words of the next row."""
+    lines = [(at, line) for at, line in source.head if not line.startswith("#")]
+    header = list(itertools.takewhile(lambda line: _HEADER.match(line[1]), lines))
+    below = lines[len(header)][1].split() if header and len(lines) > len(header) else []
+    return [(at, line.split()[2:]) for at, line in header], below
+
+
+def is_lepmap(source: Source) -> bool:
+    header, below = _top(source)
+    return len(header) > 1 or (len(header) == 1 and len(below) == 2 + 10 * len(header[0][1]) > 2)
+
+
+def read_lepmap(source: Source, options: Options) -> Reading:
+    header, below = _top(source)
+    if len(header) == _PEDIGREE_ROWS and not below:
+        fault = "this is a pedigree without genotypes; give the file that ParentCall2 makes of it"
+        raise source.error(fault, header[-1][0])
+    family = _family(source, header, options)
+    width = 2 + len(_PAIRS) * len(header[0][1])
+    # The first line is the command that made the file. Without it, only parents that were
+    # called outright show that ParentCall2 has been at work.
+    command = source.head[0][1]
+    litters = {} if "outputRaw=1" in command else family.litters
+    certainty = _SURE if command.startswith("#java") else 1
+    counter = AlleleCounter(np.full(len(family.kept), 2))
+    chromosomes: list[str] = []
+    positions: list[str] = []
+    parts = []
+    for block in Grid(source, delimiter=" ").blocks(header[-1][0], width):
+        if len(block.rows) == 0:
+            continue
+        chromosomes += block.strings(block.rows)
+        positions += block.strings(block.rows + 1)
+        check_size(source.name, len(positions), len(family.kept), 13)
+        values = _posteriors(block, width)
+        for couple, offspring in litters.items():
+            if _remove_prior(values, list(couple), offspring, certainty):
+                source.note("Mendel's ratios, which ParentCall2 multiplies in, were divided out.")
+        parts.append((block.lines, *_calls(values[:, family.kept], counter)))
+    if not parts:
+        raise source.error("there are no rows below the header", header[-1][0])
+    lines, dosages, likelihoods = map(np.concatenate, zip(*parts, strict=True))
+    if sex_linked := sum(position.endswith("*") for position in positions):
+        source.note(f"The {sex_linked} markers called as sex-linked are treated as autosomal.")
+    positions = [position.rstrip("*") for position in positions]
+    genotypes = Genotypes(
+        markers=made_unique(source, list(map("{}_{}".format, chromosomes, positions))),
+        individuals=tuple(family.names),
+        dosages=dosages,
+        likelihoods=likelihoods,
+        alleles=counter.alleles(),
+        ploidy=2,
+        parent_ploidy=(2, 2),
+        sexes=family.sexes,
+        format="lepmap",
+        **physical_map(source.notes, chromosomes, positions),
+    )
+    names_line = header[len(header) > 1][0]
+    places = CellPlaces(source, names_line, lines, 0, [2 + at for at in family.kept])
+    return Reading(genotypes, places, family.parents)
+
+
+def _family(source: Source, header: Sequence[tuple[int, list[str]]], options: Options) -> Family:
+    """Before ParentCall2 the header only names the samples, and after it is their pedigree."""
+    if len(header) not in (1, _PEDIGREE_ROWS):
+        fault = f"expected one or {_PEDIGREE_ROWS} rows that start with CHR and POS"
+        raise source.error(f"{fault}, not {len(header)}", header[-1][0] if header else 1)
+    names = header[0][1]
+    for line, cells in header:
+        if len(cells) != len(names) or not cells:
+            raise source.error(
+                f"the row has {len(cells)} samples, but the first {len(names)}", line
+            )
+    if len(header) == 1:
+        return Family(list(range(len(names))), names, None, None, {})
+    return pick_family(source, [cells for _, cells in header[:5]], options)
+
+
+def _posteriors(block: Block, width: int) -> NDArray[np.float64]:
+    """(markers, samples, 10), each call scaled to a largest value of 1."""
+    values = block.numbers(range(2, width))
+    if (wrong := ~((values >= 0) & (values < np.inf))).any():
+        row, column = first_where(wrong)
+        fault = f"{values[row, column]:g} is not a likelihood"
+        raise block.source.error(fault, block.lines[row], column + 3)
+    return _scaled(values.reshape(len(values), -1, len(_PAIRS)))
+
+
+def _scaled(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    best = values.max(axis=2, keepdims=True)
+    return np.divide(values, best, out=np.ones_like(values), where=best > 0)
+
+
+def _remove_prior(
+    values: NDArray[np.float64], couple: list[int], offspring: list[int], certainty: float
+) -> bool:
+    """ParentCall2 multiplies the offspring's likelihoods by Mendel's ratios.
+
+    The map applies those itself, and a missing call would pass for a heterozygote.
+    Returns whether any marker had them.
+    """
+    removed = False
+    for marker in np.flatnonzero((values[:, couple].sum(axis=2) <= 1 / certainty).all(axis=1)):
+        mother, father = _PAIRS[values[marker, couple].argmax(axis=1)]
+        children = np.sort(list(itertools.product(mother, father)))
+        ratios = (children[:, None] == _PAIRS).all(axis=2).sum(axis=0)
+        own = values[marker, offspring]
+        possible = own[:, ratios > 0]
+        flat = (possible == 1).all(axis=1).any() and np.ptp(ratios[ratios > 0]) > 0
+        if own[:, ratios == 0].any() or flat:
+            continue  # these are likelihoods as they were measured
+        own = _scaled((own / np.maximum(ratios, 1))[None])[0]
+        if np.count_nonzero(ratios) > 1:
+            own[np.isclose(own[:, ratios > 0], 1).all(axis=1)] = 1
+        removed |= bool((values[marker, offspring] != own).any())
+        values[marker, offspring] = own
+    return removed
+
+
+def _calls(
+    values: NDArray[np.float64], counter: AlleleCounter
+) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+    """Dosages and their likelihoods, for the later in the alphabet of the two commonest alleles."""
+    need = np.stack([1 - values[:, :, lacks == 0].max(axis=2) for lacks in _COPIES.T], axis=2)
+    rank = np.argsort(-need.sum(axis=1), axis=1, kind="stable")
+    carriers = np.count_nonzero(need > _SURE, axis=1)
+    clear = np.count_nonzero(need.max(axis=2) > _SURE, axis=1)
+    real: NDArray[Any] = carriers >= np.maximum(_LEAST_CARRIERS * clear, 2)[:, None]
+    np.put_along_axis(real, rank[:, :2], True, axis=1)
+    counted = rank[:, :2].max(axis=1)
+    values = _scaled(values * (real[:, _PAIRS[:, 0]] & real[:, _PAIRS[:, 1]])[:, None])
+
+    copies = _COPIES.T[counted][:, None]
+    likelihoods = np.stack([(values * (copies == k)).max(axis=2) for k in range(3)], axis=2)
+    single = np.isclose(likelihoods, 1).sum(axis=2) == 1
+    dosages = np.where(single, likelihoods.argmax(axis=2), MISSING).astype(np.int8)
+    sure = values.sum(axis=2, keepdims=True) < 1 / _SURE
+    pairs = np.where(sure, _PAIRS[values.argmax(axis=2)], UNCALLED)
+    counter.add(pairs, counted, lambda _, allele: _BASES[allele])
+    return dosages, likelihoods.astype(np.float32)

@@ -1,0 +1,180 @@
+"""R/qtl2's set of files, in a folder or a zip."""
+
+from __future__ import annotations
+
+import bisect
+import dataclasses
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastmap.formats.calls.codes import Codes, Reading
+from fastmap.formats.calls.declared import read_declared
+from fastmap.formats.limits import check_size
+from fastmap.formats.options import Options
+from fastmap.formats.readers.body import read_body, transposed
+from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.rqtl import NUMBERED, note_sex_linked
+from fastmap.formats.readers.rqtl2.control import Control
+from fastmap.formats.readers.samples import sexes_of
+from fastmap.formats.text.grid import Grid, Vocabulary
+from fastmap.formats.text.rows import all_rows
+from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import BLANKS, canonical, listed, number, shown
+
+_POPULATIONS = {
+    **{name: name for name in ("bc", "f2", "dh", "haploid")},
+    "riself": "ril",
+    "risib": "ril",
+    "ail": "f2",
+}
+_NEAREST = {
+    "risib": "The sib-mated lines are mapped as selfed inbred lines.",
+    "ail": "The advanced intercross is mapped as an F2, so its distances are stretched.",
+}
+_USUAL_CODES = {"A": "1", "H": "2", "B": "3", "D": "4", "C": "5"}
+_COUNT = re.compile(r"#\s*(nrow|ncol)\s+(\d{1,12})\s*")
+_MOST_MEGABASES = 10_000
+
+
+def read_rqtl2(source: Source, options: Options) -> Reading:
+    control = Control(source)
+    kind = control.text("crosstype")
+    if kind.lower() not in _POPULATIONS:
+        fault = f"the cross type {shown(kind)} is not one of two founders"
+        raise control.error("crosstype", f"{fault}: {', '.join(_POPULATIONS)}")
+    if kind.lower() in _NEAREST:
+        source.note(_NEAREST[kind.lower()])
+    population = _POPULATIONS[kind.lower()]
+    missing = options.missing | set(map(canonical, control.texts("na.strings")))
+    options = dataclasses.replace(options, missing=missing)
+    if not (names := control.texts("geno")):
+        raise control.error("geno", "the control file names no geno file")
+    codes = _joined(source, [_calls(control, name, options) for name in names])
+    genotypes = dataclasses.replace(
+        read_declared(codes, _meanings(control, population)),
+        format="rqtl2",
+        population=population,
+        sexes=_sexes(control, codes.samples),
+        **_maps(control, codes.markers),
+    )
+    note_sex_linked(source, genotypes.chromosomes or (), control.texts("x_chr"))
+    return Reading(genotypes, codes.locate)
+
+
+def _meanings(control: Control, population: str) -> dict[str, Sequence[int]]:
+    numbers = control.pairs("genotypes") or _USUAL_CODES
+    dosages: Mapping[str, Sequence[int]] = NUMBERED
+    if population in ("ril", "dh", "haploid") and "3" not in numbers.values():
+        dosages = {"1": (0,), "2": (2,)}
+    for code, own in numbers.items():
+        if own not in dosages:
+            fault = f"the code {shown(code)} stands for {shown(own)}, not for {listed(dosages)}"
+            raise control.error("genotypes", fault)
+    return {code: dosages[own] for code, own in numbers.items()}
+
+
+def _grid(control: Control, key: str, name: str) -> Grid:
+    source, marks = control.file(key, name), tuple(control.texts("comment.char") or "#")
+    comments = itertools.takewhile(lambda line: line[1].startswith(marks), source.head)
+    return Grid(source, below=max((at for at, _ in comments), default=0))
+
+
+def _calls(control: Control, name: str, options: Options) -> Codes:
+    grid = _grid(control, "geno", name)
+    width = len(grid.names_of_columns())
+    codes, _ = read_body(grid, 0, 0, range(1, width), [], options)
+    found = {"nrow": len(codes.markers), "ncol": width}
+    for at, line in grid.source.head:
+        if (count := _COUNT.fullmatch(line)) and int(count[2]) != found[count[1]]:
+            fault = f"this declares {count[1]} {count[2]}, but there are {found[count[1]]}"
+            raise grid.source.error(fault, at)
+    return codes if control.flag("geno_transposed") else transposed(codes)
+
+
+def _joined(source: Source, parts: Sequence[Codes]) -> Codes:
+    """Files of different markers, whose individuals are matched by name."""
+    if len(parts) == 1:
+        return parts[0]
+    samples, tokens = Vocabulary(), Vocabulary({"": 0})
+    columns = [samples.numbers(part.samples).tolist() for part in parts]
+    renumbered = [tokens.numbers(part.tokens) for part in parts]
+    starts = [0, *itertools.accumulate(len(part.markers) for part in parts)]
+    check_size(source.name, starts[-1], len(samples))
+    ids = np.zeros((starts[-1], len(samples)), np.min_scalar_type(len(tokens)))
+    for part, start, own, table in zip(parts, starts, columns, renumbered, strict=False):
+        if len(set(own)) < len(own):
+            return part  # to be refused for its repeated name
+        if absent := len(samples) - len(own):
+            source.note(f"{part.locate(None, None)} lacks {absent:,} of the individuals.")
+        ids[start : start + len(part.markers), own] = part.lookup(table)
+
+    def locate(marker: int | None, sample: int | None) -> str:
+        if marker is None:
+            return source.name
+        at = bisect.bisect_right(starts, marker) - 1
+        column = columns[at].index(sample) if sample in columns[at] else None
+        return parts[at].locate(marker - starts[at], column)
+
+    markers = [marker for part in parts for marker in part.markers]
+    return Codes(markers, [*samples], ids, [*tokens], parts[0].missing, locate)
+
+
+def _small_table(control: Control, key: str, name: str) -> list[Sequence[str]]:
+    """A map or the covariates: the header, then each row, all equally wide."""
+    grid = _grid(control, key, name)
+    header = grid.names_of_columns()
+    rows: list[Sequence[str]] = [header]
+    for row in all_rows(grid.source, grid.delimiter, grid.head[0].line):
+        if len(row.cells) < len(header) or row.width > len(header):
+            fault = f"the row has {len(row.cells)} columns, but the header has {len(header)}"
+            raise grid.source.error(fault, row.line)
+        rows.append(row.cells[: len(header)])
+    return list(zip(*rows, strict=True)) if control.flag(f"{key}_transposed") else rows
+
+
+def _maps(control: Control, markers: Sequence[str]) -> dict[str, Any]:
+    """Chromosomes from either map, and positions from the physical one."""
+    chromosomes: dict[str, str] = {}
+    physical: dict[str, str] = {}
+    for key in ("gmap", "pmap"):
+        for name in control.texts(key):
+            header, *rows = _small_table(control, key, name)
+            if len(header) < 3:
+                raise control.error(key, f"{shown(name)} needs a marker, chromosome and position")
+            chromosomes |= {row[0]: row[1] for row in rows if row[1].upper() not in BLANKS}
+            physical |= {row[0]: row[2] for row in rows if key == "pmap"}
+    if not chromosomes:
+        return {}
+    if absent := sum(marker not in chromosomes for marker in markers):
+        control.source.note(f"{absent:,} markers are on no map of the set, and were kept.")
+    positions = [physical.get(marker, "") for marker in markers] if physical else None
+    values = [number(cell) for cell in positions or ()]
+    if positions and max((abs(own) for own in values if own), default=0) < _MOST_MEGABASES:
+        control.source.note("The physical map was taken to be in Mbp.")
+        pairs = zip(positions, values, strict=True)
+        positions = [cell if own is None else str(round(own * 1e6)) for cell, own in pairs]
+    own_chromosomes = [chromosomes.get(marker, "") for marker in markers]
+    return physical_map(control.source.notes, own_chromosomes, positions)
+
+
+def _sexes(control: Control, samples: Sequence[str]) -> dict[str, str] | None:
+    """From a column of the covariates, or from a file of its own."""
+    codes = control.pairs("sex")
+    column, file = codes.pop("covar", None), codes.pop("file", None)
+    key, names = ("covar", control.texts("covar")) if file is None else ("sex", [file])
+    if column is None and file is None:
+        return None
+    for name in names:
+        header, *rows = _small_table(control, key, name)
+        if (column in header[1:]) if file is None else len(header) > 1:
+            at = 1 if file is not None else header.index(column, 1)
+            cells = {row[0]: row[at] for row in rows}
+            own = {code: "F" if sex[:1] in "fF" else "M" for code, sex in codes.items() if sex}
+            return sexes_of(control.source, samples, [cells.get(id, "") for id in samples], own)
+    raise control.error(
+        "sex", f"no column {shown(column or 'of sexes')} is in {listed(names) or 'a covar file'}"
+    )
