@@ -13,8 +13,9 @@ Format = Annotated[
     typer.Option(
         "--format",
         metavar="NAME",
-        help="table, polymapr, mappoly, rqtl, rqtl-csvr, hapmap, dart, dart-2row, dartag, "
-        "silicodart, fitpoly, updog, vcf, mstmap, joinmap, mapmaker or onemap.",
+        help="table, polymapr, mappoly, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag, "
+        "silicodart, fitpoly, updog, vcf, plink, lepmap, genomestudio, mstmap, joinmap, mapmaker, "
+        "onemap, icimapping or qtlcart.",
         show_default="from the content",
         rich_help_panel=_PANEL,
     ),
