@@ -37,6 +37,7 @@ _COLUMNS = {
     "position": Column(_POSITION),
 }
 _WHAT = "a map of marker, group and position"
+_SUMS = ("total", "grandtotal", "sum", "mean", "average")
 _IN_FOLDER = ("map.csv", "truth.csv", "truth.csv.gz")
 _GROUP_LINE = re.compile(r"\s*group\s+([^,]*\S)\s*", re.IGNORECASE)
 
@@ -93,6 +94,9 @@ def _placed(table: Table, notes: list[str]) -> Places:
     """A marker without a group or a position is one that this map does not place."""
     positions, groups = table.numbers("position"), _group_names(table, notes)
     rows: dict[str, int] = {}
+    if groups and heading(last := table.cells["marker"][-1]) in _SUMS:
+        notes.append(f"The last row of {table.name}, {shown(last)}, was not read as a marker.")
+        positions, groups = positions[:-1], groups[:-1]
     for row in np.flatnonzero(~np.isnan(positions)).tolist():
         if not groups[row]:
             continue

@@ -77,6 +77,11 @@ def test_unplaced_markers_are_counted(places, blank):
     assert rows(found) == BODY and "2 without a group or a position" in found.notes[0]
 
 
+def test_a_row_of_totals_is_no_marker(places):
+    found = places(TEXT + "Total,6,270.035\n")
+    assert rows(found) == BODY and "'Total'" in found.notes[0]
+
+
 def test_groups_in_either_case_are_one(places):
     found = places("marker,chr,cM\na,LG1,0\nb,lg1,2\nc,U,0\n")
     assert (found.group_names, found.group.tolist()) == (["LG1", "U"], [0, 0, 1])

@@ -170,3 +170,12 @@ def test_rqtl_as_r_and_people_write_it(read_text, blank, form):
     np.testing.assert_array_equal(found.dosages, F2.dosages)
     assert [found.sexes[name] for name in F2.individuals[:3]] == ["F", "M", "F"]
     assert found.notes == ("Not read as calls: 'Remarks'.",) * (form == "remarks")
+
+
+@pytest.mark.parametrize("blank", ["", "NA"])
+@pytest.mark.parametrize("heading", ["marker", "name"])
+def test_a_missing_first_call_does_not_make_a_table_rqtl(read_text, blank, heading):
+    rows = [[*row[1:], row[0]] for row in ROWS]
+    rows[0][-1], rows[1][0] = heading, blank
+    found = read_text(w.lines(rows))
+    assert (found.markers, found.individuals) == (F2.markers, F2.individuals)

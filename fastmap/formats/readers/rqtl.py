@@ -13,13 +13,13 @@ from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.calls.segregation import read_outcross
 from fastmap.formats.options import Options
 from fastmap.formats.readers.body import CellPlaces, select_rows, transposed
-from fastmap.formats.readers.layout import call_share, counts_rows, role
+from fastmap.formats.readers.layout import call_share, counts_rows, middle, role
 from fastmap.formats.readers.orientation import MARKER_HEADING
 from fastmap.formats.readers.samples import numbered, sexes_of
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.rows import Row
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import heading, label, listed, number
+from fastmap.formats.text.spelling import MISSING_CODES, canonical, heading, label, listed, number
 from fastmap.genotypes import Genotypes
 
 NUMBERED = {"1": (0,), "2": (1,), "3": (2,), "4": (0, 1), "5": (1, 2)}
@@ -56,20 +56,25 @@ def is_rqtl(grid: Grid) -> bool:
     names = ["", *header.cells] if rows[0].width == len(header.cells) + 1 else header.cells
     skipped = _row_numbers(grid, names)
     names, second = names[skipped:], rows[0].cells[skipped:]
-    if not names or not _can_be_phenotype(names[0]):
+    if not names or not _can_be_phenotype(names[0]) or MARKER_HEADING.fullmatch(heading(names[-1])):
         return False
     blanks, width = _leading_blanks(second), len(names) - len(header.cells) + header.width
     full = sum(not _is_blank(cell) for cell in second) >= 0.9 * (width - blanks)
     named = any(not _is_blank(row.padded(2)[skipped]) for row in rows)
-    # After row numbers, the blank could be the first individual's missing call.
-    return 0 < blanks < width and full and named and not (skipped and _are_calls(rows, second))
+    return 0 < blanks < width and full and named and not _starts_with_calls(rows, skipped)
 
 
-def _are_calls(rows: Sequence[Row], cells: Sequence[str]) -> bool:
-    """Chromosomes come in runs, or are unlike the cells below them."""
-    changes = sum(before != after for before, after in itertools.pairwise(cells))
-    below = {cell for row in rows[2:] for cell in row.cells[2:]}
-    return changes > len(set(cells)) and set(cells) <= below | {"", "NA"}
+def _starts_with_calls(rows: Sequence[Row], skipped: int) -> bool:
+    """Whether the blank is only a missing call, in a table that has no names in front.
+
+    Chromosomes come in runs or are unlike the calls, and phenotypes are unlike them too.
+    """
+    calls = {canonical(cell) for row in rows[2:] for cell in middle(row.cells)} | MISSING_CODES
+    second = [canonical(cell) for cell in middle(rows[0].cells)]
+    first = [canonical(row.padded(2)[skipped]) for row in rows]
+    in_runs = sum(left != right for left, right in itertools.pairwise(second)) < len(set(second))
+    alike = all(sum(cell in calls for cell in own) > len(own) / 2 for own in (first, second))
+    return alike and not in_runs
 
 
 def is_rotated(grid: Grid) -> bool:
