@@ -147,6 +147,8 @@ def _read(path: Path) -> Places:
 
 def _is_listing(source: Source) -> bool:
     """Whether a line such as `group 1` comes before any header."""
+    if len(source.sheet_names) > 1:
+        return False
     markers = set(map(heading, _MARKER))
     for _, line in source.head:
         text = line.partition(";")[0]

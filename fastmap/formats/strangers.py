@@ -12,6 +12,7 @@ _MAP = "a map, such as --order and compare take"
 _MAP_HEADING = re.compile(
     r"(marker|locus|snp)?(name|id)?|group|lg|chr(om|omosome)?|(pos|position)?(cm|bp)?"
 )
+_LISTED_MAP = re.compile(r"(?im)^group[ \t]+\S+\n+\S+[ \t]+[\d.]+$")
 _FIRST_LINES = {
     r"version https://git-lfs": "a Git LFS pointer, not the file itself; run git lfs pull",
     r"<(!doctype html|html|\?xml)": "a web page or XML; download the raw file",
@@ -52,7 +53,7 @@ def _kind(source: Source) -> str | None:
             return kind
     if source.file_name.lower().endswith((".bim", ".fam")):
         return "a companion of PLINK's .bed file; give that one"
-    if any(re.fullmatch(r"group\s+\S+", line.partition(";")[0].strip(), re.I) for line in lines):
+    if _LISTED_MAP.search("\n".join(line.partition(";")[0].strip() for line in lines)):
         return _MAP
     if any(line.lower() == "pop" for line in lines):
         return "a Genepop file; convert it to VCF or PLINK"

@@ -64,6 +64,11 @@ def test_every_form(places, form):
     assert rows(places(FORMS[form])) == BODY
 
 
+def test_the_sheet_is_named(places):
+    (note,) = places(FORMS["smaller sheet"]).notes
+    assert note.endswith("sheet map.")
+
+
 def test_frames():
     frame = pd.DataFrame(BODY, columns=["Marker", "LG", "Position (cM)"])
     indexed = frame.set_index("Marker")

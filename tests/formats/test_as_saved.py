@@ -38,6 +38,8 @@ TABLES = {
     "aligned": w.lines([[f"{cell:>9}" for cell in row] for row in ROWS], " "),
     "bars": w.lines(ROWS, "|"),
     "title": "Cross of 2021, second scoring\n" + TEXT,
+    "title like a map's": "Group A\n" + TEXT,
+    "title like a setting": "geno: second run\n" + TEXT,
     "padded title": w.lines([["Potato"] + [""] * 82, [""] * 83, *ROWS, [""] * 83]),
     "comments": "# made by hand\nsep=,\n" + TEXT + "# the end\n",
     "no corner": TEXT.removeprefix("marker,"),

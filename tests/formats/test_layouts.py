@@ -93,6 +93,11 @@ def test_a_summary_row_is_left_out(read_text, turned):
     assert "Not read as calls: 'n missing'." in found.notes
 
 
+def test_a_summary_row_of_a_frame_is_left_out():
+    found = as_genotypes(frame_of([*ROWS, ["Total", *[99] * 80]]))
+    assert (found.markers, found.notes) == (F2.markers, ("Not read as calls: 'Total'.",))
+
+
 def test_a_table_is_never_turned_against_its_header_in_silence(read_text):
     rows = w.table_rows(w.cross("f1", 4))
     found = read_text(w.lines(zip(*rows, strict=True)))

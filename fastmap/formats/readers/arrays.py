@@ -18,7 +18,7 @@ from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.readers.coordinates import physical_map
 from fastmap.formats.readers.handmade import checked
-from fastmap.formats.readers.layout import chosen, find_layout, is_label
+from fastmap.formats.readers.layout import chosen, find_layout, is_label, summary_rows
 from fastmap.formats.readers.orientation import label_vote, linkage_vote, names_vote, parents_vote
 from fastmap.formats.readers.samples import doubtful_samples
 from fastmap.formats.readers.table import counted_alleles
@@ -81,6 +81,9 @@ def _from_frame(frame: Any, options: Options) -> Reading:
     def column(at: int) -> list[str]:
         return list(map(str, frame.iloc[:, at - 1] if at else frame.index))
 
+    labels = column(layout.name_column or 0)
+    if sums := summary_rows(labels):
+        frame = frame.iloc[np.delete(np.arange(len(frame)), sums)]
     kept, used = [at for at in layout.calls if at], chosen(layout.extras)
     markers, samples = column(layout.name_column or 0), [names[at] for at in kept]
     calls = frame if len(kept) == frame.shape[1] else frame.iloc[:, [at - 1 for at in kept]]
@@ -102,7 +105,8 @@ def _from_frame(frame: Any, options: Options) -> Reading:
         )
     if not parents and min(votes, behaviour) < 0:
         notes.append(f"The rows were taken to be the markers, with some doubt: {_TURN}.")
-    if ignored := [names[at] for at in layout.extras if at and at not in used.values()]:
+    ignored = [names[at] for at in layout.extras if at and at not in used.values()]
+    if ignored := [*ignored, *(labels[at] for at in sums)]:
         notes.append(f"Not read as calls: {listed(ignored)}.")
     notes += doubtful_samples(genotypes, options, _FRAME)
     fields = physical_map(notes, texts.get("chromosome"), texts.get("position"))

@@ -34,6 +34,7 @@ _COMPILED = {name: re.compile(pattern) for name, pattern in _ROLES.items()}
 _POSITIONS = ("position", "middle", "start")
 _ROW_NUMBERS = re.compile(r"|unnamed\d|index|level0|row|no|nr|x|v1")
 _CELLS_JUDGED = 200
+_BOTTOM_ROWS = 4
 
 
 def role(name: str) -> str | None:
@@ -54,6 +55,11 @@ def chosen(roles: Mapping[int, str | None]) -> dict[str, int]:
     }
     positions = [first[kind] for kind in _POSITIONS if kind in first]
     return used | {"position": positions[0]} if positions else used
+
+
+def summary_rows(names: Sequence[str]) -> list[int]:
+    """Those among the last rows that are named like sums."""
+    return [at for at in range(len(names))[-_BOTTOM_ROWS:] if role(names[at]) == "summary"]
 
 
 def counts_rows(name: str, cells: Iterable[str]) -> bool:

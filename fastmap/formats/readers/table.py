@@ -23,6 +23,7 @@ from fastmap.formats.readers.layout import (
     is_label,
     middle,
     role,
+    summary_rows,
 )
 from fastmap.formats.readers.orientation import label_vote, markers_are_rows, orientation_note
 from fastmap.formats.readers.samples import doubtful_samples
@@ -30,7 +31,7 @@ from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import listed
 
-_TOP_ROWS, _BOTTOM_ROWS = 8, 4
+_TOP_ROWS = 8
 
 
 def read_table(grid: Grid, options: Options) -> Reading:
@@ -55,8 +56,7 @@ def read_table(grid: Grid, options: Options) -> Reading:
         ignored += [names[at] for at in used.values()]
         used = chosen(about)
         columns = {kind: [codes.tokens[id] for id in codes.ids[at]] for kind, at in used.items()}
-    last = range(len(codes.markers))[-_BOTTOM_ROWS:]
-    about |= {at: "summary" for at in last if role(codes.markers[at]) == "summary"}
+    about |= dict.fromkeys(summary_rows(codes.markers), "summary")
     if about:
         kept = [at for at in range(len(codes.markers)) if at not in about]
         ignored += [codes.markers[at] for at in about if in_rows or at not in used.values()]

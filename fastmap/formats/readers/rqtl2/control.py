@@ -10,12 +10,14 @@ from fastmap.errors import InputError
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
 
-_KEY = re.compile(r"""(^|[{,])\s*["']?(crosstype|geno)["']?\s*:""")
+_KEY = re.compile(r"""(?:^|[{,])\s*["']?(crosstype|geno|gmap|pmap|pheno)["']?\s*:""")
 _LARGEST_BYTES = 2**20
 
 
 def is_control(source: Source) -> bool:
-    return any(_KEY.search(line[:10_000]) for _, line in source.head if not line.startswith("#"))
+    lines = (line[:10_000] for _, line in source.head if not line.startswith("#"))
+    keys = {key for line in lines for key in _KEY.findall(line)}
+    return "crosstype" in keys or len(keys) > 1
 
 
 class Control:
