@@ -37,8 +37,9 @@ def read(
     ----------
     path
     format : optional
-        table, polymapr, mappoly, rqtl, rqtl-csvr, hapmap, dart, dart-2row, dartag, silicodart,
-        fitpoly, updog, vcf, mstmap, joinmap, mapmaker or onemap. Known from the content by default.
+        table, polymapr, mappoly, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag,
+        silicodart, fitpoly, updog, vcf, plink, lepmap, genomestudio, mstmap, joinmap, mapmaker,
+        onemap, icimapping or qtlcart. Known from the content by default.
     ploidy : optional
         The offspring's; 3 means a 4x by 2x cross.
     population : {"haploid", "dh", "bc", "f2", "ril", "f1"}, optional
@@ -85,7 +86,7 @@ def read(
             genotypes, locate, own_parents = read_source(source, options)
             genotypes = dataclasses.replace(genotypes, notes=(*source.notes, *genotypes.notes))
             options = dataclasses.replace(options, parents=options.parents or own_parents)
-            return finish(genotypes, options, locate, overwrite=True)
+            return finish(genotypes, options, locate, in_memory=False)
         except MemoryError:
             raise source.error("there is not enough free memory to read it") from None
 
@@ -102,7 +103,8 @@ def as_genotypes(
     Parameters
     ----------
     data : Genotypes, array or pandas.DataFrame
-        Markers in rows and individuals in columns; NaN or -1 is missing. It is not changed.
+        Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
+        calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
     ploidy, population, parents
         As for `read`.
@@ -111,4 +113,4 @@ def as_genotypes(
         return read(data, ploidy=ploidy, population=population, parents=parents)
     options = Options.checked(ploidy=ploidy, population=population, parents=parents)
     genotypes, locate, _ = from_memory(data, options)
-    return finish(genotypes, options, locate, overwrite=False)
+    return finish(genotypes, options, locate, in_memory=True)
