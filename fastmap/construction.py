@@ -44,8 +44,8 @@ def construct(
 ) -> Construction:
     grouping, fit = group_loci(panel, settings, runtime), None
     if settings.refine and panel.cross.has_multipoint_model:
-        groups = [grouping.loci[members] for members in grouping.groups]
-        fit = refine(panel, groups, settings, runtime, executor)
+        groups, crumbs = ([grouping.loci[group] for group in part] for part in grouping.by_size())
+        fit = refine(panel, groups, crumbs, settings, runtime, executor)
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
         columns = [group.columns for group in fit.groups]
     else:

@@ -161,7 +161,10 @@ def _assemble(
     unplaced = np.ones(len(names), bool)
     for listing in built.listings:
         unplaced[listing.markers] = False
-    reasons = np.where(panel.locus_of_marker[unplaced] >= 0, built.reason, panel.reasons[unplaced])
+    locus = panel.locus_of_marker[unplaced]
+    reasons = np.where(locus >= 0, built.reason, panel.reasons[unplaced])
+    for cluster in built.fit.artefacts if built.fit else ():
+        reasons[np.isin(locus, cluster)] = "artefact cluster"
     network = None
     if built.grouping is not None:
         shown = names[panel.first_markers()[built.grouping.loci]]

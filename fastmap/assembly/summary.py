@@ -37,7 +37,7 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "penalty": network.penalty,
             "markers": len(network.markers),
             "edges": len(network.edges()[0]),
-            "path_end": getattr(network, "path_end", ""),
+            "path_end": network.path_end,
             "path": [plain(asdict(point)) for point in network.path],
         },
         "groups": [

@@ -16,7 +16,7 @@ from fastmap.network.model import Network
 Indices = NDArray[np.int64]
 
 _NEIGHBOURS = 4
-_RISK = 0.002  # that a group is joined to one that it is not linked to
+JOIN_RISK = 0.002  # that a group is joined to one that it is not linked to
 _NEGLIGIBLE_RISK = 1e-6
 _HINTED_RISK = 0.05  # the same, while there are more groups than were asked for
 _NULL_ROWS = 300
@@ -33,7 +33,7 @@ def find_groups(
     size, tests = panel.effective_size, independent_loci(len(loci))
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
-    linked = Null(size).by_chance(tests * (tests - 1) / 2, 10 * _RISK)
+    linked = Null(size).by_chance(tests * (tests - 1) / 2, 10 * JOIN_RISK)
     pieces, profiles = _profiles(panel, loci, pieces, linked)
     starts = np.cumsum([0] + [len(profile) for profile in profiles])
     stacked = np.concatenate(profiles)
@@ -117,7 +117,7 @@ def _joined(
         ):
             continue
         share = min(held[a], held[b]) / total
-        risk = _HINTED_RISK if hint and np.count_nonzero(held > 1) > hint else _RISK
+        risk = _HINTED_RISK if hint and np.count_nonzero(held > 1) > hint else JOIN_RISK
         chance = null.by_chance(max(share * loci, 1) * loci, risk)
         if by_ends and min(held[a], held[b]) > _NEIGHBOURS:
             risk = _NEGLIGIBLE_RISK

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csr_array
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.grouping import ordering
-from fastmap.grouping.communities import find_groups
+from fastmap.grouping.communities import JOIN_RISK, find_groups
 from fastmap.grouping.representatives import (
     choose_representatives,
     independent_loci,
@@ -24,10 +24,14 @@ from fastmap.network.model import Network
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
+Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
-_LEAST_LINKED_SHARE = 0.05
-_MOST_DATA_SETS = 6
+_LEAST_LINKED_SHARE = 0.05  # of the markers; chance alone pairs a few in any large table
+_CRUMB_SHARE = 0.05  # of a typical group's loci
+_MOST_DATA_SETS = 6  # of the fused route, whose work grows with their square
+_NEAREST = 3  # loci of the network between which any other is put
+_NEAREST_POWER = 8  # of their correlations, as weights: 10 cM further counts a fifth
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,13 @@ class Grouping:
     loci: Indices
     network: Network
     groups: list[Indices]
+
+    def by_size(self) -> tuple[list[Indices], list[Indices]]:
+        """The groups from the largest down; and apart, the crumbs, which may be strays of those."""
+        groups = sorted(self.groups, key=len, reverse=True)
+        sizes = np.array([len(members) for members in groups])
+        major = np.count_nonzero(sizes >= _CRUMB_SHARE * np.median(np.repeat(sizes, sizes)))
+        return groups[:major], groups[major:]
 
 
 def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
@@ -135,17 +146,23 @@ def rough_map(
         strength = locus_correlation(panel, loci, loci)
         return ordering.rough_positions(coordinate, strength, panel.cross)
 
-    position = np.concatenate(runtime.map(order, grouping.groups, report=True))
-    loci = grouping.loci[np.concatenate(grouping.groups)]
-    label = np.repeat(np.arange(len(grouping.groups)), list(map(len, grouping.groups)))
+    def nearest(others: Indices, among: Indices) -> tuple[NDArray[np.bool_], Indices, Floats]:
+        near, strength = nearest_loci(panel, others, among, _NEAREST, runtime)
+        least = Null(panel.effective_size).by_chance(independent_loci(len(among)), JOIN_RISK)
+        linked = strength[:, 0] > least
+        return linked, near[linked], strength[linked]
+
+    groups, crumbs = grouping.by_size()
+    loci = grouping.loci[np.concatenate(groups)]
+    groups += [crumb for crumb in crumbs if not nearest(grouping.loci[crumb], loci)[0].any()]
+    position = np.concatenate(runtime.map(order, groups, report=True))
+    loci = grouping.loci[np.concatenate(groups)]
+    label = np.repeat(np.arange(len(groups)), list(map(len, groups)))
 
     others = np.setdiff1d(np.arange(panel.n_loci), loci)
-    near, strength = nearest_loci(panel, others, loci, 3, runtime)
-    least = Null(panel.effective_size).by_chance(independent_loci(len(loci)), 0.002)
-    linked = strength[:, 0] > least
-    near, strength = near[linked], strength[linked]
-    weight = (label[near] == label[near[:, :1]]) * strength.astype(np.float64) ** 8
+    linked, near, strength = nearest(others, loci)
+    weight = (label[near] == label[near[:, :1]]) * strength.astype(np.float64) ** _NEAREST_POWER
     beside = (weight * position[near]).sum(axis=1) / weight.sum(axis=1)
     loci, position = np.concatenate([loci, others[linked]]), np.concatenate([position, beside])
     label = np.concatenate([label, label[near[:, 0]]])
-    return [(loci[label == k], position[label == k]) for k in range(len(grouping.groups))]
+    return [(loci[label == k], position[label == k]) for k in range(len(groups))]

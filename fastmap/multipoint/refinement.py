@@ -27,7 +27,6 @@ Indices = NDArray[np.int64]
 _Task = tuple[Strata, MarkerQuality, tuple[int, ...]]
 
 _CORE_LOCI = 300  # a group's order is searched on this many
-_CRUMB_SHARE = 0.05  # of a typical group's loci; a smaller one is first offered to the others
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,19 +49,17 @@ class Refinement:
 def refine(
     panel: Panel,
     groups: list[Indices],
+    crumbs: list[Indices],
     settings: Settings,
     runtime: Runtime,
     executor: Executor | None,
 ) -> Refinement:
-    """`groups` are the network's, as loci of the panel."""
+    """`groups` and the tiny `crumbs` are the network's, as loci of the panel."""
     with runtime.stage("order"):
         quality = MarkerQuality.vague(panel.design.classes)
-        groups = sorted(groups, key=len, reverse=True)
-        sizes = np.array([len(loci) for loci in groups])
-        major = np.count_nonzero(sizes >= _CRUMB_SHARE * np.median(np.repeat(sizes, sizes)))
         tasks: list[_Task] = [
             (Strata.of(panel, loci[:_CORE_LOCI]), quality, (settings.seed, 0, index))
-            for index, loci in enumerate(groups[:major])
+            for index, loci in enumerate(groups)
         ]
         found = _on(executor, tasks) if executor else runtime.map(_search, tasks, report=True)
         del tasks
@@ -71,7 +68,7 @@ def refine(
         panel, off_types, screening = judge_samples(panel, evidence, slip, settings.keep_all)
     with runtime.stage("regroup"):
         genome = Regrouper(panel, pieces, settings, runtime)
-        genome.run(crumbs=groups[major:])
+        genome.run(crumbs=crumbs)
     with runtime.stage("positions"):
 
         def finish(task: tuple[Piece, Indices], random: np.random.Generator) -> FittedGroup:
