@@ -240,6 +240,20 @@ class LinkageTest:
         # Pieces that say nothing of each other are not joined for their lengths alone.
         return float(null.discount(evidence)) + min(prior, -1)
 
+    def stands_out(self, evidence: float) -> bool:
+        """Whether neither chance nor selection gives this to the best of all pairs of ends."""
+        return bool(self.null.discount(evidence) > math.log(2 * self.groups**2) + SETTLED)
+
+    def assuming(self, joins: Sequence[tuple[float, float, float]]) -> LinkageTest:
+        """The test once these are made, each as the cM of a side, the gap and the other side."""
+        lengths = self.lengths_cm.tolist()
+        for first, gap_cm, second in joins:
+            for side in (first, second):
+                lengths.remove(side)
+            lengths.append(first + gap_cm + second)
+        gaps = np.append(self.gaps_cm, [gap_cm for _, gap_cm, _ in joins])
+        return replace(self, lengths_cm=np.sort(lengths), gaps_cm=gaps)
+
     def holds(self, support: Doubles) -> NDArray[np.bool_]:
         """Whether markers are linked, given each one's log Bayes factor for its best group."""
         # The more markers are loose, the more of them are junk.

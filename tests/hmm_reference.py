@@ -1,4 +1,4 @@
-"""The hidden Markov model by enumeration of every path. Shares nothing with the kernels."""
+"""The hidden Markov model by enumeration and by dense matrices. Shares nothing with the kernels."""
 
 from itertools import product
 
@@ -29,8 +29,20 @@ def enumerate_paths(chain, steps, emission):
     return likelihood, posterior / likelihood, crossovers / likelihood
 
 
+def forward_backward(chain, steps, emission):
+    """The log-likelihood and state posteriors of the same, for chains too large to enumerate."""
+    moves = [np.tensordot(step, chain.rates, 1) for step in steps]
+    moves = [move + np.diag(1 - move.sum(axis=1)) for move in moves]
+    forward, backward = [chain.stationary * emission[0]], [np.ones(emission.shape[1])]
+    for node, move in enumerate(moves):
+        forward.append(forward[-1] @ move * emission[node + 1])
+        backward.append(moves[-1 - node] @ (backward[-1] * emission[-1 - node]))
+    likelihood = forward[-1].sum()
+    return np.log(likelihood), np.array(forward) * backward[::-1] / likelihood
+
+
 def dosage_by_state(chain, pattern):
-    return np.array([sum(c * (pattern >> h & 1) for h, c in enumerate(s)) for s in chain.copies])
+    return chain.copies @ (pattern >> np.arange(chain.copies.shape[1]) & 1)
 
 
 def emission_of(chain, pattern, confusion, call):

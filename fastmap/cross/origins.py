@@ -60,6 +60,11 @@ def infer_origins(offspring: Doubles, others: Mapping[str, Doubles]) -> Origins:
     usual, reasons = np.median(rate), list(others)
     sound = posterior[:, 0] @ (usual + _OFF_TYPE_RATE > ERROR_RATES)
     origin = posterior.sum(axis=2).argmax(axis=1)
+    commonest = int(np.bincount(origin).argmax())
+    if commonest and np.count_nonzero(origin) > len(origin) / 2:
+        # Most samples are the family. If they do not fit, the prediction is at fault.
+        rest = {reason: fit for reason, fit in others.items() if reason != reasons[commonest - 1]}
+        return infer_origins(others[reasons[commonest - 1]], rest)
     off_types = {
         int(column): reasons[origin[column] - 1]
         if origin[column]

@@ -5,6 +5,8 @@ Modularity cuts false bridges well, but it also cuts long chains.
 
 from __future__ import annotations
 
+from enum import Enum
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,21 +17,23 @@ from fastmap.network.model import Network
 
 Indices = NDArray[np.int64]
 
-_NEIGHBOURS = 4
 JOIN_RISK = 0.002  # that a group is joined to one that it is not linked to
-_NEGLIGIBLE_RISK = 1e-6
-_HINTED_RISK = 0.05  # the same, while there are more groups than were asked for
-_NULL_ROWS = 300
+_NEIGHBOURS = 4
+_NULL_ROWS = 300  # enough pairs for a mean chi-square
+
+
+class SelectionRisk(float, Enum):
+    """That two groups are joined through co-selected loci, by what can join them later."""
+
+    ENDS = 1e-6  # the multipoint fit compares ends, which tells a gap from selection far better
+    OVERLAPS = JOIN_RISK  # it can also lay one piece over another, but less surely
+    NOTHING = 0.01
 
 
 def find_groups(
-    panel: Panel, loci: Indices, network: Network, hint: int | None, *, by_ends: bool
+    panel: Panel, loci: Indices, network: Network, hint: int | None, risk: SelectionRisk
 ) -> Indices:
-    """A group label for each of the network's `loci`; a locus linked to none is alone in one.
-
-    With `by_ends`, the multipoint fit will compare the groups' ends. It tells a gap from selection
-    better than a correlation can, so any join that selection could explain is left to it.
-    """
+    """A group label for each of the network's `loci`; a locus linked to none is alone in one."""
     size, tests = panel.effective_size, independent_loci(len(loci))
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
@@ -41,18 +45,13 @@ def find_groups(
 
     # The null is that of the groups that independence alone would give.
     sizes = np.array([len(members) for members in pieces])
-    label = _joined(link, sizes, Null(size), None, by_ends=False)
+    label = _joined(link, sizes, Null(size), None, SelectionRisk.NOTHING)
     rows = np.arange(0, len(stacked), -(-len(stacked) // _NULL_ROWS))
     owner = np.repeat(label, np.diff(starts))[rows]
     distinct = (stacked[rows] @ stacked[rows].T)[owner[:, None] < owner]
     independent = (panel.cross.contrasts * len(np.unique(label[sizes > 1]))) ** 2
-    label = _joined(
-        link,
-        sizes,
-        Null.fit(distinct, np.zeros(len(distinct), bool), size, independent),
-        hint,
-        by_ends=by_ends,
-    )
+    null = Null.fit(distinct, np.zeros(len(distinct), bool), size, independent)
+    label = _joined(link, sizes, null, hint, risk)
     by_locus = np.empty(len(loci), np.int64)
     for members, group in zip(pieces, label, strict=True):
         by_locus[members] = group
@@ -99,7 +98,7 @@ def _profiles(
 
 
 def _joined(
-    link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | None, *, by_ends: bool
+    link: NDArray[np.float32], sizes: Indices, null: Null, hint: int | None, risk: float
 ) -> Indices:
     """Merge the pieces along their strongest links first, where the null does not explain them.
 
@@ -107,7 +106,7 @@ def _joined(
     """
     label, total, held = np.arange(len(sizes)), sizes.sum(), sizes.copy()
     loci = independent_loci(total)
-    first, second = np.nonzero(np.triu(link > null.by_chance(loci, _HINTED_RISK), 1))
+    first, second = np.nonzero(np.triu(link > null.by_chance(loci, JOIN_RISK), 1))
     for pair in np.argsort(-link[first, second], kind="stable"):
         ends = first[pair], second[pair]
         a, b = label[ends[0]], label[ends[1]]
@@ -117,10 +116,11 @@ def _joined(
         ):
             continue
         share = min(held[a], held[b]) / total
-        risk = _HINTED_RISK if hint and np.count_nonzero(held > 1) > hint else JOIN_RISK
-        chance = null.by_chance(max(share * loci, 1) * loci, risk)
-        if by_ends and min(held[a], held[b]) > _NEIGHBOURS:
-            risk = _NEGLIGIBLE_RISK
-        if link[ends] > max(chance, null.by_selection(risk / share)):
+        least = null.by_chance(max(share * loci, 1) * loci, JOIN_RISK)
+        # Too many groups are a sign of gaps rather than of selection.
+        if not (hint and np.count_nonzero(held > 1) > hint):
+            own = risk if min(held[a], held[b]) > _NEIGHBOURS else max(risk, JOIN_RISK)
+            least = max(least, null.by_selection(own / share))
+        if link[ends] > least:
             label[label == b], held[a], held[b] = a, held[a] + held[b], 0
     return label

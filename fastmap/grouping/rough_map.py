@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csr_array
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.grouping import ordering
-from fastmap.grouping.communities import JOIN_RISK, find_groups
+from fastmap.grouping.communities import JOIN_RISK, SelectionRisk, find_groups
 from fastmap.grouping.representatives import (
     choose_representatives,
     independent_loci,
@@ -55,11 +55,12 @@ def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
         loci = choose_representatives(panel, runtime)
         network = _fit(panel, loci, settings, runtime)
     with runtime.stage("groups"):
-        # With two founders, the pieces of a chromosome lie end to end. With more they overlap.
-        by_ends = settings.refine and panel.cross.contrasts == 1
-        label = find_groups(
-            panel, loci, network, None if by_ends else settings.groups, by_ends=by_ends
-        )
+        if settings.refine and panel.cross.has_multipoint_model:
+            # With two founders, the pieces of a chromosome lie end to end. With more they overlap.
+            risk = SelectionRisk.ENDS if panel.cross.contrasts == 1 else SelectionRisk.OVERLAPS
+            label = find_groups(panel, loci, network, None, risk)
+        else:
+            label = find_groups(panel, loci, network, settings.groups, SelectionRisk.NOTHING)
         markers = panel.markers_per_locus()[loci]
         sizes = np.bincount(label, markers)
         groups = [np.flatnonzero(label == group) for group in np.flatnonzero(sizes > 1)]

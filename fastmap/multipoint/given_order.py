@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -31,6 +33,8 @@ _FIRST_LENGTH_CM = 100.0
 _MOST_SWEEPS = 60
 _SETTLED_CM = 0.01
 _STEP_CM = 0.5
+_DECAY_IN_ONE_MEIOSIS = 0.02  # per cM
+_CLEAN_Z = 4.0  # generous, so that clean calls get the distances that classical mappers give them
 
 
 def refine_given_order(
@@ -42,8 +46,8 @@ def refine_given_order(
         tasks = zip(groups, randoms, strict=True)
         found = runtime.map(lambda task: _phase(panel, *task), tasks, report=True)
         pieces, evidence = zip(*found, strict=True)
-        quality = pooled_quality(pieces)
-        used, off_types, screening = judge_samples(panel, evidence, quality.slip, settings.keep_all)
+        quality = pooled_quality(pieces, _CLEAN_Z + _clustering_z(panel, pieces))
+        used, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
     with runtime.stage("positions"):
         maps = [replace(piece.group, quality=quality) for piece in pieces]
         test = LinkageTest.of(Null(used.effective_size), [group.position for group in maps])
@@ -53,6 +57,15 @@ def refine_given_order(
             report=True,
         )
     return Refinement(panel=used, groups=fitted, off_types=off_types, screening=screening)
+
+
+def _clustering_z(panel: Panel, pieces: Sequence[Piece]) -> float:
+    """The excess of double crossovers, in standard errors, that repeated meioses can leave."""
+    decay, doubles = panel.cross.decay_per_cm, 0.0
+    for piece in pieces:
+        fraction = -np.expm1(-decay * np.diff(np.sort(piece.group.position))) / 2
+        doubles += panel.effective_size * (fraction[1:] @ fraction[:-1])
+    return min(decay / _DECAY_IN_ONE_MEIOSIS - 1, 1) / 2 * math.sqrt(doubles)
 
 
 def _phase(

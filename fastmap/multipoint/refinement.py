@@ -64,8 +64,8 @@ def refine(
         found = _on(executor, tasks) if executor else runtime.map(_search, tasks, report=True)
         del tasks
         pieces, evidence = zip(*found, strict=True)
-        slip = pooled_quality(pieces).slip
-        panel, off_types, screening = judge_samples(panel, evidence, slip, settings.keep_all)
+        quality = pooled_quality(pieces)
+        panel, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
     with runtime.stage("regroup"):
         genome = Regrouper(panel, pieces, settings, runtime)
         genome.run(crumbs=crumbs)

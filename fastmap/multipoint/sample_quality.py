@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fastmap.cross.origins import infer_origins, origin_log_likelihood
 from fastmap.cross.panel import Panel
 from fastmap.multipoint.fit.sweeps import GroupFit
+from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.summaries.individuals import IndividualCounts
 
 Doubles = NDArray[np.float64]
@@ -41,7 +42,7 @@ class SampleEvidence:
 
 
 def judge_samples(
-    panel: Panel, evidence: Sequence[SampleEvidence], slip: Doubles, keep_all: bool
+    panel: Panel, evidence: Sequence[SampleEvidence], quality: MarkerQuality, keep_all: bool
 ) -> tuple[Panel, dict[int, str], IndividualCounts]:
     """The panel less its off-types and with poor samples' errors; who and why; all counts."""
     counts = reduce(add, (group.counts for group in evidence))
@@ -59,8 +60,8 @@ def judge_samples(
     if len(used) < len(panel.individuals):
         panel = panel.with_columns(used)
     rate = origins.error_rate[used] * (origins.error_rate[used] > _NEGLIGIBLE_RATE)
-    if rate.any():
-        errors = np.eye(len(slip)) + rate[:, None, None] * slip
+    if rate.any() and not quality.clean:
+        errors = np.eye(len(quality.slip)) + rate[:, None, None] * quality.slip
         panel = replace(panel, sample_errors=errors.astype(np.float32))
     return panel, off_types, counts
 
@@ -70,7 +71,8 @@ def _excess_crossovers(crossovers: Doubles) -> Doubles:
 
     That is how a chain follows a sample whose haplotypes are not the parents'.
     """
-    usual = np.median(crossovers)
-    variance = (_MAD_TO_SD * np.median(np.abs(crossovers - usual))) ** 2
+    median = np.median(crossovers)
+    variance = (_MAD_TO_SD * np.median(np.abs(crossovers - median))) ** 2
+    usual = min(crossovers.mean(), median + 1)  # a Poisson count's mean is within 1 of its median
     log_ratio = crossovers * np.log(_STRANGER_CROSSOVERS) - usual * (_STRANGER_CROSSOVERS - 1)
     return np.asarray(log_ratio / max(variance / (usual + 1), 1))

@@ -7,6 +7,7 @@ other. Subtler off-types are left to the multipoint fit.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import plain_slip
 from fastmap.cross.origins import infer_origins, origin_log_likelihood
@@ -14,8 +15,6 @@ from fastmap.cross.panel import Panel
 from fastmap.cross.segregation import offspring_ratios, parent_log_prior, ratio_log_likelihood
 
 _ROWS = 1000  # a random sample, as any leading slice of the panel is
-# Mendel's ratios take linked markers for independent, so all are worth at most this many.
-_INDEPENDENT_ROWS = 300
 
 
 def find_strangers(panel: Panel) -> dict[int, str]:
@@ -40,9 +39,17 @@ def find_strangers(panel: Panel) -> dict[int, str]:
         others["resembles a self of parent 2"] = ratios[second, second]
 
     evidence, slip = panel.evidence(rows), plain_slip(design.classes)
-    weight = min(_INDEPENDENT_ROWS / len(rows), 1)
+    weight = _independent_share(panel.scores(rows))
     offspring, *rivals = (
         weight * origin_log_likelihood(evidence, shares[:, :, None].astype(np.float32), slip)
         for shares in (ratios[first, second], *others.values())
     )
     return infer_origins(offspring, dict(zip(others, rivals, strict=True))).off_types
+
+
+def _independent_share(scores: NDArray[np.float32]) -> float:
+    """Mendel's ratios take linked markers for independent. This is what each is worth."""
+    rows, individuals = scores.shape
+    gram = scores.T @ scores if individuals < rows else scores @ scores.T
+    alike = np.square(gram).sum() / rows - (rows - 1) / (individuals - 1)
+    return 1 / max(float(alike), 1)

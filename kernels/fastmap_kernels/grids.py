@@ -32,15 +32,15 @@ def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:
 
 @kernel
 def log_density(
-    nodes: Doubles, occupied: NDArray[np.int64], weight: float, reach: float, floor: float
+    nodes: Doubles, occupied: NDArray[np.int64], weights: Doubles, reach: float, floor: float
 ) -> Doubles:
-    """The log share of each node in a density: `floor`, and `weight` smeared from each occupied."""
+    """The log share of each node in a density: `floor`, and `weights` smeared from the occupied."""
     size = len(nodes)
     mass, density = np.empty((size,), np.float64), np.empty((size,), np.float64)
     for node in range(size):
         mass[node] = 0.0
-    for node in occupied:
-        mass[node] += weight / (2 * reach)
+    for index, node in enumerate(occupied):
+        mass[node] += weights[index] / (2 * reach)
     _smear(nodes, mass, reach, density)
     total = 0.0
     for node in range(size):

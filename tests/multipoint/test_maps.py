@@ -18,10 +18,10 @@ from crosses import mapped, only, places, rows_of
     ],
 )
 def test_every_kind_of_cross_gets_its_groups_order_and_length(population, ploidy):
-    cross, _, score = mapped(
+    cross, result, score = mapped(
         population=population, ploidy=ploidy, error_rate=0.01, missing_rate=0.03
     )
-    assert (score["groups"], score["ari"]) == (2, 1)
+    assert (score["groups"], score["ari"], result.summary["warnings"]) == (2, 1, [])
     assert score["placed"] > 0.98
     assert score["tau"] > 0.96
     assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.17)

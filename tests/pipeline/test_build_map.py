@@ -1,4 +1,3 @@
-import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -94,13 +93,20 @@ def test_bad_requests_get_a_message(calls, options, error, message):
     error_rate=st.sampled_from([0, 0.15]),
     given_order=st.booleans(),
 )
-def test_any_small_cross_gives_a_sound_map_or_our_error(design, given_order, **cross):
+def test_a_small_cross_gives_a_sound_map_unless_it_shows_nothing(design, given_order, **cross):
     simulation = fastmap.simulate(population=design[0], ploidy=design[1], chromosomes=2, **cross)
-    with contextlib.suppress(fastmap.NoLinkageError, fastmap.InputError):
+    try:
         order = simulation if given_order else None
         result = fastmap.build_map(simulation.genotypes, order=order, impute=True, threads=1)
-        listed = [*result.markers["marker"], *result.unplaced["marker"]]
-        assert sorted(listed) == sorted(simulation.genotypes.markers)
-        table = result.to_dataframe()
-        assert np.isfinite(table.select_dtypes("number")).all(axis=None)
-        assert table.groupby("group")["position_cm"].is_monotonic_increasing.all()
+    except (fastmap.NoLinkageError, fastmap.InputError):
+        # Only a cross that shows next to nothing may be refused.
+        calls = cross["individuals"] * (1 - cross["missing_rate"])
+        assert calls < 40 or cross["markers"] < 10 or cross["error_rate"] > 0
+        return
+    listed = [*result.markers["marker"], *result.unplaced["marker"]]
+    assert sorted(listed) == sorted(simulation.genotypes.markers)
+    table = result.to_dataframe()
+    # A parent whose meioses a group does not show has no positions on it.
+    shared = table.select_dtypes("number").filter(regex="^(?!position_p)")
+    assert np.isfinite(shared).all(axis=None)
+    assert table.groupby("group")["position_cm"].is_monotonic_increasing.all()

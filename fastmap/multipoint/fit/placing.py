@@ -99,7 +99,7 @@ def place(
     if at is None:
         markers = max(markers, len(host) + size)
         occupied = nearest(nodes, host.position)
-        log_prior = position_log_prior(nodes, occupied, markers, new=True)
+        log_prior = position_log_prior(nodes, occupied, host.trust, markers, new=True)
         span = (occupied.min(), occupied.max())
         profiles = messages.profile(every, given.states, log_prior, quality)
         choose_nodes(profiles, every, nodes, log_prior, span, np.full(size, -1.0), found)

@@ -14,10 +14,12 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.linkage import NARROW_GAP_CM
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import (
     build_lattice,
     lattice_through,
+    marker_reach,
     nearest,
     position_log_prior,
 )
@@ -127,6 +129,7 @@ def sweeps(
         nodes, steps, quality = lattice.position, messages.steps(group, lattice), group.quality
         found, draws, states = new_placements(size), random.random(size), None
         fold, confusion = _folds(messages.node, random), quality.phasing_confusion()
+        trust = group.trust
         for held_out in random.permutation(min(_FOLDS, size)):
             by_node = np.argsort(messages.node, kind="stable")
             is_out = fold[by_node] == held_out
@@ -135,7 +138,7 @@ def sweeps(
             messages.rephase(out, states, lattice, confusion, move=move)
             if move:
                 occupied = messages.node[others]
-                log_prior = position_log_prior(nodes, occupied, size)
+                log_prior = position_log_prior(nodes, occupied, trust[others], size)
                 profiles = messages.profile(out, states, log_prior, quality)
                 span = (occupied[0], occupied[-1])
                 choose_nodes(profiles, out, nodes, log_prior, span, draws, found)
@@ -149,7 +152,9 @@ def sweeps(
         rows = inside[locus_of_row]
         by_rate = np.concatenate([each.log_likelihood[rows] for each in messages.miscalls])
         quality = quality.refit(by_rate, counts.sum(axis=0, dtype=np.float64))
-        taught = counts * rows[:, None, None]
+        # In a sparse map, an outermost marker's own slip would hold it against its neighbour.
+        sparse = marker_reach(group.position) > NARROW_GAP_CM
+        taught = counts * rows[:, None, None] if sparse else counts
         messages.slip[:] = shrunk_slips(taught, expected_slips(strata.counts, quality.slip))
         posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
         stretched = posterior.lattice.position

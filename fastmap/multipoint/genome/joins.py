@@ -66,6 +66,29 @@ def possible_joins(
     return sorted(joins, key=lambda join: -join.log_odds)
 
 
+def all_at_once(
+    pieces: list[Piece], joins: list[Join], test: LinkageTest
+) -> tuple[list[Join], LinkageTest]:
+    """The joins that stand out, and a test that takes the others among them as made.
+
+    Where every chromosome has a gap, the pieces look like a genome of short chromosomes, and no
+    join passes alone.
+    """
+    chosen, taken = [], set[int]()
+    for join in joins:
+        pair = (join.first[0], join.second[0])
+        if (
+            not any(join.left_out)
+            and taken.isdisjoint(pair)
+            and test.stands_out(join.link.evidence)
+        ):
+            chosen.append(join)
+            taken.update(pair)
+    length = [piece.group.length for piece in pieces]
+    spans = [(length[j.first[0]], j.link.gap_cm, length[j.second[0]]) for j in chosen]
+    return (chosen, test.assuming(spans)) if len(chosen) > 1 else ([], test)
+
+
 def chain_up(
     cross: CrossType, pieces: list[Piece], joins: list[Join], test: LinkageTest
 ) -> tuple[list[Piece | GroupMap], list[Join]]:

@@ -92,10 +92,11 @@ def link_between(
     links = []
     for swapped in range(1 + swap):
         labels = best_labels(cross, agreement, swapped=bool(swapped))
-        by_chain = sum(
+        by_stratum = [
             weight * _log_ratios(kind, left, _relabelled(kind, right, tuple(labels)), gaps_cm)
             for (kind, weight, left), (_, _, right) in zip(first.states, second.states, strict=True)
-        )
+        ]
+        by_chain = functools.reduce(np.add, by_stratum)
         cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
         cost = cost[:, None] if len(by_chain) > 1 else cost.sum()
         # A parent that shows nothing fits every labelling alike, and pays for none.

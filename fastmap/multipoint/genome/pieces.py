@@ -16,6 +16,8 @@ from fastmap.multipoint.model.marker_quality import MarkerQuality
 
 Doubles = NDArray[np.float64]
 
+_CLEAN_Z = 2.0  # see `MarkerQuality.of_genome`
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Piece:
@@ -46,6 +48,6 @@ class Piece:
         )
 
 
-def pooled_quality(pieces: Sequence[Piece]) -> MarkerQuality:
+def pooled_quality(pieces: Sequence[Piece], clean_z: float = _CLEAN_Z) -> MarkerQuality:
     counts = np.sum([piece.confusions for piece in pieces], axis=0)
-    return MarkerQuality.of_genome([piece.by_rate for piece in pieces], counts)
+    return MarkerQuality.of_genome([piece.by_rate for piece in pieces], counts, clean_z)

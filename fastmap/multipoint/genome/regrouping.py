@@ -20,7 +20,7 @@ from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
 from fastmap.multipoint.genome.association import Association, Peak
 from fastmap.multipoint.genome.gaps import weakest_gap
-from fastmap.multipoint.genome.joins import Join, chain_up, possible_joins
+from fastmap.multipoint.genome.joins import Join, all_at_once, chain_up, possible_joins
 from fastmap.multipoint.genome.links import link_between
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality
 from fastmap.multipoint.model.group_map import GroupMap
@@ -56,6 +56,7 @@ class Regrouper:
         self._offered: set[Piece] = set()
         self._tried_merges: set[frozenset[int]] = set()
         self._joined: set[frozenset[int]] = set()
+        self._joins: list[Join] | None = None
         self.artefacts: list[Indices] = []
         self.pieces: list[Piece] = []
         self.quality = pooled_quality(pieces)
@@ -138,7 +139,7 @@ class Regrouper:
         loose = self.panel.n_loci - sum(map(len, positions))
         ends = [np.abs(tips[0].distortion).max() for piece in self.pieces for tips in piece.tips]
         self.test = LinkageTest.of(self.association.null, positions, ends, loose, self._hint)
-        self._joins: list[Join] | None = None
+        self._joins = None
         return True
 
     def _evict(self) -> bool:
@@ -181,7 +182,10 @@ class Regrouper:
     def _join(self) -> bool:
         """Two pieces are joined once. If they are cut again, the cut has seen more of them."""
         fresh = [j for j in self.joins() if self._key(j.first[0], j.second[0]) not in self._joined]
-        pieces, made = chain_up(self.panel.cross, self.pieces, fresh, self.test)
+        test = self.test
+        if fresh and fresh[0].log_odds <= 0:
+            fresh, test = all_at_once(self.pieces, fresh, test)
+        pieces, made = chain_up(self.panel.cross, self.pieces, fresh, test)
         self._joined.update(self._key(join.first[0], join.second[0]) for join in made)
         return self._take(pieces)
 

@@ -16,6 +16,7 @@ from fastmap_kernels.mixtures import expected_slips
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+_DOUBTED_ERROR_RATE = 0.04  # as many wrong calls as 4 cM give
 _BY_LOCUS = ("loci", "position", "p1_recombination_share")
 _BY_ROW = ("phase", "error_rate", "slip")
 
@@ -80,6 +81,11 @@ class GroupMap:
     @property
     def order(self) -> Indices:
         return np.argsort(self.position, kind="stable")
+
+    @property
+    def trust(self) -> Doubles:
+        """How far each locus shows that the chromosome reaches to it. Poor ones can be anywhere."""
+        return np.exp(-self.error_rate[self.first_row[:-1], 0] / _DOUBTED_ERROR_RATE)
 
     def confusion(self, stratum: int) -> NDArray[np.float32]:
         """P(called class | true class) for each row."""

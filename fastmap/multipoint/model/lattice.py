@@ -65,14 +65,13 @@ def nearest(nodes: Doubles, position: Doubles) -> Indices:
 
 
 def position_log_prior(
-    nodes: Doubles, occupied: Indices, markers: int, *, new: bool = False
+    nodes: Doubles, occupied: Indices, trust: Doubles, markers: int, *, new: bool = False
 ) -> Doubles:
-    """Of a marker's node, given the nodes of others, which stand for `markers` in all.
+    """Of a marker's node, given the nodes and `trust` of others, which stand for `markers` in all.
 
     Beyond an end, distance explains the same calls as errors do. This prior and that of marker
     quality decide between them.
     """
-    reach, weight = marker_reach(nodes[occupied]), markers / len(occupied)
-    return log_density(
-        nodes, occupied, weight, reach, _LONE_MARKERS_PER_CM if new else _LONE_TO_STAY_PER_CM
-    )
+    floor = _LONE_MARKERS_PER_CM if new else _LONE_TO_STAY_PER_CM
+    weights = trust * (markers / trust.sum())
+    return log_density(nodes, occupied, weights, marker_reach(nodes[occupied]), floor)

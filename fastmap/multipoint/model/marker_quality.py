@@ -21,8 +21,10 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 
 # Before any data: worth about two markers, and each worse rate is half as likely as the last.
-_PRIOR_MARKERS = 0.5 ** np.arange(len(ERROR_RATES))
+_PRIOR_MARKERS: Doubles = np.power(0.5, np.arange(len(ERROR_RATES)), dtype=np.float64)
+_SLIPS_IN_CLEAN_DATA = 1e-5  # of each higher rate's prior share: it takes several errors to get one
 _GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
+_GENOME_REFITS = 3
 _LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
 _MOST_SLIP = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
@@ -45,13 +47,22 @@ class MarkerQuality:
         return cls(shares, plain_slip(classes), _PRIOR_MARKERS, plain_slip(classes))
 
     @classmethod
-    def of_genome(cls, log_likelihood: Sequence[Doubles], counts: Doubles) -> MarkerQuality:
-        """Learned from all groups, as a prior for each. See `refit` for the arguments."""
+    def of_genome(
+        cls, log_likelihood: Sequence[Doubles], counts: Doubles, clean_z: float
+    ) -> MarkerQuality:
+        """Learned from all groups, as a prior for each. See `refit` for the arguments.
+
+        Errors look like double crossovers. Unless they exceed those by `clean_z` standard errors,
+        the calls are taken to be clean, since any rate would shorten the map.
+        """
         by_rate, quality = np.concatenate(log_likelihood), cls.vague(len(counts))
-        for _ in range(3):
+        for _ in range(_GENOME_REFITS):
             quality = quality.refit(by_rate, counts)
-        worth = min(len(by_rate), _GENOME_MARKERS)
-        return replace(quality, prior_markers=worth * quality.shares, prior_slip=quality.slip)
+        mixed = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=1)
+        shares, worth = quality.shares, min(len(by_rate), _GENOME_MARKERS)
+        if 2 * (mixed - by_rate[:, 0]).sum() < clean_z**2:
+            shares, worth = np.append(1, _SLIPS_IN_CLEAN_DATA * _PRIOR_MARKERS[1:]), _GENOME_MARKERS
+        return cls(shares / shares.sum(), quality.slip, worth * shares, quality.slip)
 
     def typical(self) -> MarkerQuality:
         """With the median rate for every marker."""
@@ -61,6 +72,10 @@ class MarkerQuality:
 
     def mixture(self, weight: float) -> RateMixture:
         return RateMixture(ERROR_RATES, np.log(self.shares), weight)
+
+    @property
+    def clean(self) -> bool:
+        return bool(self.shares[1:].sum() < 2 * _SLIPS_IN_CLEAN_DATA)
 
     @property
     def mean_rate(self) -> float:

@@ -100,7 +100,7 @@ def describe_group(
     variance = np.concatenate([part.variance for part in parts])
     reported = convert(cross, position, settings.map_function)
     sets = fit.strata.marker_sets(fit.group.phase)
-    informed = sets.any(axis=0)
+    informed = np.count_nonzero(sets, axis=0) > 0
     meioses = panel.effective_size * cross.crossover_rate[informed | (not cross.two_parents)].sum()
     half_width = half_widths(reported, variance, max(meioses, 1))
     columns = {
@@ -152,7 +152,7 @@ def _weakest_link(
 
 
 def _loosely_tied(sets: NDArray[np.bool_], position: Doubles) -> bool:
-    shared = sets.all(axis=1)
+    shared = sets[:, 0] & sets[:, 1]
     if (sets & ~shared[:, None]).sum(axis=0).min() == 0:
         return False
     reach = np.abs(position[~shared, None] - position[shared]).min(axis=1, initial=np.inf)

@@ -44,7 +44,8 @@ def finish_group(
     """Average the positions over some sweeps, and place `others` on the result."""
     strata = Strata.of(panel, group.loci)
     count = 4 if len(group) >= _DENSE_LOCI else 6 if panel.cross.contrasts == 1 else 10
-    means, variance, miscalls = [], np.zeros(len(group)), np.zeros(len(group))
+    means: list[Doubles] = []
+    variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     step = _finest_step(group, strata)
     settled = improve(
         refit(group, strata, random, _SETTLING_SWEEPS, step), random, LAST_MOVES, step

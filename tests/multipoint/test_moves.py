@@ -1,0 +1,112 @@
+"""Each move mends the fault that it is there for, which the sweeps and other moves cannot."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fastmap.multipoint.fit import search
+from fastmap.multipoint.fit.sweeps import phased, refit
+from fastmap.multipoint.model.homologs import relabel
+from fastmap.multipoint.model.likelihood import log_posterior
+from true_maps import true_map
+
+
+def reversed_stretch():
+    group, strata = true_map("dh", 2, markers=150, length_cm=150, individuals=300)
+    inside = np.abs(group.position - 75) < 20
+    return (
+        group,
+        strata,
+        replace(group, position=np.where(inside, 150 - group.position, group.position)),
+    )
+
+
+def phase_switch():
+    group, strata = true_map("f1", 4, markers=150, individuals=200)
+    other = relabel(strata.cross, group, np.array([1, 0, 2, 3, 4, 5, 6, 7]))
+    return (
+        group,
+        strata,
+        replace(group, phase=np.where(group.position > 50, other.phase, group.phase)),
+    )
+
+
+def one_parents_stretch_reversed():
+    group, strata = true_map("f1", 2, markers=500, length_cm=120, individuals=300)
+    sets, inside = strata.marker_sets(group.phase), np.abs(group.position - 60) < 10
+    kept = np.flatnonzero(~(inside & sets.all(axis=1)))
+    group, strata, turned = group.take(kept), strata.take(kept), (inside & sets[:, 0])[kept]
+    return (
+        group,
+        strata,
+        replace(group, position=np.where(turned, 120 - group.position, group.position)),
+    )
+
+
+def one_parent_reversed():
+    group, strata = true_map("f1", 2, markers=60, individuals=200)
+    sets = strata.marker_sets(group.phase)
+    shared = np.flatnonzero(sets.all(axis=1))
+    shared = shared[np.argsort(np.abs(group.position[shared, None] - [42, 58]), axis=0)[0]]
+    kept = np.union1d(np.flatnonzero(sets.sum(axis=1) == 1), shared)
+    group, strata, turned = group.take(kept), strata.take(kept), ~sets[kept, 1]
+    return (
+        group,
+        strata,
+        replace(group, position=np.where(turned, 100 - group.position, group.position)),
+    )
+
+
+def folded_end():
+    group, strata = true_map("f1", 4, markers=120, individuals=200)
+    folded = replace(group, position=np.abs(group.position - 25))
+    return group, strata, phased(folded, strata)
+
+
+def stragglers():
+    group, strata = true_map("dh", 2, markers=150, individuals=200)
+    calls, outer = strata.calls.copy(), group.order[-12:-10]
+    calls[np.ix_(outer, np.arange(0, 200, 11))] ^= 1
+    calls[outer[0], 1::17] ^= 1
+    calls[outer[1], 2::17] ^= 1
+    strata = replace(strata, parts=(replace(strata.parts[0], calls=calls),))
+    position = group.position.copy()
+    position[outer] = 125
+    return group, strata, replace(group, position=position)
+
+
+FAULTS = {
+    "reorder_stretches": reversed_stretch,
+    "fix_phase_switch": phase_switch,
+    "reorder_one_parent": one_parents_stretch_reversed,
+    "invert_one_set": one_parent_reversed,
+    "replace_end_markers": folded_end,
+    "pull_in_stragglers": stragglers,
+}
+
+
+def is_right(fit, true):
+    line = np.polyval(np.polyfit(true.position, fit.mean, 1), true.position)
+    error = np.abs(fit.mean - line)
+    return error.max() < 12 and fit.group.length < 1.13 * true.length
+
+
+def test_every_move_has_a_fault():
+    assert {move.__name__ for move in search.MOVES} == set(FAULTS)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_the_move_mends_its_fault(name):
+    (true, strata, faulty), random = FAULTS[name](), np.random.default_rng(0)
+    stuck = refit(faulty, strata, random, 4)
+    assert not is_right(stuck, true)
+    own = [move for move in search.MOVES if move.__name__ == name]
+    assert is_right(refit(search.improve(stuck, random, own).group, strata, random, 2), true)
+
+
+def test_a_move_that_changes_nothing_never_wins():
+    group, strata = true_map("f2", 2, markers=50, error_rate=0.02)
+    for seed in range(5):
+        scores = search.judge([group, replace(group)], strata, np.random.default_rng(seed))
+        assert scores[0][0] == scores[1][0] == log_posterior(scores[0][1].at_means, strata)

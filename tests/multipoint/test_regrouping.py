@@ -1,0 +1,68 @@
+"""The multipoint stage, given groups that are wrong in one way each."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastmap
+from fastmap.multipoint.refinement import refine
+from fastmap.runtime import Runtime
+from fastmap.screen.screening import screen
+from fastmap.settings import Settings
+
+
+def regrouped(mistake, population="dh", ploidy=2, noise=0, **cross):
+    """The true chromosomes in each group. `mistake` labels loci by chromosome and position."""
+    cross = {"chromosomes": 3, "markers": 150, "individuals": 160} | cross
+    simulation = fastmap.simulate(population=population, ploidy=ploidy, **cross)
+    genotypes, random = simulation.genotypes, np.random.default_rng(0)
+    _, chromosome = np.unique(simulation.truth["chromosome"].astype(str), return_inverse=True)
+    if noise:
+        genotypes.dosages[:noise] = random.permuted(genotypes.dosages[:noise], axis=1)
+    panel = screen(replace(genotypes, population=population), True, Runtime()).panel
+    first = panel.first_markers()
+    label = mistake(chromosome[first], simulation.truth["position"][first])
+    groups = [np.flatnonzero(label == k) for k in np.unique(label[label >= 0])]
+    fit = refine(panel, groups, [], Settings(), Runtime(1), None)
+    true = np.where(first < noise, -1, chromosome[first])
+    assert sum(len(group.loci) for group in fit.groups) >= np.count_nonzero(true >= 0) - 1
+    assert max(group.columns["position_cm"].max() for group in fit.groups) < 125
+    return sorted(sorted(set(true[group.loci].tolist())) for group in fit.groups)
+
+
+RIGHT = [[0], [1], [2]]
+
+
+def test_markers_that_are_linked_to_nothing_are_evicted():
+    assert regrouped(lambda chromosome, _: chromosome, noise=6) == RIGHT
+
+
+def test_two_chromosomes_in_one_group_are_cut_apart():
+    assert regrouped(lambda chromosome, _: np.minimum(chromosome, 1)) == RIGHT
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f1", 2), ("f1", 4)])
+def test_the_two_sides_of_a_gap_are_joined(population, ploidy):
+    def halves(chromosome, position):
+        return 2 * chromosome + (position > 50)
+
+    assert regrouped(halves, population, ploidy, gap_cm=25, markers=240) == RIGHT
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f1", 4)])
+def test_a_stretch_that_lies_over_another_is_merged(population, ploidy):
+    def thinned(chromosome, position):
+        apart = (
+            (chromosome == 0) & (np.abs(position - 50) < 20) & (np.arange(len(position)) % 2 > 0)
+        )
+        return np.where(apart, 3, chromosome)
+
+    assert regrouped(thinned, population, ploidy) == RIGHT
+
+
+def test_loose_markers_are_attached_step_by_step_beyond_an_end():
+    def stump(chromosome, position):
+        return np.where((chromosome == 0) & (position > 15), -1, chromosome)
+
+    assert regrouped(stump, individuals=100) == RIGHT
