@@ -43,9 +43,8 @@ _TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
     for axis in np.meshgrid(np.geomspace(40, 400, 16), (0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7))
 )
 _NEARLY_LETHAL = 0.5  # z squared per individual: selection has removed half of the variance
-_LOOSE_AT_EVEN_ODDS = 3  # markers
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
-_MARKER_ODDS = (0.1, 0.3)  # that a loose marker belongs on the map, among many loose and few
+_MARKER_ODDS = 0.3  # that a marker which its neighbours do not plainly hold belongs on the map
 
 
 def lod(log_ratio: float) -> float:
@@ -153,7 +152,6 @@ class LinkageTest:
     lengths_cm: Doubles
     gaps_cm: Doubles
     end_distortion: Doubles
-    loose_loci: int
     hint: int | None
 
     @classmethod
@@ -162,10 +160,9 @@ class LinkageTest:
         null: Null,
         positions: Sequence[Doubles],
         end_distortion: Sequence[float] = (),
-        loose_loci: int = 0,
         hint: int | None = None,
     ) -> LinkageTest:
-        """`positions` are each group's, `loose_loci` are on none, and `hint` is `--groups`."""
+        """`positions` are each group's, and `hint` is `--groups`."""
         gaps = np.concatenate([np.diff(np.sort(position)) for position in positions])
         lengths = np.sort([np.ptp(position) for position in positions])
         return cls(
@@ -173,7 +170,6 @@ class LinkageTest:
             lengths,
             gaps[gaps > NARROW_GAP_CM / _GAP_ERROR],
             np.array(end_distortion),
-            loose_loci,
             hint,
         )
 
@@ -229,7 +225,8 @@ class LinkageTest:
 
         `distortion` is the z score that both ends reach, in favour of the same homologs.
         """
-        prior = self._log_prior_odds(gap_cm, sides_cm, apart)
+        # Even a sure fragment has all other ends to choose from, with either of its own.
+        prior = min(self._log_prior_odds(gap_cm, sides_cm, apart), -math.log(4 * apart))
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
         null = self.null.of_distorted() if distortion > DISTORTED_Z else self.null
@@ -256,6 +253,4 @@ class LinkageTest:
 
     def holds(self, support: Doubles) -> NDArray[np.bool_]:
         """Whether markers are linked, given each one's log Bayes factor for its best group."""
-        # The more markers are loose, the more of them are junk.
-        odds = np.clip(_LOOSE_AT_EVEN_ODDS / (self.loose_loci + 1), *_MARKER_ODDS)
-        return self.null.discount(support - math.log(self.groups)) + math.log(odds) > 0
+        return self.null.discount(support - math.log(self.groups)) + math.log(_MARKER_ODDS) > 0

@@ -20,7 +20,7 @@ EndTips = tuple[list[Tip], list[Tip]]
 
 _SUSPECTS = 3  # the widest gaps of a group that are tested at a time
 _TWO_LOCUS_ODDS = 0.01  # that a tuft reads the ends of two chromosomes at once
-_TIP_DEPTHS_CM = (10.0, 25.0)  # markers that err alike can blur an end this far
+_TIP_DEPTHS_CM = (7.0, 14.0, 21.0, 28.0)  # markers that err alike can blur an end this far
 _INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
 
 

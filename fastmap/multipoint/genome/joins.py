@@ -48,7 +48,8 @@ def possible_joins(
     likeness = np.maximum.reduceat(np.maximum.reduceat(likeness, starts), starts, axis=1)
     partners = np.argsort(-likeness, axis=1, kind="stable")[:, :_PARTNERS]
     of_end = np.split(np.arange(len(tips)), starts[1:])
-    pairs = set()
+    distortion = [np.abs(tips[start].distortion).max() for start in starts]
+    pairs = {tuple(sorted(starts[np.argsort(distortion)[-2:]]))}  # selection can hide a likeness
     for first, row in enumerate(partners.tolist()):
         for low, high in (sorted((first, second)) for second in row):
             block = by_tip[np.ix_(of_end[low], of_end[high])]

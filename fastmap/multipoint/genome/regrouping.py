@@ -136,9 +136,8 @@ class Regrouper:
         self.pieces = sorted(kept, key=lambda piece: (-len(piece.group), piece.group.loci.min()))
         self.association = Association.of(self.pieces, self.panel.effective_size, self.panel.cross)
         positions = [piece.group.position for piece in self.pieces]
-        loose = self.panel.n_loci - sum(map(len, positions))
         ends = [np.abs(tips[0].distortion).max() for piece in self.pieces for tips in piece.tips]
-        self.test = LinkageTest.of(self.association.null, positions, ends, loose, self._hint)
+        self.test = LinkageTest.of(self.association.null, positions, ends, self._hint)
         self._joins = None
         return True
 

@@ -90,6 +90,8 @@ class MarkerQuality:
 
     def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
         """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""
+        if self.clean:  # only the whole genome can show otherwise
+            return self
         shares = mixture_shares(log_likelihood, self.shares, self.prior_markers)
         # Which allele is counted is arbitrary, so the matrix must read the same both ways.
         both_ways = ((counts + counts[::-1, ::-1]) / 2).astype(np.float32)
