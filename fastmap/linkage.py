@@ -7,6 +7,7 @@ A marker is a piece of one, and a cut is a join that fails. Logarithms are natur
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -131,13 +132,14 @@ class Null:
         return math.sqrt(-math.expm1(-square / (self.size - 2)))
 
 
-def _length_log_density(length_cm: Doubles) -> Doubles:
+@functools.lru_cache(maxsize=4096)
+def _length_density(length_cm: int) -> Doubles:
     """Log-normal for a chromosome, and exponential for a fragment, which averages half of one."""
-    length = np.maximum(length_cm, 1.0)
+    length = max(length_cm, 1)
     z = np.log(length / _TYPICAL_CM) / _LENGTH_SPREAD
     whole = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * _LENGTH_SPREAD * length)
     fragment = np.exp(-2 * length / _TYPICAL_CM) * 2 / _TYPICAL_CM
-    return np.log((1 - _FRAGMENT_SHARE) * whole + _FRAGMENT_SHARE * fragment + 1e-300)
+    return np.asarray((1 - _FRAGMENT_SHARE) * whole + _FRAGMENT_SHARE * fragment + 1e-100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,32 +187,36 @@ class LinkageTest:
         return max(float(middle), SHORTEST_CHROMOSOME_CM)
 
     @cached_property
-    def _by_group(self) -> Doubles:
-        return _length_log_density(self.lengths_cm[:, None])
+    def _belief(self) -> Doubles:
+        """The posterior of the genome's typical length, spread and share of fragments."""
+        belief = np.log([_length_density(round(cm)) for cm in self.lengths_cm.tolist()]).sum(axis=0)
+        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
+        return np.asarray(np.exp(belief - belief.max()))
 
     def _log_prior_odds(self, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:
         """Of one group with this gap against two, given the lengths of all other groups."""
-        whole = sum(sides_cm) + gap_cm
-        own = np.array([whole] if apart > self.groups else sides_cm)
-        others = np.ones(self.groups, bool)
-        others[np.abs(self.lengths_cm[:, None] - own).argmin(axis=0)] = False
-        belief = others @ self._by_group
-        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
-        joined, *sides = _length_log_density(np.array([whole, *sides_cm])[:, None])
-        joined += np.log(self._gaps_per_cm(gap_cm) / (2 * apart))
-        return float(
-            np.logaddexp.reduce(belief + joined) - np.logaddexp.reduce(belief + sum(sides))
-        )
+        whole, lengths, belief = sum(sides_cm) + gap_cm, self.lengths_cm.tolist(), self._belief
+        own = [whole] if apart > self.groups else sides_cm
+        for length in {min(lengths, key=lambda other: abs(other - cm)) for cm in own}:
+            belief = belief / _length_density(round(length))
+        joined, first, second = (_length_density(round(cm)) for cm in (whole, *sides_cm))
+        odds = belief @ (joined * self._gaps_per_cm(gap_cm)) / (belief @ (first * second))
+        return math.log(odds / (2 * apart))
 
-    def _gaps_per_cm(self, gap_cm: float) -> Doubles:
-        """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
+    @cached_property
+    def _wide_gaps(self) -> tuple[int, Doubles, Doubles]:
+        """How many are seen, how many there are, and by how much they pass the least width."""
         excess = self.gaps_cm[self.gaps_cm > _WIDE_GAP_CM] - _WIDE_GAP_CM
         unseen = _FRAGMENT_SHARE * self.groups + _PRIOR_GAPS
         scale = (excess.sum() + (unseen + 1) * _GAP_SCALE_CM) / (len(excess) + unseen + 1)
-        tail = np.exp(-max(gap_cm - _WIDE_GAP_CM, 0) / scale) * _GAP_RESOLUTION_CM / scale
-        ordinary = max(int(np.count_nonzero(self.gaps_cm > gap_cm / _GAP_ERROR)) - len(excess), 0)
-        genome = max(self.lengths_cm.sum(), self.typical_cm)
-        return np.asarray(((len(excess) + unseen) * tail + ordinary) / genome)
+        return len(excess), len(excess) + unseen, scale
+
+    def _gaps_per_cm(self, gap_cm: float) -> Doubles:
+        """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
+        seen, wide, scale = self._wide_gaps
+        tail = np.exp(min(_WIDE_GAP_CM - gap_cm, 0) / scale) * _GAP_RESOLUTION_CM / scale
+        ordinary = max(int(np.count_nonzero(self.gaps_cm > gap_cm / _GAP_ERROR)) - seen, 0)
+        return np.asarray((wide * tail + ordinary) / max(self.lengths_cm.sum(), self.typical_cm))
 
     def join(
         self,

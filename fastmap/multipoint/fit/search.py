@@ -97,7 +97,7 @@ def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) 
     """Order and phase a group from nothing."""
     starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in _starts(strata)]
     _, best = max(judge(starts, strata, random), key=lambda pair: pair[0])
-    return improve(refit(best.group, strata, random, 2), random)
+    return improve(refit(best.group, strata, random, 1), random)
 
 
 def _starts(strata: Strata) -> list[Doubles]:

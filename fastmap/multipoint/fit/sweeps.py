@@ -131,7 +131,7 @@ def sweeps(
         fold, confusion = _folds(messages.node, random), quality.phasing_confusion()
         trust = group.trust
         for held_out in random.permutation(min(_FOLDS, size)):
-            by_node = np.argsort(messages.node, kind="stable")
+            by_node = messages.node.argsort(kind="stable")
             is_out = fold[by_node] == held_out
             out, others = by_node[is_out], by_node[~is_out]
             states, _ = messages.smooth(others, steps, _UNCOUNTED, states)
@@ -181,8 +181,10 @@ def sweeps(
 
 def _folds(node: Indices, random: np.random.Generator) -> Indices:
     """Neighbours mostly fall in different folds, but not always, so that pairs can move too."""
-    rank = np.argsort(np.argsort(node + random.random(len(node))))
-    return np.argsort(np.argsort(rank + 2 * random.random(len(node)))) % _FOLDS
+    size, fold = len(node), np.empty_like(node)
+    order, rank = (node + random.random(size)).argsort(), np.arange(size)
+    fold[order[(rank + 2 * random.random(size)).argsort()]] = rank % _FOLDS
+    return fold
 
 
 def _stretched(posterior: Posterior, messages: Messages) -> tuple[Posterior, Doubles]:

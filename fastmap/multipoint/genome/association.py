@@ -12,7 +12,7 @@ from fastmap.cross.types import CrossType
 from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.multipoint.genome.pieces import Piece
 
-_MOST_ROWS = 1500  # anchors times homologs; beyond this the anchors are thinned
+_MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
 _RISK = 0.01  # of one pair of unlinked groups standing out
 
@@ -44,7 +44,7 @@ class Association:
         contrasts = cross.contrasts
         homologs = 1 if contrasts == 1 else pieces[0].haplotypes.shape[1]
         counts = np.array([len(piece.haplotypes) for piece in pieces])
-        counts = np.maximum(counts // -(-counts.sum() * homologs // _MOST_ROWS), 2)
+        counts = np.maximum(counts // -(-counts.sum() // _MOST_ANCHORS), 2)
         along = np.concatenate([np.linspace(0, 1, count) for count in counts])
         starts = np.concatenate([[0], counts.cumsum()])
         copies = np.concatenate(

@@ -20,6 +20,7 @@ End = tuple[int, int]
 """A piece's index, and 0 for its start or 1 for its end."""
 
 _PARTNERS = 2  # the ends most like each end get the full test
+_LEAST_CHI_SQUARE = 6.0  # of two ends' correlation; no prior makes a join or a doubt of less
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,9 @@ def possible_joins(
     of_end = np.split(np.arange(len(tips)), starts[1:])
     distortion = [np.abs(tips[start].distortion).max() for start in starts]
     pairs = {tuple(sorted(starts[np.argsort(distortion)[-2:]]))}  # selection can hide a likeness
+    promising = likeness > min(_LEAST_CHI_SQUARE / test.null.size, np.median(likeness.max(axis=1)))
     for first, row in enumerate(partners.tolist()):
-        for low, high in (sorted((first, second)) for second in row):
+        for low, high in (sorted((first, second)) for second in row if promising[first, second]):
             block = by_tip[np.ix_(of_end[low], of_end[high])]
             a, b = divmod(int(block.argmax()), block.shape[1])
             pairs |= {(starts[low], starts[high]), (of_end[low][a], of_end[high][b])}

@@ -63,7 +63,7 @@ class Regrouper:
         if pieces[0].haplotypes.shape[2] == panel.calls.shape[1]:
             self._take(pieces)
         else:
-            self._take(self.map(lambda old, rng: Piece.of(self._fit(old.group, rng)), pieces))
+            self._take(self.map(lambda old, rng: Piece.of(self._fit(old.group, rng, 1)), pieces))
 
     def run(self, crumbs: Sequence[Indices]) -> None:
         """`crumbs` are tiny groups. What of them no piece takes in becomes a piece of its own."""
@@ -178,10 +178,12 @@ class Regrouper:
     def _drop_specks(self) -> bool:
         return self._take(list(compress(self.pieces, ~find_specks(self._markers, self.pieces))))
 
-    def _join(self) -> bool:
+    def _fresh_joins(self) -> list[Join]:
         """Two pieces are joined once. If they are cut again, the cut has seen more of them."""
-        fresh = [j for j in self.joins() if self._key(j.first[0], j.second[0]) not in self._joined]
-        test = self.test
+        return [j for j in self.joins() if self._key(j.first[0], j.second[0]) not in self._joined]
+
+    def _join(self) -> bool:
+        fresh, test = self._fresh_joins(), self.test
         if fresh and fresh[0].log_odds <= 0:
             fresh, test = all_at_once(self.pieces, fresh, test)
         pieces, made = chain_up(self.panel.cross, self.pieces, fresh, test)
@@ -194,15 +196,11 @@ class Regrouper:
 
     def _merge(self) -> bool:
         """Lay a piece over a larger one, where they are linked but not end to end."""
-        end_to_end = {
-            (j.first[0], j.second[0])
-            for j in self.joins()
-            if j.link.gap_cm > NARROW_GAP_CM and j.log_odds > 0
-        }
-        peaks, busy = [], set[int]()
+        # With more than two founders, pieces that seem to abut may lie side by side.
+        least_gap = NARROW_GAP_CM * (self.panel.cross.contrasts > 1)
+        joins = [j for j in self._fresh_joins() if j.log_odds > 0 and j.link.gap_cm > least_gap]
+        peaks, busy = [], {end[0] for join in joins for end in (join.first, join.second)}
         for peak in self.association.peaks:
-            if peak.pieces in end_to_end:
-                busy.update(peak.pieces)
             if busy.isdisjoint(peak.pieces) and self._key(*peak.pieces) not in self._tried_merges:
                 self._tried_merges.add(self._key(*peak.pieces))
                 busy.update(peak.pieces)

@@ -61,7 +61,7 @@ def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
 
 
 def nearest(nodes: Doubles, position: Doubles) -> Indices:
-    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, position)
+    return ((nodes[1:] + nodes[:-1]) / 2).searchsorted(position)
 
 
 def position_log_prior(

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,9 +72,13 @@ class MarkerQuality:
         return replace(self, shares=shares, prior_markers=shares)
 
     def mixture(self, weight: float) -> RateMixture:
-        return RateMixture(ERROR_RATES, np.log(self.shares), weight)
+        return RateMixture(ERROR_RATES, self._log_shares, weight)
 
-    @property
+    @cached_property
+    def _log_shares(self) -> Doubles:
+        return np.log(self.shares)
+
+    @cached_property
     def clean(self) -> bool:
         return bool(self.shares[1:].sum() < 2 * _SLIPS_IN_CLEAN_DATA)
 
