@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _log = logging.getLogger("fastmap.compile")
@@ -66,10 +67,13 @@ class KernelCache(FunctionCache):
         digest = _source_digest(Path(function.__code__.co_filename))
         self._cache_file: Any = _CheckedFiles(self._cache_file, digest)
 
-    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         compiled = None
         with contextlib.suppress(Exception):  # damaged pickles raise nearly anything
-            compiled = super().load_overload(*arguments, **options)
+            # Numba's own first imports all that it can compile, which takes longer than a small
+            # map. Compiled code needs only the memory manager.
+            rtsys.initialize(context)
+            compiled = self._load_overload(signature, context)
         if compiled is None:
             _log.info("compiling %s", self._kernel_name)
         return compiled
