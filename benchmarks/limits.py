@@ -14,10 +14,13 @@ import numba
 import numpy as np
 
 import fastmap
-from fastmap.multipoint.draft import Draft
-from fastmap.multipoint.inheritance import inheritance_of
-from fastmap.multipoint.observations import Observations
-from fastmap.multipoint.sampler import Sampler
+from fastmap.multipoint.fit.sweeps import phased
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import build_lattice, nearest
+from fastmap.multipoint.model.likelihood import posterior_of
+from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern
@@ -43,9 +46,9 @@ def _profile(chains: Any, markers: Any, posterior: Any, rows: int) -> float:
     trial, value = new_trial(chains, markers, 1), 0.0
     for row in range(rows):
         set_errors(trial, 0, markers.evidence[row], markers.confusion[row])
-        set_pattern(trial, 0, chains, markers.pattern[row])
+        set_pattern(trial, 0, chains, markers.phase[row])
         for node in range(posterior.shape[1]):
-            value += log_predictive(trial, 0, posterior, node)
+            value += log_predictive(trial, 0, markers.evidence[row], posterior, node)
     return value
 
 
@@ -72,22 +75,30 @@ def main() -> None:
             population=population, ploidy=ploidy, chromosomes=1, markers=300, error_rate=0.02
         )
         panel = screen(cross.genotypes, True, Runtime()).panel
-        data, model = Observations.of(panel, np.arange(panel.n_loci)), inheritance_of(panel)
-        draft = Draft.unphased(data, cross.truth["position"][panel.first_markers()])
-        sampler = Sampler(model, data, draft, np.random.default_rng(0))
-        sampler.phase(2)
-        chains, markers, states = model.chains, sampler.markers, sampler.posterior(1.0).states
+        strata = Strata.of(panel, np.arange(panel.n_loci))
+        position = cross.truth["position"][panel.first_markers()]
+        quality = MarkerQuality.vague(panel.design.classes)
+        group = phased(GroupMap.unphased(strata, position, quality), strata)
+        messages, lattice = Messages(group, strata), build_lattice(position, 1.0, 0.0)
+        messages.filter(group, group.order, messages.prior_belief())
+        messages.node[:] = nearest(lattice.position, position)
+        states = posterior_of(messages, lattice, messages.steps(group, lattice)).states[0]
+        chains, markers, present = (
+            panel.cross.chains,
+            messages._parts[0][1],
+            strata.parts[0].present,
+        )
         nodes, blocks = states.shape[1:3]
         steps, loci = np.full((nodes - 1, 2), 0.01, np.float32), np.argsort(markers.node)
-        counts = (np.empty((0, 2)), np.zeros_like(sampler.present))
-        arguments = (chains, markers, loci, steps, sampler.present, states, *counts)
+        counts = (np.empty((0, 2)), np.zeros_like(present))
+        arguments = (chains, markers, loci, steps, present, states, *counts)
 
         # Vector operations: per state, a step takes its slots and 3 more, each way; weighing
         # takes 3 each way, the posterior 5, and each marker 3.
         per_state = nodes * (2 * (chains.slots[:, 2] + 3.0) + 11) + 3 * len(loci)
         smoothing = blocks * (chains.states @ per_state) / _best_seconds(uncached, *arguments)
-        doses = (model.design.classes + 1) // 2 if len(chains.states) > 1 else 1
-        per_block = chains.states.sum() + doses * (model.design.classes + 1 - doses) + doses + 1
+        doses = (panel.design.classes + 1) // 2 if len(chains.states) > 1 else 1
+        per_block = chains.states.sum() + 2 * doses * (panel.design.classes + 1 - doses) + doses + 1
         seconds = _best_seconds(_profile, chains, markers, states, 20)
         placing = 20 * nodes * blocks * per_block / seconds
         print(

@@ -29,13 +29,14 @@ _SELECTION_SPREAD = 0.2  # standard deviation of the correlation between co-sele
 _PRIOR_PAIRS = 250.0  # the null is its prior's until it rests on about this many independent pairs
 _PRIOR_SELECTED = 0.002  # share of the pairs: about one co-selected pair of regions in a genome
 _PRIOR_IF_DISTORTED = 0.02  # the same among pairs of distorted loci
+_EM_STEPS = 5
 _TAIL = 9.0  # chi-square beyond which a pair says more of selection than of inflation
-_WIDE_GAP_CM = 20.0
+_WIDE_GAP_CM = 20.0  # from here on, gaps come from stretches without polymorphism
 _GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
 _GAP_ERROR = 1.5  # factor by which a small cross misjudges a narrower one
 _PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
-_USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
+USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
 _SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
 # Summed out: a genome's typical length, the standard deviation of the log lengths about it, and
 # the share of its groups that are fragments.
@@ -92,7 +93,7 @@ class Null:
         weight, shares = independent / squares.size, []
         for own, prior in ((~distorted, _PRIOR_SELECTED), (distorted, _PRIOR_IF_DISTORTED)):
             share, telling = prior, squares[own & (squares > _TAIL / 2)]
-            for _ in range(5):
+            for _ in range(_EM_STEPS):
                 chance, selection = cls(size, inflation, share)._log_densities(telling)
                 found = weight * np.exp(selection - np.logaddexp(chance, selection)).sum()
                 share = float((found + 0.5) / (weight * own.sum() + 0.5 / prior))
@@ -190,7 +191,7 @@ class LinkageTest:
     def _belief(self) -> Doubles:
         """The posterior of the genome's typical length, spread and share of fragments."""
         belief = np.log([_length_density(round(cm)) for cm in self.lengths_cm.tolist()]).sum(axis=0)
-        belief -= (np.log(_TYPICAL_CM / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
+        belief -= (np.log(_TYPICAL_CM / USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
         return np.asarray(np.exp(belief - belief.max()))
 
     def _log_prior_odds(self, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:

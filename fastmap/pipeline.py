@@ -80,7 +80,8 @@ def build_map(
     penalties : float or sequence of float, optional
         The path, which by default comes from the data.
     pick : int, optional
-        Take this point of the path, counting from 0 at the largest penalty, instead of eBIC's.
+        Instead of eBIC's choice, take this of the given penalties or the four usual ones; 0 is
+        the largest.
     gamma : float
         The eBIC's weight on the number of markers.
     ordering : {"spectral", "mds", "rcm"}

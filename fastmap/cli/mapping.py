@@ -38,7 +38,11 @@ Penalties = Annotated[
 ]
 Pick = Annotated[
     int | None,
-    _network("Take this point of the path; 0 is its largest.", metavar="K", show_default="by eBIC"),
+    _network(
+        "Take this penalty of those given, or of the four usual; 0 is the largest.",
+        metavar="K",
+        show_default="by eBIC",
+    ),
 ]
 Gamma = Annotated[float, _network("The eBIC's gamma.")]
 Ordering = Annotated[

@@ -16,7 +16,7 @@ from fastmap.grouping.ordering import spectral_coordinate
 from fastmap.runtime import single_threaded_blas
 from fastmap.screen.design import infer_design
 
-_MOST_MARKERS = 10_000
+_MOST_MARKERS = 10_000  # the order takes a square matrix of them
 
 
 def order_markers(

@@ -18,7 +18,8 @@ from fastmap.network.model import Network
 Indices = NDArray[np.int64]
 
 JOIN_RISK = 0.002  # that a group is joined to one that it is not linked to
-_NEIGHBOURS = 4
+_NEIGHBOURS = 4  # averaged with a marker; enough to outvote one that reads two loci
+_COMMUNITY_RISK = 0.02  # that unlinked markers pass for a group, which later steps can undo
 _NULL_ROWS = 300  # enough pairs for a mean chi-square
 
 
@@ -27,7 +28,7 @@ class SelectionRisk(float, Enum):
 
     ENDS = 1e-6  # the multipoint fit compares ends, which tells a gap from selection far better
     OVERLAPS = JOIN_RISK  # it can also lay one piece over another, but less surely
-    NOTHING = 0.01
+    NOTHING = 0.01  # so a gap is as much to be feared as a fusion
 
 
 def find_groups(
@@ -37,7 +38,7 @@ def find_groups(
     size, tests = panel.effective_size, independent_loci(len(loci))
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
-    linked = Null(size).by_chance(tests * (tests - 1) / 2, 10 * JOIN_RISK)
+    linked = Null(size).by_chance(tests * (tests - 1) / 2, _COMMUNITY_RISK)
     pieces, profiles = _profiles(panel, loci, pieces, linked)
     starts = np.cumsum([0] + [len(profile) for profile in profiles])
     stacked = np.concatenate(profiles)
@@ -89,7 +90,7 @@ def _profiles(
             continue
         count = min(_NEIGHBOURS, len(rows) - 1)
         near = np.argpartition(-strength, count - 1, axis=1)[:, :count]
-        weights = np.take_along_axis(within, near, axis=1) ** 3
+        weights = np.take_along_axis(within, near, axis=1) ** 3  # odd, to keep the sign
         averaged = np.abs(weights).max(axis=1, keepdims=True) * scores
         averaged += (weights[:, None] @ scores[near])[:, 0]
         kept.append(members)

@@ -12,6 +12,12 @@ from fastmap.grouping.spectral import Spectrum
 
 Doubles = NDArray[np.float64]
 
+_SAMMON_STEPS = 20
+_NEAR_MORGANS = 0.1  # twice the distance below which no pair weighs more
+_DETOUR = 3  # how much longer than a chain of short distances a weak correlation is taken to be
+_LAG_SHARE = 8  # the decay is read over this fraction of the markers, where it is still steep
+_WIDEST_CM, _LONGEST_CM = 30, 400  # a spacing and a group; a guess beyond these is noise
+
 
 def spectral_coordinate(scores: NDArray[np.float32], cross: CrossType) -> Doubles:
     return Spectrum(scores, cross.contrasts).coordinate(4 if cross.contrasts == 1 else 2)
@@ -25,17 +31,19 @@ def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
     strength = np.clip(np.abs(correlation), 1e-6, 0.999).astype(np.float64)
     distance = -np.log(strength)
     # Weak correlations are mostly noise, so long distances are measured along chains of short ones.
-    chained = _shortest_paths(np.where(strength > 0.5, distance, 3 * distance - 2 * np.log(2)))
+    chained = _shortest_paths(
+        np.where(strength > 0.5, distance, _DETOUR * distance - (_DETOUR - 1) * np.log(2))
+    )
     squared = chained**2 - (chained**2).mean(axis=0)
     _, vector = eigh(squared.mean(axis=1, keepdims=True) - squared, subset_by_index=[size - 1] * 2)
     coordinate = vector[:, 0] * (-1 if vector[0, 0] > 0 else 1)
     coordinate *= chained.max() / max(np.ptp(coordinate), 1e-12)
 
-    weight = strength**2 / (distance + 0.1)
+    weight = strength**2 / (distance + _NEAR_MORGANS)
     np.fill_diagonal(weight, 0)
     laplacian = np.diag(weight.sum(axis=1) + 1e-9) - weight
     solve, pull = np.linalg.inv(laplacian + weight.mean()), weight * distance
-    for _ in range(20):
+    for _ in range(_SAMMON_STEPS):
         coordinate = solve @ (pull * np.sign(coordinate[:, None] - coordinate)).sum(axis=1)
     return coordinate
 
@@ -72,7 +80,11 @@ def rough_positions(
     decay_per_cm = 2 * cross.decay_per_cm  # of squared correlation
     lag = np.abs(rank[:, None] - rank)
     by_lag = np.bincount(lag.ravel(), np.square(strength).ravel()) / np.bincount(lag.ravel())
-    width = max(size // 8, 1)
-    near, far = (by_lag[:1], by_lag[1:2]) if size < 8 else np.split(by_lag[1 : 1 + 2 * width], 2)
+    width = max(size // _LAG_SHARE, 1)
+    near, far = (
+        (by_lag[:1], by_lag[1:2]) if size < _LAG_SHARE else np.split(by_lag[1 : 1 + 2 * width], 2)
+    )
     spacing = np.log((near.mean() + 1e-6) / (far.mean() + 1e-6)) / (decay_per_cm * width)
-    return rank.astype(np.float64) * float(np.clip(spacing, 1 / size, min(30, 400 / size)))
+    return rank.astype(np.float64) * float(
+        np.clip(spacing, 1 / size, min(_WIDEST_CM, _LONGEST_CM / size))
+    )

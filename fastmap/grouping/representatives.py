@@ -12,11 +12,15 @@ from fastmap.runtime import Runtime
 
 Indices = NDArray[np.int64]
 
-_MOST_ROWS = 2500
+_MOST_ROWS = 2500  # the network of so many takes under a second
 _SAMPLE_OF_INBRED = 1200  # two founders, so a marker every few cM says it all
-_SAMPLE_OF_OUTBRED = 2200
-_SEARCHED_FOR_GAPS = 20_000
-_CHUNK = 2048
+_SAMPLE_OF_OUTBRED = 2200  # each marker shows only some of the homologs
+_SEARCHED_FOR_GAPS, _ADDED_FOR_GAPS = 20_000, 300  # loci beyond the sample; the second fills it up
+_COVERED = 0.6  # of the usual best correlation with the sample: about 25 cM further away
+_COVERED_BY_CHANCE = 0.01  # share of the loci that the sample misses
+_COMMON_CALLS = 0.12  # outside the commonest class; half of what the rarest Mendelian ratio gives
+_FEW_DEPENDABLE = 0.2  # of the loci; with fewer, rare calls are what this cross has
+_CHUNK = 2048  # loci, to bound memory
 _INDEPENDENT_LOCI = 600  # dense markers repeat each other: a genome offers about this many tests
 
 
@@ -27,9 +31,9 @@ def independent_loci(markers: int) -> int:
 def dependable_loci(panel: Panel) -> Indices:
     """Loci whose correlations can be trusted: a few rare calls can agree by chance."""
     calls = panel.counts.sum(axis=1)
-    good = segregating(panel.counts, 0.12) & (calls >= 0.5 * np.median(calls))
+    good = segregating(panel.counts, _COMMON_CALLS) & (calls >= 0.5 * np.median(calls))
     loci = np.flatnonzero(np.logical_or.reduceat(good, panel.first_row[:-1]))
-    return loci if len(loci) >= 0.2 * panel.n_loci else np.arange(panel.n_loci)
+    return loci if len(loci) >= _FEW_DEPENDABLE * panel.n_loci else np.arange(panel.n_loci)
 
 
 def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
@@ -44,10 +48,10 @@ def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
     sample, others = loci[:size], loci[size : size + _SEARCHED_FOR_GAPS]
     _, strength = nearest_loci(panel, others, sample, 1, runtime)
     covered = max(
-        Null(panel.effective_size).by_chance(len(sample), 0.01),
-        0.6 * float(np.median(strength)),
+        Null(panel.effective_size).by_chance(len(sample), _COVERED_BY_CHANCE),
+        _COVERED * float(np.median(strength)),
     )
-    return np.concatenate([sample, others[strength[:, 0] < covered][:300]])
+    return np.concatenate([sample, others[strength[:, 0] < covered][:_ADDED_FOR_GAPS]])
 
 
 def locus_correlation(panel: Panel, first: Indices, second: Indices) -> NDArray[np.float32]:

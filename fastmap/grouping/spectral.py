@@ -14,6 +14,9 @@ from scipy.linalg import eigh
 Doubles = NDArray[np.float64]
 
 _LOCI_PER_GROUP = 3  # independent ones, each with the `contrasts` of the cross
+_LONELY = 0.2  # of the usual likeness to the closest marker; below it, a marker's weight falls
+_LEAST_KNEE = 0.05  # of the largest eigenvalue; smaller ones are noise, and are not raised
+_UNIFORM_LINK = 0.01  # of the mean similarity
 
 
 class Spectrum:
@@ -26,7 +29,7 @@ class Spectrum:
         crowd = likeness.sum(axis=1)
         np.fill_diagonal(likeness, 0)
         closest = likeness.max(axis=1) + 1e-9
-        self._weights = np.minimum(closest / (0.2 * np.median(closest)), 1) / (crowd + 1e-9)
+        self._weights = np.minimum(closest / (_LONELY * np.median(closest)), 1) / (crowd + 1e-9)
         weighted = scores * np.sqrt(self._weights)[:, None]
         if scores.shape[0] < scores.shape[1]:
             values, vectors = np.linalg.eigh(weighted @ weighted.T)
@@ -41,14 +44,16 @@ class Spectrum:
         if size < 3:
             return np.arange(size, dtype=np.float64)
         knee = max(
-            self._values[min(self._rank, len(self._values) - 1)], 0.05 * self._values[0], 1e-6
+            self._values[min(self._rank, len(self._values) - 1)],
+            _LEAST_KNEE * self._values[0],
+            1e-6,
         )
         whitened = self._components * np.sqrt(self._values / (self._values**2 + knee**2))
         whitened /= np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-12
         similarity = np.abs(whitened @ whitened.T).astype(np.float64) ** power
         np.fill_diagonal(similarity, 0)
         # A faint uniform link keeps a few stray markers from claiming the slowest mode.
-        similarity += 0.01 * similarity.mean() + 1e-12
+        similarity += _UNIFORM_LINK * similarity.mean() + 1e-12
         degree = similarity @ self._weights
         scale = np.sqrt(self._weights / degree)
         walk = similarity * scale * scale[:, None]

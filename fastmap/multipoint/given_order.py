@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.linkage import LinkageTest, Null
+from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
 from fastmap.multipoint.fit.placing import Placed
 from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import phased, refit, sweeps
@@ -29,10 +29,10 @@ from fastmap.settings import Settings
 Indices = NDArray[np.int64]
 
 _MOST_NODES = 2000  # beyond this, neighbouring markers share a node
-_FIRST_LENGTH_CM = 100.0
-_MOST_SWEEPS = 60
-_SETTLED_CM = 0.01
-_STEP_CM = 0.5
+_FIRST_SPACING_CM = 20.0  # at most; a dense order starts at a usual chromosome's length
+_PHASING_SWEEPS = 5  # after each of two passes of the filter
+_MOST_SWEEPS, _SETTLED_CM = 60, 0.01  # the distances are final once none moves this far
+_STEP_CM = 0.5  # two crossovers in one step then cost under 1% of the length
 _DECAY_IN_ONE_MEIOSIS = 0.02  # per cM
 _CLEAN_Z = 4.0  # generous, so that clean calls get the distances that classical mappers give them
 
@@ -72,10 +72,10 @@ def _phase(
     panel: Panel, loci: Indices, random: np.random.Generator
 ) -> tuple[Piece, SampleEvidence]:
     strata, node = Strata.of(panel, loci), np.arange(len(loci)) // -(-len(loci) // _MOST_NODES)
-    position = node * (_FIRST_LENGTH_CM / (node[-1] + 5))
+    position = node * min(USUAL_CHROMOSOME_CM / (node[-1] + 1), _FIRST_SPACING_CM)
     group = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.design.classes))
     for _ in range(2):
-        fit = refit(phased(group, strata), strata, random, 5, move=False)
+        fit = refit(phased(group, strata), strata, random, _PHASING_SWEEPS, move=False)
         group = fit.group
     fit = improve(fit, random, [fix_phase_switch], move=False)
     fit = next(sweeps(fit.group, strata, random, move=False, predict=True))

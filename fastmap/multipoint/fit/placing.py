@@ -27,7 +27,7 @@ from fastmap_kernels.placement import choose_nodes
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_CALLS_PER_CHUNK = 400_000
+_CALLS_PER_CHUNK = 400_000  # bounds the memory of one task
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ def place(
         p1_recombination_share=host.share_at(found.mean),
         phase=messages.phase,
         error_rate=messages.error_rate(),
-        slip=shrunk_slips(counts, group.slip),
+        slip=shrunk_slips(counts, messages.slip),
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
     return Placed(group, found.variance, messages.support(found.log_evidence), miscalls)

@@ -36,8 +36,8 @@ MOVES: tuple[Move, ...] = (
     replace_end_markers,
     pull_in_stragglers,
 )
-SWEEPS_PER_TRIAL = 2
-_MOST_ROUNDS = 8
+SWEEPS_PER_TRIAL = 2  # one to settle the markers, one to settle the distances
+_MOST_ROUNDS = 8  # only a guard: the incumbent usually wins the first or second
 _SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome
 _SAME_START = 0.997  # correlation of two orders that would end in the same place
 

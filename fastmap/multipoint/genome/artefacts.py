@@ -16,7 +16,7 @@ from fastmap.multipoint.summaries.distortion import segregation_p
 
 _SHORT = 2 / 3  # of a typical chromosome's length
 _USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
-_NON_MENDELIAN_P = 0.01
+_NON_MENDELIAN_P = 0.01  # of the cluster's median marker
 _SPECK_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
 _SPECK_SHARE = 0.03  # of a typical group's markers
 

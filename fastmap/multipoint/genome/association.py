@@ -14,6 +14,7 @@ from fastmap.multipoint.genome.pieces import Piece
 
 _MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
+_UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
 _RISK = 0.01  # of one pair of unlinked groups standing out
 
 
@@ -92,7 +93,7 @@ def homolog_correlation(copies: NDArray[np.float32]) -> NDArray[np.float32]:
     """From (loci, homologs, individuals) to (homologs, loci, homologs, loci)."""
     centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
     # A homolog of which next to nothing is known correlates with nothing.
-    unknown = 0.01 * math.sqrt(copies.shape[2])
+    unknown = _UNKNOWN_COPIES * math.sqrt(copies.shape[2])
     centred /= np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), unknown)
     flat = centred.reshape(-1, centred.shape[2])
     return (flat @ flat.T).reshape(centred.shape[:2] * 2)

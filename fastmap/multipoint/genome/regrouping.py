@@ -36,7 +36,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 8  # only a guard against steps that undo each other
 
 
 class Regrouper:

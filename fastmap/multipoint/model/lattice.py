@@ -15,7 +15,7 @@ Indices = NDArray[np.int64]
 
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
 TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
-_MOST_NODES = 3000
+_MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
 _MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
 _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred

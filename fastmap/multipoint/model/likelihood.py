@@ -24,6 +24,7 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
+_WIDEST_FRACTION = 0.4  # of recombinants in one interval; at a half it would be endless
 _INDEPENDENT_PLACES = 30  # markers clump, so a group's density is no better known than from these
 
 
@@ -84,7 +85,7 @@ def posterior_of(
     in_margins = by_interval[: node.min()].sum() + by_interval[node.max() :].sum()
     crossovers = np.maximum(crossovers - in_margins / len(crossovers), 0)
     fraction = by_interval / np.maximum(strata.crossovers_per_morgan, 1e-9)
-    widths = -50 * np.log1p(-2 * np.minimum(fraction, 0.4))
+    widths = -50 * np.log1p(-2 * np.minimum(fraction, _WIDEST_FRACTION))
     if not strata.cross.two_parents:
         widths[:, 1] = widths[:, 0]
     return Posterior(strata, lattice, states, widths, crossovers)

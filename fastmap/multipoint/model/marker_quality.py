@@ -25,7 +25,7 @@ Floats = NDArray[np.float32]
 _PRIOR_MARKERS: Doubles = np.power(0.5, np.arange(len(ERROR_RATES)), dtype=np.float64)
 _SLIPS_IN_CLEAN_DATA = 1e-5  # of each higher rate's prior share: it takes several errors to get one
 _GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
-_GENOME_REFITS = 3
+_GENOME_REFITS = 3  # rounds of EM, from even shares
 _LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
 _MOST_SLIP = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared

@@ -14,6 +14,7 @@ from fastmap.multipoint.model.likelihood import posterior
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 _END_CM = 28.0  # as far as the markers inside can still place others
+_END_SHARE = 0.4  # of a short group's length, so that most of it stays to place them
 _SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
 
 
@@ -24,7 +25,7 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
         return []
     for outward in (-group.position, group.position):
         depth = outward.max() - outward
-        at_end = depth < min(_END_CM, 0.4 * group.length)
+        at_end = depth < min(_END_CM, _END_SHARE * group.length)
         outer, inner = np.flatnonzero(at_end), np.flatnonzero(~at_end)
         if len(outer) < 2:
             continue

@@ -14,7 +14,7 @@ from fastmap.multipoint.model.lattice import nearest
 from fastmap_kernels.tours import city_block, shorten_path
 
 _MOST_KNOTS = 120  # the search over stretches is cubic in them
-_LEAST_CROSSOVERS_SPARED = 1.5
+_LEAST_CROSSOVERS_SPARED = 1.5  # a true mend spares two; posterior noise, less than one
 _SWITCH_REACH_CM = 10.0  # a switch is smeared over less than this by the markers that bridge it
 
 

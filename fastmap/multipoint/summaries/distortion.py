@@ -12,7 +12,7 @@ from fastmap.multipoint.model.stratum import Strata, Stratum
 
 Doubles = NDArray[np.float64]
 
-_FALSE_DISCOVERY_RATE = 0.05
+_FALSE_DISCOVERY_RATE = 0.05  # the customary one
 
 
 def segregation_p(strata: Strata, group: GroupMap) -> Doubles:

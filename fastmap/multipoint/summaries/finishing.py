@@ -27,9 +27,11 @@ Indices = NDArray[np.int64]
 LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
-_SETTLING_SWEEPS = 2
+_SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
+_AVERAGED_SWEEPS = (4, 6, 10)  # dense, inbred, outbred: the vaguer the haplotypes, the more
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
+_POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _CM_PER_STATE = 0.005  # and its least step by the number of states, to bound the work
 
 
@@ -43,7 +45,8 @@ def finish_group(
 ) -> FittedGroup:
     """Average the positions over some sweeps, and place `others` on the result."""
     strata = Strata.of(panel, group.loci)
-    count = 4 if len(group) >= _DENSE_LOCI else 6 if panel.cross.contrasts == 1 else 10
+    dense, inbred, outbred = _AVERAGED_SWEEPS
+    count = dense if len(group) >= _DENSE_LOCI else outbred if panel.cross.contrasts > 1 else inbred
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     step = _finest_step(group, strata)
@@ -78,6 +81,6 @@ def _finest_step(group: GroupMap, strata: Strata) -> float:
     between_crossovers = 100 / strata.crossovers_per_morgan.sum()
     between_markers = group.length / len(group)
     affordable = _CM_PER_STATE * strata.cross.chains.states.sum()
-    if strata.cross.chains.states.sum() > 4:
-        between_markers, affordable = 2 * between_markers, max(affordable, 0.2)
+    if max(strata.cross.homologs) > 2:  # each marker shows only some of the crossovers
+        between_markers, affordable = 2 * between_markers, max(affordable, _POLYPLOID_STEP_CM)
     return float(np.clip(max(between_crossovers / 2, between_markers / 2, affordable), *_STEP_CM))
