@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
 from fastmap.multipoint.given_order import refine_given_order
 from fastmap.multipoint.refinement import Refinement, refine
+from fastmap.multipoint.summaries.interference import estimate_interference, with_interference
 from fastmap.places import as_places
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
@@ -45,7 +46,7 @@ def construct(
     grouping, fit = group_loci(panel, settings, runtime), None
     if settings.refine and panel.cross.has_multipoint_model:
         groups, crumbs = ([grouping.loci[group] for group in part] for part in grouping.by_size())
-        fit = refine(panel, groups, crumbs, settings, runtime, executor)
+        fit = _on_scale(refine(panel, groups, crumbs, settings, runtime, executor), settings)
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
         columns = [group.columns for group in fit.groups]
     else:
@@ -61,6 +62,15 @@ def construct(
         fit=fit,
         reason="linked to no group" if fit is None else "fits no position",
     )
+
+
+def _on_scale(fit: Refinement, settings: Settings) -> Refinement:
+    """With the cross's own interference, unless a classical map function was asked for."""
+    if settings.map_function != "gamma":
+        return fit
+    found = estimate_interference(fit.groups, fit.panel.cross, fit.panel.effective_size)
+    groups = [with_interference(group, found) for group in fit.groups]
+    return replace(fit, groups=groups, interference=found)
 
 
 def construct_in_order(
@@ -85,7 +95,7 @@ def construct_in_order(
             ordered = markers[rows[np.argsort(places.position[rows], kind="stable")]]
             listings.append(OrderedGroup(name, len(listings), ordered, np.arange(len(rows)), False))
     loci = [panel.locus_of_marker[listing.markers] for listing in listings]
-    fit = refine_given_order(panel, loci, settings, runtime)
+    fit = _on_scale(refine_given_order(panel, loci, settings, runtime), settings)
     unknown = np.count_nonzero(markers < 0)
     absent = f"{unknown:,} markers of the given order have no genotypes."
     return Construction(

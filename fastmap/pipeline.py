@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.assembly.crossovers import crossover_table
 from fastmap.assembly.haplotypes import Haplotypes, no_corrections
 from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
@@ -39,10 +40,11 @@ def build_map(
     groups: int | None = None,
     order: Any = None,
     refine: bool = True,
-    map_function: str = "haldane",
+    map_function: str = "gamma",
     keep_all: bool = False,
     homolog_probabilities: bool = False,
     impute: bool = False,
+    crossovers: bool = False,
     method: str = "npn",
     solver: str = "glasso",
     penalties: float | Sequence[float] | None = None,
@@ -69,11 +71,13 @@ def build_map(
         Keep this grouping and order, and estimate only distances and phase.
     refine : bool
         False stops at the network's map, whose positions are rough.
-    map_function : {"haldane", "kosambi"}
+    map_function : {"gamma", "haldane", "kosambi"}
+        The first estimates the strength of crossover interference from the cross.
     keep_all : bool
         Use off-types and duplicate samples too. They are still listed.
-    homolog_probabilities, impute : bool
-        Also give each offspring's homologs along the map, and corrected, imputed dosages.
+    homolog_probabilities, impute, crossovers : bool
+        Also give each offspring's homologs along the map, its corrected, imputed dosages, and its
+        crossovers.
     method : {"npn", "approx", "gibbs"}
         How the latent correlation is estimated.
     solver : {"glasso", "clime"}
@@ -115,6 +119,7 @@ def build_map(
         keep_all=keep_all,
         homolog_probabilities=homolog_probabilities,
         impute=impute,
+        crossovers=crossovers,
         seed=seed,
     )
     genotypes = as_genotypes(data, ploidy=ploidy, population=population, parents=parents)
@@ -195,6 +200,9 @@ def _assemble(
         parent_corrections=haplotypes.parent_corrections(markers["marker"]),
         homolog_probabilities=haplotypes.probabilities()
         if settings.homolog_probabilities
+        else None,
+        crossovers=crossover_table(genotypes, built.fit, built.listings)
+        if settings.crossovers
         else None,
         imputed=haplotypes.imputed() if settings.impute else None,
     )

@@ -11,7 +11,7 @@ CHOICES = {
     "method": ("npn", "approx", "gibbs"),
     "solver": ("glasso", "clime"),
     "ordering": ("spectral", "mds", "rcm"),
-    "map_function": ("haldane", "kosambi"),
+    "map_function": ("gamma", "haldane", "kosambi"),
     "multiallelic": ("joint", "fused"),
 }
 
@@ -29,10 +29,11 @@ class Settings:
     ordering: str = "spectral"
     multiallelic: str = "joint"
     refine: bool = True
-    map_function: str = "haldane"
+    map_function: str = "gamma"
     keep_all: bool = False
     homolog_probabilities: bool = False
     impute: bool = False
+    crossovers: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -48,5 +49,7 @@ class Settings:
             object.__setattr__(self, name, int(value))
         if self.penalties is not None:
             object.__setattr__(self, "penalties", tuple(map(float, self.penalties)))
-        if not self.refine and (self.homolog_probabilities or self.impute):
-            raise SettingsError("homolog probabilities and imputation need the multipoint fit")
+        if not self.refine and (self.homolog_probabilities or self.impute or self.crossovers):
+            raise SettingsError(
+                "homolog probabilities, imputation and crossovers need the multipoint fit"
+            )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,8 @@ def evidence_of(
     clusters = [np.flatnonzero(np.isin(fit.panel.locus_of_marker, loci)) for loci in fit.artefacts]
     return {
         "joins": {"doubtful": doubtful, "not_made": not_made, "chance_lod": fit.chance_lod},
+        "interference": fit.interference and asdict(fit.interference),
+        "shared_errors": fit.thinning and asdict(fit.thinning),
         "dominant_repulsion": [g.name for g in listed if fit.groups[g.index].loose_repulsion],
         "artefacts": [
             {"markers": len(markers), "example": min(genotypes.markers[k] for k in markers)}

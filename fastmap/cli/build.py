@@ -30,7 +30,10 @@ def build(
     ] = None,
     no_refine: mapping.NoRefine = False,
     map_function: Annotated[
-        str, typer.Option(metavar="|".join(CHOICES["map_function"]), help="For centimorgans.")
+        str,
+        typer.Option(
+            metavar="|".join(CHOICES["map_function"]), help="gamma estimates interference."
+        ),
     ] = Settings.map_function,
     keep_all: mapping.KeepAll = False,
     homolog_probabilities: Annotated[
@@ -38,6 +41,9 @@ def build(
     ] = False,
     impute: Annotated[
         bool, typer.Option("--impute", help="Write corrected, imputed genotypes.")
+    ] = False,
+    crossovers: Annotated[
+        bool, typer.Option("--crossovers", help="Write each offspring's crossovers.")
     ] = False,
     no_report: mapping.NoReport = False,
     strict: mapping.Strict = False,
@@ -75,6 +81,7 @@ def build(
         keep_all=keep_all,
         homolog_probabilities=homolog_probabilities,
         impute=impute,
+        crossovers=crossovers,
         seed=seed,
     )
     with progress_bar() as progress:

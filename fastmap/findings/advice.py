@@ -78,6 +78,10 @@ ADVICE = {
     "markers_unplaced": (
         "Check `--ploidy`, `--population` and `--parents`, and that all samples are of one family."
     ),
+    "shared_errors": (
+        "The length allows for this. For a finer order, give the calls or reads as they were "
+        "before imputation, with one SNP for each tag."
+    ),
     "many_errors": (
         "The model allows for this, but the order of close markers is less sure. Check "
         "`--ploidy` and `--population`; with read data, give a VCF that has PL or AD."

@@ -30,6 +30,7 @@ def about_markers(result: LinkageMap) -> Iterator[Finding]:
     yield from _artefacts(result)
     yield from _unplaced(result)
     if result.phase is not None:
+        yield from _shared_errors(result)
         yield from _errors(result)
         yield from _distortion(result)
         yield from _corrections(result)
@@ -51,6 +52,16 @@ def _unplaced(result: LinkageMap) -> Iterator[Finding]:
     if (share := lost / (lost + row_count(result.markers))) > _UNPLACED_SHARE:
         yield finding(
             "markers_unplaced", f"{share:.0%} of the usable markers found no place on the map."
+        )
+
+
+def _shared_errors(result: LinkageMap) -> Iterator[Finding]:
+    if thinning := result.summary.get("shared_errors"):
+        yield finding(
+            "shared_errors",
+            "Neighbouring markers share errors, as the SNPs of one tag or runs of imputed calls "
+            f"do, which made the map {thinning['inflation']:.1f} times too long. Distances rest on "
+            f"one marker in {thinning['spacing_cm']:.0f} cM, and the finer order is in doubt.",
         )
 
 

@@ -64,7 +64,7 @@ def _clustering_z(panel: Panel, pieces: Sequence[Piece]) -> float:
     decay, doubles = panel.cross.decay_per_cm, 0.0
     for piece in pieces:
         fraction = -np.expm1(-decay * np.diff(np.sort(piece.group.position))) / 2
-        doubles += panel.effective_size * (fraction[1:] @ fraction[:-1])
+        doubles += panel.effective_size * float(fraction[1:] @ fraction[:-1])
     return min(decay / _DECAY_IN_ONE_MEIOSIS - 1, 1) / 2 * math.sqrt(doubles)
 
 

@@ -16,9 +16,19 @@ from fastmap.multipoint.genome.regrouping import Regrouper
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.sample_quality import SampleEvidence, judge_samples
+from fastmap.multipoint.shared_errors import (
+    INFLATED,
+    SHORTER,
+    SPACINGS_CM,
+    Thinning,
+    inflation,
+    thinned_loci,
+    total_length,
+)
 from fastmap.multipoint.summaries.description import FittedGroup
 from fastmap.multipoint.summaries.finishing import finish_group
 from fastmap.multipoint.summaries.individuals import IndividualCounts
+from fastmap.multipoint.summaries.interference import Interference
 from fastmap.multipoint.summaries.open_joins import OpenJoin, open_joins
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.settings import Settings
@@ -44,6 +54,8 @@ class Refinement:
     open_joins: list[OpenJoin] = field(default_factory=list)
     artefacts: list[Indices] = field(default_factory=list)
     chance_lod: float | None = None
+    thinning: Thinning | None = None
+    interference: Interference | None = None
 
 
 def refine(
@@ -63,11 +75,12 @@ def refine(
         ]
         found = _on(executor, tasks) if executor else runtime.map(_search, tasks, report=True)
         del tasks
+        found, thinning = _without_shared_errors(panel, found, settings.seed, runtime)
         pieces, evidence = zip(*found, strict=True)
         quality = pooled_quality(pieces)
         panel, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
     with runtime.stage("regroup"):
-        genome = Regrouper(panel, pieces, settings, runtime)
+        genome = Regrouper(panel, pieces, settings, runtime, thinning)
         genome.run(crumbs=crumbs)
     with runtime.stage("positions"):
 
@@ -87,7 +100,31 @@ def refine(
         open_joins=open_joins(genome.joins(), genome.association),
         artefacts=[loci for loci in artefacts if len(loci)],
         chance_lod=genome.association.chance_lod,
+        thinning=thinning,
     )
+
+
+def _without_shared_errors(
+    panel: Panel, found: list[tuple[Piece, SampleEvidence]], seed: int, runtime: Runtime
+) -> tuple[list[tuple[Piece, SampleEvidence]], Thinning | None]:
+    """Search again with ever fewer markers, if all of them give an inflated map."""
+    dense, kept = [piece for piece, _ in found], found
+    if inflation(dense, panel.cross) < INFLATED:
+        return found, None
+    quality, lengths = MarkerQuality.vague(panel.design.classes), [total_length(dense)]
+    for spacing_cm in SPACINGS_CM:
+        tasks: list[_Task] = [
+            (Strata.of(panel, thinned_loci(piece, spacing_cm)), quality, (seed, 3, index))
+            for index, piece in enumerate(dense)
+        ]
+        fewer = runtime.map(_search, tasks)
+        if (length := total_length([piece for piece, _ in fewer])) > SHORTER * lengths[-1]:
+            break
+        kept, lengths = fewer, [*lengths, length]
+    if lengths[0] < INFLATED * lengths[-1]:
+        return found, None
+    loci = sum(len(piece.group) for piece, _ in kept)
+    return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1])
 
 
 def _on(executor: Executor, tasks: list[_Task]) -> list[tuple[Piece, SampleEvidence]]:

@@ -87,5 +87,5 @@ def shaping_settings(original: LinkageMap) -> Settings:
     """The map's settings, without those that change neither network, groups nor order."""
     stated = original.summary["settings"]
     names = {field.name for field in fields(Settings)} & set(stated)
-    names -= {"map_function", "homolog_probabilities", "impute"}
+    names -= {"map_function", "homolog_probabilities", "impute", "crossovers"}
     return Settings(**{name: stated[name] for name in names})

@@ -50,6 +50,8 @@ class LinkageMap(MapRecord):
     homolog_probabilities : HomologProbabilities or None
     imputed : int8 (placed markers, individuals) or None
         Corrected dosages in map order; -1 for individuals that were set aside.
+    crossovers : Table or None
+        `crossovers.csv`.
     """
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -66,8 +68,8 @@ class LinkageMap(MapRecord):
         Parameters
         ----------
         table : str
-            `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase` or
-            `edges`.
+            `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase`,
+            `edges` or `crossovers`.
         """
         tables = tables_of(self)
         if table not in tables:

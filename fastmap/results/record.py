@@ -49,6 +49,7 @@ class MapRecord:
     summary: dict[str, Any]
     homolog_probabilities: HomologProbabilities | None = None
     imputed: NDArray[np.int8] | None = None
+    crossovers: Table | None = None
 
 
 def tables_of(result: MapRecord) -> dict[str, Table]:
@@ -62,6 +63,8 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
     }
     if result.phase is not None:
         tables["phase"] = result.phase
+    if result.crossovers is not None:
+        tables["crossovers"] = result.crossovers
     if result.network is not None:
         first, second, partial_correlation = result.network.edges()
         names = text_column(result.network.markers)

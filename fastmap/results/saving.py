@@ -32,6 +32,7 @@ TABLE_FILES = {
     "parent_corrections": "parent_corrections.csv",
     "phase": "phase.csv",
     "edges": "edges.csv",
+    "crossovers": "crossovers.csv",
 }
 
 

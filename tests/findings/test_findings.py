@@ -132,6 +132,10 @@ FAULTS = {
         lambda: with_unplaced(sound(), "fits no position"),
         "20% of the usable markers found no place",
     ),
+    "shared_errors": (
+        lambda: with_summary(sound(), shared_errors={"inflation": 4.2, "spacing_cm": 3.1}),
+        "4.2 times too long. Distances rest on one marker in 3 cM",
+    ),
     "many_errors": (lambda: edited("markers", ALL, error_rate=0.08), "About 8% of the calls"),
     "widespread_distortion": (
         lambda: edited("markers", slice(70), distorted=True),

@@ -27,6 +27,7 @@ from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import nearest
 from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.shared_errors import Thinning, spaced
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -43,7 +44,12 @@ class Regrouper:
     """Holds the genome's `pieces`, and the `test` and `association` that follow from them."""
 
     def __init__(
-        self, panel: Panel, pieces: Sequence[Piece], settings: Settings, runtime: Runtime
+        self,
+        panel: Panel,
+        pieces: Sequence[Piece],
+        settings: Settings,
+        runtime: Runtime,
+        thinning: Thinning | None = None,
     ) -> None:
         self.panel, self._hint, self._runtime = panel, settings.groups, runtime
         self._streams = np.random.SeedSequence([settings.seed, 1])
@@ -52,7 +58,9 @@ class Regrouper:
         unnamed = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
         self._link = cache(partial(link_between, swap=unnamed))
         self._suspect = np.zeros(panel.n_loci, bool)
-        self._filled = False  # from then on, only a locus at a new place is worth a refit
+        self._thinning = thinning
+        self._filled = bool(thinning)  # from then on, only a locus at a new place is taken in
+        self._linked = np.zeros(panel.n_loci, bool)  # to a piece, whether taken in or not
         self._offered: set[Piece] = set()
         self._tried_merges: set[frozenset[int]] = set()
         self._joined: set[frozenset[int]] = set()
@@ -69,7 +77,7 @@ class Regrouper:
         """`crumbs` are tiny groups. What of them no piece takes in becomes a piece of its own."""
         self._grow()
         placed = np.concatenate([piece.group.loci for piece in self.pieces])
-        left = [np.setdiff1d(loci, placed) for loci in crumbs]
+        left = [np.setdiff1d(loci[~self._linked[loci]], placed) for loci in crumbs]
         left = [loci for loci in left if self._markers[loci].sum() > 1]
         if self._take(self.pieces + self.map(self._searched, left)):
             self._grow()
@@ -239,9 +247,12 @@ class Regrouper:
                 return piece
             placed, span = self._placed(piece.group, loci), np.sort(piece.group.position)
             wanted = self.test.holds(placed.support)
+            self._linked[loci[wanted]], position = True, placed.group.position
+            apart = self._thinning.spacing_cm if self._thinning else WIDEST_STEP_CM
             if self._filled:
-                position = placed.group.position
-                wanted &= np.abs(position - span[nearest(span, position)]) > WIDEST_STEP_CM
+                wanted &= np.abs(position - span[nearest(span, position)]) > apart
+            if self._thinning:
+                wanted &= np.isin(loci, loci[wanted][spaced(position[wanted], apart)])
             if not wanted.any():
                 self._offered.add(piece)
                 return piece

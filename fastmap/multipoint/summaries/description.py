@@ -17,6 +17,8 @@ from fastmap.multipoint.genome.gaps import gaps_and_ends, weakest_gap
 from fastmap.multipoint.model.lattice import nearest
 from fastmap.multipoint.model.likelihood import Posterior
 from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.summaries.crossovers import Crossover, find_crossovers
+from fastmap.multipoint.summaries.decay import Decay, decays
 from fastmap.multipoint.summaries.distortion import segregation_p
 from fastmap.multipoint.summaries.individuals import IndividualCounts, corrected_calls
 from fastmap.multipoint.summaries.pairing import describe_pairing
@@ -73,6 +75,8 @@ class FittedGroup:
     counts: IndividualCounts
     weakest_link: WeakestLink
     loose_repulsion: bool
+    decays: list[Decay]
+    crossovers: list[Crossover]
 
 
 def describe_group(
@@ -132,6 +136,8 @@ def describe_group(
         copies=posterior.copies(on_grid),
         facts=facts,
         counts=IndividualCounts.of(fit),
+        decays=decays(fit) if settings.map_function == "gamma" else [],
+        crossovers=find_crossovers(fit, position[: len(fit.group)]) if settings.crossovers else [],
         weakest_link=_weakest_link(fit, position, reported, test),
         loose_repulsion=not cross.two_parents and _loosely_tied(sets, fit.group.position),
     )

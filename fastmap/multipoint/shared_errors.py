@@ -1,0 +1,72 @@
+"""Errors that neighbouring markers share: the SNPs of one tag, or runs left by imputation.
+
+The model takes errors for independent, so a shared one counts as two crossovers. Distant markers
+then agree far better than the map says. The remedy is a map of markers too far apart to share an
+error, on which the others are placed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.types import CrossType
+from fastmap.multipoint.genome.pieces import Piece
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+INFLATED = 1.5  # times too long; clustered crossovers and selection give a sound map up to 1.3
+SHORTER = 0.85  # thinning goes on while it leaves less of the length; it costs the ends a tenth
+SPACINGS_CM = (4.0, 8.0, 16.0, 32.0, 64.0)  # on the inflated map, tried in turn
+_LAG_CM = 40.0  # longer than any run of errors; there a sound map's correlation is 0.45
+_FEWEST_LOCI = 5  # a group is not thinned below this
+
+
+@dataclass(frozen=True)
+class Thinning:
+    """Markers of the final map's scaffold are about `spacing_cm` apart.
+
+    `inflation` is the factor by which all markers together would have stretched it.
+    """
+
+    spacing_cm: float
+    inflation: float
+
+
+def inflation(pieces: Sequence[Piece], cross: CrossType) -> float:
+    """Distances along the maps over those that the homologs' correlation implies."""
+    lag_cm, weight, seen = _LAG_CM * 0.02 / cross.decay_per_cm, 0, 0.0
+    for piece in pieces:
+        copies, length = piece.haplotypes, piece.group.length
+        if length > lag_cm:
+            lag = round(lag_cm / length * (len(copies) - 1))
+            centred = copies - copies.mean(axis=2, keepdims=True)
+            near, far = centred[: len(copies) - lag], centred[lag:]
+            correlation = (near * far).sum() / np.sqrt(np.square(near).sum() * np.square(far).sum())
+            apart = lag * length / (len(copies) - 1)
+            seen -= len(near) * np.log(max(correlation, 1e-3)) / (cross.decay_per_cm * apart)
+            weight += len(near)
+    return float(weight / seen) if weight else 1.0
+
+
+def spaced(position: Doubles, spacing_cm: float) -> Indices:
+    """From the start, each locus that lies `spacing_cm` beyond the last one taken."""
+    kept, reached = [], -np.inf
+    for locus in np.argsort(position, kind="stable").tolist():
+        if position[locus] >= reached:
+            kept.append(locus)
+            reached = position[locus] + spacing_cm
+    return np.sort(np.array(kept, np.int64))
+
+
+def thinned_loci(piece: Piece, spacing_cm: float) -> Indices:
+    group = piece.group
+    return group.loci[spaced(group.position, min(spacing_cm, group.length / (2 * _FEWEST_LOCI)))]
+
+
+def total_length(pieces: Sequence[Piece]) -> float:
+    return sum(piece.group.length for piece in pieces)
