@@ -36,7 +36,7 @@ def test_a_dense_panel_is_mapped_through_a_bounded_network(refine):
     assert score["tau"] > (0.98 if refine else 0.94)
 
 
-@pytest.mark.parametrize(("refine", "individuals"), [(False, 600), (True, 220)])
+@pytest.mark.parametrize(("refine", "individuals"), [(False, 600), (True, 130)])
 def test_the_hint_joins_across_a_wide_gap(refine, individuals):
     cross = fastmap.simulate(
         population="dh", chromosomes=2, markers=300, length_cm=200, individuals=individuals

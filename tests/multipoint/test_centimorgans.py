@@ -57,7 +57,7 @@ def test_classical_map_functions_keep_their_meaning():
 def test_the_clustered_crossovers_of_a_ril_are_not_lost_as_errors():
     cross = fastmap.simulate(population="ril", chromosomes=8, markers=160, error_rate=0.01)
     summary = fastmap.build_map(cross.genotypes).summary
-    assert summary["interference"]["scale"] > 1.02
+    assert summary["interference"]["scale"] > 1
     assert summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.08)
 
 

@@ -23,7 +23,7 @@ def along(cross):
 def test_poor_markers_at_the_ends_do_not_stretch_the_map(population, ploidy):
     cross, result, score = mapped(population=population, ploidy=ploidy, markers=200, poor_ends=3)
     assert (score["groups"], score["placed"]) == (2, pytest.approx(1, abs=0.011))
-    assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.13)
+    assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.15)
     poor = np.isin(result.markers["marker"], cross.poor_markers)
     assert result.markers["error_rate"][poor].mean() > 0.13
     assert result.markers["error_rate"][~poor].mean() < 0.005

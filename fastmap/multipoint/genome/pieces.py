@@ -16,7 +16,7 @@ from fastmap.multipoint.model.marker_quality import MarkerQuality
 
 Doubles = NDArray[np.float64]
 
-_CLEAN_Z = 2.0  # see `MarkerQuality.of_genome`
+_CLEAN_Z = 3.0  # the errors are weighed on a map that they have shortened, which flatters them
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -38,11 +38,9 @@ _CM = np.concatenate([[0], np.geomspace(0.01, 500, 300)])
 
 @dataclass(frozen=True)
 class Interference:
-    """The gamma model's `shape`, its 90% interval, and the factor on all distances."""
+    """The gamma model's `shape`, and the factor on all distances."""
 
     shape: float
-    lower: float
-    upper: float
     scale: float
 
 
@@ -104,11 +102,7 @@ def estimate_interference(
         fits[:] = [_fit(pairs, shape, cross, meioses * length / 100, blur) for shape in _SHAPES]
     weight = np.exp(log_prior + fits[:, 0] - (log_prior + fits[:, 0]).max())
     weight /= weight.sum()
-    lower, upper = _SHAPES[np.searchsorted(weight.cumsum(), (0.05, 0.95))]
-    shape, scale = np.exp(weight @ np.log(_SHAPES)), np.exp(weight @ fits[:, 1])
-    return Interference(
-        float(shape), float(min(lower, shape)), float(max(upper, shape)), float(scale)
-    )
+    return Interference(float(np.exp(weight @ np.log(_SHAPES))), float(np.exp(weight @ fits[:, 1])))
 
 
 def _blur_cm(decays: list[Decay], cross: CrossType) -> float:
