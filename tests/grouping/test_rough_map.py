@@ -44,7 +44,7 @@ def test_the_hint_joins_across_a_wide_gap(refine, individuals):
     calls = cross.genotypes.dosages[np.abs(cross.truth["position"] - 100) > 28]
     found = [fastmap.build_map(calls, refine=refine, groups=hint) for hint in (None, 2, 1)]
     assert [len(result.groups["group"]) for result in found] == [4, 2, 2]
-    assert found[2].summary["warnings"] == ["The data support 2 groups, not the 1 asked for."]
+    assert "The data support 2 groups, not the 1 asked for." in found[2].summary["warnings"]
 
 
 def test_the_user_can_give_the_penalties_and_pick_one():

@@ -27,7 +27,8 @@ def regrouped(mistake, population="dh", ploidy=2, noise=0, **cross):
     fit = refine(panel, groups, [], Settings(), Runtime(1), None)
     true = np.where(first < noise, -1, chromosome[first])
     assert sum(len(group.loci) for group in fit.groups) >= np.count_nonzero(true >= 0) - 1
-    assert max(group.columns["position_cm"].max() for group in fit.groups) < 125
+    longest = max(group.columns["position_cm"].max() for group in fit.groups)
+    assert longest < 1.25 * simulation.settings["length_cm"]
     return sorted(sorted(set(true[group.loci].tolist())) for group in fit.groups)
 
 
@@ -54,11 +55,11 @@ def test_the_two_sides_of_a_gap_are_joined(population, ploidy):
 def test_a_stretch_that_lies_over_another_is_merged(population, ploidy):
     def thinned(chromosome, position):
         apart = (
-            (chromosome == 0) & (np.abs(position - 50) < 20) & (np.arange(len(position)) % 2 > 0)
+            (chromosome == 0) & (np.abs(position - 150) < 20) & (np.arange(len(position)) % 2 > 0)
         )
         return np.where(apart, 3, chromosome)
 
-    assert regrouped(thinned, population, ploidy) == RIGHT
+    assert regrouped(thinned, population, ploidy, length_cm=300, markers=600) == RIGHT
 
 
 def test_loose_markers_are_attached_step_by_step_beyond_an_end():
