@@ -33,7 +33,8 @@ Population = Annotated[
     str | None,
     typer.Option(
         metavar="TYPE",
-        help="haploid, dh, bc, f2, ril or f1 (a full-sib family).",
+        help="haploid, dh, bc, f2, ril, f1 (a full-sib family), rilsib (sib-mated lines), or with "
+        "generations: f3, bc2, bc2f4, bil2 (backcross inbred lines), ail6 (advanced intercross).",
         show_default="inferred",
         rich_help_panel=_PANEL,
     ),

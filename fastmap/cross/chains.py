@@ -80,6 +80,14 @@ def inbred_line(heterozygosity: float) -> Chain:
     )
 
 
+def two_founders(stationary: Matrix, junctions: Matrix) -> Chain:
+    """States by the donor's dosage. `junctions[s, t]` counts changes from s to t per Morgan."""
+    dosage = np.arange(len(stationary))
+    rates = junctions * (dosage[:, None] != dosage) / stationary[:, None]
+    copies = np.column_stack([dosage[::-1], dosage])
+    return Chain(copies, stationary, np.stack([rates, np.zeros_like(rates)]))
+
+
 def selfed(parent: Chain) -> Chain:
     """Two gametes of one parent, with the pairs that add up to the same copies merged."""
     size = len(parent.copies)

@@ -124,7 +124,7 @@ def _two_codes(dosages: NDArray[np.int8], design: Design) -> NDArray[np.int8]:
             totals[start : start + _CHUNK, code] = matches.view(np.int8).sum(axis=1, dtype=np.int32)
     codes = np.zeros((len(dosages), 2), np.int8)
     overall = totals.sum(axis=0)
-    if overall[1] < 0.25 * overall.sum():
+    if overall[1] < design.heterozygous_coding * overall.sum():
         codes[:, 1] = 2 if overall[2] else 1
     else:
         codes[:, 0] = totals[:, 2] > totals[:, 0]

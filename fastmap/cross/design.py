@@ -4,21 +4,34 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-_TWO_CLASS = ("haploid", "dh", "bc")
+from fastmap.populations import Breeding, breeding_of
 
 
 @dataclass(frozen=True)
 class Design:
-    """The offspring's ploidy, the parents' and the population type; `inferred` names guesses."""
+    """The offspring's ploidy, the parents' and the population type; `inferred` names guesses.
+
+    `heterozygosity` is the share that is left in lines inbred for an unstated time.
+    """
 
     ploidy: int
     parent_ploidy: tuple[int, int]
     population: str
     inferred: tuple[str, ...] = ()
+    heterozygosity: float | None = None
+
+    @property
+    def breeding(self) -> Breeding:
+        return breeding_of(self.population)
 
     @property
     def two_class(self) -> bool:
-        return self.population in _TWO_CLASS
+        return self.population != "f1" and self.breeding.generations == 0
+
+    @property
+    def heterozygous_coding(self) -> float:
+        """From this share of 1s, two classes are written 0/1 or 1/2: half of a backcross's."""
+        return 0.5 ** (max(self.breeding.backcrosses, 1) + 1)
 
     @property
     def selfed_polyploid(self) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fastmap.errors import SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.text.spelling import MISSING_CODES, canonical
-from fastmap.genotypes import POPULATIONS
+from fastmap.populations import population_name
 
 
 def _choice(option: str, value: object, choices: Collection[str]) -> str | None:
@@ -51,7 +51,7 @@ class Options:
             raise SettingsError(
                 f"ploidy must be a whole number from 1 to {MAX_PLOIDY}, not {ploidy!r}"
             )
-        population = _choice("population", population, POPULATIONS)
+        population = None if population is None else population_name(population)
         if population == "haploid" and ploidy not in (None, 1):
             raise SettingsError(f"population haploid has ploidy 1, not {ploidy}")
         if parents is not None and (
