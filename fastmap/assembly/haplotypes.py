@@ -33,6 +33,8 @@ class Haplotypes:
 
     def _founders_swapped(self, phase: NDArray[np.int8], variable: NDArray[np.int64]) -> bool:
         """The first founder is P1 if that was genotyped; else it has the lower code, or recurs."""
+        if self._design.breeding.backcrosses and self._design.population != "bc":
+            return False  # the chain's first homolog is the recurrent founder's
         expected = self._source.codes[variable, 0] > 0
         if (parents := self._genotypes.parent_dosages) is not None:
             first, second = parents[self._source.marker[variable]].T
@@ -118,7 +120,7 @@ class Haplotypes:
         homologs = tuple(self._homolog_columns())[: stacked.shape[2]]
         if self._design.inbred:
             homologs = ("P1", "P2")
-            if self._design.population == "bc":
+            if self._design.two_class and self._design.breeding.backcrosses:
                 stacked = stacked + np.array([1, 0], np.float32)
             elif self._design.population == "dh":
                 stacked = 2 * stacked

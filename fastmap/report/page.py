@@ -13,6 +13,7 @@ import numpy as np
 
 from fastmap._version import __version__
 from fastmap.cross.design import Design
+from fastmap.populations import described
 from fastmap.report import markup
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
@@ -26,13 +27,6 @@ from fastmap.results.tables import row_count
 
 _MOST_INDIVIDUALS = 3000
 _PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")
-_POPULATIONS = {
-    "haploid": "Haploid progeny",
-    "dh": "Doubled haploids",
-    "bc": "Backcross",
-    "ril": "Recombinant inbred lines",
-    "f2": "F2 population",
-}
 _PARENT_COLUMNS = {
     "length_{}_cm": ("{} cM", ",.1f"),
     "pairing_preference_{}": ("{} pairing preference", ".2f"),
@@ -72,7 +66,8 @@ def write_report(
 
 def _cross(design: Design) -> str:
     if design.inbred:
-        return _POPULATIONS[design.population]
+        words = described(design.population)
+        return words[0].upper() + words[1:]
     level = dict(enumerate((*_PLOIDIES, "Octoploid"), 1)).get(design.ploidy, f"{design.ploidy}x")
     return f"{level} {'selfed progeny' if design.selfed_polyploid else 'full-sib family'}"
 

@@ -16,8 +16,6 @@ from fastmap.genotypes import MISSING
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.tables import positions_in, text_column
 
-_HETEROZYGOUS_CODING = 0.25
-"""From this share of 1s, two classes are written 0/1 or 1/2: midway between a DH's and a BC's."""
 _LEAST_LIKELIHOOD = np.float32(1e-12)
 """Makes a call that fits no class of the cross flat, not 0 / 0."""
 
@@ -58,7 +56,7 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
     calls = genotypes.dosages[marker][:, columns]
     class_dosages = np.arange(design.classes)[None]
     if design.two_class:
-        class_dosages = _two_class_dosages(genotypes.dosages)[marker]
+        class_dosages = _two_class_dosages(genotypes.dosages, design.heterozygous_coding)[marker]
         is_low, is_high = calls == class_dosages[:, :1], calls == class_dosages[:, 1:]
         calls = np.where(is_low | is_high, is_high, np.int8(MISSING))
     if alleles:
@@ -91,10 +89,10 @@ def _rows(
     return map_row, np.where(count[map_row] > 0, first[map_row] + rank, -1)
 
 
-def _two_class_dosages(dosages: NDArray[np.int8]) -> NDArray[np.int64]:
+def _two_class_dosages(dosages: NDArray[np.int8], heterozygous_coding: float) -> NDArray[np.int64]:
     """The dosages behind phase 0 and phase 1 at each marker: 0/2, 0/1 or 1/2."""
     counts = np.stack([np.count_nonzero(dosages == dosage, axis=1) for dosage in range(3)])
     overall = counts.sum(axis=1)
-    if overall[1] < _HETEROZYGOUS_CODING * overall.sum():
+    if overall[1] < heterozygous_coding * overall.sum():
         return np.tile([0, 2 if overall[2] else 1], (len(dosages), 1))
     return (counts[2] > counts[0])[:, None] + np.arange(2)

@@ -114,7 +114,11 @@ def design_of(result: LinkageMap) -> Design:
     stated = result.summary["design"]
     first, second = stated["parent_ploidy"]
     return Design(
-        stated["ploidy"], (first, second), stated["population"], tuple(stated["inferred"])
+        stated["ploidy"],
+        (first, second),
+        stated["population"],
+        tuple(stated["inferred"]),
+        stated.get("heterozygosity"),
     )
 
 
