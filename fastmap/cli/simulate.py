@@ -19,7 +19,9 @@ CROSS, CALLS, MIX_UPS, TROUBLES = "The cross", "Genotyping", "Added samples", "T
 
 def simulate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")],
-    population: Annotated[str, _option(CROSS, "One of haploid, dh, bc, f2, ril, f1.")] = "f1",
+    population: Annotated[
+        str, _option(CROSS, "As for build: f1, dh, ril, f3, bc2f4 and so on.")
+    ] = "f1",
     ploidy: Annotated[
         int | None, _option(CROSS, "The offspring's, up to 8.", show_default="2; haploid: 1")
     ] = None,
@@ -28,7 +30,7 @@ def simulate(
     chromosomes: Annotated[int, _option(CROSS, "Number of chromosomes.")] = 5,
     length_cm: Annotated[float, _option(CROSS, "Length of each chromosome.")] = 100,
     spacing: Annotated[str, _option(CROSS, "Of the markers: random or even.")] = "random",
-    generations: Annotated[int, _option(CROSS, "The filial generation of a ril.")] = 8,
+    generations: Annotated[int, _option(CROSS, "The filial generation of inbred lines.")] = 8,
     preferential_pairing: Annotated[
         float, _option(CROSS, "Share of meioses with fixed partners.")
     ] = 0,

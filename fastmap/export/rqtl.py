@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, phased_calls
 from fastmap.export.draft import Draft
+from fastmap.genotypes import POPULATIONS
 from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.tables import Column, labelled
 
-_CROSS_TYPES = {"ril": "riself", "f1": "4way"}
+_CROSS_TYPES = {"ril": "riself", "rilsib": "risib", "f1": "4way"}
 _PLAUSIBLE = 0.05
 """An uncertain call allows each genotype with at least this share of the best likelihood."""
 
@@ -46,7 +48,7 @@ def rqtl(draft: Draft) -> None:
             calls,
         ],
     )
-    cross_type = _CROSS_TYPES.get(population, population)
+    cross_type = _rqtl_cross_type(draft)
     letters = ", ".join(f'"{code}"' for code in _CODES[population].values())
     genotypes = "NULL" if population == "f1" else f"c({letters})"
     draft.add_r_script(
@@ -55,7 +57,7 @@ def rqtl(draft: Draft) -> None:
             '# Run with source("rqtl.R", chdir = TRUE). The result is `cross`.',
             "library(qtl)",
             'cross <- jittermap(read.cross("csvr", file = "rqtl.csv", estimate.map = FALSE,',
-            f'  genotypes = {genotypes}, crosstype = "{cross_type}"))',
+            f"  genotypes = {genotypes}, {cross_type}))",
         ],
     )
 
@@ -64,6 +66,12 @@ def rqtl2(draft: Draft) -> None:
     population = _diploid_population(draft, "R/qtl2")
     if population == "f1":
         raise SettingsError("R/qtl2 has no full-sib cross type; export to rqtl instead")
+    design = design_of(draft.result)
+    advanced = design.breeding.mating == "random"
+    if not advanced and design.population not in (*POPULATIONS, "rilsib"):
+        raise SettingsError(
+            f"R/qtl2 has no cross type for population {design.population}; export to rqtl instead"
+        )
     individuals, calls = _coded_calls(draft, population)
     table = draft.result.markers
     markers, groups = draft.names("marker", table["marker"]), draft.names("group", table["group"])
@@ -71,7 +79,7 @@ def rqtl2(draft: Draft) -> None:
     header = ["marker", "chr", "pos"]
     draft.add_csv("rqtl2_gmap.csv", header, [markers, groups, table["position_cm"]])
     control = {
-        "crosstype": _CROSS_TYPES.get(population, population),
+        "crosstype": "ail" if advanced else _CROSS_TYPES.get(design.population, population),
         "geno": "rqtl2_geno.csv",
         "geno_transposed": True,
         "gmap": "rqtl2_gmap.csv",
@@ -80,6 +88,10 @@ def rqtl2(draft: Draft) -> None:
         "na.strings": ["-", "NA"],
         "sep": ",",
     }
+    if advanced:
+        generation = np.full(len(individuals), (design.breeding.generations or 0) + 1)
+        draft.add_csv("rqtl2_cross_info.csv", ["id", "generation"], [individuals, generation])
+        control["cross_info"] = {"file": "rqtl2_cross_info.csv"}
     if (bp := table.get("position_bp")) is not None:
         if (bp >= 0).all() and ((np.diff(bp) >= 0) | (groups[1:] != groups[:-1])).all():
             megabases = labelled(np.arange(len(bp)), [f"{value / 1e6:.6f}" for value in bp])
@@ -91,14 +103,35 @@ def rqtl2(draft: Draft) -> None:
     draft.notes.append(f"In R: cross <- qtl2::read_cross2({draft.quoted_path('rqtl2.json')})")
 
 
+def _rqtl_cross_type(draft: Draft) -> str:
+    """The arguments of `read.cross` that name the cross."""
+    design = design_of(draft.result)
+    breeding, selfings = design.breeding, design.breeding.generations
+    if design.population in (*POPULATIONS, "rilsib"):
+        return f'crosstype = "{_CROSS_TYPES.get(design.population, design.population)}"'
+    if breeding.mating == "random":
+        draft.notes.append(
+            "R/qtl has no advanced intercross, so it is written as an F2, which expects fewer "
+            "crossovers than these positions stand for. R/qtl2 has one: export to rqtl2."
+        )
+        return 'crosstype = "f2"'
+    if selfings is None:
+        selfings = round(-math.log2(design.heterozygosity or 1)) - breeding.backcrosses
+    # R/qtl counts the F1 among the filial generations only if there was no backcross.
+    return f"BC.gen = {breeding.backcrosses}, F.gen = {selfings + (not breeding.backcrosses)}"
+
+
 def _diploid_population(draft: Draft, program: str) -> str:
+    """The population in `_CODES` that has the same genotypes."""
     design = design_of(draft.result)
     if design.ploidy > 2:
         raise SettingsError(
             f"{program} has no polyploid cross type, and this map has ploidy {design.ploidy}; "
             "export to polyqtlr or polyorigin instead"
         )
-    return design.population
+    if design.population in _CODES:
+        return design.population
+    return "ril" if design.population == "rilsib" else "bc" if design.two_class else "f2"
 
 
 def _coded_calls(draft: Draft, population: str) -> tuple[NDArray[Any], Column]:

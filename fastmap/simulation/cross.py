@@ -59,7 +59,8 @@ def simulate(
 
     Parameters
     ----------
-    population : {"f1", "f2", "haploid", "dh", "bc", "ril"}
+    population : str
+        f1, f2, haploid, dh, bc, ril, rilsib, or a name like f3, bc2, bc2f4, bil2 or ail6.
     ploidy : int, optional
         The offspring's: 2 to 8 for `f1`, any even one of those for `f2`. An odd ploidy q has
         parents of q + 1 and q - 1. The default is 2, or 1 for `haploid`.
@@ -71,7 +72,8 @@ def simulate(
         Of each chromosome, by Haldane's map function.
     spacing : {"random", "even"}
     generations : int
-        A `ril` population is this filial generation, by selfing: 8 leaves 1/128 heterozygous.
+        The filial generation of `ril`, `rilsib` and `bil` lines. In a `ril`, 8 leaves 1/128
+        heterozygous; sib mating takes 24 for that.
     coded_by_parent : bool
         Whether the dosages of a cross of inbreds all count the second founder's allele.
     preferential_pairing : float
@@ -81,7 +83,7 @@ def simulate(
     alleles : int
         Above 2, each parental homolog draws one of this many equally common alleles.
     error_rate : float
-        Share of calls that are one copy off; in `dh` and `ril`, the other homozygote.
+        Share of calls that are one copy off; in `dh` and inbred lines, the other homozygote.
     heterozygote_error : float
         Share of heterozygotes that are called as a homozygote.
     missing_rate : float

@@ -40,15 +40,15 @@ def miscall_dosages(
     """Put wrong calls into biallelic dosages (markers, samples), in place."""
     cells = pick(dosages.shape, recipe.heterozygote_error, rng)
     true = dosages[cells]
-    side = phase[cells[0], 0] if recipe.population == "bc" else rng.integers(2, size=len(true))
+    side = phase[cells[0], 0] if recipe.backcrossed_last else rng.integers(2, size=len(true))
     dosages[cells] = np.where(true % recipe.ploidy > 0, side * recipe.ploidy, true)
 
     cells = pick(dosages.shape, recipe.error_rate, rng)
     true = dosages[cells]
     wrong = off_by_one(true, recipe.ploidy, rng)
-    if recipe.population in ("dh", "ril"):
+    if recipe.homozygous:
         wrong = np.where(true == 1, wrong, 2 - true)
-    elif recipe.population == "bc":
+    elif recipe.backcrossed_last:
         wrong = np.where(true == 1, 2 * phase[cells[0], 0], 1)
     dosages[cells] = wrong
 
@@ -94,14 +94,14 @@ def pooled(
 ) -> NDArray[np.int8]:
     """The mean of two loci's dosages, rounded up or down at random to a class of the cross."""
     coin = rng.integers(2, size=first.shape, dtype=np.int8)
-    if recipe.population in ("dh", "ril"):
+    if recipe.homozygous:
         return np.where(coin, first, second)
     return ((first + second + coin) // 2).astype(np.int8)
 
 
 def draw_artefacts(recipe: Recipe, rng: np.random.Generator) -> NDArray[np.int8]:
     """Dosages (markers, samples) of one cluster of monomorphic markers that fail together."""
-    calls = np.array([0, 2 if recipe.population in ("dh", "ril") else 1, MISSING], np.int8)
+    calls = np.array([0, 2 if recipe.homozygous else 1, MISSING], np.int8)
     size = recipe.artefact_size
     dosages = rng.choice(calls, (size, recipe.samples), p=ARTEFACT_CALLS["sound"])
     failing = rng.choice(recipe.samples, round(FAILING_SAMPLES * recipe.samples), replace=False)

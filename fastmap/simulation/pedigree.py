@@ -52,31 +52,31 @@ def _segregates(carries: NDArray[np.bool_], recipe: Recipe) -> NDArray[np.bool_]
     return np.asarray(differs.any(axis=1))
 
 
+Generation = list[tuple[Gametes, NDArray[np.intp]]]
+"""The one or two gametes behind each plant, each with its parents in the generation before."""
+
+
 class Inheritance:
     """All the meioses behind one chromosome of the true offspring, then of the added selfs."""
 
     def __init__(self, recipe: Recipe, offspring: int, rng: np.random.Generator) -> None:
         self.recipe, self.offspring = recipe, offspring
-        count = offspring + recipe.selfs
-        if recipe.population == "f1":
-            ploidies = recipe.parent_ploidy
-        else:
-            ploidies = recipe.parent_ploidy * (2 if recipe.population in ("f2", "ril") else 1)
-        self.generations: list[list[Gametes]] = [
-            [draw_gametes(recipe, ploidy, count, rng) for ploidy in ploidies]
-            for _ in range(recipe.generations - 1 if recipe.population == "ril" else 1)
+        self.kept = np.arange(offspring + recipe.selfs)
+        ploidies = recipe.parent_ploidy[0], recipe.parent_ploidy[-1]
+        self.generations: list[Generation] = [
+            [
+                (draw_gametes(recipe, ploidy, len(parent), rng), parent)
+                for ploidy, parent in zip(ploidies, parents, strict=False)
+            ]
+            for parents in _matings(recipe, len(self.kept), rng)
         ]
-        chiasmata = [g.chiasmata_cm.ravel() for gametes in self.generations for g in gametes]
+        chiasmata = [g.chiasmata_cm.ravel() for gametes in self.generations for g, _ in gametes]
         self.chiasmata_cm = np.sort(np.concatenate(chiasmata))
 
     def keep(self, offspring: NDArray[np.intp]) -> None:
         """Drop all other offspring. The selfs stay."""
-        kept = np.append(offspring, self.offspring + np.arange(self.recipe.selfs))
+        self.kept = np.append(self.kept[offspring], self.kept[self.offspring :])
         self.offspring = len(offspring)
-        self.generations = [
-            [Gametes(g.chiasmata_cm[kept], g.homologs[kept]) for g in gametes]
-            for gametes in self.generations
-        ]
 
     def at(self, positions_cm: NDArray[np.float64]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
         """Inherited homologs as (stretches, offspring, ploidy), and each position's stretch.
@@ -85,29 +85,45 @@ class Inheritance:
         """
         passed = np.searchsorted(self.chiasmata_cm, positions_cm, side="right")
         _, first, stretch = np.unique(passed, return_index=True, return_inverse=True)
-        homologs, *selfings = (
-            np.concatenate([g.at(positions_cm[first]) for g in gametes], axis=2)
-            for gametes in self.generations
-        )
-        for selfing in selfings:
-            homologs = np.take_along_axis(homologs, selfing, axis=2)
-        recipe = self.recipe
+        recipe, homologs = self.recipe, np.empty(0, np.int8)
+        for index, generation in enumerate(self.generations):
+            strands = [gametes.at(positions_cm[first]) for gametes, _ in generation]
+            if index:
+                strands = [
+                    np.take_along_axis(homologs[:, parent], own, axis=2)
+                    for own, (_, parent) in zip(strands, generation, strict=True)
+                ]
+            if index < recipe.breeding.backcrosses:
+                strands.append(np.zeros_like(strands[0]))
+            homologs = np.concatenate(strands, axis=2)
+        homologs = homologs[:, self.kept]
         if recipe.population == "f1":
             mother = recipe.parent_ploidy[0]
             # A self's second gamete keeps the first parent's numbers.
             homologs[:, : self.offspring, mother // 2 :] += mother
         elif recipe.population == "dh":
             homologs = homologs.repeat(2, axis=2)
-        elif recipe.population == "bc":
-            homologs = np.concatenate([homologs, np.zeros_like(homologs)], axis=2)
         return homologs, stretch
+
+
+def _matings(recipe: Recipe, count: int, rng: np.random.Generator) -> list[list[NDArray[np.intp]]]:
+    """For each generation, the plant that gives each egg and, unless it is inbred, each pollen."""
+    own, breeding = np.arange(count), recipe.breeding
+    if recipe.population in ("haploid", "dh", "f1"):
+        return [[own] * len(recipe.parent_ploidy)]
+    generations = recipe.generations - 1 if breeding.generations is None else breeding.generations
+    if breeding.mating == "sib":  # line k is the couple k and count + k
+        return [[np.tile(own, 2), np.tile(own, 2) + count]] * generations
+    if breeding.mating == "random":  # every plant is a mother once and a father once
+        return [[own, rng.permutation(count)] for _ in range(generations)]
+    return [[own]] * breeding.backcrosses + [[own, own]] * generations
 
 
 def draw_unrelated(
     recipe: Recipe, phase: NDArray[np.int8], rng: np.random.Generator
 ) -> NDArray[np.int8]:
     """Alleles, as (markers, plants, ploidy), of plants from the parents' gene pool."""
-    independent = 1 if recipe.population in ("dh", "ril") else recipe.ploidy
+    independent = 1 if recipe.homozygous else recipe.ploidy
     shape = len(phase), recipe.unrelated, independent
     homologs = rng.integers(phase.shape[1], size=shape, dtype=np.int8)
     alleles = phase[np.arange(len(phase))[:, None, None], homologs]

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from fastmap.errors import SettingsError
-from fastmap.genotypes import POPULATIONS
+from fastmap.populations import Breeding, breeding_of, population_name
 
 SPACINGS = ("random", "even")
 MAX_BYTES = 8 * 2**30
@@ -84,9 +84,11 @@ class Recipe:
     seed: int
 
     def __post_init__(self) -> None:
-        for name, choices in (("population", POPULATIONS), ("spacing", SPACINGS)):
-            if (value := getattr(self, name)) not in choices:
-                raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        object.__setattr__(self, "population", population_name(self.population))
+        if self.spacing not in SPACINGS:
+            raise SettingsError(
+                f"spacing must be one of {', '.join(SPACINGS)}, not {self.spacing!r}"
+            )
         for name, bounds in _WHOLE_NUMBERS.items():
             self._settle(name, bounds, whole=True)
         for name, limits in _NUMBERS.items():
@@ -100,6 +102,19 @@ class Recipe:
     def outbred(self) -> bool:
         """Whether the parental homologs are other than those of two inbred founders."""
         return self.population == "f1" or self.ploidy > 2
+
+    @property
+    def breeding(self) -> Breeding:
+        return breeding_of(self.population)
+
+    @property
+    def homozygous(self) -> bool:
+        """Whether the offspring are lines, whose calls are expected to be homozygotes."""
+        return self.population == "dh" or self.breeding.generations is None
+
+    @property
+    def backcrossed_last(self) -> bool:
+        return self.breeding.backcrosses > 0 and self.breeding.generations == 0
 
     @property
     def parent_ploidy(self) -> tuple[int, ...]:

@@ -18,7 +18,7 @@ def draw_survivors(
     With x and y the copies of the first parental homolog at the two loci, a zygote survives with
     chance 1 - coselection * |x - y| / d, where d is the usual range of x: 1 or 2.
     """
-    widest = 2 if recipe.population in ("dh", "ril", "f2") else 1
+    widest = 1 if recipe.population in ("haploid", "f1") or recipe.backcrossed_last else 2
     zygotes = 3 * recipe.individuals  # about half survive the strongest selection
     while True:
         pair = [Inheritance(recipe, zygotes, rng) for _ in positions_cm]
