@@ -42,7 +42,8 @@ def read(
         onemap, icimapping or qtlcart. Known from the content by default.
     ploidy : optional
         The offspring's; 3 means a 4x by 2x cross.
-    population : {"haploid", "dh", "bc", "f2", "ril", "f1"}, optional
+    population : optional
+        haploid, dh, bc, f2, ril, f1, rilsib, or a name like f3, bc2, bc2f4, bil2 or ail6.
         Overrides what the file says.
     parents : pair of str, optional
         The parents' sample names, by default P1 and P2 if present. Each can be a list (`"a1,a2"`)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import missing_advice
 from fastmap.formats.calls.codes import Locate, certain, first_where
-from fastmap.formats.calls.parents import Parents, find_parents, set_apart
+from fastmap.formats.calls.parents import Parents, find_lone_parent, find_parents, set_apart
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.text.spelling import shown
@@ -25,6 +25,8 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     source, samples = locate(None, None), genotypes.individuals
     check_size(source, len(genotypes.markers), len(samples))
     parents = _parents(genotypes, options, source)
+    if parents is None and not genotypes.parents and (parents := find_lone_parent(genotypes)):
+        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, parents.lone_note()))
     offspring = range(len(samples)) if parents is None else parents.offspring(len(samples))
     if not len(offspring) or not genotypes.markers:
         raise InputError(f"{source} has no {'offspring' if genotypes.markers else 'markers'}")

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import row_blocks
+from fastmap.formats.calls.parent_checks import checked_replicates, was_selfed
 from fastmap.formats.text.spelling import listed, shown
 from fastmap.genotypes import MISSING, Genotypes
 
@@ -23,6 +24,7 @@ _USUAL_NAMES = (("P1", "P2"), ("Parent1", "Parent2"), ("Parent_1", "Parent_2"))
 _REPLICATE = r"(?:[._ -]?rep(?:licate)?[._ -]?\w?\d?|[._ -]r?\d\d?|[._ -][a-f])"
 _MOST_REPLICATES = 12
 _SURE = 0.95
+_ABSENT = "unknown"
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Parents:
 
     def offspring(self, n_samples: int) -> NDArray[np.intp]:
         return np.delete(np.arange(n_samples), [*self.samples[0], *self.samples[1]])
+
+    def lone_note(self) -> str:
+        name = self.names[0] if self.samples[0] else self.names[1]
+        if self.samples[0] == self.samples[1]:
+            return f"{name} was taken as the selfed parent, since the offspring average to it."
+        return f"{name} was taken as one parent. If it was selfed, pass --parents {name} {name}."
 
 
 def find_parents(
@@ -55,6 +63,25 @@ def find_parents(
                 for name, own in zip(names, (first, second), strict=True)
             ]
             return Parents((spelt[0], spelt[1]), (first, second))
+    return None
+
+
+def find_lone_parent(genotypes: Genotypes) -> Parents | None:
+    """P1 without a P2, or the reverse. It was selfed if the offspring average to its dosages."""
+    samples = genotypes.individuals
+    candidates = [(at, name) for at, name in enumerate(samples) if name[:1] in "Pp"]
+    for names in _USUAL_NAMES:
+        for side, name in enumerate(names):
+            own = _replicates(candidates, name)
+            numbered = sum(bool(re.match(r"P\d", other, re.IGNORECASE)) for _, other in candidates)
+            if not own or numbered > len(own) or 2 * len(own) >= len(samples):
+                continue
+            name = samples[own[0]] if len(own) == 1 else name
+            if was_selfed(genotypes.dosages, own):
+                return Parents((name, name), (own, own))
+            if side == 0:
+                return Parents((name, _ABSENT), (own, []))
+            return Parents((_ABSENT, name), ([], own))
     return None
 
 
@@ -94,6 +121,8 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
     """With `overwrite`, the offspring's calls are packed into the argument's own arrays."""
     offspring = parents.offspring(len(genotypes.individuals))
     likelihoods, alleles, notes = genotypes.likelihoods, genotypes.alleles, genotypes.notes
+    parents, said = _checked(genotypes, parents, offspring)
+    notes += said
     if likelihoods is None:
         merged = _consensus(genotypes.dosages, parents)
     else:
@@ -106,10 +135,6 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
             dosages=_columns(alleles.dosages, offspring, False),
             parent_dosages=_or_known(_consensus(alleles.dosages, parents), alleles.parent_dosages),
         )
-    for name, own in zip(parents.names, parents.samples, strict=True):
-        if len(own) > 1:
-            replicates = listed(genotypes.individuals[at] for at in own)
-            notes += (f"Parent {name} was merged from the replicates {replicates}.",)
     return dataclasses.replace(
         genotypes,
         individuals=tuple(genotypes.individuals[at] for at in offspring),
@@ -120,6 +145,21 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
         alleles=alleles,
         notes=notes,
     )
+
+
+def _checked(
+    genotypes: Genotypes, parents: Parents, offspring: NDArray[np.intp]
+) -> tuple[Parents, tuple[str, ...]]:
+    """The parents without the replicates that others outvote, and notes on them."""
+    kept, notes = [], []
+    for name, own in zip(parents.names, parents.samples, strict=True):
+        sound, doubts = checked_replicates(genotypes, name, own, offspring)
+        kept.append(sound)
+        notes += doubts
+        if len(sound) > 1:
+            replicates = listed(genotypes.individuals[at] for at in sound)
+            notes.append(f"Parent {name} was merged from the replicates {replicates}.")
+    return Parents(parents.names, (kept[0], kept[1])), tuple(dict.fromkeys(notes))
 
 
 def _columns(array: NDArray[Any], kept: NDArray[np.intp], overwrite: bool) -> NDArray[Any]:

@@ -21,7 +21,7 @@ _FIRST_LINE = re.compile(r"\s*#.*-filetype\s+(cross\.inp|rcross\.out)|\s*#fileid
 _COMMAND = re.compile(r"-[A-Za-z]")
 _DOSAGES = {"AA": (0,), "Aa": (1,), "aa": (2,), "A-": (0, 1), "a-": (1, 2), "--": ()}
 _USUAL_CODES = dict(zip(("2", "1", "0", "12", "10", "-1"), _DOSAGES.values(), strict=True))
-_POPULATIONS = {r"B?[12]": "bc", r"[SR]F2": "f2", r"RI0": "dh", r"RI[12]": "ril"}
+_POPULATIONS = {r"B?[12]": "bc", r"[SR]F2": "f2", r"RI0": "dh", r"RI1": "ril", r"RI2": "rilsib"}
 
 
 @dataclass
@@ -197,9 +197,9 @@ def _population(source: Source, script: _Script) -> str | None:
     stated = "".join(script.commands.get("cross", (0, []))[1][:1])
     for pattern, population in _POPULATIONS.items():
         if re.fullmatch(pattern, stated, re.IGNORECASE):
-            if stated.upper() == "RI2":
-                source.note("The sib-mated lines are mapped as selfed inbred lines.")
             return population
+    if later := re.fullmatch(r"([SR])F([3-9]|[12]\d)", stated.upper()):
+        return ("f" if later[1] == "S" else "ail") + later[2]
     if stated:
         source.note(f"There is no model of the cross {shown(stated)}; the nearest is inferred.")
     return None

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.errors import InputError
+from fastmap.errors import InputError, SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
-from fastmap.genotypes import POPULATIONS, Genotypes
+from fastmap.genotypes import Genotypes
+from fastmap.populations import population_name
 
 
 def checked(genotypes: Genotypes) -> Genotypes:
@@ -19,9 +20,12 @@ def checked(genotypes: Genotypes) -> Genotypes:
     n_markers, n_samples = len(genotypes.markers), len(genotypes.individuals)
     ploidy, likelihoods = genotypes.ploidy, genotypes.likelihoods
     Options.checked(ploidy=ploidy, population=None, parents=genotypes.parents or None)
-    if genotypes.population not in (None, *POPULATIONS):
-        raise InputError(f"population {genotypes.population!r} is not one of {POPULATIONS}")
+    try:
+        population = None if genotypes.population is None else population_name(genotypes.population)
+    except SettingsError as error:
+        raise InputError(str(error)) from None
     changes: dict[str, Any] = {
+        "population": population,
         "markers": tuple(map(str, genotypes.markers)),
         "individuals": tuple(map(str, genotypes.individuals)),
         "parents": tuple(genotypes.parents),

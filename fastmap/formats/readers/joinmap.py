@@ -137,6 +137,8 @@ def _population(source: Source, stated: str, line: int) -> str | None:
     for pattern, population in _POPULATIONS.items():
         if re.fullmatch(pattern, stated, re.IGNORECASE):
             if population is None:
-                source.note(f"There is no model of {stated}; the nearest population is inferred.")
+                source.note(
+                    f"The nearest population to {stated} is inferred, or set by --population."
+                )
             return population
     raise source.error(f"popt {shown(stated)} is not one of JoinMap's population types", line)

@@ -23,9 +23,9 @@ _DERIVED_TRAIT = re.compile(r"\*\s*[^\s=]+\s*=")
 _POPULATIONS = {
     "f2 intercross": "f2",
     "f2 backcross": "bc",
-    "f3 self": "ril",
+    "f3 self": "f3",
     "ri self": "ril",
-    "ri sib": "ril",
+    "ri sib": "rilsib",
     "outcross": "f1",
 }
 _ONE_PARENT = ["abxcc", "abxaa", "abxoo", "boxaa", "aoxoo"]
@@ -83,8 +83,6 @@ def read_raw(source: Source, options: Options) -> Reading:
     kind = " ".join(words[2:]).lower()
     if kind not in _POPULATIONS:
         raise source.error(f"expected `data type` and one of {', '.join(_POPULATIONS)}", first)
-    if kind in ("f3 self", "ri sib"):
-        source.note(f"The `{kind}` population is mapped as selfed inbred lines.")
     if len(counts) < 3:
         raise source.error("expected the numbers of individuals, markers and traits", second)
     size = count_in_header(source, counts[0], "individuals", second)

@@ -188,6 +188,6 @@ def _decode(codes: Codes, options: Options) -> Genotypes:
         allowed = {str(code): offspring.split() for code, offspring in enumerate(_FOUR_WAY)}
         crosses = ["abxcd"] * len(calls)
         return read_outcross(codes, crosses, lambda call, own: own in allowed.get(call, ()))
-    if options.population in ("ril", "dh") and table.max() == 2:
+    if options.population in ("ril", "rilsib", "dh") and table.max() == 2:
         return codes.decode({"1": (0,), "2": (2,)}, "1 or 2")
     return codes.decode(NUMBERED, "one of R/qtl's codes 1 to 5")

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from fastmap.formats.calls.parents import find_parents, unnamed_parents
+from fastmap.formats.calls.parents import find_lone_parent, find_parents, unnamed_parents
 from fastmap.formats.options import Options
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import BLANKS, canonical, listed, shown
@@ -40,7 +40,7 @@ def sexes_of(
 def doubtful_samples(genotypes: Genotypes, options: Options, source: str) -> list[str]:
     """Notes on samples that were read as offspring, but could be parents or sums of the rows."""
     names = genotypes.individuals
-    parents = find_parents(names, options.parents, source)
+    parents = find_parents(names, options.parents, source) or find_lone_parent(genotypes)
     notes = list(unnamed_parents(genotypes)) if parents is None else []
     offspring = names if parents is None else [names[at] for at in parents.offspring(len(names))]
     stems = [re.split(r"\d", name, maxsplit=1)[0] for name in map(str.lower, offspring)]

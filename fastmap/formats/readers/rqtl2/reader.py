@@ -28,12 +28,12 @@ from fastmap.formats.text.spelling import BLANKS, canonical, listed, number, sho
 _POPULATIONS = {
     **{name: name for name in ("bc", "f2", "dh", "haploid")},
     "riself": "ril",
-    "risib": "ril",
+    "risib": "rilsib",
     "ail": "f2",
 }
 _NEAREST = {
-    "risib": "The sib-mated lines are mapped as selfed inbred lines.",
-    "ail": "The advanced intercross is mapped as an F2, so its distances are stretched.",
+    "ail": "The advanced intercross is mapped as an F2, so its distances are stretched, unless "
+    "--population gives its generation, as in ail6.",
 }
 _USUAL_CODES = {"A": "1", "H": "2", "B": "3", "D": "4", "C": "5"}
 _COUNT = re.compile(r"#\s*(nrow|ncol)\s+(\d{1,12})\s*")
@@ -46,7 +46,7 @@ def read_rqtl2(source: Source, options: Options) -> Reading:
     if kind.lower() not in _POPULATIONS:
         fault = f"the cross type {shown(kind)} is not one of two founders"
         raise control.error("crosstype", f"{fault}: {', '.join(_POPULATIONS)}")
-    if kind.lower() in _NEAREST:
+    if kind.lower() in _NEAREST and options.population is None:
         source.note(_NEAREST[kind.lower()])
     population = _POPULATIONS[kind.lower()]
     missing = options.missing | set(map(canonical, control.texts("na.strings")))
@@ -68,7 +68,7 @@ def read_rqtl2(source: Source, options: Options) -> Reading:
 def _meanings(control: Control, population: str) -> dict[str, Sequence[int]]:
     numbers = control.pairs("genotypes") or _USUAL_CODES
     dosages: Mapping[str, Sequence[int]] = NUMBERED
-    if population in ("ril", "dh", "haploid") and "3" not in numbers.values():
+    if population in ("ril", "rilsib", "dh", "haploid") and "3" not in numbers.values():
         dosages = {"1": (0,), "2": (2,)}
     for code, own in numbers.items():
         if own not in dosages:
