@@ -47,10 +47,14 @@ def inspect(
 def _facts(genotypes: Genotypes) -> dict[str, Any]:
     import numpy as np
 
-    from fastmap.screen.design import infer_design
+    from fastmap.findings.design import about_survey
+    from fastmap.screen.survey import survey
     from fastmap.screen.suspects import suspect_features
 
-    design = infer_design(genotypes)
+    surveyed = survey(genotypes)
+    design = surveyed.choice.design
+    found = about_survey(design, surveyed.facts(genotypes), surveyed.columns(), genotypes.notes)
+    doubts = [own.sentence for own in found]
     absent = genotypes.dosages < 0
     if genotypes.likelihoods is not None:  # a dominant or uncertain call is not missing
         absent[absent] = genotypes.likelihoods[absent].min(axis=1) == 1
@@ -67,8 +71,8 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
         "missing_rate": round(float(absent.mean()), 6),
         "likelihoods": genotypes.likelihoods is not None,
         "chromosomes": len(set(genotypes.chromosomes or ()) - {""}),
-        "notes": list(genotypes.notes),
-        "warnings": suspect_features(genotypes, design),
+        "notes": [note for note in genotypes.notes if note not in doubts],
+        "warnings": doubts + suspect_features(genotypes, design),
     }
 
 

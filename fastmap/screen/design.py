@@ -1,54 +1,100 @@
-"""What kind of cross the calls come from."""
+"""What kind of cross the calls come from: the likeliest design that fits what was stated."""
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+import math
+from dataclasses import dataclass, replace
 
 from fastmap.cross.design import Design
-from fastmap.cross.segregation import (
-    class_counts,
-    parent_log_prior,
-    ratio_log_likelihood,
-    segregating,
-)
+from fastmap.cross.types import cross_type
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
+from fastmap.linkage import SETTLED
+from fastmap.screen.candidates import Candidates, Scores, parent_ploidy_of
+from fastmap.screen.sample import MarkerSample
 
-_SAMPLE = 20_000
+_SAME_LENGTH = 1.12  # a ratio of map lengths; sampling and interference move a length as much
+_OVERRULING_NATS = 3 * math.log(10)  # a LOD of 3, to contradict what the user or the file said
 
 
-def sample_markers(genotypes: Genotypes) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
-    """Offspring and parental dosages of enough markers to judge the cross by."""
-    rows = slice(None, None, -(-len(genotypes.markers) // _SAMPLE))
-    dosages = genotypes.dosages[rows]
-    if genotypes.parent_dosages is None:
-        return dosages, np.full((len(dosages), 2), -1, np.int8)
-    return dosages, genotypes.parent_dosages[rows]
+@dataclass(frozen=True)
+class Choice:
+    """`rival` is about as likely as an inferred `design`; `better` contradicts a stated one."""
+
+    design: Design
+    rival: Design | None = None
+    better: Design | None = None
 
 
 def infer_design(genotypes: Genotypes) -> Design:
-    """Take what the source or the user stated, and infer the rest from the dosage ratios."""
-    dosages, parents = sample_markers(genotypes)
-    highest = max(int(genotypes.dosages.max(initial=0)), 1)
-    counts = class_counts(dosages, highest + 1)
-    varied = segregating(counts, 0.1)
-    counts, parents = counts[varied], parents[varied]
+    return choose_design(genotypes, MarkerSample.of(genotypes)).design
 
+
+def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
+    """Take what the source or the user stated, infer the rest, and hold both against the calls."""
     ploidy, population = genotypes.ploidy, genotypes.population
-    if ploidy is None:
-        ploidy = _infer_ploidy(counts, parents, population)
-    if population is None:
-        population = _infer_population(counts, parents, ploidy)
-    stated = {"ploidy": genotypes.ploidy, "population": genotypes.population}
-    design = Design(
-        ploidy,
-        genotypes.parent_ploidy or _parent_ploidy(ploidy, parents),
-        population,
-        tuple(name for name, value in stated.items() if value is None),
-    )
+    inferred = ("ploidy",) * (ploidy is None) + ("population",) * (population is None)
+    if ploidy == 1 or population == "haploid":
+        ploidy = ploidy or (1 if genotypes.dosages.max(initial=0) <= 1 else 2)
+        design = Design(ploidy, (ploidy, ploidy), population or "haploid", inferred)
+        _check(design)
+        return Choice(design)
+
+    candidates = Candidates(genotypes, sample)
+    scores = candidates.scores()
+    allowed = {
+        design: score
+        for design, score in scores.items()
+        if ploidy in (None, design.ploidy) and population in (None, design.population)
+    }
+    if allowed:
+        design = _ranked(allowed, 0)[0]
+    else:
+        ploidy = ploidy or min(design.ploidy for design in scores)
+        design = Design(ploidy, parent_ploidy_of(ploidy, sample.parents), population or "f1")
     _check(design)
-    return design
+    design = replace(candidates.with_heterozygosity(design), inferred=inferred)
+    if not len(sample.pairs):
+        return Choice(design)  # nothing is linked, so there is no map to be in doubt about
+    plausible = _ranked(scores, _OVERRULING_NATS)
+    fits = inferred and not allowed.keys().isdisjoint(plausible)
+    if not fits and not any(_explains(design, other) for other in plausible):
+        return Choice(design, better=plausible[0])
+    close = _ranked(allowed, SETTLED) if inferred and allowed else []
+    return Choice(design, rival=next((d for d in close[1:] if not _same_map(design, d)), None))
+
+
+def length_ratio(design: Design, other: Design) -> float:
+    """How many times as long the map would be as `other`, given the same correlations."""
+    return cross_type(design).decay_per_cm / cross_type(other).decay_per_cm
+
+
+def _ranked(scores: Scores, within: float) -> list[Design]:
+    least = max(scores.values()) - within
+    return [d for d in sorted(scores, key=lambda d: -scores[d]) if scores[d] >= least]
+
+
+def _same_map(design: Design, other: Design) -> bool:
+    if (design.ploidy, design.inbred) != (other.ploidy, other.inbred):
+        return False
+    if not design.inbred:
+        return design.population == other.population
+    alike = abs(math.log(length_ratio(design, other))) < math.log(_SAME_LENGTH)
+    if design.two_class or other.two_class:
+        # Files write the two classes of doubled haploids and of a backcross either way.
+        return alike and design.two_class == other.two_class
+    return alike and design.breeding.backcrosses == other.breeding.backcrosses
+
+
+def _explains(stated: Design, likely: Design) -> bool:
+    """Whether calls that look like those of `likely` are what `stated` would give."""
+    if stated.breeding.mating == "random":
+        stated = replace(stated, population="f2")
+    elif stated.breeding.mating == "sib":
+        stated = replace(stated, population="ril")
+    # A backcross is a full-sib family in which no marker segregates in both parents.
+    testcross = (stated.ploidy, stated.population, likely.population) == (2, "f1", "bc")
+    return testcross or _same_map(stated, likely)
 
 
 def _check(design: Design) -> None:
@@ -60,52 +106,3 @@ def _check(design: Design) -> None:
             f"population {population} cannot have ploidy {ploidy}; use f1 for a full-sib family, "
             "f2 for a selfed even polyploid, or ploidy 2 for an allopolyploid scored 0 to 2"
         )
-
-
-def _parent_ploidy(ploidy: int, parents: NDArray[np.int8]) -> tuple[int, int]:
-    if ploidy == 1 or ploidy % 2 == 0:
-        return ploidy, ploidy
-    beyond_lower = np.count_nonzero(parents > ploidy - 1, axis=0) + parents.max(0, initial=0)
-    second_is_higher = beyond_lower[1] > beyond_lower[0]
-    return (ploidy - 1, ploidy + 1) if second_is_higher else (ploidy + 1, ploidy - 1)
-
-
-def _infer_ploidy(
-    counts: NDArray[np.int64], parents: NDArray[np.int8], population: str | None
-) -> int:
-    highest = counts.shape[1] - 1
-    if population == "haploid":
-        return 1 if highest == 1 else 2
-    if max(highest, parents.max(initial=0)) <= 2:
-        return 2
-    scores = {}
-    for ploidy in range(max(highest, 3), max(highest, parents.max(initial=0)) + 3):
-        pair = _parent_ploidy(ploidy, parents)
-        if (parents.max(axis=0, initial=0) > pair).any() or (population == "f2" and ploidy % 2):
-            continue
-        padded = np.pad(counts, ((0, 0), (0, ploidy - highest)))
-        fit = ratio_log_likelihood(padded, pair) + parent_log_prior(parents, pair)
-        scores[ploidy] = fit.max(axis=(1, 2)).sum()
-    # A higher ploidy offers more ratios to choose from, so it must win by a margin per marker.
-    return max(scores, key=lambda ploidy: scores[ploidy] - 0.25 * ploidy * len(counts))
-
-
-def _infer_population(counts: NDArray[np.int64], parents: NDArray[np.int8], ploidy: int) -> str:
-    known = parents[(parents >= 0).all(axis=1)]
-    if ploidy == 1:
-        return "haploid"
-    if ploidy > 2:
-        alike = len(known) > 0 and np.mean(known[:, 0] == known[:, 1]) > 0.95
-        return "f2" if alike and ploidy % 2 == 0 else "f1"
-    if len(counts) == 0:
-        return "f2"
-    shares = np.pad(counts, ((0, 0), (0, 3 - counts.shape[1]))) / counts.sum(axis=1)[:, None]
-    heterozygous = np.median(shares[:, 1])
-    if heterozygous < 0.2:
-        return "dh" if shares[:, 1].mean() < 0.001 else "ril"
-    one_homozygote = np.mean(shares[:, [0, 2]].min(axis=1) < 0.06)
-    if one_homozygote < 0.2:
-        return "f2"
-    only_one = np.count_nonzero((known == 1) & (known[:, ::-1] != 1), axis=0)
-    both_segregate = only_one.min() > 0.05 * len(known)
-    return "bc" if one_homozygote > 0.95 and not both_segregate else "f1"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.linkage import Null
@@ -47,10 +48,20 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     independent, pairs = 1 / float(np.concatenate(spread).mean()), size * size / 2
     if pairs * np.exp(-independent) > _RISK:
         return {}
-    least = Null(independent).by_chance(pairs, _RISK)
+    # A line with few donor segments has fewer ways to differ from its sisters.
+    telling = independent * np.minimum(_surprise(panel) / np.log(2), 1)
     original = np.arange(size)
     for first, second, correlation in suspects:
-        if correlation > least:
+        loci = float(telling[[first, second]].max())
+        if pairs * np.exp(-loci) <= _RISK and correlation > Null(loci).by_chance(pairs, _RISK):
             kept, dropped = sorted(original[[first, second]], key=lambda c: (-coverage[c], c))
             original[original == dropped] = kept
     return {column: int(kept) for column, kept in enumerate(original) if kept != column}
+
+
+def _surprise(panel: Panel) -> NDArray[np.float64]:
+    """Each sample's mean information a call, in nats; one of two equal classes has log 2."""
+    calls, counts = panel.calls[:_ROWS], panel.counts[:_ROWS]
+    nats = -np.log(np.maximum(counts, 1) / counts.sum(axis=1, keepdims=True))
+    own = np.take_along_axis(nats, calls.clip(0), axis=1) * (calls >= 0)
+    return np.asarray(own.sum(axis=0) / np.maximum((calls >= 0).sum(axis=0), 1))

@@ -11,9 +11,9 @@ from fastmap.cross.panel import Panel, build_panel
 from fastmap.errors import InputError, NoLinkageError
 from fastmap.genotypes import Genotypes
 from fastmap.runtime import Runtime
-from fastmap.screen.design import infer_design
 from fastmap.screen.duplicates import find_duplicates
 from fastmap.screen.parentage import find_strangers
+from fastmap.screen.survey import Survey, survey
 
 FEWEST_INDIVIDUALS = 15
 
@@ -27,13 +27,14 @@ class Screening:
     panel: Panel
     flagged: dict[int, tuple[str, str]]
     missing_rate: NDArray[np.float64]
+    survey: Survey
 
 
 def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
     size = len(genotypes.individuals)
     _require_individuals(size, "")
-    design = infer_design(genotypes)
-    panel = build_panel(genotypes, design, runtime)
+    surveyed = survey(genotypes)
+    panel = build_panel(genotypes, surveyed.choice.design, runtime)
     if np.count_nonzero(panel.locus_of_marker >= 0) < 2:
         raise NoLinkageError(
             f"no map can be built: of {len(genotypes.markers):,} markers, fewer than two "
@@ -58,7 +59,7 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
             size - len(set(dropped)), " besides off-types, duplicates and empty samples"
         )
         panel = panel.with_columns(np.setdiff1d(np.arange(size), dropped))
-    return Screening(panel, flagged, missing_rate)
+    return Screening(panel, flagged, missing_rate, surveyed)
 
 
 def _require_individuals(count: int, besides: str) -> None:

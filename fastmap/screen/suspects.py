@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.cross.design import Design
 from fastmap.cross.segregation import class_counts, offspring_ratios, segregating
 from fastmap.genotypes import Genotypes
-from fastmap.screen.design import sample_markers
 
 NOT_A_CROSS = "The data do not look like a biparental cross"
 
+_SAMPLE = 20_000
 # Below this, a recombination fraction of 0.2 in a backcross has an expected LOD under about 4.
 _FEW_INDIVIDUALS = 50
 # Of a marker's calls. A second class that is rarer can be errors alone.
@@ -37,7 +38,7 @@ def suspect_features(genotypes: Genotypes, design: Design) -> list[str]:
 
 def suspicions(genotypes: Genotypes, design: Design) -> dict[str, str]:
     """The same sentences by their codes. They rest on a bounded sample of the markers."""
-    dosages, parents = sample_markers(genotypes)
+    dosages, parents = _sample_markers(genotypes)
     counts = class_counts(dosages, max(design.ploidy, int(dosages.max(initial=0)), 2) + 1)
     varied = segregating(counts, _LEAST_MINOR_SHARE)
     found = {}
@@ -62,6 +63,15 @@ def suspicions(genotypes: Genotypes, design: Design) -> dict[str, str]:
     return found
 
 
+def _sample_markers(genotypes: Genotypes) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
+    """Offspring and parental dosages, of markers that segregate or not."""
+    rows = slice(None, None, -(-len(genotypes.markers) // _SAMPLE))
+    dosages = genotypes.dosages[rows]
+    if genotypes.parent_dosages is None:
+        return dosages, np.full((len(dosages), 2), -1, np.int8)
+    return dosages, genotypes.parent_dosages[rows]
+
+
 def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
     """In a cross every allele starts on at least one whole parental homolog, so none is rare."""
     if len(counts) < _FEWEST_MARKERS:
@@ -69,9 +79,11 @@ def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
     shares = counts / counts.sum(axis=1)[:, None]
     if design.inbred:
         mean = shares @ np.arange(shares.shape[1]) / 2
-        lopsided = (
-            1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)
-        ) < _RARE_FREQUENCY
+        rarer = 1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)
+        # Each backcross halves the donor's allele, but the first leaves two equal classes.
+        lopsided = rarer < _RARE_FREQUENCY / 2 ** max(
+            design.breeding.backcrosses - design.two_class, 0
+        )
     elif design.ploidy > 2:
         lopsided = shares.max(axis=1) > 1 - _RARE_FREQUENCY
     else:

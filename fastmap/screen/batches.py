@@ -1,0 +1,140 @@
+"""A batch of samples that counts the other allele at some markers.
+
+A swapped marker and its neighbour agree in one batch and are opposed in the other. So two samples
+are less often very alike or very unlike across the batches than within one, and the squares of
+their similarities show the batches.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.design import Design
+from fastmap.linkage import Null
+from fastmap.screen.families import (
+    FEWEST_MEMBERS,
+    differ,
+    explained_variance,
+    leading_directions,
+    two_means,
+)
+from fastmap.screen.sample import Floats, Indices, MarkerSample, expected_dosages, unit_rows
+
+Mask = NDArray[np.bool_]
+
+_MARKERS = 400
+_LINKED = 0.5  # correlation; 35 cM in one meiosis
+_UNLINKED = 0.3  # correlation, below which two swapped markers are separate evidence
+_CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
+_RISK = 0.01  # of a chance link for a marker
+# Two unlinked loci always agree in some individuals and are opposed in the rest.
+_FEWEST_REGIONS = 3
+# Of the markers, whichever allele they count. Families differ in phase too, but also in their ratios.
+_STILL_DIFFERENT = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The smaller batch's `members`, and the swapped ones' `share` of the markers and `rows`."""
+
+    members: Mask
+    share: float
+    rows: Indices
+
+
+def find_batch(sample: MarkerSample, design: Design, family: Indices | None) -> Batch | None:
+    """Swaps also change the ratios of some markers, so the largest `family` may be a batch."""
+    scores = sample.scores[:_MARKERS]
+    if scores.shape[1] < 2 * FEWEST_MEMBERS or not len(sample.pairs):
+        return None
+    alike = np.square(scores.T @ scores)
+    np.fill_diagonal(alike, 0)
+    alike -= alike.mean(axis=0)
+    alike -= alike.mean(axis=1, keepdims=True)
+    first, second, third = leading_directions(alike, 3)
+    starts = [side > 0 for side in (first, second, third, first + second, first - second)]
+    # A swap also moves the mean of a marker whose ratio is not symmetric.
+    starts += [_often_opposed(sample), *map(two_means, leading_directions(scores, 2))]
+    for members in starts + ([] if family is None else [family == 0]):
+        if (found := _confirmed(scores, members)) is None:
+            continue
+        members, swapped = found
+        sides = np.flatnonzero(members), np.flatnonzero(~members)
+        as_given, mirrored = (
+            differ(explained_variance(own, *sides), len(members))
+            for own in (scores, _mirrored(sample, members, design.ploidy))
+        )
+        if np.mean(as_given & mirrored) < _STILL_DIFFERENT:
+            swapped |= as_given & ~mirrored
+            return Batch(members, float(swapped.mean()), sample.rows[:_MARKERS][swapped])
+    return None
+
+
+def _often_opposed(sample: MarkerSample) -> Mask:
+    """A small batch leaves the markers linked, and looks recombinant in the same pairs."""
+    products = sample.scores[sample.pairs[:, 0]] * sample.scores[sample.pairs[:, 1]]
+    opposed = np.minimum(products * np.sign(products.sum(axis=1, keepdims=True)), 0)
+    return two_means(leading_directions(opposed - opposed.mean(axis=1, keepdims=True), 1)[0])
+
+
+def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
+    """The batch and its swapped markers, each fitted to the other, if they explain enough."""
+    for _ in range(3):
+        members = members if members.mean() <= 0.5 else ~members
+        if members.sum() < FEWEST_MEMBERS:
+            return None
+        outside, inside = (
+            unit_rows(scores[:, own], scores[:, own] != 0) for own in (~members, members)
+        )
+        rest = outside @ outside.T
+        np.fill_diagonal(rest, 0)
+        least = max(_LINKED, Null(outside.shape[1]).by_chance(len(scores), _RISK))
+        links = rest * (np.abs(rest) > least)
+        agreement, sign = links * (inside @ inside.T), np.ones(len(scores), np.float32)
+        for _ in range(3):  # a marker follows its neighbours, most of which are not swapped
+            sign = np.where(agreement @ (sign + 1) < 0, -1, 1).astype(np.float32)
+        swapped = sign < 0
+        if swapped.sum() < _FEWEST_REGIONS or swapped.all():
+            return None
+        members = _opposed(scores, members, swapped, links)
+
+    # Each region's log-likelihood ratio, from a swapped marker and its closest sound one.
+    closest = np.abs(links * ~swapped).argmax(axis=1)
+    own = np.arange(len(scores)), closest
+    close = np.clip(np.abs(links[own]), 1e-6, _CLOSEST)
+    size, count = len(members), int(members.sum())
+    gain = swapped * count * -agreement[own] / close * np.log((1 + close) / (1 - close))
+    regions = []
+    while gain.max() > 0:
+        best = gain.argmax()
+        regions.append(gain[best])
+        gain[np.abs(rest[best]) > _UNLINKED] = gain[best] = 0
+    choices = math.lgamma(size + 1) - math.lgamma(count + 1) - math.lgamma(size - count + 1)
+    # Some set of samples is recombinant in any few places, so the rest must pay for choosing it.
+    enough = count >= FEWEST_MEMBERS and sum(regions[_FEWEST_REGIONS - 1 :]) > choices
+    return (members, swapped) if enough else None
+
+
+def _opposed(scores: Floats, members: Mask, swapped: Mask, links: Floats) -> Mask:
+    """The samples whose swapped markers are nearer to the mirror image of what is expected."""
+    own, called = scores[swapped], scores[swapped] != 0
+    inside, outside = (
+        own[:, side].sum(axis=1, keepdims=True)
+        / np.maximum(called[:, side].sum(axis=1, keepdims=True), 1)
+        for side in (members, ~members)
+    )
+    weights = links[swapped] * ~swapped
+    by_neighbours = weights @ scores / (np.abs(weights).sum(axis=1, keepdims=True) + 1e-6)
+    expected = (outside - inside) / 2 + by_neighbours / 2
+    return np.asarray(((own - (inside + outside) / 2) * called * expected).sum(axis=0) < 0)
+
+
+def _mirrored(sample: MarkerSample, members: Mask, ploidy: int) -> Floats:
+    """The markers' scores if the batch counted the other allele at all of them."""
+    soft = None if sample.soft is None else sample.soft[:_MARKERS]
+    dosages, called = expected_dosages(sample.calls[:_MARKERS], soft)
+    return unit_rows(np.where(members, ploidy - dosages, dosages), called)

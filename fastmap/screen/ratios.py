@@ -1,0 +1,140 @@
+"""The likelihood of each design from single markers: their ratios, and their parents' calls.
+
+A marker's parental dosages are summed out, and it may also be junk of any ratio. The error rates
+and the other choices that hold for all markers are set to their best.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.cross.miscalls import plain_slip
+from fastmap.cross.segregation import offspring_ratios
+from fastmap.screen.sample import (
+    INDEPENDENT_MARKERS,
+    Doubles,
+    Floats,
+    MarkerSample,
+    as_symbols,
+    junk_fit,
+    tempered_counts,
+)
+
+JUNK_SHARE = 0.05
+"""Of the markers: paralogs, failed assays, and loci under strong selection."""
+
+_ERROR_RATES = (0.005, 0.03, 0.12)
+_UNDERCALLS = (0.0, 0.15, 0.3, 0.45)  # of diploid heterozygotes; two reads miss a half
+_PARENT_ERROR = 0.05  # share of wrong calls in a parent
+_WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
+# Beta priors of the counted allele's frequency: mostly simplex, balanced, the rarer, the commoner.
+_FREQUENCY_PRIORS = ((0.5, 0.5), (3.0, 3.0), (0.7, 3.0), (3.0, 0.7))
+_ONLY_SIMPLEX = ((0.5, 100.0), (100.0, 0.5))
+# What was genotyped as the parents of a cross of inbreds, where the recurrent founder has dosage 0:
+# the founders, the F1, or the parents of a backcross.
+_FOUNDER_PARENTS = ((0, 2), (2, 0), (1, 1), (0, 1), (1, 0))
+
+
+class RatioEvidence:
+    """Log-likelihoods are relative to that of junk, so they compare across ploidies."""
+
+    def __init__(self, sample: MarkerSample, highest: int) -> None:
+        rows = sample.linked
+        soft = None if sample.soft is None else sample.soft[rows]
+        symbols, self._table = as_symbols(sample.calls[rows], soft, highest + 1)
+        self._counts = tempered_counts(symbols, len(self._table))
+        self._junk = junk_fit(self._counts, self._table)
+        self._parents = sample.parents[rows].astype(np.int64)
+        self._weight = min(INDEPENDENT_MARKERS / max(len(rows), 1), 1)
+        self._any_parents = _own_frequencies(self._parents)
+
+    def outbred(self, ploidies: tuple[int, int], *, selfed: bool, stated: bool = False) -> float:
+        """A `stated` ploidy may also have had its markers chosen for being simplex."""
+        ratios = offspring_ratios(ploidies)
+        first, second = np.nonzero(ratios.max(axis=2) < 1)
+        if selfed:
+            first = second = np.unique(first[first == second])
+        priors = []
+        for a, b in _FREQUENCY_PRIORS + _ONLY_SIMPLEX * stated:
+            copies, homologs = (first, ploidies[0]) if selfed else (first + second, sum(ploidies))
+            ways = _ways(ploidies[0])[first] * (1 if selfed else _ways(ploidies[1])[second])
+            beta = [math.lgamma(a + k) + math.lgamma(b + homologs - k) for k in copies]
+            prior = ways * np.exp(np.array(beta) - max(beta))
+            priors.append(prior / prior.sum())
+        fits = self._fits(ratios[first, second])
+        parents = self._parent_chances(first, second, ploidies)
+        weights = np.array(priors, np.float32).T
+        return float(
+            self._total(
+                np.concatenate([fits * parents @ weights, self._astray(fits @ weights)], axis=2)
+            ).max()
+        )
+
+    def two_founders(self, shares: Sequence[Doubles]) -> Doubles:
+        """For each of these shares of the donor's dosages 0, 1 and 2."""
+        ratios = np.array(shares)
+        forward, backward = np.split(self._fits(np.vstack([ratios, ratios[:, ::-1]])), 2, axis=2)
+        first, second = np.array(_FOUNDER_PARENTS).T
+        ways = [(self._astray(forward), self._astray(backward))]
+        if (self._parents >= 0).any():
+            as_given = self._parent_chances(first, second, (2, 2)).T[:, :, None]
+            flipped = self._parent_chances(2 - first, 2 - second, (2, 2)).T[:, :, None]
+            ways += [(forward * a, backward * b) for a, b in zip(as_given, flipped, strict=True)]
+        # The counted allele is always one founder's, or that of either at random.
+        totals = [self._total(fits) for a, b in ways for fits in (a, b, (a + b) / 2)]
+        return np.asarray(np.max(totals, axis=(0, 1)))
+
+    def _fits(self, ratios: Doubles) -> Floats:
+        """Likelihood ratios against junk: (error rates, markers, ratios)."""
+        classes = ratios.shape[1]
+        table = np.pad(self._table, ((0, 0), (0, max(classes - self._table.shape[1], 0))))
+        chances = table[:, :classes] @ (ratios @ confusions(classes)).swapaxes(1, 2)
+        logs = self._counts @ np.log(chances + 1e-12).astype(np.float32)
+        return np.asarray(np.exp(np.maximum(logs - self._junk[:, None], -40)))
+
+    def _parent_chances(
+        self, first: NDArray[np.integer], second: NDArray[np.integer], ploidies: tuple[int, int]
+    ) -> Floats:
+        """Of the parents' calls given these dosages, over that for junk: (markers, dosages)."""
+        chances = 1 / self._any_parents[:, None]
+        for calls, true, ploidy in zip(self._parents.T, (first, second), ploidies, strict=True):
+            right = np.where(calls[:, None] == true, 1 - _PARENT_ERROR, _PARENT_ERROR / ploidy)
+            chances = chances * np.where(calls[:, None] < 0, 1, right)
+        return chances.astype(np.float32)
+
+    def _astray(self, fits: Floats) -> Floats:
+        """The same if the parents' calls are of other plants."""
+        known = (self._parents >= 0).any(axis=1, keepdims=True)
+        return fits * np.exp(-_WRONG_PARENTS_NATS * known, dtype=np.float32)
+
+    def _total(self, fits: Floats) -> Doubles:
+        logs = np.log((1 - JUNK_SHARE) * fits + JUNK_SHARE)
+        return np.asarray(self._weight * logs.sum(axis=1, dtype=np.float64))
+
+
+def _ways(ploidy: int) -> Doubles:
+    return np.array([math.comb(ploidy, k) for k in range(ploidy + 1)], np.float64)
+
+
+def _own_frequencies(parents: NDArray[np.int64]) -> Doubles:
+    """How common each marker's parental calls are, among markers that have those parents called."""
+    known = parents >= 0
+    comparable = (known | ~known[:, None]).all(axis=2)
+    same = ((parents == parents[:, None]) | ~known[:, None]).all(axis=2)
+    return np.asarray(same.sum(axis=1) / comparable.sum(axis=1))
+
+
+def confusions(classes: int) -> Doubles:
+    """P(call | dosage) at each error rate: (rates, classes, classes)."""
+    matrices = []
+    for rate, lost in product(_ERROR_RATES, _UNDERCALLS if classes == 3 else (0.0,)):
+        undercall = np.eye(classes)
+        if lost:
+            undercall[1] = lost / 2, 1 - lost, lost / 2
+        matrices.append(undercall @ (np.eye(classes) + rate * plain_slip(classes)))
+    return np.array(matrices)
