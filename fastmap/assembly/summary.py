@@ -26,6 +26,7 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "missing_rate": float(screening.missing_rate.mean()),
         },
         "design": plain(asdict(design)),
+        "survey": screening.survey.facts(genotypes),
         "settings": plain(asdict(settings)) | {"order_given": network is None},
         "seed": settings.seed,
         "refined": refined,

@@ -104,4 +104,5 @@ def individual_table(genotypes: Genotypes, screening: Screening, fit: Refinement
         "status": status,
         "detail": detail,
         "used": np.isin(np.arange(size), used),
+        **screening.survey.columns(),
     }

@@ -1,6 +1,24 @@
 """Every finding's code, and what to try. Pipelines match on the codes, so rename none."""
 
 ADVICE = {
+    # The design and the samples
+    "design_in_doubt": "Say which it is with `--population` or `--ploidy`.",
+    "design_contradicted": (
+        "Build the map again with that flag, or with none. If what was stated is right, check "
+        "how the calls are coded: `fastmap inspect` shows how the file was read."
+    ),
+    "several_families": (
+        "Map each family on its own: the column `family` of individuals.csv says who belongs "
+        "together. Pooled, they join chromosomes and stretch the map."
+    ),
+    "swapped_batch": (
+        "The column `batch` of individuals.csv says who belongs together. Merge the batches again "
+        "by their alleles, not by their dosages, or map each on its own."
+    ),
+    "replicate_disagrees": (
+        "Check that sample's identity. `--parents` takes a list of the right replicates, such as "
+        "`--parents a1,a2 b1`; remove the others from the file."
+    ),
     # The input
     "not_a_cross": (
         "Check `--ploidy` and `--population`, and that all samples are of one family. "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from fastmap.findings.design import about_design
 from fastmap.findings.finding import Finding, finding, summary_entries
 from fastmap.findings.groups import about_groups
 from fastmap.findings.individuals import about_individuals
@@ -24,7 +25,7 @@ def with_findings(result: LinkageMap) -> LinkageMap:
         # Stored before there were findings, when only the input and the run were warned of.
         first = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
     else:
-        first = [*about_input(result), *about_run(result)]
+        first = [*about_design(result), *about_input(result), *about_run(result)]
     return replace(result, summary=summary | summary_entries([*first, *_about_map(result)]))
 
 
