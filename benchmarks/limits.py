@@ -12,12 +12,12 @@ from typing import Any
 
 import numba
 import numpy as np
-
-import fastmap
 from fastmap.multipoint.draft import Draft
 from fastmap.multipoint.inheritance import inheritance_of
 from fastmap.multipoint.observations import Observations
 from fastmap.multipoint.sampler import Sampler
+
+import fastmap
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern

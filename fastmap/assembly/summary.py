@@ -56,7 +56,11 @@ def _notes(result: LinkageMap, screening: Screening) -> list[str]:
     panel, notes = screening.panel, []
     if result.phase is None:
         notes.append("Positions are rough: without the multipoint fit they only show the order.")
-    if stray := panel.source.stray_calls:
+    if (stray := panel.source.stray_calls) and not panel.design.two_class:
+        notes.append(
+            f"{stray:,} heterozygous calls were taken as missing: linked markers share few of them."
+        )
+    elif stray:
         notes.append(
             f"{stray:,} calls are of a third class, which a {panel.design.population} population "
             "cannot have; they were taken as missing."

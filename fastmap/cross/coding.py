@@ -11,6 +11,7 @@ from fastmap.cross.design import Design
 from fastmap.genotypes import MISSING, Genotypes
 
 _CHUNK = 8192
+_TRUE_HETEROZYGOTES = 0.25  # of inbred lines' heterozygous calls, for these to be worth keeping
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,6 +84,8 @@ def encode(genotypes: Genotypes, design: Design) -> Variables:
             high, low = dosages[part] == codes[part, 1:], dosages[part] == codes[part, :1]
             calls[part] = 2 * high.view(np.int8) + low.view(np.int8) - 1
             stray += int(np.count_nonzero(calls[part] < 0) - np.count_nonzero(dosages[part] < 0))
+    elif design.heterozygosity is not None and genotypes.likelihoods is None:
+        stray = _blank_stray_heterozygotes(calls, design.heterozygosity)
     parents = np.full((n_markers, 2), MISSING, np.int8)
     if genotypes.parent_dosages is not None and not design.inbred:
         possible = genotypes.parent_dosages <= design.parent_ploidy
@@ -113,6 +116,18 @@ def encode(genotypes: Genotypes, design: Design) -> Variables:
             rows = biallelic[start : start + _CHUNK]
             calls[rows] = _expected_calls(variables.soft_evidence(rows))
     return variables
+
+
+def _blank_stray_heterozygotes(calls: NDArray[np.int8], heterozygosity: float) -> int:
+    """If most are wrong, they say nothing, and would pass for a high rate of all errors."""
+    parts = [calls[start : start + _CHUNK] for start in range(0, len(calls), _CHUNK)]
+    found = sum(int(np.count_nonzero(part == 1)) for part in parts)
+    true = heterozygosity * sum(int(np.count_nonzero(part >= 0)) for part in parts)
+    if true > _TRUE_HETEROZYGOTES * found:
+        return 0
+    for part in parts:
+        part[part == 1] = MISSING
+    return found
 
 
 def _two_codes(dosages: NDArray[np.int8], design: Design) -> NDArray[np.int8]:

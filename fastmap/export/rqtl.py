@@ -17,6 +17,7 @@ from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.tables import Column, labelled
 
 _CROSS_TYPES = {"ril": "riself", "rilsib": "risib", "f1": "4way"}
+_FULLY_INBRED = 0.001  # heterozygosity
 _PLAUSIBLE = 0.05
 """An uncertain call allows each genotype with at least this share of the best likelihood."""
 
@@ -116,7 +117,7 @@ def _rqtl_cross_type(draft: Draft) -> str:
         )
         return 'crosstype = "f2"'
     if selfings is None:
-        selfings = round(-math.log2(design.heterozygosity or 1)) - breeding.backcrosses
+        selfings = round(-math.log2(design.heterozygosity or _FULLY_INBRED)) - breeding.backcrosses
     # R/qtl counts the F1 among the filial generations only if there was no backcross.
     return f"BC.gen = {breeding.backcrosses}, F.gen = {selfings + (not breeding.backcrosses)}"
 

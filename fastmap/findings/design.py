@@ -16,8 +16,8 @@ from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.linkage import SETTLED
 from fastmap.populations import described
 from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.screen.cuts import FEWEST_MEMBERS
 from fastmap.screen.design import length_ratio
-from fastmap.screen.families import FEWEST_MEMBERS
 
 # Designs that give the calls of another, on a longer scale, and their prior odds against it.
 _LOOK_ALIKES = {"ril": (("rilsib",), 0.2), "f2": (("ail4", "ail6", "ail8", "ail12"), 0.08)}

@@ -15,20 +15,20 @@ from numpy.typing import NDArray
 
 from fastmap.cross.design import Design
 from fastmap.linkage import Null
-from fastmap.screen.families import (
+from fastmap.screen.cuts import (
     FEWEST_MEMBERS,
     differ,
     explained_variance,
     leading_directions,
+    separate_regions,
     two_means,
 )
 from fastmap.screen.sample import Floats, Indices, MarkerSample, expected_dosages, unit_rows
 
 Mask = NDArray[np.bool_]
 
-_MARKERS = 400
+_MARKERS = 320
 _LINKED = 0.5  # correlation; 35 cM in one meiosis
-_UNLINKED = 0.3  # correlation, below which two swapped markers are separate evidence
 _CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
 _RISK = 0.01  # of a chance link for a marker
 # Two unlinked loci always agree in some individuals and are opposed in the rest.
@@ -87,14 +87,9 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
         members = members if members.mean() <= 0.5 else ~members
         if members.sum() < FEWEST_MEMBERS:
             return None
-        outside, inside = (
-            unit_rows(scores[:, own], scores[:, own] != 0) for own in (~members, members)
-        )
-        rest = outside @ outside.T
-        np.fill_diagonal(rest, 0)
-        least = max(_LINKED, Null(outside.shape[1]).by_chance(len(scores), _RISK))
-        links = rest * (np.abs(rest) > least)
-        agreement, sign = links * (inside @ inside.T), np.ones(len(scores), np.float32)
+        (rest, linked), (inside, also) = (_links(scores[:, own]) for own in (~members, members))
+        links = rest * (linked | also)  # a side that is still mixed hides them
+        agreement, sign = links * inside, np.ones(len(scores), np.float32)
         for _ in range(3):  # a marker follows its neighbours, most of which are not swapped
             sign = np.where(agreement @ (sign + 1) < 0, -1, 1).astype(np.float32)
         swapped = sign < 0
@@ -108,15 +103,20 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
     close = np.clip(np.abs(links[own]), 1e-6, _CLOSEST)
     size, count = len(members), int(members.sum())
     gain = swapped * count * -agreement[own] / close * np.log((1 + close) / (1 - close))
-    regions = []
-    while gain.max() > 0:
-        best = gain.argmax()
-        regions.append(gain[best])
-        gain[np.abs(rest[best]) > _UNLINKED] = gain[best] = 0
+    regions = gain[separate_regions(gain, rest, size - count)]
     choices = math.lgamma(size + 1) - math.lgamma(count + 1) - math.lgamma(size - count + 1)
     # Some set of samples is recombinant in any few places, so the rest must pay for choosing it.
-    enough = count >= FEWEST_MEMBERS and sum(regions[_FEWEST_REGIONS - 1 :]) > choices
+    enough = count >= FEWEST_MEMBERS and regions[_FEWEST_REGIONS - 1 :].sum() > choices
     return (members, swapped) if enough else None
+
+
+def _links(scores: Floats) -> tuple[Floats, Mask]:
+    """The markers' correlations in these individuals, and which of them are linkage."""
+    own = unit_rows(scores, scores != 0)
+    correlation = own @ own.T
+    np.fill_diagonal(correlation, 0)
+    least = max(_LINKED, Null(own.shape[1]).by_chance(len(own), _RISK))
+    return correlation, np.abs(correlation) > least
 
 
 def _opposed(scores: Floats, members: Mask, swapped: Mask, links: Floats) -> Mask:

@@ -123,19 +123,18 @@ class Candidates:
 
     def with_heterozygosity(self, design: Design) -> Design:
         """Inbred lines get the share of heterozygotes that linked markers have in common."""
-        if design.breeding.generations is not None:
-            return design
+        if design.breeding.generations is not None or not len(self._sample.pairs):
+            return replace(design, heterozygosity=None)
         # Sib-mated lines have the runs of selfed ones, on another scale.
         name = "ril" if design.population == "rilsib" else design.population
-        selfings = float(_MOST_SELFINGS)
 
         def line(selfings: float) -> Design:
             return _diploid(name, float(f"{0.5 ** (design.breeding.backcrosses + selfings):.3g}"))
 
-        if len(self._sample.pairs):
-            tried = np.arange(selfings, _FEWEST_SELFINGS - 1, -2)
-            for step in (1, 0.5, 0.25, 0):
-                tried = tried[(tried >= _FEWEST_SELFINGS) & (tried <= _MOST_SELFINGS)]
-                selfings = tried[self.pairs.log_likelihoods([line(k) for k in tried]).argmax()]
-                tried = selfings + step * np.array([1, 0, -1])
+        tried = np.arange(_MOST_SELFINGS, _FEWEST_SELFINGS - 1, -2.0)
+        for step in (1, 0.5, 0.25, 0):
+            selfings = tried[self.pairs.log_likelihoods([line(k) for k in tried]).argmax()]
+            tried = np.clip(
+                selfings + step * np.array([1, 0, -1]), _FEWEST_SELFINGS, _MOST_SELFINGS
+            )
         return replace(design, heterozygosity=line(selfings).heterozygosity)

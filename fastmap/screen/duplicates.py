@@ -49,7 +49,7 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     if pairs * np.exp(-independent) > _RISK:
         return {}
     # A line with few donor segments has fewer ways to differ from its sisters.
-    telling = independent * np.minimum(_surprise(panel) / np.log(2), 1)
+    telling = independent * np.minimum(2 * _mismatch(panel), 1)
     original = np.arange(size)
     for first, second, correlation in suspects:
         loci = float(telling[[first, second]].max())
@@ -59,9 +59,9 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     return {column: int(kept) for column, kept in enumerate(original) if kept != column}
 
 
-def _surprise(panel: Panel) -> NDArray[np.float64]:
-    """Each sample's mean information a call, in nats; one of two equal classes has log 2."""
+def _mismatch(panel: Panel) -> NDArray[np.float64]:
+    """The share of each sample's calls that a random sib does not have: a half in most crosses."""
     calls, counts = panel.calls[:_ROWS], panel.counts[:_ROWS]
-    nats = -np.log(np.maximum(counts, 1) / counts.sum(axis=1, keepdims=True))
-    own = np.take_along_axis(nats, calls.clip(0), axis=1) * (calls >= 0)
+    others = 1 - counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    own = np.take_along_axis(others, calls.clip(0), axis=1) * (calls >= 0)
     return np.asarray(own.sum(axis=0) / np.maximum((calls >= 0).sum(axis=0), 1))

@@ -9,13 +9,21 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
-from itertools import combinations, filterfalse
+from itertools import combinations, filterfalse, starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.design import Design
 from fastmap.cross.segregation import offspring_ratios
+from fastmap.screen.cuts import (
+    FEWEST_MEMBERS,
+    differ,
+    explained_variance,
+    leading_directions,
+    separate_regions,
+    two_means,
+)
 from fastmap.screen.pairs import true_pairs
 from fastmap.screen.ratios import confusions
 from fastmap.screen.sample import (
@@ -29,18 +37,15 @@ from fastmap.screen.sample import (
     unit_rows,
 )
 
-FEWEST_MEMBERS = 8
-"""Of a family or a batch. Fewer have no ratios to speak of, and are left to the off-type tests."""
-
 _MOST_CLUSTERS = 40
 _DIRECTIONS = 3  # of most variance, along which a cut is looked for
-_DIFFERENT_Z = 3.0  # standard errors between two sets' mean dosages
 _MENDED_NATS = 1.0  # by which a marker's ratios must fit Mendel's better in the parts
 # Of a marker's variance. A cut that explains more follows the marker's own locus.
 _OWN_LOCUS_SHARE = 0.6
 # Shares of the markers that a cut mends. Two families give an eighth to a half, and a cut of one
 # family under 0.06. Small families, and parts that are still mixed, give less.
 _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
+_FEWEST_REGIONS = 4  # a cut of one chromosome leaves a middle and two flanks
 _AMPLE_INDIVIDUALS = 100  # in two families, for the first share to be reached
 
 
@@ -58,6 +63,22 @@ class _MendelTest:
 
     def shares(self, first: Indices, second: Indices) -> tuple[float, float]:
         """Of the markers whose ratios the cut mends, and of those that it spoils."""
+        mended, spoilt = self._effects(first, second)
+        return float(np.mean(mended > 0)), float(spoilt.mean())
+
+    def proves(self, first: Indices, second: Indices) -> bool:
+        """Selection or biased calls can mend one chromosome's markers too, but no more."""
+        mended = self._effects(first, second)[0]
+        if np.mean(mended > 0) < _PROVING_SHARE:
+            return False
+        sides = [self.scores[mended > 0][:, side] for side in (first, second)]
+        within = np.hstack([unit_rows(own, own != 0) * own.shape[1] ** 0.5 for own in sides])
+        within = unit_rows(within, within != 0)
+        regions = separate_regions(mended[mended > 0], within @ within.T, within.shape[1])
+        return len(regions) >= _FEWEST_REGIONS
+
+    def _effects(self, first: Indices, second: Indices) -> tuple[Doubles, NDArray[np.bool_]]:
+        """The nats that the cut gains at each marker that it mends, and which it spoils."""
         explained = explained_variance(self.scores, first, second)
         rows = differ(explained, len(first) + len(second)) & (explained < _OWN_LOCUS_SHARE)
         parts = [
@@ -73,8 +94,9 @@ class _MendelTest:
         chance = (
             np.count_nonzero(counts[: len(gain)], axis=1).clip(1, self._table.shape[1]) - 1
         ) / 2
-        mended, spoilt = gain > _MENDED_NATS, gain + chance < -_MENDED_NATS
-        return mended.sum() / len(rows), spoilt.sum() / len(rows)
+        mended, spoilt = np.zeros(len(rows)), np.zeros(len(rows), bool)
+        mended[rows], spoilt[rows] = gain * (gain > _MENDED_NATS), gain + chance < -_MENDED_NATS
+        return mended, spoilt
 
 
 def _family_ratios(design: Design) -> Doubles:
@@ -88,25 +110,14 @@ def _family_ratios(design: Design) -> Doubles:
     return np.vstack([ratios, ratios[:, ::-1]])
 
 
-def explained_variance(scores: Floats, first: Indices, second: Indices) -> Floats:
-    """The share of each marker's variance in two sets that lies between them."""
-    own = scores[:, np.concatenate([first, second])]
-    side = np.repeat(np.array([[1, 0]], np.float32), [len(first), len(second)], axis=1)
-    return np.square(unit_rows(own, own != 0) @ unit_rows(side, side >= 0)[0])
-
-
-def differ(explained: Floats, individuals: int) -> NDArray[np.bool_]:
-    return explained * individuals > _DIFFERENT_Z**2
-
-
 def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     """Each individual's family, numbered from 0 by falling size; None if there is just one."""
     scores, everyone = sample.scores, np.arange(sample.scores.shape[1])
     if len(everyone) < 2 * FEWEST_MEMBERS or not len(sample.pairs):
         return None
     test = _MendelTest(sample, design)
-    mended = max((test.shares(*cut)[0] for cut in _cuts(scores, everyone)), default=0)
-    if mended < _TELLING_SHARE:
+    cuts = _cuts(scores, everyone)
+    if all(test.shares(*cut)[0] < _TELLING_SHARE for cut in cuts):
         return None
     # Pooled families of inbreds have rare alleles, and so pass for an advanced backcross.
     pooled = (
@@ -116,29 +127,12 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     clusters = _clusters(scores)
     for _ in range(2):
         clusters = _merged(_settled(scores, clusters), within)
-    proofs = (test.shares(*pair)[0] >= _PROVING_SHARE for pair in combinations(clusters, 2))
-    if len(clusters) == 1 or not (mended >= _PROVING_SHARE or any(proofs)):
+    if len(clusters) == 1 or not any(starmap(test.proves, [*cuts, *combinations(clusters, 2)])):
         return None
     family = np.empty(len(everyone), np.int64)
     for number, members in enumerate(sorted(clusters, key=lambda own: (-len(own), own.min()))):
         family[members] = number
     return family
-
-
-def leading_directions(product: Floats, count: int) -> Floats:
-    """Nearly the top eigenvectors of `product.T @ product`, as rows."""
-    basis = np.random.default_rng(0).standard_normal((product.shape[1], 2 * count + 2), np.float32)
-    for _ in range(6):
-        basis = np.linalg.qr(product.T @ (product @ basis))[0]
-    return np.asarray(np.linalg.svd(product @ basis, full_matrices=False)[2][:count] @ basis.T)
-
-
-def two_means(values: Floats | Doubles) -> NDArray[np.bool_]:
-    """The upper side of the cut that leaves the least variance within the two sides."""
-    rising = np.sort(values - values.mean())
-    below = np.arange(1, len(values))
-    between = rising.cumsum()[:-1] ** 2 / (below * below[::-1])
-    return np.asarray(values - values.mean() > rising[between.argmax()])
 
 
 def _cuts(scores: Floats, members: Indices) -> list[list[Indices]]:

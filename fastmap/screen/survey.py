@@ -54,13 +54,18 @@ def survey(genotypes: Genotypes) -> Survey:
     choice = choose_design(genotypes, sample)
     family = find_families(sample, choice.design)
     if batch := find_batch(sample, choice.design, family):
-        family, largest = None, ~batch.members
-    elif family is not None:
-        largest = family == 0
-    else:
-        return Survey(choice, None, None)
-    # Pooled ratios are those of no design, or of a wrong one.
-    if largest.sum() < _FEWEST_TO_JUDGE:
-        return Survey(Choice(choice.design), family, batch)
-    choice = choose_design(genotypes, MarkerSample.of(genotypes, np.flatnonzero(largest)))
-    return Survey(choice, family, batch)
+        rest = MarkerSample.of(genotypes, np.flatnonzero(~batch.members))
+        # Families that share parents can also be opposed in phase and equal in their ratios.
+        if family is None or find_families(rest, choice.design) is None:
+            return Survey(_choice_within(genotypes, rest, choice), None, batch)
+    if family is not None:
+        largest = MarkerSample.of(genotypes, np.flatnonzero(family == 0))
+        choice = _choice_within(genotypes, largest, choice)
+    return Survey(choice, family, None)
+
+
+def _choice_within(genotypes: Genotypes, part: MarkerSample, pooled: Choice) -> Choice:
+    """Pooled ratios are those of no design, or of a wrong one."""
+    if part.calls.shape[1] < _FEWEST_TO_JUDGE:
+        return Choice(pooled.design)
+    return choose_design(genotypes, part)

@@ -1,0 +1,52 @@
+"""Ways to cut the samples in two, and to measure what a cut explains."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.screen.sample import Doubles, Floats, Indices, unit_rows
+
+FEWEST_MEMBERS = 8
+"""Of a family or a batch. Fewer have no ratios to speak of, and are left to the off-type tests."""
+
+_DIFFERENT_Z = 3.0  # standard errors between two sets' mean dosages
+_LINKED_Z = 2.0  # standard errors of a correlation, within which two markers are separate evidence
+
+
+def leading_directions(product: Floats, count: int) -> Floats:
+    """Nearly the top eigenvectors of `product.T @ product`, as rows."""
+    basis = np.random.default_rng(0).standard_normal((product.shape[1], 2 * count + 2), np.float32)
+    for _ in range(6):
+        basis = np.linalg.qr(product.T @ (product @ basis))[0]
+    return np.asarray(np.linalg.svd(product @ basis, full_matrices=False)[2][:count] @ basis.T)
+
+
+def two_means(values: Floats | Doubles) -> NDArray[np.bool_]:
+    """The upper side of the cut that leaves the least variance within the two sides."""
+    rising = np.sort(values - values.mean())
+    below = np.arange(1, len(values))
+    between = rising.cumsum()[:-1] ** 2 / (below * below[::-1])
+    return np.asarray(values - values.mean() > rising[between.argmax()])
+
+
+def explained_variance(scores: Floats, first: Indices, second: Indices) -> Floats:
+    """The share of each marker's variance in two sets that lies between them."""
+    own = scores[:, np.concatenate([first, second])]
+    side = np.repeat(np.array([[1, 0]], np.float32), [len(first), len(second)], axis=1)
+    return np.square(unit_rows(own, own != 0) @ unit_rows(side, side >= 0)[0])
+
+
+def differ(explained: Floats, individuals: int) -> NDArray[np.bool_]:
+    return explained * individuals > _DIFFERENT_Z**2
+
+
+def separate_regions(
+    evidence: Floats | Doubles, correlation: Floats, individuals: int
+) -> list[int]:
+    """The markers with the most `evidence`, best first, of which no two are linked."""
+    left, chosen = evidence.copy(), []
+    while left.max(initial=0) > 0:
+        chosen.append(int(left.argmax()))
+        left[individuals * correlation[chosen[-1]] ** 2 > _LINKED_Z**2] = left[chosen[-1]] = 0
+    return chosen
