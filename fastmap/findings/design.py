@@ -20,7 +20,7 @@ from fastmap.screen.cuts import FEWEST_MEMBERS
 from fastmap.screen.design import length_ratio
 
 # Designs that give the calls of another, on a longer scale, and their prior odds against it.
-_LOOK_ALIKES = {"ril": (("rilsib",), 0.2), "f2": (("ail4", "ail6", "ail8", "ail12"), 0.08)}
+_LOOK_ALIKES = {"ril": (("rilsib",), 0.1), "f2": (("ail4", "ail6", "ail8", "ail12"), 0.04)}
 _USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
 _SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
 _EXAMPLES = 3
@@ -32,7 +32,8 @@ def about_design(result: LinkageMap) -> Iterator[Finding]:
     facts = result.summary.get("survey", {})
     found = list(about_survey(design, facts, together, result.genotypes.notes))
     yield from found
-    if not found and result.phase is not None and "population" in design.inferred:
+    stretched = any(own.code in ("several_families", "swapped_batch") for own in found)
+    if not stretched and result.phase is not None and "population" in design.inferred:
         yield from _look_alike(design, result.groups["length_cm"])
 
 
@@ -120,6 +121,6 @@ def _named(design: Design, other: Mapping[str, Any]) -> str:
 
 
 def _effect(other: Mapping[str, Any]) -> str:
-    if (ratio := other["length_ratio"]) is None or round(ratio, 1) == 1:
+    if (ratio := other["length_ratio"]) is None or round(ratio, 2) == 1:
         return ", which would change the phases and the distances"
-    return f", which would make the map about {ratio:.1f} times as long"
+    return f", which would make the map about {ratio:.2f} times as long"

@@ -61,7 +61,9 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     if not fits and not any(_explains(design, other) for other in plausible):
         return Choice(design, better=plausible[0])
     close = _ranked(allowed, SETTLED) if inferred and allowed else []
-    return Choice(design, rival=next((d for d in close[1:] if not _same_map(design, d)), None))
+    rivals = [d for d in close if (d.ploidy, d.population) != (design.ploidy, design.population)]
+    # Of several, one that changes the map most needs naming.
+    return Choice(design, rival=min(rivals, key=lambda d: _same_map(design, d), default=None))
 
 
 def length_ratio(design: Design, other: Design) -> float:

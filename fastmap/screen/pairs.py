@@ -30,11 +30,12 @@ from fastmap.screen.sample import (
 _PAIRS = 150
 # Distances as -log(correlation), so that no design is favoured for its scale.
 _DECAYS = np.array([0.004, 0.025, 0.07, 0.15, 0.3, 0.55])
+_DISTANCE_REFITS = 3  # EM steps for their shares; a wrong prior would pass for errors
 _STRAY_RATES = np.geomspace(0.0005, 0.1, 7)  # of homozygotes called heterozygous, and the reverse
 _SWAP_RATES = (0.001, 0.03)  # of homozygotes called as the other
 # Heterozygotes called as the commoner homozygote, and as the rarer.
 _UNDERCALLS = ((0, 0), (0.05, 0.05), (0.125, 0.125), (0.225, 0.225), (0.2, 0), (0.4, 0))
-_USUAL_UNDERCALL = 0.15  # the mean of an exponential prior on their sum
+_USUAL_UNDERCALL = 0.1  # the mean of an exponential prior on their sum
 # A sample with over this many times the mean share of heterozygotes, plus a tenth, is a hybrid or a
 # mixture. All markers would share its heterozygotes, whatever the design.
 _HYBRID_RATIO, _HYBRID_SHARE = 4.0, 0.1
@@ -80,8 +81,14 @@ class PairEvidence:
         called = _called_pairs(design.population, design.heterozygosity)
         chances = self._table.astype(np.float32) @ called.reshape(-1, 9).T
         logs = self._counts @ np.log(chances + np.float32(1e-20)) - self._junk[:, None]
-        fits = np.exp(np.maximum(logs, -40)).reshape(len(logs), *called.shape[:2]).mean(axis=1)
-        mixed = np.log((1 - JUNK_SHARE) * fits + JUNK_SHARE)
+        fits = np.exp(np.maximum(logs, -40)).reshape(len(logs), *called.shape[:2])
+        fits *= 1 - JUNK_SHARE
+        shares = np.full(called.shape[:2], 1 / len(_DECAYS), np.float32)
+        for _ in range(_DISTANCE_REFITS):
+            chance = np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE
+            shares = shares * np.einsum("pde,pe->de", fits, 1 / chance) + 0.5
+            shares /= shares.sum(axis=0)
+        mixed = np.log(np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE)
         return np.asarray(self._weight * mixed.sum(axis=0, dtype=np.float64))
 
 

@@ -1,0 +1,214 @@
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastmap
+from benchmarks.designs import CONDITIONS, DESIGNS, outcome
+from fastmap.findings.design import about_survey
+from fastmap.formats import as_genotypes
+from fastmap.runtime import Runtime
+from fastmap.screen.design import infer_design
+from fastmap.screen.screening import screen
+from fastmap.screen.survey import survey
+
+
+def simulated(population, **settings):
+    usual = {"individuals": 150, "markers": 300, "chromosomes": 6}
+    return fastmap.simulate(population=population, **usual | settings).genotypes
+
+
+def unstated(genotypes):
+    return replace(genotypes, population=None, parent_ploidy=None)
+
+
+def with_strays(genotypes, rate):
+    hit = np.random.default_rng(0).random(genotypes.dosages.shape) < rate
+    return replace(genotypes, dosages=np.where(hit, np.int8(1), genotypes.dosages))
+
+
+def said(genotypes):
+    found = survey(genotypes)
+    facts = found.choice.design, found.facts(genotypes), found.columns(), genotypes.notes
+    return {own.code: own.sentence for own in about_survey(*facts)}
+
+
+def test_the_design_is_right_or_in_doubt_under_every_condition():
+    screened = [name for name in DESIGNS if name not in ("rilsib", "ail6")]
+    seen = Counter(
+        outcome(name, condition, seed)
+        for name in screened
+        for seed, condition in enumerate(CONDITIONS)
+    )
+    assert seen["wrong"] <= 0.02 * seen.total()
+    assert seen["doubt"] <= 0.2 * seen.total()
+
+
+@pytest.mark.parametrize("name", ["rilsib", "ail6"])
+def test_long_groups_raise_the_designs_that_calls_cannot_show(name):
+    assert outcome(name, "1% errors", 0) == "doubt"
+
+
+def test_undercalled_heterozygotes_do_not_make_an_f2_an_f3():
+    assert infer_design(unstated(simulated("f2", heterozygote_error=0.4))).population == "f2"
+
+
+@pytest.mark.parametrize("rate", [0, 0.001, 0.04])
+def test_doubled_haploids_may_be_inbred_lines_whatever_their_stray_calls(rate):
+    genotypes = unstated(with_strays(simulated("dh"), rate))
+    assert infer_design(genotypes).population == "dh"
+    assert (
+        "(--population ril), which would make the map about 0.50"
+        in said(genotypes)["design_in_doubt"]
+    )
+
+
+def test_a_few_hybrids_among_doubled_haploids_are_no_residual_heterozygosity():
+    genotypes = unstated(simulated("dh"))
+    genotypes.dosages[:, :3] = 1
+    assert infer_design(genotypes).population == "dh"
+
+
+@pytest.mark.parametrize(("generations", "left"), [(4, 1 / 8), (6, 1 / 32), (30, 0)])
+def test_heterozygosity_is_what_linked_markers_share(generations, left):
+    genotypes = with_strays(simulated("ril", generations=generations), 0.02)
+    assert infer_design(genotypes).heterozygosity == pytest.approx(left, rel=0.3, abs=0.003)
+
+
+def test_stray_heterozygotes_do_not_shorten_the_map_of_inbred_lines():
+    clean = simulated("ril", generations=30, markers=75, chromosomes=3)
+    lengths = [fastmap.build_map(g).summary["length_cm"] for g in (clean, with_strays(clean, 0.02))]
+    assert lengths[1] == pytest.approx(lengths[0], rel=0.03)
+
+
+def test_neither_row_order_nor_the_counted_allele_reaches_the_design():
+    genotypes = unstated(simulated("ril", generations=5, markers=1500, error_rate=0.02))
+    random = np.random.default_rng(0)
+    dosages = random.permutation(genotypes.dosages)
+    dosages[::2] = 2 - dosages[::2]
+    assert infer_design(replace(genotypes, dosages=dosages)) == infer_design(genotypes)
+
+
+@pytest.mark.parametrize(
+    ("truth", "ploidy", "stated", "flag"),
+    [
+        ("f2", 2, {"population": "ril"}, "--population f2"),
+        ("f3", 2, {"population": "f2"}, "--population f3"),
+        ("dh", 2, {"population": "f2"}, "--population dh"),
+        ("ril", 2, {"population": "dh"}, "--population ril"),
+        ("bc2f4", 2, {"population": "ril"}, "--population bc2f4"),
+        ("f1", 2, {"ploidy": 4}, "--ploidy 2"),
+        ("f1", 4, {"ploidy": 6}, "--ploidy 4"),
+        ("f1", 4, {"population": "f2"}, "--population f1"),
+    ],
+)
+def test_a_contradicted_flag_is_answered_with_the_better_one(truth, ploidy, stated, flag):
+    genotypes = replace(unstated(simulated(truth, ploidy=ploidy, generations=6)), **stated)
+    assert f"({flag})" in said(genotypes)["design_contradicted"]
+
+
+@pytest.mark.parametrize(
+    ("truth", "stated"),
+    [
+        *((name, name) for name in ("dh", "f7", "bc3", "bil2", "rilsib", "ail8")),
+        *[("dh", "ril"), ("dh", "f8"), ("f3", "ril"), ("bc", "dh"), ("dh", "bc"), ("bc", "f1")],
+    ],
+)
+def test_a_flag_that_explains_the_calls_stands(truth, stated):
+    assert said(replace(simulated(truth, error_rate=0.01), population=stated)) == {}
+
+
+@pytest.mark.parametrize("population", ["bc2f4", "bc3"])
+def test_sister_lines_are_no_duplicates_but_a_second_sample_is(population):
+    assert screen(simulated(population), False, Runtime()).flagged == {}
+    twice = simulated(population, chromosomes=20, markers=800, duplicates=2, error_rate=0.002)
+    assert len(screen(twice, False, Runtime()).flagged) == 2
+
+
+def half_sibs(sizes, ploidy):
+    """Families of one mother, made of gametes from crosses with a parent that has no allele."""
+    random, markers, families = np.random.default_rng(0), 360, []
+    alleles = random.random((len(sizes) + 1, ploidy, markers)) < random.uniform(0.1, 0.6, markers)
+    switch = np.where(np.arange(markers) % 60, 0.02, 0.5)
+    for father, size in enumerate(sizes, 1):
+        dosages = np.zeros((markers, size), np.int8)
+        for parent in (0, father):
+            homologs = random.permuted(np.tile(np.arange(ploidy), (size, 1)), axis=1)
+            for pair in np.hsplit(homologs, ploidy // 2):
+                side = (random.random((size, markers)) < switch).cumsum(axis=1) % 2
+                dosages += alleles[parent, np.take_along_axis(pair, side, 1), np.arange(markers)].T
+        families.append(dosages)
+    return as_genotypes(np.hstack(families))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "ploidy"), [((60, 60), 2), ((70, 40, 25, 15), 2), ((40, 40, 40), 4)]
+)
+def test_families_are_counted_without_their_parents(sizes, ploidy):
+    genotypes = half_sibs(sizes, ploidy)
+    found = survey(genotypes)
+    assert found.family.tolist() == np.repeat(range(len(sizes)), sizes).tolist()
+    assert found.choice.design.ploidy == ploidy
+    assert f"look like {len(sizes)} families" in said(genotypes)["several_families"]
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f1", 2), ("f1", 4), ("bc3", 2)])
+@pytest.mark.parametrize("chromosomes", [1, 3])
+def test_the_halves_of_one_family_are_no_families_or_batches(population, ploidy, chromosomes):
+    genotypes = simulated(population, ploidy=ploidy, chromosomes=chromosomes, error_rate=0.02)
+    assert survey(genotypes).columns() == {}
+
+
+def swapped(genotypes, size):
+    rows = np.random.default_rng(0).random(len(genotypes.markers)) < 0.2
+    genotypes.dosages[rows, :size] = genotypes.ploidy - genotypes.dosages[rows, :size]
+    return genotypes, set(np.flatnonzero(rows))
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f2", 2), ("f1", 2), ("f1", 4)])
+@pytest.mark.parametrize("size", [25, 60])
+def test_a_batch_with_swapped_alleles_is_found(population, ploidy, size):
+    genotypes, rows = swapped(simulated(population, ploidy=ploidy, markers=420), size)
+    batch = survey(genotypes).batch
+    assert np.flatnonzero(batch.members).tolist() == list(range(size))
+    assert len(set(batch.rows) & rows) > 0.9 * len(batch.rows)
+
+
+def test_a_stored_map_says_who_is_in_the_batch(tmp_path):
+    fastmap.build_map(swapped(simulated("dh"), 40)[0], refine=False).save(tmp_path)
+    result = fastmap.load(tmp_path)
+    assert result.individuals["batch"].tolist() == [2] * 40 + [1] * 110
+    assert result.summary["findings"][0]["code"] == "swapped_batch"
+    assert "batch" in (tmp_path / "individuals.csv").read_text().splitlines()[0]
+
+
+def with_samples(genotypes, **samples):
+    dosages = np.column_stack([*samples.values(), genotypes.dosages]).astype(np.int8)
+    names = (*samples, *genotypes.individuals)
+    return as_genotypes(
+        fastmap.Genotypes(markers=genotypes.markers, individuals=names, dosages=dosages)
+    )
+
+
+def test_a_replicate_of_another_plant_is_named_and_outvoted():
+    genotypes = simulated("f1")
+    first, second = genotypes.parent_dosages.T
+    noisy = np.where(np.arange(300) % 12, first, 1)
+    assert said(with_samples(genotypes, P1_rep1=first, P1_rep2=noisy, P2=second)) == {}
+    read = with_samples(genotypes, P1_rep1=first, P1_rep2=first, P1_rep3=second, P2=second)
+    assert said(read)["replicate_disagrees"].endswith(": P1_rep3.")
+    assert np.array_equal(read.parent_dosages, genotypes.parent_dosages)
+    two = with_samples(genotypes, P1_rep1=first, P1_rep2=second, P2=second)
+    assert "nothing tells which is P1" in said(two)["replicate_disagrees"]
+
+
+@pytest.mark.parametrize(
+    ("population", "parents"), [("f2", ("P1", "P1")), ("f1", ("P1", "unknown"))]
+)
+def test_a_lone_parent_is_no_offspring(population, parents):
+    cross = fastmap.simulate(population=population, ploidy=4, markers=200, individuals=100)
+    read = with_samples(cross.genotypes, P1=cross.phase[:, :4].sum(axis=1))
+    assert (read.parents, len(read.individuals)) == (parents, 100)
+    assert infer_design(read).population == population
+    assert any(note.startswith("P1 was taken as") for note in read.notes)
