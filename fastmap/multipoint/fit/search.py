@@ -36,8 +36,8 @@ MOVES: tuple[Move, ...] = (
     replace_end_markers,
     pull_in_stragglers,
 )
-SWEEPS_PER_TRIAL = 2
-_MOST_ROUNDS = 8
+SWEEPS_PER_TRIAL = 2  # one to settle the markers, one to settle the distances
+_MOST_ROUNDS = 8  # only a guard: the incumbent usually wins the first or second
 _SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome
 _SAME_START = 0.997  # correlation of two orders that would end in the same place
 
@@ -97,7 +97,7 @@ def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) 
     """Order and phase a group from nothing."""
     starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in _starts(strata)]
     _, best = max(judge(starts, strata, random), key=lambda pair: pair[0])
-    return improve(refit(best.group, strata, random, 2), random)
+    return improve(refit(best.group, strata, random, 1), random)
 
 
 def _starts(strata: Strata) -> list[Doubles]:

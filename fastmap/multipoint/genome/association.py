@@ -12,8 +12,9 @@ from fastmap.cross.types import CrossType
 from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.multipoint.genome.pieces import Piece
 
-_MOST_ROWS = 1500  # anchors times homologs; beyond this the anchors are thinned
+_MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
+_UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
 _RISK = 0.01  # of one pair of unlinked groups standing out
 
 
@@ -44,7 +45,7 @@ class Association:
         contrasts = cross.contrasts
         homologs = 1 if contrasts == 1 else pieces[0].haplotypes.shape[1]
         counts = np.array([len(piece.haplotypes) for piece in pieces])
-        counts = np.maximum(counts // -(-counts.sum() * homologs // _MOST_ROWS), 2)
+        counts = np.maximum(counts // -(-counts.sum() // _MOST_ANCHORS), 2)
         along = np.concatenate([np.linspace(0, 1, count) for count in counts])
         starts = np.concatenate([[0], counts.cumsum()])
         copies = np.concatenate(
@@ -92,7 +93,7 @@ def homolog_correlation(copies: NDArray[np.float32]) -> NDArray[np.float32]:
     """From (loci, homologs, individuals) to (homologs, loci, homologs, loci)."""
     centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
     # A homolog of which next to nothing is known correlates with nothing.
-    unknown = 0.01 * math.sqrt(copies.shape[2])
+    unknown = _UNKNOWN_COPIES * math.sqrt(copies.shape[2])
     centred /= np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), unknown)
     flat = centred.reshape(-1, centred.shape[2])
     return (flat @ flat.T).reshape(centred.shape[:2] * 2)

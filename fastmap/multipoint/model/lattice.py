@@ -15,7 +15,7 @@ Indices = NDArray[np.int64]
 
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
 TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
-_MOST_NODES = 3000
+_MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
 _MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
 _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
@@ -61,7 +61,7 @@ def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
 
 
 def nearest(nodes: Doubles, position: Doubles) -> Indices:
-    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, position)
+    return ((nodes[1:] + nodes[:-1]) / 2).searchsorted(position)
 
 
 def position_log_prior(
