@@ -27,7 +27,7 @@ from fastmap.screen.sample import Floats, Indices, MarkerSample, expected_dosage
 
 Mask = NDArray[np.bool_]
 
-_MARKERS = 320
+_MARKERS, _PAIRS = 320, 2000  # enough to span a genome
 _LINKED = 0.5  # correlation; 35 cM in one meiosis
 _CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
 _RISK = 0.01  # of a chance link for a marker
@@ -58,7 +58,7 @@ def find_batch(sample: MarkerSample, design: Design, family: Indices | None) -> 
     first, second, third = leading_directions(alike, 3)
     starts = [side > 0 for side in (first, second, third, first + second, first - second)]
     # A swap also moves the mean of a marker whose ratio is not symmetric.
-    starts += [_often_opposed(sample), *map(two_means, leading_directions(scores, 2))]
+    starts += [*_often_opposed(scores), *map(two_means, leading_directions(scores, 2))]
     for members in starts + ([] if family is None else [family == 0]):
         if (found := _confirmed(scores, members)) is None:
             continue
@@ -74,11 +74,17 @@ def find_batch(sample: MarkerSample, design: Design, family: Indices | None) -> 
     return None
 
 
-def _often_opposed(sample: MarkerSample) -> Mask:
-    """A small batch leaves the markers linked, and looks recombinant in the same pairs."""
-    products = sample.scores[sample.pairs[:, 0]] * sample.scores[sample.pairs[:, 1]]
-    opposed = np.minimum(products * np.sign(products.sum(axis=1, keepdims=True)), 0)
-    return two_means(leading_directions(opposed - opposed.mean(axis=1, keepdims=True), 1)[0])
+def _often_opposed(scores: Floats) -> list[Mask]:
+    """A small batch leaves the markers linked, and looks recombinant all over the genome."""
+    correlation = np.triu(scores @ scores.T, 1)
+    first, second = np.nonzero(np.abs(correlation) > Null(scores.shape[1]).by_chance(1, _RISK / 10))
+    first, second = (own[:: len(own) // _PAIRS + 1] for own in (first, second))
+    if not len(first):
+        return []
+    products = scores[first] * scores[second] * np.sign(correlation[first, second])[:, None]
+    opposed = np.minimum(products, 0)
+    opposed -= opposed.mean(axis=1, keepdims=True)
+    return [two_means(side) for side in (opposed.sum(axis=0), *leading_directions(opposed, 1))]
 
 
 def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
@@ -107,7 +113,7 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
     choices = math.lgamma(size + 1) - math.lgamma(count + 1) - math.lgamma(size - count + 1)
     # Some set of samples is recombinant in any few places, so the rest must pay for choosing it.
     enough = count >= FEWEST_MEMBERS and regions[_FEWEST_REGIONS - 1 :].sum() > choices
-    return (members, swapped) if enough else None
+    return (members, swapped & linked.any(axis=1)) if enough else None
 
 
 def _links(scores: Floats) -> tuple[Floats, Mask]:

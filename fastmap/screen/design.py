@@ -19,9 +19,13 @@ _OVERRULING_NATS = 3 * math.log(10)  # a LOD of 3, to contradict what the user o
 
 @dataclass(frozen=True)
 class Choice:
-    """`rival` is about as likely as an inferred `design`; `better` contradicts a stated one."""
+    """`rival` is about as likely as an inferred `design`; `better` contradicts a stated one.
+
+    `likeliest` is what the calls alone suggest.
+    """
 
     design: Design
+    likeliest: Design
     rival: Design | None = None
     better: Design | None = None
 
@@ -38,7 +42,7 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
         ploidy = ploidy or (1 if genotypes.dosages.max(initial=0) <= 1 else 2)
         design = Design(ploidy, (ploidy, ploidy), population or "haploid", inferred)
         _check(design)
-        return Choice(design)
+        return Choice(design, design)
 
     candidates = Candidates(genotypes, sample)
     scores = candidates.scores()
@@ -55,15 +59,18 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     _check(design)
     design = replace(candidates.with_heterozygosity(design), inferred=inferred)
     if not len(sample.pairs):
-        return Choice(design)  # nothing is linked, so there is no map to be in doubt about
+        return Choice(design, design)  # nothing is linked, so there is no map to be in doubt about
     plausible = _ranked(scores, _OVERRULING_NATS)
+    likeliest = replace(plausible[0], inferred=("ploidy", "population"))
     fits = inferred and not allowed.keys().isdisjoint(plausible)
     if not fits and not any(_explains(design, other) for other in plausible):
-        return Choice(design, better=plausible[0])
+        return Choice(design, likeliest, better=likeliest)
     close = _ranked(allowed, SETTLED) if inferred and allowed else []
     rivals = [d for d in close if (d.ploidy, d.population) != (design.ploidy, design.population)]
     # Of several, one that changes the map most needs naming.
-    return Choice(design, rival=min(rivals, key=lambda d: _same_map(design, d), default=None))
+    return Choice(
+        design, likeliest, rival=min(rivals, key=lambda d: _same_map(design, d), default=None)
+    )
 
 
 def length_ratio(design: Design, other: Design) -> float:

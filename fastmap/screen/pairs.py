@@ -34,7 +34,7 @@ _DISTANCE_REFITS = 3  # EM steps for their shares; a wrong prior would pass for 
 _STRAY_RATES = np.geomspace(0.0005, 0.1, 7)  # of homozygotes called heterozygous, and the reverse
 _SWAP_RATES = (0.001, 0.03)  # of homozygotes called as the other
 # Heterozygotes called as the commoner homozygote, and as the rarer.
-_UNDERCALLS = ((0, 0), (0.05, 0.05), (0.125, 0.125), (0.225, 0.225), (0.2, 0), (0.4, 0))
+_UNDERCALLS = (*((half, half) for half in np.linspace(0, 0.24, 7)), (0.2, 0), (0.4, 0))
 _USUAL_UNDERCALL = 0.1  # the mean of an exponential prior on their sum
 # A sample with over this many times the mean share of heterozygotes, plus a tenth, is a hybrid or a
 # mixture. All markers would share its heterozygotes, whatever the design.

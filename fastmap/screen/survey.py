@@ -52,11 +52,14 @@ class Survey:
 def survey(genotypes: Genotypes) -> Survey:
     sample = MarkerSample.of(genotypes)
     choice = choose_design(genotypes, sample)
-    family = find_families(sample, choice.design)
-    if batch := find_batch(sample, choice.design, family):
+    # Under a wrong flag one family's ratios would be amiss. Rare donor alleles are taken on trust.
+    trusted = choice.design.breeding.backcrosses > choice.design.two_class and not choice.better
+    design = choice.design if trusted else choice.likeliest
+    family = find_families(sample, design)
+    if batch := find_batch(sample, design, family):
         rest = MarkerSample.of(genotypes, np.flatnonzero(~batch.members))
         # Families that share parents can also be opposed in phase and equal in their ratios.
-        if family is None or find_families(rest, choice.design) is None:
+        if family is None or find_families(rest, design) is None:
             return Survey(_choice_within(genotypes, rest, choice), None, batch)
     if family is not None:
         largest = MarkerSample.of(genotypes, np.flatnonzero(family == 0))
@@ -67,5 +70,5 @@ def survey(genotypes: Genotypes) -> Survey:
 def _choice_within(genotypes: Genotypes, part: MarkerSample, pooled: Choice) -> Choice:
     """Pooled ratios are those of no design, or of a wrong one."""
     if part.calls.shape[1] < _FEWEST_TO_JUDGE:
-        return Choice(pooled.design)
+        return Choice(pooled.design, pooled.likeliest)
     return choose_design(genotypes, part)

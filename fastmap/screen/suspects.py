@@ -81,9 +81,8 @@ def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
         mean = shares @ np.arange(shares.shape[1]) / 2
         rarer = 1 - shares.max(axis=1) if design.two_class else np.minimum(mean, 1 - mean)
         # Each backcross halves the donor's allele, but the first leaves two equal classes.
-        lopsided = rarer < _RARE_FREQUENCY / 2 ** max(
-            design.breeding.backcrosses - design.two_class, 0
-        )
+        least = _RARE_FREQUENCY / 2 ** max(design.breeding.backcrosses - design.two_class, 0)
+        lopsided = (rarer < least) | (rarer > 4 * least)  # beyond half or twice the expected
     elif design.ploidy > 2:
         lopsided = shares.max(axis=1) > 1 - _RARE_FREQUENCY
     else:

@@ -63,7 +63,37 @@ def artefacts():
     return with_summary(with_unplaced(sound(), "artefact cluster"), artefacts=clusters)
 
 
+def in_sets(column, **entries):
+    result = with_summary(sound(), **entries)
+    result.individuals[column] = 1 + (np.arange(100) >= 60)
+    return result
+
+
+def with_note(note):
+    result = sound()
+    return replace(result, genotypes=replace(result.genotypes, notes=(note,)))
+
+
+TETRAPLOID = {"ploidy": 4, "population": "f2", "length_ratio": None}
+INBRED = {"ploidy": 2, "population": "ril", "length_ratio": 0.5}
 FAULTS = {
+    "design_in_doubt": (
+        lambda: with_summary(sound("dh"), survey={"rival": INBRED}),
+        "inbred lines (--population ril), which would make the map about 0.50 times as long.",
+    ),
+    "design_contradicted": (
+        lambda: with_summary(sound(), survey={"better": TETRAPLOID}),
+        "they look like selfed progeny of ploidy 4",
+    ),
+    "several_families": (lambda: in_sets("family"), "look like 2 families, of "),
+    "swapped_batch": (
+        lambda: in_sets("batch", survey={"swapped": {"share": 0.2, "examples": ["m1", "m7"]}}),
+        "counts the other allele at about 20% of the markers, such as m1 and m7.",
+    ),
+    "replicate_disagrees": (
+        lambda: with_note("The replicates of a parent disagree: a and b."),
+        "disagree: a and b.",
+    ),
     "not_a_cross": (
         lambda: with_calls((ALL, slice(10, None)), 0),
         "The data do not look like a biparental cross: ",

@@ -82,7 +82,7 @@ def test_distances_agree_with_r_qtls_bcsft(tmp_path, population):
         coded_by_parent=False,
     )
     result = fastmap.build_map(cross.genotypes, order=cross, map_function="haldane")
-    result.export("rqtl", tmp_path)
+    fastmap.export_map(result, tmp_path, to="rqtl")
     said = run_r(tmp_path, "cat(class(cross)[1], est.map(cross, error.prob=1e-4)[[1]])").split()
     theirs = np.array(said[1:], float) - float(said[1])
     assert said[0] == "bcsft"
@@ -94,7 +94,7 @@ def test_a_map_has_its_true_length_and_is_stored_with_its_design(tmp_path, popul
     cross = fastmap.simulate(
         population=population,
         chromosomes=2,
-        markers=80,
+        markers=160,
         individuals=400,
         generations=20,
         coded_by_parent=False,
@@ -111,13 +111,12 @@ def test_a_map_has_its_true_length_and_is_stored_with_its_design(tmp_path, popul
 
 
 def test_rqtl2_gets_an_advanced_intercross_with_its_generation(tmp_path):
-    settings = {"markers": 30, "chromosomes": 1, "individuals": 60}
-    fastmap.build_map(fastmap.simulate(population="ail5", **settings).genotypes).export(
-        "rqtl2", tmp_path
-    )
+    def export(population):
+        cross = fastmap.simulate(population=population, markers=30, chromosomes=1, individuals=60)
+        fastmap.export_map(fastmap.build_map(cross.genotypes), tmp_path, to="rqtl2")
+
+    export("ail5")
     assert '"crosstype": "ail"' in (tmp_path / "rqtl2.json").read_text()
     assert (tmp_path / "rqtl2_cross_info.csv").read_text().splitlines()[1] == "ind01,5"
     with pytest.raises(fastmap.SettingsError, match="export to rqtl instead"):
-        fastmap.build_map(fastmap.simulate(population="f3", **settings).genotypes).export(
-            "rqtl2", tmp_path
-        )
+        export("f3")
