@@ -18,6 +18,7 @@ from fastmap.cross.design import Design
 from fastmap_kernels.hmm import Chains
 
 Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 
@@ -95,6 +96,21 @@ class CrossType(ABC):
     def crossover_rate(self) -> Doubles:
         """Each parent's expected crossovers per Morgan and offspring."""
         return _packed(self)[1]
+
+    @property
+    def crossover_dispersion(self) -> float:
+        """Roughly the variance of an offspring's crossovers over their mean.
+
+        It is above 1 if they come in pairs, around short segments of a rare genotype.
+        """
+        return 1.0
+
+    def crossovers_at_risk(self, states: Floats, present: Floats) -> Doubles:
+        """Each parent's expected crossovers per Morgan in all offspring: (intervals or 1, 2).
+
+        `states` are the posterior (chains, nodes, blocks, states, lanes) of those `present`.
+        """
+        return present.sum(dtype=np.float64) * self.crossover_rate[None]
 
     def distortion(self, copies: NDArray[np.float32]) -> Doubles:
         """Each homolog's z score against Mendel's share, given (..., homologs, individuals)."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross import chains
-from fastmap.cross.base import CrossType, Doubles, Indices
+from fastmap.cross.base import CrossType, Doubles, Floats, Indices
 from fastmap.cross.two_locus import joint_dosages
 
 _IMPOSSIBLE_NATS = -1e4
@@ -102,6 +102,16 @@ class LaterGeneration(TwoFounders):
 
     def hidden_chains(self) -> list[chains.Chain]:
         return [self._chain]
+
+    @property
+    def crossover_dispersion(self) -> float:
+        law, leaving = self._chain.stationary, self._chain.rates[0].sum(axis=1)
+        return float(2 * (law @ leaving**2) / (law @ leaving) ** 2 - 1)
+
+    def crossovers_at_risk(self, states: Floats, present: Floats) -> Doubles:
+        # Rare states are left fastest, so drift in their share would pass for distance.
+        by_node = np.einsum("nbsl,bl->ns", states[0], present) @ self._chain.rates.sum(axis=2).T
+        return np.asarray(by_node[1:] + by_node[:-1], np.float64) / 2
 
     def mendelian_ratios(self, phase: Indices) -> Doubles:
         shares = self._chain.stationary * 1.0
