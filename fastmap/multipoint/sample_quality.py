@@ -48,7 +48,11 @@ def judge_samples(
     counts = reduce(add, (group.counts for group in evidence))
     offspring = np.sum([group.by_rate for group in evidence], axis=0)
     origins = infer_origins(
-        offspring, {"": offspring + _excess_crossovers(counts.crossovers)[:, None]}
+        offspring,
+        {
+            "": offspring
+            + _excess_crossovers(counts.crossovers, panel.cross.crossover_dispersion)[:, None]
+        },
     )
     crossovers, wrong = counts.crossovers, counts.miscalls / np.maximum(counts.calls, 1)
     off_types = {
@@ -66,7 +70,7 @@ def judge_samples(
     return panel, off_types, counts
 
 
-def _excess_crossovers(crossovers: Doubles) -> Doubles:
+def _excess_crossovers(crossovers: Doubles, least_dispersion: float) -> Doubles:
     """The log-likelihood ratio of a stranger's crossovers, by a quasi-Poisson model.
 
     That is how a chain follows a sample whose haplotypes are not the parents'.
@@ -75,4 +79,4 @@ def _excess_crossovers(crossovers: Doubles) -> Doubles:
     variance = (_MAD_TO_SD * np.median(np.abs(crossovers - median))) ** 2
     usual = min(crossovers.mean(), median + 1)  # a Poisson count's mean is within 1 of its median
     log_ratio = crossovers * np.log(_STRANGER_CROSSOVERS) - usual * (_STRANGER_CROSSOVERS - 1)
-    return np.asarray(log_ratio / max(variance / (usual + 1), 1))
+    return np.asarray(log_ratio / max(variance / (usual + 1), least_dispersion))

@@ -84,7 +84,11 @@ def posterior_of(
     crossovers = np.concatenate(counts).astype(np.float64)
     in_margins = by_interval[: node.min()].sum() + by_interval[node.max() :].sum()
     crossovers = np.maximum(crossovers - in_margins / len(crossovers), 0)
-    fraction = by_interval / np.maximum(strata.crossovers_per_morgan, 1e-9)
+    at_risk = sum(
+        part.cross.crossovers_at_risk(own, part.present)
+        for part, own in zip(strata, states, strict=True)
+    )
+    fraction = by_interval / np.maximum(at_risk, 1e-9)
     widths = -50 * np.log1p(-2 * np.minimum(fraction, _WIDEST_FRACTION))
     if not strata.cross.two_parents:
         widths[:, 1] = widths[:, 0]
