@@ -15,12 +15,14 @@ from fastmap.cli.app import app
 from fastmap.cli.terminal import show_map
 from fastmap.resampling.replicate import Replicate
 from findings.faults import join_in_doubt
-from resampling.small_runs import small_cross, small_map
+from resampling.small_runs import small_map
 
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
-    return small_cross().save(tmp_path_factory.mktemp("cross"))
+    # An F2, since the calls of doubled haploids leave the design in doubt.
+    cross = fastmap.simulate(population="f2", markers=40, chromosomes=2, individuals=70, seed=1)
+    return cross.save(tmp_path_factory.mktemp("cross"))
 
 
 @pytest.fixture
