@@ -69,7 +69,7 @@ def find_batch(sample: MarkerSample, design: Design, family: Indices | None) -> 
             for own in (scores, _mirrored(sample, members, design.ploidy))
         )
         if np.mean(as_given & mirrored) < _STILL_DIFFERENT:
-            swapped |= as_given & ~mirrored
+            swapped = (swapped | as_given) & ~mirrored
             return Batch(members, float(swapped.mean()), sample.rows[:_MARKERS][swapped])
     return None
 

@@ -83,7 +83,7 @@ def test_distances_agree_with_r_qtls_bcsft(tmp_path, population):
     )
     result = fastmap.build_map(cross.genotypes, order=cross, map_function="haldane")
     fastmap.export_map(result, tmp_path, to="rqtl")
-    said = run_r(tmp_path, "cat(class(cross)[1], est.map(cross, error.prob=1e-4)[[1]])").split()
+    said = run_r(tmp_path, "cat(class(cross)[1], est.map(cross, error.prob=1e-8)[[1]])").split()
     theirs = np.array(said[1:], float) - float(said[1])
     assert said[0] == "bcsft"
     assert result.markers["position_cm"] == pytest.approx(theirs, abs=0.03 * theirs[-1])
