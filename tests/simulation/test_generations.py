@@ -90,7 +90,7 @@ def test_distances_agree_with_r_qtls_bcsft(tmp_path, population):
 
 
 @pytest.mark.parametrize("population", ["bc2", "bil1", "rilsib", "ail6"])
-def test_a_map_has_its_true_length_and_is_stored_with_its_design(tmp_path, population):
+def test_a_given_order_has_its_true_length_and_is_stored_with_its_design(tmp_path, population):
     cross = fastmap.simulate(
         population=population,
         chromosomes=2,
@@ -99,8 +99,10 @@ def test_a_map_has_its_true_length_and_is_stored_with_its_design(tmp_path, popul
         generations=20,
         coded_by_parent=False,
     )
-    built = fastmap.build_map(cross.genotypes, homolog_probabilities=True, map_function="haldane")
-    assert built.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.12)
+    built = fastmap.build_map(
+        cross.genotypes, order=cross, homolog_probabilities=True, map_function="haldane"
+    )
+    assert built.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.1)
     built.save(tmp_path)
     result = fastmap.load(tmp_path)
     assert design_of(result) == design_of(built)
