@@ -12,14 +12,6 @@ from typing import Any
 
 import numba
 import numpy as np
-<<<<<<< HEAD
-from fastmap.multipoint.draft import Draft
-from fastmap.multipoint.inheritance import inheritance_of
-from fastmap.multipoint.observations import Observations
-from fastmap.multipoint.sampler import Sampler
-
-import fastmap
-=======
 
 import fastmap
 from fastmap.multipoint.fit.sweeps import phased
@@ -29,7 +21,6 @@ from fastmap.multipoint.model.likelihood import posterior_of
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
->>>>>>> main
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap_kernels.emission import log_predictive, new_trial, set_errors, set_pattern
