@@ -28,7 +28,7 @@ _EXAMPLES = 3
 
 def about_design(result: LinkageMap) -> Iterator[Finding]:
     design, table = design_of(result), result.individuals
-    together = {name: table[name][table["used"]] for name in ("family", "batch") if name in table}
+    together = {name: table[name][table["used"]] for name in table if name in ("family", "batch")}
     facts = result.summary.get("survey", {})
     found = list(about_survey(design, facts, together, result.genotypes.notes))
     yield from found

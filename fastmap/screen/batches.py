@@ -33,7 +33,7 @@ _CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
 _RISK = 0.01  # of a chance link for a marker
 # Two unlinked loci always agree in some individuals and are opposed in the rest.
 _FEWEST_REGIONS = 3
-# Of the markers, whichever allele they count. Families differ in phase too, but also in their ratios.
+# Of the markers, whichever allele they count. Families differ in phase too, but also in ratios.
 _STILL_DIFFERENT = 0.06
 
 

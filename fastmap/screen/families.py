@@ -146,7 +146,7 @@ def _cuts(scores: Floats, members: Indices) -> list[list[Indices]]:
 
 def _clusters(scores: Floats) -> list[Indices]:
     """The largest is cut in two, for as long as one can be."""
-    open_, done = [np.arange(scores.shape[1])], []
+    open_, done = [np.arange(scores.shape[1])], list[Indices]()
     while open_ and len(open_) + len(done) < _MOST_CLUSTERS:
         open_.sort(key=len)
         members = open_.pop()

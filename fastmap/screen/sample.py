@@ -114,7 +114,7 @@ def as_symbols(
     if soft is None:
         return calls.astype(np.int64) + 1, np.vstack([np.ones(classes), np.eye(classes)])
     flat = soft.reshape(-1, soft.shape[2])
-    flat = np.vstack([np.ones_like(flat[:1]), flat]) + np.float32(1e-9)
+    flat = np.vstack([np.ones((1, flat.shape[1]), np.float32), flat]) + np.float32(1e-9)
     digits = _LEVELS - np.rint(_LEVELS * np.sqrt(flat)).astype(np.int64)
     _, symbols = np.unique(digits @ (_LEVELS + 1) ** np.arange(flat.shape[1]), return_inverse=True)
     table = np.stack([np.bincount(symbols, column) for column in flat.T], axis=1)

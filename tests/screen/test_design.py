@@ -213,3 +213,21 @@ def test_a_lone_parent_is_no_offspring(population, parents):
     assert (read.parents, len(read.individuals)) == (parents, 100)
     assert infer_design(read).population == population
     assert any(note.startswith("P1 was taken as") for note in read.notes)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(1, 1), (3, 2), (2, 40), (30, 5), (40, 20)])
+@pytest.mark.parametrize("classes", [0, 1, 2, 3, 5])
+def test_any_table_gets_a_design(shape, classes):
+    random = np.random.default_rng(0)
+    row = random.integers(-1, classes, shape[1])
+    calls = np.where(random.random(shape) < 0.9, row, random.integers(-1, classes, shape))
+    names = [tuple(map(str, range(size))) for size in shape]
+    hard = fastmap.Genotypes(markers=names[0], individuals=names[1], dosages=calls.astype(np.int8))
+    ploidy = max(classes - 1, 2)
+    certain = (calls[..., None] == np.arange(ploidy + 1)) | (calls[..., None] < 0)
+    soft = replace(hard, ploidy=ploidy, likelihoods=certain.astype(np.float32))
+    for genotypes in (hard, soft):
+        assert survey(genotypes).choice.design.ploidy >= calls.max()
+        if ploidy == 2:
+            assert infer_design(replace(genotypes, population="ril")).population == "ril"
