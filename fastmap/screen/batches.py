@@ -68,7 +68,9 @@ def find_batch(sample: MarkerSample, design: Design, family: Indices | None) -> 
             differ(explained_variance(own, *sides), len(members))
             for own in (scores, _mirrored(sample, members, design.ploidy))
         )
-        if np.mean(as_given & mirrored) < _STILL_DIFFERENT:
+        # Most markers that linkage calls swapped must also have the mirrored ratio.
+        mirror_fits = 2 * np.count_nonzero(swapped & ~mirrored) > np.count_nonzero(swapped)
+        if mirror_fits and np.mean(as_given & mirrored) < _STILL_DIFFERENT:
             swapped = (swapped | as_given) & ~mirrored
             return Batch(members, float(swapped.mean()), sample.rows[:_MARKERS][swapped])
     return None

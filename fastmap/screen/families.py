@@ -129,7 +129,9 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     clusters = _clusters(scores)
     for _ in range(2):
         clusters = _merged(_settled(scores, clusters), within)
-    if len(clusters) == 1 or not any(starmap(test.proves, [*cuts, *combinations(clusters, 2)])):
+    # Clusters that were parted as if it were no backcross cannot prove that it is none.
+    proofs = cuts if pooled else [*cuts, *map(list, combinations(clusters, 2))]
+    if len(clusters) == 1 or not any(starmap(test.proves, proofs)):
         return None
     family = np.empty(len(everyone), np.int64)
     for number, members in enumerate(sorted(clusters, key=lambda own: (-len(own), own.min()))):
