@@ -78,9 +78,11 @@ def test_heterozygosity_is_what_linked_markers_share(generations, left):
 
 
 def test_stray_heterozygotes_do_not_shorten_the_map_of_inbred_lines():
-    clean = simulated("ril", generations=30, markers=75, chromosomes=3)
-    lengths = [fastmap.build_map(g).summary["length_cm"] for g in (clean, with_strays(clean, 0.02))]
-    assert lengths[1] == pytest.approx(lengths[0], rel=0.03)
+    stray = with_strays(simulated("ril", generations=30, markers=75, chromosomes=3), 0.02)
+    blanked = replace(stray, dosages=np.where(stray.dosages == 1, np.int8(-1), stray.dosages))
+    first, second = (fastmap.build_map(genotypes).summary for genotypes in (stray, blanked))
+    assert first["length_cm"] == pytest.approx(second["length_cm"], rel=0.01)
+    assert any("heterozygous calls were taken as missing" in note for note in first["notes"])
 
 
 def test_neither_row_order_nor_the_counted_allele_reaches_the_design():
