@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,35 @@ class Alleles:
     parent_dosages: NDArray[np.int8]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reads:
+    """The counts of reads behind the calls, as a reader found them.
+
+    Attributes
+    ----------
+    counts : uint16 (markers, individuals, 2)
+        Of all other alleles, and of the counted one. Both are 0 for a call that has none.
+    parent_counts : uint16 (markers, 2, 2) or None
+        Summed over each parent's replicates.
+    swapped_sites : int
+        At so many sites the file's counts ran against its calls, and were turned round.
+    checksum : int or None
+        Of the dosages that they go with, so that an edit to those is noticed.
+    """
+
+    counts: NDArray[np.uint16]
+    parent_counts: NDArray[np.uint16] | None = None
+    swapped_sites: int = 0
+    checksum: int | None = None
+
+
+def packed_reads(counts: NDArray[Any]) -> NDArray[np.uint16]:
+    """Pairs of counts in a last axis; one that is too large is scaled down with its fellow."""
+    if counts.max(initial=0) > (most := np.iinfo(np.uint16).max):
+        counts = counts * (most / np.maximum(counts.max(axis=-1, keepdims=True), most))
+    return np.asarray(np.rint(counts), np.uint16)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Genotypes:
     """The calls of a cross's offspring, with whatever else the source knew.
@@ -55,6 +85,8 @@ class Genotypes:
     likelihoods : float32 (markers, individuals, ploidy + 1) or None
         P(data | dosage), each call scaled to a largest value of 1, so a missing call is all
         ones. Present if any call is dominant, partial or probabilistic; it then covers all.
+    reads : Reads or None
+        From a VCF. A map rests on them, and on `likelihoods` only for the calls that have none.
     alleles : Alleles or None
     chromosomes : tuple of str or None
         Reference sequence of each marker; "" is unknown.
@@ -77,6 +109,7 @@ class Genotypes:
     parent_ploidy: tuple[int, int] | None = None
     population: str | None = None
     likelihoods: NDArray[np.float32] | None = None
+    reads: Reads | None = None
     alleles: Alleles | None = None
     chromosomes: tuple[str, ...] | None = None
     positions_bp: NDArray[np.int64] | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import zlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -31,9 +32,30 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     _check_names("marker", genotypes.markers, lambda at: locate(at, None))
     names = [samples[at] for at in offspring]
     _check_names("individual", names, lambda at: locate(None, int(offspring[at])))
-    genotypes = _restated(genotypes, options, source)
+    genotypes = _restated(_without_stale_reads(genotypes), options, source)
     _check_dosages(genotypes, parents, locate, in_memory)
-    return genotypes if parents is None else set_apart(genotypes, parents, overwrite=not in_memory)
+    if parents is not None:
+        genotypes = set_apart(genotypes, parents, overwrite=not in_memory)
+    if genotypes.reads is None:
+        return genotypes
+    reads = dataclasses.replace(genotypes.reads, checksum=_checksum(genotypes))
+    return dataclasses.replace(genotypes, reads=reads)
+
+
+def _checksum(genotypes: Genotypes) -> int:
+    return zlib.crc32(np.ascontiguousarray(genotypes.dosages).data)
+
+
+def _without_stale_reads(genotypes: Genotypes) -> Genotypes:
+    """Code that filters or sorts the calls need not know that there are reads behind them."""
+    if (reads := genotypes.reads) is None or (
+        genotypes.likelihoods is not None
+        and reads.counts.shape == (*genotypes.dosages.shape, 2)
+        and reads.checksum in (None, _checksum(genotypes))
+    ):
+        return genotypes
+    note = "The calls were changed after they were read, so their counts of reads were not used."
+    return dataclasses.replace(genotypes, reads=None, notes=(*genotypes.notes, note))
 
 
 def _parents(genotypes: Genotypes, options: Options, source: str) -> Parents | None:

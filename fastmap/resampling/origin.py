@@ -27,6 +27,7 @@ def origin_of(original: LinkageMap) -> Origin:
         genotypes.likelihoods,
         genotypes.positions_bp,
         *((alleles.marker, alleles.dosages, alleles.parent_dosages) if alleles else ()),
+        *((genotypes.reads.counts, genotypes.reads.parent_counts) if genotypes.reads else ()),
     ]
     for array in arrays:
         digest.update(b"none" if array is None else np.ascontiguousarray(array).data)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import row_blocks
 from fastmap.formats.text.spelling import listed, shown
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, packed_reads
 
 _USUAL_NAMES = (("P1", "P2"), ("Parent1", "Parent2"), ("Parent_1", "Parent_2"))
 _REPLICATE = r"(?:[._ -]?rep(?:licate)?[._ -]?\w?\d?|[._ -]r?\d\d?|[._ -][a-f])"
@@ -100,6 +100,10 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
         merged = np.stack([_sure_dosage(likelihoods[:, own]) for own in parents.samples], axis=1)
         classes = (genotypes.ploidy or likelihoods.shape[2] - 1) + 1
         likelihoods = _columns(likelihoods[:, :, :classes], offspring, overwrite)
+    if (reads := genotypes.reads) is not None:
+        summed = np.stack([reads.counts[:, own].sum(axis=1) for own in parents.samples], axis=1)
+        counts = _columns(reads.counts, offspring, overwrite)
+        reads = dataclasses.replace(reads, counts=counts, parent_counts=packed_reads(summed))
     if alleles is not None:
         alleles = dataclasses.replace(
             alleles,
@@ -117,6 +121,7 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
         parents=parents.names,
         parent_dosages=_or_known(merged, genotypes.parent_dosages),
         likelihoods=likelihoods,
+        reads=reads,
         alleles=alleles,
         notes=notes,
     )

@@ -16,6 +16,7 @@ from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, f
 from fastmap.formats.readers.vcf.likelihoods import dosage_likelihoods
 from fastmap.formats.readers.vcf.missing import with_a_dot, with_a_stray_allele, without_reads
 from fastmap.formats.readers.vcf.ploidy import Calling
+from fastmap.formats.readers.vcf.reads import reads_of_calls, unswap
 from fastmap.genotypes import MISSING
 
 _NOTES = {
@@ -26,6 +27,8 @@ _NOTES = {
     "stray": "{:,} calls have a stray third allele, and are missing.",
     "mended": "{:,} records have likelihoods that leave out an allele, as after `bcftools norm`; "
     "the calls concerned rest on the site's reads or on GT.",
+    "swapped": "At {:,} sites the counts of reads run against GT, as if REF and ALT were exchanged "
+    "in one of them; they were turned round to agree with GT.",
     "misfits": "{:,} calls have another ploidy than the offspring's, and their GT was not used. "
     "Parents of another ploidy must be named with --parents.",
 }
@@ -43,8 +46,11 @@ class CallReader:
 
     def read(
         self, batch: Batch, calls: NDArray[np.int32]
-    ) -> tuple[NDArray[np.int8], NDArray[np.float32] | None]:
-        """`calls` is GT, and is overwritten. A call without other usable values keeps it."""
+    ) -> tuple[NDArray[np.int8], NDArray[np.float32] | None, NDArray[np.uint16] | None]:
+        """Dosages, likelihoods and reads. `calls` is GT, and is overwritten.
+
+        A call without other usable values keeps its GT.
+        """
         written, n_alleles = self._calling.written.samples, batch.n_alleles()
         fields = list(fields_of(batch))
         for field in fields:
@@ -69,20 +75,22 @@ class CallReader:
         counted = self.alleles.add(calls, np.ones(len(batch), np.int64), batch.allele_name)
         dosages, alleles = counted.dosages, counted.counted
         if not fields:
-            return dosages, None
+            return dosages, None, None
         if (undecided := (counted.highest < 0) & (n_alleles > 2)).any():
             wanted = undecided[:, None] & ~missing
             best = self._most_varied(fields, wanted, int(n_alleles[undecided].max()))
             alleles = np.where(undecided, best, alleles)
+        if (reads := reads_of_calls(fields, ~missing, alleles)) is not None:
+            self._count("swapped", unswap(fields, reads, dosages))
         found = dosage_likelihoods(fields, ~missing, alleles, dosages, self._ploidies)
         if not found.sources:
-            return dosages, None
+            return dosages, None, None
         self.sources |= found.sources
         uncalled = found.known & (dosages == MISSING)
         dosages[uncalled] = found.likeliest(uncalled)
         rest, classes = np.flatnonzero(~found.known), found.values.shape[2]
         found.values.reshape(-1, classes)[rest] = certain(dosages.ravel()[rest], classes - 1)
-        return dosages, found.values
+        return dosages, found.values, reads
 
     def notes(self) -> Iterator[str]:
         if self.sources:

@@ -19,7 +19,7 @@ from fastmap.formats.readers.vcf.htslib import Variants
 from fastmap.formats.readers.vcf.ploidy import Calling, calling_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, listed
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, Reads
 
 
 def read_vcf(source: Source, options: Options) -> Reading:
@@ -34,8 +34,12 @@ def _read(variants: Variants, options: Options) -> Reading:
     sites = Batch(len(samples))
     dosages: list[NDArray[np.int8]] = []
     likelihoods = _Likelihoods(top)
+    reads = _Reads(len(samples))
     for batch in variants.batches():
-        own_dosages, own_likelihoods = calls.read(batch, variants.calls(batch, len(sites)))
+        own_dosages, own_likelihoods, own_reads = calls.read(
+            batch, variants.calls(batch, len(sites))
+        )
+        reads.add(own_reads, len(sites))
         sites.append(batch)
         check_size(source.name, len(sites), len(samples), 1 + 2 * (top + 1) * bool(calls.sources))
         dosages.append(own_dosages)
@@ -54,6 +58,7 @@ def _read(variants: Variants, options: Options) -> Reading:
         markers=_marker_names(source, sites),
         individuals=tuple(map(clean, samples)),
         likelihoods=likelihoods.whole(len(samples)),
+        reads=reads.whole(len(sites), calls.counts["swapped"]),
         dosages=np.concatenate(dosages),
         ploidy=calling.read.offspring,
         parent_ploidy=calling.read.parents,
@@ -96,6 +101,28 @@ class _Likelihoods:
         if not self._bytes:
             return None
         return np.frombuffer(self._bytes, np.float32).reshape(-1, n_samples, self._ploidy + 1)
+
+
+class _Reads:
+    """Grows in place too. Sites without reads get zeros."""
+
+    def __init__(self, n_samples: int) -> None:
+        self._n_samples, self._bytes = n_samples, bytearray()
+
+    def add(self, block: NDArray[np.uint16] | None, first_site: int) -> None:
+        if block is not None:
+            self._fill_up(first_site)
+            self._bytes += block.data
+
+    def _fill_up(self, n_sites: int) -> None:
+        self._bytes += bytes(4 * self._n_samples * n_sites - len(self._bytes))
+
+    def whole(self, n_sites: int, swapped_sites: int) -> Reads | None:
+        if not self._bytes:
+            return None
+        self._fill_up(n_sites)
+        counts = np.frombuffer(self._bytes, np.uint16).reshape(n_sites, self._n_samples, 2)
+        return Reads(counts=counts, swapped_sites=swapped_sites)
 
 
 def _marker_names(source: Source, sites: Batch) -> tuple[str, ...]:
