@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.coding import Variables, encode, only_repeats_the_calls
 from fastmap.cross.design import Design
+from fastmap.cross.reads.markers import MarkerReads, fit_reads
 from fastmap.cross.segregation import class_counts, segregating
 from fastmap.cross.types import CrossType, cross_type
 from fastmap.genotypes import Genotypes
@@ -50,6 +51,8 @@ class Panel:
         The number of independent individuals that the columns are worth.
     sample_errors : float32 (individuals, class, call) or None
         Miscalls of each sample beyond those that all share, once they are known.
+    reads : MarkerReads or None
+        If the input has counts of reads. They then give the calls and the likelihoods.
     """
 
     design: Design
@@ -64,6 +67,7 @@ class Panel:
     individuals: NDArray[np.int64]
     effective_size: float
     sample_errors: NDArray[np.float32] | None = None
+    reads: MarkerReads | None = None
 
     @cached_property
     def cross(self) -> CrossType:
@@ -93,7 +97,10 @@ class Panel:
         if self.source.likelihoods is None:
             return None
         variables = self.variable[rows]
-        soft = self.source.soft_evidence(variables)[:, self.individuals]
+        if self.reads is None:
+            soft = self.source.soft_evidence(variables)[:, self.individuals]
+        else:
+            soft = self.reads.evidence(variables, self.individuals).swapaxes(1, 2).copy()
         of_allele = self.source.allele[variables] >= 0
         hard = self.calls[rows[of_allele], :, None]
         soft[of_allele] = (hard == np.arange(soft.shape[2])) | (hard < 0)
@@ -131,16 +138,14 @@ def unit_scores(calls: NDArray[np.int8]) -> NDArray[np.float32]:
 
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
-    if only_repeats_the_calls(genotypes):
-        genotypes = replace(genotypes, likelihoods=None)
-    source = encode(genotypes, design)
+    source, reads = _variables(genotypes, design, runtime)
     digests, counts = _orient(source, design, runtime)
     n_markers, n_individuals = genotypes.dosages.shape
     enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
     usable = enough & segregating(counts, _LEAST_MINOR_SHARE)
     _drop_redundant_alleles(source, digests, usable)
     if source.likelihoods is not None:
-        _tell_apart_by_likelihoods(source, digests, usable)
+        _tell_apart_by_likelihoods(source, reads, digests, usable)
 
     variables = np.flatnonzero(usable)
     variables = variables[np.lexsort((digests[variables], source.marker[variables]))]
@@ -166,7 +171,18 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
         reasons=reasons,
         individuals=np.arange(n_individuals),
         effective_size=float(n_individuals),
+        reads=reads,
     )
+
+
+def _variables(
+    genotypes: Genotypes, design: Design, runtime: Runtime
+) -> tuple[Variables, MarkerReads | None]:
+    hard = replace(genotypes, likelihoods=None)
+    if genotypes.reads is None:
+        return encode(hard if only_repeats_the_calls(genotypes) else genotypes, design), None
+    source = replace(encode(hard, design), likelihoods=genotypes.likelihoods)
+    return source, fit_reads(genotypes, source, design, runtime)
 
 
 def _orient(
@@ -189,7 +205,10 @@ def _orient(
 
 
 def _tell_apart_by_likelihoods(
-    source: Variables, digests: NDArray[np.uint64], usable: NDArray[np.bool_]
+    source: Variables,
+    reads: MarkerReads | None,
+    digests: NDArray[np.uint64],
+    usable: NDArray[np.bool_],
 ) -> None:
     """Markers with the same calls but other reads are not one locus: each has its own evidence."""
     variables = np.flatnonzero(usable & (source.allele < 0))
@@ -197,6 +216,9 @@ def _tell_apart_by_likelihoods(
     variables = variables[copies[twin] > 1]
     for start in range(0, len(variables), _CHUNK):
         part = variables[start : start + _CHUNK]
+        if reads is not None:
+            digests[part] += reads.checksums(part) << np.uint64(16)
+            part = part[reads.partial[part]]
         sums = [zlib.crc32(row.tobytes()) for row in source.soft_evidence(part)]
         digests[part] += np.array(sums, np.uint64) << np.uint64(32)
 

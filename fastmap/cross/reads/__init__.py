@@ -1,0 +1,1 @@
+"""Read counts, with an allelic bias, error rates and an overdispersion for each marker."""
