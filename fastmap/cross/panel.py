@@ -100,7 +100,9 @@ class Panel:
         if self.reads is None:
             soft = self.source.soft_evidence(variables)[:, self.individuals]
         else:
-            soft = self.reads.evidence(variables, self.individuals).swapaxes(1, 2).copy()
+            parameters = self.reads.parameters[variables]
+            soft = self.reads.evidence(variables, self.individuals, parameters)
+            soft = np.ascontiguousarray(soft.swapaxes(1, 2))
         of_allele = self.source.allele[variables] >= 0
         hard = self.calls[rows[of_allele], :, None]
         soft[of_allele] = (hard == np.arange(soft.shape[2])) | (hard < 0)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.coding import Variables
 from fastmap.cross.design import Design
-from fastmap.cross.reads.mendelian import Ratios, fit_alone, parent_evidence
+from fastmap.cross.reads.mendelian import RIVALS, Ratios, fit_alone, parent_likelihoods
 from fastmap.cross.reads.model import ReadFit, ReadPrior, evidence_of, rates_of
 from fastmap.cross.segregation import class_counts
 from fastmap.cross.types import cross_type
@@ -46,6 +46,8 @@ class MarkerReads:
         Whether the fit counts the allele that the input does not.
     parameters : float64 (variables, 4)
         See `fastmap.cross.reads.model`.
+    rivals, rival_shares : (variables, RIVALS, 4) and (variables, RIVALS, dosages)
+        Other parameters that fitted the marker alone nearly as well, or NaN; and their ratios.
     """
 
     reads: Reads
@@ -55,6 +57,8 @@ class MarkerReads:
     partial: NDArray[np.bool_]
     turned: NDArray[np.bool_]
     parameters: Doubles
+    rivals: Doubles
+    rival_shares: Doubles
     prior: ReadPrior
 
     def counts(self, variables: Indices, individuals: Indices | None = None) -> Counts:
@@ -69,16 +73,20 @@ class MarkerReads:
         counts = self.reads.parent_counts[self.source.marker[variables]]
         return _as_fitted(counts, self.turned[variables])
 
+    def opposed(self, variables: Indices) -> NDArray[np.bool_]:
+        """Whether the fit and the panel count different alleles."""
+        return np.asarray(self.turned[variables] != self.source.flipped[variables])
+
     def dosages(self, variables: Indices) -> Indices:
         """The fit's dosage behind each class of the panel: (variables, classes)."""
         codes = np.minimum(self.source.codes[variables], self.ploidy).astype(np.int64)
         codes = np.where(self.source.flipped[variables, None], codes[:, ::-1], codes)
         return np.where(self.turned[variables, None], self.ploidy - codes, codes)
 
-    def evidence(self, variables: Indices, individuals: Indices) -> Floats:
+    def evidence(self, variables: Indices, individuals: Indices, parameters: Doubles) -> Floats:
         """P(data | class) as (variables, classes, individuals), each call's largest being 1."""
         counts = self.counts(variables, individuals)
-        found = evidence_of(counts, self.parameters[variables], self.ploidy)
+        found = evidence_of(counts, parameters, self.ploidy)
         found = found[np.arange(len(found))[:, None], self.dosages(variables)]
         found /= found.max(axis=1, keepdims=True)
         if len(rows := np.flatnonzero(self.partial[variables])):
@@ -86,9 +94,9 @@ class MarkerReads:
             found[rows] = np.where(counts[rows].any(axis=2)[:, None], found[rows], given)
         return found
 
-    def calls(self, variables: Indices, individuals: Indices, shares: Doubles) -> NDArray[np.int8]:
+    def calls(self, variables: Indices, evidence: Floats, shares: Doubles) -> NDArray[np.int8]:
         """Rounded posterior classes, given each variable's `shares` of the fit's dosages."""
-        evidence, dosages = self.evidence(variables, individuals), self.dosages(variables)
+        evidence, dosages = evidence.copy(), self.dosages(variables)
         # Summed in the fit's own orientation, or rounding would depend on the input's.
         backward, top = dosages[:, 0] > dosages[:, -1], dosages.shape[1] - 1
         evidence[backward] = evidence[backward, ::-1]
@@ -99,18 +107,20 @@ class MarkerReads:
         calls[evidence.min(axis=1) > _SILENT] = MISSING
         return calls
 
-    def parent_dosages(self, variables: Indices, design: Design) -> NDArray[np.int8]:
+    def parent_dosages(
+        self, variables: Indices, design: Design, parameters: Doubles
+    ) -> NDArray[np.int8]:
         """What each parent's own reads say, in the panel's orientation; without any, the input."""
         stated = self.source.parent_dosages[variables]
         counts = self.parent_counts(variables)
         if design.inbred or not counts.any():
             return stated
-        other = self.turned[variables] != self.source.flipped[variables]
-        found = parent_evidence(counts, self.parameters[variables], design.parent_ploidy)
+        other = self.opposed(variables)
+        found = parent_likelihoods(counts, parameters, design.parent_ploidy)
         for parent, chances in enumerate(found):
             best = chances.argmax(axis=1)
             best = np.where(other, design.parent_ploidy[parent] - best, best)
-            best[chances.max(axis=1) < _SURE] = MISSING
+            best[chances.max(axis=1) < _SURE * chances.sum(axis=1)] = MISSING
             stated[:, parent] = np.where(counts[:, parent].any(axis=1), best, stated[:, parent])
         return stated
 
@@ -155,6 +165,8 @@ def fit_reads(
         partial=flags[1],
         turned=flags[2],
         parameters=np.zeros((size, 4)),
+        rivals=np.full((size, RIVALS, 4), np.nan),
+        rival_shares=np.zeros((size, RIVALS, genotypes.likelihoods.shape[2])),
         prior=ReadPrior(),
     )
     step = max(_CALLS_PER_CHUNK // len(individuals), 1)
@@ -180,24 +192,28 @@ def fit_reads(
     runtime.map(survey, chunks)
     ratios = _ratios(source, design, model.ploidy)
 
-    def alone(variables: Indices, prior: ReadPrior) -> ReadFit:
+    def alone(variables: Indices, prior: ReadPrior) -> list[tuple[Indices, ReadFit]]:
         return fit_alone(model.counts(variables), model.parent_counts(variables), ratios, prior)
 
     # Chosen and sorted by their counts, so that the order of the rows cannot reach the prior.
     sample, prior = np.flatnonzero(model.modelled), model.prior
     sample = sample[np.argsort(checksums[sample], kind="stable")[:_PRIOR_MARKERS]]
     for _ in range(_PRIOR_ROUNDS if len(sample) else 0):
-        fit = alone(sample, prior)
+        (_, fit), *_ = alone(sample, prior)
         fit = fit.take(ratios.segregating[fit.by_ratio.argmax(axis=1)])
         prior = prior.learn(fit.parameters, fit.moments)
 
     def call(variables: Indices) -> None:
-        fit = alone(variables, prior)
+        (_, fit), *rivals = alone(variables, prior)
+        for rank, (own, rival) in enumerate(rivals):
+            model.rivals[variables[own], rank] = rival.parameters
+            model.rival_shares[variables[own], rank] = ratios.shares[rival.by_ratio.argmax(axis=1)]
         model.parameters[variables] = fit.parameters
         shares = ratios.shares[fit.by_ratio.argmax(axis=1)]
         shares[~model.modelled[variables]] = 1
-        source.calls[variables] = model.calls(variables, individuals, shares)
-        source.parent_dosages[variables] = model.parent_dosages(variables, design)
+        evidence = model.evidence(variables, individuals, fit.parameters)
+        source.calls[variables] = model.calls(variables, evidence, shares)
+        source.parent_dosages[variables] = model.parent_dosages(variables, design, fit.parameters)
 
     runtime.map(call, chunks)
     return replace(model, prior=prior)

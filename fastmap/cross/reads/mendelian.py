@@ -7,6 +7,7 @@ could explain the marker's reads, and the parents' own reads help to choose amon
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,11 +36,13 @@ Indices = NDArray[np.int64]
 _STRAY_DOSAGES = 0.01  # share of offspring outside the ratios: double reduction, off-types
 _DISTORTED_NATS = 6.0  # against each distorted ratio; together they have about one marker in 20
 _DISTORTION_STEPS = 6  # those ratios are in sixths
-_WRONG_PARENT = 0.002  # chance that a parent's sample says nothing of its dosage
 _BIAS_STARTS = np.linspace(LOWEST[BIAS], HIGHEST[BIAS], 61)
 _START_NATS = 8.0  # a start is tried if it explains the mean of the reads within this of the best
 _FIRST_STEPS, _LAST_STEPS = 2, 12
-_CONTENDER_NATS = 12.0  # after the first steps, a start this far behind is given up
+_RIVAL_NATS = 12.0  # a fit that is this far behind is given up
+_DISTINCT_DOSES = 0.25  # fits whose shares of reads are closer than this give the same calls
+RIVALS = 2
+"""A marker's dosages may be taken for one too many or one too few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,49 +98,60 @@ class Ratios:
         return self.shares @ np.linspace(0, 1, self.ploidy + 1)
 
 
-def parent_evidence(
-    counts: Counts, parameters: Doubles, ploidies: tuple[int, int]
+def parent_likelihoods(
+    counts: Counts, parameters: Doubles, ploidies: Sequence[int]
 ) -> list[Doubles]:
-    """For each parent, P(dosage | its own reads) as (markers, dosages)."""
-    found = []
-    for parent, ploidy in enumerate(ploidies):
-        chances = evidence_of(counts[:, parent : parent + 1], parameters, ploidy)[..., 0]
-        found.append(chances / chances.sum(axis=1, keepdims=True, dtype=np.float64))
-    return found
+    """For each parent, P(its reads | dosage) as (markers, dosages)."""
+    return [
+        evidence_of(counts[:, [parent]], parameters, ploidy)[..., 0].astype(np.float64)
+        for parent, ploidy in enumerate(ploidies)
+    ]
 
 
-def fit_alone(counts: Counts, parents: Counts, ratios: Ratios, prior: ReadPrior) -> ReadFit:
-    """From the offspring's `counts` (markers, calls, 2) and the `parents`' (markers, 2, 2)."""
+def fit_alone(
+    counts: Counts, parents: Counts, ratios: Ratios, prior: ReadPrior
+) -> list[tuple[Indices, ReadFit]]:
+    """From the offspring's `counts` (markers, calls, 2) and the `parents`' (markers, 2, 2).
+
+    The best fit of every marker, and then `RIVALS` further ones, each with the markers that have it.
+    """
     problem = ReadProblem(counts, prior, ratios.shares, ratios.log_prior)
     markers, starts = _starts(counts, ratios, prior)
     fit = problem.climb(markers, problem.evaluate(markers, starts), _FIRST_STEPS)
     score = _with_parents(fit, parents[markers], ratios).score
-    best = np.full(len(counts), -np.inf)
-    np.maximum.at(best, markers, score)
-    # Starts that have come to the same ratio would go on to the same place.
-    kept = _leaders(markers * len(ratios.shares) + fit.by_ratio.argmax(axis=1), score)
-    kept = kept[score[kept] > best[markers[kept]] - _CONTENDER_NATS]
+    kept = np.concatenate(_summits(markers, fit, score, ratios.ploidy))
     markers = markers[kept]
     fit = problem.climb(markers, fit.take(kept), _LAST_STEPS)
     fit = _with_parents(fit, parents[markers], ratios)
-    return fit.take(_leaders(markers, fit.score))
+    best, *rivals = _summits(markers, fit, fit.score, ratios.ploidy)
+    rivals = [own[ratios.segregating[fit.by_ratio[own].argmax(axis=1)]] for own in rivals]
+    return [(markers[own], fit.take(own)) for own in (best, *rivals)]
 
 
-def _leaders(labels: Indices, score: Doubles) -> Indices:
+def leaders(labels: Indices, score: Doubles) -> Indices:
     """The entry with the highest score under each label, by label."""
     order = np.lexsort((-score, labels))
     return order[np.diff(labels[order], prepend=-1) > 0]
+
+
+def _summits(markers: Indices, fit: ReadFit, score: Doubles, ploidy: int) -> list[Indices]:
+    """Each marker's best entry, then its best that calls other dosages and is close, and so on."""
+    shares, best = read_shares(fit.parameters, ploidy)[0], leaders(markers, score)
+    found, left = [best], np.flatnonzero(score > score[best][markers] - _RIVAL_NATS)
+    for _ in range(RIVALS):
+        latest = np.zeros(len(best), np.int64)
+        latest[markers[found[-1]]] = found[-1]
+        apart = np.abs(shares[left] - shares[latest[markers[left]]]).max(axis=1) * ploidy
+        left = left[apart > _DISTINCT_DOSES]
+        found.append(left[leaders(markers[left], score[left])])
+    return found
 
 
 def _with_parents(fit: ReadFit, parents: Counts, ratios: Ratios) -> ReadFit:
     """Add the likelihood of the parents' reads, at the best dosages that give each ratio."""
     if (table := ratios.of_parents) is None or not parents.any():
         return fit
-    first, second = (
-        evidence_of(parents[:, [parent]], fit.parameters, size - 1)[..., 0]
-        + _WRONG_PARENT / (1.0 + parents[:, parent].sum(axis=1, keepdims=True))
-        for parent, size in enumerate(table.shape)
-    )
+    first, second = parent_likelihoods(parents, fit.parameters, [size - 1 for size in table.shape])
     pairs = np.log(first[:, :, None] * second[:, None])
     # A distorted ratio can come from any parents that segregate.
     added = np.tile(pairs[:, ratios.segregating[table]].max(axis=1)[:, None], len(ratios.shares))
@@ -169,6 +183,11 @@ def _starts(counts: Counts, ratios: Ratios, prior: ReadPrior) -> tuple[Indices, 
     starts[..., BIAS] = chosen
     markers, found = [np.nonzero(tried)[0]], [starts[tried]]
 
+    # A marker that does not segregate at all, and has its few other reads from elsewhere.
+    markers.append(np.arange(len(counts)))
+    found.append(np.tile(prior.centre, (len(counts), 1)))
+    odds = np.log((mean + 1e-9) / (1 - mean + 1e-9))
+    found[-1][:, FALSE_COUNTED] = odds.clip(LOWEST[FALSE_COUNTED], HIGHEST[FALSE_COUNTED])
     if ratios.ploidy <= 2:  # in a polyploid, a bias and other dosages can mimic a paralog
         markers.append(np.arange(len(counts)))
         found.append(np.tile(prior.centre, (len(counts), 1)))

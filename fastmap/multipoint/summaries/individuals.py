@@ -71,3 +71,23 @@ def corrected_calls(strata: Strata, group: GroupMap, posterior: Posterior) -> ND
             score = np.log(part.soft + _CALL_ERROR) - weight * gaps**2
             corrected.append(score.argmax(axis=2).astype(np.int8))
     return np.hstack(corrected)
+
+
+def predicted_dosages(strata: Strata, group: GroupMap, posterior: Posterior) -> NDArray[np.float32]:
+    """P(class) at each row's place, as (rows, classes, individuals). Chains are independent."""
+    node = nearest(posterior.lattice.position, group.position)[strata.locus_of_row]
+    alleles, classes, found = strata.cross.alleles(group.phase), strata.counts.shape[1], []
+    for part, states in zip(strata, posterior.states, strict=True):
+        total = np.zeros((len(node), classes, part.individuals), np.float32)
+        total[:, 0] = 1
+        for copies, of_chain in zip(part.cross.chains.copies, states, strict=True):
+            doses = alleles.astype(np.int64) @ copies.T
+            gives = (doses[:, None] == np.arange(doses.max(initial=0) + 1)[:, None]).astype(
+                np.float32
+            )
+            by_dose = gives @ part.from_lanes(of_chain)[node]
+            before, total = total, np.zeros_like(total)
+            for dose in range(by_dose.shape[1]):
+                total[:, dose:] += before[:, : classes - dose] * by_dose[:, dose, None]
+        found.append(total)
+    return np.concatenate(found, axis=2)
