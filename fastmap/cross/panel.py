@@ -116,6 +116,20 @@ class Panel:
         classes = np.arange(self.design.classes, dtype=np.int8)[:, None]
         return ((calls == classes) | (calls < 0)).astype(np.float32)
 
+    def read_columns(self, markers: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
+        """The read parameters of some of the input's markers that have a locus, if it had reads."""
+        if self.reads is None:
+            return {}
+        fitted = self.variable[self.first_row[self.locus_of_marker[markers]]]
+        return self.reads.columns(np.searchsorted(self.source.marker, markers), fitted)
+
+    def parents_as_read(self, markers: NDArray[np.int64]) -> NDArray[np.int8]:
+        """The parents' dosages at such markers as the model has them, in the input's coding."""
+        stated = self.parent_dosages[self.first_row[self.locus_of_marker[markers]]]
+        flipped = self.source.flipped[np.searchsorted(self.source.marker, markers), None]
+        other = np.array(self.design.parent_ploidy, np.int8) - stated
+        return np.where(flipped & (stated >= 0), other, stated)
+
     def with_columns(self, columns: NDArray[np.int64]) -> Panel:
         """The same loci for some of the individuals; a repeated one adds no evidence."""
         individuals = self.individuals[columns]

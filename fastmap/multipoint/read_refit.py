@@ -1,4 +1,4 @@
-"""Refit each marker's read parameters against the dosages that the map predicts without it.
+"""Refit markers' read parameters against the dosages that the map predicts without them.
 
 On its own, a biased marker can pass for one of other parental dosages. Each such rival is placed
 and phased too, and the one that the map and the parents' reads support best is kept.
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.cross.reads.markers import MarkerReads
 from fastmap.cross.reads.mendelian import leaders, parent_likelihoods
-from fastmap.cross.reads.model import ReadFit, ReadProblem
+from fastmap.cross.reads.model import ReadProblem
 from fastmap.cross.segregation import class_counts
 from fastmap.multipoint.fit.placing import chunks, open_posterior, place
 from fastmap.multipoint.model.group_map import GroupMap
@@ -29,107 +29,117 @@ Indices = NDArray[np.int64]
 
 _FOLDS = 4
 _STEPS = 8
-_ROUNDS = 2
 _FEWEST_LOCI = 2 * _FOLDS  # fewer predict too little of each other to learn from
+_SPARSE_LOCI = 500  # in a group with more, the haplotypes hardly depend on any one marker's fit
 
 
 @dataclass(frozen=True, eq=False)
 class _Refit:
-    """Loci as placed under their best parameters. `shares` are of the dosages there."""
+    """The best `parameters` of some `loci`, and the `shares` of the dosages at their places.
 
-    group: GroupMap
-    fit: ReadFit
+    Those that a rival won are `relabelled`, and `group` has them as they were then placed.
+    """
+
+    loci: Indices
+    parameters: Doubles
     shares: Doubles
-    relabelled: NDArray[np.bool_]
-    linked: NDArray[np.bool_]
+    relabelled: Indices
+    group: GroupMap
 
 
 def refit_reads(
     panel: Panel,
     groups: Sequence[GroupMap],
-    loose: Sequence[Indices],
     runtime: Runtime,
-    move: bool = True,
+    *,
+    loose: Sequence[Indices] | None = None,
 ) -> tuple[Panel, list[GroupMap]]:
-    """`loose` has further loci that each group may hold. Without reads, nothing changes."""
-    groups = list(groups)
-    for _ in range(_ROUNDS):
-        if panel.reads is None:
-            break
-        tasks = zip(groups, loose, strict=True)
-        found = runtime.map(lambda task: _refit_group(panel, *task, move), tasks)
-        if not (refits := [refit for _, own in found for refit in own]):
-            break
-        groups, panel = [group for group, _ in found], _with_refits(panel, panel.reads, refits)
-    return panel, groups
+    """`loose` has the further loci that each group may hold. Without it, no marker moves."""
+    if (reads := panel.reads) is None:
+        return panel, list(groups)
+    tasks = zip(groups, loose or [None] * len(groups), strict=True)
+    found = runtime.map(lambda task: _refit_group(panel, reads, *task), tasks)
+    refits = [refit for _, own in found for refit in own]
+    return _with_refits(panel, reads, refits), [group for group, _ in found]
 
 
 def _refit_group(
-    panel: Panel, group: GroupMap, loose: Indices, move: bool
+    panel: Panel, reads: MarkerReads, group: GroupMap, loose: Indices | None
 ) -> tuple[GroupMap, list[_Refit]]:
-    assert panel.reads is not None
     if len(group) < _FEWEST_LOCI:
         return group, []
-    modelled = panel.reads.modelled[panel.variable[panel.first_row[:-1]]]
+    loci = group.loci if loose is None else np.concatenate([group.loci, loose])
+    variables = panel.variable[panel.first_row[loci]]
+    in_doubt = ~np.isnan(reads.rivals[variables, :, 0]).all(axis=1)
+    early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
+    wanted, size = reads.modelled[variables] & (early | in_doubt), len(panel.individuals)
+
     strata, fold = Strata.of(panel, group.loci), np.argsort(group.order) % _FOLDS
     position, phase, refits = group.position.copy(), group.phase.copy(), []
     for held_out in range(_FOLDS):
-        out = np.flatnonzero((fold == held_out) & modelled[group.loci])
         rest = np.flatnonzero(fold != held_out)
         host = group.take(rest)
         given = open_posterior(host, strata.take(rest))
-        for part in chunks(out, len(panel.individuals)):
-            at = None if move else group.position[part]
-            refits.append(refit := _refit(panel, group.loci[part], host, given, at))
-            changed = part[refit.relabelled]
-            position[changed] = refit.group.position[refit.relabelled]
-            phase[group.first_row[changed]] = refit.group.phase[refit.relabelled]
-    if len(loose := loose[modelled[loose]]):
+        for out in chunks(np.flatnonzero((fold == held_out) & wanted[: len(group)]), size):
+            at = group.position[out] if loose is None else None
+            refits.append(refit := _refit(panel, reads, loci[out], host, given, at))
+            position[out[refit.relabelled]] = refit.group.position
+            phase[group.first_row[out[refit.relabelled]]] = refit.group.phase
+    if len(others := loci[len(group) :][wanted[len(group) :]]):
         given = open_posterior(group, strata)
-        for part in chunks(loose, len(panel.individuals)):
-            refits.append(_refit(panel, part, group, given, None))
+        refits += [_refit(panel, reads, part, group, given, None) for part in chunks(others, size)]
     return replace(group, position=position, phase=phase), refits
 
 
 def _refit(
-    panel: Panel, loci: Indices, host: GroupMap, given: Posterior, at: Doubles | None
+    panel: Panel,
+    reads: MarkerReads,
+    loci: Indices,
+    host: GroupMap,
+    given: Posterior,
+    at: Doubles | None,
 ) -> _Refit:
     checkpoint()
-    reads, own = panel.reads, Strata.of(panel, loci)
-    assert reads is not None
-    variables = panel.variable[panel.first_row[loci]]
-    of_rival, rank = np.nonzero(~np.isnan(reads.rivals[variables, :, 0]))
-    entry = np.concatenate([np.arange(len(loci)), of_rival])
-    rivals, variables = reads.rivals[variables[of_rival], rank], variables[entry]
-    parameters = np.vstack([reads.parameters[variables[: len(loci)]], rivals])
-    strata = own.take(entry)
-    (part,) = strata.parts
-    tail = slice(len(loci), None)
-    if len(rivals):
-        evidence = reads.evidence(variables[tail], panel.individuals, rivals)
-        part.soft[tail] = evidence.swapaxes(1, 2)
-        part.calls[tail] = reads.calls(
-            variables[tail], evidence, reads.rival_shares[variables[tail], rank]
-        )
-        part.counts[tail] = class_counts(part.calls[tail], panel.design.classes)
-        part.parent_dosages[tail] = reads.parent_dosages(variables[tail], panel.design, rivals)
+    entry, parameters, strata = _with_rivals(panel, reads, loci)
+    variables, every = panel.variable[panel.first_row[loci[entry]]], np.arange(len(entry))
     placed = place(strata, host, given, at=None if at is None else at[entry])
-
     by_class = predicted_dosages(strata, placed.group, given)
     by_class = host.quality.usual_confusion().T.astype(np.float32) @ by_class
     predicted = np.zeros((len(entry), reads.ploidy + 1, by_class.shape[2]), np.float32)
-    predicted[np.arange(len(entry))[:, None], reads.dosages(variables)] = by_class
-    problem = ReadProblem.given(reads.counts(variables, panel.individuals), reads.prior, predicted)
-    every = np.arange(len(entry))
-    fit = problem.climb(every, problem.evaluate(every, parameters), _STEPS)
+    predicted[every[:, None], reads.dosages(variables)] = by_class
 
-    score = fit.score + _parents_score(panel, reads, variables, placed.group, fit.parameters)
-    best = leaders(entry, score)
-    # A marker that is not linked here has nothing to learn from this group.
-    unlinked = placed.support[best] < 0 if at is None else np.zeros(len(best), bool)
-    best[unlinked] = np.flatnonzero(unlinked)
-    shares = predicted[best].mean(axis=2, dtype=np.float64)
-    return _Refit(placed.group.take(best), fit.take(best), shares, best >= len(loci), ~unlinked)
+    problem = ReadProblem.given(reads.counts(variables, panel.individuals), reads.prior, predicted)
+    fit = problem.climb(every, problem.evaluate(every, parameters), _STEPS)
+    parents = _parents_score(panel, reads, variables, placed.group, fit.parameters)
+    best = leaders(entry, fit.score + parents)
+    if at is None:  # a marker that is not linked here has nothing to learn from this group
+        best = best[placed.support[best] > 0]
+    rivals = best[best >= len(loci)]
+    return _Refit(
+        loci=loci[entry[best]],
+        parameters=fit.parameters[best],
+        shares=predicted[best].mean(axis=2, dtype=np.float64),
+        relabelled=entry[rivals],
+        group=placed.group.take(rivals),
+    )
+
+
+def _with_rivals(
+    panel: Panel, reads: MarkerReads, loci: Indices
+) -> tuple[Indices, Doubles, Strata]:
+    """Entries for the loci and then for their rivals: each one's locus, parameters and data."""
+    variables = panel.variable[panel.first_row[loci]]
+    of_rival, rank = np.nonzero(~np.isnan(reads.rivals[variables, :, 0]))
+    entry, doubted = np.concatenate([np.arange(len(loci)), of_rival]), variables[of_rival]
+    rivals, strata = reads.rivals[doubted, rank], Strata.of(panel, loci[entry])
+    (part,), tail = strata.parts, slice(len(loci), None)
+    assert part.soft is not None
+    evidence = reads.evidence(doubted, panel.individuals, rivals)
+    part.soft[tail] = evidence.swapaxes(1, 2)
+    part.calls[tail] = reads.calls(doubted, evidence, reads.rival_shares[doubted, rank])
+    part.counts[tail] = class_counts(part.calls[tail], panel.design.classes)
+    part.parent_dosages[tail] = reads.parent_dosages(doubted, panel.design, rivals)
+    return entry, np.vstack([reads.parameters[variables], rivals]), strata
 
 
 def _parents_score(
@@ -151,19 +161,13 @@ def _parents_score(
 def _with_refits(panel: Panel, reads: MarkerReads, refits: list[_Refit]) -> Panel:
     parameters, calls = reads.parameters.copy(), panel.calls.copy()
     counts, parents = panel.counts.copy(), panel.parent_dosages.copy()
-    fits = []
     for refit in refits:
-        rows, fit = panel.first_row[refit.group.loci[refit.linked]], refit.fit.take(refit.linked)
+        rows = panel.first_row[refit.loci]
         variables = panel.variable[rows]
-        parameters[variables] = fit.parameters
-        evidence = reads.evidence(variables, panel.individuals, fit.parameters)
-        calls[rows] = reads.calls(variables, evidence, refit.shares[refit.linked])
+        parameters[variables] = refit.parameters
+        evidence = reads.evidence(variables, panel.individuals, refit.parameters)
+        calls[rows] = reads.calls(variables, evidence, refit.shares)
         counts[rows] = class_counts(calls[rows], panel.design.classes)
-        parents[rows] = reads.parent_dosages(variables, panel.design, fit.parameters)
-        fits.append(fit)
-    prior = reads.prior.learn(
-        np.concatenate([fit.parameters for fit in fits]),
-        np.concatenate([fit.moments for fit in fits]),
-    )
-    reads = replace(reads, parameters=parameters, prior=prior)
+        parents[rows] = reads.parent_dosages(variables, panel.design, refit.parameters)
+    reads = replace(reads, parameters=parameters)
     return replace(panel, calls=calls, counts=counts, parent_dosages=parents, reads=reads)

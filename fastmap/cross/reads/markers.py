@@ -128,13 +128,13 @@ class MarkerReads:
         both = np.concatenate([self.counts(variables), self.parent_counts(variables)], axis=1)
         return np.array([zlib.crc32(row.tobytes()) for row in both], np.uint64)
 
-    def columns(self, variables: Indices, turned: NDArray[np.bool_]) -> dict[str, Doubles]:
-        """For the map's table. `turned` says for whom the other allele is the counted one."""
-        rates = rates_of(self.parameters[variables])
+    def columns(self, variables: Indices, fitted: Indices) -> dict[str, Doubles]:
+        """In the input's coding of `variables`, whose counts are those of the `fitted` ones."""
+        rates = rates_of(self.parameters[fitted])
         rates[~self.modelled[variables]] = np.nan
         bias, gained, lost, dispersion = rates.T
         return {
-            "allele_bias": np.where(turned, 1 / bias, bias),
+            "allele_bias": np.where(self.turned[variables], 1 / bias, bias),
             "read_error": (gained + lost) / 2,
             "overdispersion": dispersion.copy(),
         }

@@ -39,7 +39,7 @@ _DISTORTION_STEPS = 6  # those ratios are in sixths
 _BIAS_STARTS = np.linspace(LOWEST[BIAS], HIGHEST[BIAS], 61)
 _START_NATS = 8.0  # a start is tried if it explains the mean of the reads within this of the best
 _FIRST_STEPS, _LAST_STEPS = 2, 12
-_RIVAL_NATS = 12.0  # a fit that is this far behind is given up
+_RIVAL_NATS = 7.0  # a fit with under a thousandth of the best one's probability is given up
 _DISTINCT_DOSES = 0.25  # fits whose shares of reads are closer than this give the same calls
 RIVALS = 2
 """A marker's dosages may be taken for one too many or one too few."""
