@@ -158,9 +158,10 @@ def _assemble(
     panel, design = screening.panel, screening.panel.design
     names = text_column(genotypes.markers)
     markers = marker_table(genotypes, names, built.listings, built.columns)
+    placed = np.concatenate([listing.markers for listing in built.listings])
+    markers |= (built.fit.panel if built.fit else panel).read_columns(placed)
     unplaced = np.ones(len(names), bool)
-    for listing in built.listings:
-        unplaced[listing.markers] = False
+    unplaced[placed] = False
     locus = panel.locus_of_marker[unplaced]
     reasons = np.where(locus >= 0, built.reason, panel.reasons[unplaced])
     for cluster in built.fit.artefacts if built.fit else ():

@@ -84,11 +84,14 @@ class Haplotypes:
         columns = np.array(list(self._homolog_columns().values()))
         sides = np.split(self._phase[:, columns], [self._design.parent_ploidy[0]], axis=1)
         used = np.stack([side.sum(axis=1) for side in sides], axis=1)
-        row, parent = np.nonzero((used != given[self._markers]) & self._biallelic[:, None])
+        # A reader's calls of the parents know nothing of a marker's bias.
+        panel = self._fit.panel
+        given = panel.parents_as_read(self._markers) if panel.reads else given[self._markers]
+        row, parent = np.nonzero((used != given) & self._biallelic[:, None])
         return {
             "marker": names[row],
             "parent": text_column(self._genotypes.parents or ("P1", "P2"))[parent],
-            "given": given[self._markers[row], parent].astype(np.int64),
+            "given": given[row, parent].astype(np.int64),
             "used": used[row, parent],
         }
 

@@ -15,6 +15,10 @@ ADVICE = {
         "and is not filtered on depth."
     ),
     "parents_contradicted": "Name the parents' samples with `--parents A B`, and give `--ploidy`.",
+    "reads_against_calls": (
+        "The counts were turned round to agree with GT, so the map holds either way. Check "
+        "which is right before you trust the alleles in the phase or the imputed dosages."
+    ),
     # The run
     "no_multipoint_model": "Check `--ploidy`. If it is right, use only the groups and the order.",
     "groups_not_as_asked": (

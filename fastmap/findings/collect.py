@@ -10,6 +10,7 @@ from fastmap.findings.groups import about_groups
 from fastmap.findings.individuals import about_individuals
 from fastmap.findings.joins import about_joins
 from fastmap.findings.markers import about_markers
+from fastmap.findings.reads import about_reads
 from fastmap.findings.reference import about_reference
 from fastmap.findings.run import about_input, about_run
 from fastmap.results.linkage_map import LinkageMap
@@ -24,7 +25,7 @@ def with_findings(result: LinkageMap) -> LinkageMap:
         # Stored before there were findings, when only the input and the run were warned of.
         first = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
     else:
-        first = [*about_input(result), *about_run(result)]
+        first = [*about_input(result), *about_reads(result), *about_run(result)]
     return replace(result, summary=summary | summary_entries([*first, *_about_map(result)]))
 
 

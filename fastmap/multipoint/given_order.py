@@ -20,6 +20,7 @@ from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality, miscall_shares
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.moves.stretches import fix_phase_switch
+from fastmap.multipoint.read_refit import refit_reads
 from fastmap.multipoint.refinement import Refinement
 from fastmap.multipoint.sample_quality import SampleEvidence, judge_samples
 from fastmap.multipoint.summaries.description import FittedGroup, describe_group
@@ -50,6 +51,7 @@ def refine_given_order(
         used, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
     with runtime.stage("positions"):
         maps = [replace(piece.group, quality=quality) for piece in pieces]
+        used, maps = refit_reads(used, maps, runtime)
         test = LinkageTest.of(Null(used.effective_size), [group.position for group in maps])
         fitted = runtime.map(
             lambda task: _finish(used, task[0], test, settings, task[1]),

@@ -13,8 +13,11 @@ from fastmap.multipoint.fit.search import search
 from fastmap.multipoint.fit.sweeps import sweeps
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality
 from fastmap.multipoint.genome.regrouping import Regrouper
+from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.read_refit import refit_reads
+from fastmap.multipoint.related_strangers import without_related_strangers
 from fastmap.multipoint.sample_quality import SampleEvidence, judge_samples
 from fastmap.multipoint.summaries.description import FittedGroup
 from fastmap.multipoint.summaries.finishing import finish_group
@@ -69,14 +72,26 @@ def refine(
     with runtime.stage("regroup"):
         genome = Regrouper(panel, pieces, settings, runtime)
         genome.run(crumbs=crumbs)
+        cores = [np.sort(piece.group.loci)[:_CORE_LOCI] for piece in genome.pieces]
+        panel, strangers = without_related_strangers(panel, cores, settings.keep_all, runtime)
+        if strangers:
+            off_types, clusters = off_types | strangers, genome.artefacts
+            vague = MarkerQuality.vague(panel.design.classes)
+            again = genome.map(
+                lambda loci, random: Piece.of(search(Strata.of(panel, loci), vague, random)), cores
+            )
+            genome = Regrouper(panel, again, settings, runtime)
+            genome.artefacts += clusters
+            genome.run(crumbs=[])
     with runtime.stage("positions"):
-
-        def finish(task: tuple[Piece, Indices], random: np.random.Generator) -> FittedGroup:
-            group = genome.with_quality(task[0].group)
-            return finish_group(panel, group, task[1], genome.test, settings, random)
-
+        maps = [genome.with_quality(piece.group) for piece in genome.pieces]
         others = genome.loose_loci(panel.n_loci)
-        fitted = genome.map(finish, list(zip(genome.pieces, others, strict=True)))
+        panel, maps = refit_reads(panel, maps, runtime, loose=others)
+
+        def finish(task: tuple[GroupMap, Indices], random: np.random.Generator) -> FittedGroup:
+            return finish_group(panel, *task, genome.test, settings, random)
+
+        fitted = genome.map(finish, list(zip(maps, others, strict=True)))
     placed = np.concatenate([group.loci for group in fitted])
     artefacts = [np.setdiff1d(loci, placed) for loci in genome.artefacts]
     return Refinement(

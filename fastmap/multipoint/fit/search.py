@@ -95,12 +95,12 @@ def improve(
 
 def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) -> GroupFit:
     """Order and phase a group from nothing."""
-    starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in _starts(strata)]
+    starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in first_orders(strata)]
     _, best = max(judge(starts, strata, random), key=lambda pair: pair[0])
     return improve(refit(best.group, strata, random, 2), random)
 
 
-def _starts(strata: Strata) -> list[Doubles]:
+def first_orders(strata: Strata) -> list[Doubles]:
     scores, cross = unit_scores(strata.calls), strata.cross
     strength = strongest_by_locus(np.abs(scores @ scores.T), strata.first_row, strata.first_row)
     spectrum = Spectrum(scores, cross.contrasts)
