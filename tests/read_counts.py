@@ -37,15 +37,24 @@ class Sequenced:
         return fastmap.read(self.write(path, rows), **facts)
 
 
+def homoeologs(cross):
+    """For each marker, the nearest in position on its chromosome's partner: 1 with 2, 3 with 4."""
+    rows = [list(cross.truth["marker"]).index(name) for name in cross.genotypes.markers]
+    chromosome = np.unique(cross.truth["chromosome"][rows].astype(str), return_inverse=True)[1]
+    position = cross.truth["position"][rows]
+    apart = np.abs(position[:, None] - position)
+    return np.where(chromosome[:, None] ^ 1 == chromosome, apart, np.inf).argmin(axis=1)
+
+
 def sequenced(cross, depth, *, bias=0.5, dispersion=0.01, two_loci=0.0, paralogs=0.0, seed=0):
-    """`bias` is the SD of the log bias. Shares of markers also read another marker's locus
-    (`two_loci`), or one that is fixed for either allele (`paralogs`)."""
+    """`bias` is the SD of the log bias. Shares of markers also read their homoeolog
+    (`two_loci`), or a locus that is fixed for either allele (`paralogs`)."""
     rng, genotypes = np.random.default_rng(seed), cross.genotypes
     share = genotypes.dosages / genotypes.ploidy
     if genotypes.parents:
         share = np.hstack([genotypes.parent_dosages / genotypes.parent_ploidy, share])
     size = len(share)
-    kind, other = rng.random(size), rng.permutation(size)
+    kind, other = rng.random(size), homoeologs(cross)
     second = np.where(kind[:, None] < two_loci, share[other], rng.integers(2, size=(size, 1)))
     doubled = kind < two_loci + paralogs
     share = np.where(doubled[:, None], (share + second) / 2, share)

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from fastmap.cross.coding import Variables, encode, only_repeats_the_calls
 from fastmap.cross.design import Design
-from fastmap.cross.reads.markers import MarkerReads, fit_reads
+from fastmap.cross.reads.first_fit import fit_reads
+from fastmap.cross.reads.markers import MarkerReads
 from fastmap.cross.segregation import class_counts, segregating
 from fastmap.cross.types import CrossType, cross_type
 from fastmap.genotypes import Genotypes
@@ -159,6 +160,8 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
     n_markers, n_individuals = genotypes.dosages.shape
     enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
     usable = enough & segregating(counts, _LEAST_MINOR_SHARE)
+    two_loci = usable & (reads.two_loci if reads else False)
+    usable &= ~two_loci
     _drop_redundant_alleles(source, digests, usable)
     if source.likelihoods is not None:
         _tell_apart_by_likelihoods(source, reads, digests, usable)
@@ -175,6 +178,7 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
     locus_of_marker[markers] = locus
     reasons = np.full(n_markers, "too few calls", dtype=object)
     reasons[source.marker[enough]] = "does not segregate"
+    reasons[source.marker[two_loci]] = "reads two loci"
     return Panel(
         design=design,
         calls=source.calls[chosen],

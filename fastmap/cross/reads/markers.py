@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.coding import Variables
 from fastmap.cross.design import Design
-from fastmap.cross.reads.mendelian import RIVALS, Ratios, fit_alone, parent_likelihoods
-from fastmap.cross.reads.model import ReadFit, ReadPrior, evidence_of, rates_of
-from fastmap.cross.segregation import class_counts
-from fastmap.cross.types import cross_type
-from fastmap.genotypes import MISSING, Genotypes, Reads
-from fastmap.runtime import Runtime
+from fastmap.cross.reads.mendelian import parent_likelihoods
+from fastmap.cross.reads.model import ReadPrior, evidence_of, rates_of
+from fastmap.genotypes import MISSING, Reads
 from fastmap_kernels.read_counts import MOST_READS
 
 Counts = NDArray[np.uint16]
@@ -23,9 +20,6 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
-_CALLS_PER_CHUNK = 400_000
-_PRIOR_MARKERS = 600  # these fix the prior's scales to within a few percent
-_PRIOR_ROUNDS = 3
 _SURE = 0.95  # a parent's dosage counts as stated from this probability on
 _SILENT = 0.9  # a call whose least likely class has this much of the best one's is missing
 
@@ -42,6 +36,8 @@ class MarkerReads:
         Whether it is biallelic and has reads.
     partial : bool (variables,)
         Whether some of its calls have no reads but other evidence, which then stands.
+    two_loci : bool (variables,)
+        Whether its reads are likelier to come from two segregating loci than from one.
     turned : bool (variables,)
         Whether the fit counts the allele that the input does not.
     parameters : float64 (variables, 4)
@@ -55,6 +51,7 @@ class MarkerReads:
     source: Variables
     modelled: NDArray[np.bool_]
     partial: NDArray[np.bool_]
+    two_loci: NDArray[np.bool_]
     turned: NDArray[np.bool_]
     parameters: Doubles
     rivals: Doubles
@@ -148,81 +145,3 @@ def _as_fitted(counts: Counts, turned: NDArray[np.bool_]) -> Counts:
         deep = depth > MOST_READS
         counts[deep] = counts[deep].astype(np.int64) * MOST_READS // depth[deep, None]
     return counts
-
-
-def fit_reads(
-    genotypes: Genotypes, source: Variables, design: Design, runtime: Runtime
-) -> MarkerReads:
-    """Fit every marker on its own, and put its calls and parents into `source`, not yet oriented."""
-    assert genotypes.reads is not None and genotypes.likelihoods is not None
-    size, individuals = len(source.marker), np.arange(len(genotypes.individuals))
-    flags = np.zeros((3, size), bool)
-    model = MarkerReads(
-        reads=genotypes.reads,
-        ploidy=genotypes.likelihoods.shape[2] - 1,
-        source=source,
-        modelled=flags[0],
-        partial=flags[1],
-        turned=flags[2],
-        parameters=np.zeros((size, 4)),
-        rivals=np.full((size, RIVALS, 4), np.nan),
-        rival_shares=np.zeros((size, RIVALS, genotypes.likelihoods.shape[2])),
-        prior=ReadPrior(),
-    )
-    step = max(_CALLS_PER_CHUNK // len(individuals), 1)
-    biallelic = np.flatnonzero(source.allele < 0)
-    chunks = [biallelic[start : start + step] for start in range(0, len(biallelic), step)]
-    checksums = np.zeros(size, np.uint64)
-
-    def survey(variables: Indices) -> None:
-        marker = source.marker[variables]
-        counts = model.reads.counts[marker]
-        read, excess = (
-            (counts[..., 0] | counts[..., 1]) > 0,
-            counts[..., 1].astype(np.int32) - counts[..., 0],
-        )
-        first = excess[np.arange(len(excess)), (excess != 0).argmax(axis=1)]
-        total = excess.sum(axis=1)
-        model.turned[variables] = np.where(total == 0, first, total) > 0
-        model.modelled[variables] = read.any(axis=1)
-        model.partial[variables] = (~read & (genotypes.dosages[marker] >= 0)).any(axis=1)
-        model.partial[variables] |= ~model.modelled[variables]
-        checksums[variables] = model.checksums(variables)
-
-    runtime.map(survey, chunks)
-    ratios = _ratios(source, design, model.ploidy)
-
-    def alone(variables: Indices, prior: ReadPrior) -> list[tuple[Indices, ReadFit]]:
-        return fit_alone(model.counts(variables), model.parent_counts(variables), ratios, prior)
-
-    # Chosen and sorted by their counts, so that the order of the rows cannot reach the prior.
-    sample, prior = np.flatnonzero(model.modelled), model.prior
-    sample = sample[np.argsort(checksums[sample], kind="stable")[:_PRIOR_MARKERS]]
-    for _ in range(_PRIOR_ROUNDS if len(sample) else 0):
-        (_, fit), *_ = alone(sample, prior)
-        fit = fit.take(ratios.segregating[fit.by_ratio.argmax(axis=1)])
-        prior = prior.learn(fit.parameters, fit.moments)
-
-    def call(variables: Indices) -> None:
-        (_, fit), *rivals = alone(variables, prior)
-        for rank, (own, rival) in enumerate(rivals):
-            model.rivals[variables[own], rank] = rival.parameters
-            model.rival_shares[variables[own], rank] = ratios.shares[rival.by_ratio.argmax(axis=1)]
-        model.parameters[variables] = fit.parameters
-        shares = ratios.shares[fit.by_ratio.argmax(axis=1)]
-        shares[~model.modelled[variables]] = 1
-        evidence = model.evidence(variables, individuals, fit.parameters)
-        source.calls[variables] = model.calls(variables, evidence, shares)
-        source.parent_dosages[variables] = model.parent_dosages(variables, design, fit.parameters)
-
-    runtime.map(call, chunks)
-    return replace(model, prior=prior)
-
-
-def _ratios(source: Variables, design: Design, ploidy: int) -> Ratios:
-    if not design.inbred:
-        return Ratios.of_family(design)
-    chains = cross_type(design, class_counts(source.calls, design.classes)).chains
-    by_class = np.bincount(chains.copies[0, :, 0], chains.stationary[0], design.classes)
-    codes = np.unique(np.minimum(source.codes, ploidy), axis=0)
-    return Ratios.of_inbreds(np.array([np.bincount(own, by_class, ploidy + 1) for own in codes]))

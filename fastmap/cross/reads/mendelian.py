@@ -6,15 +6,11 @@ could explain the marker's reads, and the parents' own reads help to choose amon
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
-from fastmap.cross.miscalls import plain_slip
 from fastmap.cross.reads.model import (
     BIAS,
     FALSE_COUNTED,
@@ -27,15 +23,12 @@ from fastmap.cross.reads.model import (
     evidence_of,
     read_shares,
 )
-from fastmap.cross.segregation import offspring_ratios
+from fastmap.cross.reads.ratios import Ratios
 
 Counts = NDArray[np.uint16]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_STRAY_DOSAGES = 0.01  # share of offspring outside the ratios: double reduction, off-types
-_DISTORTED_NATS = 6.0  # against each distorted ratio; together they have about one marker in 20
-_DISTORTION_STEPS = 6  # those ratios are in sixths
 _BIAS_STARTS = np.linspace(LOWEST[BIAS], HIGHEST[BIAS], 61)
 _START_NATS = 8.0  # a start is tried if it explains the mean of the reads within this of the best
 _FIRST_STEPS, _LAST_STEPS = 2, 12
@@ -43,59 +36,6 @@ _RIVAL_NATS = 7.0  # a fit with under a thousandth of the best one's probability
 _DISTINCT_DOSES = 0.25  # fits whose shares of reads are closer than this give the same calls
 RIVALS = 2
 """A marker's dosages may be taken for one too many or one too few."""
-
-
-@dataclass(frozen=True, eq=False)
-class Ratios:
-    """The dosage ratios (candidates, dosages) that a marker can have, and their log priors.
-
-    `mendelian` marks those without distortion, and `of_parents` (q1 + 1, q2 + 1) is the candidate
-    for each pair of parental dosages, or None in a cross of inbred lines.
-    """
-
-    shares: Doubles
-    log_prior: Doubles
-    mendelian: NDArray[np.bool_]
-    of_parents: Indices | None
-
-    @classmethod
-    def of_family(cls, design: Design) -> Ratios:
-        table = offspring_ratios(design.parent_ploidy)
-        flat = table.reshape(-1, table.shape[2]).round(12)
-        distinct, index = np.unique(flat, axis=0, return_inverse=True)
-        return cls._with_distortion(distinct, index.reshape(table.shape[:2]))
-
-    @classmethod
-    def of_inbreds(cls, expected: Doubles) -> Ratios:
-        """`expected` has the ratios of a marker at which the founders differ."""
-        fixed = np.eye(expected.shape[1])
-        return cls._with_distortion(
-            np.unique(np.vstack([expected, expected[:, ::-1], fixed]), axis=0), None
-        )
-
-    @classmethod
-    def _with_distortion(cls, shares: Doubles, of_parents: Indices | None) -> Ratios:
-        """Else selection passes for bias. Polyploids have ratios enough to stand in for it."""
-        size, classes = shares.shape
-        if classes <= 3:
-            parts = itertools.product(range(_DISTORTION_STEPS), repeat=classes)
-            grid = [part for part in parts if sum(part) == _DISTORTION_STEPS]
-            shares = np.vstack([shares, np.array(grid) / _DISTORTION_STEPS])
-        mendelian = np.arange(len(shares)) < size
-        shares = shares + _STRAY_DOSAGES * shares @ plain_slip(classes)
-        return cls(shares, np.where(mendelian, 0, -_DISTORTED_NATS), mendelian, of_parents)
-
-    @property
-    def ploidy(self) -> int:
-        return self.shares.shape[1] - 1
-
-    @property
-    def segregating(self) -> NDArray[np.bool_]:
-        return np.asarray(self.shares.max(axis=1) < 1 - 2 * _STRAY_DOSAGES)
-
-    @property
-    def mean(self) -> Doubles:
-        return self.shares @ np.linspace(0, 1, self.ploidy + 1)
 
 
 def parent_likelihoods(
@@ -149,14 +89,12 @@ def _summits(markers: Indices, fit: ReadFit, score: Doubles, ploidy: int) -> lis
 
 def _with_parents(fit: ReadFit, parents: Counts, ratios: Ratios) -> ReadFit:
     """Add the likelihood of the parents' reads, at the best dosages that give each ratio."""
-    if (table := ratios.of_parents) is None or not parents.any():
+    if (allowed := ratios.parents) is None or not parents.any():
         return fit
-    first, second = parent_likelihoods(parents, fit.parameters, [size - 1 for size in table.shape])
+    ploidies = [size - 1 for size in allowed.shape[1:]]
+    first, second = parent_likelihoods(parents, fit.parameters, ploidies)
     pairs = np.log(first[:, :, None] * second[:, None])
-    # A distorted ratio can come from any parents that segregate.
-    added = np.tile(pairs[:, ratios.segregating[table]].max(axis=1)[:, None], len(ratios.shares))
-    for candidate in np.unique(table):
-        added[:, candidate] = pairs[:, table == candidate].max(axis=1)
+    added = np.column_stack([pairs[:, own].max(axis=1) for own in allowed])
     return ReadFit(fit.parameters, fit.by_ratio + added, fit.moments)
 
 
