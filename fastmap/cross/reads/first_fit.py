@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from fastmap.cross.coding import Variables
 from fastmap.cross.design import Design
 from fastmap.cross.reads.markers import MarkerReads
-from fastmap.cross.reads.mendelian import RIVALS, fit_alone
-from fastmap.cross.reads.model import ReadFit, ReadPrior
+from fastmap.cross.reads.mendelian import RIVALS, fit_alone, for_two_loci
+from fastmap.cross.reads.model import ReadPrior
 from fastmap.cross.reads.ratios import Ratios
 from fastmap.cross.segregation import class_counts
 from fastmap.cross.types import cross_type
@@ -25,7 +25,7 @@ Indices = NDArray[np.int64]
 _CALLS_PER_CHUNK = 400_000
 _PRIOR_MARKERS = 600  # these fix the prior's scales to within a few percent
 _PRIOR_ROUNDS = 3
-_TWO_LOCUS_PLOIDY = 2  # above it, two loci give ratios that one locus with a bias gives too
+_TWO_LOCUS_PLOIDY = 4  # above it, two loci have hundreds of ratios and a dozen or more classes
 _TWO_LOCUS_SHARES = np.arange(0.005, 1, 0.01)
 _TWO_LOCUS_NATS = 3.0  # evidence from all markers that is needed to look for such ones at all
 
@@ -93,21 +93,11 @@ def _learn(model: MarkerReads, sample: Indices, ratios: Ratios) -> tuple[ReadPri
         (_, fit), *_ = fit_alone(counts, parents, ratios, prior)
         teaching = ratios.segregating[fit.by_ratio.argmax(axis=1)]
         if ratios.ploidy <= _TWO_LOCUS_PLOIDY:
-            evidence = _for_two_loci(model, sample, ratios, prior, fit)
+            evidence = for_two_loci(counts, parents, ratios, prior, fit)
             if (log_odds := _two_locus_odds(evidence[teaching])) is not None:
                 teaching &= evidence + log_odds < 0
         prior = prior.learn(fit.parameters[teaching], fit.moments[teaching])
     return prior, log_odds
-
-
-def _for_two_loci(
-    model: MarkerReads, variables: Indices, ratios: Ratios, prior: ReadPrior, as_one: ReadFit
-) -> Doubles:
-    """The log-likelihood ratio of two segregating loci against one."""
-    counts, parents = model.counts(variables), model.parent_counts(variables)
-    (_, as_two), *_ = fit_alone(counts, parents, ratios.of_two_loci(), prior)
-    two, one = (np.logaddexp.reduce(fit.by_ratio, axis=1) for fit in (as_two, as_one))
-    return np.asarray(two - one)
 
 
 def _two_locus_odds(evidence: Doubles) -> float | None:
@@ -130,7 +120,7 @@ def _call(
         model.rivals[variables[own], rank] = rival.parameters
         model.rival_shares[variables[own], rank] = ratios.shares[rival.by_ratio.argmax(axis=1)]
     if log_odds is not None:
-        evidence = _for_two_loci(model, variables, ratios, model.prior, fit)
+        evidence = for_two_loci(counts, parents, ratios, model.prior, fit)
         model.two_loci[variables] = evidence + log_odds > 0
     shares = ratios.shares[fit.by_ratio.argmax(axis=1)]
     shares[~model.modelled[variables]] = 1

@@ -33,6 +33,7 @@ _BIAS_STARTS = np.linspace(LOWEST[BIAS], HIGHEST[BIAS], 61)
 _START_NATS = 8.0  # a start is tried if it explains the mean of the reads within this of the best
 _FIRST_STEPS, _LAST_STEPS = 2, 12
 _RIVAL_NATS = 7.0  # a fit with under a thousandth of the best one's probability is given up
+_HOPELESS_NATS = 15.0  # a climb seldom gains this much on a start that has the right ratio
 _DISTINCT_DOSES = 0.25  # fits whose shares of reads are closer than this give the same calls
 RIVALS = 2
 """A marker's dosages may be taken for one too many or one too few."""
@@ -66,6 +67,25 @@ def fit_alone(
     best, *rivals = _summits(markers, fit, fit.score, ratios.ploidy)
     rivals = [own[ratios.segregating[fit.by_ratio[own].argmax(axis=1)]] for own in rivals]
     return [(markers[own], fit.take(own)) for own in (best, *rivals)]
+
+
+def for_two_loci(
+    counts: Counts, parents: Counts, ratios: Ratios, prior: ReadPrior, as_one: ReadFit
+) -> Doubles:
+    """Each marker's log-likelihood ratio of two segregating loci against its fit `as_one`."""
+    summed = ratios.of_two_loci
+    problem = ReadProblem(counts, prior, summed.shares, summed.log_prior)
+    # The ratios of two loci lie so close that one of them suits nearly any start.
+    markers = np.repeat(np.arange(len(counts)), 3)
+    starts = np.tile(prior.centre, (len(markers), 1))
+    starts[:, BIAS] = np.tile([-1, 0, 1], len(counts)) * prior.scale[BIAS]
+    fit = problem.evaluate(markers, starts)
+    fit = fit.take(leaders(markers, _with_parents(fit, parents[markers], summed).score))
+    behind = as_one.score - _with_parents(fit, parents, summed).score
+    close = np.flatnonzero(behind < _HOPELESS_NATS)
+    fit.put(close, problem.climb(close, fit.take(close), _LAST_STEPS))
+    two, one = _with_parents(fit, parents, summed).by_ratio, as_one.by_ratio
+    return np.asarray(np.logaddexp.reduce(two, axis=1) - np.logaddexp.reduce(one, axis=1))
 
 
 def leaders(labels: Indices, score: Doubles) -> Indices:

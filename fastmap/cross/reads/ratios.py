@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,7 @@ class Ratios:
             parents = np.concatenate([parents, np.tile(any_segregating, (len(grid), 1, 1))])
         return Ratios(exact, np.arange(len(exact)) < len(self.exact), parents)
 
+    @cached_property
     def of_two_loci(self) -> Ratios:
         """Of the summed dosage of two unlinked loci that both segregate."""
         usable = np.flatnonzero(self.mendelian & self.segregating)
