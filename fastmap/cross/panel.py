@@ -160,7 +160,7 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
     n_markers, n_individuals = genotypes.dosages.shape
     enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
     usable = enough & segregating(counts, _LEAST_MINOR_SHARE)
-    two_loci = usable & (reads.two_loci if reads else False)
+    two_loci = enough & (reads.two_loci if reads else False)
     usable &= ~two_loci
     _drop_redundant_alleles(source, digests, usable)
     if source.likelihoods is not None:

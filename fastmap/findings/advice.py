@@ -19,6 +19,10 @@ ADVICE = {
         "The counts were turned round to agree with GT, so the map holds either way. Check "
         "which is right before you trust the alleles in the phase or the imputed dosages."
     ),
+    "two_locus_markers": (
+        'unplaced.csv lists them as "reads two loci". That is usual in an allopolyploid. In '
+        "another species, check `--ploidy` and `--population`."
+    ),
     # The run
     "no_multipoint_model": "Check `--ploidy`. If it is right, use only the groups and the order.",
     "groups_not_as_asked": (

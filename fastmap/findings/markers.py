@@ -12,7 +12,13 @@ from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
 from fastmap.results.tables import row_count
 
 # These lie in the marker or in the user's choice, or have a finding of their own.
-_EXPLAINED = ("does not segregate", "too few calls", "not in the given order", "artefact cluster")
+_EXPLAINED = (
+    "does not segregate",
+    "too few calls",
+    "not in the given order",
+    "artefact cluster",
+    "reads two loci",
+)
 # Of the usable markers. Paralogs and failed assays are a few percent of a panel.
 _UNPLACED_SHARE = 0.1
 # Of all calls. Arrays and well-covered reads stay under this, even for polyploid dosages.

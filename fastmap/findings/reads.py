@@ -17,8 +17,8 @@ def about_reads(result: LinkageMap) -> Iterator[Finding]:
     if (reads := result.genotypes.reads) is not None and reads.swapped_sites:
         yield finding(
             "reads_against_calls",
-            f"At {counted(reads.swapped_sites, 'site')} of {len(reads.counts):,}, GT and the counts "
-            "of reads contradict each other, as if REF and ALT were exchanged in one of them.",
+            f"At {counted(reads.swapped_sites, 'site')} of {len(reads.counts):,}, GT and the "
+            "counts of reads contradict each other, as if REF and ALT were exchanged in one of them.",
         )
     doubled = np.count_nonzero(result.unplaced["reason"] == "reads two loci")
     if (share := doubled / (doubled + row_count(result.markers))) > _TWO_LOCUS_SHARE:

@@ -10,6 +10,7 @@ import pytest
 from fastmap.findings.advice import ADVICE
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.collect import findings_of, with_findings
+from fastmap.genotypes import Reads
 from findings.faults import (
     join_in_doubt,
     join_not_made,
@@ -73,6 +74,14 @@ FAULTS = {
     "parents_contradicted": (
         lambda: with_calls([], 0, parent_dosages=np.zeros((102, 2), np.int8)),
         "At 100% of the markers the offspring contradict the parents",
+    ),
+    "reads_against_calls": (
+        lambda: with_calls([], 0, reads=Reads(counts=np.zeros((102, 1, 2)), swapped_sites=3)),
+        "At 3 sites of 102, GT and the counts of reads contradict each other",
+    ),
+    "two_locus_markers": (
+        lambda: with_unplaced(sound(), "reads two loci"),
+        "of the usable markers seem to read two loci at once",
     ),
     "no_multipoint_model": (
         lambda: with_summary(unrefined(sound()), settings={"refine": True}),

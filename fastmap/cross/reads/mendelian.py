@@ -54,7 +54,7 @@ def fit_alone(
 ) -> list[tuple[Indices, ReadFit]]:
     """From the offspring's `counts` (markers, calls, 2) and the `parents`' (markers, 2, 2).
 
-    The best fit of every marker, and then `RIVALS` further ones, each with the markers that have it.
+    The best fit of every marker, then `RIVALS` further ones, each with the markers that have it.
     """
     problem = ReadProblem(counts, prior, ratios.shares, ratios.log_prior)
     markers, starts = _starts(counts, ratios, prior)
