@@ -20,6 +20,8 @@ def about_input(result: LinkageMap) -> Iterator[Finding]:
     # That may explain why there is no map. Given a map, it is only what any SNP array gives.
     found.pop("few_segregating", None)
     if result.phase is not None:
+        if result.genotypes.reads is not None:  # the reader's calls know nothing of allelic bias
+            found.pop("parents_contradicted", None)
         errors = np.nanmedian(result.markers["error_rate"])
         if errors > _HOPELESS_ERROR_RATE:
             found.setdefault(
