@@ -57,7 +57,7 @@ def refit_reads(
     """`loose` has the further loci that each group may hold. Without it, no marker moves."""
     if (reads := panel.reads) is None:
         return panel, list(groups)
-    tasks = zip(groups, loose or [None] * len(groups), strict=True)
+    tasks = [(group, None if loose is None else loose[k]) for k, group in enumerate(groups)]
     found = runtime.map(lambda task: _refit_group(panel, reads, *task), tasks)
     refits = [refit for _, own in found for refit in own]
     return _with_refits(panel, reads, refits), [group for group, _ in found]

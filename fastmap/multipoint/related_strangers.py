@@ -27,6 +27,8 @@ from fastmap.runtime import Runtime
 Indices = NDArray[np.int64]
 
 _MOST_ROUNDS = 5
+# Fewer cannot pay for a stretch of their own, and a rough order wrongs one or two in a hundred.
+_FEWEST_SAMPLES, _LEAST_SHARE = 3, 0.03
 
 
 def without_related_strangers(
@@ -42,9 +44,11 @@ def without_related_strangers(
         maps, evidence = zip(*runtime.map(partial(_on_rough_order, plain), groups), strict=True)
         rest, off_types, _ = judge_samples(plain, evidence, quality, keep_all=False)
         found |= off_types
+        if len(found) < max(_FEWEST_SAMPLES, _LEAST_SHARE * len(panel.individuals)):
+            return panel, {}
         if not off_types:
             break
-    return (refit_reads(rest, maps, runtime)[0] if found else panel), found
+    return refit_reads(rest, maps, runtime)[0], found
 
 
 def _on_rough_order(panel: Panel, loci: Indices) -> tuple[GroupMap, SampleEvidence]:

@@ -25,7 +25,7 @@ _CALLS_PER_LOG = 40  # so many probabilities of 1e-7 still multiply within float
 
 
 @helper
-def _rising(start: float, spread: float, unit: float, length: int, table: Doubles) -> None:
+def _rising(start: float, spread: float, unit: float, length: np.int64, table: Doubles) -> None:
     """R(start, n) / (n! unit^n) in `table[0]`, and the slope of its log by `start` in `[1]`."""
     product, slope = 1.0, 0.0
     for count in range(length + 1):
@@ -40,12 +40,12 @@ def _chances(
     counts: Counts, shares: Doubles, spread: float, outliers: float, tables: Doubles, out: Doubles
 ) -> None:
     """Fill `out` (3, dosages, calls): P(call), and the slopes of its log by p and by log t."""
-    most_rest, most_own, deepest = 0, 0, 1
+    most_rest, most_own, deepest = np.int64(0), np.int64(0), np.int64(1)
     for call in range(len(counts)):
         rest, own = np.int64(counts[call, 0]), np.int64(counts[call, 1])
         most_rest, most_own = max(most_rest, rest), max(most_own, own)
         deepest = max(deepest, rest + own)
-    unit = spread + math.e / deepest  # it cancels, and keeps the tables near 1
+    unit = spread + math.e / float(deepest)  # it cancels, and keeps the tables near 1
     of_rest, of_own, of_all = tables[0], tables[1], tables[2]
     _rising(1.0, spread, unit, deepest, of_all)
     for depth in range(deepest + 1):

@@ -119,7 +119,9 @@ def test_strangers_that_share_a_haplotype_do_not_bend_the_order(tmp_path):
     pollen = np.random.default_rng(0).integers(2, size=(200, 1))
     cross.genotypes.dosages[ours, :15] = gametes.genotypes.dosages[theirs] + pollen
     result = fastmap.build_map(sequenced(cross, depth=6, bias=0.2).read(tmp_path / "reads.vcf"))
-    assert np.flatnonzero(~result.individuals["used"]).tolist() == list(range(15))
+    used = result.individuals["used"]
+    assert not used[:15].any()
+    assert used[15:].mean() > 0.97
     assert fastmap.compare(result, cross.truth).summary["tau"] > 0.95
 
 

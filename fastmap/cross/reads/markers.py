@@ -21,6 +21,8 @@ Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 _SURE = 0.95  # a parent's dosage counts as stated from this probability on
+# Under the whole prior, one read of either allele would round to the heterozygote of an F2.
+_PRIOR_POWER = 0.8
 _SILENT = 0.9  # a call whose least likely class has this much of the best one's is missing
 
 
@@ -88,7 +90,7 @@ class MarkerReads:
         found /= found.max(axis=1, keepdims=True)
         if len(rows := np.flatnonzero(self.partial[variables])):
             given = self.source.soft_evidence(variables[rows])[:, individuals].swapaxes(1, 2)
-            found[rows] = np.where(counts[rows].any(axis=2)[:, None], found[rows], given)
+            found[rows] = np.where(counts[rows].max(axis=2)[:, None] > 0, found[rows], given)
         return found
 
     def calls(self, variables: Indices, evidence: Floats, shares: Doubles) -> NDArray[np.int8]:
@@ -97,7 +99,9 @@ class MarkerReads:
         # Summed in the fit's own orientation, or rounding would depend on the input's.
         backward, top = dosages[:, 0] > dosages[:, -1], dosages.shape[1] - 1
         evidence[backward] = evidence[backward, ::-1]
-        weights = np.take_along_axis(shares, np.sort(dosages), axis=1).astype(np.float32)[:, None]
+        weights = np.take_along_axis(shares**_PRIOR_POWER, np.sort(dosages), axis=1).astype(
+            np.float32
+        )[:, None]
         classes = np.arange(top + 1, dtype=np.float32)
         calls = np.rint((weights * classes) @ evidence / (weights @ evidence))[:, 0].astype(np.int8)
         calls[backward] = top - calls[backward]

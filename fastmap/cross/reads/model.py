@@ -110,7 +110,7 @@ class ReadPrior:
             precision = prior.precision((mean - prior.centre) ** 2 + variance)
             covariance = np.linalg.inv(information + precision[:, None] * np.eye(4))
             mean = (covariance @ (pull + precision * prior.centre)[:, :, None])[..., 0]
-            mean, variance = mean.clip(LOWEST, HIGHEST), covariance.diagonal(0, 1, 2)
+            mean, variance = mean.clip(LOWEST, HIGHEST), np.einsum("mpp->mp", covariance)
             weight = prior.precision((mean - prior.centre) ** 2 + variance) * prior.scale**2
             centre = _pooled(weight * mean, _USUAL) / _pooled(weight, np.ones(4))
             centre[BIAS] = 0
