@@ -158,3 +158,10 @@ def test_reads_are_not_used_once_the_calls_were_edited(small):
     result = fastmap.build_map(replace(genotypes, **edits, parent_dosages=None))
     assert "allele_bias" not in result.markers
     assert "counts of reads were not used" in " ".join(result.genotypes.notes)
+
+
+def test_markers_with_about_one_read_a_call_are_still_placed(tmp_path):
+    cross = fastmap.simulate(population="f2", markers=150, chromosomes=1, individuals=100, seed=6)
+    reads = sequenced(cross, depth=4, bias=0.2)
+    reads.counts[:30] = sequenced(cross, depth=0.8, bias=0.2).counts[:30]
+    assert len(fastmap.build_map(reads.read(tmp_path / "reads.vcf")).unplaced["marker"]) <= 1

@@ -18,6 +18,9 @@ Flags = NDArray[np.bool_]
 _STRAY_DOSAGES = 0.01  # share of offspring outside the ratios: double reduction, off-types
 _DISTORTED_NATS = 6.0  # against each distorted ratio; together they have about one marker in 20
 _DISTORTION_STEPS = 6  # those ratios are in sixths
+# Against a marker at which all offspring are alike and heterozygous, which shallow reads cannot
+# tell from a segregating one. If it is kept by mistake, it just finds no place on the map.
+_ALL_HETEROZYGOUS_NATS = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,9 @@ class Ratios:
 
     @property
     def log_prior(self) -> Doubles:
-        return np.where(self.mendelian, 0, -_DISTORTED_NATS) - np.log(self.mendelian.sum())
+        all_heterozygous = (self.exact[:, 1:-1] == 1).any(axis=1)
+        nats = _DISTORTED_NATS * ~self.mendelian + _ALL_HETEROZYGOUS_NATS * all_heterozygous
+        return np.asarray(-nats - np.log(self.mendelian.sum()))
 
     @property
     def segregating(self) -> Flags:
