@@ -18,7 +18,7 @@ def about_reads(result: LinkageMap) -> Iterator[Finding]:
         yield finding(
             "reads_against_calls",
             f"At {counted(reads.swapped_sites, 'site')} of {len(reads.counts):,}, GT and the "
-            "counts of reads contradict each other, as if REF and ALT were exchanged in one of them.",
+            "counts of reads contradict each other, as if one had REF and ALT exchanged.",
         )
     doubled = np.count_nonzero(result.unplaced["reason"] == "reads two loci")
     if (share := doubled / (doubled + row_count(result.markers))) > _TWO_LOCUS_SHARE:
