@@ -11,6 +11,7 @@ from fastmap.findings.groups import about_groups
 from fastmap.findings.individuals import about_individuals
 from fastmap.findings.joins import about_joins
 from fastmap.findings.markers import about_markers
+from fastmap.findings.reads import about_reads
 from fastmap.findings.reference import about_reference
 from fastmap.findings.run import about_input, about_run
 from fastmap.results.linkage_map import LinkageMap
@@ -25,7 +26,8 @@ def with_findings(result: LinkageMap) -> LinkageMap:
         # Stored before there were findings, when only the input and the run were warned of.
         first = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
     else:
-        first = [*about_design(result), *about_input(result), *about_run(result)]
+        checks = (about_design, about_input, about_reads, about_run)
+        first = [found for check in checks for found in check(result)]
     return replace(result, summary=summary | summary_entries([*first, *_about_map(result)]))
 
 
