@@ -24,6 +24,8 @@ NARROW_GAP_CM = 8.0  # linkage across less is certain in the smallest cross that
 DISTORTED_Z = 3.5  # standard errors; chance reaches it in about one genome of ten
 SETTLED = math.log(9)
 """Log odds within this of even, a probability between 10% and 90%, are a doubt."""
+WORTH_JOINING = math.log(2)
+"""The least log odds of a join: a fused chromosome does twice the harm of a split one."""
 
 _SELECTION_SPREAD = 0.2  # standard deviation of the correlation between co-selected loci
 _PRIOR_PAIRS = 250.0  # the null is its prior's until it rests on about this many independent pairs

@@ -18,6 +18,7 @@ from fastmap.results.tables import Column, row_count, text_column, write_columns
 # These readers split on bare commas, or take an apostrophe for a quote and # for a comment.
 UNREADABLE = r"""[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff,;"'#\\]|^\s|\s$"""
 _NEEDS_PREFIX = re.compile(r"[=+\-@]|NA$|$")
+_NEARER_KOSAMBI = 1.6  # gamma shape: the geometric mean of Haldane's 1 and Kosambi's 2.6
 
 
 @dataclass
@@ -30,6 +31,14 @@ class Draft:
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _renamed: list[tuple[str, str, str]] = field(default_factory=list)
+
+    @property
+    def is_kosambi(self) -> bool:
+        """Whether that function, rather than Haldane's, is the nearer to the map's own."""
+        summary = self.result.summary
+        if interference := summary.get("interference"):
+            return bool(interference["shape"] > _NEARER_KOSAMBI)
+        return bool(summary["settings"].get("map_function") == "kosambi")
 
     def add_text(self, name: str, lines: Iterable[str]) -> None:
         self.files[name] = lambda path: path.write_bytes("\n".join([*lines, ""]).encode())

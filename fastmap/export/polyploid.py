@@ -77,7 +77,7 @@ def polyqtlr(draft: Draft) -> None:
             f"The input had likelihoods, so give estimate_IBD genotypes = {genotypes}{options}: "
             "`dosages` takes every uncertain call for sure."
         )
-    if draft.result.summary["settings"].get("map_function") == "kosambi":
+    if draft.is_kosambi:
         options += ', map_function = "kosambi"'
     script.append(_NEXT_STEP.format(genotypes, first, second, options))
     draft.add_r_script("polyqtlr.R", script)

@@ -151,8 +151,10 @@ def _coded_calls(draft: Draft, population: str) -> tuple[NDArray[Any], Column]:
         draft.notes.append(
             f"Written as missing: {counted(impossible, 'call')} that this cross type cannot have."
         )
-    if draft.result.summary["settings"].get("map_function") == "kosambi":
-        draft.notes.append("Positions are Kosambi's, so choose that map function in R as well.")
+    if draft.is_kosambi:
+        draft.notes.append(
+            "The positions allow for interference, so choose Kosambi's function in R."
+        )
     labels = [_CODES[population].get(genotypes, "-") for genotypes in range(16)]
     individuals = draft.names("individual", phased.individuals)
     return individuals, labelled(allowed, labels)

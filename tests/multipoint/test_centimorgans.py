@@ -93,3 +93,10 @@ def test_crossovers_are_the_true_ones_and_are_stored(tmp_path):
     assert np.mean(real) > 0.93
     assert table["probability"].mean() > 0.9
     assert len(table) == pytest.approx(np.abs(np.diff([first, second], axis=1)).sum(), rel=0.07)
+
+
+@pytest.mark.parametrize(("shape", "kosambi"), [(1, False), (4, True)])
+def test_an_export_names_the_map_function_for_its_consumer(tmp_path, shape, kosambi):
+    result = fastmap.build_map(genome(30, shape, chromosomes=5), population="bc")
+    notes = fastmap.export_map(result, "rqtl", tmp_path).notes
+    assert any("Kosambi" in note for note in notes) == kosambi

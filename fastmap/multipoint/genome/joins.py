@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from fastmap.cross.types import CrossType
-from fastmap.linkage import SETTLED, LinkageTest
+from fastmap.linkage import SETTLED, WORTH_JOINING, LinkageTest
 from fastmap.multipoint.genome.association import homolog_correlation
 from fastmap.multipoint.genome.links import Link, Tip
 from fastmap.multipoint.genome.pieces import Piece
@@ -100,7 +100,7 @@ def chain_up(
     partner: dict[End, tuple[End, Link]] = {}
     maps, made = [piece.group for piece in pieces], []
     # Joins in doubt wait until the sure ones have taught the prior what a chromosome is.
-    least = SETTLED if joins and joins[0].log_odds > SETTLED else 0
+    least = SETTLED if joins and joins[0].log_odds > SETTLED else WORTH_JOINING
     # The nearest neighbour comes first, or a short piece would find its place taken.
     for join in sorted(joins, key=lambda join: -join.link.evidence - join.link.log_prior):
         first, second, link = chain[join.first[0]], chain[join.second[0]], join.link

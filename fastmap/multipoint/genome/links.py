@@ -23,7 +23,7 @@ Indices = NDArray[np.int64]
 
 _GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
 _TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
-_FAULTY_TIP_ODDS = 0.1  # that markers are at an end only through errors that they share
+_FAULTY_TIP_ODDS = 0.03  # that the markers to one depth are at an end only through shared errors
 
 
 @dataclass(frozen=True, eq=False)

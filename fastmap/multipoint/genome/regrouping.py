@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
-from fastmap.linkage import NARROW_GAP_CM, LinkageTest
+from fastmap.linkage import NARROW_GAP_CM, WORTH_JOINING, LinkageTest
 from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
 from fastmap.multipoint.fit.search import improve, search
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
@@ -167,7 +167,7 @@ class Regrouper:
         for piece in self.pieces:
             group, order = piece.group, piece.group.order
             weakest = weakest_gap(group, piece.gaps, self.test, count)
-            if weakest is not None and weakest[0] < 0:
+            if weakest is not None and weakest[0] < WORTH_JOINING:
                 start, stop = weakest[1].start, weakest[1].stop
                 self._suspect[group.loci[order[start:stop]]] = True
                 pieces += [group.take(order[:start]), group.take(order[stop:])]
@@ -192,7 +192,7 @@ class Regrouper:
 
     def _join(self) -> bool:
         fresh, test = self._fresh_joins(), self.test
-        if fresh and fresh[0].log_odds <= 0:
+        if fresh and fresh[0].log_odds <= WORTH_JOINING:
             fresh, test = all_at_once(self.pieces, fresh, test)
         pieces, made = chain_up(self.panel.cross, self.pieces, fresh, test)
         self._joined.update(self._key(join.first[0], join.second[0]) for join in made)
@@ -206,7 +206,11 @@ class Regrouper:
         """Lay a piece over a larger one, where they are linked but not end to end."""
         # With more than two founders, pieces that seem to abut may lie side by side.
         least_gap = NARROW_GAP_CM * (self.panel.cross.contrasts > 1)
-        joins = [j for j in self._fresh_joins() if j.log_odds > 0 and j.link.gap_cm > least_gap]
+        joins = [
+            j
+            for j in self._fresh_joins()
+            if j.log_odds > WORTH_JOINING and j.link.gap_cm > least_gap
+        ]
         peaks, busy = [], {end[0] for join in joins for end in (join.first, join.second)}
         for peak in self.association.peaks:
             if busy.isdisjoint(peak.pieces) and self._key(*peak.pieces) not in self._tried_merges:
@@ -232,7 +236,7 @@ class Regrouper:
         sides = (host.length, guest.length)
         gap = max(fit.group.length - sum(sides), 0)
         log_odds = self.test.join(together - sum(alone), gap, sides, len(self.pieces))
-        return Piece.of(fit) if log_odds > 0 else None
+        return Piece.of(fit) if log_odds > WORTH_JOINING else None
 
     def _placed(self, host: GroupMap, loci: Indices) -> Placed:
         given = open_posterior(host, Strata.of(self.panel, host.loci))

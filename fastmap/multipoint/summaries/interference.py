@@ -142,7 +142,8 @@ def _fit(
     # Double crossovers hide only within the blur, which so bounds the error of the scale.
     spread = blur_cm * cross.decay_per_cm / 2 + _MODEL_ERROR
     precision = np.linalg.inv(covariance + spread**2 * np.outer(slope, slope))
-    return -residual @ precision @ residual / 2, spread**2 * slope @ precision @ residual
+    weighed = precision @ residual
+    return float(-residual @ weighed / 2), float(spread**2 * slope @ weighed)
 
 
 def with_interference(group: FittedGroup, interference: Interference) -> FittedGroup:
