@@ -45,6 +45,7 @@ _OWN_LOCUS_SHARE = 0.6
 # Shares of the markers that a cut mends. Two families give an eighth to a half, and a cut of one
 # family under 0.06. Small families, and parts that are still mixed, give less.
 _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
+_PROVING_IN_POLYPLOIDS = 0.12  # their biased dosage calls mend more, and no count of regions helps
 _FEWEST_REGIONS = 5  # a diploid chromosome has up to four that are hardly linked
 _AMPLE_INDIVIDUALS = 100  # in two families, for the first share to be reached
 
@@ -72,7 +73,8 @@ class _MendelTest:
         if np.mean(mended > 0) < _PROVING_SHARE:
             return False
         if self._table.shape[1] > 3:
-            return True  # markers on a polyploid's many homologs look unlinked anyway
+            # Markers on a polyploid's many homologs look unlinked anyway.
+            return bool(np.mean(mended > 0) >= _PROVING_IN_POLYPLOIDS)
         sides = [self.scores[mended > 0][:, side] for side in (first, second)]
         within = np.hstack([unit_rows(own, own != 0) * own.shape[1] ** 0.5 for own in sides])
         within = unit_rows(within, within != 0)

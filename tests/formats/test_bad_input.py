@@ -79,7 +79,7 @@ def test_unreadable_paths(tmp_path):
 
 @pytest.mark.parametrize(
     "option",
-    [{"ploidy": 0}, {"ploidy": 13}, {"ploidy": 2.5}, {"population": "f9"}, {"format": "doc"},
+    [{"ploidy": 0}, {"ploidy": 13}, {"ploidy": 2.5}, {"population": "g9"}, {"format": "doc"},
      {"parents": "ab"}, {"markers_in": "up"}, {"encoding": "hex"},
      {"ploidy": 2, "population": "haploid"}],
 )  # fmt: skip

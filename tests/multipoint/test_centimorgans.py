@@ -54,11 +54,13 @@ def test_classical_map_functions_keep_their_meaning():
         assert summary["interference"] is None
 
 
-def test_the_clustered_crossovers_of_a_ril_are_not_lost_as_errors():
-    cross = fastmap.simulate(population="ril", chromosomes=8, markers=160, error_rate=0.01)
-    summary = fastmap.build_map(cross.genotypes).summary
-    assert summary["interference"]["scale"] > 1
-    assert summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.1)
+def test_the_clustered_crossovers_of_a_ril_are_not_all_lost_as_errors():
+    settings = {"population": "ril", "chromosomes": 8, "markers": 160, "error_rate": 0.01}
+    crosses = [fastmap.simulate(**settings, seed=seed) for seed in range(3)]
+    summaries = [fastmap.build_map(cross.genotypes).summary for cross in crosses]
+    assert np.mean([summary["interference"]["scale"] for summary in summaries]) > 1.02
+    length = sum(summary["length_cm"] for summary in summaries)
+    assert length == pytest.approx(sum(cross.length_cm for cross in crosses), rel=0.07)
 
 
 @pytest.mark.parametrize("run", [1, 4])
@@ -98,5 +100,5 @@ def test_crossovers_are_the_true_ones_and_are_stored(tmp_path):
 @pytest.mark.parametrize(("shape", "kosambi"), [(1, False), (4, True)])
 def test_an_export_names_the_map_function_for_its_consumer(tmp_path, shape, kosambi):
     result = fastmap.build_map(genome(30, shape, chromosomes=5), population="bc")
-    notes = fastmap.export_map(result, "rqtl", tmp_path).notes
+    notes = fastmap.export_map(result, tmp_path, to="rqtl").notes
     assert any("Kosambi" in note for note in notes) == kosambi

@@ -60,4 +60,4 @@ def test_the_end_of_the_path_is_stored(tmp_path):
     calls = np.random.default_rng(0).integers(0, 3, (20, 50))
     network = fit_network(calls, markers=[f"m{j}" for j in range(20)])
     write_archive(tmp_path / "result.npz", replace(made_map(), network=network))
-    assert read_archive(tmp_path / "result.npz", {}).network.path_end == network.path_end != ""
+    assert read_archive(tmp_path / "result.npz")["network"].path_end == network.path_end != ""

@@ -36,7 +36,7 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
-_FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
+FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
 _SHARE_REACH_CM = 8.0  # the parents' ratio of recombination is smoothed over this distance
 _SHARE_PRIOR_CM = 50.0  # and shrunk toward the group's, and that toward 1, by this much map
 _UNCOUNTED = np.empty((0, 2))
@@ -112,6 +112,7 @@ def sweeps(
     *,
     move: bool = True,
     predict: bool = False,
+    folds: int = FOLDS,
 ) -> Iterator[GroupFit]:
     """Re-place and re-phase every marker, then update errors and distances, again and again.
 
@@ -128,9 +129,9 @@ def sweeps(
             lattice, messages.node[:] = lattice_through(group.position, step)
         nodes, steps, quality = lattice.position, messages.steps(group, lattice), group.quality
         found, draws, states = new_placements(size), random.random(size), None
-        fold, confusion = _folds(messages.node, random), quality.phasing_confusion()
+        fold, confusion = _folds(messages.node, folds, random), quality.phasing_confusion()
         trust = group.trust
-        for held_out in random.permutation(min(_FOLDS, size)):
+        for held_out in random.permutation(min(folds, size)):
             by_node = messages.node.argsort(kind="stable")
             is_out = fold[by_node] == held_out
             out, others = by_node[is_out], by_node[~is_out]
@@ -179,11 +180,11 @@ def sweeps(
         )
 
 
-def _folds(node: Indices, random: np.random.Generator) -> Indices:
+def _folds(node: Indices, folds: int, random: np.random.Generator) -> Indices:
     """Neighbours mostly fall in different folds, but not always, so that pairs can move too."""
     size, fold = len(node), np.empty_like(node)
     order, rank = (node + random.random(size)).argsort(), np.arange(size)
-    fold[order[(rank + 2 * random.random(size)).argsort()]] = rank % _FOLDS
+    fold[order[(rank + 2 * random.random(size)).argsort()]] = rank % folds
     return fold
 
 

@@ -11,7 +11,7 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, place
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import refit, sweeps
+from fastmap.multipoint.fit.sweeps import FOLDS, refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
@@ -31,6 +31,7 @@ _SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
 _AVERAGED_SWEEPS = (4, 6, 10)  # dense, inbred, outbred: the vaguer the haplotypes, the more
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
+_POLYPLOID_FOLDS = 5  # its markers show little each, so fewer are held out at a time
 _POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _CM_PER_STATE = 0.005  # and its least step by the number of states, to bound the work
 
@@ -53,7 +54,8 @@ def finish_group(
     settled = improve(
         refit(group, strata, random, _SETTLING_SWEEPS, step), random, LAST_MOVES, step
     )
-    for fit in islice(sweeps(settled.group, strata, random, step), count):
+    folds = _POLYPLOID_FOLDS if max(panel.cross.homologs) > 2 and count == outbred else FOLDS
+    for fit in islice(sweeps(settled.group, strata, random, step, folds=folds), count):
         centred = fit.mean - fit.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)
