@@ -38,7 +38,7 @@ Indices = NDArray[np.int64]
 
 FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
 _SHARE_REACH_CM = 8.0  # the parents' ratio of recombination is smoothed over this distance
-_SHARE_PRIOR_CM = 50.0  # and shrunk toward the group's, and that toward 1, by this much map
+_SHARE_PRIOR_CM = 150.0  # and shrunk toward the group's, and that toward 1, by this much map
 _UNCOUNTED = np.empty((0, 2))
 
 

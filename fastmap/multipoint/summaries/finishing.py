@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.base import CrossType
 from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, place
@@ -28,10 +29,10 @@ LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
 _SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
-_AVERAGED_SWEEPS = (4, 6, 10)  # dense, inbred, outbred: the vaguer the haplotypes, the more
+# Sweeps to average, and their folds. The vaguer the haplotypes, the more of both.
+_EFFORT = {"dense": (4, FOLDS), "inbred": (6, FOLDS), "diploid": (10, FOLDS), "polyploid": (14, 5)}
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
-_POLYPLOID_FOLDS = 5  # its markers show little each, so fewer are held out at a time
 _POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _CM_PER_STATE = 0.005  # and its least step by the number of states, to bound the work
 
@@ -46,15 +47,13 @@ def finish_group(
 ) -> FittedGroup:
     """Average the positions over some sweeps, and place `others` on the result."""
     strata = Strata.of(panel, group.loci)
-    dense, inbred, outbred = _AVERAGED_SWEEPS
-    count = dense if len(group) >= _DENSE_LOCI else outbred if panel.cross.contrasts > 1 else inbred
+    count, folds = _effort(panel.cross, len(group))
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     step = _finest_step(group, strata)
     settled = improve(
         refit(group, strata, random, _SETTLING_SWEEPS, step), random, LAST_MOVES, step
     )
-    folds = _POLYPLOID_FOLDS if max(panel.cross.homologs) > 2 and count == outbred else FOLDS
     for fit in islice(sweeps(settled.group, strata, random, step, folds=folds), count):
         centred = fit.mean - fit.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
@@ -76,6 +75,14 @@ def finish_group(
         parts.append(found.take(test.holds(found.support)))
     position = np.concatenate([averaged, *(to_average(p.group.position) for p in parts[1:])])
     return describe_group(panel, fit, parts, position, to_average, test, settings)
+
+
+def _effort(cross: CrossType, loci: int) -> tuple[int, int]:
+    if loci >= _DENSE_LOCI:
+        return _EFFORT["dense"]
+    if cross.contrasts == 1:
+        return _EFFORT["inbred"]
+    return _EFFORT["polyploid" if max(cross.homologs) > 2 else "diploid"]
 
 
 def _finest_step(group: GroupMap, strata: Strata) -> float:
