@@ -81,13 +81,14 @@ def refine(
 
         fitted = genome.map(finish, list(zip(maps, others, strict=True)))
     placed = np.concatenate([group.loci for group in fitted])
+    lengths = [float(np.ptp(group.columns["position_cm"])) for group in fitted]
     artefacts = [np.setdiff1d(loci, placed) for loci in genome.artefacts]
     return Refinement(
         panel=panel,
         groups=fitted,
         off_types=off_types,
         screening=screening,
-        open_joins=open_joins(genome.joins(), genome.association),
+        open_joins=open_joins(genome.joins(), genome.association, lengths),
         artefacts=[loci for loci in artefacts if len(loci)],
         chance_lod=genome.association.chance_lod,
         thinning=thinning,

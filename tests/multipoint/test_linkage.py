@@ -8,6 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastmap.linkage import LinkageTest, Null, chi_square
+from fastmap.multipoint.genome.association import Association
+from fastmap.multipoint.genome.joins import Join
+from fastmap.multipoint.genome.links import Link
+from fastmap.multipoint.summaries.open_joins import open_joins
 
 
 def correlations(size, spread=0.0, pairs=4000):
@@ -82,3 +86,11 @@ def test_nearly_lethal_selection_at_both_ends_speaks_for_a_join_and_mild_does_no
     test = genome([100] * 10, end_distortion=[1.0] * 18 + [12.0] * 2)
     none, mild, lethal = (test.join(4, 25, (100, 100), 10, distortion=z) for z in (0, 5, 12))
     assert mild < none < lethal - 1
+
+
+def test_a_fragments_likeliest_join_is_a_doubt_at_longer_odds_than_a_chromosomes():
+    link, association = Link(6.0, 5.0, 30.0, np.arange(2), 0.0), Association(Null(200), [], 3.0)
+    joins = [Join((k, 1), (2, 0), link, -3.0 - k / 10, (0, 0)) for k in (0, 1)]
+    for last_cm, doubtful in ((15.0, [True, False]), (80.0, [False, False])):
+        found = open_joins(joins, association, [100.0, 100.0, last_cm])
+        assert [join.doubtful for join in found] == doubtful

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fastmap.linkage import SETTLED, lod
+from fastmap.linkage import SETTLED, SHORTEST_CHROMOSOME_CM, lod
 from fastmap.multipoint.genome.association import Association
 from fastmap.multipoint.genome.joins import Join
 
@@ -26,13 +26,16 @@ class OpenJoin:
     doubtful: bool
 
 
-def open_joins(joins: list[Join], association: Association) -> list[OpenJoin]:
+def open_joins(
+    joins: list[Join], association: Association, lengths_cm: list[float]
+) -> list[OpenJoin]:
     found: dict[tuple[int, int], OpenJoin] = {}
+    # A group this short belongs somewhere, so its likeliest join is named even at long odds.
+    homeless = {k for k, length in enumerate(lengths_cm) if length < SHORTEST_CHROMOSOME_CM / 2}
     for join in joins:
-        (pair, sides), doubtful = (
-            zip(join.first, join.second, strict=True),
-            join.log_odds > -SETTLED,
-        )
+        pair, sides = zip(join.first, join.second, strict=True)
+        doubtful = join.log_odds > -SETTLED * (1 if homeless.isdisjoint(pair) else 2)
+        homeless.difference_update(pair)
         if pair not in found and (doubtful or len(found) < _LISTED):
             found[pair] = OpenJoin(pair, sides, lod(join.link.log_ratio), join.log_odds, doubtful)
     for peak in association.peaks:
