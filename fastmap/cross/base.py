@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross import chains
+from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.design import Design
 from fastmap_kernels.hmm import Chains
 
@@ -54,7 +55,7 @@ class CrossType(ABC):
     @property
     def decay_per_cm(self) -> float:
         """A homolog's copies at two loci d cM apart correlate by exp(-d x this)."""
-        return 0.02
+        return DECAY_PER_CM
 
     def meiotic_cm(self, gaps_cm: Doubles) -> Doubles:
         """The distances in one meiosis that gaps between neighbours on the chain stand for."""

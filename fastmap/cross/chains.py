@@ -15,6 +15,7 @@ from fastmap_kernels.hmm import Chains
 
 Matrix = NDArray[np.floating]
 
+DECAY_PER_CM = 0.02  # in one meiosis, loci d cM apart correlate by exp(-d x this): Haldane's 1 - 2r
 _DOUBLE_REDUCTION = 0.04  # prior share of gametes; the data move the posterior from there
 _HIGHEST_PLOIDY_WITH_DOUBLE_REDUCTION = 6  # an octoploid would have 350 states a parent
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross import chains
 from fastmap.cross.base import CrossType, Doubles, Floats, Indices
+from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.two_locus import joint_dosages
 
 _IMPOSSIBLE_NATS = -1e4
@@ -67,13 +68,13 @@ class InbredLines(TwoFounders):
     @property
     def decay_per_cm(self) -> float:
         left = self.heterozygosity
-        return 0.02 * (2 + left * math.log2(left) / (1 - left))
+        return DECAY_PER_CM * (2 + left * math.log2(left) / (1 - left))
 
     def meiotic_cm(self, gaps_cm: Doubles) -> Doubles:
         # The chain is Markov and an inbred line is not, so match the line's exact correlation
         # across each gap: a geometric sum over the generations of selfing.
         true_cm = np.concatenate([[0], np.geomspace(0.01, 500, 400)])
-        half, generations = np.exp(-0.02 * true_cm) / 2, -math.log2(self.heterozygosity)
+        half, generations = np.exp(-DECAY_PER_CM * true_cm) / 2, -math.log2(self.heterozygosity)
         covariance = half * (1 - half**generations) / (1 - half)
         return np.interp(gaps_cm, np.log(covariance[0] / covariance) / self.decay_per_cm, true_cm)
 

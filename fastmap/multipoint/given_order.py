@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.panel import Panel
 from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
 from fastmap.multipoint.fit.placing import Placed
@@ -34,7 +35,6 @@ _FIRST_SPACING_CM = 20.0  # at most; a dense order starts at a usual chromosome'
 _PHASING_SWEEPS = 5  # after each of two passes of the filter
 _MOST_SWEEPS, _SETTLED_CM = 60, 0.01  # the distances are final once none moves this far
 _STEP_CM = 0.5  # two crossovers in one step then cost under 1% of the length
-_DECAY_IN_ONE_MEIOSIS = 0.02  # per cM
 _CLEAN_Z = 4.0  # generous, so that clean calls get the distances that classical mappers give them
 
 
@@ -67,7 +67,7 @@ def _clustering_z(panel: Panel, pieces: Sequence[Piece]) -> float:
     for piece in pieces:
         fraction = -np.expm1(-decay * np.diff(np.sort(piece.group.position))) / 2
         doubles += panel.effective_size * float(fraction[1:] @ fraction[:-1])
-    return min(decay / _DECAY_IN_ONE_MEIOSIS - 1, 1) / 2 * math.sqrt(doubles)
+    return min(decay / DECAY_PER_CM - 1, 1) / 2 * math.sqrt(doubles)
 
 
 def _phase(

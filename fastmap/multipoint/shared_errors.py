@@ -13,13 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.types import CrossType
 from fastmap.multipoint.genome.pieces import Piece
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-INFLATED = 1.5  # times too long; clustered crossovers and selection give a sound map up to 1.3
+INFLATED = 1.5  # times too long; a sound map can seem so, and thinning must then confirm it
 SHORTER = 0.85  # thinning goes on while it leaves less of the length; it costs the ends a tenth
 SPACINGS_CM = (4.0, 8.0, 16.0, 32.0, 64.0)  # on the inflated map, tried in turn
 _LAG_CM = 40.0  # longer than any run of errors; there a sound map's correlation is 0.45
@@ -39,7 +40,7 @@ class Thinning:
 
 def inflation(pieces: Sequence[Piece], cross: CrossType) -> float:
     """Distances along the maps over those that the homologs' correlation implies."""
-    lag_cm, weight, seen = _LAG_CM * 0.02 / cross.decay_per_cm, 0, 0.0
+    lag_cm, weight, seen = _LAG_CM * DECAY_PER_CM / cross.decay_per_cm, 0, 0.0
     for piece in pieces:
         copies, length = piece.haplotypes, piece.group.length
         if length > lag_cm:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.types import CrossType
 
 Doubles = NDArray[np.float64]
@@ -17,7 +18,7 @@ def convert(cross: CrossType, position: Doubles, map_function: str) -> Doubles:
     distinct, which = np.unique(position, return_inverse=True)
     gaps = cross.meiotic_cm(np.diff(distinct))
     if map_function == "kosambi":
-        gaps = 50 * np.arctanh(np.minimum(-np.expm1(-0.02 * gaps), 1 - 1e-9))
+        gaps = 50 * np.arctanh(np.minimum(-np.expm1(-DECAY_PER_CM * gaps), 1 - 1e-9))
     return np.concatenate([[0], gaps.cumsum()])[which]
 
 
