@@ -54,6 +54,10 @@ class LinkageMap(MapRecord):
         `crossovers.csv`.
     families, other_allele : Table or None
         `families.csv` and `other_allele.csv`, for a map of several families.
+    reference : Table or None
+        The `chromosome` and `position` that a given reference has for each of the input's markers.
+    anchors, conflicts : Table or None
+        `anchors.csv` and `conflicts.csv`, for a map that a reference has guided.
     """
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -71,7 +75,7 @@ class LinkageMap(MapRecord):
         ----------
         table : str
             `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase`,
-            `edges`, `crossovers`, `families` or `other_allele`.
+            `edges`, `crossovers`, `families`, `other_allele`, `anchors` or `conflicts`.
         """
         tables = tables_of(self)
         if table not in tables:

@@ -52,6 +52,9 @@ class MapRecord:
     crossovers: Table | None = None
     families: Table | None = None
     other_allele: Table | None = None
+    reference: Table | None = None
+    anchors: Table | None = None
+    conflicts: Table | None = None
 
 
 def tables_of(result: MapRecord) -> dict[str, Table]:
@@ -63,14 +66,9 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
         "individuals": result.individuals,
         "parent_corrections": result.parent_corrections,
     }
-    if result.phase is not None:
-        tables["phase"] = result.phase
-    if result.crossovers is not None:
-        tables["crossovers"] = result.crossovers
-    if result.families is not None:
-        tables["families"] = result.families
-    if result.other_allele is not None:
-        tables["other_allele"] = result.other_allele
+    for name in ("phase", "crossovers", "families", "other_allele", "anchors", "conflicts"):
+        if (table := getattr(result, name)) is not None:
+            tables[name] = table
     if result.network is not None:
         first, second, partial_correlation = result.network.edges()
         names = text_column(result.network.markers)

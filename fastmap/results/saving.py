@@ -19,7 +19,7 @@ from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
 from fastmap.results.tables import text_column, write_columns, write_table
 
 FORMAT_VERSION = 2
-"""The newest that can be read. Only a map of several families needs it; any other is format 1."""
+"""The newest that can be read. Only a map of several families, or with a reference, needs it."""
 REPORT = "report.html"
 
 ARCHIVE = "result.npz"
@@ -36,6 +36,8 @@ TABLE_FILES = {
     "crossovers": "crossovers.csv",
     "families": "families.csv",
     "other_allele": "other_allele.csv",
+    "anchors": "anchors.csv",
+    "conflicts": "conflicts.csv",
 }
 
 
@@ -63,7 +65,8 @@ def save(
             rows=len(result.imputed),
         )
     files[ARCHIVE] = partial(write_archive, result=result)
-    version = FORMAT_VERSION if result.genotypes.several_families else 1
+    beyond_format_1 = result.genotypes.several_families or result.reference is not None
+    version = FORMAT_VERSION if beyond_format_1 else 1
     summary = {"format_version": None, **result.summary} | {"format_version": version}
     write_folder(Path(folder), {**files, **(extra_files or {})}, summary)
 
