@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastmap.cross.design import Design
 from fastmap.errors import SettingsError
+from fastmap.results.anchors import why_no_genome
+from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
 from fastmap.results.saving import save
 from fastmap.results.tables import row_count
@@ -75,11 +78,13 @@ class LinkageMap(MapRecord):
         ----------
         table : str
             `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase`,
-            `edges`, `crossovers`, `families`, `other_allele`, `anchors` or `conflicts`.
+            `edges`, `crossovers`, `families`, `other_allele`, `anchors`, `conflicts` or
+            `landscape`.
         """
-        tables = tables_of(self)
+        tables = {table: self._landscape.table} if table == "landscape" else tables_of(self)
         if table not in tables:
-            raise SettingsError(f"this map has no table {table!r}; it has {', '.join(tables)}")
+            names = [*tables, *([] if why_no_genome(self) else ["landscape"])]
+            raise SettingsError(f"this map has no table {table!r}; it has {', '.join(names)}")
         try:
             import pandas as pd
         except ImportError as error:
@@ -88,6 +93,38 @@ class LinkageMap(MapRecord):
         for name in {"position_bp", "given"} & set(frame):
             frame[name] = frame[name].astype("Int64").mask(frame[name] < 0)
         return frame
+
+    def interpolate_cm(
+        self, chromosome: ArrayLike, position_bp: ArrayLike, *, sex: str | None = None
+    ) -> NDArray[np.float64]:
+        """The cM at any positions of the reference, linear between the rows of `landscape.csv`.
+
+        Parameters
+        ----------
+        chromosome : str or array of str
+            One reference sequence, or one for each position.
+        position_bp : number or array
+        sex : {"female", "male", "p1", "p2"}, optional
+            Whose map to read, of those that this one has. By default their average.
+
+        Returns
+        -------
+        float64, in the shape of the positions
+            The position on the sequence's group. Beyond the outermost followed marker it is that
+            marker's. It is NaN on a sequence that is unknown or has no followed marker, and where
+            the parent has no map. The curve keeps the reference's order, so within a stretch of
+            `conflicts` it is not where the cross puts the markers.
+
+        Raises
+        ------
+        SettingsError
+            If no reference in base pairs guided the map, or it has no map of `sex`.
+        """
+        return self._landscape.interpolate(chromosome, position_bp, sex)
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        return Landscape(self)
 
     def __repr__(self) -> str:
         return f"<LinkageMap: {self._headline()}>"

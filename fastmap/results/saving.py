@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fastmap.results.anchors import why_no_genome
 from fastmap.results.archive import write_archive
 from fastmap.results.folder import (
     Files,
     check_folder,
     write_folder,
 )
+from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
 from fastmap.results.tables import text_column, write_columns, write_table
 
@@ -38,6 +40,7 @@ TABLE_FILES = {
     "other_allele": "other_allele.csv",
     "anchors": "anchors.csv",
     "conflicts": "conflicts.csv",
+    "landscape": "landscape.csv",
 }
 
 
@@ -55,6 +58,8 @@ def save(
         TABLE_FILES[name]: partial(write_table, table=table)
         for name, table in tables_of(result).items()
     }
+    if why_no_genome(result) is None:
+        files[TABLE_FILES["landscape"]] = partial(write_table, table=Landscape(result).table)
     if result.homolog_probabilities is not None:
         files[_HOMOLOGS] = partial(_write_homologs, homologs=result.homolog_probabilities)
     if result.imputed is not None:
