@@ -1,4 +1,4 @@
-"""Write a finished map in the formats of QTL, drawing and scaffolding programs."""
+"""Write a finished map in the formats of QTL, phasing, drawing and scaffolding programs."""
 
 from fastmap.export.formats import Export, export_map
 

@@ -17,6 +17,8 @@ from fastmap.results.tables import Column, row_count, text_column, write_columns
 
 # These readers split on bare commas, or take an apostrophe for a quote and # for a comment.
 UNREADABLE = r"""[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff,;"'#\\]|^\s|\s$"""
+# Names that must still match the user's own files lose only what would break a line of fields.
+SPLITS_A_FIELD = r"[\s\x00-\x1f\x7f\ud800-\udfff]"
 _NEEDS_PREFIX = re.compile(r"[=+\-@]|NA$|$")
 _NEARER_KOSAMBI = 1.6  # gamma shape: the geometric mean of Haldane's 1 and Kosambi's 2.6
 
@@ -90,10 +92,10 @@ class Draft:
                 self._renamed.append((kind, name, new))
         return text_column(changed.get(name, name) for name in given)
 
-    def finish(self) -> None:
+    def finish(self, *, lists_markers: bool) -> None:
         if self.result.phase is None:
             self.notes.append("The map was not refined, so its positions are rough.")
-        if unplaced := row_count(self.result.unplaced):
+        if lists_markers and (unplaced := row_count(self.result.unplaced)):
             self.notes.append(f"Left out: {counted(unplaced, 'unplaced marker')}.")
         if renamed := list(dict.fromkeys(self._renamed)):
             name = f"{self.format}_renamed.csv"

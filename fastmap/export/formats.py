@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from fastmap.errors import SettingsError
-from fastmap.export import polyploid, positions, rqtl
+from fastmap.export import genetic_maps, polyploid, positions, rqtl
+from fastmap.export.agp import Lengths, agp
 from fastmap.export.by_family import write_each_family
 from fastmap.export.draft import Draft
 from fastmap.results.families import counting_one_allele
@@ -17,7 +19,14 @@ from fastmap.results.linkage_map import LinkageMap
 
 _log = logging.getLogger(__name__)
 
-_WRITERS = {
+_OF_THE_REFERENCE: dict[str, Callable[[Draft], None]] = {
+    "plink": genetic_maps.plink,
+    "beagle": genetic_maps.beagle,
+    "shapeit": genetic_maps.shapeit,
+    "bedgraph": genetic_maps.bedgraph,
+    "agp": agp,
+}
+_WRITERS: dict[str, Callable[[Draft], None]] = {
     "rqtl": rqtl.rqtl,
     "rqtl2": rqtl.rqtl2,
     "mapchart": positions.mapchart,
@@ -25,6 +34,7 @@ _WRITERS = {
     "allmaps": positions.allmaps,
     "polyqtlr": polyploid.polyqtlr,
     "polyorigin": polyploid.polyorigin,
+    **_OF_THE_REFERENCE,
 }
 _ONE_CROSS_ONLY = ("rqtl", "rqtl2", "polyqtlr")
 
@@ -37,7 +47,9 @@ class Export:
     notes: tuple[str, ...]
 
 
-def export_map(result: LinkageMap, folder: str | os.PathLike[str], *, to: str) -> Export:
+def export_map(
+    result: LinkageMap, folder: str | os.PathLike[str], *, to: str, lengths: Lengths | None = None
+) -> Export:
     """Write `result` for another program.
 
     Parameters
@@ -46,22 +58,33 @@ def export_map(result: LinkageMap, folder: str | os.PathLike[str], *, to: str) -
     folder : path
         An earlier export of this format there is replaced, unless it was edited. Other files
         are kept.
-    to : {"rqtl", "rqtl2", "mapchart", "joinmap", "allmaps", "polyqtlr", "polyorigin"}
+    to : str
+        `rqtl`, `rqtl2`, `mapchart`, `joinmap`, `allmaps`, `polyqtlr` or `polyorigin`; for a map
+        that a reference in bp has guided, also `plink`, `beagle`, `shapeit`, `bedgraph` or `agp`.
+    lengths : path or mapping, optional
+        For `agp`, the length of each sequence: a .fai or a table of sizes, a FASTA file, a VCF
+        with `##contig` lines, or bp by name. Without it a sequence ends at its last marker.
 
     Raises
     ------
     SettingsError
         If the format is unknown, or cannot hold this map.
+    InputError
+        If `lengths` cannot be read, or is not of the map's reference.
     """
     name = to.lower().replace("/", "")
     if name not in _WRITERS:
         raise SettingsError(f"cannot export to {to!r}; the formats are {', '.join(_WRITERS)}")
+    if lengths is not None and name != "agp":
+        raise SettingsError(f"--lengths applies to --to agp, not to {name}")
     draft = Draft(counting_one_allele(result), name, Path(folder))
     if result.families is not None and name in _ONE_CROSS_ONLY:
         write_each_family(draft, _WRITERS[name])
+    elif name == "agp":
+        agp(draft, lengths)
     else:
         _WRITERS[name](draft)
-    draft.finish()
+    draft.finish(lists_markers=name not in _OF_THE_REFERENCE)
     manifest = f".fastmap-{name}.json"
     write_folder(draft.folder, draft.files, {"format_version": 1}, manifest=manifest)
     for note in draft.notes:

@@ -117,7 +117,7 @@ def test_awkward_names_are_made_readable_distinct_and_listed(tmp_path, to):
 @pytest.mark.parametrize(
     ("result", "to", "message"),
     [
-        (made_map(), "plink", "the formats are rqtl, rqtl2"),
+        (made_map(), "merlin", "the formats are rqtl, rqtl2"),
         (made_map("f1", 4), "rqtl", "no polyploid cross type"),
         (made_map(), "rqtl2", "no full-sib cross type"),
         (made_map("dh"), "polyqtlr", "not population dh"),
