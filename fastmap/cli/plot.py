@@ -17,7 +17,7 @@ def plot(
         typer.Option(
             metavar="NAME",
             help="map, linkage, network, precision, path, homologs, intervals, segregation, "
-            "physical, sexes, individuals or certainty. May be repeated.",
+            "physical, landscape, sexes, individuals or certainty. May be repeated.",
             show_default="all",
         ),
     ] = None,

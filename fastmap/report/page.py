@@ -15,6 +15,7 @@ from fastmap._version import __version__
 from fastmap.cross.design import Design
 from fastmap.populations import described
 from fastmap.report import markup
+from fastmap.report.conflicts import conflicts_section
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
 from fastmap.report.payload import data_element
@@ -26,6 +27,7 @@ from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import row_count
 
 _MOST_INDIVIDUALS = 3000
+_SCRIPTS = ("canvas.js", "overview.js", "group.js", "reference.js", "page.js")
 _SEXES = ("female", "male")
 _PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")
 _PARENT_COLUMNS = {
@@ -53,6 +55,7 @@ def write_report(
         set_aside=markup.bullets(_set_aside(view)),
         assumed=markup.bullets(_assumed(view)),
         groups=_groups(view),
+        conflicts=conflicts_section(result),
         linkage_note=_linkage_note(view),
         network_note=_network_note(view),
         families=_families(view),
@@ -61,7 +64,7 @@ def write_report(
         run=_run(result),
         version=escape(result.summary.get("fastmap_version", __version__)),
         data=data_element(view, certainty),
-        script="\n".join(map(asset, ("canvas.js", "overview.js", "group.js", "page.js"))),
+        script="\n".join(map(asset, _SCRIPTS)),
     )
     write_file(Path(path), lambda file: file.write_bytes(page.encode(errors="backslashreplace")))
 
@@ -162,9 +165,16 @@ def _groups(view: MapView) -> str:
             repeats_sexes = view.sex_maps is not None and name.startswith("length")
             if (values := table.get(name.format(parent.lower()))) is not None and not repeats_sexes:
                 columns[heading.format(parent)] = formatted(values, style)
-    columns["Reference"] = [f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches]
-    agreement = [view.rank_correlation(match) for match in view.matches]
-    columns["Order agrees"] = formatted(agreement, ".3f")
+    anchors = view.result.anchors
+    if anchors is not None and view.result.summary["reference"]["draft"]:
+        scaffolds = (set(anchors["chromosome"][anchors["group"] == name]) for name in view.groups)
+        columns["Scaffolds"] = [f"{len(own):,}" for own in scaffolds]
+    else:
+        columns["Reference"] = [
+            f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches
+        ]
+        agreement = [view.rank_correlation(group) for group in range(len(view.groups))]
+        columns["Order agrees"] = formatted(agreement, ".3f")
     return markup.table("group-table", columns, left=("Only parent", "Sex chromosome"))
 
 

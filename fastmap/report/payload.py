@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.report import colours
+from fastmap.report.against_reference import AgainstReference
+from fastmap.report.conflicts import listed_conflicts
 from fastmap.report.graphs import RADIUS, Graph, certainty_graph
 from fastmap.report.view import UNKNOWN_RANK, MapView
 from fastmap.results.certainty import Certainty
@@ -39,7 +41,6 @@ def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
         "unit": view.unit,
         "groups": view.groups,
         "bounds": view.bounds.tolist(),
-        "chromosomes": [match and match.chromosome for match in view.matches],
         "markers": _markers(view, certainty),
         "unplaced": {
             "name": result.unplaced["marker"].tolist(),
@@ -61,6 +62,10 @@ def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
         }
         if len(homologs.alleles) > 2:
             data["homologs"]["alleles"] = _categories(np.take(homologs.alleles, homologs.allele))
+    if np.isfinite(view.reference_position).any():
+        data["physical"] = _physical(AgainstReference(view))
+    if result.reference is not None:
+        data["reference"] = {"conflicts": _conflict_places(view)}
     if view.families:
         data["families"] = len(view.families)
     if view.sex_maps is not None:
@@ -92,11 +97,46 @@ def _markers(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
         columns["chromosome"] = _categories(table["chromosome"])
     if "position_bp" in table:
         columns["bp"] = _scaled(np.where(table["position_bp"] < 0, np.nan, table["position_bp"]), 1)
+    if "reference_cm" in table:
+        columns["referenceCm"] = _scaled(table["reference_cm"], 100)
+    if "reference" in table:
+        kinds = table["reference"]
+        columns["conflict"] = _categories(np.where(kinds == "followed", "", kinds))
     if certainty is not None:
         rows = positions_in(certainty.markers["marker"], table["marker"])
         for name, column in (("stability", "group_stability"), ("orderSd", "order_sd")):
             columns[name] = _scaled(np.append(certainty.markers[column], np.nan)[rows], 100)
     return columns
+
+
+def _physical(reference: AgainstReference) -> dict[str, Any]:
+    groups = [
+        {
+            "axis": reference.axis(group),
+            "marks": [vars(mark) for mark in reference.marks(group)],
+            "curves": [
+                {"name": own.name, "edges": own.edges.tolist(), "rates": _scaled(own.rates, 10_000)}
+                for own in reference.curves(group)
+            ],
+        }
+        for group in range(len(reference.view.groups))
+    ]
+    return {
+        "x": _scaled(reference.x, 100_000),
+        "flagged": _bytes(reference.flagged),
+        "offAxis": _bytes(reference.off_axis),
+        "window": reference.window_bp / 1e6 if reference.has_landscape else None,
+        "groups": plain(groups),
+    }
+
+
+def _conflict_places(view: MapView) -> Any:
+    """The group and the cM of each row of the page's table."""
+    if (table := view.result.conflicts) is None:
+        return []
+    group = positions_in(view.groups, table["group"])
+    places = np.column_stack([group, table["start_cm"], table["end_cm"]])
+    return plain(places[listed_conflicts(table)].round(2))
 
 
 def _linkage(view: MapView) -> dict[str, Any]:

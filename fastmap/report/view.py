@@ -81,14 +81,24 @@ class MapView:
     def matches(self) -> list[Match | None]:
         return reference_matches(self.result)
 
-    def rank_correlation(self, match: Match | None) -> float:
+    @cached_property
+    def reference_position(self) -> NDArray[np.float64]:
+        """Each marker's on its own sequence, in Mb or in a reference map's cM; NaN if unknown."""
+        table = self.result.markers
+        bp = table.get("position_bp", np.full(len(self.position), -1))
+        return table.get("reference_cm", np.where(bp < 0, np.nan, bp / 1e6))
+
+    def rank_correlation(self, group: int) -> float:
         """Spearman's between the map's positions and the reference's, without its sign."""
-        if match is None or len(match.rows) < 3:
+        if (match := self.matches[group]) is None:
             return np.nan
-        bp, cm = self.result.markers["position_bp"][match.rows], self.position[match.rows]
-        if np.ptp(bp) == 0 or np.ptp(cm) == 0:
+        span = self.spans[group]
+        given = self.reference_position[span]
+        rows = (self.result.markers["chromosome"][span] == match.chromosome) & np.isfinite(given)
+        given, cm = given[rows], self.position[span][rows]
+        if len(cm) < 3 or np.ptp(given) == 0 or np.ptp(cm) == 0:
             return np.nan
-        return float(abs(np.corrcoef(_ranks(bp), _ranks(cm))[0, 1]))
+        return float(abs(np.corrcoef(_ranks(given), _ranks(cm))[0, 1]))
 
     @cached_property
     def homologs(self) -> Homologs:

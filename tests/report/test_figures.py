@@ -19,7 +19,7 @@ from fastmap.results.tables import write_table
 from findings.faults import of_parents
 from results.made_maps import awkward_map, made_certainty, made_map, text, unrefined
 
-FIGURES = [name for name in figures.__all__ if name != "plot_certainty"]
+FIGURES = [name for name in figures.__all__ if name not in ("plot_certainty", "plot_landscape")]
 
 
 def run_plot(*arguments):

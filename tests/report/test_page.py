@@ -108,7 +108,7 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
     painted, seen = in_browser(tmp_path, result, steps, certainty=made_certainty(result))
     assert painted == [
         *("chromosomes", "Parental homologs", "Position intervals", "Segregation distortion"),
-        *("Error rate", "Group stability", "Order variation", "group-heat", "physical"),
+        *("Error rate", "Group stability", "Order variation", "physical", "group-heat"),
         *("heat-before", "heat-after", "rings", "precision-before", "precision-after", "path"),
         *("scatter", "certainty"),
     ]

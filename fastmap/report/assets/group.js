@@ -1,4 +1,4 @@
-// One group in detail: tracks along its length, its heat map, and its match with the reference.
+// One group in detail: tracks along its length, its heat map, and its two sexes.
 
 /** The group on show, the stretch of it in cM (null for all), and a marker to point out. */
 let shown = { group: 0, stretch: null, marker: null };
@@ -164,27 +164,4 @@ function drawSexes() {
   const plot = new Plot(byId("sexes"), 270, axes);
   plot.line(plot.x(0), plot.y(0), plot.x(longest), plot.y(longest), data.colours.grey, 0.6);
   plot.scatter(rows, (row) => female[row], (row) => male[row], describeMarker);
-}
-
-function drawPhysical() {
-  const { cm, bp, chromosome } = data.markers;
-  const home = data.chromosomes[shown.group];
-  const located = bp ? groupRows(shown.group).filter((row) => bp[row] >= 0) : [];
-  const rows = located.filter((row) => !home || chromosome[row] === home);
-  byId("physical-part").hidden = !rows.length;
-  if (!rows.length) return;
-  const megabases = (row) => bp[row] / 1e6;
-  const plot = new Plot(byId("physical"), 270, {
-    xRange: padded(0, greatest(rows.map(megabases), 0)),
-    yRange: padded(0, groupLength(shown.group)),
-    xLabel: home ? `Mb on ${home}` : "Mb",
-    yLabel: data.unit,
-    left: 46,
-  });
-  const strays = located.filter((row) => home && chromosome[row] !== home);
-  for (const row of strays) plot.box(plot.right + 3, plot.y(cm[row]), 9, 1.5, data.colours.vermilion, 0.8);
-  plot.scatter(rows, megabases, (row) => cm[row], describeMarker);
-  byId("physical-note").textContent =
-    "A flat stretch has little recombination." +
-    (strays.length ? ` Orange ticks: ${number(strays.length)} that the reference puts elsewhere.` : "");
 }

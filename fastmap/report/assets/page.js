@@ -6,7 +6,6 @@ const MOST_MATCHES = 200;
 function markerColumns() {
   const m = data.markers;
   const pValue = (row) => (Number.isNaN(m.significance[row]) ? "" : (10 ** -m.significance[row]).toPrecision(2));
-  const reference = (row) => [m.chromosome?.[row], m.bp?.[row] >= 0 && number(m.bp[row])].filter(Boolean).join(": ");
   return [
     ["Marker", true, (row) => m.name[row], true],
     ["Group", true, (row) => data.groups[groupOf(row)], true],
@@ -18,7 +17,7 @@ function markerColumns() {
     ["Segregation p", m.significance, (row) => `${m.distorted[row] ? "distorted, " : ""}${pValue(row)}`],
     ["Alleles", data.homologs, allelesOf],
     ["Stability", m.stability, (row) => percent(m.stability[row], 0)],
-    ["Reference", m.chromosome || m.bp, reference],
+    ["Reference", m.chromosome || m.bp, referenceOf],
   ].filter(([, needs]) => needs);
 }
 
@@ -96,6 +95,7 @@ async function start() {
   byId("whole").onclick = () => showGroup(shown.group, null, shown.marker);
   byId("query").oninput = listMarkers;
   [...byId("group-table").tBodies[0].rows].forEach((row, g) => (row.onclick = () => visitGroup(g)));
+  linkConflicts();
 
   let width;
   const draw = () => {

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fastmap.errors import SettingsError
 from fastmap.report import colours
 from fastmap.report.figures.style import (
     MOST_VECTORS,
     NoDataError,
+    group_panels,
     label,
-    panels,
     points,
     refined_view,
 )
@@ -28,7 +26,7 @@ def plot_homologs(result: LinkageMap, *, group: str | None = None) -> Figure:
     """
     view = refined_view(result, "phase")
     homologs = view.homologs
-    figure, axes = _group_panels(view, group, height=0.7 + 0.19 * len(homologs.names))
+    figure, axes = group_panels(view, group, height=0.7 + 0.19 * len(homologs.names))
     rows_down = [row + 0.5 * parent for row, parent in enumerate(homologs.parent)]
     palette = np.resize(np.array(colours.ALLELES), UNKNOWN_RANK + 1)
     palette[UNKNOWN_RANK] = "none"
@@ -57,7 +55,7 @@ def plot_homologs(result: LinkageMap, *, group: str | None = None) -> Figure:
 def plot_intervals(result: LinkageMap, *, group: str | None = None) -> Figure:
     """Each marker's 90% interval about its position, along every group or along `group`."""
     view = refined_view(result, "position intervals")
-    figure, axes = _group_panels(view, group)
+    figure, axes = group_panels(view, group)
     for index, panel in axes.items():
         span = view.spans[index]
         position = view.position[span]
@@ -79,7 +77,7 @@ def plot_intervals(result: LinkageMap, *, group: str | None = None) -> Figure:
 def plot_segregation(result: LinkageMap, *, group: str | None = None) -> Figure:
     """Segregation p-values along every group or along `group`. Distorted markers are crosses."""
     view = refined_view(result, "segregation tests")
-    figure, axes = _group_panels(view, group)
+    figure, axes = group_panels(view, group)
     for index, panel in axes.items():
         span = view.spans[index]
         points(panel, view.position[span], view.significance[span], view.distorted[span])
@@ -89,37 +87,13 @@ def plot_segregation(result: LinkageMap, *, group: str | None = None) -> Figure:
     return figure
 
 
-def plot_physical(result: LinkageMap, *, group: str | None = None) -> Figure:
-    """Map position against physical position, for every group or for `group`.
-
-    Each group is drawn against the reference sequence that most of its markers are on. Markers
-    that the reference puts elsewhere are orange ticks at the right.
-    """
-    bp = result.markers.get("position_bp")
-    if bp is None or not (bp >= 0).any():
-        raise NoDataError("this map has no physical positions, because the input gave none")
-    view = MapView(result)
-    figure, axes = _group_panels(view, group, height=2.6)
-    for index, panel in axes.items():
-        match, span = view.matches[index], view.spans[index]
-        located = span.start + np.flatnonzero(bp[span] >= 0)
-        rows = match.rows if match else located
-        points(panel, bp[rows] / 1e6, view.position[rows])
-        strays = view.position[np.setdiff1d(located, rows)]
-        edge = panel.get_yaxis_transform()
-        panel.hlines(strays, 0.97, 1, colors=colours.VERMILION, linewidth=0.8, transform=edge)
-        panel.set_xlabel(f"Mb on {label(match.chromosome)}" if match else "Mb", fontsize=8)
-    figure.supylabel(f"Position, {view.unit}", fontsize=10)
-    return figure
-
-
 def plot_sexes(result: LinkageMap, *, group: str | None = None) -> Figure:
     """The male map against the female, for every group or for `group`. On the line they agree."""
     view = MapView(result)
     if view.sex_maps is None:
         raise NoDataError("this map has no female and male positions; they need a pedigree")
     female, male = view.sex_maps
-    figure, axes = _group_panels(view, group, height=2.6)
+    figure, axes = group_panels(view, group, height=2.6)
     for index, panel in axes.items():
         span = view.spans[index]
         panel.axline((0, 0), slope=1, color=colours.GREY, linewidth=0.6)
@@ -127,18 +101,3 @@ def plot_sexes(result: LinkageMap, *, group: str | None = None) -> Figure:
     figure.supxlabel("Female position, cM", fontsize=10)
     figure.supylabel("Male position, cM", fontsize=10)
     return figure
-
-
-def _group_panels(
-    view: MapView, group: str | None, *, height: float = 1.9
-) -> tuple[Figure, dict[int, Axes]]:
-    if group is not None and group not in view.groups:
-        raise SettingsError(f"this map has no group {group!r}; it has {', '.join(view.groups)}")
-    chosen = range(len(view.groups)) if group is None else [view.groups.index(group)]
-    if len(chosen) == 1:
-        figure, axes = panels(1, 1, 8, 1.4 * height)
-    else:
-        figure, axes = panels(len(chosen), int(np.ceil(np.sqrt(len(chosen) * 0.7))), 3.7, height)
-    for index, panel in zip(chosen, axes, strict=True):
-        panel.set_title(label(view.groups[index]), loc="left", fontsize=9, fontweight="bold")
-    return figure, dict(zip(chosen, axes, strict=True))

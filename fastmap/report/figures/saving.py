@@ -16,7 +16,7 @@ from fastmap.results.folder import write_file
 from fastmap.results.store import load
 
 FORMATS = ("png", "svg", "pdf")
-_BY_GROUP = ("homologs", "intervals", "segregation", "physical", "sexes")
+_BY_GROUP = ("homologs", "intervals", "segregation", "physical", "landscape", "sexes")
 _NAMES = ("map", "linkage", "network", "precision", "path", *_BY_GROUP, "individuals", "certainty")
 
 

@@ -53,11 +53,29 @@ def panels(count: int, columns: int, width: float, height: float) -> tuple[Figur
     rows = -(-count // columns)
     figure = _Figure(figsize=(columns * width + 0.4, rows * height + 0.4), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.spines[:].set_color(colours.GREY)
-        panel.tick_params(color=colours.GREY, labelsize=8)
-    return figure, axes
+    return figure, list(map(plain_frame, axes))
+
+
+def plain_frame(panel: Axes) -> Axes:
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.spines[:].set_color(colours.GREY)
+    panel.tick_params(color=colours.GREY, labelsize=8)
+    return panel
+
+
+def group_panels(
+    view: MapView, group: str | None, *, height: float = 1.9
+) -> tuple[Figure, dict[int, Axes]]:
+    if group is not None and group not in view.groups:
+        raise SettingsError(f"this map has no group {group!r}; it has {', '.join(view.groups)}")
+    chosen = range(len(view.groups)) if group is None else [view.groups.index(group)]
+    if len(chosen) == 1:
+        figure, axes = panels(1, 1, 8, 1.4 * height)
+    else:
+        figure, axes = panels(len(chosen), int(np.ceil(np.sqrt(len(chosen) * 0.7))), 3.7, height)
+    for index, panel in zip(chosen, axes, strict=True):
+        panel.set_title(label(view.groups[index]), loc="left", fontsize=9, fontweight="bold")
+    return figure, dict(zip(chosen, axes, strict=True))
 
 
 def before_and_after(
