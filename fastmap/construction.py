@@ -13,16 +13,25 @@ from numpy.typing import NDArray
 
 from fastmap.assembly.evidence import evidence_of
 from fastmap.assembly.layout import OrderedGroup, list_groups
+from fastmap.assembly.reference import list_guided
 from fastmap.cross.panel import Panel
-from fastmap.errors import InputError, SettingsError
+from fastmap.errors import InputError, NoLinkageError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
 from fastmap.multipoint.given_order import refine_given_order
-from fastmap.multipoint.refinement import Refinement, refine
+from fastmap.multipoint.refinement import Refinement, refine, regroup
 from fastmap.multipoint.summaries.interference import estimate_interference, with_interference
 from fastmap.multipoint.summaries.one_sex import Sexes, by_sex, with_one_meiosis_on_x
 from fastmap.multipoint.summaries.sex_locus import find_sex_locus
 from fastmap.places import as_places
+from fastmap.reference.guided import (
+    Guidance,
+    GuidedRefinement,
+    finish_guided,
+    from_reference_alone,
+    is_sparse,
+)
+from fastmap.reference.positions import Reference
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 from fastmap.sex.chromosome import SexChromosome, can_have_sexes, stated_males
@@ -40,6 +49,7 @@ class Construction:
     sexes: Sexes = field(default_factory=Sexes)
     notes: tuple[str, ...] = ()
     evidence: dict[str, Any] = field(default_factory=dict)
+    guidance: Guidance | None = None
 
 
 def construct(
@@ -52,8 +62,9 @@ def construct(
 ) -> Construction:
     grouping, fit, sexes = group_loci(panel, settings, runtime), None, Sexes()
     if settings.refine and panel.cross.has_multipoint_model:
-        groups, crumbs = ([grouping.loci[group] for group in part] for part in grouping.by_size())
-        fitter = partial(refine, panel, groups, crumbs, runtime=runtime, executor=executor)
+        fitter = partial(
+            refine, panel, *grouping.loci_by_size(), runtime=runtime, executor=executor
+        )
         fit, sexes = _fitted(fitter, genotypes, sex, settings, move=True)
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
         columns = [group.columns for group in fit.groups]
@@ -71,6 +82,56 @@ def construct(
         reason="linked to no group" if fit is None else "fits no position",
         sexes=sexes,
     )
+
+
+def construct_guided(
+    genotypes: Genotypes,
+    panel: Panel,
+    reference: Reference,
+    settings: Settings,
+    runtime: Runtime,
+    executor: Executor | None = None,
+    sex: SexChromosome | None = None,
+) -> Construction:
+    _require_multipoint("a reference", panel, settings)
+    sparse = is_sparse(panel, reference)
+    grouping = group_loci(panel, settings, runtime, required=not sparse)
+
+    def fitter(own: Settings) -> Refinement:
+        if not grouping.groups:
+            return from_reference_alone(panel, reference, own, runtime)
+        try:
+            regrouped = regroup(panel, *grouping.loci_by_size(), own, runtime, executor)
+        except NoLinkageError:
+            if not sparse:
+                raise
+            return from_reference_alone(panel, reference, own, runtime)
+        return finish_guided(regrouped, reference, own, runtime)
+
+    fit, sexes = _fitted(fitter, genotypes, sex, settings, move=False)
+    assert isinstance(fit, GuidedRefinement)
+    if fit.guidance.verdict is None:
+        placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
+        listings = list_groups(replace(genotypes, chromosomes=None), panel, placed)
+    else:
+        listings = list_guided(fit.guidance, reference)
+    return Construction(
+        listings=listings,
+        columns=[group.columns for group in fit.groups],
+        evidence=evidence_of(genotypes, fit, listings),
+        grouping=grouping,
+        fit=fit,
+        reason="fits no position",
+        sexes=sexes,
+        notes=reference.notes,
+        guidance=fit.guidance,
+    )
+
+
+def _require_multipoint(what: str, panel: Panel, settings: Settings) -> None:
+    if not settings.refine or not panel.cross.has_multipoint_model:
+        cause = f"ploidy {panel.design.ploidy} has none" if settings.refine else "it is turned off"
+        raise SettingsError(f"{what} needs the multipoint fit, and {cause}")
 
 
 def _on_scale(fit: Refinement, settings: Settings) -> Refinement:
@@ -109,9 +170,7 @@ def construct_in_order(
     sex: SexChromosome | None = None,
 ) -> Construction:
     """`order` is any map that `compare` takes."""
-    if not settings.refine or not panel.cross.has_multipoint_model:
-        cause = f"ploidy {panel.design.ploidy} has none" if settings.refine else "it is turned off"
-        raise SettingsError(f"a given order needs the multipoint fit, and {cause}")
+    _require_multipoint("a given order", panel, settings)
     places = as_places(order, "the order")
     markers = places.indices_in(genotypes.markers)
     usable = (markers >= 0) & (panel.locus_of_marker[markers] >= 0)

@@ -13,15 +13,17 @@ import numpy as np
 from fastmap.assembly.crossovers import crossover_table
 from fastmap.assembly.families import FamilyHaplotypes, family_table, other_allele_table
 from fastmap.assembly.haplotypes import Haplotypes, no_corrections
+from fastmap.assembly.reference import with_reference
 from fastmap.assembly.sexes import with_sexes
 from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
-from fastmap.construction import Construction, construct, construct_in_order
-from fastmap.errors import NoLinkageError
+from fastmap.construction import Construction, construct, construct_guided, construct_in_order
+from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
 from fastmap.network.selection import checked_penalties
+from fastmap.reference.positions import as_reference
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.tables import text_column
@@ -43,6 +45,7 @@ def build_map(
     pedigree: Any = None,
     groups: int | None = None,
     order: Any = None,
+    reference: Any = None,
     refine: bool = True,
     map_function: str = "gamma",
     keep_all: bool = False,
@@ -73,6 +76,9 @@ def build_map(
         A hint of the number of chromosomes.
     order : path, LinkageMap or table of marker, group and position, optional
         Keep this grouping and order, and estimate only distances and phase.
+    reference : "input", path, LinkageMap or table of marker, chromosome and position, optional
+        A genome or another map, which the map follows unless the cross is clearly against it.
+        "input" takes the positions in `data`, which otherwise only name and turn the groups.
     refine : bool
         False stops at the network's map, whose positions are rough.
     map_function : {"gamma", "haldane", "kosambi"}
@@ -129,8 +135,9 @@ def build_map(
     genotypes = as_genotypes(
         data, ploidy=ploidy, population=population, parents=parents, pedigree=pedigree
     )
+    runtime = Runtime(threads, progress)
     return run_stages(
-        genotypes, settings, Runtime(threads, progress), order=order, executor=executor
+        genotypes, settings, runtime, order=order, reference=reference, executor=executor
     )
 
 
@@ -140,15 +147,25 @@ def run_stages(
     runtime: Runtime,
     *,
     order: Any = None,
+    reference: Any = None,
     executor: Executor | None = None,
 ) -> LinkageMap:
+    if order is not None and reference is not None:
+        raise SettingsError(
+            "give an order, which is kept, or a reference, which is tested; not both"
+        )
+    guide = None if reference is None else as_reference(reference, genotypes)
     with single_threaded_blas:
         with runtime.stage("screen"):
             as_given, sex = genotypes, find_sex_chromosome(genotypes)
             genotypes = sex.as_diploid(genotypes) if sex else genotypes
             screening = screen(genotypes, settings.keep_all, runtime)
         try:
-            if order is None:
+            if guide is not None:
+                built = construct_guided(
+                    genotypes, screening.panel, guide, settings, runtime, executor, sex
+                )
+            elif order is None:
                 built = construct(genotypes, screening.panel, settings, runtime, executor, sex)
             else:
                 built = construct_in_order(
@@ -160,6 +177,8 @@ def run_stages(
         with runtime.stage("tables"):
             result = _assemble(genotypes, screening, built, settings)
             result = with_sexes(result, sex, built.sexes, built.listings)
+            if guide is not None and built.guidance is not None:
+                result = with_reference(result, guide, built.guidance, built.listings)
         summary = summarise(result, screening, settings) | plain(built.evidence)
         summary["seconds"] = dict(runtime.seconds)
         summary |= result.summary | {

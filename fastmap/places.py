@@ -26,16 +26,22 @@ _GROUP = (
     *("group", "lg", "chromosome", "chr", "linkage_group", "chrom"),
     *("chromosome_name", "chromosome_id", "chr_name", "chr_id", "scaffold", "contig"),
 )
+_PHYSICAL = (
+    *("position_bp", "pos_bp", "bp", "physical_position", "physical_position_bp"),
+    *("position_mb", "pos_mb", "mb", "mbp"),
+)
 _POSITION = (
     *("position_cm", "cm", "position", "pos", "pos_cm", "cm_position", "genetic_position"),
-    *("genetic_position_cm", "map_position", "map_position_cm", "position_bp", "pos_bp", "bp"),
-    *("physical_position", "physical_position_bp", "position_mb", "pos_mb", "mb", "mbp"),
+    *("genetic_position_cm", "map_position", "map_position_cm", *_PHYSICAL),
 )
 _COLUMNS = {
     "marker": Column(_MARKER, names_rows=True),
     "group": Column(_GROUP),
     "position": Column(_POSITION),
 }
+_OR_PHYSICAL = _COLUMNS | {"physical position": Column(_PHYSICAL, required=False)}
+_OF_A_MAP = ("group", "lg", "linkagegroup")
+_UNITS = {"Mb": ".*mbp?", "bp": ".*bp|physical.*", "cM": ".*cm.*|genetic.*|map.*"}
 _WHAT = "a map of marker, group and position"
 _SUMS = ("total", "grandtotal", "sum", "mean", "average")
 _IN_FOLDER = ("map.csv", "truth.csv", "truth.csv.gz")
@@ -46,7 +52,8 @@ _GROUP_LINE = re.compile(r"\s*group\s+([^,]*\S)\s*", re.IGNORECASE)
 class Places:
     """The placed markers in their listed order. `group` indexes `group_names`.
 
-    `notes` say what was assumed or left out in reading.
+    `notes` say what was assumed or left out in reading. `unit` is "cM", "bp" or "Mb", if the
+    heading of the positions names one.
     """
 
     markers: list[str]
@@ -54,6 +61,7 @@ class Places:
     position: NDArray[np.float64]
     group_names: list[str]
     notes: tuple[str, ...] = ()
+    unit: str = ""
 
     def indices_in(self, names: Sequence[str]) -> NDArray[np.int64]:
         """Where each marker is among `names`, or -1."""
@@ -68,12 +76,16 @@ class Places:
         return first, last - first
 
 
-def as_places(source: Any, role: str) -> Places:
-    """Take any kind of map that `compare` does. `role` names one that is no file in messages."""
+def as_places(source: Any, role: str, *, physical: bool = False) -> Places:
+    """Take any kind of map that `compare` does. `role` names one that is no file in messages.
+
+    With `physical`, chromosomes that have both kinds of position are read by their base pairs.
+    """
+    columns = _OR_PHYSICAL if physical else _COLUMNS
     if isinstance(source, Places):
         return source
     if isinstance(source, str | os.PathLike):
-        return _read(Path(source))
+        return _read(Path(source), columns)
     if not hasattr(source, "keys"):
         table = getattr(source, "truth", getattr(source, "markers", None))
         if not isinstance(table, dict):
@@ -82,7 +94,7 @@ def as_places(source: Any, role: str) -> Places:
                 "a Simulation or a table of marker, group and position"
             )
         source = table
-    return _placed(columns_in_memory(source, _COLUMNS, _WHAT, role), [])
+    return _placed(columns_in_memory(source, columns, _WHAT, role), [])
 
 
 def _plain(name: str) -> str:
@@ -92,7 +104,12 @@ def _plain(name: str) -> str:
 
 def _placed(table: Table, notes: list[str]) -> Places:
     """A marker without a group or a position is one that this map does not place."""
-    positions, groups = table.numbers("position"), _group_names(table, notes)
+    key = "physical position"
+    if key not in table.cells or heading(table.headings["group"]) in _OF_A_MAP:
+        key = "position"
+    word = heading(table.headings[key])
+    unit = next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)), "")
+    positions, groups = table.numbers(key), _group_names(table, notes)
     rows: dict[str, int] = {}
     if groups and heading(last := table.cells["marker"][-1]) in _SUMS:
         notes.append(f"The last row of {table.name}, {shown(last)}, was not read as a marker.")
@@ -114,7 +131,7 @@ def _placed(table: Table, notes: list[str]) -> Places:
     )
     index = {name: at for at, name in enumerate(names)}
     group = np.array([index[groups[row]] for row in rows.values()], np.int64)
-    return Places(list(rows), group, positions[list(rows.values())], names, tuple(notes))
+    return Places(list(rows), group, positions[list(rows.values())], names, tuple(notes), unit)
 
 
 def _group_names(table: Table, notes: list[str]) -> list[str]:
@@ -134,14 +151,14 @@ def natural_order(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def _read(path: Path) -> Places:
+def _read(path: Path, columns: dict[str, Column]) -> Places:
     if path.is_dir():
         inside = next((path / name for name in _IN_FOLDER if (path / name).exists()), None)
         if inside is None:
             raise InputError(f"{path} holds no map: it has no {' or '.join(_IN_FOLDER)}")
         path = inside
     with open_source(path, None) as source:
-        table = _listing(source) if _is_listing(source) else read_columns(source, _COLUMNS, _WHAT)
+        table = _listing(source) if _is_listing(source) else read_columns(source, columns, _WHAT)
         return _placed(table, source.notes)
 
 

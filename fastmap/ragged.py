@@ -14,3 +14,10 @@ def ragged_take(
     new_starts = np.concatenate([[0], np.cumsum(sizes)])
     items = np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1])
     return items, new_starts
+
+
+def run_starts(*keys: NDArray[np.generic]) -> NDArray[np.int64]:
+    """Where each run of equal keys starts, and last the number of items."""
+    size = len(keys[0])
+    changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
+    return np.concatenate([[0], changes, [size]])[: None if size else 1]

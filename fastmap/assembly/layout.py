@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.genotypes import Genotypes
 from fastmap.places import natural_order
-from fastmap.ragged import ragged_take
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -38,20 +37,23 @@ def list_groups(
     genotypes: Genotypes, panel: Panel, groups: list[tuple[Indices, Doubles]]
 ) -> list[OrderedGroup]:
     """`groups` has each one's loci and positions. A reference genome only names and turns them."""
-    by_locus = np.argsort(panel.locus_of_marker, kind="stable")
-    starts = np.searchsorted(panel.locus_of_marker[by_locus], np.arange(panel.n_loci + 1))
     reference = None if genotypes.chromosomes is None else np.array(genotypes.chromosomes, object)
     found = []
     for index, (loci, position) in enumerate(groups):
-        chosen, first = ragged_take(starts, loci)
-        markers, entries = by_locus[chosen], np.repeat(np.arange(len(loci)), np.diff(first))
+        markers, entries = panel.markers_of(loci)
         chromosome, turned = "", False
         if reference is not None:
             chromosome, turned = _align(genotypes, reference, markers, position[entries])
         order = np.lexsort((loci[entries], -position[entries] if turned else position[entries]))
         found.append(OrderedGroup(chromosome, index, markers[order], entries[order], turned))
+    return with_unique_names(found)
 
-    found.sort(key=lambda group: (not group.name, natural_order(group.name), -len(group.markers)))
+
+def with_unique_names(found: list[OrderedGroup]) -> list[OrderedGroup]:
+    """Sorted by their chromosomes' names, and then the nameless from the largest down."""
+    found = sorted(
+        found, key=lambda own: (not own.name, natural_order(own.name), -len(own.markers))
+    )
     repeats, taken, named = Counter(group.name for group in found), set(), []
     for group in found:
         name, number = group.name, 0

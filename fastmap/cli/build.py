@@ -28,6 +28,7 @@ def build(
             help="Keep the grouping and order of this table of marker, group and position.",
         ),
     ] = None,
+    reference: mapping.Reference = None,
     no_refine: mapping.NoRefine = False,
     map_function: Annotated[
         str,
@@ -92,7 +93,7 @@ def build(
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime
 
-        check_destination(out, file, order, pedigree)
+        check_destination(out, file, order, pedigree, Path(reference) if reference else None)
         load_igraph_without_plotting()
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
@@ -108,7 +109,7 @@ def build(
                 encoding=encoding,
                 unmask=unmask,
             )
-        result = run_stages(genotypes, settings, runtime, order=order)
+        result = run_stages(genotypes, settings, runtime, order=order, reference=reference)
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report)
     if as_json:

@@ -20,6 +20,14 @@ Groups = Annotated[
     int | None,
     typer.Option(metavar="N", help="A hint of the number of chromosomes.", show_default="found"),
 ]
+Reference = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|input",
+        help="Follow this table of marker, chromosome and position, or the input's positions, "
+        "unless the cross is clearly against it.",
+    ),
+]
 NoRefine = Annotated[
     bool, typer.Option("--no-refine", help="Stop at the network's map, with rough positions.")
 ]

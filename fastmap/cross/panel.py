@@ -98,6 +98,17 @@ class Panel:
     def markers_per_locus(self) -> NDArray[np.int64]:
         return np.bincount(self.locus_of_marker + 1, minlength=self.n_loci + 1)[1:]
 
+    def markers_of(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The input's markers at these loci, and for each its place among them."""
+        by_locus, starts = self._markers_by_locus
+        chosen, first = ragged_take(starts, loci)
+        return by_locus[chosen], np.repeat(np.arange(len(loci)), np.diff(first))
+
+    @cached_property
+    def _markers_by_locus(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        by_locus = np.argsort(self.locus_of_marker, kind="stable")
+        return by_locus, np.searchsorted(self.locus_of_marker[by_locus], np.arange(self.n_loci + 1))
+
     def first_markers(self) -> NDArray[np.int64]:
         """The input marker that each locus was taken from."""
         return self.source.marker[self.variable[self.first_row[:-1]]]

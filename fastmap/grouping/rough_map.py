@@ -50,8 +50,16 @@ class Grouping:
         major = np.count_nonzero(sizes >= _CRUMB_SHARE * np.median(np.repeat(sizes, sizes)))
         return groups[:major], groups[major:]
 
+    def loci_by_size(self) -> tuple[list[Indices], list[Indices]]:
+        """The same as loci of the panel."""
+        groups, crumbs = ([self.loci[group] for group in part] for part in self.by_size())
+        return groups, crumbs
 
-def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
+
+def group_loci(
+    panel: Panel, settings: Settings, runtime: Runtime, *, required: bool = True
+) -> Grouping:
+    """Unless linkage is `required`, there may be no groups."""
     with runtime.stage("network"):
         loci = choose_representatives(panel, runtime)
         network = _fit(panel, loci, settings, runtime)
@@ -66,7 +74,7 @@ def group_loci(panel: Panel, settings: Settings, runtime: Runtime) -> Grouping:
         sizes = np.bincount(label, markers)
         groups = [np.flatnonzero(label == group) for group in np.flatnonzero(sizes > 1)]
         linked = sizes[sizes > 1].sum()
-        if linked < max(_LEAST_LINKED_SHARE * markers.sum(), 2):
+        if required and linked < max(_LEAST_LINKED_SHARE * markers.sum(), 2):
             kind = "one biparental family"
             if panel.families.several:
                 kind = "of the stated parents, in families large enough to be phased"

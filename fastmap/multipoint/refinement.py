@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,30 @@ class Refinement:
     interference: Interference | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Regrouped:
+    """The groups as the cross alone gives them, and its samples as in `Refinement`."""
+
+    genome: Regrouper
+    off_types: dict[int, str]
+    screening: IndividualCounts
+
+    def refinement(self, panel: Panel, fitted: list[FittedGroup]) -> Refinement:
+        """Without its open joins."""
+        genome, placed = self.genome, np.concatenate([group.loci for group in fitted])
+        artefacts = [np.setdiff1d(loci, placed) for loci in genome.artefacts]
+        return Refinement(
+            panel=panel,
+            groups=fitted,
+            off_types=self.off_types,
+            screening=self.screening,
+            artefacts=[loci for loci in artefacts if len(loci)],
+            two_locus=np.flatnonzero(genome.two_locus),
+            chance_lod=genome.association.chance_lod,
+            thinning=genome.thinning,
+        )
+
+
 def refine(
     panel: Panel,
     groups: list[Indices],
@@ -58,6 +82,17 @@ def refine(
     executor: Executor | None,
 ) -> Refinement:
     """`groups` and the tiny `crumbs` are the network's, as loci of the panel."""
+    return finish(regroup(panel, groups, crumbs, settings, runtime, executor), settings, runtime)
+
+
+def regroup(
+    panel: Panel,
+    groups: list[Indices],
+    crumbs: list[Indices],
+    settings: Settings,
+    runtime: Runtime,
+    executor: Executor | None,
+) -> Regrouped:
     with runtime.stage("order"):
         found, thinning = search_groups(panel, groups, settings.seed, runtime, executor)
         pieces, evidence = zip(*found, strict=True)
@@ -67,13 +102,17 @@ def refine(
         genome = Regrouper(panel, pieces, settings, runtime, thinning)
         genome.run(crumbs=crumbs)
         genome, strangers = _unbent(genome, groups, settings, runtime, executor)
-        panel, off_types = genome.panel, off_types | strangers
+    return Regrouped(genome, off_types | strangers, screening)
+
+
+def finish(regrouped: Regrouped, settings: Settings, runtime: Runtime) -> Refinement:
+    genome = regrouped.genome
     with runtime.stage("positions"):
         maps = [genome.with_quality(piece.group) for piece in genome.pieces]
-        others = genome.loose_loci(panel.n_loci)
-        panel, maps = refit_reads(panel, maps, runtime, loose=others)
+        others = genome.loose_loci(genome.panel.n_loci)
+        panel, maps = refit_reads(genome.panel, maps, runtime, loose=others)
 
-        def finish(task: tuple[GroupMap, Indices], random: np.random.Generator) -> FittedGroup:
+        def finished(task: tuple[GroupMap, Indices], random: np.random.Generator) -> FittedGroup:
             group, loose = task
             if genome.thinning and genome.thinning.runs:
                 group = unthinned(
@@ -84,21 +123,10 @@ def refine(
                 panel, group, loose, genome.test, settings, random, genome.two_locus
             )
 
-        fitted = genome.map(finish, list(zip(maps, others, strict=True)))
-    placed = np.concatenate([group.loci for group in fitted])
+        fitted = genome.map(finished, list(zip(maps, others, strict=True)))
     lengths = [float(np.ptp(group.columns["position_cm"])) for group in fitted]
-    artefacts = [np.setdiff1d(loci, placed) for loci in genome.artefacts]
-    return Refinement(
-        panel=panel,
-        groups=fitted,
-        off_types=off_types,
-        screening=screening,
-        open_joins=open_joins(genome.joins(), genome.association, lengths),
-        artefacts=[loci for loci in artefacts if len(loci)],
-        two_locus=np.flatnonzero(genome.two_locus),
-        chance_lod=genome.association.chance_lod,
-        thinning=genome.thinning,
-    )
+    joins = open_joins(genome.joins(), genome.association, lengths)
+    return replace(regrouped.refinement(panel, fitted), open_joins=joins)
 
 
 def _unbent(

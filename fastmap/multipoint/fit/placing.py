@@ -55,6 +55,20 @@ def chunks(loci: Indices, individuals: int) -> list[Indices]:
     return [loci[start : start + size] for start in range(0, len(loci), size)]
 
 
+def share_out(
+    panel: Panel,
+    taken: Indices,
+    limit: int,
+    haplotypes: Sequence[NDArray[np.float32]],
+    runtime: Runtime,
+) -> list[Indices]:
+    """Those of the first `limit` loci that are not `taken`, by their `likeliest_groups`."""
+    loose = np.arange(panel.n_loci) < limit
+    loose[taken] = False
+    group = likeliest_groups(panel, loci := np.flatnonzero(loose), haplotypes, runtime)
+    return [loci[group == index] for index in range(len(haplotypes))]
+
+
 def likeliest_groups(
     panel: Panel, loci: Indices, haplotypes: Sequence[NDArray[np.float32]], runtime: Runtime
 ) -> Indices:
@@ -96,7 +110,8 @@ def place(
 ) -> Placed:
     """Positions are posterior means, on the scale of `host`. With `at`, loci are only phased.
 
-    `markers` is the number that the group will have, if that is more than these and the host's.
+    Their support is then for that very place. `markers` is the number that the group will have, if
+    that is more than these and the host's.
     """
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
@@ -114,6 +129,7 @@ def place(
         choose_nodes(profiles, every, nodes, log_prior, span, np.full(size, -1.0), found)
         messages.node[:] = found.node
     messages.enter(every, given.states, quality)
+    evidence = found.log_evidence if at is None else messages.log_evidence(quality)
     counts = messages.confusion_counts()
     group = replace(
         group,
@@ -124,4 +140,4 @@ def place(
         slip=shrunk_slips(counts, messages.slip),
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
-    return Placed(group, found.variance, messages.support(found.log_evidence), miscalls)
+    return Placed(group, found.variance, messages.support(evidence), miscalls)

@@ -111,10 +111,12 @@ def sweeps(
     move: bool = True,
     predict: bool = False,
     folds: int = FOLDS,
+    kept: NDArray[np.bool_] | None = None,
 ) -> Iterator[GroupFit]:
     """Re-place and re-phase every marker, then update errors and distances, again and again.
 
-    Without `move`, the order stays: each position has a node of its own.
+    Without `move`, the order stays: each position has a node of its own. With it, the loci that
+    are `kept` stay in their order, and only the distances between them change.
     """
     messages, size = Messages(group, strata, predict=predict), len(group)
     messages.filter(group, group.order, messages.prior_belief())
@@ -134,14 +136,17 @@ def sweeps(
             is_out = fold[by_node] == held_out
             out, others = by_node[is_out], by_node[~is_out]
             states, _ = messages.smooth(others, steps, _UNCOUNTED, states)
-            messages.rephase(out, states, lattice, confusion, move=move)
+            free = out if kept is None else out[~kept[out]]
+            messages.rephase(free, states, lattice, confusion, move=move)
+            if kept is not None:
+                messages.rephase(out[kept[out]], states, lattice, confusion, move=False)
             if move:
                 occupied = messages.node[others]
                 log_prior = position_log_prior(nodes, occupied, trust[others], size)
                 profiles = messages.profile(out, states, log_prior, quality)
                 span = (occupied[0], occupied[-1])
                 choose_nodes(profiles, out, nodes, log_prior, span, draws, found)
-                messages.node[out] = found.node[out]
+                messages.node[free] = found.node[free]
             messages.enter(out, states, quality)
 
         counts = messages.confusion_counts()
@@ -157,9 +162,12 @@ def sweeps(
         messages.slip[:] = shrunk_slips(taught, expected_slips(strata.counts, quality.slip))
         posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
         stretched = posterior.lattice.position
+        position, mean = stretched[messages.node], np.interp(found.mean, nodes, stretched)
+        if kept is not None:  # not at their nodes, or those on one node could never part again
+            position[kept] = mean[kept] = np.interp(group.position[kept], nodes, stretched)
         group = replace(
             group,
-            position=stretched[messages.node],
+            position=position,
             p1_recombination_share=share,
             phase=messages.phase.copy(),
             error_rate=messages.error_rate(),
@@ -169,7 +177,7 @@ def sweeps(
         yield GroupFit(
             group=group,
             posterior=posterior,
-            mean=np.interp(found.mean, nodes, stretched) if move else group.position,
+            mean=mean if move else position,
             variance=found.variance,
             support=messages.support(found.log_evidence),
             by_rate=by_rate,

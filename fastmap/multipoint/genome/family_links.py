@@ -33,8 +33,8 @@ def family_link(
     states: tuple[TipStates, TipStates],
     gaps_cm: Doubles,
     labelled: bool,
-) -> tuple[float, float, float, Indices]:
-    """The log ratio at the best labels and with them summed out, the gap in cM, and the labels.
+) -> tuple[float, Doubles, Indices]:
+    """The log ratio at the best gap and labels; by gap with the labels summed out; and those.
 
     If the pieces are `labelled` alike already, as in one group, their labels are likely to hold.
     """
@@ -67,7 +67,7 @@ def family_link(
     best = int(summed.sum(axis=1).argmax())
     labels = tried[(ratios + np.log(prior))[:, best].argmax(axis=0), np.arange(size)]
     labels = (labels + ploidy * np.arange(size)[:, None]).ravel()
-    return float(highest[best].sum()), float(summed[best].sum()), float(gaps_cm[best]), labels
+    return float(highest[best].sum()), summed.sum(axis=1), labels
 
 
 def _by_parent(cross: CrossType, states: Floats) -> Iterator[Floats]:

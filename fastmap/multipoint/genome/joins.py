@@ -120,14 +120,14 @@ def chain_up(
     ends = [(piece, side) for piece in range(len(pieces)) for side in (0, 1)]
     starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
     return [
-        _laid_out(families, maps, partner, (index, side))
+        laid_out(families, maps, partner, (index, side))
         if (index, 1 - side) in partner
         else pieces[index]
         for index, side in sorted(starts.values())
     ], made
 
 
-def _laid_out(
+def laid_out(
     families: Families, maps: list[GroupMap], partner: dict[End, tuple[End, Link]], entry: End
 ) -> GroupMap:
     """The chain that starts at `entry`, with its pieces turned, shifted and relabelled to fit."""

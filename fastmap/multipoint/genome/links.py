@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.chains import Matrix, spectrum
 from fastmap.cross.families import Families
+from fastmap.cross.panel import Panel
 from fastmap.cross.types import CrossType
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.genome.family_links import family_link
@@ -23,8 +24,8 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
-_GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
-_TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
+GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
+TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
 _FAULTY_TIP_ODDS = 0.03  # that the markers to one depth are at an end only through shared errors
 
 
@@ -43,7 +44,8 @@ class Tip:
 class Link:
     """Homolog `h` of the first piece is homolog `labels[h]` of the second.
 
-    `log_ratio` is against no linkage; `evidence` is what is left after choosing the labels.
+    `log_ratio` is against no linkage; `evidence` is what is left after choosing the labels, and
+    `by_gap` the same at each gap that was tried.
     """
 
     log_ratio: float
@@ -52,6 +54,7 @@ class Link:
     labels: Indices
     distortion: float  # see `LinkageTest.join`
     log_prior: float = 0.0  # of the markers that it ignores being at fault
+    by_gap: Doubles = field(default_factory=lambda: np.empty(0))
 
     def log_odds(self, test: LinkageTest, sides_cm: Sequence[float], apart: int) -> float:
         odds = test.join(self.evidence, self.gap_cm, sides_cm, apart, distortion=self.distortion)
@@ -68,7 +71,7 @@ def tips_along(
     stops, strata = sorted(counts), messages.strata
     belief, kept, reached = messages.prior_belief(), [], 0
     for stop in stops:
-        start = max(stop - _TIP_LOCI, reached)
+        start = max(stop - TIP_LOCI, reached)
         after = int(outward[reached - 1]) if reached else None
         messages.filter(group, outward[start:stop].copy(), belief, after=after)
         kept.append([states.copy() for states in belief])
@@ -88,6 +91,12 @@ def tips_along(
     }
 
 
+def parents_unnamed(panel: Panel) -> bool:
+    """Whether nothing but the offspring tells the two parents apart."""
+    first, second = panel.cross.homologs
+    return bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
+
+
 def link_between(
     first: Tip, second: Tip, *, swap: bool = False, gaps_cm: Doubles | None = None
 ) -> Link:
@@ -95,9 +104,9 @@ def link_between(
 
     `gaps_cm` are for the two sides of one group, whose distance and labels are known.
     """
-    labelled, gaps_cm = gaps_cm is not None, _GAPS_CM if gaps_cm is None else gaps_cm
+    labelled, gaps_cm = gaps_cm is not None, GAPS_CM if gaps_cm is None else gaps_cm
     if first.families.several:
-        ratio, evidence, gap_cm, labels = family_link(
+        ratio, by_gap, labels = family_link(
             first.families,
             (first.copies, second.copies),
             (first.states, second.states),
@@ -105,11 +114,13 @@ def link_between(
             labelled,
         )
         distortion = _shared_distortion(first.distortion, second.distortion[labels])
-        link = Link(ratio, evidence, gap_cm, labels, distortion)
+        best = int(by_gap.argmax())
+        link = Link(ratio, float(by_gap[best]), gaps_cm[best], labels, distortion, by_gap=by_gap)
     else:
         links = [_link(first, second, swapped, gaps_cm) for swapped in (False, True)[: 1 + swap]]
         link = max(links, key=lambda link: link.evidence)
-        link = replace(link, evidence=link.evidence - math.log(1 + swap))
+        choice = math.log(1 + swap)
+        link = replace(link, evidence=link.evidence - choice, by_gap=link.by_gap - choice)
     return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
 
 
@@ -123,7 +134,8 @@ def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
     evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)
     best = int(np.argmax(evidence))
     distortion = _shared_distortion(first.distortion, second.distortion[labels])
-    return Link(float(by_chain[:, best].sum()), evidence[best], gaps_cm[best], labels, distortion)
+    ratio = float(by_chain[:, best].sum())
+    return Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
 
 
 def _shared_distortion(first: Doubles, second: Doubles) -> float:

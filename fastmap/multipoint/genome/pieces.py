@@ -23,10 +23,13 @@ _CLEAN_Z = 3.0  # the errors are weighed on a map that they have shortened, whic
 class Piece:
     """`haplotypes` are expected copies (anchors, homologs, individuals), evenly from end to end.
 
-    `support`, `by_rate` and `confusions` are the fit's, the last summed over rows.
+    `mean`, `variance`, `support`, `by_rate` and `confusions` are the fit's, the last summed over
+    rows.
     """
 
     group: GroupMap
+    mean: Doubles
+    variance: Doubles
     support: Doubles
     by_rate: Doubles
     confusions: Doubles
@@ -39,6 +42,8 @@ class Piece:
         gaps, tips = gaps_and_ends(fit.group, fit.strata, NARROW_GAP_CM)
         return cls(
             group=fit.group,
+            mean=fit.mean,
+            variance=fit.variance,
             support=fit.support,
             by_rate=fit.by_rate,
             confusions=fit.confusions.sum(axis=0, dtype=np.float64),

@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
 from fastmap.linkage import NARROW_GAP_CM, WORTH_JOINING, LinkageTest
-from fastmap.multipoint.fit.placing import Placed, likeliest_groups, open_posterior, place
+from fastmap.multipoint.fit.placing import Placed, open_posterior, place, share_out
 from fastmap.multipoint.fit.search import improve, search
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
 from fastmap.multipoint.genome.association import Association, Peak
 from fastmap.multipoint.genome.gaps import weakest_gap
 from fastmap.multipoint.genome.joins import Join, all_at_once, chain_up, possible_joins
-from fastmap.multipoint.genome.links import link_between
+from fastmap.multipoint.genome.links import link_between, parents_unnamed
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality
 from fastmap.multipoint.genome.two_loci import cleared, find_two_locus, without_two_locus
 from fastmap.multipoint.model.group_map import GroupMap
@@ -56,9 +56,7 @@ class Regrouper:
         self.panel, self._hint, self._runtime = panel, settings.groups, runtime
         self._streams = np.random.SeedSequence([settings.seed, 1])
         self._markers = panel.markers_per_locus()
-        first, second = panel.cross.homologs
-        unnamed = bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
-        self._link = cache(partial(link_between, swap=unnamed))
+        self._link = cache(partial(link_between, swap=parents_unnamed(panel)))
         self._suspect = np.zeros(panel.n_loci, bool)
         self.thinning = thinning
         self._filled = bool(thinning)  # from then on, only a locus at a new place is taken in
@@ -116,12 +114,9 @@ class Regrouper:
 
     def loose_loci(self, limit: int) -> list[Indices]:
         """Those of the first `limit` that are on no group, by the group they most resemble."""
-        loose = np.arange(self.panel.n_loci) < limit
-        for piece in self.pieces:
-            loose[piece.group.loci] = False
-        loci, haplotypes = np.flatnonzero(loose), [piece.haplotypes for piece in self.pieces]
-        group = likeliest_groups(self.panel, loci, haplotypes, self._runtime)
-        return [loci[group == index] for index in range(len(self.pieces))]
+        taken = np.concatenate([piece.group.loci for piece in self.pieces])
+        haplotypes = [piece.haplotypes for piece in self.pieces]
+        return share_out(self.panel, taken, limit, haplotypes, self._runtime)
 
     def _settle(self) -> None:
         steps = (self._evict, self._cut, self._drop_artefacts, self._merge, self._join)

@@ -49,6 +49,11 @@ class MarkerQuality:
         return cls(shares, plain_slip(classes), _PRIOR_MARKERS, plain_slip(classes))
 
     @classmethod
+    def unseen(cls, classes: int) -> MarkerQuality:
+        """For markers too far apart to show any errors."""
+        return replace(cls.vague(classes), shares=_PRIOR_MARKERS / _PRIOR_MARKERS.sum()).typical()
+
+    @classmethod
     def of_genome(
         cls, log_likelihood: Sequence[Doubles], counts: Doubles, clean_z: float
     ) -> MarkerQuality:

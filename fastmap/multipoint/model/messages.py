@@ -259,6 +259,12 @@ class Messages:
                 found,
             )
 
+    def log_evidence(self, quality: MarkerQuality) -> Doubles:
+        """Each entered locus's log-likelihood at its node, with its error rates summed out."""
+        by_rate = np.array([found.log_likelihood for found in self.miscalls])
+        by_row = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=2).sum(axis=0)
+        return self.strata.per_locus(by_row)
+
     def support(self, log_evidence: Doubles) -> Doubles:
         """Each entered locus's log Bayes factor of being on the group against being unlinked.
 

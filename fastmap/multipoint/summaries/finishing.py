@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -12,7 +13,7 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, open_posterior, place
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import FOLDS, refit, sweeps
+from fastmap.multipoint.fit.sweeps import FOLDS, GroupFit, refit, sweeps
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
@@ -30,13 +31,103 @@ LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 
 _SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
 # Sweeps to average, and their folds. The vaguer the haplotypes, the more of both.
-_EFFORT = {"dense": (4, FOLDS), "inbred": (6, FOLDS), "diploid": (10, FOLDS), "polyploid": (14, 5)}
+_EFFORT = {
+    "kept": (3, FOLDS),
+    "dense": (4, FOLDS),
+    "inbred": (6, FOLDS),
+    "diploid": (10, FOLDS),
+    "polyploid": (14, 5),
+}
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
 _POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _VAGUE_CM = 4.0  # a standard deviation of a marker's place
 _CM_PER_STATE = 0.005  # and its least step by the number of states, to bound the work
+
+
+@dataclass(frozen=True, eq=False)
+class SettledGroup:
+    """The last sweep's `fit`, and the `averaged` positions of its loci.
+
+    `drawn` and `ranked` are the same places on the fit's scale and on that of the average. The
+    first of the `parts` has the fit's loci, and the others those that were only placed.
+    """
+
+    fit: GroupFit
+    averaged: Doubles
+    drawn: Doubles
+    ranked: Doubles
+    parts: list[Placed]
+
+    def to_average(self, position: Doubles) -> Doubles:
+        return carried_over(position, self.drawn, self.ranked)
+
+    def to_fit(self, position: Doubles) -> Doubles:
+        return carried_over(position, self.ranked, self.drawn)
+
+    @property
+    def position(self) -> Doubles:
+        """Of all the parts in turn."""
+        placed = (self.to_average(part.group.position) for part in self.parts[1:])
+        return np.concatenate([self.averaged, *placed])
+
+
+def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
+    """From the scale of the rising `old` to that of `new`; beyond their ends, cM for cM."""
+    return np.asarray(np.interp(position, old, new) + (position - position.clip(old[0], old[-1])))
+
+
+def settle_group(
+    panel: Panel,
+    group: GroupMap,
+    random: np.random.Generator,
+    kept: NDArray[np.bool_] | None = None,
+) -> SettledGroup:
+    """Average the positions over some sweeps. The loci that are `kept` stay in their order."""
+    strata = Strata.of(panel, group.loci)
+    count, folds = _effort(panel.families, len(group))
+    step = _finest_step(group, strata)
+    start = next(islice(sweeps(group, strata, random, step, kept=kept), _SETTLING_SWEEPS - 1, None))
+    if kept is None:
+        start = improve(start, random, LAST_MOVES, step)
+    elif kept.mean() > 0.5:  # these pin the haplotypes down
+        count, folds = _EFFORT["kept"]
+    means: list[Doubles] = []
+    variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
+    for fit in islice(sweeps(start.group, strata, random, step, folds=folds, kept=kept), count):
+        centred = fit.mean - fit.mean.mean()
+        # A group of a few markers can turn round from one sweep to the next.
+        means.append(-centred if means and centred @ means[0] < 0 else centred)
+        variance += fit.variance / count
+        miscalls += strata.mean_per_locus(miscall_shares(fit.confusions)) / count
+    averaged = np.mean(means, axis=0) * (-1 if centred @ means[0] < 0 else 1)
+    # A marker of a parent without crossovers is drawn anywhere, and averages to the middle.
+    firm = (variance <= max(np.median(variance), _VAGUE_CM**2)) | (not panel.cross.two_parents)
+    drawn, ranked = np.sort(fit.group.position[firm]), np.sort(averaged[firm])
+    own = Placed(fit.group, variance + np.var(means, axis=0), fit.support, miscalls)
+    return SettledGroup(fit, averaged, drawn, ranked, [own])
+
+
+def with_others(
+    panel: Panel,
+    settled: SettledGroup,
+    others: Indices,
+    test: LinkageTest,
+    two_locus: NDArray[np.bool_],
+) -> SettledGroup:
+    """Place those of the `others` that are linked.
+
+    Those of the panel's loci that are `two_locus` would drift off the ends, and are held there.
+    """
+    fit, parts = settled.fit, list(settled.parts)
+    for loci in chunks(others, panel.calls.shape[1]):
+        checkpoint()
+        total = len(fit.group) + len(others)
+        found = place(Strata.of(panel, loci), fit.group, fit.posterior, markers=total)
+        found = found.held_within(settled.drawn[0], settled.drawn[-1], two_locus[loci])
+        parts.append(found.take(test.holds(found.support)))
+    return replace(settled, parts=parts)
 
 
 def finish_group(
@@ -48,42 +139,8 @@ def finish_group(
     random: np.random.Generator,
     two_locus: NDArray[np.bool_],
 ) -> FittedGroup:
-    """Average the positions over some sweeps, and place `others` on the result.
-
-    Those of the panel's loci that are `two_locus` would drift off the ends, and are held there.
-    """
-    strata = Strata.of(panel, group.loci)
-    count, folds = _effort(panel.families, len(group))
-    means: list[Doubles] = []
-    variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
-    step = _finest_step(group, strata)
-    settled = improve(
-        refit(group, strata, random, _SETTLING_SWEEPS, step), random, LAST_MOVES, step
-    )
-    for fit in islice(sweeps(settled.group, strata, random, step, folds=folds), count):
-        centred = fit.mean - fit.mean.mean()
-        # A group of a few markers can turn round from one sweep to the next.
-        means.append(-centred if means and centred @ means[0] < 0 else centred)
-        variance += fit.variance / count
-        miscalls += strata.mean_per_locus(miscall_shares(fit.confusions)) / count
-    averaged = np.mean(means, axis=0) * (-1 if centred @ means[0] < 0 else 1)
-    # A marker of a parent without crossovers is drawn anywhere, and averages to the middle.
-    firm = (variance <= max(np.median(variance), _VAGUE_CM**2)) | (not panel.cross.two_parents)
-    drawn, ranked = np.sort(fit.group.position[firm]), np.sort(averaged[firm])
-
-    def to_average(position: Doubles) -> Doubles:
-        beyond = position - np.clip(position, drawn[0], drawn[-1])
-        return np.interp(position, drawn, ranked) + beyond
-
-    parts = [Placed(fit.group, variance + np.var(means, axis=0), fit.support, miscalls)]
-    for loci in chunks(others, panel.calls.shape[1]):
-        checkpoint()
-        total = len(group) + len(others)
-        found = place(Strata.of(panel, loci), fit.group, fit.posterior, markers=total)
-        found = found.held_within(drawn[0], drawn[-1], two_locus[loci])
-        parts.append(found.take(test.holds(found.support)))
-    position = np.concatenate([averaged, *(to_average(p.group.position) for p in parts[1:])])
-    return describe_group(panel, fit, parts, position, to_average, test, settings)
+    own = with_others(panel, settle_group(panel, group, random), others, test, two_locus)
+    return describe_group(panel, own.fit, own.parts, own.position, own.to_average, test, settings)
 
 
 def unthinned(

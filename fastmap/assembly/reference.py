@@ -1,0 +1,104 @@
+"""A guided map's groups, its columns on the reference, and the tables of anchors and conflicts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.assembly.layout import OrderedGroup, with_unique_names
+from fastmap.ragged import run_starts
+from fastmap.reference.conflicts import FOLLOWED, KINDS, STRAY
+from fastmap.reference.guided import Guidance
+from fastmap.reference.positions import Reference
+from fastmap.reference.verdict import Verdict
+from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.tables import Table, text_column
+
+Indices = NDArray[np.int64]
+
+
+def list_guided(guidance: Guidance, reference: Reference) -> list[OrderedGroup]:
+    """A group that mostly follows one sequence gets its name and its direction."""
+    assert guidance.verdict is not None
+    anchors, kind, found = guidance.verdict.anchors, guidance.verdict.kind, []
+    for index, (rows, entries) in enumerate(zip(guidance.rows, guidance.entries, strict=True)):
+        followed = anchors.label[rows[kind[rows] == FOLLOWED]]
+        votes, name, turned = np.bincount(anchors.sequence[followed], minlength=1), "", False
+        if 2 * votes.max() > votes.sum():
+            own = followed[anchors.sequence[followed] == votes.argmax()]
+            name, turned = reference.names[votes.argmax()], bool(anchors.way[own].mean() < 0)
+        way = slice(None, None, -1 if turned else 1)
+        markers = anchors.seen.marker[rows]
+        found.append(OrderedGroup(name, index, markers[way], entries[way], turned))
+    return with_unique_names(found)
+
+
+def with_reference(
+    result: LinkageMap, reference: Reference, guidance: Guidance, listings: list[OrderedGroup]
+) -> LinkageMap:
+    """The reference's columns take the place of the input's. The summary gains `reference`."""
+    placed = np.concatenate([listing.markers for listing in listings])
+    stored, markers = reference.table(), dict(result.markers)
+    markers.pop("position_bp", None)
+    markers["chromosome"] = stored["chromosome"][placed]
+    column = "position_bp" if reference.unit == "bp" else "reference_cm"
+    markers[column] = reference.as_reported(reference.position[placed])
+    markers["reference"] = np.full(len(placed), "", object)
+    facts: dict[str, Any] = {
+        "unit": reference.unit,
+        "fits": guidance.verdict is not None,
+        "draft": guidance.draft,
+        "agreement": guidance.agreement,
+        "set_aside": [reference.names[k] for k in guidance.misfits],
+    }
+    result = replace(
+        result, markers=markers, reference=stored, summary=result.summary | {"reference": facts}
+    )
+    if (verdict := guidance.verdict) is None:
+        return result
+    sighting = np.empty(len(reference.sequence), np.int64)
+    sighting[verdict.anchors.seen.marker] = np.arange(len(verdict.anchors.seen))
+    markers["reference"] = text_column([*KINDS, ""])[verdict.kind[sighting[placed]]]
+    turned = np.repeat([own.turned for own in listings], [len(own.markers) for own in listings])
+    anchors, conflicts = _stretches(markers, column, verdict, sighting[placed], turned)
+    return replace(result, anchors=anchors, conflicts=conflicts)
+
+
+def _stretches(
+    markers: Table, column: str, verdict: Verdict, sighting: Indices, turned: NDArray[np.bool_]
+) -> tuple[Table, Table]:
+    """A stray is a stretch of one marker here. `sighting` and `turned` are by row of the map."""
+    anchors, kind = verdict.anchors, verdict.kind[sighting]
+    label = np.where(kind == STRAY, len(anchors) + np.arange(len(kind)), anchors.label[sighting])
+    rows = np.flatnonzero(label >= 0)
+    rows = rows[np.argsort(label[rows], kind="stable")]
+    starts = run_starts(label[rows])
+    first, last = rows[starts[:-1]], rows[starts[1:] - 1]
+    way = np.append(anchors.way * anchors.oriented, 0)[np.minimum(label[first], len(anchors))]
+    table: Table = {
+        "kind": markers["reference"][first],
+        "first_marker": markers["marker"][first],
+        "last_marker": markers["marker"][last],
+        "markers": np.diff(starts),
+        "chromosome": markers["chromosome"][first],
+        "reference_start": np.minimum.reduceat(markers[column][rows], starts[:-1]),
+        "reference_end": np.maximum.reduceat(markers[column][rows], starts[:-1]),
+        "group": markers["group"][first],
+        "start_cm": markers["position_cm"][first],
+        "end_cm": markers["position_cm"][last],
+        "orientation": text_column(["?", "+", "-"])[np.where(turned[first], -way, way)],
+        "lod": np.fmax.reduceat(verdict.lod[sighting[rows]], starts[:-1]),
+    }
+    order = np.argsort(first)
+
+    def part(chosen: NDArray[np.bool_], names: list[str]) -> Table:
+        return {name: table[name][order[chosen[order]]] for name in names}
+
+    of_anchors = ["group", "chromosome", "reference_start", "reference_end", "start_cm", "end_cm"]
+    return (
+        part(kind[first] != STRAY, [*of_anchors, "orientation", "markers", "kind"]),
+        part(kind[first] != FOLLOWED, [name for name in table if name != "orientation"]),
+    )

@@ -1,0 +1,1 @@
+"""A reference genome, or another map, as a prior of the map."""

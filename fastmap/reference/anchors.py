@@ -1,0 +1,181 @@
+"""`Anchors`: the stretches along which a group and a reference sequence run together."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.linkage import NARROW_GAP_CM
+from fastmap.ragged import run_starts
+from fastmap.reference.sightings import Sightings, largest_of, slack_cm, spans
+from fastmap_kernels.collinear import find_clusters, rising_fit, trace_curves
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# These only propose. What they leave off a curve, or break, is then put to the likelihood.
+_STRAY_NATS = 6.0  # a marker 3.5 standard deviations off the curve
+_BREAK_NATS = 10.0  # so that it takes three markers to make a stretch of their own
+# A group's share of the markers where it lies on a sequence, and where it has only strays.
+_SHARE_INSIDE, _SHARE_OUTSIDE = 0.5, 0.005
+_ORIENTED_Z = 2.0
+_EXACT_CM = 0.1  # even a marker that no crossover could move is no better known
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Anchors:
+    """Anchor k has the sightings `rows[starts[k]:starts[k + 1]]`, in the reference's order.
+
+    `way` is 1 where cM rises along it and -1 where it falls, and `oriented` says if that is known.
+    """
+
+    seen: Sightings
+    rows: Indices
+    starts: Indices
+    way: Indices
+    oriented: Mask
+
+    @classmethod
+    def of(cls, seen: Sightings, label: Indices) -> Anchors:
+        """`label` numbers each sighting's anchor, and is -1 for those on none."""
+        rows = seen.along[label[seen.along] >= 0]
+        rows = rows[np.argsort(label[rows], kind="stable")]
+        starts = run_starts(label[rows])
+        z, first, size = _trend(seen, rows, starts), rows[starts[:-1]], np.diff(starts)
+        oriented = np.abs(z) > _ORIENTED_Z
+        _, pair = np.unique(seen.sequence[first] * 2**20 + seen.group[first], return_inverse=True)
+        surest = largest_of(pair, np.abs(z))
+        usual = np.empty(np.count_nonzero(surest))
+        usual[pair[surest]] = z[surest]
+        way = np.where(np.where(oriented, z, usual[pair]) < 0, -1, 1)
+        rows = _ties_by_cm(seen, rows, starts, np.repeat(way, size))
+        return cls(seen=seen, rows=rows, starts=starts, way=way, oriented=oriented)
+
+    def __len__(self) -> int:
+        return len(self.way)
+
+    def span(self, anchor: int) -> slice:
+        return slice(self.starts[anchor], self.starts[anchor + 1])
+
+    @cached_property
+    def size(self) -> Indices:
+        return np.diff(self.starts)
+
+    @cached_property
+    def label(self) -> Indices:
+        label = np.full(len(self.seen), -1)
+        label[self.rows] = np.repeat(np.arange(len(self)), self.size)
+        return label
+
+    @cached_property
+    def first(self) -> Indices:
+        return self.rows[self.starts[:-1]]
+
+    @cached_property
+    def last(self) -> Indices:
+        return self.rows[self.starts[1:] - 1]
+
+    @cached_property
+    def group(self) -> Indices:
+        return self.seen.group[self.first]
+
+    @cached_property
+    def sequence(self) -> Indices:
+        return self.seen.sequence[self.first]
+
+    @cached_property
+    def weight(self) -> Doubles:
+        """Of each sighting's cM."""
+        return 1 / (self.seen.variance + _EXACT_CM**2)
+
+    def monotone(self, weight: Doubles) -> Doubles:
+        """Each sighting's cM, moved no more than it takes to follow its anchor."""
+        cm, way = self.seen.cm.copy(), np.repeat(self.way, self.size)
+        cm[self.rows] = way * rising_fit(self.starts, way * cm[self.rows], weight[self.rows])
+        return cm
+
+    @cached_property
+    def cm(self) -> Doubles:
+        return self.monotone(self.weight)
+
+    @cached_property
+    def low(self) -> Doubles:
+        return np.minimum(self.cm[self.first], self.cm[self.last])
+
+    @cached_property
+    def high(self) -> Doubles:
+        return np.maximum(self.cm[self.first], self.cm[self.last])
+
+    @cached_property
+    def long(self) -> Mask:
+        """Those that the cross is sure to have placed and turned right among their neighbours."""
+        return self.oriented & (self.high - self.low > NARROW_GAP_CM)
+
+    def extent(self, rate: float) -> Doubles:
+        """The mean of the cM that the map and the reference give each; markers break ties."""
+        length = rate * spans(self.seen.position[self.rows], self.starts)
+        return (self.high - self.low + length) / 2 + np.log(self.size)
+
+    def neighbours(
+        self, sequence: Indices, position: Doubles, *, or_at: bool = False
+    ) -> tuple[Indices, Indices]:
+        """The anchored sightings next before and next after some places, or -1.
+
+        With `or_at`, one at the very place stands in for either.
+        """
+        seen = self.seen
+        rows = np.append(seen.along[self.label[seen.along] >= 0], -1)
+        key = seen.sequence[rows[:-1]] + 1j * seen.position[rows[:-1]]  # sorts by both
+        left = np.searchsorted(key, sequence + 1j * position, "left")
+        right = np.searchsorted(key, sequence + 1j * position, "right")
+        own, tied = np.append(seen.sequence, -1), np.where(or_at & (left < right), rows[left], -1)
+        before, after = (
+            np.where(own[rows[k]] == sequence, rows[k], tied) for k in (left - 1, right)
+        )
+        return before, after
+
+
+def find_anchors(seen: Sightings, rate: float) -> Anchors:
+    rows, starts = seen.by_group
+    size, rank = np.diff(starts), np.empty(len(seen), np.int64)
+    rank[seen.along] = np.arange(len(seen.along))
+    inside = np.empty(len(rows), bool)
+    gain, loss = math.log(_SHARE_INSIDE / _SHARE_OUTSIDE), -math.log1p(-_SHARE_INSIDE)
+    find_clusters(starts, rank[rows], gain, loss, _BREAK_NATS, inside)
+    inside |= np.repeat(seen.in_majority | largest_of(seen.group[rows[starts[:-1]]], size), size)
+    rows = rows[inside]
+
+    starts = run_starts(seen.sequence[rows], seen.group[rows])
+    way = np.repeat(np.where(_trend(seen, rows, starts) < 0, -1, 1), np.diff(starts))
+    rows = _ties_by_cm(seen, rows, starts, way)
+    slack = slack_cm(rate * np.abs(np.diff(seen.position[rows], prepend=0)))
+    breaks, strays = np.empty(len(rows), bool), np.empty(len(rows), bool)
+    cm, sd = way * seen.cm[rows], seen.sd[rows]
+    trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
+    label = np.full(len(seen), -1)
+    label[rows] = np.where(strays, -1, breaks.cumsum())
+    return Anchors.of(seen, label)
+
+
+def _ties_by_cm(seen: Sightings, rows: Indices, starts: Indices, way: Indices) -> Indices:
+    """The reference says nothing of the order of markers at one position."""
+    run = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return rows[np.lexsort((way * seen.cm[rows], seen.position[rows], run))]
+
+
+def _trend(seen: Sightings, rows: Indices, starts: Indices) -> Doubles:
+    """The z score of each run's slope of cM on the reference's ranks."""
+    weight, size = 1 / (seen.variance[rows] + _EXACT_CM**2), np.diff(starts)
+    rank = (np.diff(seen.position[rows], prepend=0) != 0).cumsum()
+
+    def total(values: Doubles) -> Doubles:
+        return np.add.reduceat(weight * values, starts[:-1])
+
+    mass = total(np.ones(len(rows)))
+    x, y = (own - np.repeat(total(own) / mass, size) for own in (rank * 1.0, seen.cm[rows]))
+    return total(x * y) / np.sqrt(total(x * x) + 1e-6)

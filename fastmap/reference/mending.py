@@ -1,0 +1,232 @@
+"""Join, turn and part the cross's groups, where it has too little against the reference."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.linkage import NARROW_GAP_CM, SHORTEST_CHROMOSOME_CM
+from fastmap.multipoint.fit.sweeps import phased, refit
+from fastmap.multipoint.genome.joins import End, laid_out
+from fastmap.multipoint.genome.links import Link
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.likelihood import log_likelihood
+from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.summaries.finishing import carried_over
+from fastmap.ragged import run_starts
+from fastmap.reference.anchors import Anchors, find_anchors
+from fastmap.reference.blocks import Block, adrift, cut_into_blocks, map_neighbours
+from fastmap.reference.junctions import Dispute, Evidence
+from fastmap.reference.positions import Reference
+from fastmap.reference.sightings import Sightings, largest_of
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_FEWEST_TURNS, _TURNS_PER_MARKER = 4, 0.25  # between two groups that lie side by side
+_NATS_PER_TURN = 3.0  # the reference's odds that two neighbours in it are neighbours in the cross
+
+
+@dataclass(frozen=True, eq=False)
+class Mender:
+    """`variance` is by locus. Each step returns the same map object for a group that it leaves."""
+
+    evidence: Evidence
+    reference: Reference
+    variance: Doubles
+
+    def sightings(self, maps: Sequence[GroupMap]) -> Sightings:
+        groups = [(own.loci, own.position, self.variance[own.loci]) for own in maps]
+        return Sightings.of(self.evidence.panel, self.reference, groups)
+
+    def anchors(self, maps: Sequence[GroupMap]) -> Anchors:
+        return find_anchors(self.sightings(maps), self.evidence.rate)
+
+    def overlaid(self, maps: list[GroupMap], random: np.random.Generator) -> list[GroupMap]:
+        """Lay groups over each other if the reference interleaves them, as each parent's own."""
+        refuted: set[tuple[GroupMap, GroupMap]] = set()
+        while True:
+            seen = self.sightings(maps)
+            a, b = seen.along[:-1], seen.along[1:]
+            turns = (seen.sequence[a] == seen.sequence[b]) & (seen.group[a] != seen.group[b])
+            turn = np.column_stack([a, b])[turns]
+            turn = np.take_along_axis(turn, seen.group[turn].argsort(axis=1), axis=1)
+            size = np.bincount(seen.group[seen.along], minlength=len(maps))
+            changed: dict[int, GroupMap | None] = {}
+            for (p, q), count in Counter(map(tuple, seen.group[turn].tolist())).most_common():
+                few = count < max(_FEWEST_TURNS, _TURNS_PER_MARKER * min(size[p], size[q]))
+                if few or p in changed or q in changed or (maps[p], maps[q]) in refuted:
+                    continue
+                own = turn[(seen.group[turn] == (p, q)).all(axis=1)]
+                both, loss = self._overlay(maps[p], maps[q], seen.cm[own], random)
+                if loss < _NATS_PER_TURN * count:
+                    changed |= {p: both, q: None}
+                refuted.add((maps[p], maps[q]))
+            if not changed:
+                return maps
+            maps = [new for k, old in enumerate(maps) if (new := changed.get(k, old)) is not None]
+
+    def _overlay(
+        self, host: GroupMap, guest: GroupMap, pairs: Doubles, random: np.random.Generator
+    ) -> tuple[GroupMap, float]:
+        """And the log-likelihood that it loses. `pairs` has the cM of neighbours on the two."""
+        way = 1 if (pairs[:, 0] - pairs[:, 0].mean()) @ pairs[:, 1] >= 0 else -1
+        old, new = np.sort(way * pairs[:, 1]), np.sort(pairs[:, 0])
+        both = host.plus(replace(guest, position=carried_over(way * guest.position, old, new)))
+        fits = []
+        for group in (both, host, guest):
+            strata = Strata.of(self.evidence.panel, group.loci)
+            fits.append(refit(phased(group, strata), strata, random, 2, move=False))
+        together, *apart = (log_likelihood(fit.group, fit.strata) for fit in fits)
+        return fits[0].group, sum(apart) - together
+
+    def without_strays(self, maps: list[GroupMap]) -> list[GroupMap]:
+        """They are placed last, against haplotypes that none of them has shaped."""
+        anchors = self.anchors(maps)
+        seen, sound = anchors.seen, ~adrift(anchors, self.evidence.rate)
+        kept = np.ones(self.evidence.panel.n_loci, bool)
+        kept[seen.locus[seen.along]] = False
+        kept[seen.locus[anchors.rows[np.repeat(sound, anchors.size)]]] = True
+        return [
+            own if kept[own.loci].all() else own.take(np.flatnonzero(kept[own.loci]))
+            for own in maps
+            if kept[own.loci].any()
+        ]
+
+    def rearranged(self, maps: list[GroupMap]) -> list[GroupMap]:
+        """Settle every dispute, also that over a group which holds two whole chromosomes."""
+        anchors, rate = self.anchors(maps), self.evidence.rate
+        chosen = _shared(anchors.sequence, ~adrift(anchors, rate))
+        if not is_draft(anchors):
+            whole = rate * self.reference.lengths[anchors.sequence] > SHORTEST_CHROMOSOME_CM / 2
+            chosen |= _shared(anchors.group, whole & largest_of(anchors.sequence, anchors.size))
+        return self._settled(maps, anchors, chosen)
+
+    def extended(self, maps: list[GroupMap], loose: Mask, quality: MarkerQuality) -> list[GroupMap]:
+        """Join what is still apart past any foreign stretch, and the far-out `loose` loci."""
+        for locus in self._far_out(self.anchors(maps), loose):
+            strata = Strata.of(self.evidence.panel, np.array([locus]))
+            maps = [*maps, phased(GroupMap.unphased(strata, np.zeros(1), quality), strata)]
+        anchors = self.anchors(maps)
+        main = largest_of(anchors.group, anchors.extent(self.evidence.rate))
+        maps = self._settled(maps, anchors, _shared(anchors.sequence, main))
+        anchors, markers = self.anchors(maps), self.evidence.panel.markers_per_locus()
+        return [
+            own
+            for own, home in zip(maps, self._homes(anchors, len(maps)), strict=True)
+            if markers[own.loci].sum() > 1 and (home or not loose[own.loci].all())
+        ]
+
+    def _homes(self, anchors: Anchors, groups: int) -> Mask:
+        """The groups that hold the greater part of some sequence."""
+        main = largest_of(anchors.sequence, anchors.extent(self.evidence.rate))
+        return np.bincount(anchors.group[main], minlength=groups) > 0
+
+    def _far_out(self, anchors: Anchors, loose: Mask) -> list[int]:
+        """Beyond the reach of any anchored marker, and of each other. Nearer ones are placed."""
+        seen, reference = anchors.seen, self.reference
+        reach = NARROW_GAP_CM / self.evidence.rate
+        markers, _ = self.evidence.panel.markers_of(np.flatnonzero(loose))
+        markers = markers[reference.sequence[markers] >= 0]
+        markers = markers[reference.lengths[reference.sequence[markers]] > reach]
+        sequence, position = reference.sequence[markers], reference.position[markers]
+        before, after = anchors.neighbours(sequence, position, or_at=True)
+        at, group = np.append(seen.position, np.inf), np.append(seen.group, -1)
+        far = np.minimum(np.abs(at[before] - position), np.abs(at[after] - position)) > reach
+        far &= (group[before] != group[after]) | (before < 0)
+        found, last = [], (-1, 0.0)
+        loci = self.evidence.panel.locus_of_marker[markers]
+        for own, place, locus in sorted(zip(sequence[far], position[far], loci[far], strict=True)):
+            if (own != last[0] or place > last[1] + reach) and locus not in found:
+                found.append(int(locus))
+                last = (own, place)
+        return found
+
+    def _settled(self, maps: list[GroupMap], anchors: Anchors, chosen: Mask) -> list[GroupMap]:
+        blocks = cut_into_blocks(anchors, chosen, [own.position for own in maps])
+        disputes = self.evidence.disputes(maps, anchors, blocks)
+        changes = [
+            junction
+            for own in disputes
+            for junction in (*own.chosen, *own.rejected)
+            if junction.on_map != (junction in own.chosen)
+        ]
+        touched = {blocks[index].group for junction in changes for index, _ in junction.ends}
+        if not touched:
+            return maps
+        new = self._chained(maps, blocks, disputes, touched)
+        # A short piece that has come loose, and is the home of no sequence, is only some markers.
+        maps = [own for index, own in enumerate(maps) if index not in touched]
+        homes = self._homes(self.anchors(maps + new), len(maps + new))[len(maps) :]
+        long = np.array([own.length > NARROW_GAP_CM for own in new], bool)
+        return maps + list(compress(new, long | homes))
+
+    def _chained(
+        self, maps: list[GroupMap], blocks: list[Block], disputes: list[Dispute], touched: set[int]
+    ) -> list[GroupMap]:
+        families = self.evidence.panel.families
+        parts = [maps[block.group].take(block.entries) for block in blocks]
+        cut = {junction.ends for own in disputes for junction in own.rejected}
+        labels, links = np.arange(families.homologs.max() + 1), []
+        for first, second in map_neighbours(blocks):
+            if (first, second) not in cut:
+                gap = max(parts[second[0]].position[0] - parts[first[0]].position[-1], 0)
+                links.append((first, second, Link(0, 0, gap, labels, 0)))
+        made = [junction for own in disputes for junction in own.chosen if not junction.on_map]
+        links += [(*own.ends, own.link) for own in sorted(made, key=lambda own: -own.log_odds)]
+
+        chain = np.arange(len(blocks))
+        partner: dict[End, tuple[End, Link]] = {}
+        for first, second, link in links:
+            if chain[first[0]] != chain[second[0]]:  # else it would close a ring
+                chain[chain == chain[second[0]]] = chain[first[0]]
+                partner[first] = second, link
+                partner[second] = first, replace(link, labels=np.argsort(link.labels))
+        ends = [
+            (k, side) for k, own in enumerate(blocks) if own.group in touched for side in (0, 1)
+        ]
+        starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
+        return [laid_out(families, parts, partner, end) for end in sorted(starts.values())]
+
+    def in_order(self, maps: list[GroupMap]) -> list[tuple[GroupMap, Mask | None]]:
+        """Each map with its long anchors' loci in the reference's order, and which those are."""
+        anchors = self.anchors(maps)
+        seen, way = anchors.seen, np.repeat(anchors.way, anchors.size)
+        # Halfway to the markers' own places, dealt out in turn, parts those that were pooled.
+        own_cm = way * seen.cm[anchors.rows]
+        dealt, start = own_cm[np.lexsort((own_cm, anchors.label[anchors.rows]))], anchors.cm.copy()
+        start[anchors.rows] = (start[anchors.rows] + way * (dealt + 1e-6 * np.arange(len(way)))) / 2
+        rows = middle_markers(seen, anchors.rows[np.repeat(anchors.long, anchors.size)])
+        found = []
+        for index, group in enumerate(maps):
+            own = rows[seen.group[rows] == index]
+            position, kept = group.position.copy(), np.zeros(len(group), bool)
+            position[seen.entry[own]], kept[seen.entry[own]] = start[own], True
+            found.append((replace(group, position=position), kept if len(own) else None))
+        return found
+
+
+def middle_markers(seen: Sightings, rows: Indices) -> Indices:
+    """Of the `rows` that share an entry, the middle one."""
+    rows = rows[np.lexsort((seen.entry[rows], seen.group[rows]))]
+    starts = run_starts(seen.group[rows], seen.entry[rows])
+    return rows[(starts[:-1] + starts[1:] - 1) // 2]
+
+
+def is_draft(anchors: Anchors) -> bool:
+    """Whether a typical group is made of several sequences."""
+    pairs, pair = np.unique(anchors.group * 2**32 + anchors.sequence, return_inverse=True)
+    size = np.bincount(pair, anchors.size)
+    return bool(size[largest_of(pairs >> 32, size)].sum() < 0.8 * size.sum())
+
+
+def _shared(label: Indices, among: Mask) -> Mask:
+    """Those `among` some anchors whose label another of them has too."""
+    return among & (np.bincount(label, among)[label] > 1)

@@ -1,0 +1,96 @@
+"""Try single markers at their place in the reference, against the place that the cross prefers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.linkage import lod
+from fastmap.multipoint.fit.placing import Placed, chunks, place
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.summaries.finishing import SettledGroup
+from fastmap.reference.anchors import Anchors
+from fastmap.reference.junctions import Evidence
+from fastmap.reference.sightings import Sightings, slack_cm
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_STRAY_ODDS = (
+    1e-3  # that a marker belongs elsewhere, and by more than a few wrong calls would feign
+)
+_FAULTY_ODDS = 0.1  # that one which is linked to nothing has calls of no use
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """For some markers: where the reference has them, and if the cross lets them be there.
+
+    `beside` is an anchored sighting next to that place, or -1 if there is none. `moved` has them
+    at the place, as entries of the `settled` groups. `lod` is for the cross's own place.
+    """
+
+    beside: Indices
+    moved: Sightings
+    accepted: Mask
+    lod: Doubles
+    settled: list[SettledGroup]
+
+
+def try_at_reference(
+    evidence: Evidence,
+    settled: list[SettledGroup],
+    anchors: Anchors,
+    tried: Sightings,
+    support: Doubles,
+) -> Verdicts:
+    """`support` is each marker's for its group. One that has none has the group -1."""
+    beside, at = _reference_places(anchors, tried, evidence.rate)
+    group = np.append(anchors.seen.group, -1)[beside]
+    there, entry = np.full(len(tried), -np.inf), np.full(len(tried), -1)
+
+    def on_group(index: int) -> SettledGroup:
+        own, parts = settled[index], list(settled[index].parts)
+        nodes = own.fit.posterior.lattice.position
+        for rows in chunks(np.flatnonzero(group == index), evidence.panel.calls.shape[1]):
+            strata, place_cm = Strata.of(evidence.panel, tried.locus[rows]), own.to_fit(at[rows])
+            found: Placed = place(
+                strata, own.fit.group, own.fit.posterior, at=place_cm.clip(nodes[0], nodes[-1])
+            )
+            there[rows] = found.support
+            entry[rows] = sum(len(part.group) for part in parts) + np.arange(len(rows))
+            parts.append(replace(found, variance=tried.variance[rows]))
+        return replace(own, parts=parts)
+
+    settled = evidence.runtime.map(on_group, range(len(settled)))
+    elsewhere = support + math.log(_STRAY_ODDS / len(settled))
+    rival = np.where(tried.group < 0, math.log(_FAULTY_ODDS), elsewhere)
+    moved = replace(tried, group=group, entry=entry, cm=at)
+    return Verdicts(beside, moved, there > rival, (support - there) * lod(1), settled)
+
+
+def _reference_places(anchors: Anchors, tried: Sightings, rate: float) -> tuple[Indices, Doubles]:
+    """Between a marker's neighbours, or within reach of one: there, as near its own as can be."""
+    seen, cm = anchors.seen, anchors.cm
+    before, after = anchors.neighbours(tried.sequence, tried.position, or_at=True)
+    rows = np.array([before, after])
+    apart = np.where(rows < 0, np.inf, np.abs(seen.position[rows] - tried.position))
+    linked = (rows >= 0) & (seen.group[rows] == tried.group)
+    side = np.where(linked[0] == linked[1], apart[1] < apart[0], linked[1])
+    beside, distance = np.where(side, after, before), np.where(side, apart[1], apart[0])
+    distance[beside < 0] = 0
+    outward = anchors.way[anchors.label[beside]] * np.where(side, -1, 1)
+    expected = cm[beside] + outward * rate * distance
+    bounds = np.array([cm[beside], cm[beside] + outward * slack_cm(rate * distance)])
+
+    inside = (before >= 0) & (after >= 0) & (anchors.label[before] == anchors.label[after])
+    inside &= before != after
+    share = apart[0, inside] / np.maximum(apart[:, inside].sum(axis=0), 1e-9)
+    bounds[:, inside] = cm[rows[:, inside]]
+    expected[inside] = bounds[0, inside] + share * (bounds[1, inside] - bounds[0, inside])
+    nearest = tried.cm.clip(bounds.min(axis=0), bounds.max(axis=0))
+    return beside, np.where(seen.group[beside] == tried.group, nearest, expected)

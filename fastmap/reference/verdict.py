@@ -1,0 +1,107 @@
+"""Where every marker ends up, and whether the reference or the cross has put it there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.summaries.finishing import SettledGroup
+from fastmap.reference.anchors import Anchors, find_anchors
+from fastmap.reference.conflicts import FOLLOWED, STRAY, classify, overruling_lods
+from fastmap.reference.junctions import Evidence
+from fastmap.reference.positions import Reference
+from fastmap.reference.sightings import Sightings, spans
+from fastmap.reference.strays import try_at_reference
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_FEWEST_MARKERS = 3  # of a stretch; fewer are strays
+_ONE_TAG_BP = 1000  # SNPs this close are on one read or probe, and go astray as one marker
+_UNSEEN_SD_CM = 5.0  # of a marker that only the reference places
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """`kind` and `lod` are by sighting. A kind indexes `KINDS`, and is -1 without a position."""
+
+    settled: list[SettledGroup]
+    anchors: Anchors
+    kind: Indices
+    lod: Doubles
+
+
+def judge_markers(
+    evidence: Evidence, reference: Reference, settled: list[SettledGroup], unfit: Mask
+) -> Verdict:
+    """The loci that are `unfit` are not placed on the reference's word."""
+    maps = [_whole(own) for own in settled]
+    variance = [np.concatenate([part.variance for part in own.parts]) for own in settled]
+    groups = [(own.loci, own.position, v) for own, v in zip(maps, variance, strict=True)]
+    seen = Sightings.of(evidence.panel, reference, groups)
+    proposed = find_anchors(seen, evidence.rate)
+    kind = classify(proposed, evidence.rate)
+    lods = overruling_lods(evidence, maps, proposed, kind)
+    stands = (kind == FOLLOWED) | (~np.isnan(lods) & _is_stretch(proposed, reference))
+    label = np.where(np.append(stands, False)[proposed.label], proposed.label, -1)
+
+    doubted = seen.along[label[seen.along] < 0]
+    tried = seen.take(doubted).plus(_unplaced(evidence, reference, seen, unfit))
+    support = np.zeros(evidence.panel.n_loci)
+    for part in (part for own in settled for part in own.parts):
+        support[part.group.loci] = part.support
+    verdicts = try_at_reference(
+        evidence, settled, Anchors.of(seen, label), tried, support[tried.locus]
+    )
+
+    # A locus that shapes the fit stays in its group, and keeps its entry.
+    fitted = np.array([*(len(own.fit.group) for own in settled), 0])
+    shapes = (tried.group >= 0) & (tried.entry < fitted[tried.group])
+    moved = replace(verdicts.moved, entry=np.where(shapes, tried.entry, verdicts.moved.entry))
+    accepted = verdicts.accepted & (~shapes | (moved.group == tried.group))
+    refuted = (~verdicts.accepted & (verdicts.beside >= 0))[: len(doubted)]
+
+    # What is left of a stretch that its junctions could not uphold may yet be one.
+    rest = np.full(len(seen), -1)
+    rest[doubted[refuted]] = proposed.label[doubted[refuted]]
+    remnants = Anchors.of(seen, rest)
+    rows = remnants.rows[np.repeat(_is_stretch(remnants, reference), remnants.size)]
+    lod = np.append(lods, np.nan)[label]
+    kinds = np.append(kind, -1)[label]
+    lod[doubted[refuted]], kinds[doubted[refuted]] = verdicts.lod[: len(doubted)][refuted], STRAY
+    new_label = label[verdicts.beside[accepted]]
+    label[rows], kinds[rows] = rest[rows], kind[rest[rows]]
+
+    stays = np.ones(len(seen), bool)
+    stays[doubted[accepted[: len(doubted)]]] = False
+    final = seen.take(stays).plus(moved.take(accepted))
+    return Verdict(
+        verdicts.settled,
+        Anchors.of(final, np.concatenate([label[stays], new_label])),
+        np.concatenate([kinds[stays], kind[new_label]]),
+        np.concatenate([lod[stays], lods[new_label]]),
+    )
+
+
+def _whole(settled: SettledGroup) -> GroupMap:
+    whole = reduce(GroupMap.plus, (part.group for part in settled.parts))
+    return replace(whole, position=settled.position)
+
+
+def _is_stretch(anchors: Anchors, reference: Reference) -> Mask:
+    length = spans(anchors.seen.position[anchors.rows], anchors.starts)
+    return (anchors.size >= _FEWEST_MARKERS) & ((length > _ONE_TAG_BP) | (reference.unit != "bp"))
+
+
+def _unplaced(evidence: Evidence, reference: Reference, seen: Sightings, unfit: Mask) -> Sightings:
+    loose = ~unfit
+    loose[seen.locus] = False
+    loci = np.flatnonzero(loose)
+    nowhere = (loci, np.zeros(len(loci)), np.full(len(loci), _UNSEEN_SD_CM**2))
+    found = Sightings.of(evidence.panel, reference, [nowhere])
+    return replace(found, group=found.group - 1).take(found.along)
