@@ -56,7 +56,13 @@ class AgainstReference:
     def x(self) -> NDArray[np.float64]:
         """Each marker's place on its group's axis; NaN if it has none there."""
         if self.is_draft:
-            return self._end_to_end[0] / _MB
+            # A piece lists one marker for each base, and the others there take its place.
+            table, x = self.result.markers, self._end_to_end[0] / _MB
+            places = list(
+                zip(table["group"], table["chromosome"], table["position_bp"], strict=True)
+            )
+            laid = {places[row]: x[row] for row in np.flatnonzero(np.isfinite(x)).tolist()}
+            return np.array([laid.get(place, np.nan) for place in places])
         x = self.position.copy()
         for span, match in zip(self.view.spans, self.view.matches, strict=True):
             if match:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import SettingsError
+from fastmap.ragged import run_starts
 from fastmap.results.record import MapRecord
 from fastmap.results.tables import positions_in
 
@@ -63,7 +64,7 @@ def anchored_markers(result: MapRecord) -> Anchored:
     group = np.repeat(np.arange(len(result.groups["group"])), result.groups["markers"])
     rows = np.flatnonzero((kind >= 0) & (sequence >= 0) & table.get("place_known", True))
     rows = rows[np.lexsort((kind[rows], table["position_bp"][rows], sequence[rows]))]
-    rows = rows[run_starts(sequence[rows], table["position_bp"][rows])]
+    rows = rows[run_starts(sequence[rows], table["position_bp"][rows])[:-1]]
     kind, sequence, group, bp = kind[rows], sequence[rows], group[rows], table["position_bp"][rows]
 
     stride = int(anchors["reference_end"].max(initial=bp.max(initial=0))) + 1
@@ -90,15 +91,8 @@ def anchored_markers(result: MapRecord) -> Anchored:
     )
 
 
-def run_starts(*columns: NDArray[Any]) -> NDArray[np.int64]:
-    """The first row, and each that differs from the one before it in any of `columns`."""
-    changes = np.ones(len(columns[0]), bool)
-    changes[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    return np.flatnonzero(changes)
-
-
 def run_spans(*columns: NDArray[Any]) -> list[slice]:
-    bounds = [*run_starts(*columns).tolist(), len(columns[0])]
+    bounds = run_starts(*columns).tolist()
     return list(map(slice, bounds[:-1], bounds[1:]))
 
 

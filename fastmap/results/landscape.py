@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastmap.errors import SettingsError
+from fastmap.ragged import run_starts
 from fastmap.results.anchors import (
     FOLLOWED,
     INVERTED,
@@ -20,7 +21,6 @@ from fastmap.results.anchors import (
     anchored_markers,
     require_genome,
     run_spans,
-    run_starts,
 )
 from fastmap.results.record import MapRecord
 from fastmap.results.tables import Table, positions_in, text_column
@@ -183,7 +183,7 @@ def _rearranged(
     """
     assert result.anchors is not None
     foreign = np.flatnonzero(markers.kind > INVERTED)
-    foreign = foreign[run_starts(markers.anchor[foreign])]
+    foreign = foreign[run_starts(markers.anchor[foreign])[:-1]]
     middle = (result.anchors["start_cm"] + result.anchors["end_cm"])[markers.anchor[foreign]] / 2
     guests = np.sort(along_genome(result, markers.group[foreign], middle))
     side = np.searchsorted(guests, along_genome(result, markers.group[points], cm))

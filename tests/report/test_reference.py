@@ -58,6 +58,12 @@ def test_a_drafts_scaffolds_are_laid_end_to_end():
     assert [len(ticks.get_segments()) for ticks in second.collections] == [1, 1]
 
 
+def test_a_drafts_markers_at_one_base_are_all_drawn():
+    result = guided_map([stretch("LG1", "s", "followed", [1, 1, 2], [0, 0, 1])], draft=True)
+    (panel,) = figures.plot_physical(result).axes
+    np.testing.assert_allclose(panel.lines[0].get_xdata(), [1, 1, 2], atol=1e-5)
+
+
 def test_the_landscape_has_a_curve_and_rates_for_each_sex():
     figure = figures.plot_landscape(rearranged_map(sexes=("female", "male")), group="chr1")
     upper, lower = figure.axes
