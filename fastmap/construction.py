@@ -59,7 +59,10 @@ def construct(
     runtime: Runtime,
     executor: Executor | None = None,
     sex: SexChromosome | None = None,
+    reference: Reference | None = None,
 ) -> Construction:
+    if reference is not None:
+        return _construct_guided(genotypes, panel, reference, settings, runtime, executor, sex)
     grouping, fit, sexes = group_loci(panel, settings, runtime), None, Sexes()
     if settings.refine and panel.cross.has_multipoint_model:
         fitter = partial(
@@ -84,14 +87,14 @@ def construct(
     )
 
 
-def construct_guided(
+def _construct_guided(
     genotypes: Genotypes,
     panel: Panel,
     reference: Reference,
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None = None,
-    sex: SexChromosome | None = None,
+    executor: Executor | None,
+    sex: SexChromosome | None,
 ) -> Construction:
     _require_multipoint("a reference", panel, settings)
     sparse = is_sparse(panel, reference)

@@ -17,13 +17,13 @@ from fastmap.assembly.reference import with_reference
 from fastmap.assembly.sexes import with_sexes
 from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
-from fastmap.construction import Construction, construct, construct_guided, construct_in_order
+from fastmap.construction import Construction, construct, construct_in_order
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
 from fastmap.network.selection import checked_penalties
-from fastmap.reference.positions import as_reference
+from fastmap.reference.positions import as_reference, has_positions
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.tables import text_column
@@ -161,12 +161,10 @@ def run_stages(
             genotypes = sex.as_diploid(genotypes) if sex else genotypes
             screening = screen(genotypes, settings.keep_all, runtime)
         try:
-            if guide is not None:
-                built = construct_guided(
-                    genotypes, screening.panel, guide, settings, runtime, executor, sex
+            if order is None:
+                built = construct(
+                    genotypes, screening.panel, settings, runtime, executor, sex, guide
                 )
-            elif order is None:
-                built = construct(genotypes, screening.panel, settings, runtime, executor, sex)
             else:
                 built = construct_in_order(
                     genotypes, screening.panel, order, settings, runtime, sex
@@ -177,14 +175,20 @@ def run_stages(
         with runtime.stage("tables"):
             result = _assemble(genotypes, screening, built, settings)
             result = with_sexes(result, sex, built.sexes, built.listings)
-            if guide is not None and built.guidance is not None:
-                result = with_reference(result, guide, built.guidance, built.listings)
         summary = summarise(result, screening, settings) | plain(built.evidence)
         summary["seconds"] = dict(runtime.seconds)
         summary |= result.summary | {
             "notes": [*summary["notes"], *built.notes, *result.summary["notes"]]
         }
-        result = with_findings(replace(result, summary=summary))
+        result = replace(result, summary=summary)
+        if guide is not None and built.guidance is not None:
+            result = with_reference(result, guide, built.guidance, built.listings)
+        elif order is None and built.fit is not None and has_positions(genotypes):
+            summary["notes"].append(
+                "The input's positions only named and turned the groups. With `--reference input` "
+                "they also join chromosomes and order close markers, and are tested."
+            )
+        result = with_findings(result)
         if sex is not None:
             result = replace(result, genotypes=with_calls_of(result.genotypes, as_given))
     for warning in result.summary["warnings"]:

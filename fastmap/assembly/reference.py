@@ -19,6 +19,8 @@ from fastmap.results.tables import Table, text_column
 
 Indices = NDArray[np.int64]
 
+_MEASURED_LOD = 1.0  # with less, a gap could as well be endless
+
 
 def list_guided(guidance: Guidance, reference: Reference) -> list[OrderedGroup]:
     """A group that mostly follows one sequence gets its name and its direction."""
@@ -53,6 +55,7 @@ def with_reference(
         "draft": guidance.draft,
         "agreement": guidance.agreement,
         "set_aside": [reference.names[k] for k in guidance.misfits],
+        "unlinked_gaps": [],
     }
     result = replace(
         result, markers=markers, reference=stored, summary=result.summary | {"reference": facts}
@@ -64,7 +67,26 @@ def with_reference(
     markers["reference"] = text_column([*KINDS, ""])[verdict.kind[sighting[placed]]]
     turned = np.repeat([own.turned for own in listings], [len(own.markers) for own in listings])
     anchors, conflicts = _stretches(markers, column, verdict, sighting[placed], turned)
-    return replace(result, anchors=anchors, conflicts=conflicts)
+    joins = result.summary["joins"]
+    bridged = [link for link in joins["doubtful"] if _is_bridged(markers, link)]
+    facts["unlinked_gaps"] = [
+        {name: link[name] for name in ("group", "position_cm", "gap_cm", "lod")}
+        for link in bridged
+        if link["lod"] < _MEASURED_LOD
+    ]
+    joins = joins | {"doubtful": [link for link in joins["doubtful"] if link not in bridged]}
+    summary = result.summary | {"joins": joins}
+    return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)
+
+
+def _is_bridged(markers: Table, link: dict[str, Any]) -> bool:
+    """Whether a reference sequence has its place on both sides of a gap."""
+    own = (markers["group"] == link["group"]) & np.isin(
+        markers["reference"], ["followed", "inverted"]
+    )
+    before = markers["position_cm"][own] < link["position_cm"] + link["gap_cm"] / 2
+    names = markers["chromosome"][own]
+    return not set(names[before]).isdisjoint(names[~before])
 
 
 def _stretches(

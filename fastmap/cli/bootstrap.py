@@ -39,6 +39,7 @@ def bootstrap(
         ),
     ] = None,
     groups: mapping.Groups = None,
+    reference: mapping.Reference = None,
     no_refine: mapping.NoRefine = False,
     keep_all: mapping.KeepAll = False,
     no_report: mapping.NoReport = False,
@@ -86,7 +87,7 @@ def bootstrap(
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime
 
-        check_destination(out, file, pedigree)
+        check_destination(out, file, pedigree, Path(reference) if reference else None)
         executor = None if scheduler is None else stack.enter_context(_cluster(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
@@ -102,7 +103,7 @@ def bootstrap(
                 encoding=encoding,
                 unmask=unmask,
             )
-        result = _or_stored(run_stages(genotypes, settings, runtime), out)
+        result = _or_stored(run_stages(genotypes, settings, runtime, reference=reference), out)
         run.bootstrap(
             result,
             replicates=replicates,

@@ -73,7 +73,7 @@ ADVICE = {
     "no_multipoint_model": "Check `--ploidy`. If it is right, use only the groups and the order.",
     "groups_not_as_asked": (
         "With more groups than chromosomes, a gap has too little linkage across it, and "
-        "`--order FILE` can impose the grouping. With fewer, a chromosome may have no markers."
+        "`--reference FILE` can bridge it. With fewer, a chromosome may have no markers."
     ),
     "solver_not_converged": "Take a larger penalty with `--pick K` or `--penalties`.",
     # Joins
@@ -117,12 +117,27 @@ ADVICE = {
         "them, ask for more groups with `--groups N`."
     ),
     "reference_split": (
-        "They are probably pieces of one chromosome. Give the number of chromosomes "
-        "with `--groups N`, or the genome's grouping and order with `--order FILE`."
+        "They are probably pieces of one chromosome. `--reference input` joins them if the cross "
+        "allows it, and so does `--groups N`."
     ),
     "reference_order": (
         "In the plot of cM against Mb, a clean reversed stretch is an inversion or an "
-        "assembly error, and a cloud is a weak order. `--order FILE` keeps the genome's."
+        "assembly error, and a cloud is a weak order. `--reference input` tests which it is."
+    ),
+    "reference_misfit": (
+        "Check that the positions are those of these markers, in this species, and that the "
+        "table's columns were not sorted apart. A sequence of unplaced scaffolds never fits."
+    ),
+    "reference_overruled": (
+        "conflicts.csv lists them, and the map has the cross's order there. Each is an error of "
+        "the assembly, or a true difference between these parents and the sequenced individual."
+    ),
+    "reference_strays": (
+        "conflicts.csv lists them. Most such markers read a paralog, or lie on a small misplaced "
+        "contig. The map has the cross's place for them."
+    ),
+    "reference_gap": (
+        "Trust the order, but not the group's length. Markers in the gap would measure it."
     ),
     # Markers
     "artefact_cluster": (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from fastmap.findings.conflicts import about_conflicts
 from fastmap.findings.design import about_design
 from fastmap.findings.finding import Finding, finding, summary_entries
 from fastmap.findings.groups import about_groups
@@ -38,6 +39,7 @@ def findings_of(result: LinkageMap) -> list[Finding]:
 
 
 def _about_map(result: LinkageMap) -> Iterator[Finding]:
-    for check in (about_joins, about_groups, about_reference, about_markers, about_individuals):
+    for check in (about_joins, about_groups, about_reference, about_conflicts):
         yield from check(result)
-    yield from about_sexes(result)
+    for check in (about_markers, about_individuals, about_sexes):
+        yield from check(result)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
-from fastmap.results.tables import row_count
+from fastmap.results.tables import Table, row_count
 
 # Of the typical group's markers. The chromosomes of a genome seldom differ tenfold in markers.
 _FRAGMENT_MARKER_SHARE = 0.1
@@ -114,9 +114,19 @@ def _stretched_ends(result: LinkageMap) -> Iterator[Finding]:
         few = max(_FEWEST_END_MARKERS, int(_END_MARKER_SHARE * len(position)))
         if len(position) <= few:
             continue
-        reach = max(position[few] - position[0], position[-1] - position[-1 - few])
+        ends = ((start, start + few), (stop - 1 - few, stop - 1))
+        reach = max(_unexplained_cm(result.markers, *rows) for rows in ends)
         spacing = (position[-1] - position[0]) / (len(position) - 1)
         if reach > max(_STRETCH_CM, _STRETCH_RATIO * few * spacing):
             stretched.append(f"{name} (by {reach:.0f} cM)")
     if stretched:
         yield finding("stretched_end", f"A few markers stretch one end of {listed(stretched)}.")
+
+
+def _unexplained_cm(markers: Table, first: int, last: int) -> float:
+    """Between two rows, unless a reference that was tested has them in this order too."""
+    if "reference" in markers:
+        followed = markers["reference"][first] == markers["reference"][last] == "followed"
+        if followed and markers["chromosome"][first] == markers["chromosome"][last]:
+            return 0.0
+    return float(markers["position_cm"][last] - markers["position_cm"][first])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,10 @@ _LEAST_CORRELATION = 0.8
 
 def about_reference(result: LinkageMap) -> Iterator[Finding]:
     names = result.groups["group"]
+    if result.reference is not None:
+        followed = result.markers["reference"] == "followed"
+        chromosomes = np.where(followed, result.markers["chromosome"], "")
+        result = replace(result, markers=result.markers | {"chromosome": chromosomes})
     matches = {
         group: match
         for group, match in zip(names, reference_matches(result), strict=True)
@@ -34,8 +39,9 @@ def about_reference(result: LinkageMap) -> Iterator[Finding]:
     }
     if matches and np.median([match.share for match in matches.values()]) >= _CHROMOSOME_SHARE:
         yield from _joined(matches)
-        yield from _split(matches, dict(zip(names, sole_parents(result), strict=True)))
-        yield from _out_of_order(matches, result)
+        if result.reference is None:  # else these have been tested, and are among the conflicts
+            yield from _split(matches, dict(zip(names, sole_parents(result), strict=True)))
+            yield from _out_of_order(matches, result)
 
 
 def _joined(matches: dict[str, Match]) -> Iterator[Finding]:

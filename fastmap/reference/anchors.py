@@ -121,6 +121,11 @@ class Anchors:
         length = rate * spans(self.seen.position[self.rows], self.starts)
         return (self.high - self.low + length) / 2 + np.log(self.size)
 
+    def pooled(self) -> Anchors:
+        """One anchor for all that a sequence has in a group."""
+        _, pair = np.unique(self.sequence * 2**20 + self.group, return_inverse=True)
+        return Anchors.of(self.seen, np.append(pair, -1)[self.label])
+
     def neighbours(
         self, sequence: Indices, position: Doubles, *, or_at: bool = False
     ) -> tuple[Indices, Indices]:
@@ -159,7 +164,17 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
     trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
     label = np.full(len(seen), -1)
     label[rows] = np.where(strays, -1, breaks.cumsum())
-    return Anchors.of(seen, label)
+    return _without_small_breaks(Anchors.of(seen, label))
+
+
+def _without_small_breaks(anchors: Anchors) -> Anchors:
+    """Markers that err alike can shift a stretch by a few cM, but they do not turn it round."""
+    goes_on = np.abs(anchors.cm[anchors.first[1:]] - anchors.cm[anchors.last[:-1]]) < NARROW_GAP_CM
+    for key in (anchors.sequence, anchors.group, anchors.way):
+        goes_on &= key[1:] == key[:-1]
+    if not goes_on.any():
+        return anchors
+    return Anchors.of(anchors.seen, np.array([0, *(~goes_on).cumsum(), -1])[anchors.label])
 
 
 def _ties_by_cm(seen: Sightings, rows: Indices, starts: Indices, way: Indices) -> Indices:

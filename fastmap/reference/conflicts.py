@@ -76,7 +76,7 @@ def _parted(anchors: Anchors, first: int, second: int, main: NDArray[np.bool_]) 
     between = main & (anchors.group == anchors.group[first])
     between &= (anchors.low > low) & (anchors.high < high)
     between &= anchors.sequence != anchors.sequence[first]
-    filled = anchors.high[between].max(initial=low) - anchors.low[between].min(initial=high)
+    filled = anchors.high[between].max(initial=-np.inf) - anchors.low[between].min(initial=np.inf)
     return bool(filled > max((high - low) / 2, _OVERLAP_CM))
 
 

@@ -114,7 +114,7 @@ class Mender:
         for locus in self._far_out(self.anchors(maps), loose):
             strata = Strata.of(self.evidence.panel, np.array([locus]))
             maps = [*maps, phased(GroupMap.unphased(strata, np.zeros(1), quality), strata)]
-        anchors = self.anchors(maps)
+        anchors = self.anchors(maps).pooled()
         main = largest_of(anchors.group, anchors.extent(self.evidence.rate))
         maps = self._settled(maps, anchors, _shared(anchors.sequence, main))
         anchors, markers = self.anchors(maps), self.evidence.panel.markers_per_locus()

@@ -34,6 +34,9 @@ def origin_of(original: LinkageMap) -> Origin:
         arrays += [pedigree.mother, pedigree.father, pedigree.dosages, pedigree.allele_dosages]
     if genotypes.sexes:
         digest.update(json.dumps(genotypes.sexes, sort_keys=True).encode())
+    if original.reference is not None:
+        digest.update(json.dumps(original.reference["chromosome"].tolist()).encode())
+        arrays.append(original.reference["position"])
     for array in arrays:
         digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
     design = design_of(original)
@@ -51,7 +54,7 @@ def origin_of(original: LinkageMap) -> Origin:
 def difference(earlier: Origin, now: Origin) -> str:
     """Words for what `earlier` was run on, such as "other genotypes"; empty if it is the same."""
     if earlier.get("genotypes_sha256") != now["genotypes_sha256"]:
-        return "other genotypes"
+        return "other genotypes, or another reference"
     changes = [
         f"{name} was {earlier.get(name)}, and is now {value}"
         for name, value in now.items()

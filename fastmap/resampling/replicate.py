@@ -11,6 +11,7 @@ from fastmap.construction import construct
 from fastmap.cross.panel import Panel, build_panel
 from fastmap.errors import FastmapError, NoLinkageError
 from fastmap.genotypes import Genotypes
+from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of
 from fastmap.results.linkage_map import LinkageMap, design_of
@@ -54,6 +55,7 @@ class Job:
     families: tuple[NDArray[np.intp], ...] = ()
     """Each family's columns of `panel`, if there are several."""
     sex: SexChromosome | None = None
+    reference: Reference | None = None
 
     @classmethod
     def of(cls, original: LinkageMap, runtime: Runtime) -> Job:
@@ -72,6 +74,7 @@ class Job:
             shaping_settings(original),
             families,
             sex,
+            Reference.stored_in(original),
         )
 
     def resample(self, number: int) -> tuple[Panel, Settings]:
@@ -93,7 +96,14 @@ class Job:
         position = np.zeros(len(group), np.float32)
         try:
             with single_threaded_blas:
-                built = construct(self.genotypes, panel, settings, Runtime(1), sex=self.sex)
+                built = construct(
+                    self.genotypes,
+                    panel,
+                    settings,
+                    Runtime(1),
+                    sex=self.sex,
+                    reference=self.reference,
+                )
         except NoLinkageError:
             nothing = np.empty((0, 2), np.int32)
             return Replicate(group=group, position=position, nodes=nothing[:, 0], edges=nothing)
