@@ -29,7 +29,7 @@ def list_guided(guidance: Guidance, reference: Reference) -> list[OrderedGroup]:
     for index, (rows, entries) in enumerate(zip(guidance.rows, guidance.entries, strict=True)):
         followed = anchors.label[rows[kind[rows] == FOLLOWED]]
         votes, name, turned = np.bincount(anchors.sequence[followed], minlength=1), "", False
-        if 2 * votes.max() > votes.sum():
+        if 2 * votes.max() > votes.sum() and not guidance.draft:
             own = followed[anchors.sequence[followed] == votes.argmax()]
             name, turned = reference.names[votes.argmax()], bool(anchors.way[own].mean() < 0)
         way = slice(None, None, -1 if turned else 1)
@@ -75,7 +75,13 @@ def with_reference(
         if link["lod"] < _MEASURED_LOD
     ]
     joins = joins | {"doubtful": [link for link in joins["doubtful"] if link not in bridged]}
-    summary = result.summary | {"joins": joins}
+    # The reference ties the two phases of dominant markers together, where it has most of them.
+    loose = [
+        name
+        for name in result.summary["dominant_repulsion"]
+        if guidance.draft or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
+    ]
+    summary = result.summary | {"joins": joins, "dominant_repulsion": loose}
     return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)
 
 
@@ -111,7 +117,9 @@ def _stretches(
         "group": markers["group"][first],
         "start_cm": markers["position_cm"][first],
         "end_cm": markers["position_cm"][last],
-        "orientation": text_column(["?", "+", "-"])[np.where(turned[first], -way, way)],
+        "orientation": text_column(["unknown", "forward", "reverse"])[
+            np.where(turned[first], -way, way)
+        ],
         "lod": np.fmax.reduceat(verdict.lod[sighting[rows]], starts[:-1]),
     }
     order = np.argsort(first)

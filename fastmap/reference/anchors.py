@@ -104,6 +104,13 @@ class Anchors:
         return self.monotone(self.weight)
 
     @cached_property
+    def dealt(self) -> Doubles:
+        """Each sighting's cM, if those of its anchor are dealt out in the reference's order."""
+        cm, way = self.seen.cm.copy(), np.repeat(self.way, self.size)
+        cm[self.rows] = cm[self.rows[np.lexsort((way * cm[self.rows], self.label[self.rows]))]]
+        return cm
+
+    @cached_property
     def low(self) -> Doubles:
         return np.minimum(self.cm[self.first], self.cm[self.last])
 
@@ -164,17 +171,28 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
     trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
     label = np.full(len(seen), -1)
     label[rows] = np.where(strays, -1, breaks.cumsum())
-    return _without_small_breaks(Anchors.of(seen, label))
+    return _with_clean_breaks(Anchors.of(seen, label))
 
 
-def _without_small_breaks(anchors: Anchors) -> Anchors:
-    """Markers that err alike can shift a stretch by a few cM, but they do not turn it round."""
-    goes_on = np.abs(anchors.cm[anchors.first[1:]] - anchors.cm[anchors.last[:-1]]) < NARROW_GAP_CM
-    for key in (anchors.sequence, anchors.group, anchors.way):
-        goes_on &= key[1:] == key[:-1]
-    if not goes_on.any():
-        return anchors
-    return Anchors.of(anchors.seen, np.array([0, *(~goes_on).cumsum(), -1])[anchors.label])
+def _with_clean_breaks(anchors: Anchors) -> Anchors:
+    """Mend the breaks that go the same way on both sides.
+
+    A small one is closed: markers that err alike can shift a stretch by a few cM. Where the curve
+    starts again far back, each side is parted where it begins to overlap the other.
+    """
+    along = np.repeat(anchors.way, anchors.size) * anchors.cm[anchors.rows]
+    starts, breaks = anchors.starts[1:-1], np.zeros(len(along), bool)
+    keys = (anchors.sequence, anchors.group, anchors.way)
+    same, jump = np.all([key[1:] == key[:-1] for key in keys], axis=0), np.diff(along)[starts - 1]
+    breaks[starts] = ~same | (np.abs(jump) >= NARROW_GAP_CM)
+    for k in np.flatnonzero(same & (jump <= -NARROW_GAP_CM)).tolist():
+        for anchor, other_end in ((k, along[starts[k]] + 1), (k + 1, along[starts[k] - 1] - 1)):
+            span = anchors.span(anchor)
+            if (row := span.start + np.searchsorted(along[span], other_end)) < span.stop:
+                breaks[row] = True
+    label = np.full(len(anchors.seen), -1)
+    label[anchors.rows] = breaks.cumsum()
+    return Anchors.of(anchors.seen, label)
 
 
 def _ties_by_cm(seen: Sightings, rows: Indices, starts: Indices, way: Indices) -> Indices:

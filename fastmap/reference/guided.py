@@ -23,12 +23,13 @@ from fastmap.multipoint.summaries.description import FittedGroup
 from fastmap.multipoint.summaries.finishing import SettledGroup, settle_group, with_others
 from fastmap.multipoint.summaries.individuals import IndividualCounts
 from fastmap.multipoint.summaries.open_joins import OpenJoin, open_joins
+from fastmap.reference.blur import estimate_blur, sharpened
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.mending import Mender, is_draft
 from fastmap.reference.positions import Reference
 from fastmap.reference.rows import describe_rows, map_order
 from fastmap.reference.sightings import Sightings, agreement, mean_rate
-from fastmap.reference.verdict import Verdict, judge_markers
+from fastmap.reference.verdict import Verdict, judge_markers, sight_settled
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
@@ -40,6 +41,7 @@ _LEAST_AGREEMENT = 0.5  # a sound reference has about 0.95, and a shuffled one u
 _FEWEST_TO_JUDGE = 5.0  # places on the map, for one sequence to be set aside
 _FIRM_NATS = 12.0  # support that chance gives no marker
 _SPARSE_LOCI = 5  # for each sequence; in a sound cross with more, some would be linked
+_SPARSE_SWEEPS = 12  # wide gaps are slow to find their width
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +79,7 @@ def finish_guided(
     regrouped: Regrouped, reference: Reference, settings: Settings, runtime: Runtime
 ) -> GuidedRefinement:
     genome = regrouped.genome
-    panel, pieces = genome.panel, genome.pieces
+    panel, pieces, sparse = genome.panel, genome.pieces, is_sparse(genome.panel, reference)
     with runtime.stage("reference"):
         own = [(piece.group.loci, piece.mean, piece.variance) for piece in pieces]
         seen = Sightings.of(panel, reference, own)
@@ -99,15 +101,26 @@ def finish_guided(
         variance[piece.group.loci] = piece.variance
         firm[piece.group.loci] = piece.support > _FIRM_NATS
     artefacts = np.isin(np.arange(panel.n_loci), np.concatenate([[-1], *genome.artefacts]))
-    evidence = Evidence(panel, genome.test, mean_rate(seen, reference), runtime)
+    rate = mean_rate(seen, reference)
+    blur = 0.0 if reference.unit == "bp" else estimate_blur(seen, rate)
+    evidence = Evidence(panel, genome.test, rate, runtime)
     start = _Start(
-        Mender(evidence, reference, variance), genome.quality, firm, genome.two_locus, artefacts
+        mender=Mender(evidence, sharpened(reference, seen, rate, blur), variance),
+        reference=reference,
+        quality=MarkerQuality.unseen(panel.classes) if sparse else genome.quality,
+        firm=firm,
+        two_locus=genome.two_locus,
+        artefacts=artefacts,
+        blur=blur,
     )
     fitted, guidance, index_of = _follow(start, maps, settings, guidance)
-    joins = _still_open(regrouped, index_of, guidance)
-    return GuidedRefinement.of(
-        replace(regrouped.refinement(panel, fitted), open_joins=joins), guidance
+    fit = replace(
+        regrouped.refinement(panel, fitted),
+        open_joins=_still_open(regrouped, index_of, guidance),
+        # The reference orders the markers that were thinned out, so they stay out of the fit.
+        thinning=genome.thinning and replace(genome.thinning, runs=False),
     )
+    return GuidedRefinement.of(fit, guidance)
 
 
 def from_reference_alone(
@@ -119,7 +132,7 @@ def from_reference_alone(
     rate = mean_rate(Sightings.of(panel, reference, []), reference)
     mender = Mender(Evidence(panel, test, rate, runtime), reference, np.zeros(panel.n_loci))
     none = np.zeros(panel.n_loci, bool)
-    start = _Start(mender, MarkerQuality.unseen(panel.classes), none, none, none)
+    start = _Start(mender, reference, MarkerQuality.unseen(panel.classes), none, none, none)
     guidance = Guidance(agreement=None, misfits=np.empty(0, np.int64))
     fitted, guidance, _ = _follow(start, [], settings, guidance)
     counts = IndividualCounts(*np.zeros((3, len(panel.individuals))))
@@ -133,10 +146,12 @@ class _Start:
     """What the cross alone has shown. The masks are by locus; `firm` ones are surely linked."""
 
     mender: Mender
+    reference: Reference
     quality: MarkerQuality
     firm: Mask
     two_locus: Mask
     artefacts: Mask
+    blur: float = 0.0
 
 
 def _follow(
@@ -157,11 +172,15 @@ def _follow(
         for index, own in enumerate(before):
             origin[own.loci] = index
         sources = [np.unique(origin[own.loci]) for own in maps]
-        ordered = mender.in_order(maps)
+        ordered = mender.in_order(maps, keep=start.blur == 0)
 
     def settle(task: tuple[int, np.random.Generator]) -> SettledGroup:
         (group, kept), random = ordered[task[0]], task[1]
         group = replace(group, quality=start.quality if len(group) > 2 else start.quality.typical())
+        if len(group) <= _SPARSE_LOCI:
+            group = refit(
+                group, Strata.of(panel, group.loci), random, _SPARSE_SWEEPS, move=False
+            ).group
         if len(sources[task[0]]) > 1:  # the two sides of a gap may not have shown every homolog
             fit = refit(group, Strata.of(panel, group.loci), random, 1, move=False)
             group = improve(fit, random, [fix_phase_switch], move=False).group
@@ -178,7 +197,10 @@ def _follow(
             zip(settled, others, strict=True),
         )
     with runtime.stage("reference"):
-        verdict = judge_markers(mender.evidence, mender.reference, settled, unfit)
+        seen = sight_settled(panel, start.reference, settled)
+        reference = sharpened(start.reference, seen, mender.evidence.rate, start.blur)
+        seen = replace(seen, position=reference.position[seen.marker])
+        verdict = judge_markers(mender.evidence, reference, settled, seen, unfit)
         pinned = np.zeros(panel.n_loci, bool)
         for group, kept in ordered:
             pinned[group.loci] = False if kept is None else kept

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -41,19 +41,23 @@ class Mender:
     evidence: Evidence
     reference: Reference
     variance: Doubles
+    _last: dict[tuple[GroupMap, ...], Anchors] = field(default_factory=dict)
 
     def sightings(self, maps: Sequence[GroupMap]) -> Sightings:
         groups = [(own.loci, own.position, self.variance[own.loci]) for own in maps]
         return Sightings.of(self.evidence.panel, self.reference, groups)
 
     def anchors(self, maps: Sequence[GroupMap]) -> Anchors:
-        return find_anchors(self.sightings(maps), self.evidence.rate)
+        if (key := tuple(maps)) not in self._last:  # most steps change nothing
+            self._last.clear()
+            self._last[key] = find_anchors(self.sightings(maps), self.evidence.rate)
+        return self._last[key]
 
     def overlaid(self, maps: list[GroupMap], random: np.random.Generator) -> list[GroupMap]:
         """Lay groups over each other if the reference interleaves them, as each parent's own."""
         refuted: set[tuple[GroupMap, GroupMap]] = set()
         while True:
-            seen = self.sightings(maps)
+            seen = self.anchors(maps).seen
             a, b = seen.along[:-1], seen.along[1:]
             turns = (seen.sequence[a] == seen.sequence[b]) & (seen.group[a] != seen.group[b])
             turn = np.column_stack([a, b])[turns]
@@ -195,20 +199,18 @@ class Mender:
         starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
         return [laid_out(families, parts, partner, end) for end in sorted(starts.values())]
 
-    def in_order(self, maps: list[GroupMap]) -> list[tuple[GroupMap, Mask | None]]:
-        """Each map with its long anchors' loci in the reference's order, and which those are."""
+    def in_order(self, maps: list[GroupMap], *, keep: bool) -> list[tuple[GroupMap, Mask | None]]:
+        """Each map with its long anchors' loci in the reference's order, and those to keep so."""
         anchors = self.anchors(maps)
         seen, way = anchors.seen, np.repeat(anchors.way, anchors.size)
-        # Halfway to the markers' own places, dealt out in turn, parts those that were pooled.
-        own_cm = way * seen.cm[anchors.rows]
-        dealt, start = own_cm[np.lexsort((own_cm, anchors.label[anchors.rows]))], anchors.cm.copy()
-        start[anchors.rows] = (start[anchors.rows] + way * (dealt + 1e-6 * np.arange(len(way)))) / 2
+        start = (anchors.cm + anchors.dealt) / 2  # the second parts those that the first has pooled
+        start[anchors.rows] += way * np.linspace(0, 1e-3, len(way))
         rows = middle_markers(seen, anchors.rows[np.repeat(anchors.long, anchors.size)])
         found = []
         for index, group in enumerate(maps):
             own = rows[seen.group[rows] == index]
             position, kept = group.position.copy(), np.zeros(len(group), bool)
-            position[seen.entry[own]], kept[seen.entry[own]] = start[own], True
+            position[seen.entry[own]], kept[seen.entry[own]] = start[own], keep
             found.append((replace(group, position=position), kept if len(own) else None))
         return found
 

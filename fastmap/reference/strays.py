@@ -7,9 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtrc
 
-from fastmap.linkage import lod
-from fastmap.multipoint.fit.placing import Placed, chunks, place
+from fastmap.cross.panel import Panel
+from fastmap.linkage import chi_square, lod
+from fastmap.multipoint.fit.placing import chunks, place
+from fastmap.multipoint.genome.two_loci import homolog_basis
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.likelihood import Posterior
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.summaries.finishing import SettledGroup
 from fastmap.reference.anchors import Anchors
@@ -24,6 +30,7 @@ _STRAY_ODDS = (
     1e-3  # that a marker belongs elsewhere, and by more than a few wrong calls would feign
 )
 _FAULTY_ODDS = 0.1  # that one which is linked to nothing has calls of no use
+_BY_CHANCE = 1e-3  # the share of true strays that seem to follow their place in the reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,29 +55,43 @@ def try_at_reference(
     tried: Sightings,
     support: Doubles,
 ) -> Verdicts:
-    """`support` is each marker's for its group. One that has none has the group -1."""
+    """`support` is each marker's for its group; with the group -1, for being on none."""
     beside, at = _reference_places(anchors, tried, evidence.rate)
     group = np.append(anchors.seen.group, -1)[beside]
     there, entry = np.full(len(tried), -np.inf), np.full(len(tried), -1)
+    also_there = np.zeros(len(tried), bool)
 
     def on_group(index: int) -> SettledGroup:
         own, parts = settled[index], list(settled[index].parts)
         nodes = own.fit.posterior.lattice.position
         for rows in chunks(np.flatnonzero(group == index), evidence.panel.calls.shape[1]):
             strata, place_cm = Strata.of(evidence.panel, tried.locus[rows]), own.to_fit(at[rows])
-            found: Placed = place(
+            found = place(
                 strata, own.fit.group, own.fit.posterior, at=place_cm.clip(nodes[0], nodes[-1])
             )
             there[rows] = found.support
+            also_there[rows] = _correlated(evidence.panel, found.group, own.fit.posterior)
             entry[rows] = sum(len(part.group) for part in parts) + np.arange(len(rows))
             parts.append(replace(found, variance=tried.variance[rows]))
         return replace(own, parts=parts)
 
     settled = evidence.runtime.map(on_group, range(len(settled)))
     elsewhere = support + math.log(_STRAY_ODDS / len(settled))
-    rival = np.where(tried.group < 0, math.log(_FAULTY_ODDS), elsewhere)
+    rival = np.where(tried.group < 0, support + math.log(_FAULTY_ODDS), elsewhere)
     moved = replace(tried, group=group, entry=entry, cm=at)
-    return Verdicts(beside, moved, there > rival, (support - there) * lod(1), settled)
+    accepted = (there > rival) | (also_there & (group != tried.group))
+    return Verdicts(beside, moved, accepted, (support - there) * lod(1), settled)
+
+
+def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
+    """Whether calls follow the homologs at their place in part, as if they read a paralog too."""
+    if panel.families.several:  # the test pools the individuals
+        return np.zeros(len(placed), bool)
+    copies = given.copies(nearest(given.lattice.position, placed.position))
+    basis, contrasts = homolog_basis(copies, panel.cross.contrasts), panel.cross.contrasts
+    scores = panel.scores(panel.first_row[placed.loci])
+    correlation = np.linalg.norm(basis @ scores[:, :, None], axis=(1, 2))
+    return np.asarray(chdtrc(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE)
 
 
 def _reference_places(anchors: Anchors, tried: Sightings, rate: float) -> tuple[Indices, Doubles]:

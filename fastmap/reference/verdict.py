@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.summaries.finishing import SettledGroup
 from fastmap.reference.anchors import Anchors, find_anchors
@@ -36,23 +37,35 @@ class Verdict:
     lod: Doubles
 
 
+def sight_settled(panel: Panel, reference: Reference, settled: list[SettledGroup]) -> Sightings:
+    groups = [
+        (
+            np.concatenate([part.group.loci for part in own.parts]),
+            own.position,
+            np.concatenate([part.variance for part in own.parts]),
+        )
+        for own in settled
+    ]
+    return Sightings.of(panel, reference, groups)
+
+
 def judge_markers(
-    evidence: Evidence, reference: Reference, settled: list[SettledGroup], unfit: Mask
+    evidence: Evidence,
+    reference: Reference,
+    settled: list[SettledGroup],
+    seen: Sightings,
+    unfit: Mask,
 ) -> Verdict:
-    """The loci that are `unfit` are not placed on the reference's word."""
-    maps = [_whole(own) for own in settled]
-    variance = [np.concatenate([part.variance for part in own.parts]) for own in settled]
-    groups = [(own.loci, own.position, v) for own, v in zip(maps, variance, strict=True)]
-    seen = Sightings.of(evidence.panel, reference, groups)
+    """The loci that are `unfit` are not placed on the reference's word alone."""
     proposed = find_anchors(seen, evidence.rate)
     kind = classify(proposed, evidence.rate)
-    lods = overruling_lods(evidence, maps, proposed, kind)
+    lods = overruling_lods(evidence, list(map(_whole, settled)), proposed, kind)
     stands = (kind == FOLLOWED) | (~np.isnan(lods) & _is_stretch(proposed, reference))
     label = np.where(np.append(stands, False)[proposed.label], proposed.label, -1)
 
     doubted = seen.along[label[seen.along] < 0]
-    tried = seen.take(doubted).plus(_unplaced(evidence, reference, seen, unfit))
-    support = np.zeros(evidence.panel.n_loci)
+    tried = seen.take(doubted).plus(_unplaced(evidence, reference, seen))
+    support = np.where(unfit, np.inf, 0.0)
     for part in (part for own in settled for part in own.parts):
         support[part.group.loci] = part.support
     verdicts = try_at_reference(
@@ -98,8 +111,8 @@ def _is_stretch(anchors: Anchors, reference: Reference) -> Mask:
     return (anchors.size >= _FEWEST_MARKERS) & ((length > _ONE_TAG_BP) | (reference.unit != "bp"))
 
 
-def _unplaced(evidence: Evidence, reference: Reference, seen: Sightings, unfit: Mask) -> Sightings:
-    loose = ~unfit
+def _unplaced(evidence: Evidence, reference: Reference, seen: Sightings) -> Sightings:
+    loose = np.ones(evidence.panel.n_loci, bool)
     loose[seen.locus] = False
     loci = np.flatnonzero(loose)
     nowhere = (loci, np.zeros(len(loci)), np.full(len(loci), _UNSEEN_SD_CM**2))

@@ -18,6 +18,7 @@ from fastmap.results.anchors import (
 )
 from fastmap.results.record import MapRecord
 
+_SIGNS = {"forward": "+", "reverse": "-", "unknown": "?"}
 NESTED_CM = 5.0
 """A piece this far inside both ends of another can go neither before it nor after it."""
 
@@ -90,7 +91,7 @@ def tiling(result: MapRecord, lengths: Mapping[str, int]) -> tuple[list[Piece], 
 def _orientations(result: MapRecord, markers: Anchored, cm: NDArray[np.float64]) -> list[str]:
     """By anchor. The followed anchors of a sequence tell each other's, also by their order."""
     assert result.anchors is not None
-    signs: list[str] = result.anchors["orientation"].tolist()
+    signs = [_SIGNS[word] for word in result.anchors["orientation"].tolist()]
     followed = np.flatnonzero(markers.kind == FOLLOWED)
     for span in run_spans(markers.sequence[followed]):
         own = followed[span]

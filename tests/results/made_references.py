@@ -61,7 +61,8 @@ def guided_map(stretches, *, draft=False, sexes=(), unplaced=(("", np.nan), ("",
         place = own.chromosome, min(own.bp), max(own.bp), own.group, min(own.cm), max(own.cm)
         rise = own.cm[np.argmax(own.bp)] - own.cm[np.argmin(own.bp)]
         if own.kind not in ("stray", ""):
-            anchors.append((*place, "?+-"[int(np.sign(rise))], len(names), own.kind))
+            way = ("unknown", "forward", "reverse")[int(np.sign(rise))]
+            anchors.append((*place, way, len(names), own.kind))
         if own.kind not in ("followed", ""):
             conflicts.append((own.kind, names[0], names[-1], len(names), *place, 12.5))
     place = {"chromosome": object, "reference_start": np.int64, "reference_end": np.int64}

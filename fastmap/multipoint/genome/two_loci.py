@@ -43,6 +43,16 @@ _MANY_SHARE, _MANY_LOCI = 0.01, 4  # with more, a marker in a gap is likelier to
 _BRIDGED_CM = 20.0  # a wider gap is in doubt, if only such markers lay in it
 
 
+def homolog_basis(copies: Floats, contrasts: int) -> Floats:
+    """At each place, unit vectors that span its homologs' `copies`."""
+    copies = copies - copies.mean(axis=2, keepdims=True)
+    values, vectors = np.linalg.eigh(copies @ copies.swapaxes(1, 2))
+    values, vectors = values[:, -contrasts:, None], vectors[:, :, -contrasts:]
+    # A contrast that no marker near the place shows is not scaled up to a whole one.
+    scale = np.sqrt(values + 0.01 * values[:, -1:] + 1e-6)
+    return np.asarray(vectors.swapaxes(1, 2) @ copies / scale)
+
+
 @dataclass(frozen=True, eq=False)
 class _Anchors:
     """At each of `loci`, unit vectors that span its homologs: (anchors, contrasts, individuals)."""
@@ -62,12 +72,7 @@ class _Anchors:
                 piece.haplotypes[np.rint(along * (len(piece.haplotypes) - 1)).astype(int)]
             )
             loci.append(group.loci[chosen])
-        copies = np.concatenate(by_piece)
-        copies -= copies.mean(axis=2, keepdims=True)
-        values, vectors = np.linalg.eigh(copies @ copies.swapaxes(1, 2))
-        values, vectors = values[:, -contrasts:, None], vectors[:, :, -contrasts:]
-        # A contrast that no marker near the anchor shows is not scaled up to a whole one.
-        basis = vectors.swapaxes(1, 2) @ copies / np.sqrt(values + 0.01 * values[:, -1:] + 1e-6)
+        basis = homolog_basis(np.concatenate(by_piece), contrasts)
         flat, size = basis.reshape(-1, basis.shape[2]), len(basis)
         shared = np.square(flat @ flat.T).reshape(size, contrasts, size, contrasts).sum(axis=(1, 3))
         most = np.minimum(shared.diagonal()[:, None], shared.diagonal())
