@@ -45,6 +45,7 @@ _UNITS = {"Mb": ".*mbp?", "bp": ".*bp|physical.*", "cM": ".*cm.*|genetic.*|map.*
 _WHAT = "a map of marker, group and position"
 _SUMS = ("total", "grandtotal", "sum", "mean", "average")
 _IN_FOLDER = ("map.csv", "truth.csv", "truth.csv.gz")
+_ORDINARY = re.compile(r"\w[\w.:|-]*", re.ASCII)
 _GROUP_LINE = re.compile(r"\s*group\s+([^,]*\S)\s*", re.IGNORECASE)
 
 
@@ -99,6 +100,8 @@ def as_places(source: Any, role: str, *, physical: bool = False) -> Places:
 
 def _plain(name: str) -> str:
     """A name as it comes back from a file, which keeps neither padding nor line breaks."""
+    if _ORDINARY.fullmatch(name):
+        return name
     return " ".join(clean(unguarded(name)).split())
 
 

@@ -41,6 +41,7 @@ _LEAST_AGREEMENT = 0.5  # a sound reference has about 0.95, and a shuffled one u
 _FEWEST_TO_JUDGE = 5.0  # places on the map, for one sequence to be set aside
 _FIRM_NATS = 12.0  # support that chance gives no marker
 _SPARSE_LOCI = 5  # for each sequence; in a sound cross with more, some would be linked
+_MOST_CHROMOSOMES = 100  # more sequences are scaffolds
 _SPARSE_SWEEPS = 12  # wide gaps are slow to find their width
 
 
@@ -72,14 +73,16 @@ class GuidedRefinement(Refinement):
 def is_sparse(panel: Panel, reference: Reference) -> bool:
     """Whether the markers may well be too far apart for any to be linked."""
     sequence = reference.sequence[panel.first_markers()]
-    return bool(panel.n_loci <= _SPARSE_LOCI * len(np.unique(sequence[sequence >= 0])))
+    chromosomes = min(len(np.unique(sequence[sequence >= 0])), _MOST_CHROMOSOMES)
+    return panel.n_loci <= _SPARSE_LOCI * chromosomes
 
 
 def finish_guided(
     regrouped: Regrouped, reference: Reference, settings: Settings, runtime: Runtime
 ) -> GuidedRefinement:
     genome = regrouped.genome
-    panel, pieces, sparse = genome.panel, genome.pieces, is_sparse(genome.panel, reference)
+    panel, pieces = genome.panel, genome.pieces
+    sparse = is_sparse(panel, reference) and len(pieces[0].group) <= 2 * _SPARSE_LOCI
     with runtime.stage("reference"):
         own = [(piece.group.loci, piece.mean, piece.variance) for piece in pieces]
         seen = Sightings.of(panel, reference, own)
@@ -96,10 +99,10 @@ def finish_guided(
         maps = [replace(genome.with_quality(own.group), position=own.mean) for own in pieces]
         if panel.reads is not None:
             panel, maps = refit_reads(panel, maps, runtime, loose=genome.loose_loci(panel.n_loci))
-    variance, firm = np.zeros(panel.n_loci), np.zeros(panel.n_loci, bool)
+    variance, lone = np.zeros(panel.n_loci), genome.lone_loci()
     for piece in pieces:
         variance[piece.group.loci] = piece.variance
-        firm[piece.group.loci] = piece.support > _FIRM_NATS
+        lone[piece.group.loci] = piece.support < _FIRM_NATS
     artefacts = np.isin(np.arange(panel.n_loci), np.concatenate([[-1], *genome.artefacts]))
     rate = mean_rate(seen, reference)
     blur = 0.0 if reference.unit == "bp" else estimate_blur(seen, rate)
@@ -108,7 +111,7 @@ def finish_guided(
         mender=Mender(evidence, sharpened(reference, seen, rate, blur), variance),
         reference=reference,
         quality=MarkerQuality.unseen(panel.classes) if sparse else genome.quality,
-        firm=firm,
+        lone=lone,
         two_locus=genome.two_locus,
         artefacts=artefacts,
         blur=blur,
@@ -132,7 +135,7 @@ def from_reference_alone(
     rate = mean_rate(Sightings.of(panel, reference, []), reference)
     mender = Mender(Evidence(panel, test, rate, runtime), reference, np.zeros(panel.n_loci))
     none = np.zeros(panel.n_loci, bool)
-    start = _Start(mender, reference, MarkerQuality.unseen(panel.classes), none, none, none)
+    start = _Start(mender, reference, MarkerQuality.unseen(panel.classes), ~none, none, none)
     guidance = Guidance(agreement=None, misfits=np.empty(0, np.int64))
     fitted, guidance, _ = _follow(start, [], settings, guidance)
     counts = IndividualCounts(*np.zeros((3, len(panel.individuals))))
@@ -143,12 +146,12 @@ def from_reference_alone(
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    """What the cross alone has shown. The masks are by locus; `firm` ones are surely linked."""
+    """What the cross alone has shown. The masks are by locus; `lone` ones have no sure link."""
 
     mender: Mender
     reference: Reference
     quality: MarkerQuality
-    firm: Mask
+    lone: Mask
     two_locus: Mask
     artefacts: Mask
     blur: float = 0.0
@@ -163,7 +166,7 @@ def _follow(
     streams = np.random.default_rng([settings.seed, 4])
     with runtime.stage("reference"):
         maps = mender.rearranged(mender.without_strays(mender.overlaid(before, streams)))
-        loose = ~(start.firm | unfit)
+        loose = start.lone & ~unfit
         loose[np.concatenate([[], *(own.loci for own in maps)]).astype(np.int64)] = False
         if not (maps := mender.extended(maps, loose, start.quality)):
             raise NoLinkageError("no linkage found, even between neighbours in the reference")
@@ -172,7 +175,9 @@ def _follow(
         for index, own in enumerate(before):
             origin[own.loci] = index
         sources = [np.unique(origin[own.loci]) for own in maps]
-        ordered = mender.in_order(maps, keep=start.blur == 0)
+        ordered, anchors = mender.in_order(maps, keep=start.blur == 0), mender.anchors(maps)
+        in_company = np.zeros(panel.n_loci, bool)
+        in_company[anchors.seen.locus[anchors.rows]] = np.repeat(anchors.size > 1, anchors.size)
 
     def settle(task: tuple[int, np.random.Generator]) -> SettledGroup:
         (group, kept), random = ordered[task[0]], task[1]
@@ -184,7 +189,8 @@ def _follow(
         if len(sources[task[0]]) > 1:  # the two sides of a gap may not have shown every homolog
             fit = refit(group, Strata.of(panel, group.loci), random, 1, move=False)
             group = improve(fit, random, [fix_phase_switch], move=False).group
-        return settle_group(panel, group, random, kept)
+        pooled = start.blur == 0 and in_company[group.loci].mean() > 0.5
+        return settle_group(panel, group, random, kept, pooled=pooled)
 
     with runtime.stage("positions"):
         settled = runtime.map(settle, enumerate(streams.spawn(len(maps))), report=True)

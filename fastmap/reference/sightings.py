@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.linkage import USUAL_CHROMOSOME_CM
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM, USUAL_CHROMOSOME_CM
 from fastmap.ragged import run_starts
 from fastmap.reference.positions import Reference
 
@@ -112,12 +112,22 @@ def spans(values: Doubles, starts: Indices) -> Doubles:
 
 
 def mean_rate(seen: Sightings, reference: Reference) -> float:
-    """cM for each unit of the reference. The longest sequence counts as one usual chromosome."""
+    """cM for each unit of the reference. The longest sequence counts as one usual chromosome.
+
+    Along short scaffolds, the markers' errors pass for cM. So the rate is also held to what the
+    whole map has room for.
+    """
     rows, starts = seen.by_group
     cm, length = (
         spans(own[rows], starts)[seen.in_majority].sum() for own in (seen.cm, seen.position)
     )
-    return float((cm + USUAL_CHROMOSOME_CM) / (length + reference.lengths.max() + 1e-9))
+    groups = spans(seen.cm, run_starts(seen.group)).clip(SHORTEST_CHROMOSOME_CM)
+    whole = reference.lengths[np.unique(seen.sequence[rows])].sum()
+    longest = reference.lengths.max() + 1e-9
+    rates = (np.array([cm, groups.sum()]) + USUAL_CHROMOSOME_CM) / (
+        np.array([length, whole]) + longest
+    )
+    return float(rates.min())
 
 
 def slack_cm(expected_cm: Doubles) -> Doubles:

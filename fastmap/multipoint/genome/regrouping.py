@@ -118,6 +118,13 @@ class Regrouper:
         haplotypes = [piece.haplotypes for piece in self.pieces]
         return share_out(self.panel, taken, limit, haplotypes, self._runtime)
 
+    def lone_loci(self) -> NDArray[np.bool_]:
+        """Those that have been offered to the pieces, and are linked to none."""
+        lone = ~self._linked & (np.arange(self.panel.n_loci) < _SCAFFOLD_LOCI * len(self.pieces))
+        for piece in self.pieces:
+            lone[piece.group.loci] = False
+        return lone
+
     def _settle(self) -> None:
         steps = (self._evict, self._cut, self._drop_artefacts, self._merge, self._join)
         for _ in range(_MOST_ROUNDS):

@@ -83,16 +83,23 @@ def settle_group(
     group: GroupMap,
     random: np.random.Generator,
     kept: NDArray[np.bool_] | None = None,
+    *,
+    pooled: bool = False,
 ) -> SettledGroup:
-    """Average the positions over some sweeps. The loci that are `kept` stay in their order."""
+    """Average the positions over some sweeps. The loci that are `kept` stay in their order.
+
+    It takes fewer if most positions are to be `pooled` with their neighbours' on a scaffold.
+    """
     strata = Strata.of(panel, group.loci)
     count, folds = _effort(panel.families, len(group))
     step = _finest_step(group, strata)
     start = next(islice(sweeps(group, strata, random, step, kept=kept), _SETTLING_SWEEPS - 1, None))
     if kept is None:
         start = improve(start, random, LAST_MOVES, step)
-    elif kept.mean() > 0.5:  # these pin the haplotypes down
+    if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
         count, folds = _EFFORT["kept"]
+    elif pooled:
+        count //= 2
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     for fit in islice(sweeps(start.group, strata, random, step, folds=folds, kept=kept), count):
