@@ -113,11 +113,11 @@ def _construct_guided(
 
     fit, sexes = _fitted(fitter, genotypes, sex, settings, move=False)
     assert isinstance(fit, GuidedRefinement)
-    if fit.guidance.verdict is None:
+    if fit.guidance.followed is None:
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
         listings = list_groups(replace(genotypes, chromosomes=None), panel, placed)
     else:
-        listings = list_guided(fit.guidance, reference)
+        listings = list_guided(fit.guidance.followed, reference)
     return Construction(
         listings=listings,
         columns=[group.columns for group in fit.groups],

@@ -21,3 +21,7 @@ def run_starts(*keys: NDArray[np.generic]) -> NDArray[np.int64]:
     size = len(keys[0])
     changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
     return np.concatenate([[0], changes, [size]])[: None if size else 1]
+
+
+def run_middles(starts: NDArray[np.int64]) -> NDArray[np.int64]:
+    return (starts[:-1] + starts[1:] - 1) // 2

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastmap.assembly.layout import OrderedGroup, with_unique_names
 from fastmap.ragged import run_starts
 from fastmap.reference.conflicts import FOLLOWED, KINDS, STRAY
+from fastmap.reference.following import Followed
 from fastmap.reference.guided import Guidance
 from fastmap.reference.positions import Reference
 from fastmap.reference.verdict import Verdict
@@ -22,14 +23,13 @@ Indices = NDArray[np.int64]
 _MEASURED_LOD = 1.0  # with less, a gap could as well be endless
 
 
-def list_guided(guidance: Guidance, reference: Reference) -> list[OrderedGroup]:
+def list_guided(map_rows: Followed, reference: Reference) -> list[OrderedGroup]:
     """A group that mostly follows one sequence gets its name and its direction."""
-    assert guidance.verdict is not None
-    anchors, kind, found = guidance.verdict.anchors, guidance.verdict.kind, []
-    for index, (rows, entries) in enumerate(zip(guidance.rows, guidance.entries, strict=True)):
+    anchors, kind, found = map_rows.verdict.anchors, map_rows.verdict.kind, []
+    for index, (rows, entries) in enumerate(zip(map_rows.rows, map_rows.entries, strict=True)):
         followed = anchors.label[rows[kind[rows] == FOLLOWED]]
         votes, name, turned = np.bincount(anchors.sequence[followed], minlength=1), "", False
-        if 2 * votes.max() > votes.sum() and not guidance.draft:
+        if 2 * votes.max() > votes.sum() and not anchors.of_draft:
             own = followed[anchors.sequence[followed] == votes.argmax()]
             name, turned = reference.names[votes.argmax()], bool(anchors.way[own].mean() < 0)
         way = slice(None, None, -1 if turned else 1)
@@ -49,10 +49,11 @@ def with_reference(
     column = "position_bp" if reference.unit == "bp" else "reference_cm"
     markers[column] = reference.as_reported(reference.position[placed])
     markers["reference"] = np.full(len(placed), "", object)
+    verdict = guidance.followed.verdict if guidance.followed else None
     facts: dict[str, Any] = {
         "unit": reference.unit,
-        "fits": guidance.verdict is not None,
-        "draft": guidance.draft,
+        "fits": verdict is not None,
+        "draft": verdict is not None and verdict.anchors.of_draft,
         "agreement": guidance.agreement,
         "set_aside": [reference.names[k] for k in guidance.misfits],
         "unlinked_gaps": [],
@@ -60,7 +61,7 @@ def with_reference(
     result = replace(
         result, markers=markers, reference=stored, summary=result.summary | {"reference": facts}
     )
-    if (verdict := guidance.verdict) is None:
+    if verdict is None:
         return result
     sighting = np.empty(len(reference.sequence), np.int64)
     sighting[verdict.anchors.seen.marker] = np.arange(len(verdict.anchors.seen))
@@ -79,7 +80,7 @@ def with_reference(
     loose = [
         name
         for name in result.summary["dominant_repulsion"]
-        if guidance.draft or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
+        if facts["draft"] or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
     ]
     summary = result.summary | {"joins": joins, "dominant_repulsion": loose}
     return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.linkage import NARROW_GAP_CM
+from fastmap.multipoint.model.lattice import TUFT_LOCI
 from fastmap.ragged import run_starts
-from fastmap.reference.sightings import Sightings, largest_of, slack_cm, spans
+from fastmap.reference.sightings import Sightings, largest_of, slack_cm
 from fastmap_kernels.collinear import find_clusters, rising_fit, trace_curves
 
 Doubles = NDArray[np.float64]
@@ -23,6 +24,7 @@ _STRAY_NATS = 6.0  # a marker 3.5 standard deviations off the curve
 _BREAK_NATS = 10.0  # so that it takes three markers to make a stretch of their own
 # A group's share of the markers where it lies on a sequence, and where it has only strays.
 _SHARE_INSIDE, _SHARE_OUTSIDE = 0.5, 0.005
+_CHROMOSOME_SHARE = 0.8  # of a group's anchored markers, on a sequence that is a whole chromosome
 _ORIENTED_Z = 2.0
 _EXACT_CM = 0.1  # even a marker that no crossover could move is no better known
 
@@ -119,14 +121,33 @@ class Anchors:
         return np.maximum(self.cm[self.first], self.cm[self.last])
 
     @cached_property
+    def sure_span(self) -> tuple[Doubles, Doubles]:
+        """As `low` and `high`, but a vague marker at an end does not widen it."""
+        cm, doubt = self.cm[self.rows], 2 * np.sqrt(self.seen.variance[self.rows])
+        starts = self.starts[:-1]
+        return np.minimum.reduceat(cm + doubt, starts), np.maximum.reduceat(cm - doubt, starts)
+
+    @cached_property
     def long(self) -> Mask:
         """Those that the cross is sure to have placed and turned right among their neighbours."""
         return self.oriented & (self.high - self.low > NARROW_GAP_CM)
 
-    def extent(self, rate: float) -> Doubles:
-        """The mean of the cM that the map and the reference give each; markers break ties."""
-        length = rate * spans(self.seen.position[self.rows], self.starts)
-        return (self.high - self.low + length) / 2 + np.log(self.size)
+    @cached_property
+    def of_draft(self) -> bool:
+        """Whether a typical group is made of several sequences."""
+        pairs, pair = np.unique(self.group * 2**32 + self.sequence, return_inverse=True)
+        size = np.bincount(pair, self.size)
+        return bool(size[largest_of(pairs >> 32, size)].sum() < _CHROMOSOME_SHARE * size.sum())
+
+    @cached_property
+    def extent(self) -> Doubles:
+        """The cM that each covers. Among short ones, the markers count for more."""
+        return np.asarray(self.high - self.low + np.log(self.size))
+
+    @cached_property
+    def main(self) -> Mask:
+        """The largest of each sequence."""
+        return largest_of(self.sequence, self.extent)
 
     def pooled(self) -> Anchors:
         """One anchor for all that a sequence has in a group."""
@@ -175,21 +196,31 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
 
 
 def _with_clean_breaks(anchors: Anchors) -> Anchors:
-    """Mend the breaks that go the same way on both sides.
+    """Where the curve goes on the same way, close a small break: errors can shift a stretch.
 
-    A small one is closed: markers that err alike can shift a stretch by a few cM. Where the curve
-    starts again far back, each side is parted where it begins to overlap the other.
+    Where it starts again far back, part each side where it begins to overlap the other. Where it
+    turns round, the shorter side takes the other's last few markers if they lie alongside it.
     """
     along = np.repeat(anchors.way, anchors.size) * anchors.cm[anchors.rows]
     starts, breaks = anchors.starts[1:-1], np.zeros(len(along), bool)
-    keys = (anchors.sequence, anchors.group, anchors.way)
-    same, jump = np.all([key[1:] == key[:-1] for key in keys], axis=0), np.diff(along)[starts - 1]
-    breaks[starts] = ~same | (np.abs(jump) >= NARROW_GAP_CM)
-    for k in np.flatnonzero(same & (jump <= -NARROW_GAP_CM)).tolist():
-        for anchor, other_end in ((k, along[starts[k]] + 1), (k + 1, along[starts[k] - 1] - 1)):
-            span = anchors.span(anchor)
-            if (row := span.start + np.searchsorted(along[span], other_end)) < span.stop:
+    one_run = (np.diff(anchors.sequence) == 0) & (np.diff(anchors.group) == 0)
+    turns, jump = np.diff(anchors.way) != 0, np.diff(along)[starts - 1]
+    breaks[starts] = ~one_run | (~turns & (np.abs(jump) >= NARROW_GAP_CM))
+
+    def first_beyond(anchor: int, place: float) -> int:
+        return int(anchors.starts[anchor] + np.searchsorted(along[anchors.span(anchor)], place))
+
+    for k in np.flatnonzero(one_run & ~turns & (jump <= -NARROW_GAP_CM)).tolist():
+        for anchor, place in ((k, along[starts[k]] + 1), (k + 1, along[starts[k] - 1] - 1)):
+            if (row := first_beyond(anchor, place)) < anchors.starts[anchor + 1]:
                 breaks[row] = True
+    for k in np.flatnonzero(one_run & turns).tolist():
+        if anchors.extent[k] > anchors.extent[k + 1]:
+            row = first_beyond(k, -along[anchors.starts[k + 2] - 1] + NARROW_GAP_CM / 2)
+        else:
+            row = first_beyond(k + 1, -along[anchors.starts[k]] - NARROW_GAP_CM / 2)
+        few = abs(row - starts[k]) <= TUFT_LOCI and anchors.starts[k] < row < anchors.starts[k + 2]
+        breaks[row if few else starts[k]] = True
     label = np.full(len(anchors.seen), -1)
     label[anchors.rows] = breaks.cumsum()
     return Anchors.of(anchors.seen, label)

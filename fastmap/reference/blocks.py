@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from fastmap.linkage import NARROW_GAP_CM
 from fastmap.multipoint.genome.joins import End
 from fastmap.reference.anchors import Anchors
-from fastmap.reference.sightings import largest_of
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -37,15 +36,13 @@ class Block:
     stretch: Stretch | None
 
 
-def adrift(anchors: Anchors, rate: float) -> Mask:
+def adrift(anchors: Anchors) -> Mask:
     """Short anchors, far from their neighbours in the reference, which are judged as markers are.
 
     That is possible where others hold their place on the map, or their place in the reference.
     """
     seen = anchors.seen
-    short = (anchors.high - anchors.low < NARROW_GAP_CM / 2) & ~largest_of(
-        anchors.sequence, anchors.extent(rate)
-    )
+    short = (anchors.high - anchors.low < NARROW_GAP_CM / 2) & ~anchors.main
     if not short.any():
         return short
     before, _ = anchors.neighbours(anchors.sequence, seen.position[anchors.first])

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.ragged import run_starts
+from fastmap.ragged import run_middles, run_starts
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.blocks import adrift, cut_into_blocks
 from fastmap.reference.junctions import Evidence
-from fastmap.reference.sightings import largest_of
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -23,16 +22,15 @@ FOLLOWED, INVERTED, MOVED, CHIMERIC, STRAY = range(len(KINDS))
 _OVERLAP_CM = 3.0  # by which the ends of neighbouring anchors can pass each other
 
 
-def classify(anchors: Anchors, rate: float) -> Indices:
+def classify(anchors: Anchors) -> Indices:
     """Each anchor's kind. Of a sequence, the heaviest chain that keeps its order is followed."""
-    kind, weight = np.full(len(anchors), FOLLOWED), anchors.extent(rate)
-    main = largest_of(anchors.sequence, weight)
-    middle = anchors.seen.position[anchors.rows[(anchors.starts[:-1] + anchors.starts[1:]) // 2]]
+    kind = np.full(len(anchors), FOLLOWED)
+    middle = anchors.seen.position[anchors.rows[run_middles(anchors.starts)]]
     order = np.lexsort((middle, anchors.sequence))
     starts = run_starts(anchors.sequence[order])
     for run in np.flatnonzero(np.diff(starts) > 1):
         own = order[starts[run] : starts[run + 1]].tolist()
-        chains = (_heaviest_chain(anchors, own, way, weight, main) for way in (1, -1))
+        chains = (_heaviest_chain(anchors, own, way) for way in (1, -1))
         _, way, chain = max(chains)
         home = anchors.group[chain[0]]
         for rank, anchor in enumerate(own):
@@ -43,16 +41,15 @@ def classify(anchors: Anchors, rate: float) -> Indices:
             nearest = chain[0] if rank < own.index(chain[0]) else chain[-1]
             inside = middle[anchor] > anchors.seen.position[anchors.first[chain[0]]]
             inside &= middle[anchor] < anchors.seen.position[anchors.last[chain[-1]]]
-            apart = anchors.group[anchor] != home or _parted(anchors, anchor, nearest, main)
+            apart = anchors.group[anchor] != home or _parted(anchors, anchor, nearest)
             kind[anchor] = CHIMERIC if apart and not inside else MOVED
     return kind
 
 
-def _heaviest_chain(
-    anchors: Anchors, own: list[int], way: int, weight: Doubles, main: NDArray[np.bool_]
-) -> tuple[float, int, list[int]]:
+def _heaviest_chain(anchors: Anchors, own: list[int], way: int) -> tuple[float, int, list[int]]:
     """An anchor that is in its place, but turned round, counts half."""
-    start, stop = (anchors.low, anchors.high) if way > 0 else (-anchors.high, -anchors.low)
+    low, high = anchors.sure_span
+    start, stop = (low, high) if way > 0 else (-high, -low)
     best: list[tuple[float, list[int]]] = []
     for anchor in own:
         before = [
@@ -60,20 +57,20 @@ def _heaviest_chain(
             for total, chain in best
             if anchors.group[chain[-1]] == anchors.group[anchor]
             and start[anchor] > stop[chain[-1]] - _OVERLAP_CM
-            and not _parted(anchors, chain[-1], anchor, main)
+            and not _parted(anchors, chain[-1], anchor)
         ]
         total, chain = max(before, default=(0.0, []))
         turned = anchors.oriented[anchor] and anchors.way[anchor] != way
-        best.append((total + weight[anchor] / (1 + turned), [*chain, anchor]))
+        best.append((total + anchors.extent[anchor] / (1 + turned), [*chain, anchor]))
     total, chain = max(best)
     return total, way, chain
 
 
-def _parted(anchors: Anchors, first: int, second: int, main: NDArray[np.bool_]) -> bool:
+def _parted(anchors: Anchors, first: int, second: int) -> bool:
     """Whether other sequences fill much of the map between two anchors of one group."""
     pair = [first, second]
     low, high = anchors.high[pair].min(), anchors.low[pair].max()
-    between = main & (anchors.group == anchors.group[first])
+    between = anchors.main & (anchors.group == anchors.group[first])
     between &= (anchors.low > low) & (anchors.high < high)
     between &= anchors.sequence != anchors.sequence[first]
     filled = anchors.high[between].max(initial=-np.inf) - anchors.low[between].min(initial=np.inf)
@@ -87,7 +84,7 @@ def overruling_lods(
 
     It is NaN if they do not, or if the anchor is to be judged marker by marker.
     """
-    sound, lods = ~adrift(anchors, evidence.rate), np.full(len(anchors), np.nan)
+    sound, lods = ~adrift(anchors), np.full(len(anchors), np.nan)
     chosen = sound & np.isin(anchors.sequence, anchors.sequence[sound & (kind != FOLLOWED)])
     blocks = cut_into_blocks(anchors, chosen, [own.position for own in maps])
     for dispute in evidence.disputes(maps, anchors, blocks):

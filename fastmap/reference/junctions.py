@@ -42,8 +42,8 @@ Ends = tuple[End, End]
 _CM_PER_MISJOIN = 700.0  # a reference is taken to have a few false junctions in all
 _MOST_MISJOINS = 0.05  # the probability of one between two markers, however far apart
 _FAULTY_LONE_MARKERS = 0.1  # of those that are linked to nothing
-_LEAST_GAP_CM = 2.0  # added to what the mean rate expects: hotspots, and the error of two places
-_GAP_SPREAD = 1.2  # standard deviation of the log of a gap's cM about that
+_LEAST_GAP_CM = 2.0  # any gap can seem this much wider, by a hotspot or by wrong calls
+_GAP_SPREAD = 0.9  # of the log of a gap's cM about what the mean rate gives: 5x in 4%, 10x in 0.5%
 _TELOMERE_ODDS = 100.0  # that two whole chromosomes of the reference are two in the cross
 _STANDING = 1e-3  # nats; a junction that the cross made stays until something replaces it
 
@@ -145,7 +145,8 @@ class Evidence:
 
 def _by_reference(ends: Ends, link: Link, expected_cm: float, lone: bool) -> Junction:
     """Only a gap that is too wide counts against it: any stretch can be cold."""
-    z = np.log(GAPS_CM / (expected_cm + _LEAST_GAP_CM)) / _GAP_SPREAD
+    least = GAPS_CM[0]
+    z = np.log((GAPS_CM - _LEAST_GAP_CM).clip(least) / (expected_cm + least)) / _GAP_SPREAD
     wider = np.log([math.erfc(value / math.sqrt(2)) / 2 for value in z])
     evidence = max(float((link.by_gap + wider).max()), float(wider[-1]))
     misjoin = min((expected_cm + _LEAST_GAP_CM) / _CM_PER_MISJOIN, _MOST_MISJOINS)

@@ -19,7 +19,6 @@ from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.summaries.finishing import carried_over
-from fastmap.ragged import run_starts
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.blocks import Block, adrift, cut_into_blocks, map_neighbours
 from fastmap.reference.junctions import Dispute, Evidence
@@ -94,7 +93,7 @@ class Mender:
     def without_strays(self, maps: list[GroupMap]) -> list[GroupMap]:
         """They are placed last, against haplotypes that none of them has shaped."""
         anchors = self.anchors(maps)
-        seen, sound = anchors.seen, ~adrift(anchors, self.evidence.rate)
+        seen, sound = anchors.seen, ~adrift(anchors)
         kept = np.ones(self.evidence.panel.n_loci, bool)
         kept[seen.locus[seen.along]] = False
         kept[seen.locus[anchors.rows[np.repeat(sound, anchors.size)]]] = True
@@ -107,31 +106,28 @@ class Mender:
     def rearranged(self, maps: list[GroupMap]) -> list[GroupMap]:
         """Settle every dispute, also that over a group which holds two whole chromosomes."""
         anchors, rate = self.anchors(maps), self.evidence.rate
-        chosen = _shared(anchors.sequence, ~adrift(anchors, rate))
-        if not is_draft(anchors):
+        chosen = _shared(anchors.sequence, ~adrift(anchors))
+        if not anchors.of_draft:
             whole = rate * self.reference.lengths[anchors.sequence] > SHORTEST_CHROMOSOME_CM / 2
-            chosen |= _shared(anchors.group, whole & largest_of(anchors.sequence, anchors.size))
+            chosen |= _shared(anchors.group, whole & anchors.main)
         return self._settled(maps, anchors, chosen)
 
     def extended(self, maps: list[GroupMap], loose: Mask, quality: MarkerQuality) -> list[GroupMap]:
         """Join what is still apart past any foreign stretch, and the far-out `loose` loci."""
-        for locus in self._far_out(self.anchors(maps), loose):
+        anchors, loose = self.anchors(maps), loose.copy()
+        loose[anchors.seen.locus] = False
+        for locus in self._far_out(anchors, loose):
             strata = Strata.of(self.evidence.panel, np.array([locus]))
             maps = [*maps, phased(GroupMap.unphased(strata, np.zeros(1), quality), strata)]
         anchors = self.anchors(maps).pooled()
-        main = largest_of(anchors.group, anchors.extent(self.evidence.rate))
+        main = largest_of(anchors.group, anchors.extent)
         maps = self._settled(maps, anchors, _shared(anchors.sequence, main))
         anchors, markers = self.anchors(maps), self.evidence.panel.markers_per_locus()
         return [
             own
-            for own, home in zip(maps, self._homes(anchors, len(maps)), strict=True)
+            for own, home in zip(maps, _homes(anchors, len(maps)), strict=True)
             if markers[own.loci].sum() > 1 and (home or not loose[own.loci].all())
         ]
-
-    def _homes(self, anchors: Anchors, groups: int) -> Mask:
-        """The groups that hold the greater part of some sequence."""
-        main = largest_of(anchors.sequence, anchors.extent(self.evidence.rate))
-        return np.bincount(anchors.group[main], minlength=groups) > 0
 
     def _far_out(self, anchors: Anchors, loose: Mask) -> list[int]:
         """Beyond the reach of any anchored marker, and of each other. Nearer ones are placed."""
@@ -168,7 +164,7 @@ class Mender:
         new = self._chained(maps, blocks, disputes, touched)
         # A short piece that has come loose, and is the home of no sequence, is only some markers.
         maps = [own for index, own in enumerate(maps) if index not in touched]
-        homes = self._homes(self.anchors(maps + new), len(maps + new))[len(maps) :]
+        homes = _homes(self.anchors(maps + new), len(maps + new))[len(maps) :]
         long = np.array([own.length > NARROW_GAP_CM for own in new], bool)
         return maps + list(compress(new, long | homes))
 
@@ -199,36 +195,27 @@ class Mender:
         starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
         return [laid_out(families, parts, partner, end) for end in sorted(starts.values())]
 
-    def in_order(self, maps: list[GroupMap], *, keep: bool) -> list[tuple[GroupMap, Mask | None]]:
-        """Each map with its long anchors' loci in the reference's order, and those to keep so."""
+    def in_order(self, maps: list[GroupMap]) -> tuple[list[GroupMap], Mask]:
+        """With the long anchors' loci in the reference's order; and which loci those are."""
         anchors = self.anchors(maps)
         seen, way = anchors.seen, np.repeat(anchors.way, anchors.size)
-        start = (anchors.cm + anchors.dealt) / 2  # the second parts those that the first has pooled
-        start[anchors.rows] += way * np.linspace(0, 1e-3, len(way))
-        rows = middle_markers(seen, anchors.rows[np.repeat(anchors.long, anchors.size)])
-        found = []
-        for index, group in enumerate(maps):
-            own = rows[seen.group[rows] == index]
-            position, kept = group.position.copy(), np.zeros(len(group), bool)
-            position[seen.entry[own]], kept[seen.entry[own]] = start[own], keep
-            found.append((replace(group, position=position), kept if len(own) else None))
-        return found
-
-
-def middle_markers(seen: Sightings, rows: Indices) -> Indices:
-    """Of the `rows` that share an entry, the middle one."""
-    rows = rows[np.lexsort((seen.entry[rows], seen.group[rows]))]
-    starts = run_starts(seen.group[rows], seen.entry[rows])
-    return rows[(starts[:-1] + starts[1:] - 1) // 2]
-
-
-def is_draft(anchors: Anchors) -> bool:
-    """Whether a typical group is made of several sequences."""
-    pairs, pair = np.unique(anchors.group * 2**32 + anchors.sequence, return_inverse=True)
-    size = np.bincount(pair, anchors.size)
-    return bool(size[largest_of(pairs >> 32, size)].sum() < 0.8 * size.sum())
+        cm = (anchors.cm + anchors.dealt) / 2  # the second parts those that the first has pooled
+        cm[anchors.rows] += way * np.linspace(0, 1e-3, len(way))
+        rows = seen.one_per_entry(anchors.rows[np.repeat(anchors.long, anchors.size)])
+        by_locus = np.full(self.evidence.panel.n_loci, np.nan)
+        by_locus[seen.locus[rows]] = cm[rows]
+        ordered = ~np.isnan(by_locus)
+        return [
+            replace(own, position=np.where(ordered[own.loci], by_locus[own.loci], own.position))
+            for own in maps
+        ], ordered
 
 
 def _shared(label: Indices, among: Mask) -> Mask:
     """Those `among` some anchors whose label another of them has too."""
     return among & (np.bincount(label, among)[label] > 1)
+
+
+def _homes(anchors: Anchors, groups: int) -> Mask:
+    """The groups that hold the greater part of some sequence."""
+    return np.bincount(anchors.group[anchors.main], minlength=groups) > 0

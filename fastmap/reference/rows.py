@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,8 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.summaries.description import FittedGroup, describe_group
 from fastmap.multipoint.summaries.finishing import SettledGroup
-from fastmap.ragged import run_starts
+from fastmap.ragged import run_middles, run_starts
 from fastmap.reference.anchors import Anchors
-from fastmap.reference.mending import middle_markers
 from fastmap.settings import Settings
 from fastmap_kernels.collinear import rising_fit
 
@@ -24,18 +23,13 @@ Mask = NDArray[np.bool_]
 _PINNED = 1e8  # the weight of a locus whose distances were fitted in this order
 
 
-@dataclass(frozen=True, eq=False)
-class GroupRows:
-    """One group's sightings in map order, with their final `cm`."""
+def map_order(anchors: Anchors, kept: Mask) -> tuple[list[Indices], list[Doubles]]:
+    """Each group's sightings in turn, and their cM.
 
-    rows: Indices
-    cm: Doubles
-
-
-def map_order(anchors: Anchors, kept: Mask) -> list[GroupRows]:
-    """The loci that were `kept` in order pin the others. A short anchor stays in one piece."""
+    The loci that were `kept` in order pin the others. A short anchor stays in one piece.
+    """
     seen, rows, weight = anchors.seen, anchors.rows, anchors.weight.copy()
-    weight[middle_markers(seen, rows[kept[seen.locus[rows]]])] = _PINNED
+    weight[seen.one_per_entry(rows[kept[seen.locus[rows]]])] = _PINNED
     cm = anchors.monotone(weight)
     mass = np.add.reduceat(weight[rows], anchors.starts[:-1])
     centre = np.add.reduceat((weight * cm)[rows], anchors.starts[:-1]) / mass
@@ -46,7 +40,7 @@ def map_order(anchors: Anchors, kept: Mask) -> list[GroupRows]:
     order = np.lexsort((rank, anchors.label, key, seen.group))
     starts = run_starts(seen.group[order])
     final = rising_fit(starts, cm[order], weight[order])
-    return list(map(GroupRows, np.split(order, starts[1:-1]), np.split(final, starts[1:-1])))
+    return np.split(order, starts[1:-1]), np.split(final, starts[1:-1])
 
 
 def describe_rows(
@@ -59,8 +53,7 @@ def describe_rows(
 ) -> tuple[FittedGroup, Indices]:
     """The group of markers at these `entries` and `cm`, and each one's entry in it."""
     order = np.argsort(entries, kind="stable")
-    starts = run_starts(entries[order])
-    middle = order[(starts[:-1] + starts[1:] - 1) // 2]
+    middle = order[run_middles(run_starts(entries[order]))]
     bounds = np.cumsum([len(part.group) for part in settled.parts])
     used = np.isin(np.arange(bounds[-1]), entries)
     parts = [

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM, USUAL_CHROMOSOME_CM
-from fastmap.ragged import run_starts
+from fastmap.ragged import run_middles, run_starts
 from fastmap.reference.positions import Reference
 
 Doubles = NDArray[np.float64]
@@ -23,6 +23,7 @@ _RATE_SPREAD = 3.0  # recombination in a chromosome's arms is up to so many time
 _HOTSPOT_CM = 1.5  # what the shortest piece of a sequence can hold
 _NEIGHBOURS = 2  # on each side; of two parents' groups, one or the other has a marker among them
 _AGREEING_SDS = 3.0
+_MOST_CHANCE = 0.5  # where any order would agree, the right group still counts
 _BIN_CM = 2.0  # markers this close count as one: a cold region agrees with any order
 
 
@@ -76,6 +77,11 @@ class Sightings:
     def plus(self, other: Sightings) -> Sightings:
         names = [own.name for own in fields(self)]
         return Sightings(**{k: np.append(getattr(self, k), getattr(other, k)) for k in names})
+
+    def one_per_entry(self, rows: Indices) -> Indices:
+        """Of the `rows` that share an entry, the middle one."""
+        rows = rows[np.lexsort((self.entry[rows], self.group[rows]))]
+        return rows[run_middles(run_starts(self.group[rows], self.entry[rows]))]
 
     @cached_property
     def sd(self) -> Doubles:
@@ -136,22 +142,27 @@ def slack_cm(expected_cm: Doubles) -> Doubles:
 
 
 def agreement(seen: Sightings, rate: float, sequences: int) -> tuple[Doubles, Doubles]:
-    """By sequence: its markers that lie near a neighbour on the map too, and all that have one."""
-    rows = seen.along
-    near, has_neighbour = np.zeros((2, len(rows)), bool)
+    """By sequence: its markers that lie near a neighbour on the map too, and all that have one.
+
+    Both are less those that would do so if they were in the right group, but anywhere in it.
+    """
+    rows, length = seen.along, spans(seen.cm, run_starts(seen.group))
+    (near, has_neighbour), unlucky = np.zeros((2, len(rows)), bool), np.ones(len(rows))
     for shift in range(1, _NEIGHBOURS + 1):
         a, b = rows[:-shift], rows[shift:]
         together = seen.sequence[a] == seen.sequence[b]
+        linked = together & (seen.group[a] == seen.group[b])
         reach = slack_cm(rate * np.abs(seen.position[b] - seen.position[a]))
         reach += _AGREEING_SDS * np.hypot(seen.sd[a], seen.sd[b])
-        close = (seen.group[a] == seen.group[b]) & (np.abs(seen.cm[a] - seen.cm[b]) < reach)
         for side in (slice(None, -shift), slice(shift, None)):
-            near[side] |= together & close
+            near[side] |= linked & (np.abs(seen.cm[a] - seen.cm[b]) < reach)
             has_neighbour[side] |= together
+            unlucky[side] *= (1 - linked * reach / np.maximum(length[seen.group[a]], reach)) ** 2
     bins = seen.group[rows] * 2**20 + np.floor(seen.cm[rows] / _BIN_CM).astype(np.int64)
     _, which, crowd = np.unique(bins, return_inverse=True, return_counts=True)
+    chance = np.minimum(1 - unlucky, _MOST_CHANCE)
     agreeing, judged = (
-        np.bincount(seen.sequence[rows], own / crowd[which], sequences)
+        np.bincount(seen.sequence[rows], (own - chance) / crowd[which], sequences)
         for own in (near, has_neighbour)
     )
     return np.asarray(agreeing, np.float64), np.asarray(judged, np.float64)

@@ -58,7 +58,7 @@ def judge_markers(
 ) -> Verdict:
     """The loci that are `unfit` are not placed on the reference's word alone."""
     proposed = find_anchors(seen, evidence.rate)
-    kind = classify(proposed, evidence.rate)
+    kind = classify(proposed)
     lods = overruling_lods(evidence, list(map(_whole, settled)), proposed, kind)
     stands = (kind == FOLLOWED) | (~np.isnan(lods) & _is_stretch(proposed, reference))
     label = np.where(np.append(stands, False)[proposed.label], proposed.label, -1)

@@ -49,6 +49,17 @@ def of_parents(result, parents):
     return result
 
 
+def with_conflicts(*kinds, **facts):
+    facts = {"unit": "bp", "set_aside": [], "unlinked_gaps": []} | facts
+    same = {"markers": 9, "reference_start": 2e6, "reference_end": 3.5e6, "lod": 12.2}
+    table = {name: np.full(len(kinds), value) for name, value in same.items()} | {
+        "kind": text(kinds),
+        "first_marker": text(f"m{index}" for index in range(len(kinds))),
+        "chromosome": text(["chr1"] * len(kinds)),
+    }
+    return replace(with_summary(sound(), reference=facts), conflicts=table)
+
+
 def with_contradicted_sexes(count):
     result = sound()
     result.individuals["sex_contradicted"] = np.arange(len(result.individuals["used"])) < count

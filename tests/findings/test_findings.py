@@ -17,6 +17,7 @@ from findings.faults import (
     of_parents,
     regrouped,
     sound,
+    with_conflicts,
     with_contradicted_sexes,
     with_exchanged_parents,
     with_inversion,
@@ -185,6 +186,22 @@ FAULTS = {
         lambda: edited("markers", slice(8), position_bp=10**9),
         "by correlation: LG1 (0.57).",
     ),
+    "reference_misfit": (
+        lambda: with_summary(sound(), reference={"agreement": 0.12}),
+        "does not fit, and was not used: only 12% of the map follows it.",
+    ),
+    "reference_overruled": (
+        lambda: with_conflicts("inverted"),
+        "in 1 stretch: chr1 2.00-3.50 Mb (inverted, LOD 12).",
+    ),
+    "reference_strays": (
+        lambda: with_conflicts("stray", "stray"),
+        "puts 2 markers elsewhere than the reference does: m0 and m1.",
+    ),
+    "reference_gap": (
+        lambda: with_conflicts(unlinked_gaps=[{"group": "LG2", "position_cm": 40.2}]),
+        "across a gap in LG2 (from 40 cM).",
+    ),
     "artefact_cluster": (
         artefacts,
         "in 2 clusters: 20 markers such as lost0 and 5 markers such as lost20.",
@@ -239,6 +256,7 @@ SOUND = {
     "with a gap at a sparse end": lambda: edited("markers", 19, position_cm=125),
     "with selection": lambda: edited("markers", slice(60), distorted=True),
     "of one selected group": lambda: edited("markers", ALL, sound(groups=1), distorted=True),
+    "that follows its reference": with_conflicts,
     "with a cold middle": cold_middle,
     "against a reversed reference": lambda: edited(
         "markers", slice(20), position_bp=np.arange(20)[::-1]

@@ -88,6 +88,11 @@ def test_a_marker_is_placed_at_its_posterior_mean_with_its_errors_summed_out(pop
         by_rate.append(np.log(np.einsum("nsi,is->ni", joint, emission)).sum(axis=1))
     occupied = np.abs(nodes - host.position[:, None]).argmin(axis=1)
     profile = logsumexp(by_rate, axis=0, b=host.quality.shares[:, None])
+    # Held at two places, its support differs as its likelihood does, less what the ratios explain.
+    best = int(profile.argmax())
+    held = [place(own, host, given, at=nodes[[node]]) for node in (best, best + 8)]
+    lost = profile[best] - profile[best + 8]
+    assert lost > 4 and held[0].support - held[1].support == pytest.approx(lost, abs=1)
     profile += position_log_prior(nodes, occupied, host.trust, 31, new=True)
     weight = np.exp(profile - profile.max())
     mean = np.average(nodes, weights=weight)

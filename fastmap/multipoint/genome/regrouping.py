@@ -132,8 +132,7 @@ class Regrouper:
                 break
 
     def with_quality(self, group: GroupMap) -> GroupMap:
-        """Two loci cannot tell errors from distance, and are taken for typical ones."""
-        return replace(group, quality=self.quality if len(group) > 2 else self.quality.typical())
+        return replace(group, quality=self.quality.for_group(len(group)))
 
     def _fit(self, group: GroupMap, random: np.random.Generator, sweeps: int = 2) -> GroupFit:
         strata, group = Strata.of(self.panel, group.loci), self.with_quality(group)

@@ -77,6 +77,10 @@ class MarkerQuality:
         shares[np.searchsorted(self.shares.cumsum(), 0.5)] = 1
         return replace(self, shares=shares, prior_markers=shares)
 
+    def for_group(self, loci: int) -> MarkerQuality:
+        """Two loci cannot tell errors from distance, and are taken for typical ones."""
+        return self if loci > 2 else self.typical()
+
     def mixture(self, weight: float, *, far: bool = False) -> RateMixture:
         """With `far`, for markers that may start several cM from their place."""
         # One close double crossover on a marker's way to its place costs as much as a wrong call.

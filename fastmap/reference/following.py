@@ -1,0 +1,136 @@
+"""From the cross's own groups to a map that follows the reference: mend, fit, judge, describe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.errors import NoLinkageError
+from fastmap.multipoint.fit.placing import share_out
+from fastmap.multipoint.fit.search import improve
+from fastmap.multipoint.fit.sweeps import refit
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.stratum import Strata
+from fastmap.multipoint.moves.stretches import fix_phase_switch
+from fastmap.multipoint.summaries.description import FittedGroup
+from fastmap.multipoint.summaries.finishing import SettledGroup, settle_group, with_others
+from fastmap.reference.blur import sharpened
+from fastmap.reference.junctions import Evidence
+from fastmap.reference.mending import Mender
+from fastmap.reference.positions import Reference
+from fastmap.reference.rows import describe_rows, map_order
+from fastmap.reference.verdict import Verdict, judge_markers, sight_settled
+from fastmap.settings import Settings
+
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+SPARSE_LOCI = 5
+"""On a chromosome with no more, markers can be too far apart to be linked, or to show errors."""
+_SPARSE_SWEEPS = 12  # wide gaps are slow to find their width
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Start:
+    """What the cross alone has shown. Arrays are by locus, and `lone` loci have no sure link.
+
+    `blur` is the variance of the reference's own order; see `blur.py`.
+    """
+
+    maps: list[GroupMap]
+    variance: Doubles
+    quality: MarkerQuality
+    lone: Mask
+    two_locus: Mask
+    artefacts: Mask
+    blur: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Followed:
+    """By group: its sightings in map order, their `entries` in it, and the maps that it came from.
+
+    A source of -1 stands for loci that were on none.
+    """
+
+    groups: list[FittedGroup]
+    rows: list[Indices]
+    entries: list[Indices]
+    sources: list[Indices]
+    verdict: Verdict
+
+
+def follow(evidence: Evidence, reference: Reference, start: Start, settings: Settings) -> Followed:
+    panel, runtime, rate = evidence.panel, evidence.runtime, evidence.rate
+    random, unfit = np.random.default_rng([settings.seed, 4]), start.two_locus | start.artefacts
+    with runtime.stage("reference"):
+        mender = Mender(evidence, reference, start.variance)
+        sharper = sharpened(reference, mender.sightings(start.maps), rate, start.blur)
+        mender = Mender(evidence, sharper, start.variance)
+        maps = mender.rearranged(mender.without_strays(mender.overlaid(start.maps, random)))
+        if not (maps := mender.extended(maps, start.lone & ~unfit, start.quality)):
+            raise NoLinkageError("no linkage found, even between neighbours in the reference")
+        maps.sort(key=lambda own: (-len(own), own.loci.min()))
+        origin = np.full(panel.n_loci, -1)
+        for index, own in enumerate(start.maps):
+            origin[own.loci] = index
+        sources = [np.unique(origin[own.loci]) for own in maps]
+    with runtime.stage("positions"):
+        settled, kept = _fitted(mender, maps, [len(own) > 1 for own in sources], start, random)
+    with runtime.stage("reference"):
+        seen = sight_settled(panel, reference, settled)
+        sharper = sharpened(reference, seen, rate, start.blur)
+        seen = replace(seen, position=sharper.position[seen.marker])
+        verdict = judge_markers(evidence, sharper, settled, seen, unfit)
+        rows, cm = map_order(verdict.anchors, kept)
+
+    def describe(index: int) -> tuple[FittedGroup, Indices]:
+        own, entries = verdict.settled[index], verdict.anchors.seen.entry[rows[index]]
+        return describe_rows(panel, own, entries, cm[index], evidence.test, settings)
+
+    with runtime.stage("positions"):
+        groups, entries = zip(*runtime.map(describe, range(len(maps))), strict=True)
+    return Followed(
+        groups=list(groups), rows=rows, entries=list(entries), sources=sources, verdict=verdict
+    )
+
+
+def _fitted(
+    mender: Mender,
+    maps: list[GroupMap],
+    joined: list[bool],
+    start: Start,
+    random: np.random.Generator,
+) -> tuple[list[SettledGroup], Mask]:
+    """With all linked loci placed; and the loci that were kept in the reference's order."""
+    panel, runtime, anchors = mender.evidence.panel, mender.evidence.runtime, mender.anchors(maps)
+    maps, ordered = mender.in_order(maps)
+    kept, pooled = ordered & (start.blur == 0), np.zeros(panel.n_loci, bool)
+    pooled[anchors.seen.locus[anchors.rows]] = np.repeat(anchors.size > 1, anchors.size)
+    pooled &= start.blur == 0
+
+    def settle(task: tuple[GroupMap, bool, np.random.Generator]) -> SettledGroup:
+        group, is_joined, stream = task
+        group = replace(group, quality=start.quality.for_group(len(group)))
+        if (sparse := len(group) <= SPARSE_LOCI) or is_joined:
+            strata = Strata.of(panel, group.loci)
+            fit = refit(group, strata, stream, _SPARSE_SWEEPS if sparse else 1, move=False)
+            # The two sides of a gap may not have shown every homolog.
+            group = improve(fit, stream, [fix_phase_switch], move=False).group
+        own = kept[group.loci] if ordered[group.loci].any() else None
+        return settle_group(panel, group, stream, own, pooled=pooled[group.loci].mean() > 0.5)
+
+    tasks = zip(maps, joined, random.spawn(len(maps)), strict=True)
+    settled = runtime.map(settle, tasks, report=True)
+    haplotypes = [own.fit.posterior.copies(own.fit.posterior.lattice.anchors) for own in settled]
+    taken = np.concatenate([own.loci for own in maps])
+    others = share_out(panel, taken, panel.n_loci, haplotypes, runtime)
+    settled = runtime.map(
+        lambda task: with_others(panel, task[0], task[1], mender.evidence.test, start.two_locus),
+        zip(settled, others, strict=True),
+    )
+    return settled, kept
