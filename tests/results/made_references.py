@@ -10,6 +10,8 @@ from results.made_maps import made_map, text
 
 MB = 1_000_000
 
+_FITTING = {"unit": "bp", "fits": True, "agreement": 0.9, "set_aside": [], "unlinked_gaps": []}
+
 
 class Stretch(NamedTuple):
     group: str
@@ -77,7 +79,7 @@ def guided_map(stretches, *, draft=False, sexes=(), unplaced=(("", np.nan), ("",
         reference=table_of(given, chromosome=object, position=float),
         anchors=table_of(anchors, **place, orientation=object, markers=int, kind=object),
         conflicts=table_of(conflicts, kind=object, **ends, markers=int, **place, lod=float),
-        summary=result.summary | {"reference": {"unit": "bp", "fits": True, "draft": draft}},
+        summary=result.summary | {"reference": _FITTING | {"draft": draft}},
     )
 
 
@@ -131,7 +133,8 @@ def unfitting(result):
         markers=result.markers | {"reference": text([""] * len(result.markers["marker"]))},
         anchors=None,
         conflicts=None,
-        summary=result.summary | {"reference": result.summary["reference"] | {"fits": False}},
+        summary=result.summary
+        | {"reference": result.summary["reference"] | {"fits": False, "agreement": 0.1}},
     )
 
 
