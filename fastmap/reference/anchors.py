@@ -192,10 +192,10 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
     trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
     label = np.full(len(seen), -1)
     label[rows] = np.where(strays, -1, breaks.cumsum())
-    return _with_clean_breaks(Anchors.of(seen, label))
+    return _with_clean_breaks(Anchors.of(seen, label), rate)
 
 
-def _with_clean_breaks(anchors: Anchors) -> Anchors:
+def _with_clean_breaks(anchors: Anchors, rate: float) -> Anchors:
     """Where the curve goes on the same way, close a small break: errors can shift a stretch.
 
     Where it starts again far back, part each side where it begins to overlap the other. Where it
@@ -203,6 +203,10 @@ def _with_clean_breaks(anchors: Anchors) -> Anchors:
     """
     along = np.repeat(anchors.way, anchors.size) * anchors.cm[anchors.rows]
     starts, breaks = anchors.starts[1:-1], np.zeros(len(along), bool)
+    if anchors.of_draft:  # there, a leap that the bases cannot explain may pass other scaffolds
+        rows, seen = anchors.rows, anchors.seen
+        reach = slack_cm(rate * np.abs(np.diff(seen.position[rows]))) + seen.sd[rows[1:]]
+        breaks[1:] = np.diff(along) > np.maximum(reach + seen.sd[rows[:-1]], NARROW_GAP_CM)
     one_run = (np.diff(anchors.sequence) == 0) & (np.diff(anchors.group) == 0)
     turns, jump = np.diff(anchors.way) != 0, np.diff(along)[starts - 1]
     breaks[starts] = ~one_run | (~turns & (np.abs(jump) >= NARROW_GAP_CM))

@@ -218,6 +218,18 @@ def test_a_draft_is_ordered_oriented_and_cut(design):
     assert len(right) > 40 and np.mean(right) > 0.95
 
 
+def test_a_chimera_of_two_scaffolds_that_run_the_same_way_is_cut():
+    cross = cross_of(markers=900)
+    made = MadeReference.of(cross).fragment(150, 0, random())
+    first, second = made.stretch("1", 10, 14), made.stretch("1", 26, 30)
+    made.chromosome[first | second] = "chimera"
+    made.bp[first], made.bp[second] = (
+        3e5 * (made.true_cm[k] - cm) for k, cm in ((first, 9), (second, 21))
+    )
+    table = guided(cross, made).conflicts
+    assert (table["kind"].tolist(), table["chromosome"].tolist()) == (["chimeric"], ["chimera"])
+
+
 def test_a_dense_draft_makes_no_groups_of_its_scaffolds():
     cross = cross_of(population="dh", individuals=100, chromosomes=2, markers=12_000)
     result = guided(cross, MadeReference.of(cross).fragment(3000, 0, random()))

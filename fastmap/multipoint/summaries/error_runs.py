@@ -179,6 +179,9 @@ def can_model_runs(families: Families) -> bool:
 
 def find_error_runs(fit: GroupFit) -> ErrorRuns | None:
     """None unless runs explain the group far better."""
+    # Loci that were kept in order lie between the nodes, where the fit has not tuned their gaps.
+    nodes = fit.posterior.lattice.position
+    fit = replace(fit, group=replace(fit.group, position=nodes[nearest(nodes, fit.group.position)]))
     apparent = np.unique(fit.group.position)
     if len(apparent) < 3 or not can_model_runs(fit.strata.families):
         return None
