@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fastmap.cross import chains
 from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.design import Design
-from fastmap_kernels.hmm import Chains
+from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]

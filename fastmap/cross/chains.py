@@ -6,13 +6,13 @@ A state says how many copies of each parental homolog an offspring carries at a 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.hmm import Chains
+from fastmap_kernels.lanes import LANES
+from fastmap_kernels.transitions import Chains, gamete_states
 
 Matrix = NDArray[np.floating]
 
@@ -33,18 +33,14 @@ class Chain:
 def gamete(ploidy: int, *, double_reduction: bool = False) -> Chain:
     """Half of a parent's homologs, each of which is swapped for another once a Morgan."""
     half = ploidy // 2
-    unit = np.eye(ploidy, dtype=np.int64)
-    plain = [unit[list(chosen)].sum(axis=0) for chosen in combinations(range(ploidy), half)]
-    doubled = [
-        unit[list(chosen)].sum(axis=0) + unit[twice]
-        for chosen in combinations(range(ploidy), half - 1)
-        for twice in chosen
-        if double_reduction
-    ]
-    copies = np.array(plain + doubled)
+    states = np.array(gamete_states(ploidy, double_reduction))
+    copies = np.eye(ploidy, dtype=np.int64)[states].sum(axis=1)
     is_doubled = copies.max(axis=1) > 1
+    doubled = int(is_doubled.sum())
     share = _DOUBLE_REDUCTION if doubled else 0.0
-    stationary = np.where(is_doubled, share / max(len(doubled), 1), (1 - share) / len(plain))
+    stationary = np.where(
+        is_doubled, share / max(doubled, 1), (1 - share) / (len(copies) - doubled)
+    )
 
     change = copies[None] - copies[:, None]
     adjacent = np.abs(change).sum(axis=2) == 2
@@ -142,6 +138,7 @@ def pack(chains: list[Chain], homologs: tuple[int, int]) -> Chains:
     packed = Chains(
         states=np.array([len(chain.copies) for chain in chains], np.int64),
         stationary=np.zeros(shape, np.float32),
+        operators=np.tile(np.eye(5, LANES, dtype=np.float32), (len(chains), 1, 1)),
         neighbours=np.zeros((*shape, slots.max()), np.uint16),
         rates=np.zeros((*shape, slots.max()), np.float32),
         slots=slots.astype(np.uint16),
@@ -170,17 +167,19 @@ def _dose_tables(chains: list[Chain], homologs: tuple[int, int], width: int) -> 
     top = max(int(chain.copies.sum(axis=1).max()) for chain in chains)
     doses, by_dose = np.zeros((2, 2, len(patterns), width), np.int64)
     starts, shares = np.zeros((2, len(patterns), top + 2)), np.zeros((2, len(patterns), top + 1))
-    shares[1, :, 0] = 1
+    shares[1, :, 0], usual = 1, np.zeros((2, len(patterns)))
     for index, chain in enumerate(chains):
         alleles = patterns[:, None] << index * homologs[0] >> np.arange(sum(homologs)) & 1
         own, size = alleles @ chain.copies.T, len(chain.copies)
-        doses[index, :, :size], by_dose[index, :, :size] = own, own.argsort(axis=1, kind="stable")
         gives = own[:, None] == np.arange(top + 1)[:, None]
-        starts[index, :, 1:] = gives.sum(axis=2).cumsum(axis=1)
-        shares[index] = gives @ chain.stationary
+        doses[index, :, :size], shares[index] = own, gives @ chain.stationary
+        usual[index] = gives.sum(axis=2).argmax(axis=1)
+        other = own != usual[index, :, None]
+        by_dose[index, :, :size] = np.where(other, own, top + 1).argsort(axis=1, kind="stable")
+        starts[index, :, 1:] = (gives & other[:, None]).sum(axis=2).cumsum(axis=1)
     return {
         "doses": doses.astype(np.uint8),
-        "n_doses": (doses.max(axis=2) + 1).astype(np.uint16),
+        "usual_dose": usual.astype(np.uint16),
         "by_dose": by_dose.astype(np.uint16),
         "dose_starts": starts.astype(np.uint16),
         "dose_shares": shares.astype(np.float32),

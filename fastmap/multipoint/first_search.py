@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
 from fastmap.multipoint.fit.search import search
-from fastmap.multipoint.fit.sweeps import sweeps
+from fastmap.multipoint.fit.sweeps import refit
 from fastmap.multipoint.genome.pieces import Piece
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
@@ -83,5 +83,5 @@ def _search(task: _Task) -> tuple[Piece, SampleEvidence]:
     with single_threaded_blas:  # this may be another process
         random = np.random.default_rng(seed)
         fit = search(strata, quality, random)
-        fit = next(sweeps(fit.group, strata, random, predict=True))
+        fit = refit(fit.group, strata, random, 1, predict=True)
         return Piece.of(fit), SampleEvidence.of(fit)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
 from fastmap.multipoint.fit.placing import Placed
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import phased, refit, sweeps
+from fastmap.multipoint.fit.sweeps import Sweeper, phased, refit
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality, miscall_shares
@@ -83,7 +82,7 @@ def _phase(
         fit = refit(phased(group, strata), strata, random, _PHASING_SWEEPS, move=False)
         group = fit.group
     fit = improve(fit, random, [fix_phase_switch], move=False)
-    fit = next(sweeps(fit.group, strata, random, move=False, predict=True))
+    fit = refit(fit.group, strata, random, 1, move=False, predict=True)
     return Piece.of(fit), SampleEvidence.of(fit)
 
 
@@ -100,11 +99,15 @@ def _finish(
         strict = replace(quality, shares=np.append(1, _NO_SHARE * quality.shares[1:]))
         fit = refit(replace(group, quality=strict), strata, random, _PHASING_SWEEPS, move=False)
         group = replace(fit.group, quality=quality)
-    for fit in islice(sweeps(group, strata, random, _STEP_CM, move=False), _MOST_SWEEPS):
-        before, group = group, fit.group
-        if np.ptp(group.position - before.position) < _SETTLED_CM:
+    sweeper = Sweeper(group, strata, random, _STEP_CM, move=False)
+    for _ in range(_MOST_SWEEPS):
+        before = sweeper.position
+        sweeper.sweep()
+        if np.ptp(sweeper.position - before) < _SETTLED_CM:
             break
-    free = next(sweeps(group, strata, random, _STEP_CM))  # to see how tightly each marker is held
+    fit = sweeper.fit()
+    group = fit.group
+    free = refit(group, strata, random, 1, _STEP_CM)  # to see how tightly each marker is held
     miscalls = strata.mean_per_locus(miscall_shares(fit.confusions))
     part = Placed(group, free.variance, free.support, miscalls)
     return describe_group(panel, fit, [part], group.position, np.asarray, test, settings)

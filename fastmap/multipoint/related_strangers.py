@@ -23,7 +23,7 @@ from fastmap.multipoint.error_blocks import block_rows, error_slopes, find_block
 from fastmap.multipoint.first_search import CORE_LOCI
 from fastmap.multipoint.fit.placing import chunks, open_posterior, place
 from fastmap.multipoint.fit.search import first_orders, search
-from fastmap.multipoint.fit.sweeps import GroupFit, phased, sweeps
+from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
@@ -102,7 +102,7 @@ def _searched(seed: int, panel: Panel, loci: Indices) -> GroupMap:
 def _predicting(panel: Panel, group: GroupMap) -> GroupFit:
     strata = Strata.of(panel, group.loci)
     group = replace(GroupMap.unphased(strata, group.position, _vague(panel)), phase=group.phase)
-    fit = next(sweeps(group, strata, np.random.default_rng(0), move=False, predict=True))
+    fit = refit(group, strata, np.random.default_rng(0), 1, move=False, predict=True)
     # With rates of their own, the markers would take the blame for these samples' calls.
     typical = np.full_like(fit.group.error_rate, np.median(fit.group.error_rate))
     return replace(fit, group=replace(fit.group, error_rate=typical))

@@ -1,15 +1,39 @@
 """What a marker's calls say about the hidden states, and the reverse."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.aligned import aligned_run
-from fastmap_kernels.hmm import Chains, Floats, Markers, own_pattern
+from fastmap_kernels.hmm import Floats, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import LANES, exponent, load, log, mantissa, maximum, splat, store, total
+from fastmap_kernels.lanes import (
+    AT_ONCE,
+    LANES,
+    exponent,
+    lane,
+    load,
+    log,
+    mantissa,
+    maximum,
+    splat,
+    store,
+    total,
+    totals,
+)
+from fastmap_kernels.scratch import new_lanes
+from fastmap_kernels.transitions import (
+    Chains,
+    n_chains,
+    n_classes,
+    n_doses,
+    n_states,
+    own_pattern,
+    registers,
+)
 
+RATES = 7
+"""The number of error rates that a marker can have."""
 _BLOCKS_PER_RESCALING = 4  # four probabilities of 1e-9 still multiply within float32
 _LOG_2 = 0.6931471805599453
 MENDELIAN_OFFSPRING = 20.0
@@ -20,20 +44,13 @@ class Trial(NamedTuple):
     """Scratch space for rows under trial, each in a slot with one error model."""
 
     likelihood: Floats  # (slots, blocks, true class, LANES)
-    weights: Floats  # (2, dose, LANES): each chain's dose distribution
     predicted: Floats  # (2, blocks, LANES): P(data) without errors, and its slope in their rate
 
 
 @helper
 def new_trial(markers: Markers, slots: int) -> Trial:
-    blocks, classes = markers.evidence.shape[1:3]
-    trial = Trial(
-        aligned_run(slots * blocks * classes * LANES).reshape(slots, blocks, classes, LANES),
-        aligned_run(2 * classes * LANES).reshape(2, classes, LANES),
-        aligned_run(2 * blocks * LANES).reshape(2, blocks, LANES),
-    )
-    store(trial.weights, (1, 0), 1.0)  # the partner of a lone chain
-    return trial
+    blocks, classes = markers.evidence.shape[1], markers.evidence.shape[2]
+    return Trial(new_lanes((slots, blocks, classes)), new_lanes((2, blocks)))
 
 
 @kernel
@@ -50,20 +67,19 @@ def expand_calls(
     chance of miscalling.
     """
     rows, individuals = calls.shape
-    blocks, classes = evidence.shape[1:3]
-    padded = np.empty((blocks, LANES), np.float32)
-    flat = padded.reshape(padded.size)
-    for column in range(individuals, len(flat)):
-        flat[column] = -1.0
+    blocks, classes = evidence.shape[1], evidence.shape[2]
+    padded = new_lanes((blocks,))
+    for block in range(blocks):
+        store(padded, (block,), -1.0)
     for row in range(rows):
         called, first, second = 0, 0, 0
         for column in range(individuals):
-            call = max(int(calls[row, column]), 0)
-            flat[column] = calls[row, column]
+            call = calls[row, column] * (calls[row, column] > 0)
+            padded[column // LANES, column % LANES] = calls[row, column]
             called += calls[row, column] >= 0
             first += call
             second += call * call
-        mean = first / max(called, 1)
+        mean = first / (called or 1)
         moments[row, 0] = called / individuals
         moments[row, 1] = mean
         moments[row, 2] = second - first * mean
@@ -81,64 +97,90 @@ def expand_calls(
 
 
 @lean_helper
-def set_errors(trial: Trial, slot: int, evidence: Floats, confusion: Floats) -> None:
+def set_errors(
+    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, confusion: Floats
+) -> None:
     """P(data | true class) for one row's evidence under a confusion matrix."""
-    classes = evidence.shape[1]
-    for block in range(evidence.shape[0]):
+    evidence = markers.evidence
+    classes = n_classes(chains, evidence)
+    for block in range(evidence.shape[1]):
         for true in range(classes):
             value = splat(0.0)
             for called in range(classes):
-                value += load(evidence, (block, called)) * confusion[true, called]
+                value += load(evidence, (row, block, called)) * confusion[true, called]
             store(trial.likelihood, (slot, block, true), value)
 
 
 @lean_helper
 def _weigh_doses(
-    trial: Trial, chains: Chains, pattern: int, posterior: Floats, node: int, block: int
-) -> tuple[int, int]:
-    """Fill the trial's `weights`, and return how many doses each chain has."""
-    for chain in range(posterior.shape[0]):
-        own = own_pattern(chains, chain, pattern)
-        starts, states = chains.dose_starts[chain, own], chains.by_dose[chain, own]
-        for dose in range(chains.n_doses[chain, own]):
-            weight = splat(0.0)
-            for index in range(starts[dose], starts[dose + 1]):
-                weight += load(posterior, (chain, node, block, states[index]))
-            store(trial.weights, (chain, dose), weight)
-    mask = chains.doses.shape[1] - 1
-    second = chains.n_doses[1, (pattern >> chains.homologs[0]) & mask]
-    return int(chains.n_doses[0, pattern & mask]), int(second)
+    chains: Chains, chain: int, pattern: int, posterior: Floats, node: int, block: int, out: Floats
+) -> None:
+    """The probability of each dose that one chain adds. That of the usual one is what is left."""
+    own, left = own_pattern(chains, chain, pattern), splat(1.0)
+    starts, states = chains.dose_starts, chains.by_dose
+    for dose in range(n_doses(chains)):
+        weight, index = splat(0.0), int(starts[chain, own, dose])
+        while index < starts[chain, own, dose + 1]:
+            weight += load(posterior, (chain, node, block, states[chain, own, np.uint64(index)]))
+            index += 1
+        store(out, (dose,), weight)
+        left -= weight
+    left = maximum(left, 0.0)
+    for dose in range(n_doses(chains)):
+        store(out, (dose,), left if dose == chains.usual_dose[chain, own] else load(out, (dose,)))
 
 
 @lean_helper
-def predict_block(
+def _weigh_dosages(
+    chains: Chains, pattern: int, posterior: Floats, node: int, block: int, out: Floats
+) -> None:
+    """The probability of each dosage: `out` is (classes, LANES)."""
+    doses, classes = n_doses(chains), len(out)
+    firsts, seconds = registers(chains, doses), registers(chains, doses)
+    for dosage in range(classes):
+        store(out, (dosage,), 0.0)
+    if n_chains(chains) == 1:
+        _weigh_doses(chains, 0, pattern, posterior, node, block, out)
+        return
+    _weigh_doses(chains, 0, pattern, posterior, node, block, firsts)
+    _weigh_doses(chains, 1, pattern, posterior, node, block, seconds)
+    for second in range(doses):
+        for first in range(doses):
+            if first + second < classes:
+                weight = load(firsts, (first,)) * load(seconds, (second,))
+                store(out, (first + second,), load(out, (first + second,)) + weight)
+
+
+@lean_helper
+def predict_blocks(
     trial: Trial,
     slot: int,
     chains: Chains,
+    markers: Markers,
+    row: int,
     pattern: int,
-    evidence: Floats,
     posterior: Floats,
     node: int,
-    block: int,
+    blocks: tuple[int, int],
 ) -> None:
-    """Average `evidence` and the slot's likelihood over each individual's dosage at this node."""
-    likelihood, weights = trial.likelihood[slot], trial.weights
-    plain, confused = splat(0.0), splat(0.0)
-    if posterior.shape[0] == 1:
-        doses = chains.doses[0, pattern & (chains.doses.shape[1] - 1)]
-        for state in range(posterior.shape[3]):
-            weight = load(posterior, (0, node, block, state))
-            plain += weight * load(evidence, (block, doses[state]))
-            confused += weight * load(likelihood, (block, doses[state]))
-    else:
-        firsts, seconds = _weigh_doses(trial, chains, pattern, posterior, node, block)
-        for second in range(seconds):
-            for first in range(firsts):
-                weight = load(weights, (0, first)) * load(weights, (1, second))
-                plain += weight * load(evidence, (block, first + second))
-                confused += weight * load(likelihood, (block, first + second))
-    store(trial.predicted, (0, block), plain)
-    store(trial.predicted, (1, block), confused)
+    """Average the evidence and the slot's likelihood over each individual's dosage at this node."""
+    evidence, likelihood = markers.evidence, trial.likelihood
+    classes, own = n_classes(chains, evidence), own_pattern(chains, 0, pattern)
+    dosages = registers(chains, classes)
+    for block in range(blocks[0], blocks[1]):
+        plain, confused = splat(0.0), splat(0.0)
+        if n_chains(chains) == 1:
+            for state in range(n_states(chains, 0)):
+                weight, dose = load(posterior, (0, node, block, state)), chains.doses[0, own, state]
+                plain += weight * load(evidence, (row, block, dose))
+                confused += weight * load(likelihood, (slot, block, dose))
+        else:
+            _weigh_dosages(chains, pattern, posterior, node, block, dosages)
+            for dosage in range(classes):
+                plain += load(dosages, (dosage,)) * load(evidence, (row, block, dosage))
+                confused += load(dosages, (dosage,)) * load(likelihood, (slot, block, dosage))
+        store(trial.predicted, (0, block), plain)
+        store(trial.predicted, (1, block), confused)
 
 
 @lean_helper
@@ -151,24 +193,43 @@ def predict(
     posterior: Floats,
     node: int,
 ) -> None:
-    """`predict_block` for all blocks, under the row's phase."""
-    evidence = markers.evidence[row]
+    """`predict_blocks` for all families, under the row's phase."""
     for family in range(markers.phase.shape[1]):
         pattern = markers.phase[row, family]
-        for block in range(markers.first_block[family], markers.first_block[family + 1]):
-            predict_block(trial, slot, chains, pattern, evidence, posterior, node, block)
+        blocks = (markers.first_block[family], markers.first_block[family + 1])
+        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks)
 
 
 @lean_helper
-def log_product(predicted: Floats, plain: float, confused: float) -> float:
-    """The sum over individuals of log(plain x predicted[0] + confused x predicted[1])."""
+def log_product(predicted: Floats) -> float:
+    """The sum over individuals of log(predicted[1])."""
     powers, product = splat(0.0), splat(1.0)
     for block in range(predicted.shape[1]):
-        product *= load(predicted, (0, block)) * plain + load(predicted, (1, block)) * confused
+        product *= load(predicted, (1, block))
         if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
             powers += exponent(product)
             product = mantissa(product)
     return float(total(powers * _LOG_2 + log(product)))
+
+
+@lean_helper
+def log_products(chains: Chains, predicted: Floats, rates: Any) -> Any:
+    """In each of the first `RATES` lanes, the sum of log(predicted[0] + rate x predicted[1])."""
+    powers, product = registers(chains, AT_ONCE), registers(chains, AT_ONCE)
+    for kind in range(AT_ONCE):
+        store(powers, (kind,), 0.0)
+        store(product, (kind,), 1.0)
+    for block in range(predicted.shape[1]):
+        plain, slope = load(predicted, (0, block)), load(predicted, (1, block))
+        for kind in range(RATES):
+            store(product, (kind,), load(product, (kind,)) * (plain + slope * lane(rates, kind)))
+        if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
+            for kind in range(RATES):
+                store(powers, (kind,), load(powers, (kind,)) + exponent(load(product, (kind,))))
+                store(product, (kind,), mantissa(load(product, (kind,))))
+    for kind in range(RATES):
+        store(powers, (kind,), load(powers, (kind,)) * _LOG_2 + log(load(product, (kind,))))
+    return totals(powers)
 
 
 @lean_helper
@@ -182,117 +243,131 @@ def write_messages(
     node: int,
 ) -> None:
     """Enter the row into the model. `posterior` must not have seen it."""
-    for family in range(markers.phase.shape[1]):
-        pattern = markers.phase[row, family]
-        for block in range(markers.first_block[family], markers.first_block[family + 1]):
-            n_doses = _weigh_doses(trial, chains, pattern, posterior, node, block)
-            for chain in range(posterior.shape[0]):
-                for dose in range(n_doses[chain]):
-                    message = splat(0.0)
-                    for other in range(n_doses[1 - chain]):
-                        weight = load(trial.weights, (1 - chain, other))
-                        message += weight * load(trial.likelihood, (slot, block, dose + other))
-                    store(markers.messages, (chain, block, row, dose), message)
+    doses, classes = n_doses(chains), n_classes(chains, markers.evidence)
+    others = registers(chains, doses)
+    for chain in range(n_chains(chains)):
+        for block in range(posterior.shape[2]):
+            if n_chains(chains) > 1:
+                pattern = markers.phase[row, markers.family[block]]
+                _weigh_doses(chains, 1 - chain, pattern, posterior, node, block, others)
+            for dose in range(doses):
+                message = load(trial.likelihood, (slot, block, dose))
+                if n_chains(chains) > 1:
+                    message *= load(others, (0,))
+                    for other in range(1, doses):
+                        if dose + other < classes:
+                            chance = load(trial.likelihood, (slot, block, dose + other))
+                            message += load(others, (other,)) * chance
+                store(markers.messages, (chain, row, block, dose), message)
 
 
 @lean_helper
 def predict_dosages(
-    trial: Trial,
-    chains: Chains,
-    markers: Markers,
-    row: int,
-    posterior: Floats,
-    node: int,
-    dosages: Floats,
+    chains: Chains, markers: Markers, row: int, posterior: Floats, node: int, dosages: Floats
 ) -> None:
     """Fill `dosages` (blocks, classes, LANES) with each individual's probabilities at this node."""
-    for family in range(markers.phase.shape[1]):
-        pattern = markers.phase[row, family]
-        for block in range(markers.first_block[family], markers.first_block[family + 1]):
-            firsts, seconds = _weigh_doses(trial, chains, pattern, posterior, node, block)
-            for true in range(dosages.shape[1]):
-                store(dosages, (block, true), 0.0)
-            for second in range(seconds):
-                for first in range(firsts):
-                    weight = load(trial.weights, (0, first)) * load(trial.weights, (1, second))
-                    dosage = first + second
-                    store(dosages, (block, dosage), load(dosages, (block, dosage)) + weight)
+    found = registers(chains, n_classes(chains, markers.evidence))
+    for block in range(len(dosages)):
+        pattern = markers.phase[row, markers.family[block]]
+        _weigh_dosages(chains, pattern, posterior, node, block, found)
+        for dosage in range(len(found)):
+            store(dosages, (block, dosage), load(found, (dosage,)))
+
+
+@lean_helper
+def average_over(
+    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, dosages: Floats
+) -> None:
+    """As `predict`, from the `dosages` of `predict_dosages`."""
+    for block in range(len(dosages)):
+        plain, confused = splat(0.0), splat(0.0)
+        for dosage in range(n_classes(chains, markers.evidence)):
+            plain += load(dosages, (block, dosage)) * load(markers.evidence, (row, block, dosage))
+            confused += load(dosages, (block, dosage)) * load(
+                trial.likelihood, (slot, block, dosage)
+            )
+        store(trial.predicted, (0, block), plain)
+        store(trial.predicted, (1, block), confused)
 
 
 @lean_helper
 def _mendelian_share(chains: Chains, pattern: int, dosage: int) -> np.float32:
-    mask, share = chains.doses.shape[1] - 1, np.float32(0)
-    first = chains.dose_shares[0, pattern & mask]
-    second = chains.dose_shares[1, (pattern >> chains.homologs[0]) & mask]
-    for dose in range(max(dosage + 1 - len(second), 0), min(dosage + 1, len(first))):
-        share += first[dose] * second[dosage - dose]
+    first, second = (
+        own_pattern(chains, 0, pattern),
+        own_pattern(chains, 1, pattern),
+    )
+    share, shares = np.float32(0), chains.dose_shares
+    for dose in range(n_doses(chains)):
+        if 0 <= dosage - dose < n_doses(chains):
+            share += shares[0, first, dose] * shares[1, second, dosage - dose]
     return share
 
 
 @lean_helper
 def log_unlinked(
-    trial: Trial,
-    slot: int,
-    chains: Chains,
-    markers: Markers,
-    row: int,
-    dosages: Floats,
-    present: Floats,
+    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, dosages: Floats
 ) -> float:
     """Log probability of the row's data, were each individual's `dosages` its family's average."""
-    families = markers.phase.shape[1]
-    prior = np.float32(MENDELIAN_OFFSPRING if families > 1 else 0)
+    families, classes = markers.phase.shape[1], n_classes(chains, markers.evidence)
+    prior, shares = (
+        np.float32(MENDELIAN_OFFSPRING if families > 1 else 0),
+        registers(chains, classes),
+    )
     for family in range(families):
         start, stop = markers.first_block[family], markers.first_block[family + 1]
         individuals = splat(0.0)
+        for true in range(classes):
+            store(shares, (true,), 0.0)
         for block in range(start, stop):
-            store(trial.predicted, (1, block), 0.0)
-            individuals += load(present, (block,))
+            present = load(markers.present, (block,))
+            individuals += present
+            for true in range(classes):
+                store(
+                    shares, (true,), load(shares, (true,)) + load(dosages, (block, true)) * present
+                )
         size = total(individuals) + prior
-        for true in range(dosages.shape[1]):
-            summed = splat(0.0)
-            for block in range(start, stop):
-                summed += load(dosages, (block, true)) * load(present, (block,))
-            mendelian = prior * _mendelian_share(chains, markers.phase[row, family], true)
-            share = (total(summed) + mendelian) / size
-            for block in range(start, stop):
-                term = load(trial.likelihood, (slot, block, true)) * share
-                store(trial.predicted, (1, block), load(trial.predicted, (1, block)) + term)
-    return log_product(trial.predicted, 0.0, 1.0)
+        for true in range(classes):
+            share = total(load(shares, (true,)))
+            if families > 1:
+                share += prior * _mendelian_share(chains, markers.phase[row, family], true)
+            store(shares, (true,), share / size)
+        for block in range(start, stop):
+            chance = splat(0.0)
+            for true in range(classes):
+                chance += load(trial.likelihood, (slot, block, true)) * load(shares, (true,))
+            store(trial.predicted, (1, block), chance)
+    return log_product(trial.predicted)
 
 
 @lean_helper
 def count_confusions(
     trial: Trial,
     slot: int,
-    dosages: Floats,
+    chains: Chains,
     markers: Markers,
     row: int,
-    sums: Floats,
+    dosages: Floats,
     counts: Floats,
 ) -> None:
-    """Expected counts (true class, called class) over the calls that are not missing.
-
-    `sums` is scratch of shape (classes, classes, LANES).
-    """
-    classes = counts.shape[0]
-    for true in range(classes):
-        for called in range(classes):
-            store(sums, (true, called), 0.0)
-    for block in range(dosages.shape[0]):
+    """Expected `counts[row]` (true class, called class) over the calls that are not missing."""
+    evidence, classes = markers.evidence, n_classes(chains, markers.evidence)
+    sums = registers(chains, classes)
+    for block in range(len(dosages)):
         observed, probability = splat(0.0), splat(0.0)
         for true in range(classes):
-            observed += 1.0 - load(markers.evidence, (row, block, true))
+            observed += 1.0 - load(evidence, (row, block, true))
             probability += load(dosages, (block, true)) * load(
                 trial.likelihood, (slot, block, true)
             )
-        observed /= (observed + 1e-6) * probability
-        for true in range(classes):
-            share = load(dosages, (block, true)) * observed
-            for called in range(classes):
-                seen = share * load(markers.evidence, (row, block, called))
-                store(sums, (true, called), load(sums, (true, called)) + seen)
-    for true in range(classes):
+        store(trial.predicted, (0, block), observed / ((observed + 1e-6) * probability))
+    for true in range(counts.shape[1]):
         for called in range(classes):
-            seen_in_all = total(load(sums, (true, called)))
-            counts[true, called] = seen_in_all * markers.confusion[row, true, called]
+            store(sums, (called,), 0.0)
+        for block in range(len(dosages)):
+            share = load(dosages, (block, true)) * load(trial.predicted, (0, block))
+            for called in range(classes):
+                seen = share * load(evidence, (row, block, called))
+                store(sums, (called,), load(sums, (called,)) + seen)
+        for called in range(classes):
+            seen_in_all = total(load(sums, (called,)))
+            counts[row, true, called] = seen_in_all * markers.confusion[row, true, called]

@@ -1,71 +1,182 @@
-"""Sums and steps along an uneven grid of nodes."""
+"""The grid of nodes on which the chains run: its layout, and sums and steps along it."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import kernel, lean_helper
+from fastmap_kernels.jit import brief_kernel, helper, lean_helper
+from fastmap_kernels.scratch import new_doubles, new_floats, new_indices
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+
+_ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
+
+
+class Lattice(NamedTuple):
+    """The nodes that markers can take."""
+
+    position: Doubles  # cM
+    anchors: Indices  # a few nodes, a few cM apart
+    nearest_anchor: Indices  # by node
 
 
 @lean_helper
-def _smear(nodes: Doubles, mass: Doubles, reach: float, smeared: Doubles) -> None:
+def preceding(rising: Doubles, value: float) -> int:
+    """The start of the interval that holds the value, or of the outermost on its side."""
+    low, high = 0, len(rising) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if rising[middle] <= value:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@lean_helper
+def interpolated(rising: Doubles, values: Doubles, at: float) -> float:
+    """As `np.interp`."""
+    if at >= rising[-1] or at < rising[0]:
+        return float(values[-1] if at >= rising[-1] else values[0])
+    low = preceding(rising, at)
+    slope = (values[low + 1] - values[low]) / (rising[low + 1] - rising[low])
+    return float(values[low] + slope * (at - rising[low]))
+
+
+@lean_helper
+def _nearest(nodes: Doubles, at: float) -> int:
+    low = preceding(nodes, at)
+    return low + (at > (nodes[low] + nodes[low + 1]) / 2)
+
+
+@brief_kernel
+def spread_anchors(nodes: Doubles, low: float, high: float) -> tuple[Indices, Indices]:
+    """The fields of `Lattice`, for anchors that lie evenly from `low` to `high`."""
+    spans = int((high - low) / _ANCHOR_SPACING_CM) + 1
+    anchors, nearest = new_indices((spans + 1,)), new_indices((len(nodes),))
+    for index in range(spans + 1):
+        anchors[index] = _nearest(nodes, low + index * ((high - low) / spans))
+    index = 0
+    for node in range(len(nodes)):
+        while index < spans and 2 * nodes[node] > nodes[anchors[index]] + nodes[anchors[index + 1]]:
+            index += 1
+        nearest[node] = index
+    return anchors, nearest
+
+
+@brief_kernel
+def even_nodes(start: float, step: float, count: int, margin: Doubles) -> Doubles:
+    """`count` nodes `step` apart, and others at the rising distances `margin` beyond each end."""
+    nodes, last = new_doubles((count + 2 * len(margin),)), len(margin) + count - 1
+    for index in range(count):
+        nodes[len(margin) + index] = start + index * step
+    for index in range(len(margin)):
+        nodes[len(margin) - 1 - index] = start - margin[index]
+        nodes[last + 1 + index] = nodes[last] + margin[index]
+    return nodes
+
+
+@lean_helper
+def smear(nodes: Doubles, mass: Doubles, reach: float, smeared: Doubles, decay: Doubles) -> None:
+    """At each of the rising `nodes`, the sum of `mass` weighted by exp(-distance / reach).
+
+    `decay` is scratch.
+    """
     smeared[0] = mass[0]
     for node in range(1, len(nodes)):
-        smeared[node] = mass[node] + smeared[node - 1] * np.exp(
-            (nodes[node - 1] - nodes[node]) / reach
-        )
+        decay[node] = np.exp((nodes[node - 1] - nodes[node]) / reach)
+        smeared[node] = mass[node] + smeared[node - 1] * decay[node]
     beyond = 0.0
-    for node in range(len(nodes) - 2, -1, -1):
-        beyond = (beyond + mass[node + 1]) * np.exp((nodes[node] - nodes[node + 1]) / reach)
-        smeared[node] += beyond
+    for node in range(len(nodes) - 1, 0, -1):
+        beyond = (beyond + mass[node]) * decay[node]
+        smeared[node - 1] += beyond
 
 
-@kernel
-def smear(nodes: Doubles, mass: Doubles, reach: float) -> Doubles:
-    """At each of the rising `nodes`, the sum of `mass` weighted by exp(-distance / reach)."""
-    smeared = np.empty((len(nodes),), np.float64)
-    _smear(nodes, mass, reach, smeared)
-    return smeared
-
-
-@kernel
-def log_density(
-    nodes: Doubles, occupied: NDArray[np.int64], weights: Doubles, reach: float, floor: float
-) -> Doubles:
-    """The log share of each node in a density: `floor`, and `weights` smeared from the occupied."""
-    size = len(nodes)
-    mass, density = np.empty((size,), np.float64), np.empty((size,), np.float64)
+@helper
+def fill_log_density(
+    nodes: Doubles, mass: Doubles, markers: float, reach: float, floor: float, out: Doubles
+) -> None:
+    """Each node's log share of a density: `floor`, and `markers` spread as the smeared `mass`."""
+    size, summed, total = len(nodes), 0.0, 0.0
+    smear(nodes, mass, reach, out, new_doubles((size,)))
     for node in range(size):
-        mass[node] = 0.0
-    for index, node in enumerate(occupied):
-        mass[node] += weights[index] / (2 * reach)
-    _smear(nodes, mass, reach, density)
-    total = 0.0
+        summed += mass[node]
     for node in range(size):
-        low, high = max(node - 1, 0), min(node + 1, size - 1)
-        density[node] = (density[node] + floor) * (nodes[high] - nodes[low]) / (high - low)
-        total += density[node]
+        low, high = node - (node > 0), node + (node < size - 1)
+        density = out[node] * (markers / (2 * reach * summed)) + floor
+        out[node] = density * (nodes[high] - nodes[low]) / (high - low)
+        total += out[node]
     for node in range(size):
-        density[node] = np.log(density[node] / total)
-    return density
+        out[node] = np.log(out[node] / total)
 
 
 @lean_helper
-def set_step(width_cm: float, p1_share: float, two_parents: bool, step: Floats) -> None:
+def fractions(width_cm: float, p1_share: float, two_parents: bool) -> tuple[np.float32, np.float32]:
     """Each parent's recombination fraction across an interval, by Haldane's function."""
-    if two_parents:
-        step[0] = -np.expm1(-width_cm * p1_share / 25) / 2
-        step[1] = -np.expm1(-width_cm * (1 - p1_share) / 25) / 2
-    else:
-        step[0], step[1] = -np.expm1(-width_cm / 50) / 2, 0.0
+    share = p1_share if two_parents else 0.5
+    first, second = np.expm1(-width_cm * share / 25), np.expm1(-width_cm * (1 - share) / 25)
+    return np.float32(-first / 2), np.float32(-second / 2 if two_parents else 0.0)
 
 
-@kernel
+@brief_kernel
 def parent_steps(nodes: Doubles, p1_share: Doubles, two_parents: bool) -> Floats:
-    """`set_step` for each interval."""
-    steps = np.empty((len(nodes) - 1, 2), np.float32)
+    """The `fractions` of each interval."""
+    steps = new_floats((len(nodes) - 1, 2))
     for index in range(len(steps)):
-        set_step(nodes[index + 1] - nodes[index], p1_share[index], two_parents, steps[index])
+        width = nodes[index + 1] - nodes[index]
+        steps[index, 0], steps[index, 1] = fractions(width, p1_share[index], two_parents)
     return steps
+
+
+@helper
+def _ranked(keys: Doubles) -> Indices:
+    """As a stable `np.argsort`, which would take seconds to compile. This is Shell's sort."""
+    order, gap = new_indices((len(keys),)), len(keys)
+    for index in range(len(keys)):
+        order[index] = index
+    while gap > 1:
+        gap = gap // 3 + 1
+        for start in range(gap, len(keys)):
+            own, at = order[start], start
+            while at >= gap:
+                other = order[at - gap]
+                if keys[other] < keys[own] or (keys[other] == keys[own] and other < own):
+                    break
+                order[at], at = other, at - gap
+            order[at] = own
+    return order
+
+
+@brief_kernel
+def set_on_nodes(nodes: Doubles, position: Doubles, p1_share: Doubles, node: Indices) -> Doubles:
+    """Give each locus the nearest `node`, and return the first parent's share in each interval."""
+    order, shares = _ranked(position), new_doubles((len(nodes) - 1,))
+    rising, own = new_doubles((len(order),)), new_doubles((len(order),))
+    for rank in range(len(order)):
+        rising[rank], own[rank] = position[order[rank]], p1_share[order[rank]]
+        node[order[rank]] = _nearest(nodes, rising[rank])
+    for interval in range(len(shares)):
+        shares[interval] = interpolated(rising, own, nodes[interval + 1])
+    return shares
+
+
+@brief_kernel
+def deal_folds(node: Indices, folds: int, uniform: Doubles) -> Indices:
+    """Neighbours mostly fall in different folds, but not always, so that pairs can move too.
+
+    `uniform` has two random numbers for each locus.
+    """
+    size = len(node)
+    keys, fold = new_doubles((size,)), new_indices((size,))
+    for locus in range(size):
+        keys[locus] = node[locus] + uniform[locus]
+    order = _ranked(keys)
+    for rank in range(size):
+        keys[rank] = rank + 2 * uniform[size + rank]
+    jumbled = _ranked(keys)
+    for rank in range(size):
+        fold[order[jumbled[rank]]] = rank % folds
+    return fold

@@ -13,9 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.aligned import aligned_run
-from fastmap_kernels.jit import kernel, lean_helper
-from fastmap_kernels.lanes import LANES, load, splat, store, total
+from fastmap_kernels.jit import helper, kernel, lean_helper
+from fastmap_kernels.lanes import LANES, load, maximum, splat, store, total
+from fastmap_kernels.scratch import new_indices, new_lanes, pinned
+from fastmap_kernels.transitions import (
+    JUMPS,
+    Chains,
+    across,
+    advance,
+    n_chains,
+    n_states,
+    own_pattern,
+    registers,
+)
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -23,28 +33,9 @@ Indices = NDArray[np.int64]
 WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 # Added to every normalised message: a product of three then stays clear of denormal numbers.
 FLOOR = 1e-11
-
-
-class Chains(NamedTuple):
-    """The hidden chains. Axes: chain, state, then as noted.
-
-    The tables from `doses` on are by chain and `own_pattern`. In them, a lone chain is paired with
-    one that always adds nothing.
-    """
-
-    states: Indices  # (chains,)
-    stationary: Floats
-    neighbours: NDArray[np.uint16]  # states one crossover away, by slot
-    rates: Floats  # per Morgan, by slot
-    slots: NDArray[np.uint16]  # (chains, 3): parent p's crossovers are slots [p]:[p + 1]
-    leaving: Floats  # summed rates, by parent
-    copies: NDArray[np.uint8]  # copies carried, by homolog
-    homologs: Indices  # (2,): how many of a phase's bits belong to each parent
-    doses: NDArray[np.uint8]  # by state: what it adds to the dosage
-    n_doses: NDArray[np.uint16]
-    by_dose: NDArray[np.uint16]  # the states, sorted by dose
-    dose_starts: NDArray[np.uint16]  # where each dose begins among them
-    dose_shares: Floats  # by dose: Mendel's ratios
+# Blocks go along the lattice together until they have so many states: enough to keep the processor
+# busy, and few enough for the forward messages to be in its cache on the way back.
+_STATES_TOGETHER = 32
 
 
 class Markers(NamedTuple):
@@ -52,182 +43,231 @@ class Markers(NamedTuple):
 
     first_row: Indices
     first_block: Indices  # (families + 1,); a family of another stratum has no blocks
+    family: Indices  # by block
+    present: Floats  # (blocks, LANES): 1 where a lane holds an individual
     evidence: Floats  # (rows, blocks, classes, LANES): P(data | called class)
     phase: Indices  # (rows, families): bit h is the allele on homolog h
     slip: Floats  # (rows, true class, called class): the confusion per unit of error rate
     confusion: Floats  # the identity plus the row's error rate times its slip
     node: Indices  # (loci,)
-    messages: Floats  # (chains, blocks, rows, dose, LANES)
+    messages: Floats  # (chains, rows, blocks, dose, LANES)
 
 
-@lean_helper
-def own_pattern(chains: Chains, chain: int, pattern: int) -> int:
-    """The bits of a phase that one chain's states depend on."""
-    return (pattern >> (chain * chains.homologs[0])) & (chains.doses.shape[1] - 1)
+class Counts(NamedTuple):
+    """Sums of expected crossovers."""
+
+    counted: Floats  # (2, blocks, LANES): 1 where each parent's meioses count
+    by_interval: NDArray[np.float64]  # (nodes - 1, 2)
+    by_individual: Floats  # (blocks, LANES)
 
 
-@lean_helper
-def advance(chains: Chains, chain: int, source: Floats, target: Floats, step: Floats) -> None:
-    """Move a message (states, LANES) across one interval; `step` is each parent's Morgans."""
-    start, middle, end = chains.slots[chain, 0], chains.slots[chain, 1], chains.slots[chain, 2]
-    neighbours, rates, leaving = (
-        chains.neighbours[chain],
-        chains.rates[chain],
-        chains.leaving[chain],
+class _Pass(NamedTuple):
+    """Node n has the rows `rows[first[n]:first[n + 1]]`."""
+
+    first: Indices
+    rows: Indices
+    backward: Floats  # (blocks together, states, LANES)
+
+
+@helper
+def new_pass(markers: Markers, posterior: Floats) -> _Pass:
+    nodes, width = posterior.shape[1], posterior.shape[3]
+    return _Pass(
+        new_indices((nodes + 2,)),
+        new_indices((len(markers.phase),)),
+        new_lanes((_STATES_TOGETHER // width + 1, width)),
     )
-    for state in range(chains.states[chain]):
-        first, second = splat(0.0), splat(0.0)
-        for slot in range(start, middle):
-            first += load(source, (neighbours[state, slot],)) * rates[state, slot]
-        for slot in range(middle, end):
-            second += load(source, (neighbours[state, slot],)) * rates[state, slot]
-        stay = np.float32(1) - step[0] * leaving[state, 0] - step[1] * leaving[state, 1]
-        store(target, (state,), load(source, (state,)) * stay + first * step[0] + second * step[1])
 
 
 @lean_helper
-def _weigh(message: Floats, emission: Floats, states: int) -> None:
-    """Multiply the message by the emission, and normalise it."""
-    mass = splat(0.0)
-    for state in range(states):
-        value = load(message, (state,)) * load(emission, (state,))
-        store(message, (state,), value)
-        mass += value
+def _sort_rows(markers: Markers, fold: Indices, held_out: int, work: _Pass) -> None:
+    first = work.first
+    for node in range(len(first)):
+        first[node] = 0
+    for locus in range(len(fold)):
+        if fold[locus] != held_out:
+            rows = markers.first_row[locus + 1] - markers.first_row[locus]
+            first[markers.node[locus] + 2] += rows
+    for node in range(2, len(first)):
+        first[node] += first[node - 1]
+    for locus in range(len(fold)):
+        if fold[locus] != held_out:
+            for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
+                work.rows[first[markers.node[locus] + 1]] = row
+                first[markers.node[locus] + 1] += 1
+
+
+@lean_helper
+def weigh(chains: Chains, markers: Markers, chain: int, row: int, block: int, held: Floats) -> None:
+    """Multiply the message that is `held` by the row's, and normalise it."""
+    own = own_pattern(chains, chain, markers.phase[row, markers.family[block]])
+    if chains.dose_starts[chain, own, -1] == 0:  # it does not segregate in this parent
+        return
+    mass, messages, doses = splat(0.0), markers.messages, chains.doses
+    for state in range(n_states(chains, chain)):
+        message = load(messages, (chain, row, block, doses[chain, own, state]))
+        store(held, (state,), load(held, (state,)) * message)
+        mass += load(held, (state,))
     scale = 1.0 / mass
-    for state in range(states):
-        store(message, (state,), load(message, (state,)) * scale + FLOOR)
+    for state in range(n_states(chains, chain)):
+        store(held, (state,), load(held, (state,)) * scale + FLOOR)
 
 
 @lean_helper
-def _gather_emissions(
+def _forward(
     chains: Chains,
     markers: Markers,
-    loci: Indices,
     chain: int,
-    family: int,
-    block: int,
-    emission: Floats,
+    blocks: tuple[int, int],
+    steps: Floats,
+    work: _Pass,
+    posterior: Floats,
 ) -> None:
-    """The product of the markers' messages at each node that has any. `loci` are sorted by node."""
-    messages, states, before = markers.messages[chain, block], chains.states[chain], -1
-    for locus in loci:
-        node = markers.node[locus]
-        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            doses = chains.doses[chain, own_pattern(chains, chain, markers.phase[row, family])]
-            if node != before:
-                before = node
-                for state in range(states):
-                    store(emission, (node, state), load(messages, (row, doses[state])))
-                continue
-            mass = splat(0.0)
+    states = n_states(chains, chain)
+    before, held = registers(chains, states), registers(chains, states)
+    for block in range(blocks[0], blocks[1]):
+        for state in range(states):
+            store(posterior, (chain, 0, block, state), 1.0)
+    for node in range(posterior.shape[1]):
+        # At the first node, a step of no length from itself.
+        last, moves = node - (node > 0), np.float32(node > 0)
+        operator = across(chains, chain, steps[last, 0] * moves, steps[last, 1] * moves)
+        start, stop = work.first[node], work.first[node + 1]
+        for block in range(blocks[0], blocks[1]):
             for state in range(states):
-                value = load(emission, (node, state)) * load(messages, (row, doses[state]))
-                store(emission, (node, state), value)
-                mass += value
-            scale = 1.0 / mass
+                store(before, (state,), load(posterior, (chain, last, block, state)))
+            advance(chains, chain, operator, before, held)
+            for index in range(start, stop):
+                weigh(chains, markers, chain, work.rows[index], block, held)
             for state in range(states):
-                store(emission, (node, state), load(emission, (node, state)) * scale + FLOOR)
+                store(posterior, (chain, node, block, state), load(held, (state,)))
 
 
 @lean_helper
-def _count_crossovers(
-    chains: Chains, chain: int, forward: Floats, backward: Floats, moved: Floats, out: Floats
+def _backward(
+    chains: Chains,
+    markers: Markers,
+    chain: int,
+    blocks: tuple[int, int],
+    steps: Floats,
+    work: _Pass,
+    posterior: Floats,
+    counts: Counts,
+    count: bool,
 ) -> None:
-    """Each parent's posterior crossover rate in an interval, per Morgan: out is (2, LANES)."""
-    mass = splat(0.0)
-    for state in range(chains.states[chain]):
-        mass += load(forward, (state,)) * load(moved, (state,)) * chains.stationary[chain, state]
+    """Turn the forward messages in `posterior` into state probabilities."""
+    states, stationary, backward = n_states(chains, chain), chains.stationary, work.backward
+    held, moved = registers(chains, states), registers(chains, states)
+    for block in range(blocks[1] - blocks[0]):
+        for state in range(states):
+            store(backward, (block, state), 1.0)
+    for node in range(posterior.shape[1] - 1, -1, -1):
+        last, start, stop = node - (node > 0), work.first[node], work.first[node + 1]
+        operator = across(chains, chain, steps[last, 0], steps[last, 1])
+        for block in range(blocks[0], blocks[1]):
+            mass = splat(0.0)
+            for state in range(states):
+                store(held, (state,), load(backward, (block - blocks[0], state)))
+                joint = load(posterior, (chain, node, block, state)) * load(held, (state,))
+                store(moved, (state,), joint * stationary[chain, state])
+                mass += load(moved, (state,))
+            scale = 1.0 / mass
+            for state in range(states):
+                store(posterior, (chain, node, block, state), load(moved, (state,)) * scale)
+            for index in range(start, stop):
+                weigh(chains, markers, chain, work.rows[index], block, held)
+            advance(chains, chain, operator, held, moved)
+            for state in range(states):
+                store(backward, (block - blocks[0], state), load(moved, (state,)))
+            if count and node > 0:
+                _count(chains, chain, last, block, steps, held, moved, posterior, counts)
+
+
+@lean_helper
+def _count(
+    chains: Chains,
+    chain: int,
+    interval: int,
+    block: int,
+    steps: Floats,
+    held: Floats,
+    moved: Floats,
+    forward: Floats,
+    counts: Counts,
+) -> None:
+    """Add each parent's crossovers. `moved` is the backward message that was `held`, a step on."""
+    states, mass = n_states(chains, chain), splat(0.0)
+    before, jumped = registers(chains, states), registers(chains, states)
+    for state in range(states):
+        share = load(forward, (chain, interval, block, state)) * chains.stationary[chain, state]
+        store(before, (state,), share)
+        mass += share * load(moved, (state,))
     for parent in range(2):
-        flow = splat(0.0)
-        for state in range(chains.states[chain]):
-            away = splat(0.0)
-            for slot in range(chains.slots[chain, parent], chains.slots[chain, parent + 1]):
-                neighbour = chains.neighbours[chain, state, slot]
-                away += load(backward, (neighbour,)) * chains.rates[chain, state, slot]
-            flow += away * load(forward, (state,)) * chains.stationary[chain, state]
-        store(out, (parent,), flow / mass)
+        if chains.slots[chain, parent] < chains.slots[chain, parent + 1]:
+            advance(chains, chain, load(chains.operators, (chain, JUMPS + parent)), held, jumped)
+            flow = splat(0.0)
+            for state in range(states):
+                flow += load(before, (state,)) * load(jumped, (state,))
+            count = maximum(flow, 0.0) / mass * load(counts.counted, (parent, block))
+            count *= steps[interval, parent]
+            counts.by_interval[interval, parent] += total(count)
+            store(counts.by_individual, (block,), load(counts.by_individual, (block,)) + count)
+
+
+@lean_helper
+def smooth_without(
+    chains: Chains,
+    markers: Markers,
+    fold: Indices,
+    held_out: int,
+    steps: Floats,
+    work: _Pass,
+    posterior: Floats,
+    counts: Counts,
+    count: bool,
+) -> None:
+    """`smooth`, within a kernel."""
+    _sort_rows(markers, fold, held_out, work)
+    blocks, together = posterior.shape[2], len(work.backward)
+    for chain in range(n_chains(chains)):
+        for start in range(0, blocks, together):
+            run = (start, start + together if start + together < blocks else blocks)
+            _forward(chains, markers, chain, run, steps, work, posterior)
+            _backward(chains, markers, chain, run, steps, work, posterior, counts, count)
 
 
 @kernel
 def smooth(
     chains: Chains,
     markers: Markers,
-    loci: Indices,
+    fold: Indices,
+    held_out: int,
     steps: Floats,
-    counted: Floats,
     posterior: Floats,
-    by_interval: NDArray[np.float64],
-    by_individual: Floats,
+    counts: Counts,
 ) -> None:
-    """State probabilities at every node, given the markers at `loci` (sorted by node).
+    """State probabilities at every node, given the loci whose `fold` is not `held_out`.
 
-    `steps` is (nodes - 1, 2) and `counted` (2, blocks, LANES) marks each parent's meioses. Fills
-    `posterior` (chains, nodes, blocks, states, LANES). Unless `by_interval` is empty, adds expected
-    crossovers to it (nodes - 1, 2) and to `by_individual` (blocks, LANES).
+    `steps` (nodes - 1, 2) are recombination fractions. Fills `posterior` (chains, nodes, blocks,
+    states, LANES). With all loci, which is a `held_out` of -1, it also adds to `counts`.
     """
-    n_chains, nodes, blocks, width = posterior.shape[:4]
-    emission = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
-    forward = aligned_run(nodes * width * LANES).reshape(nodes, width, LANES)
-    work = aligned_run(3 * max(width, 2) * LANES).reshape(3, max(width, 2), LANES)
-    rates = work[2]
-    occupied = np.empty((nodes,), np.bool_)
-    for node in range(nodes):
-        occupied[node] = False
-    for locus in loci:
-        occupied[markers.node[locus]] = True
-    for chain in range(n_chains):
-        states, stationary = chains.states[chain], chains.stationary[chain]
-        family = 0
-        for block in range(blocks):
-            while markers.first_block[family + 1] <= block:
-                family += 1
-            _gather_emissions(chains, markers, loci, chain, family, block, emission)
-            for state in range(states):
-                store(forward, (0, state), 1.0)
-                store(work, ((nodes - 1) & 1, state), 1.0)
-            for node in range(nodes):
-                if node > 0:
-                    advance(chains, chain, forward[node - 1], forward[node], steps[node - 1])
-                if occupied[node]:
-                    _weigh(forward[node], emission[node], states)
-            for node in range(nodes - 1, -1, -1):
-                message, weighed = work[node & 1], work[1 - (node & 1)]
-                if node < nodes - 1:
-                    if occupied[node + 1]:
-                        _weigh(weighed, emission[node + 1], states)
-                    advance(chains, chain, weighed, message, steps[node])
-                    if len(by_interval) > 0:
-                        _count_crossovers(chains, chain, forward[node], weighed, message, rates)
-                        for parent in range(2):
-                            count = load(rates, (parent,)) * load(counted, (parent, block))
-                            count *= steps[node, parent]
-                            by_interval[node, parent] += total(count)
-                            store(by_individual, (block,), load(by_individual, (block,)) + count)
-                out = posterior[chain, node, block]
-                mass = splat(0.0)
-                for state in range(states):
-                    mass += (
-                        load(forward, (node, state)) * load(message, (state,)) * stationary[state]
-                    )
-                scale = 1.0 / mass
-                for state in range(states):
-                    joint = load(forward, (node, state)) * load(message, (state,))
-                    store(out, (state,), joint * stationary[state] * scale)
+    chains, markers, counts = pinned(chains), pinned(markers), pinned(counts)
+    work = new_pass(markers, posterior)
+    smooth_without(chains, markers, fold, held_out, steps, work, posterior, counts, held_out < 0)
 
 
 @lean_helper
 def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) -> None:
     """Expected copies of each homolog at a node: `copies` is (homologs, blocks, LANES)."""
     for homolog in range(copies.shape[0]):
+        # Of two chains, each has the homologs of one parent.
+        chain = int(n_chains(chains) > 1 and homolog >= chains.homologs[0])
         for block in range(copies.shape[1]):
-            store(copies, (homolog, block), 0.0)
-        for chain in range(len(chains.states)):
-            for state in range(chains.states[chain]):
-                count = chains.copies[chain, state, homolog]
-                if count > 0:
-                    for block in range(copies.shape[1]):
-                        share = load(posterior, (chain, node, block, state)) * count
-                        store(copies, (homolog, block), load(copies, (homolog, block)) + share)
+            expected = splat(0.0)
+            for state in range(n_states(chains, chain)):
+                share = load(posterior, (chain, node, block, state))
+                expected += share * chains.copies[chain, state, homolog]
+            store(copies, (homolog, block), expected)
 
 
 @kernel
@@ -235,11 +275,11 @@ def gather_copies(
     chains: Chains, posterior: Floats, nodes: Indices, lanes: Indices, first: int, out: Floats
 ) -> None:
     """`expect_copies` at `nodes`, into `out` (nodes, homologs, individuals) from column `first`."""
-    homologs, blocks = chains.copies.shape[2], posterior.shape[2]
-    run = aligned_run(homologs * blocks * LANES)
-    copies, flat = run.reshape(homologs, blocks, LANES), run.reshape(homologs, blocks * LANES)
-    for index, node in enumerate(nodes):
-        expect_copies(chains, posterior, node, copies)
-        for homolog in range(homologs):
-            for column, lane in enumerate(lanes):
-                out[index, homolog, first + column] = flat[homolog, lane]
+    chains = pinned(chains)
+    copies = new_lanes((chains.copies.shape[2], posterior.shape[2]))
+    for index in range(len(nodes)):
+        expect_copies(chains, posterior, nodes[index], copies)
+        for homolog in range(len(copies)):
+            for column in range(len(lanes)):
+                block, within = divmod(lanes[column], LANES)
+                out[index, homolog, first + column] = copies[homolog, block, within]

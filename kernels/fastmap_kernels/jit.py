@@ -14,7 +14,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _savings(**options: bool) -> dict[str, bool]:
+def _savings(**options: bool) -> dict[str, Any]:
     """Those of Numba's unofficial options that this version has. They only save time."""
     try:
         from numba.core.cpu import CPUTargetOptions
@@ -25,11 +25,17 @@ def _savings(**options: bool) -> dict[str, bool]:
 
 _KERNEL = _savings(no_cfunc_wrapper=True)
 _HELPER = _savings(no_cfunc_wrapper=True, no_cpython_wrapper=True)
+with contextlib.suppress(ImportError):
+    from fastmap_kernels.linking import HelperCompiler, KernelCompiler
+
+    _KERNEL["pipeline_class"], _HELPER["pipeline_class"] = KernelCompiler, HelperCompiler
 _LEAN = _savings(forceinline=True, _nrt=False)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+    return cast(
+        Function, numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    )
 
 
 def _cached(function: Function, **options: Any) -> Function:
@@ -46,9 +52,24 @@ def _cached(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
+def _for_any_value(function: Function) -> Function:
+    """Else Numba compiles it once more for each literal number that it is called with."""
+    dispatcher: Any = function
+    if (typed := getattr(dispatcher, "get_call_template", None)) is not None:
+        dispatcher.get_call_template = lambda kinds, named: typed(
+            tuple(map(numba.types.unliteral, kinds)), named
+        )
+    return function
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, with strict floating point, and cache on disk."""
     return _cached(function, **_KERNEL)
+
+
+def brief_kernel(function: Function) -> Function:
+    """As `kernel`, but it keeps the GIL, since getting that back takes longer than it runs."""
+    return _cached(function, nogil=False, **_KERNEL)
 
 
 def reducing_kernel(function: Function) -> Function:
@@ -58,9 +79,9 @@ def reducing_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It has no Python entry point, so it compiles faster."""
-    return _compile(function, **_HELPER)
+    return _for_any_value(_compile(function, **_HELPER))
 
 
 def lean_helper(function: Function) -> Function:
     """A helper of a hot loop: inlined, and counting no references, so it must not allocate."""
-    return _compile(function, **_HELPER, **_LEAN)
+    return _for_any_value(_compile(function, **_HELPER, **_LEAN))

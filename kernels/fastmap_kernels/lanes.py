@@ -5,6 +5,7 @@ vectors themselves. LLVM lowers the type to whatever the processor has: one AVX-
 of AVX2, four of NEON. `load` and `store` do not check bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,13 +13,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+AT_ONCE = 8
+"""So many vectors are summed side by side by `totals`."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _INTEGERS = ir.VectorType(_INDEX, LANES)
+_FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
 class _LanesType(types.Type):
@@ -39,8 +43,22 @@ def _whole(value: int) -> Any:
     return ir.Constant(_INTEGERS, [value] * LANES)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+def _real(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * LANES)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
+    return builder.shuffle_vector(vector, second or vector, ir.Constant(_INTEGERS, order))
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _across(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    for shift in (8, 4, 2, 1):
+        vector = combine(vector, _shuffle(builder, vector, [i ^ shift for i in range(LANES)]))
+    return builder.extract_element(vector, _INDEX(0))
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -58,10 +76,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     index = [
         context.cast(builder, v, t, types.intp) for v, t in zip(values, index_type, strict=True)
     ]
-    first = cgutils.get_item_pointer(
-        context, builder, array_type, array, [*index, context.get_constant(types.intp, 0)]
-    )
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    # Counted in whole vectors, so that a constant last index is a constant offset.
+    offset = index[0]
+    for size, at in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:], strict=False):
+        offset = builder.add(builder.mul(offset, size), at)
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [offset])
 
 
 def _addressable(array: Any, index: Any) -> bool:
@@ -105,12 +124,74 @@ def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes, always added in the same order."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = arguments[0]
-        for shift in (8, 4, 2, 1):
-            value = builder.fadd(value, _shuffle(builder, value, [i ^ shift for i in range(LANES)]))
-        return builder.extract_element(value, _INDEX(0))
+        return _across(builder, arguments[0], builder.fadd)
 
     return types.float32(vector), generate
+
+
+@intrinsic
+def highest(typing: Any, vector: Any) -> Any:
+    """The largest of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _across(builder, arguments[0], lambda left, right: _larger(builder, left, right))
+
+    return types.float32(vector), generate
+
+
+@intrinsic
+def totals(typing: Any, array: Any) -> Any:
+    """Lane k is the `total` of `array[k]`, for the first `AT_ONCE`; the other lanes repeat them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = [
+            builder.load(at, align=4)
+            for at in _rows(context, builder, signature.args[0], arguments[0], AT_ONCE)
+        ]
+        for shift in (4, 2, 1):  # each step halves the vectors, and keeps a partial sum of both
+            own, other = (
+                [(i ^ x) + LANES * bool(i & shift) for i in range(LANES)] for x in (0, shift)
+            )
+            vectors = [
+                builder.fadd(_shuffle(builder, low, own, high), _shuffle(builder, low, other, high))
+                for low, high in zip(vectors[:shift], vectors[shift:], strict=True)
+            ]
+        return builder.fadd(
+            vectors[0], _shuffle(builder, vectors[0], [i ^ 8 for i in range(LANES)])
+        )
+
+    return _lanes(array), generate
+
+
+def _rows(context: Any, builder: Any, array_type: Any, array: Any, count: int) -> list[Any]:
+    data = context.make_array(array_type)(context, builder, array).data
+    first = builder.bitcast(data, _VECTOR.as_pointer())
+    return [builder.gep(first, [_INDEX(row)]) for row in range(count)]
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return types.float32(vector, types.intp), generate
+
+
+@intrinsic
+def exp(typing: Any, vector: Any) -> Any:
+    """To about 1e-7, from -60 (which anything lower counts as) to 80."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        power = builder.fmul(_larger(builder, arguments[0], _real(-60.0)), _real(1 / math.log(2)))
+        whole = builder.fptosi(builder.fadd(power, _real(127.5)), _INTEGERS)  # with its bias
+        rest = builder.fsub(power, builder.sitofp(builder.sub(whole, _whole(127)), _VECTOR))
+        series = _real(math.log(2) ** 7 / math.factorial(7))
+        for k in range(6, -1, -1):
+            series = builder.fmul(series, rest, flags=_FUSED)
+            series = builder.fadd(series, _real(math.log(2) ** k / math.factorial(k)), flags=_FUSED)
+        return builder.fmul(series, builder.bitcast(builder.shl(whole, _whole(23)), _VECTOR))
+
+    return _lanes(vector), generate
 
 
 @intrinsic
@@ -118,19 +199,17 @@ def log(typing: Any, vector: Any) -> Any:
     """Natural logarithm of positive normal numbers, to about 1e-7."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def real(value: float) -> Any:
-            return ir.Constant(_VECTOR, [value] * LANES)
-
         # Write x as 2^e m with m in [sqrt(1/2), sqrt(2)); then log m = 2 atanh((m-1) / (m+1)).
         bits = builder.bitcast(arguments[0], _INTEGERS)
         e = builder.ashr(builder.sub(bits, _whole(0x3F3504F3)), _whole(23))
         m = builder.bitcast(builder.sub(bits, builder.shl(e, _whole(23))), _VECTOR)
-        ratio = builder.fdiv(builder.fsub(m, real(1.0)), builder.fadd(m, real(1.0)))
+        ratio = builder.fdiv(builder.fsub(m, _real(1.0)), builder.fadd(m, _real(1.0)))
         square = builder.fmul(ratio, ratio)
-        series = real(2 / 7)
+        series = _real(2 / 7)
         for coefficient in (2 / 5, 2 / 3, 2.0):
-            series = builder.fadd(builder.fmul(series, square), real(coefficient))
-        powers = builder.fmul(builder.sitofp(e, _VECTOR), real(0.6931471805599453))
+            series = builder.fmul(series, square, flags=_FUSED)
+            series = builder.fadd(series, _real(coefficient), flags=_FUSED)
+        powers = builder.fmul(builder.sitofp(e, _VECTOR), _real(0.6931471805599453))
         return builder.fadd(powers, builder.fmul(series, ratio))
 
     return _lanes(vector), generate
@@ -171,15 +250,17 @@ def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
-    apply = _elementwise(
-        lambda builder, left, right: getattr(builder, instruction)(left, right, flags=("contract",))
-    )
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        vectors = [_as_vector(context, builder, value, kind) for value, kind in pairs]
+        return getattr(builder, instruction)(*vectors, flags=_FUSED)
 
     for each in operators:
-        overload(each)(choose)
+        type_callable(each)(
+            lambda _: lambda left, right: _lanes if _lanes in (left, right) else None
+        )
+        for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+            lower_builtin(each, *kinds)(generate)
 
 
 _define_operator((operator.add, operator.iadd), "fadd")
@@ -187,6 +268,4 @@ _define_operator((operator.sub, operator.isub), "fsub")
 _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv, operator.itruediv), "fdiv")
 
-maximum = _elementwise(
-    lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right)
-)
+maximum = _elementwise(_larger)

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fastmap_kernels.jit import helper
-from fastmap_kernels.lanes import _VECTOR, LANES, _elementwise, log, maximum, splat
+from fastmap_kernels.lanes import _VECTOR, LANES, _elementwise, exp, log, maximum, splat
 
 
 def _log_tail(x: float) -> float:
@@ -42,7 +42,6 @@ def _quantile_pair(x: float) -> tuple[float, float]:
 
 _TAIL = _fit(9, _tail_pair)
 _QUANTILE = _fit(9, _quantile_pair)
-_EXPONENTIAL = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(7, -1, -1))
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
@@ -59,15 +58,7 @@ def _unary(emit: Callable[[Any, Any], Any]) -> Any:
     return apply
 
 
-def _emit_power_of_two(builder: Any, whole: Any) -> Any:
-    integers = ir.VectorType(ir.IntType(32), LANES)
-    biased = builder.add(builder.fptosi(whole, integers), ir.Constant(integers, [127] * LANES))
-    return builder.bitcast(builder.shl(biased, ir.Constant(integers, [23] * LANES)), _VECTOR)
-
-
 _sqrt = _unary(lambda builder, vector: _call(builder, "sqrt", vector))
-_round = _unary(lambda builder, vector: _call(builder, "rint", vector))
-_power_of_two = _unary(_emit_power_of_two)
 _copysign = _elementwise(lambda builder, size, sign: _call(builder, "copysign", size, sign))
 minimum = _elementwise(
     lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), left, right)
@@ -80,13 +71,6 @@ def _polynomial(coefficients: Any, x: Any) -> Any:
     for coefficient in coefficients:
         value = value * x + coefficient
     return value
-
-
-@helper
-def _exp(x: Any) -> Any:
-    power = maximum(x, -60) * (1 / math.log(2))
-    whole = _round(power)
-    return _polynomial(_EXPONENTIAL, power - whole) * _power_of_two(whole)
 
 
 @helper
@@ -104,8 +88,8 @@ def truncated_normal(low: Any, high: Any, uniform: Any) -> Any:
     near, far = minimum(side * low, side * high), maximum(side * low, side * high)
     # Masses are in units of the tail beyond `near`, or of one half if that lies below zero.
     unit = _log_upper_tail(maximum(near, 0))
-    before = _exp(_log_upper_tail(0 - minimum(near, 0)) + math.log(2))
-    beyond = _exp(_log_upper_tail(far) - unit)
+    before = exp(_log_upper_tail(0 - minimum(near, 0)) + math.log(2))
+    beyond = exp(_log_upper_tail(far) - unit)
     share = uniform + 2.0**-25
     mass = 2 - before - beyond
     above = beyond + share * mass

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import kernel
+from fastmap_kernels.jit import brief_kernel
+from fastmap_kernels.scratch import new_doubles, new_floats
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -13,12 +14,12 @@ PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many
 RARE_CLASS = 0.05  # share of a marker's calls below which a class draws few wrong ones
 
 
-@kernel
+@brief_kernel
 def mixture_shares(log_likelihood: Doubles, start: Doubles, prior_counts: Doubles) -> Doubles:
     """EM for the shares of a mixture's kinds, from `log_likelihood` (items, kinds)."""
     items, kinds = log_likelihood.shape
-    likelihood = np.empty((items, kinds), np.float64)
-    shares, counts = np.empty((kinds,), np.float64), np.empty((kinds,), np.float64)
+    likelihood = new_doubles((items, kinds))
+    shares, counts = new_doubles((kinds,)), new_doubles((kinds,))
     for item in range(items):
         highest = -np.inf
         for kind in range(kinds):
@@ -46,12 +47,12 @@ def mixture_shares(log_likelihood: Doubles, start: Doubles, prior_counts: Double
     return shares
 
 
-@kernel
+@brief_kernel
 def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
     """The prior of each row's slip: the usual one, but into the classes that the row has."""
     rows, classes = class_counts.shape
-    slips = np.empty((rows, classes, classes), np.float32)
-    weight = np.empty((classes,), np.float64)
+    slips = new_floats((rows, classes, classes))
+    weight = new_doubles((classes,))
     for row in range(rows):
         calls = 1
         for called in range(classes):
@@ -70,14 +71,14 @@ def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
     return slips
 
 
-@kernel
+@brief_kernel
 def shrink_slips(counts: Floats, prior: Floats, least: Doubles, most: float, slips: Floats) -> None:
     """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior.
 
     No entry falls below `least`, and no true class loses more than `most` in all.
     """
     rows, classes = counts.shape[:2]
-    by_class = np.empty((classes,), np.float64)
+    by_class = new_doubles((classes,))
     for row in range(rows):
         calls, errors = 0.0, PRIOR_MISCALLS
         for true in range(classes):

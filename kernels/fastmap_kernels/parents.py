@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.aligned import aligned_run
-from fastmap_kernels.emission import Trial, new_trial, predict_block, set_errors
-from fastmap_kernels.hmm import Chains, Floats, Indices, Markers
+from fastmap_kernels.emission import Trial, new_trial, predict_blocks, set_errors
+from fastmap_kernels.hmm import Floats, Indices, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import LANES, load, log, splat, store, total
+from fastmap_kernels.lanes import load, log, splat, store, total
 from fastmap_kernels.phasing import absorb, drift
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, pinned
+from fastmap_kernels.transitions import Chains, n_chains, n_states
 
 Doubles = NDArray[np.float64]
 
@@ -46,7 +47,7 @@ class _Choice(NamedTuple):
 
     pattern: Indices  # by parent
     fit: Doubles  # (2, families)
-    flipped: NDArray[np.bool_]  # (2, families)
+    flipped: Indices  # (2, families): 0 or 1
     likeliest: Indices  # (parents, dosages): patterns by covariance with the calls; -1 until ranked
     covariance: Floats  # (homologs, LANES)
     ranking: Doubles
@@ -56,12 +57,12 @@ class _Choice(NamedTuple):
 def _new_choice(chains: Chains, parents: Parents) -> _Choice:
     size, families, ploidy = len(parents.free), len(parents.flip_cost), chains.homologs[0]
     return _Choice(
-        np.empty((size,), np.int64),
-        np.empty((2, families), np.float64),
-        np.empty((2, families), np.bool_),
-        np.empty((size, ploidy + 1), np.int64),
-        aligned_run(ploidy * LANES).reshape(ploidy, LANES),
-        np.empty((ploidy,), np.float64),
+        new_indices((size,)),
+        new_doubles((2, families)),
+        new_indices((2, families)),
+        new_indices((size, ploidy + 1)),
+        new_lanes((ploidy,)),
+        new_doubles((ploidy,)),
     )
 
 
@@ -88,8 +89,8 @@ def _rank_homologs(at: _Row, row: int, node: int, parent: int) -> None:
     for index in range(parents.first[parent], parents.first[parent + 1]):
         family = parents.families[index]
         side = int(parents.of_family[family, 1] == parent)
-        chain = min(side, len(chains.states) - 1)
-        for state in range(chains.states[chain]):
+        chain = side if n_chains(chains) > 1 else 0
+        for state in range(n_states(chains, chain)):
             product = splat(0.0)
             for block in range(first_block[family], first_block[family + 1]):
                 share = load(at.posterior, (chain, node, block, state))
@@ -110,7 +111,7 @@ def _rank_homologs(at: _Row, row: int, node: int, parent: int) -> None:
 
 
 @lean_helper
-def _family_pattern(at: _Row, family: int, flipped: bool) -> int:
+def _family_pattern(at: _Row, family: int, flipped: int) -> int:
     mother, father = at.parents.of_family[family, 0], at.parents.of_family[family, 1]
     pattern, homologs = at.choice.pattern[mother], at.chains.homologs
     if father >= 0:
@@ -121,19 +122,21 @@ def _family_pattern(at: _Row, family: int, flipped: bool) -> int:
 @lean_helper
 def _try_family(at: _Row, row: int, node: int, family: int, floor: float) -> float:
     """The family's log-likelihood under the patterns as they stand, if that is above `floor`."""
-    best, first_block, slot = -np.inf, at.markers.first_block, at.trial.likelihood.shape[0] - 1
+    best, first_block = -np.inf, at.markers.first_block
     for flipped in range(2):
         value = -at.parents.flip_cost[family] if flipped else 0.0
-        pattern = _family_pattern(at, family, flipped == 1)
+        pattern = _family_pattern(at, family, flipped)
         for block in range(first_block[family], first_block[family + 1]):
             if value <= floor:
                 break
-            evidence = at.markers.evidence[row]
-            predict_block(at.trial, slot, at.chains, pattern, evidence, at.posterior, node, block)
+            one = (block, block + 1)
+            predict_blocks(
+                at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, one
+            )
             value += total(log(load(at.trial.predicted, (1, block))))
         if value > floor:
             best = floor = at.choice.fit[1, family] = value
-            at.choice.flipped[1, family] = flipped == 1
+            at.choice.flipped[1, family] = flipped
     return best
 
 
@@ -268,16 +271,16 @@ def phase_parents(
     `confusion` has one matrix for all rows, or one for each. If `along` has the loci's positions
     and first parent's shares, `posterior` is a filter's belief, and takes in each locus in turn.
     """
+    chains, markers, parents = pinned(chains), pinned(markers), pinned(parents)
     trial, (position, p1_share) = new_trial(markers, 1), along
     at = _Row(chains, markers, parents, trial, _new_choice(chains, parents), posterior)
-    work = aligned_run(3 * posterior.shape[3] * LANES).reshape(3, posterior.shape[3], LANES)
-    only, filtering, before = trial.likelihood.shape[0] - 1, len(position) > 0, loci[0]
+    filtering, before = len(position) > 0, loci[0]
     for locus in loci:
         if filtering and position[locus] != position[before]:
-            drift(chains, posterior, abs(position[locus] - position[before]), p1_share[locus], work)
-        before, node = locus, only if filtering else markers.node[locus]
+            drift(chains, posterior, abs(position[locus] - position[before]), p1_share[locus])
+        before, node = locus, 0 if filtering else markers.node[locus]
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            set_errors(trial, only, markers.evidence[row], confusion[min(row, len(confusion) - 1)])
+            set_errors(trial, 0, chains, markers, row, confusion[row * (len(confusion) > 1)])
             log_posterior[locus] += _choose(at, row, node, afresh)
             if filtering:
-                absorb(trial, only, chains, markers, row, posterior)
+                absorb(trial, 0, chains, markers, row, posterior)

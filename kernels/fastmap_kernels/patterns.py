@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.aligned import aligned_run
-from fastmap_kernels.emission import Trial, log_product, predict_block
-from fastmap_kernels.hmm import Chains, Floats, Indices, Markers, expect_copies
+from fastmap_kernels.emission import Trial, log_product, predict_blocks
+from fastmap_kernels.hmm import Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
-from fastmap_kernels.lanes import LANES, load, splat, store, total
+from fastmap_kernels.lanes import load, splat, store, total
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
+from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
 
@@ -47,14 +48,14 @@ class Regressors(NamedTuple):
 def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
     homologs, most = chains.copies.shape[2], max(chains.homologs[0], chains.homologs[1])
     return Regressors(
-        aligned_run(anchors * homologs * blocks * LANES).reshape(anchors, homologs, blocks, LANES),
-        np.empty((anchors, homologs), np.float64),
-        np.empty((anchors, homologs, homologs), np.float64),
-        np.empty((homologs,), np.float64),
-        np.empty((2, 1 << most), np.float64),
-        np.empty((2, most + 1, 2), np.int64),
-        np.empty((_SHORTLIST,), np.int64),
-        np.empty((_SHORTLIST,), np.float64),
+        new_lanes((anchors, homologs, blocks)),
+        new_doubles((anchors, homologs)),
+        new_doubles((anchors, homologs, homologs)),
+        new_doubles((homologs,)),
+        new_doubles((2, 1 << most)),
+        new_indices((2, most + 1, 2)),
+        new_indices((_SHORTLIST,)),
+        new_doubles((_SHORTLIST,)),
     )
 
 
@@ -184,12 +185,22 @@ def choose_pattern(
     slot: int,
     posterior: Floats,
     node: int,
-    present: Floats,
     incumbent: int,
+    scored: bool,
 ) -> tuple[int, float]:
-    """The best of the shortlist and `incumbent` (-1 for none) at a node, and its log posterior."""
-    _shortlist(fit, anchor, chains, guide, row, _dot(present, present))
-    split = chains.homologs[0]
+    """The best of the shortlist and `incumbent` (-1 for none) at a node, and its log posterior.
+
+    That is 0 for a pattern without a rival, unless it must be `scored`.
+    """
+    _shortlist(fit, anchor, chains, guide, row, _dot(markers.present, markers.present))
+    rivals = fit.shortlist[1] >= 0 and fit.scores[1] >= fit.scores[0] - _HOPELESS_NATS
+    if (
+        not (scored or rivals)
+        and fit.shortlist[0] >= 0
+        and (incumbent < 0 or incumbent == fit.shortlist[0])
+    ):
+        return fit.shortlist[0], 0.0
+    split, blocks = chains.homologs[0], (0, posterior.shape[2])
     chosen, most = incumbent, -np.inf
     for place in range(-1, _SHORTLIST):
         pattern = incumbent if place < 0 else fit.shortlist[place]
@@ -197,11 +208,8 @@ def choose_pattern(
             continue
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
-        for block in range(posterior.shape[2]):
-            predict_block(
-                trial, slot, chains, pattern, markers.evidence[row], posterior, node, block
-            )
-        score = log_product(trial.predicted, 0.0, 1.0)
+        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks)
+        score = log_product(trial.predicted)
         score += guide.parent_prior[
             row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)
         ]

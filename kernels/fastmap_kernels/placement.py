@@ -1,19 +1,20 @@
 """Place and phase markers against a posterior that was computed without them.
 
-The steps are apart so that the strata's scores can be added before a place is chosen:
-`phase_markers`, `profile_markers`, `choose_nodes`, `enter_markers`.
+One call of `place_folds` can be a whole sweep. Its `Steps` can also be taken singly, so that the
+strata's scores are added before a place is chosen.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.aligned import aligned_run
 from fastmap_kernels.emission import (
+    RATES,
     Trial,
+    average_over,
     count_confusions,
-    log_product,
+    log_products,
     log_unlinked,
     new_trial,
     predict,
@@ -21,48 +22,66 @@ from fastmap_kernels.emission import (
     set_errors,
     write_messages,
 )
-from fastmap_kernels.hmm import Chains, Floats, Indices, Markers
-from fastmap_kernels.jit import kernel, lean_helper
-from fastmap_kernels.lanes import LANES
+from fastmap_kernels.grids import Lattice, fill_log_density
+from fastmap_kernels.hmm import Counts, Floats, Indices, Markers, new_pass, smooth_without
+from fastmap_kernels.jit import helper, kernel, lean_helper
+from fastmap_kernels.lanes import exp, highest, lane, load, log, splat, total
 from fastmap_kernels.patterns import Guide, best_anchor, choose_pattern, new_regressors, set_anchor
+from fastmap_kernels.scratch import new_doubles, new_indices, pinned
+from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
 
-_NEGLIGIBLE_NATS = 9.0  # a term of a sum that is this far below the largest is left out
+
+class Steps(NamedTuple):
+    """What to do for each fold, in this order."""
+
+    smooth: bool = False  # compute the posterior without it
+    phase: bool = False  # of a single family
+    jump: bool = False  # while phasing, also try the node that explains the calls best
+    profile: bool = False  # from its node outward, as far as it matters
+    add_profile: bool = False  # or over the nodes that another stratum has profiled
+    choose: bool = False
+    enter: bool = False
 
 
-class Lattice(NamedTuple):
-    """The nodes that markers can take."""
+class Folds(NamedTuple):
+    """The loci whose `fold` is each of `turns` are placed in turn."""
 
-    position: Doubles  # cM
-    anchors: Indices  # a few nodes, a few cM apart
-    nearest_anchor: Indices  # by node
+    fold: Indices  # by locus
+    turns: Indices
+    kept: NDArray[np.bool_]  # these keep their nodes
+    draws: Doubles  # uniform numbers; a negative one takes the most probable node
+
+
+class Prior(NamedTuple):
+    """Of a place: a density of `floor` per cM, and of `markers` in all around the other loci."""
+
+    others: Indices  # their nodes; if empty, they are the loci of the other folds
+    trust: Doubles  # their weights
+    markers: float
+    floor: float
+    spacings: float  # one marker makes another likely over so many mean spacings
+    shortest_cm: float  # a group counts as no shorter
 
 
 class RateMixture(NamedTuple):
-    """The rising error rates that a marker can have, with their prior."""
+    """The errors that a marker can have."""
 
-    rates: Doubles
-    log_shares: Doubles
+    table: Floats  # (2, LANES): the rising rates, and the logarithms of their shares
     weight: float  # scales every log-likelihood, where individuals are repeated
     dip: float  # a profile is followed until it has fallen by so many nats
-
-
-class Profiles(NamedTuple):
-    """Each marker's log-likelihood at the nodes from `first` to `last`."""
-
-    values: Floats  # (markers, nodes)
-    first: Indices
-    last: Indices
+    confusion: Floats  # phases are compared under it: a marker's own may suit a wrong one
 
 
 class Placements(NamedTuple):
     """Each locus's posterior position."""
 
-    node: Indices  # drawn
     mean: Doubles  # cM
     variance: Doubles
     log_evidence: Doubles  # the likelihood, summed over the nodes under their prior
+    profile: Floats  # (loci, or 1 of scratch; nodes): the log-likelihood
+    reach: Indices  # (loci, 2): the first and the last node that it has
 
 
 class Miscalls(NamedTuple):
@@ -75,217 +94,268 @@ class Miscalls(NamedTuple):
     dosages: Floats  # (rows, blocks, classes, LANES), as predicted; or one row of scratch
 
 
-@kernel
-def phase_markers(
+@helper
+def _phase(
+    trial: Trial,
     chains: Chains,
     markers: Markers,
     guide: Guide,
-    loci: Indices,
+    folds: Folds,
+    turn: int,
     posterior: Floats,
-    present: Floats,
     lattice: Lattice,
     confusion: Floats,
-    move: bool,
+    jump: bool,
 ) -> None:
-    """Give each of `loci` its best phase in one family and, with `move`, a node to start from.
-
-    A locus whose node is -1 is new. Phases are compared under one `confusion`, since a marker's
-    own may have adapted to a wrong one.
-    """
-    most_rows = _most_rows(markers, loci)
-    trial = new_trial(markers, most_rows)
+    """Give each locus its best phase and, with `jump`, a node to start from. A new one's is -1."""
     fit = new_regressors(chains, len(lattice.anchors), posterior.shape[2])
-    proposed = np.empty((2, most_rows), np.int64)
+    proposed = new_indices((2, len(trial.likelihood)))
     for anchor in range(len(lattice.anchors)):
-        set_anchor(fit, anchor, chains, posterior, lattice.anchors[anchor], present)
-    for locus in loci:
-        first_row = markers.first_row[locus]
+        set_anchor(fit, anchor, chains, posterior, lattice.anchors[anchor], markers.present)
+    for locus in range(len(folds.fold)):
+        if folds.fold[locus] != turn:
+            continue
+        first_row, current = markers.first_row[locus], markers.node[locus]
         rows = markers.first_row[locus + 1] - first_row
         for slot in range(rows):
-            set_errors(trial, slot, markers.evidence[first_row + slot], confusion)
-        current = markers.node[locus]
-        winner, highest = 0, -np.inf
-        for option in range(2 if move else 1):
-            if option == 0 and current < 0:
-                continue
-            anchor = lattice.nearest_anchor[current]
-            if option:
-                anchor = best_anchor(fit, markers, guide, locus)
-            if option and current >= 0 and abs(anchor - lattice.nearest_anchor[current]) <= 1:
-                continue
-            candidate = lattice.anchors[anchor] if option else current
+            set_errors(trial, slot, chains, markers, first_row + slot, confusion)
+        own = other = lattice.nearest_anchor[current]
+        if jump and not folds.kept[locus]:
+            other = best_anchor(fit, markers, guide, locus)
+        far = current < 0 or abs(other - own) > 1
+        winner, most = 0, -np.inf
+        for option in range(int(current < 0), 1 + far):
+            anchor, candidate = (other, lattice.anchors[other]) if option else (own, current)
             score = 0.0
             for slot in range(rows):
                 row = first_row + slot
                 proposed[option, slot], gain = choose_pattern(
                     fit, anchor, chains, markers, guide, row, trial, slot, posterior, candidate,
-                    present, markers.phase[row, 0],
+                    markers.phase[row, 0], far and current >= 0,
                 )  # fmt: skip
                 score += gain
-            if score > highest:
-                markers.node[locus], winner, highest = candidate, option, score
+            if score > most:
+                markers.node[locus], winner, most = candidate, option, score
         for slot in range(rows):
             markers.phase[first_row + slot, 0] = proposed[winner, slot]
 
 
-@lean_helper
-def _most_rows(markers: Markers, loci: Indices) -> int:
-    most = 1
-    for locus in loci:
-        most = max(most, markers.first_row[locus + 1] - markers.first_row[locus])
-    return most
+@helper
+def _set_prior(
+    prior: Prior, markers: Markers, fold: Indices, turn: int, nodes: Doubles, log_prior: Doubles
+) -> tuple[int, int]:
+    """Returns the outermost nodes of the other markers."""
+    mass, given = new_doubles((len(nodes),)), len(prior.others) > 0
+    for node in range(len(nodes)):
+        mass[node] = 0.0
+    low, high, count = len(nodes), 0, 0
+    for locus in range(len(prior.trust)):
+        if given or fold[locus] != turn:
+            node = prior.others[locus] if given else markers.node[locus]
+            mass[node] += prior.trust[locus]
+            low, high, count = node if node < low else low, node if node > high else high, count + 1
+    length = nodes[high] - nodes[low]
+    reach = prior.spacings * (length if length > prior.shortest_cm else prior.shortest_cm) / count
+    fill_log_density(nodes, mass, prior.markers, reach, prior.floor, log_prior)
+    return low, high
+
+
+@helper
+def _by_node(markers: Markers, fold: Indices, turn: int, nodes: int, loci: Indices) -> int:
+    """List a fold's loci along the lattice, so that the posterior stays in the cache; how many."""
+    first = new_indices((nodes + 1,))
+    for node in range(nodes + 1):
+        first[node] = 0
+    for locus in range(len(fold)):
+        first[markers.node[locus] + 1] += fold[locus] == turn
+    for node in range(nodes):
+        first[node + 1] += first[node]
+    for locus in range(len(fold)):
+        if fold[locus] == turn:
+            loci[first[markers.node[locus]]] = locus
+            first[markers.node[locus]] += 1
+    return int(first[nodes])
 
 
 @lean_helper
-def _log_marginal(trial: Trial, mixture: RateMixture) -> float:
-    """The log-likelihood of the row just predicted, with its error rate summed out."""
-    highest, mass, before = -np.inf, 0.0, -np.inf
-    for kind in range(len(mixture.rates)):
-        value = mixture.weight * log_product(trial.predicted, 1.0, mixture.rates[kind])
-        term = value + mixture.log_shares[kind]
-        if term > highest:
-            mass = 1.0 if term > highest + _NEGLIGIBLE_NATS else mass * np.exp(highest - term) + 1
-            highest = term
-        elif term > highest - _NEGLIGIBLE_NATS:
-            mass += np.exp(term - highest)
-        if value < min(before, highest - _NEGLIGIBLE_NATS / 2):
-            break  # the likelihood is concave in the rate, so it only falls from here
-        before = value
-    return highest + np.log(mass)
+def _by_rate(trial: Trial, chains: Chains, mixture: RateMixture) -> Any:
+    """The log-likelihood of the row just predicted, at each error rate."""
+    return log_products(chains, trial.predicted, load(mixture.table, (0,))) * mixture.weight
 
 
-@kernel
-def profile_markers(
+@lean_helper
+def _profile(
+    trial: Trial,
     chains: Chains,
     markers: Markers,
-    loci: Indices,
+    locus: int,
     posterior: Floats,
     log_prior: Doubles,
     mixture: RateMixture,
     explore: bool,
-    profiles: Profiles,
+    found: Placements,
 ) -> None:
-    """With `explore`, fill `profiles` from each locus's node outward, as far as it matters.
-
-    Without, add to them over the nodes that they have.
-    """
-    trial = new_trial(markers, _most_rows(markers, loci))
-    for index, locus in enumerate(loci):
-        first_row = markers.first_row[locus]
-        rows = markers.first_row[locus + 1] - first_row
-        for slot in range(rows):
-            set_errors(
-                trial, slot, markers.evidence[first_row + slot], markers.slip[first_row + slot]
-            )
-        low, high = profiles.first[index], profiles.last[index]
-        if explore:
-            low, high = 0, len(log_prior) - 1
-        start = first = best = last = markers.node[locus]
-        highest = -np.inf
-        for direction in (1, -1):
-            node = start if direction > 0 else start - 1
-            while low <= node <= high:
-                value = 0.0 if explore else float(profiles.values[index, node])
-                for slot in range(rows):
-                    predict(trial, slot, chains, markers, first_row + slot, posterior, node)
-                    value += _log_marginal(trial, mixture)
-                profiles.values[index, node] = value
-                first, last = min(first, node), max(last, node)
-                value += log_prior[node]
-                if value > highest:
-                    best, highest = node, value
-                if explore and value < highest - mixture.dip and abs(node - best) > 1:
-                    break
-                node += direction
-        profiles.first[index], profiles.last[index] = first, last
+    """The log-likelihood at each node, with the error rate summed out."""
+    first_row, values = markers.first_row[locus], found.profile[locus * (len(found.profile) > 1)]
+    low, high = found.reach[locus, 0], found.reach[locus, 1]
+    if explore:
+        low, high = 0, len(log_prior) - 1
+    start = best = markers.node[locus]
+    most, node, way = -np.inf, start, 1
+    found.reach[locus, 0] = start
+    while True:
+        value = 0.0 if explore else float(values[node])
+        for slot in range(markers.first_row[locus + 1] - first_row):
+            predict(trial, slot, chains, markers, first_row + slot, posterior, node)
+            terms = _by_rate(trial, chains, mixture) + load(mixture.table, (1,))
+            peak = highest(terms)
+            value += peak + lane(log(splat(total(exp(terms - peak)))), 0)
+        values[node], found.reach[locus, int(way > 0)] = value, node
+        value += log_prior[node]
+        if value > most:
+            best, most = node, value
+        fallen = explore and value < most - mixture.dip and abs(node - best) > 1
+        if fallen or node == (high if way > 0 else low):
+            if way < 0 or start == low:
+                break
+            node, way = start, -1
+        node += way
 
 
-@kernel
-def choose_nodes(
-    profiles: Profiles,
-    loci: Indices,
+@lean_helper
+def _choose(
+    locus: int,
     position: Doubles,
     log_prior: Doubles,
     span: tuple[int, int],
-    draws: Doubles,
+    draw: float,
     found: Placements,
-) -> None:
-    """`draws` are uniform numbers by locus; a negative one takes the most probable node.
+    probability: Doubles,
+) -> int:
+    """Draw a node. `span` has the outermost nodes of the other markers.
 
-    `span` has the outermost nodes of the other markers. A locus that could lie beyond either
-    gets the mean of the side that was drawn, since the two mirror each other.
+    A locus that could lie beyond either gets the mean of the side that was drawn, since the two
+    mirror each other.
     """
-    probability = np.empty((len(position),), np.float64)
-    for index, locus in enumerate(loci):
-        first, last = profiles.first[index], profiles.last[index]
-        chosen, peak, mass = first, -np.inf, 0.0
-        for node in range(first, last + 1):
-            probability[node] = profiles.values[index, node] + log_prior[node]
-            if probability[node] > peak:
-                chosen, peak = node, probability[node]
-        for node in range(first, last + 1):
-            probability[node] = np.exp(probability[node] - peak)
-            mass += probability[node]
-        found.log_evidence[locus] = peak + np.log(mass)
-        if draws[locus] >= 0:
-            chosen, left = first, draws[locus] * mass - probability[first]
-            while chosen < last and left > 0:
-                chosen += 1
-                left -= probability[chosen]
-        found.node[locus] = chosen
-        if first < span[0] and last > span[1] and not span[0] < chosen < span[1]:
-            middle = (span[0] + span[1]) // 2
-            first, last = (first, middle) if chosen <= middle else (middle, last)
-        mass, shift, square = 0.0, 0.0, 0.0
-        for node in range(first, last + 1):
-            offset = position[node] - position[chosen]
-            mass += probability[node]
-            shift += probability[node] * offset
-            square += probability[node] * offset * offset
-        found.mean[locus] = position[chosen] + shift / mass
-        found.variance[locus] = max(square / mass - (shift / mass) ** 2, 0.0)
+    first, last = found.reach[locus, 0], found.reach[locus, 1]
+    values = found.profile[locus * (len(found.profile) > 1)]
+    chosen, peak, mass = first, -np.inf, 0.0
+    for node in range(first, last + 1):
+        probability[node] = values[node] + log_prior[node]
+        if probability[node] > peak:
+            chosen, peak = node, probability[node]
+    for node in range(first, last + 1):
+        probability[node] = np.exp(probability[node] - peak)
+        mass += probability[node]
+    found.log_evidence[locus] = peak + np.log(mass)
+    if draw >= 0:
+        chosen, left = first, draw * mass - probability[first]
+        while chosen < last and left > 0:
+            chosen += 1
+            left -= probability[chosen]
+    if first < span[0] and last > span[1] and not span[0] < chosen < span[1]:
+        middle = (span[0] + span[1]) // 2
+        first, last = (first, middle) if chosen <= middle else (middle, last)
+    mass, shift, square = 0.0, 0.0, 0.0
+    for node in range(first, last + 1):
+        offset = position[node] - position[chosen]
+        mass += probability[node]
+        shift += probability[node] * offset
+        square += probability[node] * offset * offset
+    found.mean[locus] = position[chosen] + shift / mass
+    found.variance[locus] = abs(square / mass - shift / mass * (shift / mass))
+    return int(chosen)
 
 
-@kernel
-def enter_markers(
+@lean_helper
+def _enter(
+    trial: Trial,
+    slot: int,
     chains: Chains,
     markers: Markers,
-    loci: Indices,
+    row: int,
     posterior: Floats,
-    present: Floats,
+    node: int,
     mixture: RateMixture,
     found: Miscalls,
 ) -> None:
-    """Settle each row's error rate at its node, and write its confusion and its messages."""
-    trial = new_trial(markers, 1)
-    classes = markers.evidence.shape[2]
-    sums = aligned_run(classes * classes * LANES).reshape(classes, classes, LANES)
-    only = trial.likelihood.shape[0] - 1  # 0, but a literal would compile each helper once more
-    for locus in loci:
-        node = markers.node[locus]
-        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            set_errors(trial, only, markers.evidence[row], markers.slip[row])
-            predict(trial, only, chains, markers, row, posterior, node)
-            by_rate, highest = found.log_likelihood[row], -np.inf
-            for kind in range(len(mixture.rates)):
-                by_rate[kind] = mixture.weight * log_product(
-                    trial.predicted, 1.0, mixture.rates[kind]
+    """Settle the row's error rate at its node, and write its confusion and its messages."""
+    dosages = found.dosages[row * (len(found.dosages) > 1)]
+    predict_dosages(chains, markers, row, posterior, node, dosages)
+    average_over(trial, slot, chains, markers, row, dosages)
+    by_rate = _by_rate(trial, chains, mixture)
+    for kind in range(RATES):
+        found.log_likelihood[row, kind] = lane(by_rate, kind)
+    terms = by_rate + load(mixture.table, (1,))
+    probability = exp(terms - highest(terms))
+    found.rate[row] = total(probability * load(mixture.table, (0,))) / total(probability)
+    for true in range(markers.slip.shape[1]):
+        for called in range(markers.slip.shape[1]):
+            slipped = found.rate[row] * markers.slip[row, true, called]
+            markers.confusion[row, true, called] = slipped + (true == called)
+    set_errors(trial, slot, chains, markers, row, markers.confusion[row])
+    count_confusions(trial, slot, chains, markers, row, dosages, found.counts)
+    found.unlinked[row] = mixture.weight * log_unlinked(trial, slot, chains, markers, row, dosages)
+    write_messages(trial, slot, chains, markers, row, posterior, node)
+
+
+@kernel
+def place_folds(
+    chains: Chains,
+    markers: Markers,
+    guide: Guide,
+    folds: Folds,
+    prior: Prior,
+    steps: Steps,
+    lattice: Lattice,
+    fractions: Floats,
+    posterior: Floats,
+    counts: Counts,
+    mixture: RateMixture,
+    placements: Placements,
+    miscalls: Miscalls,
+) -> None:
+    """Take the `steps` for each fold. A turn of -1 smooths with all loci, and adds to `counts`."""
+    chains, markers, guide = pinned(chains), pinned(markers), pinned(guide)
+    folds, prior, lattice, mixture = pinned(folds), pinned(prior), pinned(lattice), pinned(mixture)
+    placements, miscalls, counts = pinned(placements), pinned(miscalls), pinned(counts)
+    nodes, first_row, most_rows = posterior.shape[1], markers.first_row, 1
+    for locus in range(len(folds.fold)):
+        if first_row[locus + 1] - first_row[locus] > most_rows:
+            most_rows = first_row[locus + 1] - first_row[locus]
+    trial, work = new_trial(markers, most_rows), new_pass(markers, posterior)
+    loci, scratch = new_indices((len(folds.fold),)), new_doubles((2, nodes))
+    log_prior, probability = scratch[0], scratch[1]
+    for turn in folds.turns:
+        if steps.smooth:
+            smooth_without(
+                chains, markers, folds.fold, turn, fractions, work, posterior, counts, turn < 0
+            )
+        if turn < 0:
+            continue
+        if steps.phase:
+            _phase(
+                trial, chains, markers, guide, folds, turn, posterior, lattice, mixture.confusion,
+                steps.jump,
+            )  # fmt: skip
+        span = (nodes, nodes)
+        if steps.profile or steps.choose:
+            span = _set_prior(prior, markers, folds.fold, turn, lattice.position, log_prior)
+        for rank in range(_by_node(markers, folds.fold, turn, nodes, loci)):
+            locus = loci[rank]
+            for row in range(first_row[locus], first_row[locus + 1]):
+                set_errors(trial, row - first_row[locus], chains, markers, row, markers.slip[row])
+            if steps.profile or steps.add_profile:
+                _profile(
+                    trial, chains, markers, locus, posterior, log_prior, mixture, steps.profile,
+                    placements,
+                )  # fmt: skip
+            if steps.choose:
+                draw = folds.draws[locus]
+                node = _choose(
+                    locus, lattice.position, log_prior, span, draw, placements, probability
                 )
-                highest = max(highest, by_rate[kind] + mixture.log_shares[kind])
-            mass, rate = 0.0, 0.0
-            for kind in range(len(mixture.rates)):
-                probability = np.exp(by_rate[kind] + mixture.log_shares[kind] - highest)
-                mass += probability
-                rate += probability * mixture.rates[kind]
-            found.rate[row] = rate / mass
-            for true in range(classes):
-                for called in range(classes):
-                    slipped = found.rate[row] * markers.slip[row, true, called]
-                    markers.confusion[row, true, called] = slipped + (true == called)
-            set_errors(trial, only, markers.evidence[row], markers.confusion[row])
-            dosages = found.dosages[min(row, len(found.dosages) - 1)]
-            predict_dosages(trial, chains, markers, row, posterior, node, dosages)
-            count_confusions(trial, only, dosages, markers, row, sums, found.counts[row])
-            unlinked = log_unlinked(trial, only, chains, markers, row, dosages, present)
-            found.unlinked[row] = mixture.weight * unlinked
-            write_messages(trial, only, chains, markers, row, posterior, node)
+                markers.node[locus] = markers.node[locus] if folds.kept[locus] else node
+            for slot in range((first_row[locus + 1] - first_row[locus]) * steps.enter):
+                row, node = first_row[locus] + slot, markers.node[locus]
+                _enter(trial, slot, chains, markers, row, posterior, node, mixture, miscalls)

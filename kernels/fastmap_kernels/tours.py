@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
+from fastmap_kernels.scratch import new_doubles
 
 
 @reducing_kernel
 def city_block(points: NDArray[np.float32]) -> NDArray[np.float64]:
     """The summed absolute differences between rows, and a last, dummy point at 0 from all."""
     size = len(points)
-    distance = np.empty((size + 1, size + 1), np.float64)
+    distance = new_doubles((size + 1, size + 1))
     for i in range(size + 1):
         for j in range(i + 1):
             summed = np.float32(0)

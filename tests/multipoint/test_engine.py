@@ -11,9 +11,11 @@ from fastmap.cross.miscalls import ERROR_RATES
 from fastmap.multipoint.fit.placing import place
 from fastmap.multipoint.fit.sweeps import refit
 from fastmap.multipoint.genome.links import link_between, tips_along
-from fastmap.multipoint.model.lattice import build_lattice, lattice_through, position_log_prior
+from fastmap.multipoint.model import stratum
+from fastmap.multipoint.model.lattice import build_lattice, lattice_through
 from fastmap.multipoint.model.likelihood import log_likelihood, log_posterior, posterior
 from fastmap.multipoint.model.messages import Messages
+from fastmap_kernels.transitions import Chains, specialised
 from hmm_reference import enumerate_paths, forward_backward
 from true_maps import emissions, exact_chain, haldane_steps, true_map
 
@@ -93,7 +95,9 @@ def test_a_marker_is_placed_at_its_posterior_mean_with_its_errors_summed_out(pop
     held = [place(own, host, given, at=nodes[[node]]) for node in (best, best + 8)]
     lost = profile[best] - profile[best + 8]
     assert lost > 4 and held[0].support - held[1].support == pytest.approx(lost, abs=1)
-    profile += position_log_prior(nodes, occupied, host.trust, 31, new=True)
+    reach = 3 * np.ptp(nodes[occupied]) / 30
+    near = np.exp(-np.abs(nodes[:, None] - nodes[occupied]) / reach) @ host.trust / host.trust.sum()
+    profile += np.log((31 * near / (2 * reach) + 2e-3) * np.gradient(nodes))
     weight = np.exp(profile - profile.max())
     mean = np.average(nodes, weights=weight)
     assert placed.group.position[0] == pytest.approx(mean, abs=0.02)
@@ -115,6 +119,34 @@ def test_a_link_is_the_likelihood_ratio_of_one_map_against_two(population):
     link = link_between(*tips, gaps_cm=np.array([25.0]))
     assert link.log_ratio == pytest.approx(together - sum(apart), rel=0.05)
     assert link_between(*tips).gap_cm == pytest.approx(25, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("population", "ploidy"), [("dh", 2), ("ril", 2), ("f1", 2), ("f1", 4), ("f1", 6), ("f1", 8)]
+)
+def test_chains_of_a_known_shape_give_what_their_tables_give(population, ploidy, monkeypatch):
+    group, whole = true_map(population, ploidy, markers=24, individuals=37, error_rate=0.02)
+
+    def fitted():
+        strata = whole.take(np.arange(len(group)))
+        given = posterior(group, strata, build_lattice(group.position, 1.0, 0.5))
+        swept = refit(group, strata, np.random.default_rng(0), 1, move=False)
+        found = (given.states[0], given.widths, swept.confusions, log_likelihood(group, strata))
+        return type(strata.parts[0].chains), found
+
+    kind, quick = fitted()
+    monkeypatch.setattr(stratum, "_specialised", lambda cross, classes: cross.chains)
+    plain_kind, plain = fitted()
+    assert kind is not Chains and plain_kind is Chains
+    for ours, theirs in zip(quick, plain, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=2e-3, atol=1e-4)
+
+
+def test_a_chain_that_a_known_step_cannot_express_keeps_its_tables():
+    first, second = chains.full_sib(4, 4)
+    assert type(specialised(chains.pack([first, second], (4, 4)), 5)) is not Chains
+    first.rates[0, 0, 1] *= 2  # as if two homologs paired by preference
+    assert type(specialised(chains.pack([first, second], (4, 4)), 5)) is Chains
 
 
 def test_nothing_changes_a_map(tetraploid):

@@ -2,6 +2,7 @@
 
 from itertools import permutations
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +10,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from fastmap.cross.miscalls import plain_slip
-from fastmap_kernels import grids, mixtures
+from fastmap.linkage import SETTLED
+from fastmap_kernels import grids, lanes, mixtures
+from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.tours import city_block, shorten_path
+from shares_reference import shared_out
 
 SEEDS = st.integers(0, 999)
 quick = settings(derandomize=True, deadline=None, max_examples=25)
@@ -30,17 +34,78 @@ def test_shortened_paths_are_near_the_best_of_all(points, seed):
     assert distance[path[:-1], path[1:]].sum() <= 1.05 * best
 
 
+@numba.njit
+def _log_density(nodes, mass, out):
+    grids.fill_log_density(nodes, mass, 60.0, 7.0, 0.01, out)
+
+
 @quick
 @given(SEEDS)
 def test_the_prior_of_a_place_is_an_exponential_kernel_density(seed):
     random = np.random.default_rng(seed)
     nodes, occupied = np.sort(random.uniform(0, 900, 50)), random.integers(0, 50, 20)
-    mass = np.bincount(occupied, minlength=50) * 1.0
+    mass, found = np.bincount(occupied, minlength=50) * 1.0, np.empty(50)
     smeared = np.exp(-np.abs(nodes[:, None] - nodes) / 7) @ mass
-    assert grids.smear(nodes, mass, 7.0) == pytest.approx(smeared, abs=1e-9)
     density = (3 * smeared / 14 + 0.01) * np.gradient(nodes)
-    found = grids.log_density(nodes, occupied, np.full(20, 3.0), 7.0, 0.01)
+    _log_density(nodes, mass, found)
     assert np.exp(found) == pytest.approx(density / density.sum())
+
+
+@quick
+@given(SEEDS, st.integers(1, 90))
+def test_loci_and_anchors_take_their_nearest_nodes(seed, loci):
+    random = np.random.default_rng(seed)
+    position, share = random.integers(0, 60, loci) * 0.713, random.random(loci)
+    low, high = position.min(), position.max()
+    nodes = grids.even_nodes(low - 0.21, 0.9, int((high - low) / 0.9) + 3, np.array([1, 2.5]))
+    assert np.diff(nodes) == pytest.approx([1.5, 1, *[0.9] * (len(nodes) - 5), 1, 1.5])
+    node, order = np.empty(loci, np.int64), position.argsort(kind="stable")
+    shares = grids.set_on_nodes(nodes, position, share, node)
+    assert shares == pytest.approx(np.interp(nodes[1:], position[order], share[order]))
+    assert (node == np.abs(nodes - position[:, None]).argmin(axis=1)).all()
+    anchors, nearest = grids.spread_anchors(nodes, low, high)
+    even, apart = np.linspace(low, high, len(anchors)), np.abs(nodes[anchors] - nodes[:, None])
+    assert np.diff(even).max() <= 4 and np.abs(nodes[anchors] - even).max() <= 0.45 + 1e-9
+    assert apart[np.arange(len(nodes)), nearest] == pytest.approx(apart.min(axis=1))
+
+
+@quick
+@given(SEEDS, st.integers(1, 200), st.integers(2, 5))
+def test_folds_are_dealt_along_a_slightly_jumbled_order(seed, loci, folds):
+    random = np.random.default_rng(seed)
+    node, uniform, rank = random.integers(0, 40, loci), random.random(2 * loci), np.arange(loci)
+    jumbled = (node + uniform[:loci]).argsort()[(rank + 2 * uniform[loci:]).argsort()]
+    assert (grids.deal_folds(node, folds, uniform)[jumbled] == rank % folds).all()
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(SEEDS, st.integers(2, 60), st.sampled_from([0, 0.3, 3]))
+def test_the_parents_shares_are_those_of_the_plain_formulas(seed, loci, unlike):
+    random = np.random.default_rng(seed)
+    landscape = np.exp(unlike * np.sin(np.arange(80) / 9))
+    widths = random.gamma(2, 0.4, (80, 2)) * landscape[:, None] ** [0.5, -0.5]
+    node, informs = random.integers(3, 77, loci), random.random((loci, 2)) < random.random(2)
+    filled, share = shared_out(widths, node, informs, 150.0)
+    ours = widths.T.copy()
+    assert share_out(ours, node, informs, 150.0, 2 * SETTLED) == pytest.approx(share)
+    assert pytest.approx(filled, abs=1e-7) == ours.T
+
+
+@numba.njit
+def _across_lanes(values, out):
+    lanes.store(out, (0,), lanes.totals(values))
+    lanes.store(out, (1,), lanes.exp(lanes.load(values, (0,))))
+    return lanes.highest(lanes.load(values, (1,))), lanes.lane(lanes.load(values, (2,)), 5)
+
+
+@quick
+@given(SEEDS)
+def test_sums_across_lanes_and_their_exponential(seed):
+    values = np.random.default_rng(seed).uniform(-59, 79, (8, 16)).astype(np.float32)
+    out = np.empty((2, 16), np.float32)
+    assert _across_lanes(values, out) == (values[1].max(), values[2, 5])
+    assert out[0] == pytest.approx(np.tile(values.sum(axis=1), 2), abs=1e-3)
+    assert out[1] == pytest.approx(np.exp(values[0]), rel=1e-5, abs=0)
 
 
 def test_steps_are_haldanes_recombination_fractions():

@@ -7,7 +7,7 @@ import pytest
 
 import fastmap
 from crosses import rows_of
-from fastmap.multipoint.model.parent_shares import shared_out
+from fastmap_kernels.parent_shares import share_out
 from sex.sexed import true_cm
 
 
@@ -85,5 +85,5 @@ def test_without_the_parents_calls_no_map_is_called_the_mothers():
 def test_shares_are_shrunk_only_as_far_as_the_crossovers_allow(first_shares, tolerance):
     true = np.repeat(first_shares, 50)
     widths = np.random.default_rng(0).poisson(4 * np.column_stack([true, 1 - true])) / 2
-    _, share = shared_out(widths, np.array([0, 100]), np.ones((2, 2), bool), meioses=200)
+    share = share_out(widths.T.copy(), np.array([0, 100]), np.ones((2, 2), bool), 200.0, 4.4)
     assert np.abs(share - true)[[10, 20, 80, 90]].max() < tolerance

@@ -11,20 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
-from fastmap.multipoint.fit.sweeps import new_placements
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import (
-    build_lattice,
-    nearest,
-    position_log_prior,
-)
+from fastmap.multipoint.model.lattice import build_lattice, nearest, position_prior
 from fastmap.multipoint.model.likelihood import Posterior, posterior
 from fastmap.multipoint.model.marker_quality import miscall_shares, shrunk_slips
-from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.messages import Messages, Placing, new_placements
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap_kernels.hmm import WIDEST_STEP_CM
-from fastmap_kernels.placement import choose_nodes
+from fastmap_kernels.placement import Folds
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -115,20 +110,17 @@ def place(
     """
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
-    messages, found, every = Messages(group, new), new_placements(size), np.arange(size)
+    messages, found = Messages(group, new), new_placements(size, len(nodes), len(new))
     if at is not None:
         messages.node[:], found.mean[:] = nearest(nodes, at), at
-    confusion = quality.phasing_confusion()
-    messages.rephase(every, given.states, given.lattice, confusion, move=at is None)
-    if at is None:
-        markers = max(markers, len(host) + size)
-        occupied = nearest(nodes, host.position)
-        log_prior = position_log_prior(nodes, occupied, host.trust, markers, new=True)
-        span = (occupied.min(), occupied.max())
-        profiles = messages.profile(every, given.states, log_prior, quality, far=True)
-        choose_nodes(profiles, every, nodes, log_prior, span, np.full(size, -1.0), found)
-        messages.node[:] = found.node
-    messages.enter(every, given.states, quality)
+    one_fold = Folds(
+        np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, bool), np.full(size, -1.0)
+    )
+    prior = position_prior(
+        host.trust, max(markers, len(host) + size), nearest(nodes, host.position)
+    )
+    task = Placing(one_fold, given.lattice, prior, quality, found, move=at is None, far=True)
+    messages.place(task, given.states)
     evidence = found.log_evidence if at is None else messages.log_evidence(quality)
     counts = messages.confusion_counts()
     group = replace(

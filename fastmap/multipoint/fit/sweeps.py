@@ -7,37 +7,35 @@ averaged, so that the distances and error rates estimated from them are not bias
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.linkage import NARROW_GAP_CM
-from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.linkage import NARROW_GAP_CM, SETTLED
+from fastmap.multipoint.model.group_map import GroupMap, trust_of
 from fastmap.multipoint.model.lattice import (
     build_lattice,
     lattice_through,
     marker_reach,
-    nearest,
-    position_log_prior,
+    position_prior,
 )
-from fastmap.multipoint.model.likelihood import Posterior, posterior_of
+from fastmap.multipoint.model.likelihood import Posterior, interval_widths, posterior_of
 from fastmap.multipoint.model.marker_quality import shrunk_slips
-from fastmap.multipoint.model.messages import Messages
-from fastmap.multipoint.model.parent_shares import shared_out
+from fastmap.multipoint.model.messages import ALL_LOCI, Messages, Placing, new_placements
 from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.mixtures import expected_slips
-from fastmap_kernels.placement import Placements, choose_nodes
+from fastmap_kernels.parent_shares import share_out
+from fastmap_kernels.placement import Folds
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
-_UNCOUNTED = np.empty((0, 2))
+_ALIKE_PARENTS_NATS = 2 * SETTLED  # in favour of one landscape, since it has several rivals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,10 +74,6 @@ class GroupFit:
         return replace(self.group, position=self.mean)
 
 
-def new_placements(loci: int) -> Placements:
-    return Placements(np.zeros(loci, np.int64), np.zeros(loci), np.zeros(loci), np.zeros(loci))
-
-
 def phased(group: GroupMap, strata: Strata) -> GroupMap:
     """Choose every phase afresh, filtering there and back along the map."""
     messages, order = Messages(group, strata), group.order
@@ -97,111 +91,130 @@ def refit(
     step: float = WIDEST_STEP_CM,
     *,
     move: bool = True,
+    predict: bool = False,
+    kept: NDArray[np.bool_] | None = None,
 ) -> GroupFit:
     """The fit after `count` sweeps."""
-    return next(islice(sweeps(group, strata, random, step, move=move), count - 1, None))
+    sweeper = Sweeper(group, strata, random, step, move=move, predict=predict, kept=kept)
+    for _ in range(count):
+        sweeper.sweep()
+    return sweeper.fit()
 
 
-def sweeps(
-    group: GroupMap,
-    strata: Strata,
-    random: np.random.Generator,
-    step: float = WIDEST_STEP_CM,
-    *,
-    move: bool = True,
-    predict: bool = False,
-    folds: int = FOLDS,
-    kept: NDArray[np.bool_] | None = None,
-) -> Iterator[GroupFit]:
-    """Re-place and re-phase every marker, then update errors and distances, again and again.
+class Sweeper:
+    """A map under way. After a `sweep`, its attributes are as in `GroupFit` and `GroupMap`.
 
     Without `move`, the order stays: each position has a node of its own. With it, the loci that
     are `kept` stay in their order, and only the distances between them change.
     """
-    messages, size = Messages(group, strata, predict=predict), len(group)
-    messages.filter(group, group.order, messages.prior_belief())
-    move, locus_of_row = move and size > 1, strata.locus_of_row
-    while True:
-        if move:
-            lattice = build_lattice(group.position, step, random.random())
-            messages.node[:] = nearest(lattice.position, group.position)
-        else:
-            lattice, messages.node[:] = lattice_through(group.position, step)
-        nodes, steps, quality = lattice.position, messages.steps(group, lattice), group.quality
-        found, draws, states = new_placements(size), random.random(size), None
-        fold, confusion = _folds(messages.node, folds, random), quality.phasing_confusion()
-        trust = group.trust
-        for held_out in random.permutation(min(folds, size)):
-            by_node = messages.node.argsort(kind="stable")
-            is_out = fold[by_node] == held_out
-            out, others = by_node[is_out], by_node[~is_out]
-            states, _ = messages.smooth(others, steps, _UNCOUNTED, states)
-            free = out if kept is None else out[~kept[out]]
-            messages.rephase(free, states, lattice, confusion, move=move)
-            if kept is not None:
-                messages.rephase(out[kept[out]], states, lattice, confusion, move=False)
-            if move:
-                occupied = messages.node[others]
-                log_prior = position_log_prior(nodes, occupied, trust[others], size)
-                profiles = messages.profile(out, states, log_prior, quality)
-                span = (occupied[0], occupied[-1])
-                choose_nodes(profiles, out, nodes, log_prior, span, draws, found)
-                messages.node[free] = found.node[free]
-            messages.enter(out, states, quality)
 
-        counts = messages.confusion_counts()
-        # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
-        inside = np.ones(size, bool)
-        inside[[messages.node.argmin(), messages.node.argmax()]] = False
-        rows = inside[locus_of_row]
-        by_rate = np.concatenate([each.log_likelihood[rows] for each in messages.miscalls])
-        quality = quality.refit(by_rate, counts.sum(axis=0, dtype=np.float64))
-        # In a sparse map, an outermost marker's own slip would hold it against its neighbour.
-        sparse = marker_reach(group.position) > NARROW_GAP_CM
-        taught = counts * rows[:, None, None] if sparse else counts
-        messages.slip[:] = shrunk_slips(taught, expected_slips(strata.counts, quality.slip))
-        posterior, share = _stretched(posterior_of(messages, lattice, steps, states), messages)
-        stretched = posterior.lattice.position
-        position, mean = stretched[messages.node], np.interp(found.mean, nodes, stretched)
-        if kept is not None:  # not at their nodes, or those on one node could never part again
-            position[kept] = mean[kept] = np.interp(group.position[kept], nodes, stretched)
+    mean: Doubles
+    variance: Doubles
+    confusions: Floats
+
+    def __init__(
+        self,
+        group: GroupMap,
+        strata: Strata,
+        random: np.random.Generator,
+        step: float = WIDEST_STEP_CM,
+        *,
+        move: bool = True,
+        predict: bool = False,
+        kept: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self._start, self._strata, self._random, self._step = group, strata, random, step
+        self._move = move and len(group) > 1
+        self._kept = np.zeros(len(group), bool) if kept is None else kept
+        self._messages = Messages(group, strata, predict=predict)
+        self._messages.filter(group, group.order, self._messages.prior_belief())
+        self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
+        self._quality, self._trust = group.quality, group.trust
+
+    def sweep(self, folds: int = FOLDS, *, phase: bool = True) -> None:
+        """Place and `phase` every marker anew, then update the errors and the distances."""
+        messages, size, random = self._messages, len(self.position), self._random
+        lattice, steps = self._lay_lattice()
+        uniform, nodes = random.random(3 * size), len(lattice.position)
+        fold, turns = (
+            deal_folds(messages.node, folds, uniform[size:]),
+            list(range(min(folds, size))),
+        )
+        random.shuffle(turns)
+        self._found = new_placements(size, nodes, len(self._strata))
+        dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
+        prior = position_prior(self._trust, size)
+        task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
+        self._smoothed = None  # so that its memory serves again
+        self._smoothed = messages.sweep(task, steps, messages.new_states(nodes))
+        if phase and self._strata.cross.two_parents:
+            self._informs = self._strata.marker_sets(messages.phase)
+        self._learn_errors()
+        self._stretch(lattice, interval_widths(self._strata, self._smoothed))
+
+    def fit(self) -> GroupFit:
+        messages = self._messages
+        assert self._smoothed is not None
         group = replace(
-            group,
-            position=position,
-            p1_recombination_share=share,
+            self._start,
+            position=self.position,
+            p1_recombination_share=self._share,
             phase=messages.phase.copy(),
             error_rate=messages.error_rate(),
             slip=messages.slip.copy(),
-            quality=quality,
+            quality=self._quality,
         )
-        yield GroupFit(
+        return GroupFit(
             group=group,
-            posterior=posterior,
-            mean=mean if move else position,
-            variance=found.variance,
-            support=messages.support(found.log_evidence),
-            by_rate=by_rate,
-            confusions=counts,
+            posterior=posterior_of(messages, self._smoothed, self._lattice, self._widths),
+            mean=self.mean,
+            variance=self.variance,
+            support=messages.support(self._found.log_evidence),
+            by_rate=self._by_rate,
+            confusions=self.confusions,
             predicted=[miscalls.dosages.copy() for miscalls in messages.miscalls],
         )
 
+    def _lay_lattice(self) -> tuple[Lattice, Floats]:
+        node, two_parents = self._messages.node, self._strata.cross.two_parents
+        if self._move:
+            lattice = build_lattice(self.position, self._step, self._random.random())
+        else:
+            lattice, own = lattice_through(self.position, self._step)
+        shares = set_on_nodes(lattice.position, self.position, self._share, node)
+        if not self._move:
+            node[:] = own
+        return lattice, parent_steps(lattice.position, shares, two_parents)
 
-def _folds(node: Indices, folds: int, random: np.random.Generator) -> Indices:
-    """Neighbours mostly fall in different folds, but not always, so that pairs can move too."""
-    size, fold = len(node), np.empty_like(node)
-    order, rank = (node + random.random(size)).argsort(), np.arange(size)
-    fold[order[(rank + 2 * random.random(size)).argsort()]] = rank % folds
-    return fold
+    def _learn_errors(self) -> None:
+        messages, first_row = self._messages, self._strata.first_row
+        self.confusions = counts = messages.confusion_counts()
+        # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
+        inside = np.ones(len(counts), bool)
+        for locus in (messages.node.argmin(), messages.node.argmax()):
+            inside[first_row[locus] : first_row[locus + 1]] = False
+        self._by_rate = np.concatenate([each.log_likelihood[inside] for each in messages.miscalls])
+        self._quality = self._quality.refit(self._by_rate, counts.sum(axis=0, dtype=np.float64))
+        # In a sparse map, an outermost marker's own slip would hold it against its neighbour.
+        sparse = marker_reach(self.position) > NARROW_GAP_CM
+        taught = counts * inside[:, None, None] if sparse else counts
+        usual = expected_slips(self._strata.counts, self._quality.slip)
+        messages.slip[:] = shrunk_slips(taught, usual)
+        self._trust = trust_of(messages.miscalls[0].rate[first_row[:-1]])
 
-
-def _stretched(posterior: Posterior, messages: Messages) -> tuple[Posterior, Doubles]:
-    """Give each interval the length that its crossovers call for; and the first parent's share."""
-    strata, node, widths = messages.strata, messages.node, posterior.widths.copy()
-    share = np.full(len(node), 0.5)
-    if strata.cross.two_parents:
-        informs, meioses = strata.marker_sets(messages.phase), strata.crossovers_per_morgan.min()
-        widths, by_interval = shared_out(widths, node, informs, meioses)
-        share = by_interval[np.maximum(node - 1, 0)]
-    nodes = np.concatenate([[0], ((widths[:, 0] + widths[:, 1]) / 2 + 1e-7).cumsum()])
-    lattice = posterior.lattice._replace(position=nodes)
-    return replace(posterior, lattice=lattice, widths=widths), share
+    def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
+        """Give each interval the length that its crossovers call for."""
+        strata, node, kept, widths = self._strata, self._messages.node, self._kept, widths.T.copy()
+        self._share = np.full(len(node), 0.5)
+        if strata.cross.two_parents:
+            meioses = strata.crossovers_per_morgan.min()
+            shares = share_out(widths, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
+            self._share = shares[np.maximum(node - 1, 0)]
+        nodes, stretched = lattice.position, np.zeros(len(lattice.position))
+        ((widths[0] + widths[1]) / 2 + 1e-7).cumsum(out=stretched[1:])
+        position, mean = stretched[node], np.interp(self._found.mean, nodes, stretched)
+        if kept.any():  # not at their nodes, or those on one node could never part again
+            position[kept] = mean[kept] = np.interp(self.position[kept], nodes, stretched)
+        self.position, self.mean = position, mean if self._move else position
+        self.variance, self._widths = self._found.variance, widths.T
+        self._lattice = Lattice(stretched, lattice.anchors, lattice.nearest_anchor)

@@ -21,6 +21,10 @@ _BY_LOCUS = ("loci", "position", "p1_recombination_share")
 _BY_ROW = ("phase", "error_rate", "slip")
 
 
+def trust_of(error_rate: Doubles) -> Doubles:
+    return np.exp(error_rate / -_DOUBTED_ERROR_RATE)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupMap:
     """Immutable, its arrays too. A locus owns the rows `first_row[locus]:first_row[locus + 1]`.
@@ -86,7 +90,7 @@ class GroupMap:
     @property
     def trust(self) -> Doubles:
         """How far each locus shows that the chromosome reaches to it. Poor ones can be anywhere."""
-        return np.exp(-self.error_rate[self.first_row[:-1], 0] / _DOUBTED_ERROR_RATE)
+        return trust_of(self.error_rate[self.first_row[:-1], 0])
 
     def confusion(self, stratum: int) -> NDArray[np.float32]:
         """P(called class | true class) for each row."""

@@ -25,6 +25,7 @@ class Layout:
     columns : slice
         The stratum's individuals among all.
     first_block : int64 (families + 1,)
+    family : int64 (blocks,)
     lanes : slice or int64 (individuals,)
     present : float32 (blocks, LANES)
         1 in the lanes that hold an individual.
@@ -36,6 +37,7 @@ class Layout:
 
     columns: slice
     first_block: Indices
+    family: Indices
     lanes: slice | Indices
     present: Floats
     counted: Floats
@@ -65,6 +67,7 @@ def layout_of(families: Families, stratum: int) -> Layout:
     return Layout(
         columns=columns,
         first_block=first_block,
+        family=np.repeat(np.arange(len(blocks)), blocks),
         lanes=lanes if families.several else slice(len(lanes)),
         present=marks[0],
         counted=marks[1:],

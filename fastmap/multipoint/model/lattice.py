@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
-from fastmap_kernels.grids import log_density
+from fastmap_kernels.grids import Lattice, even_nodes, spread_anchors
 from fastmap_kernels.hmm import WIDEST_STEP_CM
-from fastmap_kernels.placement import Lattice
+from fastmap_kernels.placement import Prior
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
 TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
 _MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
@@ -22,27 +23,34 @@ _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a
 # Markers beyond a gap that the others' density would not suggest. Many may be linked from there,
 # but one that stays there alone is far more often a poor marker.
 _LONE_MARKERS_PER_CM, _LONE_TO_STAY_PER_CM = 2e-3, 1e-5
-_REACH_IN_SPACINGS = 3  # markers clump, so gaps are wider than an even density would leave
+_REACH_IN_SPACINGS = 3.0  # markers clump, so gaps are wider than an even density would leave
+_NO_NODES = np.empty(0, np.int64)
 
 
 def marker_reach(position: Doubles) -> float:
     """The cM over which one marker makes another likely."""
-    length = max(float(position.max() - position.min()), SHORTEST_CHROMOSOME_CM)
-    return _REACH_IN_SPACINGS * length / len(position)
+    return _reach(float(position.max() - position.min()), len(position))
+
+
+def _reach(length: float, markers: int) -> float:
+    return _REACH_IN_SPACINGS * max(length, SHORTEST_CHROMOSOME_CM) / markers
 
 
 def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
     """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
     low, high = float(position.min()), float(position.max())
     step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
-    inner = low + (np.arange(int((high - low) / step) + 3) - offset) * step
-    margin = np.minimum(step * _MARGIN_GROWTH, WIDEST_STEP_CM).cumsum()
     least, most = _MARGIN_CM
-    margin = margin[
-        margin < (_LANDING_MARGIN_CM if wide else min(max(marker_reach(position), least), most))
-    ]
-    nodes = np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin])
-    return _with_anchors(nodes, low, high)
+    room = _LANDING_MARGIN_CM if wide else min(max(_reach(high - low, len(position)), least), most)
+    count, margin = int((high - low) / step) + 3, _margin(step)
+    return _with_anchors(
+        even_nodes(low - offset * step, step, count, margin[margin < room]), low, high
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _margin(step: float) -> Doubles:
+    return np.minimum(step * _MARGIN_GROWTH, WIDEST_STEP_CM).cumsum()
 
 
 def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:
@@ -55,23 +63,19 @@ def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:
 
 
 def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
-    spans = int((high - low) / _ANCHOR_SPACING_CM) + 1
-    anchors = nearest(nodes, low + np.arange(spans + 1) * ((high - low) / spans))
-    return Lattice(nodes, anchors, nearest(nodes[anchors], nodes))
+    return Lattice(nodes, *spread_anchors(nodes, low, high))
 
 
 def nearest(nodes: Doubles, position: Doubles) -> Indices:
     return ((nodes[1:] + nodes[:-1]) / 2).searchsorted(position)
 
 
-def position_log_prior(
-    nodes: Doubles, occupied: Indices, trust: Doubles, markers: int, *, new: bool = False
-) -> Doubles:
-    """Of a marker's node, given the nodes and `trust` of others, which stand for `markers` in all.
+def position_prior(trust: Doubles, markers: int, host: Indices | None = None) -> Prior:
+    """Of a marker's node, given the `trust` of others, which stand for `markers` in all.
 
-    Beyond an end, distance explains the same calls as errors do. This prior and that of marker
-    quality decide between them.
+    For new markers, those lie at the nodes `host`. Beyond an end, distance explains the same calls
+    as errors do. This prior and that of marker quality decide between them.
     """
-    floor = _LONE_MARKERS_PER_CM if new else _LONE_TO_STAY_PER_CM
-    weights = trust * (markers / trust.sum())
-    return log_density(nodes, occupied, weights, marker_reach(nodes[occupied]), floor)
+    floor = _LONE_TO_STAY_PER_CM if host is None else _LONE_MARKERS_PER_CM
+    nodes = _NO_NODES if host is None else host
+    return Prior(nodes, trust, float(markers), floor, _REACH_IN_SPACINGS, SHORTEST_CHROMOSOME_CM)

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import nearest
-from fastmap.multipoint.model.messages import Messages, States, expected_copies
+from fastmap.multipoint.model.messages import Messages, Smoothed, States, expected_copies
 from fastmap.multipoint.model.stratum import Strata, Stratum
-from fastmap_kernels.placement import Lattice
+from fastmap_kernels.grids import Lattice
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -64,24 +64,32 @@ def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:
     messages = Messages(group, strata)
     messages.filter(group, group.order, messages.prior_belief())
     messages.node[:] = nearest(lattice.position, group.position)
-    return posterior_of(messages, lattice, messages.steps(group, lattice))
+    found = messages.smooth(messages.steps(group, lattice))
+    return posterior_of(messages, found, lattice, interval_widths(strata, found))
 
 
 def posterior_of(
-    messages: Messages, lattice: Lattice, steps: Floats, into: States | None = None
+    messages: Messages, found: Smoothed, lattice: Lattice, widths: Doubles
 ) -> Posterior:
     strata, node = messages.strata, messages.node
-    by_interval = np.zeros(steps.shape)
-    states, counts = messages.smooth(np.argsort(node, kind="stable"), steps, by_interval, into)
-    crossovers = np.concatenate(counts).astype(np.float64)
-    in_margins = by_interval[: node.min()].sum() + by_interval[node.max() :].sum()
+    by_stratum = zip(strata, found.by_lane, strict=True)
+    crossovers = np.concatenate(
+        [own.ravel()[part.layout.lanes] for part, own in by_stratum], dtype=np.float64
+    )
+    in_margins = found.by_interval[: node.min()].sum() + found.by_interval[node.max() :].sum()
     crossovers = np.maximum(crossovers - in_margins / len(crossovers), 0)
-    at_risk = sum(_at_risk(strata, part, own) for part, own in zip(strata, states, strict=True))
-    fraction = by_interval / np.maximum(at_risk, 1e-9)
+    return Posterior(strata, lattice, found.states, widths, crossovers)
+
+
+def interval_widths(strata: Strata, found: Smoothed) -> Doubles:
+    """The field of `Posterior`."""
+    by_stratum = zip(strata, found.states, strict=True)
+    at_risk = sum(_at_risk(strata, part, own) for part, own in by_stratum)
+    fraction = found.by_interval / np.maximum(at_risk, 1e-9)
     widths = -50 * np.log1p(-2 * np.minimum(fraction, _WIDEST_FRACTION))
     if not strata.cross.two_parents:
         widths[:, 1] = widths[:, 0]
-    return Posterior(strata, lattice, states, widths, crossovers)
+    return widths
 
 
 def _at_risk(strata: Strata, part: Stratum, states: Floats) -> Doubles:

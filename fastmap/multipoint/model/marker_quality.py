@@ -7,14 +7,16 @@ The shares of the rates and the usual slip are learned, and a marker's slip is s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import ERROR_RATES, plain_slip
+from fastmap_kernels.lanes import LANES
 from fastmap_kernels.mixtures import mixture_shares, shrink_slips
 from fastmap_kernels.placement import RateMixture
 
@@ -30,6 +32,11 @@ _LEAST_SLIP = 0.02  # of the plain one: no wrong call is impossible
 _MOST_SLIP = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
 _LEAST_DIP, _DIP_BEYOND_A_MISCALL = 9.0, 5.0  # nats; a place so much less likely is negligible
+_RATE_TABLE = np.array([[0], [-1e30]], np.float32).repeat(
+    LANES, axis=1
+)  # spare lanes have no share
+_RATE_TABLE[0, : len(ERROR_RATES)] = ERROR_RATES
+_identity = cache(np.eye)
 FIRST_ERROR_RATE = 0.1
 """Generous enough to absorb the faults of a first order."""
 
@@ -84,27 +91,26 @@ class MarkerQuality:
     def mixture(self, weight: float, *, far: bool = False) -> RateMixture:
         """With `far`, for markers that may start several cM from their place."""
         # One close double crossover on a marker's way to its place costs as much as a wrong call.
-        dip = max(_LEAST_DIP, _DIP_BEYOND_A_MISCALL - float(np.log(self.mean_rate)))
-        return RateMixture(ERROR_RATES, self._log_shares, weight, dip * (1 + far))
-
-    @cached_property
-    def _log_shares(self) -> Doubles:
-        return np.log(self.shares)
+        dip = max(_LEAST_DIP, _DIP_BEYOND_A_MISCALL - math.log(self.mean_rate))
+        table = _RATE_TABLE.copy()
+        table[1, : len(ERROR_RATES)] = np.log(self.shares)
+        return RateMixture(table, weight, dip * (1 + far), self.phasing_confusion)
 
     @cached_property
     def clean(self) -> bool:
         return bool(self.shares[1:].sum() < 2 * _SLIPS_IN_CLEAN_DATA)
 
-    @property
+    @cached_property
     def mean_rate(self) -> float:
-        return float(self.shares @ ERROR_RATES)
+        return float(self.shares.dot(ERROR_RATES))
 
     def usual_confusion(self) -> Doubles:
-        return np.eye(len(self.slip)) + self.mean_rate * self.slip
+        return _identity(len(self.slip)) + self.mean_rate * self.slip
 
+    @cached_property
     def phasing_confusion(self) -> Floats:
         usual = self.usual_confusion()
-        return (usual + _PHASING_SLACK * usual @ plain_slip(len(usual))).astype(np.float32)
+        return (usual + _PHASING_SLACK * usual.dot(plain_slip(len(usual)))).astype(np.float32)
 
     def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
         """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""

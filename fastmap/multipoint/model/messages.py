@@ -6,6 +6,7 @@ This is the only mutable thing in the model, and nothing returns one.
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,20 +19,13 @@ from fastmap.multipoint.model.stratum import Strata, Stratum
 from fastmap.ragged import ragged_take
 from fastmap.runtime import checkpoint
 from fastmap_kernels.aligned import aligned_empty
-from fastmap_kernels.grids import parent_steps
-from fastmap_kernels.hmm import Markers, gather_copies, smooth
+from fastmap_kernels.grids import Lattice, parent_steps
+from fastmap_kernels.hmm import Counts, Markers, gather_copies, smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.parents import phase_parents
 from fastmap_kernels.patterns import Guide
 from fastmap_kernels.phasing import filter_along
-from fastmap_kernels.placement import (
-    Lattice,
-    Miscalls,
-    Profiles,
-    enter_markers,
-    phase_markers,
-    profile_markers,
-)
+from fastmap_kernels.placement import Folds, Miscalls, Placements, Prior, Steps, place_folds
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -41,6 +35,9 @@ States = list[Floats]
 
 _FIRST_TRUST = 4.0  # extra weight of the parents' stated dosages while the order is still rough
 _NOT_ALONG = (np.empty(0), np.empty(0))
+_NO_STEPS = np.empty((0, 2), np.float32)
+ALL_LOCI = -1
+"""As the fold that is held out."""
 
 
 def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
@@ -49,14 +46,50 @@ def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
     copies, nodes = np.zeros(shape, np.float32), np.array(nodes, np.int64)
     for part, own in zip(strata, states, strict=True):
         lanes = np.arange(part.present.size)[part.layout.lanes]
-        gather_copies(part.cross.chains, own, nodes, lanes, part.layout.columns.start, copies)
+        gather_copies(part.chains, own, nodes, lanes, part.layout.columns.start, copies)
     return copies
+
+
+def new_placements(loci: int, nodes: int, strata: int) -> Placements:
+    """The profiles are kept only where several strata add to them."""
+    profile = np.empty((loci if strata > 1 else 1, nodes), np.float32)
+    reach = np.empty((loci, 2), np.int64)
+    return Placements(np.zeros(loci), np.zeros(loci), np.zeros(loci), profile, reach)
 
 
 def _trusting_the_parents(guide: Guide) -> Guide:
     """Else a misplaced marker is given to the wrong parent, and its neighbours follow it."""
     prior = guide.shortlist_prior + np.float32(_FIRST_TRUST) * guide.parent_prior
     return guide._replace(shortlist_prior=prior - prior.max(axis=(1, 2), keepdims=True))
+
+
+class Placing(NamedTuple):
+    """What is to be placed, and how. Without `move`, loci stay at their nodes.
+
+    Without `phase` they keep their phases, and with `far` they may start several cM off.
+    """
+
+    folds: Folds
+    lattice: Lattice
+    prior: Prior
+    quality: MarkerQuality
+    found: Placements
+    move: bool
+    phase: bool = True
+    far: bool = False
+
+
+class Smoothed(NamedTuple):
+    """Expected crossovers are counted only when no loci are held out."""
+
+    states: States
+    by_interval: Doubles  # (intervals, parents)
+    by_lane: list[Floats]  # for each stratum
+
+
+def _new_counts(part: Stratum, intervals: int) -> Counts:
+    by_lane = np.zeros(part.present.shape, np.float32)
+    return Counts(part.layout.counted, np.zeros((intervals, 2)), by_lane)
 
 
 class Messages:
@@ -89,20 +122,20 @@ class Messages:
         return Markers(
             first_row=group.first_row,
             first_block=stratum.layout.first_block,
+            family=stratum.layout.family,
+            present=stratum.present,
             evidence=stratum.evidence,
             phase=self.phase,
             slip=self.slip,
             confusion=group.confusion(index),
             node=self.node,
-            messages=aligned_empty(
-                (len(stratum.cross.chains.states), blocks, rows, classes, LANES)
-            ),
+            messages=aligned_empty((len(stratum.chains.states), rows, blocks, classes, LANES)),
         )
 
-    def _new_states(self, nodes: int) -> States:
+    def new_states(self, nodes: int) -> States:
         states = []
         for part, _ in self._parts:
-            chains = part.cross.chains
+            chains = part.chains
             n_chains, width = chains.stationary.shape
             states.append(aligned_empty((n_chains, nodes, len(part.present), width, LANES)))
             for chain, size in enumerate(chains.states.tolist()):
@@ -111,9 +144,9 @@ class Messages:
         return states
 
     def prior_belief(self) -> States:
-        belief = self._new_states(1)
+        belief = self.new_states(1)
         for (part, _), states in zip(self._parts, belief, strict=True):
-            states[:] = part.cross.chains.stationary[:, None, None, :, None]
+            states[:] = part.chains.stationary[:, None, None, :, None]
         return belief
 
     def filter(
@@ -132,7 +165,7 @@ class Messages:
         checkpoint()
         start, total = group.position[visits[0] if after is None else after], 0.0
         for index, (part, markers) in enumerate(self._parts):
-            chains, along = part.cross.chains, (group.position, group.p1_recombination_share)
+            chains, along = part.chains, (group.position, group.p1_recombination_share)
             if rephase and self.strata.families.several:
                 parents, scores = self.strata.parents[index], np.zeros(len(group))
                 parents = parents._replace(prior=(1 + _FIRST_TRUST) * parents.prior)
@@ -144,7 +177,7 @@ class Messages:
                 continue
             guide = _trusting_the_parents(part.guide) if rephase else part.guide
             total += part.weight * filter_along(
-                chains, markers, guide, visits, *along, start, part.present, rephase, belief[index]
+                chains, markers, guide, visits, *along, start, rephase, belief[index]
             )
         return total
 
@@ -154,46 +187,83 @@ class Messages:
         return parent_steps(nodes, share, self.strata.cross.two_parents)
 
     def smooth(
-        self, loci: Indices, steps: Floats, by_interval: Doubles, into: States | None = None
-    ) -> tuple[States, list[Floats]]:
-        """The states given `loci` (sorted by node), and each individual's expected crossovers.
-
-        Those are counted only if `by_interval` (intervals, parents) is not empty, and added to it.
-        """
+        self,
+        steps: Floats,
+        into: States | None = None,
+        fold: Indices | None = None,
+        held_out: int = ALL_LOCI,
+    ) -> Smoothed:
+        """The states given the loci at their nodes, but for those of one `fold`."""
         checkpoint()
-        states, crossovers = into or self._new_states(len(steps) + 1), []
+        states, by_lane = into or self.new_states(len(steps) + 1), []
+        fold, by_interval = self.node if fold is None else fold, np.zeros(steps.shape)
         for (part, markers), out in zip(self._parts, states, strict=True):
-            by_lane = np.zeros(part.present.shape, np.float32)
-            chains, counted = part.cross.chains, part.layout.counted
-            if part.cross.two_parents == self.strata.cross.two_parents:
-                smooth(chains, markers, loci, steps, counted, out, by_interval, by_lane)
-            else:  # a self's meioses are of both sexes
-                mean, both = steps.mean(axis=1, keepdims=True), np.zeros_like(by_interval)
-                smooth(
-                    chains,
-                    markers,
-                    loci,
-                    np.pad(mean, ((0, 0), (0, 1))),
-                    counted,
-                    out,
-                    both,
-                    by_lane,
-                )
-                by_interval += both[:, :1] * (steps / (2 * mean + 1e-20))[: len(both)]
-            crossovers.append(by_lane.ravel()[part.layout.lanes])
-        return states, crossovers
+            counts, own, shares = _new_counts(part, len(steps)), steps, None
+            if part.cross.two_parents != self.strata.cross.two_parents:
+                mean = steps.mean(axis=1, keepdims=True)  # a self's meioses are of both sexes
+                own, shares = np.pad(mean, ((0, 0), (0, 1))), steps / (2 * mean + 1e-20)
+            smooth(part.chains, markers, fold, held_out, own, out, counts)
+            found = counts.by_interval
+            by_interval += found if shares is None else found[:, :1] * shares
+            by_lane.append(counts.by_individual)
+        return Smoothed(states, by_interval, by_lane)
 
-    def rephase(
+    def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
+        """Place each fold against the others. The last of the turns must be `ALL_LOCI`."""
+        checkpoint()
+        if not self.strata.families.several:
+            todo = Steps(True, task.phase, task.move, task.move, False, task.move, True)
+            counts = self._take_steps(0, todo, task, states, steps)
+            return Smoothed(states, counts.by_interval, [counts.by_individual])
+        for turn in task.folds.turns[:-1, None]:
+            self.smooth(steps, states, task.folds.fold, turn[0])
+            self.place(task._replace(folds=task.folds._replace(turns=turn)), states)
+        return self.smooth(steps, states)
+
+    def place(self, task: Placing, states: States) -> None:
+        """Phase, place and enter the loci of one fold. `states` must not have seen them."""
+        several, last, move = self.strata.families.several, len(self._parts) - 1, task.move
+        if several and task.phase:
+            out, confusion = task.folds.fold == task.folds.turns[0], task.quality.phasing_confusion
+            for chosen, free in ((out & ~task.folds.kept, move), (out & task.folds.kept, False)):
+                if chosen.any():
+                    self._rephase(
+                        np.flatnonzero(chosen), states, task.lattice, confusion, move=free
+                    )
+        # The place is chosen once the last stratum has added its profile.
+        for index in range(0 if move else last, last + 1):
+            first, final = move and index == 0, index == last
+            todo = Steps(
+                False,
+                task.phase and not several,
+                move,
+                first,
+                move and not first,
+                move and final,
+                final,
+            )
+            self._take_steps(index, todo, task, states)
+        for index in range(last):
+            self._take_steps(index, Steps(enter=True), task, states)
+
+    def _take_steps(
+        self, index: int, todo: Steps, task: Placing, states: States, steps: Floats = _NO_STEPS
+    ) -> Counts:
+        part, markers = self._parts[index]
+        counts, mixture = (
+            _new_counts(part, len(steps)),
+            task.quality.mixture(part.weight, far=task.far),
+        )
+        place_folds(
+            part.chains, markers, part.guide, task.folds, task.prior, todo, task.lattice, steps,
+            states[index], counts, mixture, task.found, self.miscalls[index],
+        )  # fmt: skip
+        return counts
+
+    def _rephase(
         self, loci: Indices, states: States, lattice: Lattice, confusion: Floats, *, move: bool
     ) -> None:
-        """Give each of `loci` its best phase and, with `move`, a node to start its profile from."""
-        if not self.strata.families.several:
-            ((part, markers),) = self._parts
-            phase_markers(
-                part.cross.chains, markers, part.guide, loci, states[0], part.present, lattice,
-                confusion, move,
-            )  # fmt: skip
-            return
+        """Give each of `loci` its best phases and, with `move`, a node to start from."""
         standing = self._phase_parents(loci[self.node[loci] >= 0], states, confusion, afresh=False)
         if move:
             node, phase = self.node.copy(), self.phase.copy()
@@ -215,7 +285,7 @@ class Messages:
         ):
             if len(loci):
                 phase_parents(
-                    part.cross.chains, markers, parents, loci, own, confusion[None], afresh,
+                    part.chains, markers, parents, loci, own, confusion[None], afresh,
                     _NOT_ALONG, scores,
                 )  # fmt: skip
         return scores
@@ -226,38 +296,6 @@ class Messages:
         scores = self.strata.scores
         explained = scores.sibships.explained(scores.values[rows], copies)
         return np.add.reduceat(explained, starts[:-1]).argmax(axis=1)
-
-    def profile(
-        self,
-        loci: Indices,
-        states: States,
-        log_prior: Doubles,
-        quality: MarkerQuality,
-        *,
-        far: bool = False,
-    ) -> Profiles:
-        """The log-likelihood of each of `loci` at the nodes that matter, summed over the strata."""
-        values = np.empty((len(loci), len(log_prior)), np.float32)
-        profiles = Profiles(values, np.empty(len(loci), np.int64), np.empty(len(loci), np.int64))
-        for index, (part, markers) in enumerate(self._parts):
-            profile_markers(
-                part.cross.chains, markers, loci, states[index], log_prior,
-                quality.mixture(part.weight, far=far), index == 0, profiles,
-            )  # fmt: skip
-        return profiles
-
-    def enter(self, loci: Indices, states: States, quality: MarkerQuality) -> None:
-        """Write the messages of `loci` at their nodes. `states` must not have seen them."""
-        for (part, markers), own, found in zip(self._parts, states, self.miscalls, strict=True):
-            enter_markers(
-                part.cross.chains,
-                markers,
-                loci,
-                own,
-                part.present,
-                quality.mixture(part.weight),
-                found,
-            )
 
     def log_evidence(self, quality: MarkerQuality) -> Doubles:
         """Each entered locus's log-likelihood at its node, with its error rates summed out."""
@@ -281,8 +319,8 @@ class Messages:
 
     def error_rate(self) -> Doubles:
         """Of the rows that were entered: (rows, strata)."""
-        return np.column_stack([found.rate for found in self.miscalls])
+        return np.array([found.rate for found in self.miscalls]).T.copy()
 
     def confusion_counts(self) -> Floats:
         """Of the same: (rows, true class, called class)."""
-        return np.sum([found.counts for found in self.miscalls], axis=0)
+        return np.add.reduce([found.counts for found in self.miscalls])

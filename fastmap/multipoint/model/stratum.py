@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.parents import Parents
 from fastmap_kernels.patterns import Guide
+from fastmap_kernels.transitions import Chains, specialised
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -60,6 +61,11 @@ class Stratum:
     @property
     def individuals(self) -> int:
         return self.calls.shape[1]
+
+    @cached_property
+    def chains(self) -> Chains:
+        """The cross's, in the form that the kernels run fastest."""
+        return _specialised(self.cross, self.counts.shape[1])
 
     @property
     def present(self) -> Floats:
@@ -243,6 +249,11 @@ class Strata:
         else:
             by_row = np.ones((len(phase), 2), bool)
         return self.per_locus(by_row) > 0
+
+
+@lru_cache(maxsize=16)
+def _specialised(cross: CrossType, classes: int) -> Chains:
+    return specialised(cross.chains, classes)
 
 
 def _parted(whole: Stratum, families: Families) -> tuple[Stratum, ...]:

@@ -24,7 +24,8 @@ from fastmap.multipoint.model.messages import Messages, States
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.shared_errors import spaced
 from fastmap_kernels.grids import parent_steps
-from fastmap_kernels.hmm import WIDEST_STEP_CM, Chains
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -155,8 +156,8 @@ class _Trial:
         nodes, strata = lattice.position[: node[-1] + 1], self.fit.strata
         gap = np.repeat(np.arange(len(node) - 1), np.diff(node))
         steps = parent_steps(nodes, self._true_part[gap], True)
-        self._messages.node[:], counts = node[self._which], np.zeros(steps.shape)
-        states, _ = self._messages.smooth(self.fit.group.order, steps, counts)
+        self._messages.node[:] = node[self._which]
+        states, counts, _ = self._messages.smooth(steps)
         true = 100 * np.bincount(gap, counts[:, 0]) / strata.crossovers_per_morgan.sum() + 1e-9
         if self.guess.share == 0:
             return self.guess._replace(true=true), nodes, states

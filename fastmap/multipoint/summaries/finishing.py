@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, open_posterior, place
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import FOLDS, GroupFit, refit, sweeps
+from fastmap.multipoint.fit.sweeps import FOLDS, GroupFit, Sweeper, refit
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
@@ -93,7 +92,7 @@ def settle_group(
     strata = Strata.of(panel, group.loci)
     count, folds = _effort(panel.families, len(group))
     step = _finest_step(group, strata)
-    start = next(islice(sweeps(group, strata, random, step, kept=kept), _SETTLING_SWEEPS - 1, None))
+    start = refit(group, strata, random, _SETTLING_SWEEPS, step, kept=kept)
     if kept is None:
         start = improve(start, random, LAST_MOVES, step)
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
@@ -102,12 +101,15 @@ def settle_group(
         count //= 2
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
-    for fit in islice(sweeps(start.group, strata, random, step, folds=folds, kept=kept), count):
-        centred = fit.mean - fit.mean.mean()
+    sweeper = Sweeper(start.group, strata, random, step, kept=kept)
+    for _ in range(count):
+        sweeper.sweep(folds)
+        centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)
-        variance += fit.variance / count
-        miscalls += strata.mean_per_locus(miscall_shares(fit.confusions)) / count
+        variance += sweeper.variance / count
+        miscalls += strata.mean_per_locus(miscall_shares(sweeper.confusions)) / count
+    fit = sweeper.fit()
     averaged = np.mean(means, axis=0) * (-1 if centred @ means[0] < 0 else 1)
     # A marker of a parent without crossovers is drawn anywhere, and averages to the middle.
     firm = (variance <= max(np.median(variance), _VAGUE_CM**2)) | (not panel.cross.two_parents)

@@ -1,24 +1,11 @@
-"""Each parent's share of the recombination along a group.
-
-The crossovers near a place are shrunk toward the group's ratio, and that toward 1. How near and
-how far is chosen by how well the rest of the group predicts each stretch's crossovers. So parents
-that are alike get one landscape, and a male that recombines only at the ends gets his own.
-"""
-
-from __future__ import annotations
+"""Each parent's share of the recombination, in plain NumPy."""
 
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastmap.linkage import SETTLED
-from fastmap_kernels.grids import smear
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 _END_MARKERS = 10  # enough to give the spacing near an end
 _STRETCH_CM = 6.0  # a crossover's place is seldom as vague, so stretches are nearly independent
@@ -41,9 +28,7 @@ _CHOICES = [
 _REACH, _LOCAL, _GROUP = np.array(_CHOICES).T[:, :, None, None]
 
 
-def shared_out(
-    widths: Doubles, node: Indices, informs: Mask, meioses: float
-) -> tuple[Doubles, Doubles]:
+def shared_out(widths, node, informs, meioses):
     """Each parent's `widths` (intervals, 2), also where they are unseen; and the first's share.
 
     The loci lie at `node`, and `informs` (loci, 2) says whose crossovers they show.
@@ -65,16 +50,14 @@ def shared_out(
     return widths, _p1_share(smoothing, widths, widths, lengths)
 
 
-def _p1_share(
-    smoothing: _Smoothing, widths: Doubles, counted: Doubles, lengths: Doubles
-) -> Doubles:
+def _p1_share(smoothing, widths, counted, lengths):
     along = ((widths[:, 0] + widths[:, 1]) / 2 + 1e-7).cumsum()
-    near = np.stack([smear(along, side, smoothing.reach_cm) for side in counted.T.copy()])
+    near = counted.T @ np.exp(-np.abs(along[:, None] - along) / smoothing.reach_cm)
     first, second = near + smoothing.local_prior_cm * lengths[:, None] / lengths.sum()
     return np.asarray(first / (first + second))
 
 
-def _beyond_the_markers(widths: Doubles, share: Doubles, seen: Mask, node: Indices) -> Doubles:
+def _beyond_the_markers(widths, share, seen, node):
     """Where landscapes differ, the other parent's crossovers may be a hot spot of its own.
 
     So a parent gets no more than as many markers span at that end of its own map.
@@ -97,7 +80,7 @@ def _beyond_the_markers(widths: Doubles, share: Doubles, seen: Mask, node: Indic
     return followed
 
 
-def _best_smoothing(widths: Doubles, meioses: float) -> _Smoothing:
+def _best_smoothing(widths, meioses):
     """For the intervals in which both parents' crossovers are seen, each in so many meioses."""
     along = widths.mean(axis=1).cumsum()
     if len(along) == 0 or along[-1] < _STRETCH_CM:

@@ -1,0 +1,288 @@
+"""The hidden chains as kernels take them, and one step along them.
+
+Loops over three or ten states cost more than their arithmetic. So each common shape of chain is a
+subclass of `Chains`, for which the kernels are compiled with its sizes as constants and its step
+written out. Any other chain is stepped through its tables of neighbours.
+
+A step is linear in at most `LANES` coefficients, and so is held as one vector: an *operator*.
+"""
+
+from functools import reduce
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from fastmap_kernels.jit import lean_helper
+from fastmap_kernels.lanes import (
+    _FUSED,
+    _VECTOR,
+    AT_ONCE,
+    LANES,
+    _rows,
+    _shuffle,
+    lane,
+    load,
+    splat,
+    store,
+)
+from fastmap_kernels.scratch import LINE, array_at
+
+Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
+Recipe = list[list[tuple[int | None, int]]]
+"""Sums of (coefficient or None, value). Values are the states, then the sums in turn; the last sums
+are the new states."""
+
+STAY, JUMPS, LEAVING = 0, 1, 3
+"""Rows of `Chains.operators`: the identity, then each parent's crossovers and their total rate."""
+
+
+class Chains(NamedTuple):
+    """The hidden chains. Axes: chain, state, then as noted.
+
+    The tables from `doses` on are by chain and `own_pattern`. In them, a lone chain is paired with
+    one that always adds nothing.
+    """
+
+    states: Indices  # (chains,)
+    stationary: Floats
+    operators: Floats  # (chains, 5, LANES)
+    neighbours: NDArray[np.uint16]  # states one crossover away, by slot
+    rates: Floats  # per Morgan, by slot
+    slots: NDArray[np.uint16]  # (chains, 3): parent p's crossovers are slots [p]:[p + 1]
+    leaving: Floats  # summed rates, by parent
+    copies: NDArray[np.uint8]  # copies carried, by homolog
+    homologs: Indices  # (2,): how many of a phase's bits belong to each parent
+    doses: NDArray[np.uint8]  # by state: what it adds to the dosage
+    usual_dose: NDArray[np.uint16]  # the one that most states have
+    by_dose: NDArray[np.uint16]  # the other states, sorted by dose
+    dose_starts: NDArray[np.uint16]  # where each dose begins among them
+    dose_shares: Floats  # by dose: Mendel's ratios
+
+
+def _dense(states: int) -> Recipe:
+    return [[(new * states + old, old) for old in range(states)] for new in range(states)]
+
+
+def gamete_states(ploidy: int, double_reduction: bool) -> list[tuple[int, ...]]:
+    """The homologs of each possible gamete; those with one twice come last."""
+    fewer = combinations(range(ploidy), ploidy // 2 - 1) if double_reduction else []
+    doubled = [tuple(sorted((*chosen, twice))) for chosen in fewer for twice in chosen]
+    return [*combinations(range(ploidy), ploidy // 2), *doubled]
+
+
+def _through_shared_homologs(ploidy: int, double_reduction: bool) -> Recipe:
+    """A crossover changes one homolog, so gametes that share all others are summed only once."""
+    states = gamete_states(ploidy, double_reduction)
+    twice = [len(set(state)) < len(state) for state in states]
+    sharing: dict[tuple[int, ...], list[int]] = {}
+    for index, state in enumerate(states):
+        for shared in sorted(set(combinations(state, len(state) - 1))):
+            sharing.setdefault(shared, []).append(index)
+    sums: Recipe = []
+    new: Recipe = [[(int(twice[index]), index)] for index in range(len(states))]
+
+    def summed(terms: list[tuple[int | None, int]]) -> int:
+        sums.append(terms)
+        return len(states) + len(sums) - 1
+
+    for members in sharing.values():
+        plain, doubled = ([k for k in members if twice[k] == kind] for kind in (False, True))
+        if plain:
+            pool = summed([(None, k) for k in plain])
+            given = summed([(2, pool), *((3, k) for k in doubled)])
+        else:
+            pool = summed([(None, k) for k in doubled])
+        for k in members:
+            new[k].append((4 + (not plain), pool) if twice[k] else (None, given))
+    return sums + new
+
+
+class Shape(NamedTuple):
+    chains: int
+    states: int
+    classes: int  # of calls
+    recipe: Recipe
+
+
+class TwoStates(Chains):
+    shape = Shape(1, 2, 2, _dense(2))
+
+
+class ThreeStates(Chains):
+    shape = Shape(1, 3, 3, _dense(3))
+
+
+class DiploidParents(Chains):
+    shape = Shape(1, 4, 3, _dense(4))
+
+
+class TetraploidParents(Chains):
+    shape = Shape(2, 10, 5, _through_shared_homologs(4, True))
+
+
+class HexaploidParents(Chains):
+    shape = Shape(2, 50, 7, _through_shared_homologs(6, True))
+
+
+class OctoploidParents(Chains):
+    shape = Shape(2, 70, 9, _through_shared_homologs(8, False))
+
+
+def specialised(chains: Chains, classes: int) -> Chains:
+    """The same as one of the subclasses, if its sizes and its step can express them."""
+    for kind in Chains.__subclasses__():
+        shape = kind.shape  # type: ignore[attr-defined]
+        doses = chains.dose_shares.shape[2]
+        if (chains.states.tolist(), classes) != ([shape.states] * shape.chains, shape.classes):
+            continue
+        if (doses - 1) * shape.chains + 1 != classes:
+            continue
+        basis = _basis(shape)
+        wanted = np.concatenate([_generators(chains, k) for k in range(shape.chains)]).T
+        found = np.linalg.lstsq(basis, wanted)[0]
+        if np.allclose(basis @ found, wanted, atol=1e-6):
+            operators = (found.T * (np.abs(found.T) > 1e-12)).reshape(chains.operators.shape)
+            return kind(*chains._replace(operators=operators.astype(np.float32, order="C")))
+    return chains
+
+
+def _basis(shape: Shape) -> NDArray[np.float64]:
+    """The flattened matrix that each coefficient stands for: (states x states, LANES)."""
+    values, unit = list(np.eye(shape.states)[:, :, None].repeat(LANES, axis=2)), np.eye(LANES)
+    for terms in shape.recipe:
+        values.append(sum(values[at] * (1 if k is None else unit[k]) for k, at in terms))
+    return np.reshape(values[-shape.states :], (-1, LANES))
+
+
+def _generators(chains: Chains, chain: int) -> NDArray[np.float64]:
+    """The matrices that the rows of `operators` stand for, flattened."""
+    size = chains.states[chain]
+    found = np.zeros((5, size, size))
+    found[STAY] = np.eye(size)
+    for parent in range(2):
+        own = slice(*chains.slots[chain, parent : parent + 2])
+        at = (np.arange(size)[:, None], chains.neighbours[chain, :, own])
+        np.add.at(found[JUMPS + parent], at, chains.rates[chain, :, own])
+        found[LEAVING + parent] = np.diag(chains.leaving[chain, :, parent])
+    return found.reshape(5, -1)
+
+
+def _shape_of(chains: Any) -> Shape | None:
+    return getattr(chains.record.instance_class, "shape", None)
+
+
+def _constant(field: str) -> Any:
+    @intrinsic
+    def read(typing: Any, chains: Any) -> Any:
+        value = getattr(_shape_of(chains), field, 0)
+        return types.intp(chains), lambda context, *_: context.get_constant(types.intp, value)
+
+    return read
+
+
+_chains, known_states, _classes = map(_constant, ("chains", "states", "classes"))
+
+
+@lean_helper
+def n_chains(chains: Chains) -> int:
+    return int(_chains(chains) or len(chains.states))
+
+
+@lean_helper
+def n_states(chains: Chains, chain: int) -> int:
+    return int(known_states(chains) or chains.states[chain])
+
+
+@lean_helper
+def n_classes(chains: Chains, evidence: Floats) -> int:
+    return int(_classes(chains) or evidence.shape[2])
+
+
+@lean_helper
+def n_doses(chains: Chains) -> int:
+    """Of what one chain can add to the dosage."""
+    if _chains(chains):
+        return int((_classes(chains) - 1) // _chains(chains) + 1)
+    return chains.dose_shares.shape[2]
+
+
+@lean_helper
+def own_pattern(chains: Chains, chain: int, pattern: int) -> int:
+    """The bits of a phase that one chain's states depend on."""
+    return (pattern >> (chain * chains.homologs[0])) & (chains.doses.shape[1] - 1)
+
+
+@intrinsic
+def registers(typing: Any, chains: Any, size: Any) -> Any:
+    """(size, LANES) on the stack, for the calling helper alone.
+
+    For a known shape, `size` must not pass its states, its classes squared or `AT_ONCE`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if shape := _shape_of(chains):  # only a fixed block can be moved into the registers
+            most = max(shape.states, shape.classes**2, AT_ONCE)
+            data = cgutils.alloca_once(builder, _VECTOR, most)
+        else:
+            data = builder.alloca(_VECTOR, arguments[1])
+        data.align = LINE
+        sizes = [arguments[1], context.get_constant(types.intp, LANES)]
+        return array_at(context, builder, signature.return_type, data, sizes, None)
+
+    return types.Array(types.float32, 2, "C")(chains, types.intp), generate
+
+
+@intrinsic
+def _follow_recipe(typing: Any, chains: Any, operator: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if (shape := _shape_of(chains)) is None:
+            return context.get_dummy_value()
+        old, new = (
+            _rows(context, builder, signature.args[k], arguments[k], shape.states) for k in (2, 3)
+        )
+        values = [builder.load(address, align=4) for address in old]
+        weights = [_shuffle(builder, arguments[1], [k] * LANES) for k in range(LANES)]
+        for terms in shape.recipe:
+            parts = [
+                values[at] if k is None else builder.fmul(values[at], weights[k], flags=_FUSED)
+                for k, at in terms
+            ]
+            values.append(reduce(lambda a, b: builder.fadd(a, b, flags=_FUSED), parts))
+        for address, value in zip(new, values[-shape.states :], strict=True):
+            builder.store(value, address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(chains, operator, source, target), generate
+
+
+@lean_helper
+def across(chains: Chains, chain: int, first: np.float32, second: np.float32) -> Any:
+    """The operator of an interval with these recombination fractions of the two parents."""
+    table = chains.operators
+    operator = load(table, (chain, STAY))
+    operator += (load(table, (chain, JUMPS)) - load(table, (chain, LEAVING))) * first
+    return operator + (load(table, (chain, JUMPS + 1)) - load(table, (chain, LEAVING + 1))) * second
+
+
+@lean_helper
+def advance(chains: Chains, chain: int, operator: Any, source: Floats, target: Floats) -> None:
+    """Apply the operator to a message (states, LANES)."""
+    if known_states(chains):
+        _follow_recipe(chains, operator, source, target)
+        return
+    for state in range(chains.states[chain]):
+        moved, stay = splat(0.0), lane(operator, STAY)
+        for parent in range(2):
+            jumps = splat(0.0)
+            for slot in range(chains.slots[chain, parent], chains.slots[chain, parent + 1]):
+                neighbour = chains.neighbours[chain, state, slot]
+                jumps += load(source, (neighbour,)) * chains.rates[chain, state, slot]
+            moved += jumps * lane(operator, JUMPS + parent)
+            stay += lane(operator, LEAVING + parent) * chains.leaving[chain, state, parent]
+        store(target, (state,), moved + load(source, (state,)) * stay)
