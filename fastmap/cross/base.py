@@ -144,7 +144,7 @@ class CrossType(ABC):
         return (phase[:, None] >> np.arange(sum(self.homologs)) & 1).astype(np.int8)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _packed(cross: CrossType) -> tuple[Chains, Doubles]:
     hidden = cross.hidden_chains()
     rate = sum(chain.rates.sum(axis=2) @ chain.stationary for chain in hidden)

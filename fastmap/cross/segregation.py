@@ -44,22 +44,36 @@ def ratio_log_likelihood(
     counts: NDArray[np.int64], parent_ploidy: tuple[int, int]
 ) -> NDArray[np.float64]:
     """How well each pair of parental dosages explains the counts: (markers, q1 + 1, q2 + 1)."""
+    table = _log_noisy_ratios(parent_ploidy)
+    by_pair = counts.astype(np.float64) @ table.reshape(-1, table.shape[2]).T
+    return by_pair.reshape(len(counts), *table.shape[:2])
+
+
+@functools.cache
+def _log_noisy_ratios(parent_ploidy: tuple[int, int]) -> NDArray[np.float64]:
     ratios = offspring_ratios(parent_ploidy)
     classes = np.arange(ratios.shape[2])
     stray = 0.25 ** np.abs(classes[:, None] - classes) * (classes[:, None] != classes)
     noisy = (1 - _STRAY_CALLS) * ratios + _STRAY_CALLS * ratios @ (stray / stray.sum(1)[:, None])
-    return np.tensordot(counts.astype(np.float64), np.log(noisy), axes=(1, 2))
+    return np.asarray(np.log(noisy))
 
 
 def parent_log_prior(
     parent_dosages: NDArray[np.int8], parent_ploidy: tuple[int, int]
 ) -> NDArray[np.float64]:
     """The stated parental dosages as a prior that offspring can overrule; -1 is flat."""
-    sides = []
-    for given, ploidy in zip(parent_dosages.T, parent_ploidy, strict=True):
-        gap = np.abs(given[:, None].astype(np.int64) - np.arange(ploidy + 1))
-        sides.append(-np.where((gap > 0) & (given[:, None] >= 0), WRONG_PARENT_NATS + gap / 2, 0))
-    return sides[0][:, :, None] + sides[1][:, None, :]
+    first, second = (
+        _stated_log_prior(ploidy)[given]
+        for given, ploidy in zip(parent_dosages.T, parent_ploidy, strict=True)
+    )
+    return np.asarray(first[:, :, None] + second[:, None, :])
+
+
+@functools.cache
+def _stated_log_prior(ploidy: int) -> NDArray[np.float64]:
+    """For every int8 as an index; the negative ones count from the end."""
+    gap = np.abs(np.arange(128)[:, None] - np.arange(ploidy + 1))
+    return np.pad(-np.where(gap > 0, WRONG_PARENT_NATS + gap / 2, 0), ((0, 128), (0, 0)))
 
 
 def best_shares_log_likelihood(

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.hmm import Floats, Markers
+from fastmap_kernels.hmm import Floats, Markers, pattern_in
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import (
     AT_ONCE,
     LANES,
+    entry,
     exponent,
     lane,
     load,
@@ -107,7 +108,7 @@ def set_errors(
         for true in range(classes):
             value = splat(0.0)
             for called in range(classes):
-                value += load(evidence, (row, block, called)) * confusion[true, called]
+                value += load(evidence, (row, block, called)) * entry(confusion, (true, called))
             store(trial.likelihood, (slot, block, true), value)
 
 
@@ -117,17 +118,17 @@ def _weigh_doses(
 ) -> None:
     """The probability of each dose that one chain adds. That of the usual one is what is left."""
     own, left = own_pattern(chains, chain, pattern), splat(1.0)
-    starts, states = chains.dose_starts, chains.by_dose
+    starts, states, index = chains.dose_starts, chains.by_dose, 0
     for dose in range(n_doses(chains)):
-        weight, index = splat(0.0), int(starts[chain, own, dose])
-        while index < starts[chain, own, dose + 1]:
-            weight += load(posterior, (chain, node, block, states[chain, own, np.uint64(index)]))
+        weight, stop = splat(0.0), entry(starts, (chain, own, dose + 1))
+        while index < stop:
+            weight += load(posterior, (chain, node, block, entry(states, (chain, own, index))))
             index += 1
         store(out, (dose,), weight)
         left -= weight
-    left = maximum(left, 0.0)
+    left, usual = maximum(left, 0.0), entry(chains.usual_dose, (chain, own))
     for dose in range(n_doses(chains)):
-        store(out, (dose,), left if dose == chains.usual_dose[chain, own] else load(out, (dose,)))
+        store(out, (dose,), left if dose == usual else load(out, (dose,)))
 
 
 @lean_helper
@@ -171,7 +172,8 @@ def predict_blocks(
         plain, confused = splat(0.0), splat(0.0)
         if n_chains(chains) == 1:
             for state in range(n_states(chains, 0)):
-                weight, dose = load(posterior, (0, node, block, state)), chains.doses[0, own, state]
+                weight = load(posterior, (0, node, block, state))
+                dose = entry(chains.doses, (0, own, state))
                 plain += weight * load(evidence, (row, block, dose))
                 confused += weight * load(likelihood, (slot, block, dose))
         else:
@@ -248,7 +250,7 @@ def write_messages(
     for chain in range(n_chains(chains)):
         for block in range(posterior.shape[2]):
             if n_chains(chains) > 1:
-                pattern = markers.phase[row, markers.family[block]]
+                pattern = pattern_in(markers, row, block)
                 _weigh_doses(chains, 1 - chain, pattern, posterior, node, block, others)
             for dose in range(doses):
                 message = load(trial.likelihood, (slot, block, dose))
@@ -268,7 +270,7 @@ def predict_dosages(
     """Fill `dosages` (blocks, classes, LANES) with each individual's probabilities at this node."""
     found = registers(chains, n_classes(chains, markers.evidence))
     for block in range(len(dosages)):
-        pattern = markers.phase[row, markers.family[block]]
+        pattern = pattern_in(markers, row, block)
         _weigh_dosages(chains, pattern, posterior, node, block, found)
         for dosage in range(len(found)):
             store(dosages, (block, dosage), load(found, (dosage,)))

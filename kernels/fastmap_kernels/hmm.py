@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import LANES, load, maximum, splat, store, total
+from fastmap_kernels.lanes import entry, load, maximum, splat, store, total
 from fastmap_kernels.scratch import new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import (
     JUMPS,
@@ -22,6 +22,7 @@ from fastmap_kernels.transitions import (
     across,
     advance,
     n_chains,
+    n_doses,
     n_states,
     own_pattern,
     registers,
@@ -98,14 +99,19 @@ def _sort_rows(markers: Markers, fold: Indices, held_out: int, work: _Pass) -> N
 
 
 @lean_helper
+def pattern_in(markers: Markers, row: int, block: int) -> int:
+    return int(entry(markers.phase, (row, entry(markers.family, (block,)))))
+
+
+@lean_helper
 def weigh(chains: Chains, markers: Markers, chain: int, row: int, block: int, held: Floats) -> None:
     """Multiply the message that is `held` by the row's, and normalise it."""
-    own = own_pattern(chains, chain, markers.phase[row, markers.family[block]])
-    if chains.dose_starts[chain, own, -1] == 0:  # it does not segregate in this parent
-        return
+    own = own_pattern(chains, chain, pattern_in(markers, row, block))
+    if entry(chains.dose_starts, (chain, own, n_doses(chains))) == 0:
+        return  # it does not segregate in this parent
     mass, messages, doses = splat(0.0), markers.messages, chains.doses
     for state in range(n_states(chains, chain)):
-        message = load(messages, (chain, row, block, doses[chain, own, state]))
+        message = load(messages, (chain, row, block, entry(doses, (chain, own, state))))
         store(held, (state,), load(held, (state,)) * message)
         mass += load(held, (state,))
     scale = 1.0 / mass
@@ -138,7 +144,7 @@ def _forward(
                 store(before, (state,), load(posterior, (chain, last, block, state)))
             advance(chains, chain, operator, before, held)
             for index in range(start, stop):
-                weigh(chains, markers, chain, work.rows[index], block, held)
+                weigh(chains, markers, chain, entry(work.rows, (index,)), block, held)
             for state in range(states):
                 store(posterior, (chain, node, block, state), load(held, (state,)))
 
@@ -163,7 +169,7 @@ def _backward(
             store(backward, (block, state), 1.0)
     for node in range(posterior.shape[1] - 1, -1, -1):
         last, start, stop = node - (node > 0), work.first[node], work.first[node + 1]
-        operator = across(chains, chain, steps[last, 0], steps[last, 1])
+        operator = across(chains, chain, entry(steps, (last, 0)), entry(steps, (last, 1)))
         for block in range(blocks[0], blocks[1]):
             mass = splat(0.0)
             for state in range(states):
@@ -175,7 +181,7 @@ def _backward(
             for state in range(states):
                 store(posterior, (chain, node, block, state), load(moved, (state,)) * scale)
             for index in range(start, stop):
-                weigh(chains, markers, chain, work.rows[index], block, held)
+                weigh(chains, markers, chain, entry(work.rows, (index,)), block, held)
             advance(chains, chain, operator, held, moved)
             for state in range(states):
                 store(backward, (block - blocks[0], state), load(moved, (state,)))
@@ -209,7 +215,7 @@ def _count(
             for state in range(states):
                 flow += load(before, (state,)) * load(jumped, (state,))
             count = maximum(flow, 0.0) / mass * load(counts.counted, (parent, block))
-            count *= steps[interval, parent]
+            count *= entry(steps, (interval, parent))
             counts.by_interval[interval, parent] += total(count)
             store(counts.by_individual, (block,), load(counts.by_individual, (block,)) + count)
 
@@ -266,20 +272,13 @@ def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) 
             expected = splat(0.0)
             for state in range(n_states(chains, chain)):
                 share = load(posterior, (chain, node, block, state))
-                expected += share * chains.copies[chain, state, homolog]
+                expected += share * entry(chains.copies, (chain, state, homolog))
             store(copies, (homolog, block), expected)
 
 
 @kernel
-def gather_copies(
-    chains: Chains, posterior: Floats, nodes: Indices, lanes: Indices, first: int, out: Floats
-) -> None:
-    """`expect_copies` at `nodes`, into `out` (nodes, homologs, individuals) from column `first`."""
+def gather_copies(chains: Chains, posterior: Floats, nodes: Indices, out: Floats) -> None:
+    """`expect_copies` at each of `nodes`: `out` is (nodes, homologs, blocks, LANES)."""
     chains = pinned(chains)
-    copies = new_lanes((chains.copies.shape[2], posterior.shape[2]))
     for index in range(len(nodes)):
-        expect_copies(chains, posterior, nodes[index], copies)
-        for homolog in range(len(copies)):
-            for column in range(len(lanes)):
-                block, within = divmod(lanes[column], LANES)
-                out[index, homolog, first + column] = copies[homolog, block, within]
+        expect_copies(chains, posterior, nodes[index], out[index])

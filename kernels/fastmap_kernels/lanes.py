@@ -2,7 +2,7 @@
 
 The loops of the hidden Markov model are too short for LLVM's vectoriser, so they name their
 vectors themselves. LLVM lowers the type to whatever the processor has: one AVX-512 register, two
-of AVX2, four of NEON. `load` and `store` do not check bounds.
+of AVX2, four of NEON. `load`, `store` and `entry` do not check bounds.
 """
 
 import math
@@ -70,6 +70,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Of an entry, or of the vector along the last axis if the index stops short of that."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     values = cgutils.unpack_tuple(builder, arguments[1])
@@ -80,7 +81,10 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     offset = index[0]
     for size, at in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:], strict=False):
         offset = builder.add(builder.mul(offset, size), at)
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [offset])
+    whole = len(index) == array_type.ndim
+    return builder.gep(
+        array.data if whole else builder.bitcast(array.data, _VECTOR.as_pointer()), [offset]
+    )
 
 
 def _addressable(array: Any, index: Any) -> bool:
@@ -95,6 +99,17 @@ def load(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
     return (_lanes(array, index), generate) if _addressable(array, index) else None
+
+
+@intrinsic
+def entry(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index]` of a C-ordered array, without the cost of allowing for negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments))
+
+    fits = array.layout == "C" and array.ndim == len(index)
+    return (array.dtype(array, index), generate) if fits else None
 
 
 @intrinsic

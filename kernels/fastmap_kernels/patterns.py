@@ -4,17 +4,18 @@ An octoploid cross has 65,536 patterns. Regressing the calls on the expected hom
 them all cheaply, and only the best few get the full likelihood.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from fastmap_kernels.emission import Trial, log_product, predict_blocks
 from fastmap_kernels.hmm import Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
-from fastmap_kernels.lanes import load, splat, store, total
+from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
-from fastmap_kernels.transitions import Chains
+from fastmap_kernels.transitions import Chains, registers
 
 Doubles = NDArray[np.float64]
 
@@ -34,10 +35,11 @@ class Guide(NamedTuple):
 class Regressors(NamedTuple):
     """Expected homolog copies at a few nodes, called anchors, and scratch space."""
 
-    copies: Floats  # (anchors, homologs, blocks, LANES), centred
+    copies: Floats  # (anchors x homologs and a few spare, blocks, LANES), centred
     means: Doubles  # (anchors, homologs)
     gram: Doubles  # (anchors, homologs, homologs)
-    products: Doubles  # (homologs,): the calls times each homolog's copies
+    products: Floats  # the calls times rows of `copies`, `AT_ONCE` in each vector
+    explained: Doubles  # by anchor
     loss: Doubles  # (2, patterns of one parent): each parent's share of the squared error
     best: Indices  # (2, dosage, 2): each parent's two best patterns per dosage
     shortlist: Indices
@@ -46,12 +48,20 @@ class Regressors(NamedTuple):
 
 @helper
 def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
-    homologs, most = chains.copies.shape[2], max(chains.homologs[0], chains.homologs[1])
+    homologs, most = (
+        chains.copies.shape[2],
+        chains.homologs[int(chains.homologs[1] > chains.homologs[0])],
+    )
+    copies = new_lanes((anchors * homologs + AT_ONCE, blocks))
+    for spare in range(anchors * homologs, len(copies)):
+        for block in range(blocks):
+            store(copies, (spare, block), 0.0)
     return Regressors(
-        new_lanes((anchors, homologs, blocks)),
+        copies,
         new_doubles((anchors, homologs)),
         new_doubles((anchors, homologs, homologs)),
-        new_doubles((homologs,)),
+        new_lanes((len(copies) // AT_ONCE,)),
+        new_doubles((anchors,)),
         new_doubles((2, 1 << most)),
         new_indices((2, most + 1, 2)),
         new_indices((_SHORTLIST,)),
@@ -71,7 +81,7 @@ def _dot(left: Floats, right: Floats) -> float:
 def set_anchor(
     fit: Regressors, anchor: int, chains: Chains, posterior: Floats, node: int, present: Floats
 ) -> None:
-    copies = fit.copies[anchor]
+    copies = fit.copies[anchor * fit.means.shape[1] : (anchor + 1) * fit.means.shape[1]]
     expect_copies(chains, posterior, node, copies)
     individuals = _dot(present, present)
     for homolog in range(copies.shape[0]):
@@ -86,27 +96,53 @@ def set_anchor(
 
 
 @lean_helper
-def best_anchor(fit: Regressors, markers: Markers, guide: Guide, locus: int) -> int:
-    """The anchor whose homologs explain most of the locus's calls, whatever the pattern."""
-    best, most = 0, -1.0
-    for anchor in range(fit.copies.shape[0]):
-        explained = 0.0
-        for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            for homolog in range(fit.copies.shape[1]):
-                product = _dot(guide.centred[row], fit.copies[anchor, homolog])
-                explained += product * product
-        if explained > most:
-            best, most = anchor, explained
-    return best
+def _correlate(
+    fit: Regressors, chains: Chains, guide: Guide, row: int, start: int, stop: int
+) -> None:
+    """Fill the `products` of these rows of `copies`."""
+    sums = registers(chains, AT_ONCE)
+    for first in range(start, stop, AT_ONCE):
+        for k in range(AT_ONCE):
+            store(sums, (k,), 0.0)
+        for block in range(fit.copies.shape[1]):
+            calls = load(guide.centred, (row, block))
+            for k in range(AT_ONCE):
+                store(sums, (k,), load(sums, (k,)) + calls * load(fit.copies, (first + k, block)))
+        store(fit.products, ((first - start) // AT_ONCE,), totals(sums))
 
 
 @lean_helper
-def _bits(pattern: int) -> int:
-    count = 0
-    while pattern:
-        pattern &= pattern - 1
-        count += 1
-    return count
+def _product(fit: Regressors, index: int) -> float:
+    return float(entry(fit.products, (index // AT_ONCE, index % AT_ONCE)))
+
+
+@lean_helper
+def best_anchor(fit: Regressors, chains: Chains, markers: Markers, guide: Guide, locus: int) -> int:
+    """The anchor whose homologs explain most of the locus's calls, whatever the pattern."""
+    (anchors, homologs), explained, best = fit.means.shape, fit.explained, 0
+    for anchor in range(anchors):
+        explained[anchor] = 0.0
+    for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
+        _correlate(fit, chains, guide, row, 0, anchors * homologs)
+        for anchor in range(anchors):
+            summed = explained[anchor]
+            for index in range(anchor * homologs, (anchor + 1) * homologs):
+                summed += _product(fit, index) * _product(fit, index)
+            explained[anchor] = summed
+    for anchor in range(anchors):
+        if explained[anchor] > explained[best]:
+            best = anchor
+    return best
+
+
+@intrinsic
+def _bits(typing: Any, pattern: Any) -> Any:
+    return pattern(pattern), lambda context, builder, signature, values: builder.ctpop(*values)
+
+
+@lean_helper
+def _lowest_bit(pattern: int) -> int:
+    return int(_bits((pattern & -pattern) - 1))
 
 
 @lean_helper
@@ -119,15 +155,14 @@ def _rank_each_parent(fit: Regressors, anchor: int, chains: Chains, called: floa
         loss[0], best[0, 0] = 0.0, 0
         for top in range(size):
             gram = fit.gram[anchor, offset + top]
-            alone = called * gram[offset + top] - 2 * fit.products[offset + top]
+            alone = called * gram[offset + top] - 2 * _product(fit, offset + top)
             for rest in range(1 << top):
-                shared, dosage = 0.0, 1
-                for homolog in range(top):
-                    bit = (rest >> homolog) & 1
-                    shared += bit * gram[offset + homolog]
-                    dosage += bit
-                pattern = rest | (1 << top)
-                loss[pattern] = loss[rest] + alone + 2 * called * shared
+                pattern, dosage, fewer = rest | (1 << top), _bits(rest) + 1, rest & (rest - 1)
+                added = alone
+                if rest:  # as to the pattern with one allele fewer, and their product besides
+                    added = loss[fewer | (1 << top)] - loss[fewer]
+                    added += 2 * called * gram[offset + _lowest_bit(rest)]
+                loss[pattern] = loss[rest] + added
                 if best[dosage, 0] < 0 or loss[pattern] < loss[best[dosage, 0]]:
                     best[dosage, 1], best[dosage, 0] = best[dosage, 0], pattern
                 elif best[dosage, 1] < 0 or loss[pattern] < loss[best[dosage, 1]]:
@@ -139,9 +174,8 @@ def _shortlist(
     fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int, individuals: float
 ) -> None:
     called, mean = guide.moments[row, 0], guide.moments[row, 1]
-    calls, split, homologs = called * individuals, chains.homologs[0], fit.copies.shape[1]
-    for homolog in range(homologs):
-        fit.products[homolog] = _dot(guide.centred[row], fit.copies[anchor, homolog])
+    calls, split, homologs = called * individuals, chains.homologs[0], fit.means.shape[1]
+    _correlate(fit, chains, guide, row, anchor * homologs, (anchor + 1) * homologs)
     _rank_each_parent(fit, anchor, chains, called)
     for place in range(_SHORTLIST):
         fit.shortlist[place], fit.scores[place] = -1, -np.inf
@@ -156,16 +190,17 @@ def _shortlist(
                 if first < 0 or second < 0:
                     continue
                 pattern, bias, shared = first | (second << split), mean, 0.0
-                for homolog in range(homologs):
-                    if (pattern >> homolog) & 1:
-                        bias -= fit.means[anchor, homolog]
-                        if homolog < split:
-                            for other in range(split, homologs):
-                                shared += ((pattern >> other) & 1) * fit.gram[
-                                    anchor, homolog, other
-                                ]
+                own = pattern
+                while own:
+                    homolog, own = _lowest_bit(own), own & (own - 1)
+                    bias -= entry(fit.means, (anchor, homolog))
+                    others = second * (homolog < split)
+                    while others:
+                        shared += entry(fit.gram, (anchor, homolog, split + _lowest_bit(others)))
+                        others &= others - 1
                 error = guide.moments[row, 2] + fit.loss[0, first] + fit.loss[1, second]
-                error = max(error + 2 * called * shared + calls * bias * bias, 0.0) + 0.02 * calls
+                error = error + 2 * called * shared + calls * bias * bias
+                error = error * (error > 0) + 0.02 * calls
                 score = prior[first_dosage, second_dosage] - 0.5 * calls * np.log(error + 1e-9)
                 for place in range(_SHORTLIST):
                     if score > fit.scores[place]:

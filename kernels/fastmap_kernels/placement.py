@@ -121,7 +121,7 @@ def _phase(
             set_errors(trial, slot, chains, markers, first_row + slot, confusion)
         own = other = lattice.nearest_anchor[current]
         if jump and not folds.kept[locus]:
-            other = best_anchor(fit, markers, guide, locus)
+            other = best_anchor(fit, chains, markers, guide, locus)
         far = current < 0 or abs(other - own) > 1
         winner, most = 0, -np.inf
         for option in range(int(current < 0), 1 + far):

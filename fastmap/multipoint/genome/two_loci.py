@@ -36,6 +36,7 @@ _LEAST_SHARE = 0.12  # of a bridging marker's variance that each locus explains;
 _LEAST_ADDED = 0.08  # of its variance, by a second locus; a few recombinants can pass for less
 _ONE_PLACE_SHARE = 0.5  # neither of two equal loci explains more
 _LEAST_GAIN = 0.1
+_RIDGE = 1e-4  # with two classes, the cubic repeats the fit to within rounding
 _GAIN_BETWEEN = 0.3  # of two unlinked anchors over one, for a locus midway, by Kosambi's function
 _OWN_PLACE_WEIGHT = 0.25  # an anchor is made of its marker, so its better fit counts for little
 _FALSE_DISCOVERIES = 0.01
@@ -91,13 +92,16 @@ class _Anchors:
             near = np.flatnonzero(share > _LEAST_SHARE)
             pairs = near[np.argwhere(np.triu(self.unlinked[np.ix_(near, near)], 1))]
             triples.append(np.column_stack([np.full(len(pairs), anchor), pairs]))
-        at_best = self._log_unexplained(scores, shares.argmax(axis=1))
+        at_best = _log_unexplained(scores, self._fits(scores, shares.argmax(axis=1)))
         explained: list[tuple[float, list[int]]] = []
-        for part in chunks(np.concatenate(triples), scores.shape[1]):
+        own, near = np.nonzero(shares > _LEAST_SHARE)
+        fits, row = self._fits(scores[own], near), np.zeros(shares.shape, np.int64)
+        alone, row[own, near] = _log_unexplained(scores[own], fits), np.arange(len(own))
+        for part in chunks(np.concatenate(triples), 4 * scores.shape[1]):
             own, first, second = part.T
-            both = self._log_unexplained(scores[own], first, second)
+            both = _log_unexplained(scores[own], fits[row[own, first]], fits[row[own, second]])
             better = np.where(shares[own, first] > shares[own, second], first, second)
-            gain = self._log_unexplained(scores[own], better) - both
+            gain = alone[row[own, better]] - both
             gain += _OWN_PLACE_WEIGHT * (at_best[own] - both) - (0 if wary else _GAIN_BETWEEN)
             high = gain > _LEAST_GAIN
             explained += zip(gain[high].tolist(), part[high].tolist(), strict=True)
@@ -113,26 +117,38 @@ class _Anchors:
         first = shares.argmax(axis=1)
         shares *= self.unlinked[first]
         rows = np.flatnonzero(shares.max(axis=1) > _LEAST_ADDED)
-        own, first, second = scores[rows], first[rows], shares[rows].argmax(axis=1)
-        one, two = self._log_unexplained(own, first), self._log_unexplained(own, first, second)
+        own = scores[rows]
+        fits = self._fits(own, first[rows]), self._fits(own, shares[rows].argmax(axis=1))
+        one, two = _log_unexplained(own, fits[0]), _log_unexplained(own, *fits)
         gains[rows] = (one - two) * (np.exp(one) - np.exp(two) > _LEAST_ADDED)
         return gains
 
     def shares(self, scores: Floats) -> Floats:
         """Of each row's variance that each anchor explains."""
-        slopes = scores @ self.basis.reshape(-1, scores.shape[1]).T
-        return np.asarray(np.square(slopes).reshape(len(scores), len(self.basis), -1).sum(axis=2))
+        slopes = scores @ self.basis.swapaxes(0, 1).reshape(-1, scores.shape[1]).T
+        by_contrast = np.square(slopes, out=slopes).reshape(len(scores), -1, len(self.basis))
+        return np.asarray(by_contrast.sum(axis=1))
 
-    def _log_unexplained(self, scores: Floats, *anchors: Indices) -> Doubles:
-        """With a cubic in the summed fits, as a caller squeezes two loci into few classes."""
-        bases, scale = [self.basis[each] for each in anchors], np.sqrt(scores.shape[1])
-        fits = [scale * (scores[:, None] @ own.swapaxes(1, 2) @ own)[:, 0] for own in bases]
-        total = np.sum(fits, axis=0)
-        terms = np.stack([*fits, total * total, total * total * total], axis=1, dtype=np.float64)
-        terms -= terms.mean(axis=2, keepdims=True)
-        gram, moments = terms @ terms.swapaxes(1, 2), terms @ scores[:, :, None]
-        slopes = np.linalg.solve(gram + 1e-4 * np.eye(gram.shape[1]), moments)
-        return np.asarray(np.log(1 + _UNEXPLAINED - (moments * slopes).sum(axis=(1, 2))))
+    def _fits(self, scores: Floats, anchors: Indices) -> Floats:
+        """What each row's own anchor explains of it, on the scale of unit variance."""
+        basis = self.basis[anchors]
+        return np.asarray(
+            (scores[:, None] @ basis.swapaxes(1, 2) @ basis)[:, 0] * scores.shape[1] ** 0.5
+        )
+
+
+def _log_unexplained(scores: Floats, *fits: Floats) -> Doubles:
+    """With a cubic in the summed fits, as a caller squeezes two loci into few classes."""
+    terms = np.empty((len(scores), len(fits) + 4, scores.shape[1]), np.float32)
+    for index, fit in enumerate(fits):
+        terms[:, index] = fit
+    total, terms[:, -2], terms[:, -1] = sum(fits[1:], fits[0]), scores, scores.shape[1] ** -0.5
+    np.multiply(np.square(total, out=terms[:, -4]), total, out=terms[:, -3])
+    sums = (terms @ terms.swapaxes(1, 2)).astype(np.float64)
+    centred = sums[:, :-1, :-1] - sums[:, :-1, -1:] * sums[:, -1:, :-1]
+    gram, moments = centred[:, :-1, :-1], centred[:, :-1, -1:]
+    slopes = np.linalg.solve(gram + _RIDGE * scores.shape[1] * np.eye(gram.shape[1]), moments)
+    return np.asarray(np.log(1 + _UNEXPLAINED - (moments * slopes).sum(axis=(1, 2))))
 
 
 def find_two_locus(

@@ -5,13 +5,13 @@ This is the only mutable thing in the model, and nothing returns one.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import ERROR_RATES
+from fastmap.lazy import cached_property
 from fastmap.linkage import SETTLED
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality
@@ -45,8 +45,10 @@ def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
     shape = (len(nodes), sum(strata.cross.homologs), len(strata.families.family))
     copies, nodes = np.zeros(shape, np.float32), np.array(nodes, np.int64)
     for part, own in zip(strata, states, strict=True):
-        lanes = np.arange(part.present.size)[part.layout.lanes]
-        gather_copies(part.chains, own, nodes, lanes, part.layout.columns.start, copies)
+        by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
+        gather_copies(part.chains, own, nodes, by_lane)
+        flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
+        copies[:, : flat.shape[1], part.layout.columns] = flat[:, :, part.layout.lanes]
     return copies
 
 

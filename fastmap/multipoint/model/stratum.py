@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from fastmap.cross.panel import Panel
 from fastmap.cross.segregation import class_counts
 from fastmap.cross.sibships import Scores
 from fastmap.cross.types import CrossType
+from fastmap.lazy import cached_property
 from fastmap.multipoint.model.lanes import Layout, layout_of
 from fastmap.ragged import ragged_take
 from fastmap_kernels.aligned import aligned_empty
@@ -58,6 +59,12 @@ class Stratum:
             soft=None if self.soft is None else self.soft[rows],
         )
 
+    def under(self, cross: CrossType, layout: Layout) -> Stratum:
+        """The same calls, expanded only once, with another chain over the same parents."""
+        other = replace(self, cross=cross, layout=layout)
+        vars(other).update(_expanded=self._expanded, guide=self.guide)
+        return other
+
     @property
     def individuals(self) -> int:
         return self.calls.shape[1]
@@ -89,10 +96,10 @@ class Stratum:
         (rows, classes), blocks, layout = self.counts.shape, len(self.present), self.layout
         evidence = aligned_empty((rows, blocks, classes, LANES))
         centred, moments = aligned_empty((rows, blocks, LANES)), np.empty((rows, 3))
-        channel = np.tile(np.eye(classes, dtype=np.float32), (blocks * LANES, 1, 1))
+        channel = np.eye(classes, dtype=np.float32)[None].repeat(blocks * LANES, axis=0)
         if self.sample_errors is not None:
             channel[layout.lanes] = self.sample_errors
-        by_lane = np.moveaxis(channel.reshape(blocks, LANES, classes, classes), 1, 3)
+        by_lane = channel.reshape(blocks, LANES, classes, classes).transpose(0, 2, 3, 1)
         calls = self.calls if isinstance(layout.lanes, slice) else layout.spread(self.calls, -1)
         expand_calls(calls, np.ascontiguousarray(by_lane), evidence, centred, moments)
         if self.soft is not None:
@@ -229,7 +236,7 @@ class Strata:
         """Each parent's expected crossovers, over all individuals."""
         return np.sum([part.individuals * part.cross.crossover_rate for part in self], axis=0)
 
-    @property
+    @cached_property
     def locus_of_row(self) -> Indices:
         return np.repeat(np.arange(len(self.loci)), np.diff(self.first_row))
 
@@ -248,10 +255,10 @@ class Strata:
             by_row = np.asarray((self.informs(phase) & families.counted).any(axis=1))
         else:
             by_row = np.ones((len(phase), 2), bool)
-        return self.per_locus(by_row) > 0
+        return by_row if len(by_row) == len(self.loci) else self.per_locus(by_row) > 0
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _specialised(cross: CrossType, classes: int) -> Chains:
     return specialised(cross.chains, classes)
 

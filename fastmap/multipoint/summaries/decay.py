@@ -21,7 +21,7 @@ from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.model.lattice import nearest
 from fastmap.multipoint.model.stratum import Stratum
 from fastmap.multipoint.summaries.error_runs import ErrorRuns
-from fastmap.multipoint.summaries.gamma import TRUE_CM, converted, haldane_cm
+from fastmap.multipoint.summaries.gamma import TRUE_CM, converted_by, haldane_cm
 
 Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -35,6 +35,7 @@ _FEWEST_MARKERS = 3
 _FEWEST_SIBS = 10  # in a smaller family, the phases were chosen to agree with chance
 _RIDGE = 0.03  # added noise, so that the closest pairs of clean markers do not decide all
 _RELIABILITY_SPREAD = 0.2  # of its logarithm, about what the chain's error rate implies
+_TABLE_STEP_CM = 0.1
 _RARE_CLASS = 0.01  # prior share of a dosage that Mendel does not allow
 _BLUR_PER_UNKNOWN = 10.0  # errors hide double crossovers well before they hide much of a homolog
 _LEAST_BLUR_CM = 1.0  # markers are a little out of place, and a line's shortest segments go unseen
@@ -69,15 +70,23 @@ class _Markers:
     dominance: Doubles
     sharing: Doubles
 
-    def correlation(self, curve: Doubles, apart: Doubles) -> Doubles:
-        """Off the diagonal, at each parent's distances (parents, markers, markers)."""
-        by_parent = self.sharing * np.interp(apart, TRUE_CM, curve)
+    def correlation(self, curve: Doubles, apart: Doubles) -> tuple[Doubles, Doubles]:
+        """Off the diagonal, at each parent's distances; and its slope in each of those."""
+        steps = np.minimum(apart * (1 / _TABLE_STEP_CM), curve.shape[1] - 1)
+        below = steps.astype(np.intp)
+        slopes = curve[1].take(below) * self._weight
+        by_parent = curve[0].take(below) * self._weight + slopes * (steps - below)
         total = by_parent.sum(axis=0)
         if self.dominance.any():  # heterozygosity persists only if both gametes do
-            both = len(by_parent) ** 2 * by_parent[0] * by_parent[-1]
-            total += np.outer(self.dominance, self.dominance) * both / 2
-        np.fill_diagonal(total, 0)
-        return np.asarray(total * np.outer(self.reliability, self.reliability))
+            both = np.outer(*[self.dominance / self.reliability] * 2) * len(by_parent) ** 2 / 2
+            total += both * by_parent[0] * by_parent[-1]
+            slopes *= 1 + both * by_parent[::-1] * (2 / len(by_parent))
+        return total, slopes * (1 / _TABLE_STEP_CM)
+
+    @functools.cached_property
+    def _weight(self) -> Doubles:
+        apart = 1 - np.eye(len(self.reliability))
+        return np.asarray(self.sharing * (apart * np.outer(self.reliability, self.reliability)))
 
 
 def decays(fit: GroupFit, columns: Mapping[str, Doubles], runs: ErrorRuns | None) -> list[Decay]:
@@ -97,7 +106,7 @@ def decays(fit: GroupFit, columns: Mapping[str, Doubles], runs: ErrorRuns | None
         loci, states, own = locus[rows], fit.posterior.states[index], [columns["position_cm"]]
         if part.cross.two_parents:
             own = [np.nan_to_num(columns[f"position_p{parent}_cm"]) for parent in (1, 2)]
-        positions = np.array([[converted(x, shape)[loci] for x in own] for shape in SHAPES])
+        positions = np.stack([converted_by(x, SHAPES)[:, loci] for x in own], axis=1)
         half_width = columns["upper_cm"][loci] - columns["position_cm"][loci]
         markers = _markers(fit, index, rows, segregates[rows])
         shared = np.zeros((0, len(rows), len(rows)))
@@ -163,27 +172,29 @@ def _homolog_covariance(fit: GroupFit, index: int) -> Doubles:
 
 @functools.lru_cache(maxsize=16)
 def _curves(cross: CrossType) -> list[Doubles]:
-    return [cross.correlation(haldane_cm(shape)) for shape in SHAPES]
+    """For each shape, the correlation at even steps and its change over the next."""
+    even = np.arange(0, TRUE_CM[-1], _TABLE_STEP_CM)
+    curves = [np.interp(even, TRUE_CM, cross.correlation(haldane_cm(shape))) for shape in SHAPES]
+    return [np.array([curve, np.diff(curve, append=curve[-1])]) for curve in curves]
 
 
 def _scores(
     markers: _Markers, cross: CrossType, positions: Doubles, half_width: Doubles, shared: Doubles
 ) -> tuple[Doubles, Doubles, Doubles]:
     """The fields of `Decay`, from `positions` (shapes, parents, markers)."""
-    offset, curves = positions[..., None] - positions[:, :, None], _curves(cross)
-    model, longer = (
-        np.array([markers.correlation(*pair) for pair in zip(curves, apart, strict=True)])
-        for apart in (np.abs(offset), np.abs(offset) * 1.01)
-    )
-    by_scale = (longer - model) / np.log(1.01)
-    ahead, behind = (
-        markers.correlation(curves[_WORKING], np.abs(offset[_WORKING] + cm)) for cm in (0.5, -0.5)
-    )
+    model, by_scale = np.empty((2, len(SHAPES), *markers.sharing.shape[1:]))
+    for shape, (curve, own) in enumerate(zip(_curves(cross), positions, strict=True)):
+        offset = own[:, :, None] - own[:, None]
+        apart = np.abs(offset)
+        model[shape], slopes = markers.correlation(curve, apart)
+        by_scale[shape] = (slopes * apart).sum(axis=0)
+        if shape == _WORKING:  # over a centimorgan, since the curve has a cusp at 0
+            by_place = (slopes * (2 * offset).clip(-1, 1)).sum(axis=0)
     size, individuals = markers.scores.shape
     weights = _weights(
         precision=np.linalg.inv(model[_WORKING] + (1 + _RIDGE) * np.eye(size)),
         wanted=np.array([by_scale[_WORKING], model[_BENT] - model[0], *shared]),
-        nuisance=np.vstack([model[_WORKING], ahead - behind]),
+        nuisance=np.vstack([model[_WORKING], by_place]),
         spread=np.append(np.full(size, _RELIABILITY_SPREAD), half_width + 1e-3),
         individuals=individuals,
     )

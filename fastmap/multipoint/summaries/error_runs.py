@@ -9,23 +9,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.base import CrossType
-from fastmap.cross.chains import Chain, pack
+from fastmap.cross.chains import Chain
 from fastmap.cross.families import Families
 from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.model.lattice import lattice_through, nearest
+from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.messages import Messages, States
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.shared_errors import spaced
 from fastmap_kernels.grids import parent_steps
 from fastmap_kernels.hmm import WIDEST_STEP_CM
-from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -111,10 +110,6 @@ class _WithRuns(CrossType):
         law = np.kron([1 - self.share, *[self.share / size] * size], chain.stationary)
         return [Chain(np.pad(chain.copies[shown], ((0, 0), (0, 1))), law, np.stack(rates))]
 
-    @cached_property
-    def chains(self) -> Chains:
-        return pack(self.hidden_chains(), self.homologs)
-
     def dosage_priors(self, stated: NDArray[np.int8], counts: Indices) -> tuple[Doubles, Doubles]:
         return self.plain.dosage_priors(stated, counts)
 
@@ -125,12 +120,15 @@ class _WithRuns(CrossType):
 def _with_runs(strata: Strata, share: float, p1_share: float) -> Strata:
     crosses = tuple(_WithRuns(part.cross.design, part.cross, share, p1_share) for part in strata)
     parts = tuple(
-        replace(
-            part, cross=cross, layout=replace(part.layout, counted=np.stack([part.present] * 2))
-        )
+        part.under(cross, replace(part.layout, counted=np.stack([part.present] * 2)))
         for part, cross in zip(strata, crosses, strict=True)
     )
     return replace(strata, families=replace(strata.families, crosses=crosses), parts=parts)
+
+
+def _p1_share(fit: GroupFit) -> float:
+    """For the whole group; rounded, so that groups can use the same chains."""
+    return float(np.clip(round(fit.group.p1_recombination_share.mean(), 1), 0.02, 0.98))
 
 
 class _Trial:
@@ -146,7 +144,7 @@ class _Trial:
             position=self.position[self._which],
             p1_recombination_share=np.append(0.5, self._true_part)[self._which],
         )
-        shares = max(guess.share, _NO_SHARE), float(fit.group.p1_recombination_share.mean())
+        shares = max(guess.share, _NO_SHARE), _p1_share(fit)
         self._messages = Messages(group, _with_runs(fit.strata, *shares))
         self.score = self._messages.filter(group, group.order, self._messages.prior_belief())
 
@@ -187,12 +185,16 @@ def find_error_runs(fit: GroupFit) -> ErrorRuns | None:
     if len(apparent) < 3 or not can_model_runs(fit.strata.families):
         return None
     gaps = np.diff(apparent)
-    without = _Trial(fit, _Guess(gaps, _RUN_CM, 0))
     least = _LEAST_NATS + _LEAST_NATS_PER_CROSSOVER * fit.posterior.crossovers.sum()
     guesses = (_Trial(fit, _Guess(gaps * part, *rest)) for part, *rest in _FIRST_GUESSES)
     best = max(guesses, key=lambda trial: trial.score)
-    if best.score < without.score - least / 2:
+    alike = np.full(len(fit.group), _p1_share(fit))
+    if (
+        best.score
+        < log_likelihood(replace(fit.group, p1_recombination_share=alike), fit.strata) - least / 2
+    ):
         return None
+    without = _Trial(fit, _Guess(gaps, _RUN_CM, 0))
     best = _settled(best, without.score + least)
     if best.score < without.score + least or best.score < _settled(without).score + least:
         return None

@@ -37,6 +37,7 @@ _EFFORT = {
     "diploid": (10, FOLDS),
     "polyploid": (14, 5),
 }
+_PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
@@ -102,8 +103,8 @@ def settle_group(
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     sweeper = Sweeper(start.group, strata, random, step, kept=kept)
-    for _ in range(count):
-        sweeper.sweep(folds)
+    for turn in range(count):
+        sweeper.sweep(folds, phase=turn % _PHASING_EVERY == 0)
         centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)

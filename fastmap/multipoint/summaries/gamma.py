@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,11 @@ def haldane_cm(shape: float) -> Doubles:
 
 def converted(position: Doubles, shape: float) -> Doubles:
     """From Haldane's positions, by the gaps between neighbours."""
+    return np.asarray(converted_by(position, [shape])[0])
+
+
+def converted_by(position: Doubles, shapes: Sequence[float]) -> Doubles:
+    """The same for several shapes: (shapes, positions)."""
     distinct, which = np.unique(position, return_inverse=True)
-    gaps = np.interp(np.diff(distinct), haldane_cm(shape), TRUE_CM)
-    return np.concatenate([[0], gaps.cumsum()])[which]
+    gaps = np.diff(distinct, prepend=distinct[:1])
+    return np.cumsum([np.interp(gaps, haldane_cm(shape), TRUE_CM) for shape in shapes], 1)[:, which]
