@@ -5,15 +5,16 @@ from __future__ import annotations
 import functools
 import sys
 from contextlib import nullcontext
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-Value = TypeVar("Value")
+__all__ = ["cached_property"]
 
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property
+else:
 
-class cached_property(functools.cached_property[Value]):
-    """Python 3.11 computes its own under one lock for all instances, and so one at a time."""
-
-    if sys.version_info < (3, 12):
+    class cached_property(functools.cached_property):
+        """Python 3.11 computes its own under one lock for all instances, so one at a time."""
 
         def __init__(self, function: Any) -> None:
             super().__init__(function)

@@ -140,7 +140,7 @@ class Panel:
         else:
             parameters = self.reads.parameters[variables]
             soft = self.reads.evidence(variables, self.individuals, parameters)
-            soft = np.ascontiguousarray(soft.swapaxes(1, 2))
+            soft = soft.swapaxes(1, 2)  # NumPy is quickest with the short axis first in memory
         of_allele = self.source.allele[variables] >= 0
         hard = self.calls[rows[of_allele], :, None]
         soft[of_allele] = (hard == np.arange(soft.shape[2])) | (hard < 0)
@@ -173,8 +173,10 @@ class Panel:
         columns = columns if self.pedigree is None else np.sort(columns)
         individuals = self.individuals[columns]
         repeats = np.bincount(individuals).astype(np.float64)
-        calls = np.ascontiguousarray(self.calls[:, columns])
-        counts = class_counts(calls, self.classes)
+        calls, counts = self.calls, self.counts
+        if not np.array_equal(columns, np.arange(calls.shape[1])):
+            calls = calls.take(columns, axis=1)
+            counts = class_counts(calls, self.classes)
         size = float(repeats.sum() ** 2 / (repeats**2).sum())
         return replace(
             self,

@@ -57,12 +57,14 @@ def without_foreign_calls(
     for turn in range(_ROUNDS):
         order = partial(_searched, seed) if blocks else _rough_map
         maps = runtime.map(partial(order, panel.with_columns(np.flatnonzero(sound))), cores)
-        fits = runtime.map(partial(_predicting, panel), maps)
-        blocks, doubtful = find_blocks(*_slopes(panel, fits), blocks)
+        slopes, positions = zip(*runtime.map(partial(_slopes_along, panel), maps), strict=True)
+        apart = [own + _GROUPS_APART_CM * index for index, own in enumerate(positions)]
+        blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
         # A block that is only suspected leaves too, or the map would bend to hide it.
         sound = ~np.any(blocks + doubtful, axis=0)
         if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
             return None
+    fits = runtime.map(partial(_predicting, panel), maps)
     muted = np.zeros(panel.source.calls.shape, bool)
     others = [np.append(own[CORE_LOCI:], more) for own, more in zip(groups, loose, strict=True)]
     runtime.map(lambda task: _mark(panel, *task, blocks, muted), zip(fits, others, strict=True))
@@ -108,15 +110,16 @@ def _predicting(panel: Panel, group: GroupMap) -> GroupFit:
     return replace(fit, group=replace(fit.group, error_rate=typical))
 
 
-def _slopes(panel: Panel, fits: Sequence[GroupFit]) -> tuple[Floats, Doubles]:
-    """Of all the fits' rows; and their positions."""
-    slopes, positions = [], []
-    for index, fit in enumerate(fits):
-        by_part = zip(fit.strata, fit.predicted, strict=True)
-        predicted = np.concatenate([part.from_lanes(own) for part, own in by_part], axis=2)
-        slopes.append(error_slopes(panel.evidence(panel.rows_of(fit.group.loci)[0]), predicted))
-        positions.append(fit.group.position[fit.strata.locus_of_row] + _GROUPS_APART_CM * index)
-    return np.concatenate(slopes), np.concatenate(positions)
+def _slopes_along(panel: Panel, group: GroupMap) -> tuple[Floats, Doubles]:
+    """With the rows' positions. The fit is let go, since all groups' would fill the memory."""
+    fit = _predicting(panel, group)
+    return _slopes(panel, fit), fit.group.position[fit.strata.locus_of_row]
+
+
+def _slopes(panel: Panel, fit: GroupFit) -> Floats:
+    by_part = zip(fit.strata, fit.predicted, strict=True)
+    predicted = np.concatenate([part.from_lanes(own) for part, own in by_part], axis=2)
+    return error_slopes(panel.evidence(panel.rows_of(fit.group.loci)[0]), predicted)
 
 
 def _mark(panel: Panel, fit: GroupFit, others: Indices, blocks: list[Flags], muted: Flags) -> None:
@@ -129,7 +132,7 @@ def _mark(panel: Panel, fit: GroupFit, others: Indices, blocks: list[Flags], mut
             chosen = variables[block_rows(slope, samples, sound)]
             muted[np.ix_(chosen, panel.individuals[samples])] = True
 
-    mark(fit.group.loci, _slopes(panel, [fit])[0])
+    mark(fit.group.loci, _slopes(panel, fit))
     for loci in chunks(others, len(panel.individuals)):
         strata = Strata.of(panel, loci)
         predicted = predicted_dosages(strata, place(strata, fit.group, given).group, given)

@@ -20,6 +20,10 @@ class _KernelCode(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes.run(self._final_module, builder)
+
 
 class _HelperCode(_KernelCode):
     """It stays as it was written, until a kernel takes it in."""

@@ -13,7 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import helper, kernel, reducing_kernel
+from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
+from fastmap_kernels.scratch import new_doubles
 
 Counts = NDArray[np.uint16]
 Doubles = NDArray[np.float64]
@@ -24,42 +25,54 @@ MOST_READS = 1000
 _CALLS_PER_LOG = 40  # so many probabilities of 1e-7 still multiply within float64
 
 
-@helper
-def _rising(start: float, spread: float, unit: float, length: np.int64, table: Doubles) -> None:
-    """R(start, n) / (n! unit^n) in `table[0]`, and the slope of its log by `start` in `[1]`."""
+@lean_helper
+def _rising(
+    start: float, spread: float, scales: Doubles, length: np.int64, slopes: bool, table: Doubles
+) -> None:
+    """R(start, n) x `scales`[:n] in `table[0]`, and the slope of its log by `start` in `[1]`."""
     product, slope = 1.0, 0.0
     for count in range(length + 1):
-        table[0, count], table[1, count] = product, slope
-        term = start + count * spread
-        product *= term / (unit * (count + 1))
-        slope += 1 / term
+        table[0, count] = product
+        product *= (start + count * spread) * scales[count]
+    for count in range(length + 1 if slopes else 0):
+        table[1, count] = slope
+        slope += 1 / (start + count * spread)
 
 
-@helper
+@lean_helper
 def _chances(
     counts: Counts, shares: Doubles, spread: float, outliers: float, tables: Doubles, out: Doubles
 ) -> None:
-    """Fill `out` (3, dosages, calls): P(call), and the slopes of its log by p and by log t."""
+    """Fill `out` (1 or 3, dosages, calls): P(call), and the slopes of its log by p and by log t."""
     most_rest, most_own, deepest = np.int64(0), np.int64(0), np.int64(1)
     for call in range(len(counts)):
         rest, own = np.int64(counts[call, 0]), np.int64(counts[call, 1])
         most_rest, most_own = max(most_rest, rest), max(most_own, own)
         deepest = max(deepest, rest + own)
     unit = spread + math.e / float(deepest)  # it cancels, and keeps the tables near 1
-    of_rest, of_own, of_all = tables[0], tables[1], tables[2]
-    _rising(1.0, spread, unit, deepest, of_all)
+    of_rest, of_own, of_all, scales, slopes = (
+        tables[0],
+        tables[1],
+        tables[2],
+        tables[3, 0],
+        len(out) > 1,
+    )
+    for depth in range(deepest + 1):
+        scales[depth] = 1 / (unit * (depth + 1))
+    _rising(1.0, spread, scales, deepest, slopes, of_all)
     for depth in range(deepest + 1):
         of_all[0, depth] = (1 - outliers) / of_all[0, depth]
     for dosage in range(len(shares)):
         share = shares[dosage]
-        _rising(1 - share, spread, unit, most_rest, of_rest)
-        _rising(share, spread, unit, most_own, of_own)
+        _rising(1 - share, spread, scales, most_rest, slopes, of_rest)
+        _rising(share, spread, scales, most_own, slopes, of_own)
         for call in range(len(counts)):
             a, b = np.uint64(counts[call, 0]), np.uint64(counts[call, 1])
             out[0, dosage, call] = of_rest[0, a] * of_own[0, b] * of_all[0, a + b]
-            by_rest, by_own = of_rest[1, a], of_own[1, b]
-            out[1, dosage, call] = by_own - by_rest
-            out[2, dosage, call] = of_all[1, a + b] - share * by_own - (1 - share) * by_rest
+            if slopes:
+                by_rest, by_own = of_rest[1, a], of_own[1, b]
+                out[1, dosage, call] = by_own - by_rest
+                out[2, dosage, call] = of_all[1, a + b] - share * by_own - (1 - share) * by_rest
 
 
 @kernel
@@ -67,15 +80,16 @@ def read_evidence(
     counts: Counts, shares: Doubles, spread: Doubles, outliers: float, evidence: Floats
 ) -> None:
     """P(call | dosage) as (markers, dosages, calls), from `counts` (markers, calls, 2)."""
-    tables = np.empty((3, 2, MOST_READS + 1))
-    chances = np.empty((3, shares.shape[1], counts.shape[1]))
+    tables, stray = new_doubles((4, 2, MOST_READS + 1)), new_doubles((counts.shape[1],))
+    chances = new_doubles((1, shares.shape[1], counts.shape[1]))
     for marker in range(len(counts)):
         own = counts[marker]
         _chances(own, shares[marker], spread[marker], outliers, tables, chances)
+        for call in range(len(own)):
+            stray[call] = outliers / (1.0 + own[call, 0] + own[call, 1])
         for dosage in range(shares.shape[1]):
             for call in range(len(own)):
-                stray = outliers / (1.0 + own[call, 0] + own[call, 1])
-                evidence[marker, dosage, call] = chances[0, dosage, call] + stray
+                evidence[marker, dosage, call] = chances[0, dosage, call] + stray[call]
 
 
 @reducing_kernel
@@ -100,8 +114,8 @@ def score_reads(
     the three parameters of `share_slopes` (entries, 3, dosages), and by the log of the spread.
     """
     size, classes = counts.shape[1], shares.shape[1]
-    tables, chances = np.empty((3, 2, MOST_READS + 1)), np.empty((3, classes, size))
-    stray, mixed, slopes = np.empty(size), np.empty(size), np.empty((5, size))
+    tables, chances = new_doubles((4, 2, MOST_READS + 1)), new_doubles((3, classes, size))
+    stray, mixed, slopes = new_doubles((size,)), new_doubles((size,)), new_doubles((5, size))
     for entry in range(len(markers)):
         own = counts[markers[entry]]
         _chances(own, shares[entry], spread[entry], outliers, tables, chances)

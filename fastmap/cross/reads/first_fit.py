@@ -22,7 +22,7 @@ from fastmap.runtime import Runtime
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_CALLS_PER_CHUNK = 400_000
+_CALLS_PER_CHUNK = 150_000
 _PRIOR_MARKERS = 600  # these fix the prior's scales to within a few percent
 _PRIOR_ROUNDS = 3
 _TWO_LOCUS_PLOIDY = 4  # above it, two loci have hundreds of ratios and a dozen or more classes

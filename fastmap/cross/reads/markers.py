@@ -150,7 +150,8 @@ class MarkerReads:
 
 def _as_fitted(counts: Counts, turned: NDArray[np.bool_]) -> Counts:
     """In place. The deepest calls are scaled down: overdispersion bounds what they can say."""
-    counts[turned] = counts[turned, :, ::-1]
+    both = counts.view(np.uint32)  # turning a pair as one word is several times quicker
+    both[turned] = both[turned] >> 16 | both[turned] << 16
     if counts.max(initial=0) > MOST_READS // 2:
         depth = counts.sum(axis=2, dtype=np.int64)
         deep = depth > MOST_READS

@@ -43,10 +43,8 @@ def parent_likelihoods(
     counts: Counts, parameters: Doubles, ploidies: Sequence[int]
 ) -> list[Doubles]:
     """For each parent, P(its reads | dosage) as (markers, dosages)."""
-    return [
-        evidence_of(counts[:, [parent]], parameters, ploidy)[..., 0].astype(np.float64)
-        for parent, ploidy in enumerate(ploidies)
-    ]
+    found = {ploidy: evidence_of(counts, parameters, ploidy) for ploidy in set(ploidies)}
+    return [found[ploidy][..., parent].astype(np.float64) for parent, ploidy in enumerate(ploidies)]
 
 
 def fit_alone(
@@ -96,7 +94,7 @@ def leaders(labels: Indices, score: Doubles) -> Indices:
 
 def _summits(markers: Indices, fit: ReadFit, score: Doubles, ploidy: int) -> list[Indices]:
     """Each marker's best entry, then its best that calls other dosages and is close, and so on."""
-    shares, best = read_shares(fit.parameters, ploidy)[0], leaders(markers, score)
+    shares, best = read_shares(fit.parameters, ploidy), leaders(markers, score)
     found, left = [best], np.flatnonzero(score > score[best][markers] - _RIVAL_NATS)
     for _ in range(RIVALS):
         latest = np.zeros(len(best), np.int64)
@@ -131,7 +129,7 @@ def _starts(counts: Counts, ratios: Ratios, prior: ReadPrior) -> tuple[Indices, 
     grid[:, BIAS] = _BIAS_STARTS
     usable = np.flatnonzero(ratios.mendelian & ratios.segregating)
     levels, first = np.unique(ratios.mean[usable].round(2), return_index=True)
-    expected = ratios.shares[usable[first]] @ read_shares(grid, ratios.ploidy)[0].T
+    expected = ratios.shares[usable[first]] @ read_shares(grid, ratios.ploidy).T
     chosen, fits = np.empty((2, len(counts), len(levels)))
     for level, by_bias in enumerate(expected):
         fit = prior.log_density(grid) - (mean[:, None] - by_bias) ** 2 / (2 * variance[:, None])

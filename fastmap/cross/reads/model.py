@@ -45,23 +45,33 @@ def rates_of(parameters: Doubles) -> Doubles:
     return np.column_stack([np.exp(parameters[:, BIAS]), _logistic(parameters[:, FALSE_COUNTED:])])
 
 
-def read_shares(parameters: Doubles, ploidy: int) -> tuple[Doubles, Doubles]:
-    """The counted allele's share of reads (markers, dosages), and its slopes (markers, 3, ...)."""
+def _drawn(bias: Doubles, ploidy: int) -> Doubles:
     dosage = np.arange(ploidy + 1)
+    return np.asarray(bias * dosage / (bias * dosage + ploidy - dosage))
+
+
+def read_shares(parameters: Doubles, ploidy: int) -> Doubles:
+    """The counted allele's share of reads: (markers, dosages)."""
     bias, gained, lost, _ = rates_of(parameters).T[:, :, None]
-    drawn = bias * dosage / (bias * dosage + ploidy - dosage)
+    return np.asarray(gained + (1 - gained - lost) * _drawn(bias, ploidy))
+
+
+def share_slopes(parameters: Doubles, ploidy: int) -> Doubles:
+    """Of the `read_shares` by the first three parameters: (markers, 3, dosages)."""
+    bias, gained, lost, _ = rates_of(parameters).T[:, :, None]
+    drawn = _drawn(bias, ploidy)
     slopes = (
         (1 - gained - lost) * drawn * (1 - drawn),
         gained * (1 - gained) * (1 - drawn),
         -lost * (1 - lost) * drawn,
     )
-    return gained * (1 - drawn) + (1 - lost) * drawn, np.stack(slopes, axis=1)
+    return np.stack(slopes, axis=1)
 
 
 def evidence_of(counts: Counts, parameters: Doubles, ploidy: int) -> Floats:
     """P(reads | dosage) as (markers, dosages, calls)."""
     evidence = np.empty((len(counts), ploidy + 1, counts.shape[1]), np.float32)
-    shares, spread = read_shares(parameters, ploidy)[0], np.exp(parameters[:, DISPERSION])
+    shares, spread = read_shares(parameters, ploidy), np.exp(parameters[:, DISPERSION])
     read_evidence(np.ascontiguousarray(counts), shares, spread, _OUTLIERS, evidence)
     return evidence
 
@@ -146,7 +156,8 @@ class ReadProblem:
         return cls(counts, prior, np.ones((1, predicted.shape[1])), np.zeros(1), predicted)
 
     def evaluate(self, markers: Indices, parameters: Doubles) -> ReadFit:
-        shares, slopes = read_shares(parameters, self.ratios.shape[1] - 1)
+        ploidy = self.ratios.shape[1] - 1
+        shares, slopes = read_shares(parameters, ploidy), share_slopes(parameters, ploidy)
         by_ratio = self.prior.log_density(parameters)[:, None] + self.ratio_prior
         moments = np.empty((len(markers), 5, 4))
         score_reads(

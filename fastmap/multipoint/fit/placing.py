@@ -24,7 +24,7 @@ from fastmap_kernels.placement import Folds
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_CALLS_PER_CHUNK = 400_000  # bounds the memory of one task
+_CALLS_PER_CHUNK = 150_000  # bounds the memory of one task
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +77,11 @@ def likeliest_groups(
     group = np.repeat(np.arange(len(haplotypes)), list(map(len, haplotypes)))
     copies = copies - copies.mean(axis=2, keepdims=True)
     # Scaling by the leading variance gives thinly known anchors their due, but no more.
-    gram = copies @ copies.swapaxes(1, 2)
-    copies /= np.sqrt(np.linalg.eigvalsh(gram)[:, -1, None, None] + 1e-6)
-    by_homolog = np.ascontiguousarray(copies.swapaxes(0, 1))
+    variances, axes = np.linalg.eigh(copies @ copies.swapaxes(1, 2))
+    copies /= np.sqrt(variances[:, -1, None, None] + 1e-6)
+    # A parent's copies have a fixed sum, so the weakest directions are empty.
+    strongest = axes[:, :, -panel.cross.contrasts :].swapaxes(1, 2) @ copies
+    by_contrast = np.ascontiguousarray(strongest.transpose(1, 2, 0))
 
     def run(part: Indices) -> Indices:
         rows, starts = panel.rows_of(part)
@@ -87,7 +89,7 @@ def likeliest_groups(
             explained = panel.families.sibships.explained(panel.sibship_scores(rows).values, copies)
         else:
             scores = panel.scores(rows)
-            explained = reduce(add, (np.square(scores @ homolog.T) for homolog in by_homolog))
+            explained = reduce(add, (np.square(scores @ contrast) for contrast in by_contrast))
         if len(rows) > len(part):
             explained = np.add.reduceat(explained, starts[:-1])
         return group[np.argmax(explained, axis=1)]

@@ -103,10 +103,11 @@ class Stratum:
         calls = self.calls if isinstance(layout.lanes, slice) else layout.spread(self.calls, -1)
         expand_calls(calls, np.ascontiguousarray(by_lane), evidence, centred, moments)
         if self.soft is not None:
-            padded = layout.spread(self.soft, 1)
+            padded = np.ones((rows, classes, blocks * LANES), np.float32)
+            padded[:, :, layout.lanes] = self.soft.swapaxes(1, 2)
             for column in np.flatnonzero(channel[:, 0, 0] < 1):
-                padded[:, column] += padded[:, column] @ (channel[column] - np.eye(classes)).T
-            evidence[:] = padded.reshape(rows, blocks, LANES, classes).swapaxes(2, 3)
+                padded[..., column] += padded[..., column] @ (channel[column] - np.eye(classes)).T
+            evidence[:] = padded.reshape(rows, classes, blocks, LANES).swapaxes(1, 2)
         return evidence, centred, moments
 
     @cached_property

@@ -39,9 +39,11 @@ def _deviance(stratum: Stratum, group: GroupMap) -> tuple[Doubles, Doubles]:
     if stratum.soft is None:
         soft, fixed = None, (counts * np.log(expected + 1e-300)).sum(axis=1)
     else:
-        soft = stratum.soft * possible[:, None]
-        soft[soft.max(axis=2) < 0.01] = 1
-        fixed = np.log(soft @ expected[:, :, None]).sum(axis=(1, 2))
+        by_class = np.multiply(stratum.soft.swapaxes(1, 2), possible[:, :, None], order="C")
+        soft = np.where(by_class.max(axis=1, keepdims=True) < 0.01, 1, by_class).swapaxes(1, 2)
+        fixed = np.log(soft @ expected[:, :, None].astype(np.float32)).sum(
+            axis=(1, 2), dtype=np.float64
+        )
     best = best_shares_log_likelihood(counts, soft)
     return 2 * stratum.weight * (best - fixed), possible.sum(axis=1) - 1.0
 

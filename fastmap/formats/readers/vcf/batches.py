@@ -31,7 +31,7 @@ _MOST_RECORDS_OF_A_SITE = 64
 
 
 class RefusedError(Exception):
-    """htslib gave up after this many records."""
+    """The reader gave up; if that is htslib, after this many records."""
 
 
 class _Stacks(dict[Any, tuple[list[int], bytearray]]):
@@ -69,6 +69,13 @@ class Batch:
     def __len__(self) -> int:
         return len(self.names)
 
+    def is_full(self, size: int, position: int) -> bool:
+        """Whether it has `size` records, and the next one is not of the last one's site."""
+        beyond = len(self.names) - size
+        return beyond >= 0 and (
+            not 0 < position == self.positions[-1] or beyond >= _MOST_RECORDS_OF_A_SITE
+        )
+
     def fill(
         self, records: Iterator[Any], size: int, fields: Mapping[str, str], contigs: set[str]
     ) -> Any:
@@ -84,9 +91,7 @@ class Batch:
             if (chromosome := record.CHROM) not in contigs:
                 raise ValueError("the contig is not declared")
             position = record.POS
-            if row >= size and (
-                not 0 < position == self.positions[-1] or row >= size + _MOST_RECORDS_OF_A_SITE
-            ):
+            if self.is_full(size, position):
                 return record
             if (calls := record.format("GT", int)) is not None:  # this unpacks the samples
                 rows, stack = self._calls[calls.size]

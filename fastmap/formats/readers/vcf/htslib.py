@@ -33,6 +33,7 @@ from fastmap.formats.text.source import Source
 
 Result = TypeVar("Result")
 _CALLS_AT_ONCE = 2**16
+LARGE_BYTES = 2**21  # htslib reads a smaller file before our own reader would have loaded
 _BCF = b"BCF\x02"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _log_level_lock = threading.Lock()
@@ -46,15 +47,19 @@ def is_vcf(source: Source) -> bool:
 
 
 class Variants:
-    """The samples and records of `source`, which htslib reads from `path`."""
+    """The samples and records of `source`, which htslib reads from `path`.
 
-    def __init__(self, source: Source, path: Path) -> None:
-        self.source, self._path = source, path
+    If the records are taken to be `plain` text, it reads only the header.
+    """
+
+    def __init__(self, source: Source, path: Path, *, plain: bool = False) -> None:
+        self.source, self._path, self._plain = source, path, plain
         with self._open() as file:
             self.samples: list[str] = list(file.samples)
             self.header: str = file.raw_header
-            self.unreadable = {*NUMERIC, "FT"} - readable_fields(file).keys()
-            declared = declared_contigs(file) or source.start.startswith(_BCF)
+            self._fields = readable_fields(file)
+            self.unreadable = {*NUMERIC, "FT"} - self._fields.keys()
+            declared = plain or declared_contigs(file) or source.start.startswith(_BCF)
         self._contigs = () if declared else lines.contigs(source)
         if not self.samples:
             raise RefusedError(0)
@@ -78,8 +83,13 @@ class Variants:
                 file.close()
 
     def batches(self) -> Iterator[Batch]:
+        size = max(_CALLS_AT_ONCE // len(self.samples), 1)
+        if self._plain:
+            from fastmap.formats.readers.vcf.plain_text import plain_batches  # it loads Numba
+
+            yield from plain_batches(self.source, len(self.samples), size, self._fields)
+            return
         with self._open() as file:
-            size = max(_CALLS_AT_ONCE // len(self.samples), 1)
             yield from read_batches(file, size, self._contigs)
 
     def calls(self, batch: Batch, first: int) -> NDArray[np.int32]:
@@ -143,6 +153,9 @@ def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
         if native and magic.startswith((b"\x1f\x8b", b"##", _BCF)):
             if not binary:
                 check_lines(source, blocked=blocked)
+            if not binary and source.path.stat().st_size >= LARGE_BYTES:
+                with contextlib.suppress(RefusedError):
+                    return read(Variants(source, source.path, plain=True))
             try:
                 return read(Variants(source, source.path))
             except RefusedError as refusal:

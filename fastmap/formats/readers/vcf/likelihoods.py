@@ -18,6 +18,7 @@ _READ_ERROR = 0.005
 _OVERDISPERSION = 0.004
 _MOST_READS = 2000
 _DEEP = 30
+_HOPELESS_PHRED = 370  # a likelihood below this is no normal float32, and slow to work with
 _PER_PHRED = np.float32(-math.log(10) / 10)
 
 
@@ -59,8 +60,7 @@ def dosage_likelihoods(
                 found = _from_scores(own, n_alleles, place, ploidy)
             else:
                 found = _from_dosages(own, place, ploidy)
-            for dosage, column in enumerate(found):
-                values[at, dosage] = column
+            values[slice(None) if len(at) == len(values) else at, : len(found)] = found.T
             known.ravel()[at] = usable = ~np.isnan(found[0])
             if usable.any():
                 sources.add(field.name)
@@ -93,8 +93,9 @@ def _from_scores(
         copies = _copies(ploidy, n_alleles, allele)
         scores = np.stack([scores[copies == dosage].min(axis=0) for dosage in range(ploidy + 1)])
     with np.errstate(all="ignore"):
-        likelihoods = np.exp((scores - scores.min(axis=0)) * _PER_PHRED)
-        return likelihoods / likelihoods.max(axis=0)  # one NaN then spoils the whole call
+        behind = scores - scores.min(axis=0)  # one NaN then spoils the whole call
+        behind += behind.min(axis=0)  # and so does an infinite best score
+        return np.exp(np.minimum(behind, _HOPELESS_PHRED) * _PER_PHRED) * (behind < _HOPELESS_PHRED)
 
 
 def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> NDArray[np.float32]:
