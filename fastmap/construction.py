@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -57,17 +56,14 @@ def construct(
     panel: Panel,
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None = None,
     sex: SexChromosome | None = None,
     reference: Reference | None = None,
 ) -> Construction:
     if reference is not None:
-        return _construct_guided(genotypes, panel, reference, settings, runtime, executor, sex)
+        return _construct_guided(genotypes, panel, reference, settings, runtime, sex)
     grouping, fit, sexes = group_loci(panel, settings, runtime), None, Sexes()
     if settings.refine and panel.cross.has_multipoint_model:
-        fitter = partial(
-            refine, panel, *grouping.loci_by_size(), runtime=runtime, executor=executor
-        )
+        fitter = partial(refine, panel, *grouping.loci_by_size(), runtime=runtime)
         fit, sexes = _fitted(fitter, genotypes, sex, settings, move=True)
         placed = [(group.loci, group.columns["position_cm"]) for group in fit.groups]
         columns = [group.columns for group in fit.groups]
@@ -93,7 +89,6 @@ def _construct_guided(
     reference: Reference,
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None,
     sex: SexChromosome | None,
 ) -> Construction:
     _require_multipoint("a reference", panel, settings)
@@ -104,7 +99,7 @@ def _construct_guided(
         if not grouping.groups:
             return from_reference_alone(panel, reference, own, runtime)
         try:
-            regrouped = regroup(panel, *grouping.loci_by_size(), own, runtime, executor)
+            regrouped = regroup(panel, *grouping.loci_by_size(), own, runtime)
         except NoLinkageError:
             if not sparse:
                 raise

@@ -107,7 +107,7 @@ def build_map(
     threads : int, optional
         Every core by default.
     executor : concurrent.futures.Executor, optional
-        Searches each group's order there.
+        Does the work on each linkage group, and is sent only that group's data.
     progress : callable, optional
         Called with the stage's name, the units done and the units in all.
 
@@ -135,10 +135,8 @@ def build_map(
     genotypes = as_genotypes(
         data, ploidy=ploidy, population=population, parents=parents, pedigree=pedigree
     )
-    runtime = Runtime(threads, progress)
-    return run_stages(
-        genotypes, settings, runtime, order=order, reference=reference, executor=executor
-    )
+    runtime = Runtime(threads, progress, executor)
+    return run_stages(genotypes, settings, runtime, order=order, reference=reference)
 
 
 def run_stages(
@@ -148,7 +146,6 @@ def run_stages(
     *,
     order: Any = None,
     reference: Any = None,
-    executor: Executor | None = None,
 ) -> LinkageMap:
     if order is not None and reference is not None:
         raise SettingsError(
@@ -162,9 +159,7 @@ def run_stages(
             screening = screen(genotypes, settings.keep_all, runtime)
         try:
             if order is None:
-                built = construct(
-                    genotypes, screening.panel, settings, runtime, executor, sex, guide
-                )
+                built = construct(genotypes, screening.panel, settings, runtime, sex, guide)
             else:
                 built = construct_in_order(
                     genotypes, screening.panel, order, settings, runtime, sex

@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -38,10 +38,14 @@ def checkpoint() -> None:
 
 @dataclass
 class Runtime:
-    """Runs independent tasks on `threads` threads, and times the stages of a run."""
+    """Runs independent tasks on `threads` threads, and times the stages of a run.
+
+    The work on linkage groups goes to the `executor`, if there is one.
+    """
 
     threads: int | None = None
     progress: Progress | None = None
+    executor: Executor | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     _stage: str = ""
 

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,9 +11,10 @@ import typer
 
 from fastmap.cli import mapping, reading
 from fastmap.cli.build import save_with_report
+from fastmap.cli.cluster import cluster_at
 from fastmap.cli.common import InputFile, Json, Seed, Threads
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_notes
-from fastmap.errors import InputError, SettingsError
+from fastmap.errors import InputError
 from fastmap.settings import Settings
 
 if TYPE_CHECKING:
@@ -88,7 +87,7 @@ def bootstrap(
         from fastmap.runtime import Runtime
 
         check_destination(out, file, pedigree, Path(reference) if reference else None)
-        executor = None if scheduler is None else stack.enter_context(_cluster(scheduler))
+        executor = stack.enter_context(cluster_at(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
             genotypes = read(
@@ -122,20 +121,6 @@ def bootstrap(
         _show(summary, out / FOLDER)
     show_notes(result.summary["notes"])
     end_with_findings(result.summary["findings"] + summary["findings"], strict=strict)
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from fastmap.resampling.cluster import connected
-    except ImportError as error:
-        raise SettingsError(
-            "--scheduler needs Dask: pip install 'fastmap-linkage[dask]'"
-        ) from error
-    with connected(address) as client:
-        if not client.nthreads():
-            typer.echo(f"note: {address} has no workers yet; replicates wait for one.", err=True)
-        yield client.get_executor()
 
 
 def _or_stored(result: LinkageMap, out: Path) -> LinkageMap:

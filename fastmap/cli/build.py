@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fastmap.cli import mapping, reading
+from fastmap.cli.cluster import cluster_at
 from fastmap.cli.common import InputFile, Json, Seed, Threads
 from fastmap.cli.startup import load_igraph_without_plotting
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
@@ -66,6 +68,14 @@ def build(
     multiallelic: mapping.Multiallelic = Settings.multiallelic,
     seed: Seed = 0,
     threads: Threads = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Fit the linkage groups on this Dask cluster.",
+            show_default="local cores",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Build a linkage map: groups, order, centimorgans and phase."""
@@ -86,7 +96,7 @@ def build(
         crossovers=crossovers,
         seed=seed,
     )
-    with progress_bar() as progress:
+    with progress_bar() as progress, ExitStack() as stack:
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY
@@ -95,7 +105,7 @@ def build(
 
         check_destination(out, file, order, pedigree, Path(reference) if reference else None)
         load_igraph_without_plotting()
-        runtime = Runtime(threads, progress)
+        runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
         with runtime.stage("read"):
             genotypes = read(
                 file,

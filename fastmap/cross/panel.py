@@ -117,6 +117,22 @@ class Panel:
         """The rows of these loci, and where each locus starts among them."""
         return ragged_take(self.first_row, loci)
 
+    def variables_of(self, loci: NDArray[np.int64]) -> NDArray[np.int64]:
+        """That of each locus's first row."""
+        rows, starts = self.rows_of(loci)
+        return self.variable[rows[starts[:-1]]]
+
+    def alleles_at(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The variables of all multi-allelic markers at these loci, and the locus of each."""
+        variables = np.flatnonzero(self.source.allele >= 0)
+        locus = self.locus_of_marker[self.source.marker[variables]]
+        here = np.isin(locus, loci)
+        return variables[here], locus[here]
+
+    def variable_numbers(self, variables: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Among all of the input's, which differs in a `PanelPart`."""
+        return variables
+
     def scores(self, rows: NDArray[np.int64] | slice) -> NDArray[np.float32]:
         """Rows whose dot products are correlations."""
         return unit_scores(self.calls[rows])

@@ -1,13 +1,12 @@
-"""Order each of the network's groups, on this machine or on an executor."""
+"""Order each of the network's groups."""
 
 from __future__ import annotations
-
-from concurrent.futures import Executor
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.panel import Panel
+from fastmap.multipoint.dispatch import on_groups
 from fastmap.multipoint.fit.search import search
 from fastmap.multipoint.fit.sweeps import refit
 from fastmap.multipoint.genome.pieces import Piece
@@ -24,24 +23,17 @@ from fastmap.multipoint.shared_errors import (
     total_length,
 )
 from fastmap.multipoint.summaries.error_runs import can_model_runs
-from fastmap.runtime import Runtime, single_threaded_blas
+from fastmap.runtime import Runtime
 
 Indices = NDArray[np.int64]
-_Task = tuple[Strata, MarkerQuality, tuple[int, ...]]
 
 CORE_LOCI = 300  # a group's order is searched on this many
 
 
 def search_groups(
-    panel: Panel, groups: list[Indices], seed: int, runtime: Runtime, executor: Executor | None
+    panel: Panel, groups: list[Indices], seed: int, runtime: Runtime
 ) -> tuple[list[tuple[Piece, SampleEvidence]], Thinning | None]:
-    quality = MarkerQuality.vague(panel.classes)
-    tasks: list[_Task] = [
-        (Strata.of(panel, loci[:CORE_LOCI]), quality, (seed, 0, index))
-        for index, loci in enumerate(groups)
-    ]
-    found = _on(executor, tasks) if executor else runtime.map(_search, tasks, report=True)
-    del tasks
+    found = _search_each(panel, [loci[:CORE_LOCI] for loci in groups], (seed, 0), runtime)
     return _without_shared_errors(panel, found, seed, runtime)
 
 
@@ -52,13 +44,10 @@ def _without_shared_errors(
     dense, kept = [piece for piece, _ in found], found
     if inflation(dense, panel.cross) < INFLATED:
         return found, None
-    quality, lengths = MarkerQuality.vague(panel.classes), [total_length(dense)]
+    lengths = [total_length(dense)]
     for spacing_cm in SPACINGS_CM:
-        tasks: list[_Task] = [
-            (Strata.of(panel, thinned_loci(piece, spacing_cm)), quality, (seed, 3, index))
-            for index, piece in enumerate(dense)
-        ]
-        fewer = runtime.map(_search, tasks)
+        thinned = [thinned_loci(piece, spacing_cm) for piece in dense]
+        fewer = _search_each(panel, thinned, (seed, 3), runtime)
         if (length := total_length([piece for piece, _ in fewer])) > SHORTER * lengths[-1]:
             break
         kept, lengths = fewer, [*lengths, length]
@@ -69,19 +58,15 @@ def _without_shared_errors(
     return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1], runs)
 
 
-def _on(executor: Executor, tasks: list[_Task]) -> list[tuple[Piece, SampleEvidence]]:
-    futures = [executor.submit(_search, task) for task in tasks]
-    try:
-        return [future.result() for future in futures]
-    finally:
-        for future in futures:
-            future.cancel()
+def _search_each(
+    panel: Panel, groups: list[Indices], seed: tuple[int, int], runtime: Runtime
+) -> list[tuple[Piece, SampleEvidence]]:
+    tasks = [(loci, loci, (*seed, index)) for index, loci in enumerate(groups)]
+    return on_groups(runtime, panel, _search, tasks, report=True)
 
 
-def _search(task: _Task) -> tuple[Piece, SampleEvidence]:
-    strata, quality, seed = task
-    with single_threaded_blas:  # this may be another process
-        random = np.random.default_rng(seed)
-        fit = search(strata, quality, random)
-        fit = refit(fit.group, strata, random, 1, predict=True)
-        return Piece.of(fit), SampleEvidence.of(fit)
+def _search(panel: Panel, loci: Indices, seed: tuple[int, ...]) -> tuple[Piece, SampleEvidence]:
+    strata, random = Strata.of(panel, loci), np.random.default_rng(seed)
+    fit = search(strata, MarkerQuality.vague(panel.classes), random)
+    fit = refit(fit.group, strata, random, 1, predict=True)
+    return Piece.of(fit), SampleEvidence.of(fit)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.cross.panel import Panel
 from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
+from fastmap.multipoint.dispatch import on_groups
 from fastmap.multipoint.fit.placing import Placed
 from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import Sweeper, phased, refit
@@ -43,10 +44,10 @@ def refine_given_order(
     panel: Panel, groups: list[Indices], settings: Settings, runtime: Runtime
 ) -> Refinement:
     """Each group lists its markers' loci in order; a locus may come more than once."""
-    randoms = np.random.default_rng([settings.seed, 2]).spawn(len(groups))
+    random = np.random.default_rng([settings.seed, 2])
     with runtime.stage("order"):
-        tasks = zip(groups, randoms, strict=True)
-        found = runtime.map(lambda task: _phase(panel, *task), tasks, report=True)
+        tasks = zip(groups, groups, random.spawn(len(groups)), strict=True)
+        found = on_groups(runtime, panel, _phase, tasks, report=True)
         pieces, evidence = zip(*found, strict=True)
         quality = pooled_quality(pieces, _CLEAN_Z + _clustering_z(panel, pieces))
         used, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
@@ -54,11 +55,9 @@ def refine_given_order(
         maps = [replace(piece.group, quality=quality) for piece in pieces]
         used, maps = refit_reads(used, maps, runtime)
         test = LinkageTest.of(Null(used.effective_size), [group.position for group in maps])
-        fitted = runtime.map(
-            lambda task: _finish(used, task[0], test, settings, task[1]),
-            zip(maps, randoms, strict=True),
-            report=True,
-        )
+        streams = zip(maps, random.spawn(len(maps)), strict=True)
+        last = [(group.loci, group, test, settings, stream) for group, stream in streams]
+        fitted = on_groups(runtime, used, _finish, last, report=True)
     return Refinement(panel=used, groups=fitted, off_types=off_types, screening=screening)
 
 

@@ -17,6 +17,7 @@ from fastmap.cross.reads.markers import MarkerReads
 from fastmap.cross.reads.mendelian import leaders, parent_likelihoods
 from fastmap.cross.reads.model import ReadProblem
 from fastmap.cross.segregation import class_counts
+from fastmap.multipoint.dispatch import on_groups
 from fastmap.multipoint.fit.placing import chunks, open_posterior, place
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.likelihood import Posterior
@@ -57,35 +58,38 @@ def refit_reads(
     """`loose` has the further loci that each group may hold. Without it, no marker moves."""
     if (reads := panel.reads) is None:
         return panel, list(groups)
-    tasks = [(group, None if loose is None else loose[k]) for k, group in enumerate(groups)]
-    found = runtime.map(lambda task: _refit_group(panel, reads, *task), tasks)
+    tasks = []
+    for index, group in enumerate(groups):
+        loci = group.loci if loose is None else np.concatenate([group.loci, loose[index]])
+        in_doubt = ~np.isnan(reads.rivals[panel.variables_of(loci), :, 0]).all(axis=1)
+        early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
+        wanted = reads.modelled[panel.variables_of(loci)] & (early | in_doubt)
+        others = None if loose is None else loose[index][wanted[len(group) :]]
+        tasks.append((np.append(group.loci, loci[wanted]), group, wanted[: len(group)], others))
+    found = on_groups(runtime, panel, _refit_group, tasks)
     refits = [refit for _, own in found for refit in own]
     return _with_refits(panel, reads, refits), [group for group, _ in found]
 
 
 def _refit_group(
-    panel: Panel, reads: MarkerReads, group: GroupMap, loose: Indices | None
+    panel: Panel, group: GroupMap, wanted: NDArray[np.bool_], others: Indices | None
 ) -> tuple[GroupMap, list[_Refit]]:
-    if len(group) < _FEWEST_LOCI:
+    """Refit the `wanted` of its own loci, and the `others`."""
+    reads, size = panel.reads, len(panel.individuals)
+    if reads is None or len(group) < _FEWEST_LOCI:
         return group, []
-    loci = group.loci if loose is None else np.concatenate([group.loci, loose])
-    variables = panel.variable[panel.first_row[loci]]
-    in_doubt = ~np.isnan(reads.rivals[variables, :, 0]).all(axis=1)
-    early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
-    wanted, size = reads.modelled[variables] & (early | in_doubt), len(panel.individuals)
-
     strata, fold = Strata.of(panel, group.loci), np.argsort(group.order) % _FOLDS
     position, phase, refits = group.position.copy(), group.phase.copy(), []
     for held_out in range(_FOLDS):
         rest = np.flatnonzero(fold != held_out)
         host = group.take(rest)
         given = open_posterior(host, strata.take(rest))
-        for out in chunks(np.flatnonzero((fold == held_out) & wanted[: len(group)]), size):
-            at = group.position[out] if loose is None else None
-            refits.append(refit := _refit(panel, reads, loci[out], host, given, at))
+        for out in chunks(np.flatnonzero((fold == held_out) & wanted), size):
+            at = group.position[out] if others is None else None
+            refits.append(refit := _refit(panel, reads, group.loci[out], host, given, at))
             position[out[refit.relabelled]] = refit.group.position
             phase[group.first_row[out[refit.relabelled]]] = refit.group.phase
-    if len(others := loci[len(group) :][wanted[len(group) :]]):
+    if others is not None and len(others):
         given = open_posterior(group, strata)
         refits += [_refit(panel, reads, part, group, given, None) for part in chunks(others, size)]
     return replace(group, position=position, phase=phase), refits
@@ -101,7 +105,7 @@ def _refit(
 ) -> _Refit:
     checkpoint()
     entry, parameters, strata = _with_rivals(panel, reads, loci)
-    variables, every = panel.variable[panel.first_row[loci[entry]]], np.arange(len(entry))
+    variables, every = panel.variables_of(loci[entry]), np.arange(len(entry))
     placed = place(strata, host, given, at=None if at is None else at[entry])
     by_class = predicted_dosages(strata, placed.group, given)
     by_class = host.quality.usual_confusion().T.astype(np.float32) @ by_class
@@ -128,7 +132,7 @@ def _with_rivals(
     panel: Panel, reads: MarkerReads, loci: Indices
 ) -> tuple[Indices, Doubles, Strata]:
     """Entries for the loci and then for their rivals: each one's locus, parameters and data."""
-    variables = panel.variable[panel.first_row[loci]]
+    variables = panel.variables_of(loci)
     of_rival, rank = np.nonzero(~np.isnan(reads.rivals[variables, :, 0]))
     entry, doubted = np.concatenate([np.arange(len(loci)), of_rival]), variables[of_rival]
     rivals, strata = reads.rivals[doubted, rank], Strata.of(panel, loci[entry])

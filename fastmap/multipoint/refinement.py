@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,12 @@ from fastmap.cross.panel import Panel
 from fastmap.multipoint.first_search import search_groups
 from fastmap.multipoint.genome.pieces import pooled_quality
 from fastmap.multipoint.genome.regrouping import Regrouper
-from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.read_refit import refit_reads
 from fastmap.multipoint.related_strangers import without_foreign_calls
 from fastmap.multipoint.sample_quality import judge_samples
 from fastmap.multipoint.shared_errors import Thinning
 from fastmap.multipoint.summaries.description import FittedGroup
-from fastmap.multipoint.summaries.finishing import finish_group, unthinned
+from fastmap.multipoint.summaries.finishing import finish_group
 from fastmap.multipoint.summaries.individuals import IndividualCounts
 from fastmap.multipoint.summaries.interference import Interference
 from fastmap.multipoint.summaries.open_joins import OpenJoin, open_joins
@@ -79,10 +78,9 @@ def refine(
     crumbs: list[Indices],
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None,
 ) -> Refinement:
     """`groups` and the tiny `crumbs` are the network's, as loci of the panel."""
-    return finish(regroup(panel, groups, crumbs, settings, runtime, executor), settings, runtime)
+    return finish(regroup(panel, groups, crumbs, settings, runtime), settings, runtime)
 
 
 def regroup(
@@ -91,17 +89,16 @@ def regroup(
     crumbs: list[Indices],
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None,
 ) -> Regrouped:
     with runtime.stage("order"):
-        found, thinning = search_groups(panel, groups, settings.seed, runtime, executor)
+        found, thinning = search_groups(panel, groups, settings.seed, runtime)
         pieces, evidence = zip(*found, strict=True)
         quality = pooled_quality(pieces)
         panel, off_types, screening = judge_samples(panel, evidence, quality, settings.keep_all)
     with runtime.stage("regroup"):
         genome = Regrouper(panel, pieces, settings, runtime, thinning)
         genome.run(crumbs=crumbs)
-        genome, strangers = _unbent(genome, groups, settings, runtime, executor)
+        genome, strangers = _unbent(genome, groups, settings, runtime)
     return Regrouped(genome, off_types | strangers, screening)
 
 
@@ -111,19 +108,12 @@ def finish(regrouped: Regrouped, settings: Settings, runtime: Runtime) -> Refine
         maps = [genome.with_quality(piece.group) for piece in genome.pieces]
         others = genome.loose_loci(genome.panel.n_loci)
         panel, maps = refit_reads(genome.panel, maps, runtime, loose=others)
-
-        def finished(task: tuple[GroupMap, Indices], random: np.random.Generator) -> FittedGroup:
-            group, loose = task
-            if genome.thinning and genome.thinning.runs:
-                group = unthinned(
-                    panel, group, loose[~genome.two_locus[loose]], genome.test, random
-                )
-                loose = np.setdiff1d(loose, group.loci)
-            return finish_group(
-                panel, group, loose, genome.test, settings, random, genome.two_locus
-            )
-
-        fitted = genome.map(finished, list(zip(maps, others, strict=True)))
+        runs = genome.thinning is not None and genome.thinning.runs
+        tasks = [
+            (np.append(group.loci, loose), group, loose, genome.two_locus[loose])
+            for group, loose in zip(maps, others, strict=True)
+        ]
+        fitted = genome.map(partial(finish_group, genome.test, settings, runs), tasks, panel)
     lengths = [float(np.ptp(group.columns["position_cm"])) for group in fitted]
     joins = open_joins(genome.joins(), genome.association, lengths)
     return replace(regrouped.refinement(panel, fitted), open_joins=joins)
@@ -134,7 +124,6 @@ def _unbent(
     networks: list[Indices],
     settings: Settings,
     runtime: Runtime,
-    executor: Executor | None,
 ) -> tuple[Regrouper, dict[int, str]]:
     """Order the groups again, if samples that share a foreign haplotype have bent them."""
     panel = genome.panel
@@ -151,7 +140,7 @@ def _unbent(
     if (mended := without_foreign_calls(panel, groups, loose, settings.seed, runtime)) is None:
         return genome, {}
     panel, strangers = mended
-    found, thinning = search_groups(panel, groups, settings.seed, runtime, executor)
+    found, thinning = search_groups(panel, groups, settings.seed, runtime)
     pieces, evidence = zip(*found, strict=True)
     panel, off_types, _ = judge_samples(panel, evidence, pooled_quality(pieces), keep_all=False)
     again = Regrouper(panel, pieces, settings, runtime, thinning)

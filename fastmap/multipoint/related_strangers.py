@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.cross.segregation import class_counts
 from fastmap.genotypes import MISSING, Genotypes
+from fastmap.multipoint.dispatch import on_groups
 from fastmap.multipoint.error_blocks import block_rows, error_slopes, find_blocks
 from fastmap.multipoint.first_search import CORE_LOCI
 from fastmap.multipoint.fit.placing import chunks, open_posterior, place
@@ -56,19 +57,25 @@ def without_foreign_calls(
     sound = np.ones(len(panel.individuals), bool)
     for turn in range(_ROUNDS):
         order = partial(_searched, seed) if blocks else _rough_map
-        maps = runtime.map(partial(order, panel.with_columns(np.flatnonzero(sound))), cores)
-        slopes, positions = zip(*runtime.map(partial(_slopes_along, panel), maps), strict=True)
+        theirs = panel.with_columns(np.flatnonzero(sound))
+        maps = on_groups(runtime, theirs, order, zip(cores, cores, strict=True))
+        along = on_groups(runtime, panel, _slopes_along, zip(cores, maps, strict=True))
+        slopes, positions = zip(*along, strict=True)
         apart = [own + _GROUPS_APART_CM * index for index, own in enumerate(positions)]
         blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
         # A block that is only suspected leaves too, or the map would bend to hide it.
         sound = ~np.any(blocks + doubtful, axis=0)
         if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
             return None
-    fits = runtime.map(partial(_predicting, panel), maps)
     muted = np.zeros(panel.source.calls.shape, bool)
     others = [np.append(own[CORE_LOCI:], more) for own, more in zip(groups, loose, strict=True)]
-    runtime.map(lambda task: _mark(panel, *task, blocks, muted), zip(fits, others, strict=True))
-    evidence = [SampleEvidence.of(fit) for fit in fits]
+    tasks = [
+        (np.append(own.loci, more), own, more, blocks)
+        for own, more in zip(maps, others, strict=True)
+    ]
+    evidence, marked = zip(*on_groups(runtime, panel, _marked, tasks), strict=True)
+    for samples, variables in zip(blocks, zip(*marked, strict=True), strict=True):
+        muted[np.ix_(np.concatenate(variables), panel.individuals[samples])] = True
     _, off_types, _ = judge_samples(panel, evidence, _vague(panel), keep_all=False)
     kept = np.flatnonzero(~np.isin(whole.individuals, list(off_types)))
     return refit_reads(_without(whole, muted).with_columns(kept), maps, runtime)[0], off_types
@@ -122,21 +129,19 @@ def _slopes(panel: Panel, fit: GroupFit) -> Floats:
     return error_slopes(panel.evidence(panel.rows_of(fit.group.loci)[0]), predicted)
 
 
-def _mark(panel: Panel, fit: GroupFit, others: Indices, blocks: list[Flags], muted: Flags) -> None:
-    """Set the blocks' calls in `muted`, at the loci of the fit and at the `others` of its group."""
-    sound, given = ~np.any(blocks, axis=0), open_posterior(fit.group, fit.strata)
-
-    def mark(loci: Indices, slope: Floats) -> None:
-        variables = panel.variable[panel.rows_of(loci)[0]]
-        for samples in blocks:
-            chosen = variables[block_rows(slope, samples, sound)]
-            muted[np.ix_(chosen, panel.individuals[samples])] = True
-
-    mark(fit.group.loci, _slopes(panel, fit))
+def _marked(
+    panel: Panel, group: GroupMap, others: Indices, blocks: list[Flags]
+) -> tuple[SampleEvidence, list[Indices]]:
+    """Also the variables at which each block goes against the map, its `others` among them."""
+    fit, sound = _predicting(panel, group), ~np.any(blocks, axis=0)
+    given, slopes = open_posterior(fit.group, fit.strata), [_slopes(panel, fit)]
     for loci in chunks(others, len(panel.individuals)):
         strata = Strata.of(panel, loci)
         predicted = predicted_dosages(strata, place(strata, fit.group, given).group, given)
-        mark(loci, error_slopes(panel.evidence(panel.rows_of(loci)[0]), predicted))
+        slopes.append(error_slopes(panel.evidence(panel.rows_of(loci)[0]), predicted))
+    rows = panel.rows_of(np.append(group.loci, others))[0]
+    variables, slope = panel.variable_numbers(panel.variable[rows]), np.concatenate(slopes)
+    return SampleEvidence.of(fit), [variables[block_rows(slope, own, sound)] for own in blocks]
 
 
 def _without(panel: Panel, muted: Flags) -> Panel:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
+from fastmap.multipoint.dispatch import on_groups
 from fastmap.multipoint.fit.placing import share_out
 from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import refit
@@ -16,7 +18,7 @@ from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.moves.stretches import fix_phase_switch
 from fastmap.multipoint.summaries.description import FittedGroup
-from fastmap.multipoint.summaries.finishing import SettledGroup, settle_group, with_others
+from fastmap.multipoint.summaries.finishing import SettledGroup, placed_others, settle_group
 from fastmap.reference.blur import sharpened
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.mending import Mender
@@ -88,12 +90,12 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
         verdict = judge_markers(evidence, sharper, settled, seen, unfit)
         rows, cm = map_order(verdict.anchors, kept)
 
-    def describe(index: int) -> tuple[FittedGroup, Indices]:
-        own, entries = verdict.settled[index], verdict.anchors.seen.entry[rows[index]]
-        return describe_rows(panel, own, entries, cm[index], evidence.test, settings)
-
     with runtime.stage("positions"):
-        groups, entries = zip(*runtime.map(describe, range(len(maps))), strict=True)
+        tasks = [
+            (own.loci, own, verdict.anchors.seen.entry[own_rows], own_cm, evidence.test, settings)
+            for own, own_rows, own_cm in zip(verdict.settled, rows, cm, strict=True)
+        ]
+        groups, entries = zip(*on_groups(runtime, panel, describe_rows, tasks), strict=True)
     return Followed(
         groups=list(groups), rows=rows, entries=list(entries), sources=sources, verdict=verdict
     )
@@ -112,25 +114,40 @@ def _fitted(
     kept, pooled = ordered & (start.blur == 0), np.zeros(panel.n_loci, bool)
     pooled[anchors.seen.locus[anchors.rows]] = np.repeat(anchors.size > 1, anchors.size)
     pooled &= start.blur == 0
-
-    def settle(task: tuple[GroupMap, bool, np.random.Generator]) -> SettledGroup:
-        group, is_joined, stream = task
-        group = replace(group, quality=start.quality.for_group(len(group)))
-        if (sparse := len(group) <= SPARSE_LOCI) or is_joined:
-            strata = Strata.of(panel, group.loci)
-            fit = refit(group, strata, stream, _SPARSE_SWEEPS if sparse else 1, move=False)
-            # The two sides of a gap may not have shown every homolog.
-            group = improve(fit, stream, [fix_phase_switch], move=False).group
-        own = kept[group.loci] if ordered[group.loci].any() else None
-        return settle_group(panel, group, stream, own, pooled=pooled[group.loci].mean() > 0.5)
-
-    tasks = zip(maps, joined, random.spawn(len(maps)), strict=True)
-    settled = runtime.map(settle, tasks, report=True)
+    tasks = [
+        (
+            group.loci,
+            replace(group, quality=start.quality.for_group(len(group))),
+            is_joined,
+            kept[group.loci] if ordered[group.loci].any() else None,
+            pooled[group.loci].mean() > 0.5,
+            stream,
+        )
+        for group, is_joined, stream in zip(maps, joined, random.spawn(len(maps)), strict=True)
+    ]
+    settled = on_groups(runtime, panel, _settle, tasks, report=True)
     haplotypes = [own.fit.posterior.copies(own.fit.posterior.lattice.anchors) for own in settled]
     taken = np.concatenate([own.loci for own in maps])
     others = share_out(panel, taken, panel.n_loci, haplotypes, runtime)
-    settled = runtime.map(
-        lambda task: with_others(panel, task[0], task[1], mender.evidence.test, start.two_locus),
-        zip(settled, others, strict=True),
-    )
-    return settled, kept
+    offers = [
+        (loci, own, loci, start.two_locus[loci], mender.evidence.test)
+        for own, loci in zip(settled, others, strict=True)
+    ]
+    placed = zip(settled, on_groups(runtime, panel, placed_others, offers), strict=True)
+    return [replace(own, parts=own.parts + parts) for own, parts in placed], kept
+
+
+def _settle(
+    panel: Panel,
+    group: GroupMap,
+    joined: bool,
+    kept: Mask | None,
+    pooled: bool,
+    random: np.random.Generator,
+) -> SettledGroup:
+    if (sparse := len(group) <= SPARSE_LOCI) or joined:
+        strata = Strata.of(panel, group.loci)
+        fit = refit(group, strata, random, _SPARSE_SWEEPS if sparse else 1, move=False)
+        # The two sides of a gap may not have shown every homolog.
+        group = improve(fit, random, [fix_phase_switch], move=False).group
+    return settle_group(panel, group, random, kept, pooled=pooled)

@@ -11,7 +11,9 @@ from scipy.special import chdtrc
 
 from fastmap.cross.panel import Panel
 from fastmap.linkage import chi_square, lod
-from fastmap.multipoint.fit.placing import chunks, place
+from fastmap.multipoint.dispatch import on_groups
+from fastmap.multipoint.fit.placing import Placed, chunks, place
+from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.genome.two_loci import homolog_basis
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import nearest
@@ -26,9 +28,7 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_STRAY_ODDS = (
-    1e-3  # that a marker belongs elsewhere, and by more than a few wrong calls would feign
-)
+_STRAY_ODDS = 1e-3  # that a marker belongs elsewhere, by more than a few wrong calls would feign
 _FAULTY_ODDS = 0.1  # that one which is linked to nothing has calls of no use
 _BY_CHANCE = 1e-3  # the share of true strays that seem to follow their place in the reference
 
@@ -60,27 +60,37 @@ def try_at_reference(
     group = np.append(anchors.seen.group, -1)[beside]
     there, entry = np.full(len(tried), -np.inf), np.full(len(tried), -1)
     also_there = np.zeros(len(tried), bool)
-
-    def on_group(index: int) -> SettledGroup:
-        own, parts = settled[index], list(settled[index].parts)
-        nodes = own.fit.posterior.lattice.position
-        for rows in chunks(np.flatnonzero(group == index), evidence.panel.calls.shape[1]):
-            strata, place_cm = Strata.of(evidence.panel, tried.locus[rows]), own.to_fit(at[rows])
-            found = place(
-                strata, own.fit.group, own.fit.posterior, at=place_cm.clip(nodes[0], nodes[-1])
-            )
-            there[rows] = found.support
-            also_there[rows] = _correlated(evidence.panel, found.group, own.fit.posterior)
-            entry[rows] = sum(len(part.group) for part in parts) + np.arange(len(rows))
-            parts.append(replace(found, variance=tried.variance[rows]))
-        return replace(own, parts=parts)
-
-    settled = evidence.runtime.map(on_group, range(len(settled)))
+    by_group, settled = [np.flatnonzero(group == k) for k in range(len(settled))], list(settled)
+    tasks = {
+        index: (tried.locus[rows], own.fit, tried.locus[rows], own.to_fit(at[rows]))
+        for index, (own, rows) in enumerate(zip(settled, by_group, strict=True))
+        if len(rows)
+    }
+    placed = on_groups(evidence.runtime, evidence.panel, _held_at, tasks.values())
+    for index, found in zip(tasks, placed, strict=True):
+        parts, rows = list(settled[index].parts), by_group[index]
+        entry[rows] = len(settled[index].loci) + np.arange(len(rows))
+        for own, part, correlated in found:
+            there[rows[own]], also_there[rows[own]] = part.support, correlated
+            parts.append(replace(part, variance=tried.variance[rows[own]]))
+        settled[index] = replace(settled[index], parts=parts)
     elsewhere = support + math.log(_STRAY_ODDS / len(settled))
     rival = np.where(tried.group < 0, support + math.log(_FAULTY_ODDS), elsewhere)
     moved = replace(tried, group=group, entry=entry, cm=at)
     accepted = (there > rival) | (also_there & (group != tried.group))
     return Verdicts(beside, moved, accepted, (support - there) * lod(1), settled)
+
+
+def _held_at(
+    panel: Panel, fit: GroupFit, loci: Indices, cm: Doubles
+) -> list[tuple[Indices, Placed, Mask]]:
+    """For each chunk of the `loci`: which they are, as placed at `cm`, and if `_correlated`."""
+    nodes, found = fit.posterior.lattice.position, []
+    for own in chunks(np.arange(len(loci)), panel.calls.shape[1]):
+        at = cm[own].clip(nodes[0], nodes[-1])
+        placed = place(Strata.of(panel, loci[own]), fit.group, fit.posterior, at=at)
+        found.append((own, placed, _correlated(panel, placed.group, fit.posterior)))
+    return found
 
 
 def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
@@ -89,7 +99,8 @@ def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
         return np.zeros(len(placed), bool)
     copies = given.copies(nearest(given.lattice.position, placed.position))
     basis, contrasts = homolog_basis(copies, panel.cross.contrasts), panel.cross.contrasts
-    scores = panel.scores(panel.first_row[placed.loci])
+    rows, starts = panel.rows_of(placed.loci)
+    scores = panel.scores(rows[starts[:-1]])
     correlation = np.linalg.norm(basis @ scores[:, :, None], axis=(1, 2))
     return np.asarray(chdtrc(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE)
 

@@ -40,7 +40,7 @@ class Verdict:
 def sight_settled(panel: Panel, reference: Reference, settled: list[SettledGroup]) -> Sightings:
     groups = [
         (
-            np.concatenate([part.group.loci for part in own.parts]),
+            own.loci,
             own.position,
             np.concatenate([part.variance for part in own.parts]),
         )

@@ -1,4 +1,4 @@
-"""Replicates on a Dask cluster. Only this module needs the `distributed` package."""
+"""Work on a Dask cluster. Only this module needs the `distributed` package."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+import dask
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.cfexecutor import ClientExecutor
 
@@ -25,8 +26,19 @@ def connected(address: str) -> Iterator[Any]:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SettingsError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
-        yield client
+    # A group's data goes with its task, so that the scheduler can give it to another worker.
+    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        try:
+            yield client
+        except KilledWorker as error:
+            raise _too_much("linkage group", error) from error
+
+
+def _too_much(task: str, error: KilledWorker) -> FastmapError:
+    return FastmapError(
+        f"one {task} ended several Dask workers in turn; they may have too little memory. "
+        f"The cause is in the log of the last, {error.last_worker.address}"
+    )
 
 
 def client_of(executor: Executor) -> Any:
@@ -51,10 +63,7 @@ def delivered(job: Job, client: Any) -> Iterator[Callable[[int], Replicate]]:
             ) from error
         yield partial(_replicate, name)
     except KilledWorker as error:
-        raise FastmapError(
-            "one replicate ended several Dask workers in turn; they may have too little memory. "
-            f"The cause is in the log of the last, {error.last_worker.address}"
-        ) from error
+        raise _too_much("replicate", error) from error
     finally:
         if client.status == "running":
             with suppress(OSError, ValueError, KeyError):

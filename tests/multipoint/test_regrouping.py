@@ -24,7 +24,7 @@ def regrouped(mistake, population="dh", ploidy=2, noise=0, **cross):
     first = panel.first_markers()
     label = mistake(chromosome[first], simulation.truth["position"][first])
     groups = [np.flatnonzero(label == k) for k in np.unique(label[label >= 0])]
-    fit = refine(panel, groups, [], Settings(), Runtime(1), None)
+    fit = refine(panel, groups, [], Settings(), Runtime(1))
     true = np.where(first < noise, -1, chromosome[first])
     assert sum(len(group.loci) for group in fit.groups) >= np.count_nonzero(true >= 0) - 1
     longest = max(group.columns["position_cm"].max() for group in fit.groups)

@@ -179,8 +179,31 @@ def test_a_dask_worker_killed_midway_changes_nothing(client, monkeypatch):
     assert "fastmap" not in " ".join(plugins.values())
 
 
-def test_a_build_sends_its_groups_to_dask(client):
-    assert_builds_as_serial(client.get_executor())
+def test_a_build_on_dask_outlives_a_worker(client):
+    client.wait_for_workers(2)
+    workers = list(client.run(os.getpid).values())
+
+    def kill(stage, done, total):
+        if stage == "order" and done == 1 < total:
+            os.kill(workers.pop(), signal.SIGKILL)
+
+    result = fastmap.build_map(
+        small_cross().genotypes, executor=client.get_executor(), progress=kill
+    )
+    assert len(workers) == 1
+    assert_same_table(result.markers, small_map().markers)
+    assert_same_table(result.phase, small_map().phase)
+
+
+def test_the_build_command_gives_the_same_files_on_dask(client, tmp_path):
+    file = small_cross().save(tmp_path / "cross")
+    fastmap.build_map(file).save(tmp_path / "here")
+    done = run_command(
+        "build", file, "--out", tmp_path / "there", "--scheduler", client.scheduler.address
+    )
+    assert done.returncode == 0, done.stderr
+    here, there = (contents(tmp_path / name) for name in ("here", "there"))
+    assert all(here[name] == there[name] for name in ("map.csv", "phase.csv", "groups.csv"))
 
 
 def test_the_command_gives_the_same_files_on_dask(client, tmp_path):

@@ -14,27 +14,22 @@ from numpy.typing import NDArray
 from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError
 from fastmap.linkage import NARROW_GAP_CM, WORTH_JOINING, LinkageTest
-from fastmap.multipoint.fit.placing import Placed, open_posterior, place, share_out
-from fastmap.multipoint.fit.search import improve, search
-from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
+from fastmap.multipoint.dispatch import Task, on_groups
+from fastmap.multipoint.fit.placing import share_out
 from fastmap.multipoint.genome.artefacts import find_artefacts, find_specks
-from fastmap.multipoint.genome.association import Association, Peak
+from fastmap.multipoint.genome.association import Association
 from fastmap.multipoint.genome.gaps import weakest_gap
 from fastmap.multipoint.genome.joins import Join, all_at_once, chain_up, possible_joins
 from fastmap.multipoint.genome.links import link_between, parents_unnamed
 from fastmap.multipoint.genome.pieces import Piece, pooled_quality
+from fastmap.multipoint.genome.refits import Refits
 from fastmap.multipoint.genome.two_loci import cleared, find_two_locus, without_two_locus
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import nearest
-from fastmap.multipoint.model.likelihood import log_likelihood
-from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.shared_errors import Thinning, spaced
+from fastmap.multipoint.shared_errors import Thinning
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
-from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 Indices = NDArray[np.int64]
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
@@ -72,7 +67,7 @@ class Regrouper:
         if pieces[0].haplotypes.shape[2] == panel.calls.shape[1]:
             self._take(pieces)
         else:
-            self._take(self.map(lambda old, rng: Piece.of(self._fit(old.group, rng, 1)), pieces))
+            self._take(self._each(Refits(self.quality).swept, [old.group for old in pieces]))
 
     def run(self, crumbs: Sequence[Indices]) -> None:
         """`crumbs` are tiny groups. What of them no piece takes in becomes a piece of its own."""
@@ -80,7 +75,8 @@ class Regrouper:
         placed = np.concatenate([piece.group.loci for piece in self.pieces])
         left = [np.setdiff1d(loci[~self._linked[loci]], placed) for loci in crumbs]
         left = [loci for loci in left if self._markers[loci].sum() > 1]
-        if self._take(self.pieces + self.map(self._searched, left)):
+        searched = self.map(Refits(self.quality).searched, [(loci, loci) for loci in left])
+        if self._take(self.pieces + searched):
             self._grow()
         if not self.panel.families.several:  # the test pools the individuals
             self._take_out_two_locus()
@@ -94,17 +90,22 @@ class Regrouper:
                 break
             self._settle()
 
-    def _searched(self, loci: Indices, random: np.random.Generator) -> Piece:
-        return Piece.of(search(Strata.of(self.panel, loci), self.quality, random))
-
     def map(
-        self, function: Callable[[Item, np.random.Generator], Result], items: Sequence[Item]
+        self,
+        function: Callable[..., Result],
+        tasks: Sequence[Task | None],
+        panel: Panel | None = None,
     ) -> list[Result]:
-        """Each task's random stream follows from its number, not from its thread."""
-        tasks = zip(items, self._streams.spawn(len(items)), strict=True)
-        return self._runtime.map(
-            lambda task: function(task[0], np.random.default_rng(task[1])), tasks, report=True
-        )
+        """`on_groups` for the tasks that there are. Each one's place gives it a random stream."""
+        seeded: list[Task] = [
+            (*task, np.random.default_rng(stream))
+            for task, stream in zip(tasks, self._streams.spawn(len(tasks)), strict=True)
+            if task is not None
+        ]
+        return on_groups(self._runtime, panel or self.panel, function, seeded, report=True)
+
+    def _each(self, function: Callable[..., Result], groups: Sequence[GroupMap]) -> list[Result]:
+        return self.map(function, [(group.loci, group) for group in groups])
 
     def joins(self) -> list[Join]:
         """Those that could be made next."""
@@ -134,17 +135,13 @@ class Regrouper:
     def with_quality(self, group: GroupMap) -> GroupMap:
         return replace(group, quality=self.quality.for_group(len(group)))
 
-    def _fit(self, group: GroupMap, random: np.random.Generator, sweeps: int = 2) -> GroupFit:
-        strata, group = Strata.of(self.panel, group.loci), self.with_quality(group)
-        return refit(group, strata, random, sweeps)
-
     def _take(self, pieces: Sequence[Piece | GroupMap]) -> bool:
         """Go on with these, of which the maps are new and yet to be searched; whether any is."""
         kept = [piece for piece in pieces if isinstance(piece, Piece)]
         if kept and len(kept) == len(pieces) and kept == self.pieces:
             return False
         new = [g for g in pieces if isinstance(g, GroupMap) and self._markers[g.loci].sum() > 1]
-        kept += self.map(lambda group, rng: Piece.of(improve(self._fit(group, rng), rng)), new)
+        kept += self._each(Refits(self.quality).improved, new)
         if not kept:
             raise NoLinkageError("no linkage found: no group of markers fits the multipoint model")
         self.pieces = sorted(kept, key=lambda piece: (-len(piece.group), piece.group.loci.min()))
@@ -159,14 +156,15 @@ class Regrouper:
 
     def _evict(self) -> bool:
         """Let go of the markers that are not linked to their group."""
-
-        def rest(piece: Piece, random: np.random.Generator) -> Piece | None:
+        whole: list[Piece] = []
+        tasks: list[Task | None] = [None] * len(self.pieces)
+        for index, piece in enumerate(self.pieces):
             held = np.flatnonzero(self.test.holds(piece.support) | (len(piece.group) == 1))
             if len(held) == len(piece.group):
-                return piece
-            return Piece.of(self._fit(piece.group.take(held), random, 1)) if len(held) > 1 else None
-
-        return self._take([piece for piece in self.map(rest, self.pieces) if piece is not None])
+                whole.append(piece)
+            elif len(held) > 1:
+                tasks[index] = piece.group.loci[held], piece.group.take(held)
+        return self._take(whole + self.map(Refits(self.quality).swept, tasks))
 
     def _cut(self) -> bool:
         """Part each group at its weakest gap, if the two sides would not be joined."""
@@ -237,54 +235,29 @@ class Regrouper:
                 busy.update(peak.pieces)
                 peaks.append(peak)
         pieces: dict[int, Piece] = dict(enumerate(self.pieces))
-        for peak, merged in zip(peaks, self.map(self._merged, peaks), strict=True):
+        pairs = [[self.pieces[index].group for index in peak.pieces] for peak in peaks]
+        tasks = [(np.append(host.loci, guest.loci), host, guest) for host, guest in pairs]
+        for peak, merged in zip(
+            peaks, self.map(Refits(self.quality, self.test).merged, tasks), strict=True
+        ):
             if merged is not None:
                 pieces[peak.pieces[0]] = merged
                 del pieces[peak.pieces[1]]
         return self._take(list(pieces.values()))
 
-    def _merged(self, peak: Peak, random: np.random.Generator) -> Piece | None:
-        host, guest = (self.pieces[index].group for index in peak.pieces)
-        placed = self._placed(host, guest.loci)
-        if np.mean(placed.support > 0) < 0.5:
-            return None
-        both = host.plus(placed.group)
-        fit = improve(self._fit(phased(both, Strata.of(self.panel, both.loci)), random), random)
-        apart = [self._fit(group, random) for group in (host, guest)]
-        together, *alone = (log_likelihood(each.at_means, each.strata) for each in (fit, *apart))
-        sides = (host.length, guest.length)
-        gap = max(fit.group.length - sum(sides), 0)
-        log_odds = self.test.join(together - sum(alone), gap, sides, len(self.pieces))
-        return Piece.of(fit) if log_odds > WORTH_JOINING else None
-
-    def _placed(self, host: GroupMap, loci: Indices) -> Placed:
-        given = open_posterior(host, Strata.of(self.panel, host.loci))
-        return place(Strata.of(self.panel, loci), replace(host, quality=self.quality), given)
-
     def _attach(self) -> bool:
         """Bring in the loose loci that are linked to a group. New ends bring more within reach."""
-
-        def grown(task: tuple[Piece, Indices], random: np.random.Generator) -> Piece:
-            piece, loci = task
-            if (
-                len(loci := loci[~(self._suspect | self.two_locus)[loci]]) == 0
-                or piece in self._offered
-            ):
-                return piece
-            placed, span = self._placed(piece.group, loci), np.sort(piece.group.position)
-            wanted = self.test.holds(placed.support)
-            self._linked[loci[wanted]], position = True, placed.group.position
-            apart = self.thinning.spacing_cm if self.thinning else WIDEST_STEP_CM
-            if self._filled:
-                wanted &= np.abs(position - span[nearest(span, position)]) > apart
-            if self.thinning:
-                wanted &= np.isin(loci, loci[wanted][spaced(position[wanted], apart)])
-            if not wanted.any():
-                self._offered.add(piece)
-                return piece
-            return Piece.of(self._fit(piece.group.plus(placed.take(wanted).group), random))
-
-        shares = self.loose_loci(_SCAFFOLD_LOCI * len(self.pieces))
-        pieces = self.map(grown, list(zip(self.pieces, shares, strict=True)))
+        pieces, wanted = list(self.pieces), ~(self._suspect | self.two_locus)
+        tasks: list[Task | None] = [None] * len(pieces)
+        for index, loci in enumerate(self.loose_loci(_SCAFFOLD_LOCI * len(pieces))):
+            if len(loci := loci[wanted[loci]]) and (piece := pieces[index]) not in self._offered:
+                tasks[index] = np.append(piece.group.loci, loci), piece.group, loci
+        offered = [index for index, task in enumerate(tasks) if task is not None]
+        refits = Refits(self.quality, self.test, self.thinning, self._filled)
+        for index, (grown, linked) in zip(offered, self.map(refits.grown, tasks), strict=True):
+            self._linked[linked] = True
+            if grown is None:
+                self._offered.add(pieces[index])
+            pieces[index] = grown or pieces[index]
         self._filled = True
         return self._take(pieces)

@@ -62,6 +62,10 @@ class GroupMap:
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # or a worker's result would have the kernels compiled anew
+
     @classmethod
     def unphased(cls, strata: Strata, position: Doubles, quality: MarkerQuality) -> GroupMap:
         rows = strata.first_row[-1]

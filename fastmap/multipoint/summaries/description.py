@@ -200,13 +200,11 @@ def _phase_alleles(
     panel: Panel, fit: GroupFit, loci: Indices, position: Doubles
 ) -> dict[int, NDArray[np.int8]]:
     """Phase every allele, also those left out of the fit because the others imply them."""
-    variables = np.flatnonzero(panel.source.allele >= 0)
-    locus = panel.locus_of_marker[panel.source.marker[variables]]
-    here = np.isin(locus, loci)
-    variables, locus = variables[here], locus[here]
+    variables, locus = panel.alleles_at(loci)
     if len(variables) == 0:
         return {}
     order = np.argsort(loci)
     at = position[order[np.searchsorted(loci[order], locus)]]
     found = place(Strata.of_variables(panel, variables), fit.group, fit.posterior, at=at).group
-    return dict(zip(variables.tolist(), panel.families.alleles(found.phase), strict=True))
+    numbers = panel.variable_numbers(variables).tolist()
+    return dict(zip(numbers, panel.families.alleles(found.phase), strict=True))

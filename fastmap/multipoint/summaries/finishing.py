@@ -67,6 +67,10 @@ class SettledGroup:
         return carried_over(position, self.ranked, self.drawn)
 
     @property
+    def loci(self) -> Indices:
+        return np.concatenate([part.group.loci for part in self.parts])
+
+    @property
     def position(self) -> Doubles:
         """Of all the parts in turn."""
         placed = (self.to_average(part.group.position) for part in self.parts[1:])
@@ -119,41 +123,48 @@ def settle_group(
     return SettledGroup(fit, averaged, drawn, ranked, [own])
 
 
-def with_others(
+def placed_others(
     panel: Panel,
     settled: SettledGroup,
     others: Indices,
-    test: LinkageTest,
     two_locus: NDArray[np.bool_],
-) -> SettledGroup:
-    """Place those of the `others` that are linked.
+    test: LinkageTest,
+) -> list[Placed]:
+    """Those of the `others` that are linked, as further `parts`.
 
-    Those of the panel's loci that are `two_locus` would drift off the ends, and are held there.
+    Any that are `two_locus` would drift off the ends, and are held there.
     """
-    fit, parts = settled.fit, list(settled.parts)
-    for loci in chunks(others, panel.calls.shape[1]):
+    fit, parts = settled.fit, []
+    for own in chunks(np.arange(len(others)), panel.calls.shape[1]):
         checkpoint()
         total = len(fit.group) + len(others)
-        found = place(Strata.of(panel, loci), fit.group, fit.posterior, markers=total)
-        found = found.held_within(settled.drawn[0], settled.drawn[-1], two_locus[loci])
+        found = place(Strata.of(panel, others[own]), fit.group, fit.posterior, markers=total)
+        found = found.held_within(settled.drawn[0], settled.drawn[-1], two_locus[own])
         parts.append(found.take(test.holds(found.support)))
-    return replace(settled, parts=parts)
+    return parts
 
 
 def finish_group(
+    test: LinkageTest,
+    settings: Settings,
+    runs: bool,
     panel: Panel,
     group: GroupMap,
     others: Indices,
-    test: LinkageTest,
-    settings: Settings,
-    random: np.random.Generator,
     two_locus: NDArray[np.bool_],
+    random: np.random.Generator,
 ) -> FittedGroup:
-    own = with_others(panel, settle_group(panel, group, random), others, test, two_locus)
+    """With `runs`, the group was thinned for runs of errors."""
+    if runs:
+        group = _unthinned(panel, group, others[~two_locus], test, random)
+        left = ~np.isin(others, group.loci)
+        others, two_locus = others[left], two_locus[left]
+    own = settle_group(panel, group, random)
+    own = replace(own, parts=own.parts + placed_others(panel, own, others, two_locus, test))
     return describe_group(panel, own.fit, own.parts, own.position, own.to_average, test, settings)
 
 
-def unthinned(
+def _unthinned(
     panel: Panel, group: GroupMap, others: Indices, test: LinkageTest, random: np.random.Generator
 ) -> GroupMap:
     """Take the `others` back in: runs of errors follow the chromosome, and so show their order."""
