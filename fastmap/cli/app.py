@@ -10,6 +10,7 @@ from fastmap._version import __version__
 from fastmap.cli.bootstrap import bootstrap
 from fastmap.cli.build import build
 from fastmap.cli.compare import compare
+from fastmap.cli.compile import compile
 from fastmap.cli.demo import demo
 from fastmap.cli.export import export
 from fastmap.cli.inspect import inspect
@@ -18,7 +19,7 @@ from fastmap.cli.simulate import simulate
 from fastmap.cli.startup import check_memory_limits
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (build, inspect, export, plot, bootstrap, compare, simulate, demo):
+for command in (build, inspect, export, plot, bootstrap, compare, simulate, demo, compile):
     app.command()(command)
 
 

@@ -1,24 +1,33 @@
-"""Numba's disk cache, made to notice changed helpers and damaged files.
+"""Compiled kernels on disk, one file for each signature and processor.
 
-All of this rests on Numba's private classes, so `jit` must be able to do without it.
+Numba's own cache misses a changed helper in another file, runs damaged code, loses entries when two
+processes save at once, and ignores a folder that it cannot write to. This one rests on Numba's
+private methods, so `jit` must be able to do without it.
 """
 
 import contextlib
 import functools
 import hashlib
 import logging
+import os
 import pickle
 import re
+import sys
+import tempfile
 import zlib
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.misc.appdirs import AppDirs
 
 _log = logging.getLogger("fastmap.compile")
-_SIBLING_IMPORT = re.compile(rb"^from fastmap_kernels\.(\w+) import", re.MULTILINE)
+_reduce, _rebuild = CompileResult._reduce, CompileResult._rebuild
+_SIBLING_IMPORT = re.compile(rb"\nfrom fastmap_kernels\.(\w+) import")
 
 
 @functools.cache
@@ -31,53 +40,62 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256(source + "".join(map(_source_digest, siblings)).encode()).hexdigest()
 
 
-class _CheckedFiles:
-    """A kernel's files. Entries carry a checksum, since damaged machine code may load and run."""
-
-    def __init__(self, files: Any, digest: str) -> None:
-        self._load, self._save, self.flush = files.load, files.save, files.flush
-        self._digest = digest
-
-    def load(self, key: Any) -> Any:
-        if (entry := self._load((key, self._digest))) is None:
-            return None
-        checksum, content = entry
-        if zlib.crc32(content) != checksum:
-            return None
-        # A damaged index, or two runs that save at once, can point to another entry's file.
-        own_key, digest, compiled = pickle.loads(content)
-        return compiled if (own_key, digest) == (key, self._digest) else None
-
-    def save(self, key: Any, compiled: Any) -> None:
-        content = dumps((key, self._digest, compiled))
-        entry = (key, self._digest), (zlib.crc32(content), content)
-        try:
-            self._save(*entry)
-        except Exception:  # saving first reads the index, which may be what is damaged
-            self.flush()
-            self._save(*entry)
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-class KernelCache(FunctionCache):
+def cache_folders(package: Path = Path(__file__).parent) -> list[Path]:
+    """All are read, and the first that can be is written to."""
+    own = f"{package.name}_{_short_hash(str(package))}"
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, own)]
+    return [package / "__pycache__", Path(AppDirs("numba", appauthor=False).user_cache_dir, own)]
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Whole or not at all, and readable by whoever can read the folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        Path(folder, path.name).write_bytes(content)
+        os.replace(Path(folder, path.name), path)
+
+
+class KernelCache(NullCache):
     """Whatever goes wrong with the cache costs a compilation, never the run."""
 
     def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._kernel_name = function.__name__
-        digest = _source_digest(Path(function.__code__.co_filename))
-        self._cache_file: Any = _CheckedFiles(self._cache_file, digest)
+        self._name, self._source = function.__name__, Path(function.__code__.co_filename)
+
+    def _entry(self, signature: Any, context: Any) -> tuple[list[Path], bytes]:
+        """Where it may be, and what it must begin with."""
+        machine = (numba.__version__, sys.implementation.cache_tag, context.codegen().magic_tuple())
+        name = f"{self._source.stem}.{self._name}.{_short_hash(f'{signature}{machine}')}.kernel"
+        paths = [folder / name for folder in cache_folders(self._source.parent)]
+        return paths, f"{name} {_source_digest(self._source)}\n".encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = None
-        with contextlib.suppress(Exception):  # damaged pickles raise nearly anything
+        with contextlib.suppress(Exception):  # a damaged pickle raises nearly anything
             # Numba's own first imports all that it can compile, which takes longer than a small
             # map. Compiled code needs only the memory manager.
             rtsys.initialize(context)
-            compiled = self._load_overload(signature, context)
-        if compiled is None:
-            _log.info("compiling %s", self._kernel_name)
-        return compiled
+            paths, heading = self._entry(signature, context)
+            for path in paths:
+                with contextlib.suppress(OSError):
+                    stored = path.read_bytes()
+                    if stored.startswith(heading) and stored[-4:] == _checksum(stored[:-4]):
+                        return _rebuild(context, *pickle.loads(stored[len(heading) : -4]))
+        _log.info("compiling %s", self._name)
+        return None
 
-    def save_overload(self, *arguments: Any, **options: Any) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(*arguments, **options)
+            paths, heading = self._entry(signature, compiled.target_context)
+            content = heading + dumps(_reduce(compiled))
+            for path in [] if compiled.library.has_dynamic_globals else paths:
+                with contextlib.suppress(OSError):
+                    return _write(path, content + _checksum(content))
+
+
+def _checksum(content: bytes) -> bytes:
+    """Damaged machine code may load and run."""
+    return zlib.crc32(content).to_bytes(4)

@@ -2,14 +2,18 @@
 
 import importlib.util
 import logging
+import os
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
-from numba.core import caching
+from numba.core import caching, compiler
 
 import fastmap_kernels.jit
+from fastmap_kernels import disk_cache
 
 KERNEL = """
 @lean_helper
@@ -59,19 +63,18 @@ def with_another_constant(content):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "damage"),
+    "damage",
     [
-        ("nbi", lambda content: b""),
-        ("nbi", lambda content: content[:-20]),
-        ("nbi", lambda content: content[:30] + bytes(len(content) - 30)),
-        ("nbc", lambda content: b""),
-        ("nbc", lambda content: content[: len(content) // 2]),
-        ("nbc", with_another_constant),
+        lambda content: b"",
+        lambda content: content[:-20],
+        lambda content: content[:30] + bytes(len(content) - 30),
+        lambda content: content[: len(content) // 2],
+        with_another_constant,
     ],
 )
-def test_a_damaged_entry_is_a_miss_and_heals(compiles, cache, caplog, suffix, damage):
+def test_a_damaged_entry_is_a_miss_and_heals(compiles, cache, caplog, damage):
     assert compiles()
-    (path,) = cache.rglob(f"*.{suffix}")
+    (path,) = cache.rglob("*.kernel")
     path.write_bytes(damage(path.read_bytes()))
     caplog.clear()
     with caplog.at_level(logging.INFO, "fastmap.compile"):
@@ -80,42 +83,71 @@ def test_a_damaged_entry_is_a_miss_and_heals(compiles, cache, caplog, suffix, da
 
 
 def test_the_code_of_another_signature_is_not_run(compiles, cache):
-    assert compiles(np.int64) and compiles(np.float64)
-    first, second = sorted(cache.rglob("*.nbc"))
+    assert compiles(np.int64)
+    (first,) = cache.rglob("*.kernel")
+    assert compiles(np.float64)
+    (second,) = set(cache.rglob("*.kernel")) - {first}
     second.write_bytes(first.read_bytes())
     assert [compiles(np.float64), compiles(np.float64)] == [True, False]
 
 
-class Rebuilt(caching.FunctionCache):
-    def __init__(self, function):
-        self.its_files_have_another_name = True
+def test_only_a_change_to_the_source_itself_is_a_miss(compiles, cache, tmp_path):
+    assert compiles()
+    os.utime(tmp_path / "small_kernel.py", (0, 0))  # as an image's layers may
+    disk_cache._source_digest.cache_clear()
+    assert not compiles()
+    (tmp_path / "small_kernel.py").write_text(KERNEL.replace("2 * value", "value + value"))
+    disk_cache._source_digest.cache_clear()
+    assert compiles() and len(list(cache.rglob("*.kernel"))) == 1
 
 
-@pytest.mark.parametrize("change", ["class gone", "attribute gone"])
-def test_without_numbas_private_classes_the_plain_cache_is_used(compiles, monkeypatch, change):
-    monkeypatch.delitem(sys.modules, "fastmap_kernels.disk_cache", raising=False)
-    if change == "class gone":
-        monkeypatch.delattr(caching, "FunctionCache")
-    else:
-        monkeypatch.setattr(caching, "FunctionCache", Rebuilt)
-    try:
-        assert [compiles(), compiles()] == [True, False]
-    finally:
-        sys.modules.pop("fastmap_kernels.disk_cache", None)
+@pytest.mark.parametrize("gone", ["_rebuild", "_reduce"])
+def test_without_numbas_private_methods_ours_is_not_used(compiles, cache, monkeypatch, gone):
+    monkeypatch.delitem(sys.modules, "fastmap_kernels.disk_cache")
+    monkeypatch.setattr(compiler, "CompileResult", WithoutOne(compiler.CompileResult, gone))
+    jit = executed(Path(fastmap_kernels.jit.__file__))
+    assert type(jit.kernel(executed)._cache) is caching.FunctionCache
 
 
-def test_if_numbas_files_are_handled_otherwise_nothing_is_cached(compiles, monkeypatch):
-    for name in ("load", "save"):
-        monkeypatch.setattr(caching.IndexDataCacheFile, name, lambda self, *, newly_needed: None)
-    assert [compiles(), compiles()] == [True, True]
+class WithoutOne:
+    def __init__(self, original, name):
+        vars(self).update({key: getattr(original, key) for key in {"_rebuild", "_reduce"} - {name}})
+
+
+def refuse_to_write(path, content):
+    raise PermissionError(path)
 
 
 def test_with_nowhere_to_write_nothing_is_cached(compiles, monkeypatch):
-    def refuse(self, function):
-        raise RuntimeError("cannot cache function")
-
-    monkeypatch.setattr(caching.Cache, "__init__", refuse)
+    monkeypatch.setattr(disk_cache, "_write", refuse_to_write)
     assert [compiles(), compiles()] == [True, True]
+
+
+def test_a_read_only_install_is_read_and_the_users_folder_takes_the_rest(
+    compiles, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(
+        disk_cache, "AppDirs", lambda *_, **__: SimpleNamespace(user_cache_dir=tmp_path / "home")
+    )
+    assert compiles()
+    installed, write = tmp_path / "__pycache__", disk_cache._write
+    monkeypatch.setattr(
+        disk_cache,
+        "_write",
+        lambda path, content: (refuse_to_write if path.parent == installed else write)(
+            path, content
+        ),
+    )
+    assert [compiles(), compiles(np.float64), compiles(np.float64)] == [False, True, False]
+    assert [len(list(own.rglob("*.kernel"))) for own in (installed, tmp_path / "home")] == [1, 1]
+
+
+def test_a_numba_that_is_newer_than_we_know_compiles_in_its_own_way(compiles, monkeypatch):
+    monkeypatch.delitem(sys.modules, "fastmap_kernels.linking", raising=False)
+    monkeypatch.setattr(numba, "version_info", SimpleNamespace(short=(9, 0)))
+    assert "pipeline_class" not in executed(Path(fastmap_kernels.jit.__file__))._KERNEL
+    assert [compiles(), compiles()] == [True, False]
 
 
 def test_an_unofficial_option_that_is_gone_is_not_passed(compiles, monkeypatch):

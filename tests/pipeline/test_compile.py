@@ -1,0 +1,53 @@
+"""`fastmap compile` leaves nothing to compile."""
+
+import importlib
+import pkgutil
+import subprocess
+import sys
+
+import pytest
+from numba.core.dispatcher import Dispatcher
+
+import fastmap_kernels
+from fastmap import rehearsals
+from fastmap.cli.compile import compile
+from fastmap.errors import OutputError
+
+_UNCALLED = """
+import sys
+from fastmap.rehearsals import REHEARSALS, rehearse
+print(sum(map(rehearse, REHEARSALS)))
+for module, name in (word.split(":") for word in sys.argv[1:]):
+    print(name, len(getattr(sys.modules[module], name).signatures))
+"""
+# Each known shape of chain and the general one; several families never have just two classes.
+FORMS = {"place_folds": 7, "filter_along": 7, "gather_copies": 7, "smooth": 7, "phase_parents": 6}
+
+
+def kernels():
+    for found in pkgutil.iter_modules(fastmap_kernels.__path__):
+        module = importlib.import_module(f"fastmap_kernels.{found.name}")
+        for name, value in vars(module).items():
+            own = isinstance(value, Dispatcher) and value.py_func.__module__ == module.__name__
+            if own and not value.targetoptions.get("no_cpython_wrapper") and name[0] != "_":
+                yield f"{module.__name__}:{name}"
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+
+
+def test_every_kernel_is_compiled_for_every_shape_and_found_again():
+    said = python("-m", "fastmap", "compile").stdout.splitlines()
+    assert len(said) == len(rehearsals.REHEARSALS) + 1 and "stored" in said[-1]
+    compiled, *lines = python("-c", _UNCALLED, *kernels()).stdout.splitlines()
+    forms = {name: int(count) for name, count in map(str.split, lines)}
+    assert compiled == "0" and len(forms) > 30 and min(forms.values()) > 0
+    assert {name: forms[name] for name in FORMS} == FORMS
+
+
+def test_kernels_that_are_not_found_again_are_an_error(monkeypatch):
+    monkeypatch.setattr(rehearsals, "REHEARSALS", {"files": None})
+    monkeypatch.setattr(rehearsals, "rehearse", len)
+    with pytest.raises(OutputError, match="NUMBA_CACHE_DIR"):
+        compile()
