@@ -10,9 +10,9 @@ def ragged_take(
     starts: NDArray[np.int64], chosen: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The items of the chosen runs, where run k is `starts[k]:starts[k + 1]`, and their starts."""
-    sizes = starts[chosen + 1] - starts[chosen]
-    new_starts = np.concatenate([[0], np.cumsum(sizes)])
-    items = np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1])
+    first, new_starts = starts[chosen], np.zeros(len(chosen) + 1, np.int64)
+    (sizes := starts[chosen + 1] - first).cumsum(out=new_starts[1:])
+    items = (first - new_starts[:-1]).repeat(sizes) + np.arange(new_starts[-1])
     return items, new_starts
 
 

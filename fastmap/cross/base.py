@@ -77,7 +77,7 @@ class CrossType(ABC):
         """
         return np.ones((len(phase), 2), bool)
 
-    @property
+    @functools.cached_property
     def two_parents(self) -> bool:
         return self.homologs[1] > 0
 
@@ -107,7 +107,7 @@ class CrossType(ABC):
         """`hidden_chains`, as the kernels take them."""
         return _packed(self)[0]
 
-    @property
+    @functools.cached_property
     def crossover_rate(self) -> Doubles:
         """Each parent's expected crossovers per Morgan and offspring."""
         return _packed(self)[1]
@@ -120,12 +120,12 @@ class CrossType(ABC):
         """
         return 1.0
 
-    def crossovers_at_risk(self, states: Floats, present: Floats) -> Doubles:
+    def crossovers_at_risk(self, states: Floats, present: Floats, size: int) -> Doubles:
         """Each parent's expected crossovers per Morgan in all offspring: (intervals or 1, 2).
 
-        `states` are the posterior (chains, nodes, blocks, states, lanes) of those `present`.
+        `states` are the posterior (chains, nodes, blocks, states, lanes) of the `size` `present`.
         """
-        return present.sum(dtype=np.float64) * self.crossover_rate[None]
+        return size * self.crossover_rate[None]
 
     def distortion(self, copies: NDArray[np.float32]) -> Doubles:
         """Each homolog's z score against Mendel's share, given (..., homologs, individuals)."""

@@ -117,7 +117,7 @@ class LaterGeneration(TwoFounders):
         law, leaving = self._chain.stationary, self._chain.rates[0].sum(axis=1)
         return float(2 * (law @ leaving**2) / (law @ leaving) ** 2 - 1)
 
-    def crossovers_at_risk(self, states: Floats, present: Floats) -> Doubles:
+    def crossovers_at_risk(self, states: Floats, present: Floats, size: int) -> Doubles:
         # Rare states are left fastest, so drift in their share would pass for distance.
         by_node = np.einsum("nbsl,bl->ns", states[0], present) @ self._chain.rates.sum(axis=2).T
         return np.asarray(by_node[1:] + by_node[:-1], np.float64) / 2

@@ -67,7 +67,10 @@ def communities(network: Network) -> Indices:
     import igraph
 
     first, second, partial = network.edges()
-    graph = igraph.Graph(n=len(network.markers), edges=np.column_stack([first, second]).tolist())
+    # A list of so many pairs would set off a full garbage collection.
+    graph = igraph.Graph(
+        n=len(network.markers), edges=zip(first.tolist(), second.tolist(), strict=True)
+    )
     merges = graph.community_fastgreedy(weights=np.abs(partial).tolist() or None)
     return np.array(merges.as_clustering().membership)
 

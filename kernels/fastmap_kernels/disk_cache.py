@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -60,6 +61,16 @@ def _write(path: Path, content: bytes) -> None:
         os.replace(Path(folder, path.name), path)
 
 
+def _loaded(context: Any, library: Any, described: Any, *rest: Any) -> Any:
+    """Its bitcode takes longer to parse than all else, and only a kernel that calls it needs it."""
+    name, kind, (machine_code, bitcode) = library
+    entry = f'define void @"{described.llvm_cpython_wrapper_name}"() {{ ret void }}'
+    outline = binding.parse_assembly(entry).as_bitcode()
+    compiled = _rebuild(context, (name, kind, (machine_code, outline)), described, *rest)
+    compiled.library._get_module_for_linking = lambda: binding.parse_bitcode(bitcode)
+    return compiled
+
+
 class KernelCache(NullCache):
     """Whatever goes wrong with the cache costs a compilation, never the run."""
 
@@ -83,7 +94,7 @@ class KernelCache(NullCache):
                 with contextlib.suppress(OSError):
                     stored = path.read_bytes()
                     if stored.startswith(heading) and stored[-4:] == _checksum(stored[:-4]):
-                        return _rebuild(context, *pickle.loads(stored[len(heading) : -4]))
+                        return _loaded(context, *pickle.loads(stored[len(heading) : -4]))
         _log.info("compiling %s", self._name)
         return None
 

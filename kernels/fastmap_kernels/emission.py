@@ -17,6 +17,7 @@ from fastmap_kernels.lanes import (
     log,
     mantissa,
     maximum,
+    products,
     splat,
     store,
     total,
@@ -110,6 +111,21 @@ def set_errors(
             for called in range(classes):
                 value += load(evidence, (row, block, called)) * entry(confusion, (true, called))
             store(trial.likelihood, (slot, block, true), value)
+
+
+@lean_helper
+def set_rate(
+    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, rate: np.float32
+) -> None:
+    """Turn a slot that was set for the row's slip into one for this error rate."""
+    for block in range(markers.evidence.shape[1]):
+        for true in range(n_classes(chains, markers.evidence)):
+            slipped = load(trial.likelihood, (slot, block, true)) * rate
+            store(
+                trial.likelihood,
+                (slot, block, true),
+                load(markers.evidence, (row, block, true)) + slipped,
+            )
 
 
 @lean_helper
@@ -221,17 +237,17 @@ def log_products(chains: Chains, predicted: Floats, rates: Any) -> Any:
     for kind in range(AT_ONCE):
         store(powers, (kind,), 0.0)
         store(product, (kind,), 1.0)
-    for block in range(predicted.shape[1]):
+    block, blocks = 0, predicted.shape[1]
+    while block < blocks:
         plain, slope = load(predicted, (0, block)), load(predicted, (1, block))
         for kind in range(RATES):
             store(product, (kind,), load(product, (kind,)) * (plain + slope * lane(rates, kind)))
-        if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
+        block += 1
+        if block % _BLOCKS_PER_RESCALING == 0 or block == blocks:
             for kind in range(RATES):
                 store(powers, (kind,), load(powers, (kind,)) + exponent(load(product, (kind,))))
                 store(product, (kind,), mantissa(load(product, (kind,))))
-    for kind in range(RATES):
-        store(powers, (kind,), load(powers, (kind,)) * _LOG_2 + log(load(product, (kind,))))
-    return totals(powers)
+    return totals(powers) * _LOG_2 + log(products(product))
 
 
 @lean_helper

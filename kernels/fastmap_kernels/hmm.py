@@ -36,7 +36,7 @@ WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 FLOOR = 1e-11
 # Blocks go along the lattice together until they have so many states: enough to keep the processor
 # busy, and few enough for the forward messages to be in its cache on the way back.
-_STATES_TOGETHER = 32
+_STATES_TOGETHER = 128
 
 
 class Markers(NamedTuple):

@@ -154,28 +154,31 @@ def highest(typing: Any, vector: Any) -> Any:
     return types.float32(vector), generate
 
 
-@intrinsic
-def totals(typing: Any, array: Any) -> Any:
-    """Lane k is the `total` of `array[k]`, for the first `AT_ONCE`; the other lanes repeat them."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vectors = [
-            builder.load(at, align=4)
-            for at in _rows(context, builder, signature.args[0], arguments[0], AT_ONCE)
-        ]
-        for shift in (4, 2, 1):  # each step halves the vectors, and keeps a partial sum of both
-            own, other = (
-                [(i ^ x) + LANES * bool(i & shift) for i in range(LANES)] for x in (0, shift)
+def _side_by_side(instruction: str) -> Any:
+    @intrinsic
+    def apply(typing: Any, array: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            rows = _rows(context, builder, signature.args[0], arguments[0], AT_ONCE)
+            vectors, combine = (
+                [builder.load(at, align=4) for at in rows],
+                getattr(builder, instruction),
             )
-            vectors = [
-                builder.fadd(_shuffle(builder, low, own, high), _shuffle(builder, low, other, high))
-                for low, high in zip(vectors[:shift], vectors[shift:], strict=True)
-            ]
-        return builder.fadd(
-            vectors[0], _shuffle(builder, vectors[0], [i ^ 8 for i in range(LANES)])
-        )
+            for shift in (4, 2, 1):  # each step halves the vectors, and keeps half of each's lanes
+                own = [i + LANES * bool(i & shift) for i in range(LANES)]
+                other = [i ^ shift for i in own]
+                vectors = [
+                    combine(_shuffle(builder, low, own, high), _shuffle(builder, low, other, high))
+                    for low, high in zip(vectors[:shift], vectors[shift:], strict=True)
+                ]
+            return combine(vectors[0], _shuffle(builder, vectors[0], [i ^ 8 for i in range(LANES)]))
 
-    return _lanes(array), generate
+        return _lanes(array), generate
+
+    return apply
+
+
+totals, products = _side_by_side("fadd"), _side_by_side("fmul")
+"""Lane k is that of the lanes of `array[k]`, for the first `AT_ONCE`; the others repeat them."""
 
 
 def _rows(context: Any, builder: Any, array_type: Any, array: Any, count: int) -> list[Any]:

@@ -20,6 +20,7 @@ from fastmap_kernels.emission import (
     predict,
     predict_dosages,
     set_errors,
+    set_rate,
     write_messages,
 )
 from fastmap_kernels.grids import Lattice, fill_log_density
@@ -293,7 +294,7 @@ def _enter(
         for called in range(markers.slip.shape[1]):
             slipped = found.rate[row] * markers.slip[row, true, called]
             markers.confusion[row, true, called] = slipped + (true == called)
-    set_errors(trial, slot, chains, markers, row, markers.confusion[row])
+    set_rate(trial, slot, chains, markers, row, np.float32(found.rate[row]))
     count_confusions(trial, slot, chains, markers, row, dosages, found.counts)
     found.unlinked[row] = mixture.weight * log_unlinked(trial, slot, chains, markers, row, dosages)
     write_messages(trial, slot, chains, markers, row, posterior, node)

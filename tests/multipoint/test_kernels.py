@@ -94,6 +94,7 @@ def test_the_parents_shares_are_those_of_the_plain_formulas(seed, loci, unlike):
 @numba.njit
 def _across_lanes(values, out):
     lanes.store(out, (0,), lanes.totals(values))
+    lanes.store(out, (2,), lanes.products(values))
     lanes.store(out, (1,), lanes.exp(lanes.load(values, (0,))))
     return lanes.highest(lanes.load(values, (1,))), lanes.lane(lanes.load(values, (2,)), 5)
 
@@ -102,9 +103,10 @@ def _across_lanes(values, out):
 @given(SEEDS)
 def test_sums_across_lanes_and_their_exponential(seed):
     values = np.random.default_rng(seed).uniform(-59, 79, (8, 16)).astype(np.float32)
-    out = np.empty((2, 16), np.float32)
+    out = np.empty((3, 16), np.float32)
     assert _across_lanes(values, out) == (values[1].max(), values[2, 5])
     assert out[0] == pytest.approx(np.tile(values.sum(axis=1), 2), abs=1e-3)
+    assert out[2] == pytest.approx(np.tile(values.prod(axis=1), 2), rel=1e-5)
     assert out[1] == pytest.approx(np.exp(values[0]), rel=1e-5, abs=0)
 
 

@@ -129,7 +129,7 @@ class Sweeper:
         self._messages = Messages(group, strata, predict=predict)
         self._messages.filter(group, group.order, self._messages.prior_belief())
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
-        self._quality, self._trust = group.quality, group.trust
+        self._quality, self._trust, self._phase = group.quality, group.trust, group.phase[:0]
 
     def sweep(self, folds: int = FOLDS, *, phase: bool = True) -> None:
         """Place and `phase` every marker anew, then update the errors and the distances."""
@@ -147,7 +147,8 @@ class Sweeper:
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
         self._smoothed = None  # so that its memory serves again
         self._smoothed = messages.sweep(task, steps, messages.new_states(nodes))
-        if phase and self._strata.cross.two_parents:
+        if self._strata.cross.two_parents and not np.array_equal(self._phase, messages.phase):
+            self._phase = messages.phase.copy()
             self._informs = self._strata.marker_sets(messages.phase)
         self._learn_errors()
         self._stretch(lattice, interval_widths(self._strata, self._smoothed))

@@ -89,7 +89,7 @@ class GroupMap:
 
     @property
     def order(self) -> Indices:
-        return np.argsort(self.position, kind="stable")
+        return self.position.argsort(kind="stable")
 
     @property
     def trust(self) -> Doubles:

@@ -31,6 +31,8 @@ class Layout:
         1 in the lanes that hold an individual.
     counted : float32 (2, blocks, LANES)
         1 where the mother's, and the father's, crossovers can be seen.
+    counted_share : float64 (2,)
+        Of the individuals.
     lineage : dict
         The fields of the kernels' `Parents` that are the same for all rows.
     """
@@ -41,6 +43,7 @@ class Layout:
     lanes: slice | Indices
     present: Floats
     counted: Floats
+    counted_share: NDArray[np.float64]
     lineage: dict[str, Any]
 
     def spread(self, values: NDArray[Any], spare: float) -> NDArray[Any]:
@@ -71,6 +74,7 @@ def layout_of(families: Families, stratum: int) -> Layout:
         lanes=lanes if families.several else slice(len(lanes)),
         present=marks[0],
         counted=marks[1:],
+        counted_share=marks[1:].sum(axis=(1, 2), dtype=np.float64) / max(len(lanes), 1),
         lineage={
             "of_family": np.where(own[:, None], families.parents, [0, -1]),
             "families": sides // 2,

@@ -94,8 +94,7 @@ def interval_widths(strata: Strata, found: Smoothed) -> Doubles:
 
 def _at_risk(strata: Strata, part: Stratum, states: Floats) -> Doubles:
     """The crossovers per Morgan that can be seen in each sex; a self's are half of each."""
-    rates = part.cross.crossovers_at_risk(states, part.present)
+    rates = part.cross.crossovers_at_risk(states, part.present, part.individuals)
     if part.cross.two_parents != strata.cross.two_parents:
         return rates[:, [0, 0]] / 2
-    seen = part.layout.counted.sum(axis=(1, 2), dtype=np.float64)
-    return np.asarray(rates * (seen / max(part.individuals, 1)))
+    return np.asarray(rates * part.layout.counted_share)

@@ -5,6 +5,8 @@ This is the only mutable thing in the model, and nothing returns one.
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +122,7 @@ class Messages:
         ]
 
     def _lay_out(self, group: GroupMap, index: int, stratum: Stratum) -> Markers:
-        rows, blocks, classes, _ = stratum.evidence.shape
+        (rows, blocks), doses = stratum.evidence.shape[:2], stratum.chains.dose_shares.shape[2]
         return Markers(
             first_row=group.first_row,
             first_block=stratum.layout.first_block,
@@ -131,7 +133,7 @@ class Messages:
             slip=self.slip,
             confusion=group.confusion(index),
             node=self.node,
-            messages=aligned_empty((len(stratum.chains.states), rows, blocks, classes, LANES)),
+            messages=aligned_empty((len(stratum.chains.states), rows, blocks, doses, LANES)),
         )
 
     def new_states(self, nodes: int) -> States:
@@ -325,4 +327,4 @@ class Messages:
 
     def confusion_counts(self) -> Floats:
         """Of the same: (rows, true class, called class)."""
-        return np.add.reduce([found.counts for found in self.miscalls])
+        return reduce(add, (found.counts for found in self.miscalls)).copy()
