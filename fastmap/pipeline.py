@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -18,6 +18,7 @@ from fastmap.assembly.sexes import with_sexes
 from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
 from fastmap.construction import Construction, construct, construct_in_order
+from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
@@ -146,7 +147,9 @@ def run_stages(
     *,
     order: Any = None,
     reference: Any = None,
+    screened: Callable[[Panel], None] | None = None,
 ) -> LinkageMap:
+    """`screened` is told of the panel as soon as a multipoint fit of it is certain."""
     if order is not None and reference is not None:
         raise SettingsError(
             "give an order, which is kept, or a reference, which is tested; not both"
@@ -157,6 +160,8 @@ def run_stages(
             as_given, sex = genotypes, find_sex_chromosome(genotypes)
             genotypes = sex.as_diploid(genotypes) if sex else genotypes
             screening = screen(genotypes, settings.keep_all, runtime)
+        if screened and settings.refine and screening.panel.cross.has_multipoint_model:
+            screened(screening.panel)
         try:
             if order is None:
                 built = construct(genotypes, screening.panel, settings, runtime, sex, guide)

@@ -11,6 +11,7 @@ import typer
 from fastmap.cli import mapping, reading
 from fastmap.cli.cluster import cluster_at
 from fastmap.cli.common import InputFile, Json, Seed, Threads
+from fastmap.cli.head_start import head_start
 from fastmap.cli.startup import load_igraph_without_plotting
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
 from fastmap.settings import CHOICES, Settings
@@ -101,11 +102,13 @@ def build(
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY
         from fastmap.results.store import check_destination
-        from fastmap.runtime import Runtime
+        from fastmap.runtime import Runtime, available_cores
 
         check_destination(out, file, order, pedigree, Path(reference) if reference else None)
         load_igraph_without_plotting()
         runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
+        spare_core = (threads or available_cores()) > 1 and scheduler is None
+        screened = stack.enter_context(head_start(wanted=spare_core and not no_refine))
         with runtime.stage("read"):
             genotypes = read(
                 file,
@@ -119,7 +122,9 @@ def build(
                 encoding=encoding,
                 unmask=unmask,
             )
-        result = run_stages(genotypes, settings, runtime, order=order, reference=reference)
+        result = run_stages(
+            genotypes, settings, runtime, order=order, reference=reference, screened=screened
+        )
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report)
     if as_json:

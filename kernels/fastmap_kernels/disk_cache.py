@@ -26,6 +26,8 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
+from fastmap_kernels.turns import turn_at
+
 _log = logging.getLogger("fastmap.compile")
 _reduce, _rebuild = CompileResult._reduce, CompileResult._rebuild
 _SIBLING_IMPORT = re.compile(rb"\nfrom fastmap_kernels\.(\w+) import")
@@ -76,6 +78,7 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Any) -> None:
         self._name, self._source = function.__name__, Path(function.__code__.co_filename)
+        self._turn = contextlib.ExitStack()  # held from a miss until the entry is saved
 
     def _entry(self, signature: Any, context: Any) -> tuple[list[Path], bytes]:
         """Where it may be, and what it must begin with."""
@@ -85,26 +88,37 @@ class KernelCache(NullCache):
         return paths, f"{name} {_source_digest(self._source)}\n".encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        self._turn.close()  # the last compilation may have failed
         with contextlib.suppress(Exception):  # a damaged pickle raises nearly anything
             # Numba's own first imports all that it can compile, which takes longer than a small
             # map. Compiled code needs only the memory manager.
             rtsys.initialize(context)
             paths, heading = self._entry(signature, context)
-            for path in paths:
-                with contextlib.suppress(OSError):
-                    stored = path.read_bytes()
-                    if stored.startswith(heading) and stored[-4:] == _checksum(stored[:-4]):
-                        return _loaded(context, *pickle.loads(stored[len(heading) : -4]))
-        _log.info("compiling %s", self._name)
+            if (stored := _read(paths, heading)) is None:
+                _log.info("compiling %s", self._name)
+                self._turn.enter_context(turn_at(paths[0]))
+                if (stored := _read(paths, heading)) is None:
+                    return None
+                self._turn.close()
+            return _loaded(context, *pickle.loads(stored))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), self._turn:
             paths, heading = self._entry(signature, compiled.target_context)
             content = heading + dumps(_reduce(compiled))
             for path in [] if compiled.library.has_dynamic_globals else paths:
                 with contextlib.suppress(OSError):
                     return _write(path, content + _checksum(content))
+
+
+def _read(paths: list[Path], heading: bytes) -> bytes | None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            stored = path.read_bytes()
+            if stored.startswith(heading) and stored[-4:] == _checksum(stored[:-4]):
+                return stored[len(heading) : -4]
+    return None
 
 
 def _checksum(content: bytes) -> bytes:

@@ -4,6 +4,9 @@ import importlib.util
 import logging
 import os
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,7 +16,7 @@ import pytest
 from numba.core import caching, compiler
 
 import fastmap_kernels.jit
-from fastmap_kernels import disk_cache
+from fastmap_kernels import disk_cache, turns
 
 KERNEL = """
 @lean_helper
@@ -156,3 +159,31 @@ def test_an_unofficial_option_that_is_gone_is_not_passed(compiles, monkeypatch):
     monkeypatch.setattr(cpu, "CPUTargetOptions", object)
     assert fastmap_kernels.jit._savings(_nrt=False) == {}
     assert compiles()
+
+
+def test_a_kernel_that_is_being_compiled_elsewhere_is_waited_for(compiles, cache):
+    assert compiles()
+    (path,) = cache.rglob("*.kernel")
+    content, inside = path.read_bytes(), threading.Event()
+    path.unlink()
+
+    def elsewhere():
+        with turns.turn_at(path):
+            inside.set()
+            time.sleep(0.3)
+            path.write_bytes(content)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(elsewhere)
+        inside.wait()
+        assert not compiles()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_suspended_process_is_not_waited_for_for_ever(compiles, cache, monkeypatch):
+    assert compiles()
+    (path,) = cache.rglob("*.kernel")
+    path.unlink()
+    monkeypatch.setattr(turns, "_PATIENCE_SECONDS", 0.1)
+    with turns.turn_at(path):
+        assert compiles()

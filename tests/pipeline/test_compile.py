@@ -1,6 +1,7 @@
 """`fastmap compile` leaves nothing to compile."""
 
 import importlib
+import logging
 import pkgutil
 import subprocess
 import sys
@@ -8,10 +9,14 @@ import sys
 import pytest
 from numba.core.dispatcher import Dispatcher
 
+import fastmap
 import fastmap_kernels
 from fastmap import rehearsals
 from fastmap.cli.compile import compile
+from fastmap.cli.head_start import head_start
 from fastmap.errors import OutputError
+from fastmap.runtime import Runtime
+from fastmap.screen.screening import screen
 
 _UNCALLED = """
 import sys
@@ -51,3 +56,25 @@ def test_kernels_that_are_not_found_again_are_an_error(monkeypatch):
     monkeypatch.setattr(rehearsals, "rehearse", len)
     with pytest.raises(OutputError, match="NUMBA_CACHE_DIR"):
         compile()
+
+
+@pytest.mark.parametrize("missed_first", [True, False])
+@pytest.mark.parametrize("families", [1, 2])
+def test_a_first_run_has_a_second_process_call_the_large_kernels(missed_first, families, caplog):
+    cross = fastmap.simulate(markers=40, chromosomes=1, families=families)
+    panel, log = (
+        screen(cross.genotypes, False, Runtime(1)).panel,
+        logging.getLogger("fastmap.compile"),
+    )
+    with caplog.at_level(logging.INFO, log.name), head_start(wanted=True) as screened:
+        steps = [lambda: log.info("compiling one"), lambda: screened(panel)]
+        for step in steps if missed_first else steps[::-1]:
+            step()
+        assert screened.__self__._process.wait(timeout=120) == 0
+
+
+def test_the_second_process_ends_with_the_run(caplog):
+    log = logging.getLogger("fastmap.compile")
+    with caplog.at_level(logging.INFO, log.name), head_start(wanted=True) as screened:
+        log.info("compiling one")
+    assert screened.__self__._process.returncode is not None

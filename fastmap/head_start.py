@@ -1,0 +1,37 @@
+"""Call the kernels that a build needs last, before those that it needs first."""
+
+from __future__ import annotations
+
+import pickle
+from typing import IO
+
+import numpy as np
+
+from fastmap.cross.panel_part import PanelPart
+from fastmap.multipoint.fit.placing import open_posterior, place
+from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import lattice_through
+from fastmap.multipoint.model.likelihood import Posterior
+from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.tours import city_block, shorten_path
+
+
+def compile_ahead(messages: IO[bytes]) -> None:
+    """`messages` brings a few loci, once the design is known.
+
+    They are placed against the prior, which needs no other large kernel.
+    """
+    distance = city_block(np.zeros((1, 1), np.float32))  # meanwhile, the compiler starts up
+    panel: PanelPart = pickle.load(messages)
+    strata = Strata.of(panel, panel.held)
+    position = np.arange(len(panel.held), dtype=np.float64)
+    host = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.classes))
+    lattice, _ = lattice_through(position, 1.0)
+    belief = Messages(host, strata).prior_belief()
+    states = [own.repeat(len(lattice.position), axis=1) for own in belief]
+    unused = np.empty(0)
+    placed = place(strata, host, Posterior(strata, lattice, states, unused, unused))
+    open_posterior(placed.group, strata)
+    shorten_path(distance, np.array([1, 0, 1]), 1.0)
