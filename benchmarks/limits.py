@@ -17,39 +17,42 @@ import fastmap
 from fastmap.multipoint.fit.sweeps import phased
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import build_lattice, nearest
-from fastmap.multipoint.model.likelihood import posterior_of
 from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.messages import Messages
+from fastmap.multipoint.model.messages import Messages, new_counts
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
-from fastmap_kernels.emission import log_product, new_trial, predict, set_errors
+from fastmap_kernels.emission import RATES, log_products, new_trial, predict, set_errors
 from fastmap_kernels.hmm import smooth
-from fastmap_kernels.lanes import splat, total
+from fastmap_kernels.lanes import load, splat, total
+from fastmap_kernels.scratch import pinned
 
 _ARITHMETIC = re.compile(r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub|div)([ps])s\b")
 
 
 @numba.njit
 def _multiply_adds(rounds: int, seed: float) -> Any:
-    """Eight independent chains, which is enough to fill the pipelines."""
+    """Twelve independent chains, which is enough to fill the pipelines."""
     a, b, c, d = splat(seed), splat(seed + 1), splat(seed + 2), splat(seed + 3)
-    e, f, g, h = a + 4, b + 4, c + 4, d + 4
+    e, f, g, h, i, j, k, m = a + 4, b + 4, c + 4, d + 4, a + 8, b + 8, c + 8, d + 8
+    x, y = splat(seed / 3), splat(seed / 7)
     for _ in range(rounds):
-        a, b, c, d = a * 0.5 + 1, b * 0.5 + 1, c * 0.5 + 1, d * 0.5 + 1
-        e, f, g, h = e * 0.5 + 1, f * 0.5 + 1, g * 0.5 + 1, h * 0.5 + 1
-    return total(a + b + c + d + e + f + g + h)
+        a, b, c, d = a * x + y, b * x + y, c * x + y, d * x + y
+        e, f, g, h = e * x + y, f * x + y, g * x + y, h * x + y
+        i, j, k, m = i * x + y, j * x + y, k * x + y, m * x + y
+    return total(a + b + c + d + e + f + g + h + i + j + k + m)
 
 
-@numba.njit
-def _profile(chains: Any, markers: Any, posterior: Any, rows: int) -> float:
-    trial, value = new_trial(markers, 1), 0.0
+@numba.njit(error_model="numpy")
+def _profile(chains: Any, markers: Any, posterior: Any, rates: Any, rows: int) -> Any:
+    chains, markers = pinned(chains), pinned(markers)
+    trial, value = new_trial(markers, 1), splat(0.0)
     for row in range(rows):
-        set_errors(trial, 0, markers.evidence[row], markers.confusion[row])
+        set_errors(trial, 0, chains, markers, row, markers.slip[row])
         for node in range(posterior.shape[1]):
             predict(trial, 0, chains, markers, row, posterior, node)
-            value += log_product(trial.predicted, 0.0, 1.0)
-    return value
+            value += log_products(chains, trial.predicted, load(rates, (0,)))
+    return total(value)
 
 
 def _best_seconds(function: Callable[..., Any], *arguments: Any) -> float:
@@ -67,7 +70,7 @@ def _packed_share(function: Any) -> float:
 
 
 def main() -> None:
-    peak = 8e6 / _best_seconds(_multiply_adds, 10**6, 1.0)
+    peak = 12e6 / _best_seconds(_multiply_adds, 10**6, 1.0)
     print(f"peak: {peak / 1e9:.2f} billion 16-lane multiply-adds a second on one core")
     uncached = numba.njit(smooth.py_func, error_model="numpy")
     for population, ploidy in (("dh", 2), ("f1", 4), ("f1", 6)):
@@ -82,24 +85,22 @@ def main() -> None:
         messages, lattice = Messages(group, strata), build_lattice(position, 1.0, 0.0)
         messages.filter(group, group.order, messages.prior_belief())
         messages.node[:] = nearest(lattice.position, position)
-        states = posterior_of(messages, lattice, messages.steps(group, lattice)).states[0]
-        chains, markers, present = (
-            panel.cross.chains,
-            messages._parts[0][1],
-            strata.parts[0].present,
-        )
-        nodes, blocks = states.shape[1:3]
-        steps, loci = np.full((nodes - 1, 2), 0.01, np.float32), np.argsort(markers.node)
-        counts = (np.empty((0, 2)), np.zeros_like(present))
-        arguments = (chains, markers, loci, steps, np.stack([present] * 2), states, *counts)
+        steps, (part, markers) = messages.steps(group, lattice), messages._parts[0]
+        (states,), chains = messages.smooth(steps).states, part.chains
+        (n_chains, nodes, blocks, width), classes = states.shape[:4], panel.classes
+        arguments = (chains, markers, messages.node, nodes, steps, states, new_counts(part, nodes))
+        # The states that each marker's dosage rests on, by chain; none if it does not segregate.
+        own = group.phase >> chains.homologs[0] * np.arange(n_chains) & chains.doses.shape[1] - 1
+        listed = chains.dose_starts[np.arange(n_chains), own, -1]
 
-        # Vector operations: per state, a step takes its slots and 3 more, each way; weighing
-        # takes 3 each way, the posterior 5, and each marker 3.
-        per_state = nodes * (2 * (chains.slots[:, 2] + 3.0) + 11) + 3 * len(loci)
-        smoothing = blocks * (chains.states @ per_state) / _best_seconds(uncached, *arguments)
-        doses = (panel.design.classes + 1) // 2 if len(chains.states) > 1 else 1
-        per_block = chains.states.sum() + 2 * doses * (panel.design.classes + 1 - doses) + doses + 1
-        seconds = _best_seconds(_profile, chains, markers, states, 20)
+        # Vector operations: each way, a step takes its terms and a marker 3 for each state. The
+        # posterior takes 4 for each state.
+        step = sum(len(terms) - (terms[0][0] is None) for terms in chains.shape.recipe)
+        work = n_chains * nodes * (2 * step + 4 * width) + 6 * width * np.count_nonzero(listed)
+        smoothing = blocks * work / _best_seconds(uncached, *arguments)
+        predicting = listed[:20].sum(axis=1).mean() + (classes + 1) ** 2 / 4 + 2 * classes
+        per_block = (predicting if n_chains > 1 else 2 * width) + 2 * RATES
+        seconds = _best_seconds(_profile, chains, markers, states, quality.mixture(1).table, 20)
         placing = 20 * nodes * blocks * per_block / seconds
         print(
             f"{population} {ploidy}x: forward-backward {smoothing / peak:.0%} of peak, "

@@ -70,7 +70,7 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object, families: 
         row = f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}"
         typer.echo(f"{row}  {group.get('parent', '')}".rstrip())
     typer.echo(
-        f"\n{len(groups)} groups, {summary['placed']:,} markers, "
+        f"\n{len(groups)} group{'s' * (len(groups) != 1)}, {summary['placed']:,} markers, "
         f"{summary['length_cm']:,.0f} {unit}. Unplaced markers: {summary['unplaced']:,}. "
         f"Individuals set aside: {set_aside}.\nWritten to {folder}"
     )

@@ -15,7 +15,7 @@ from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.lattice import build_lattice, nearest, position_prior
 from fastmap.multipoint.model.likelihood import Posterior, posterior
 from fastmap.multipoint.model.marker_quality import miscall_shares, shrunk_slips
-from fastmap.multipoint.model.messages import Messages, Placing, new_placements
+from fastmap.multipoint.model.placer import Placer, Placing, new_placements
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -112,9 +112,9 @@ def place(
     """
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
-    messages, found = Messages(group, new), new_placements(size, len(nodes), len(new))
+    placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
     if at is not None:
-        messages.node[:], found.mean[:] = nearest(nodes, at), at
+        placer.node[:], found.mean[:] = nearest(nodes, at), at
     one_fold = Folds(
         np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, bool), np.full(size, -1.0)
     )
@@ -122,16 +122,16 @@ def place(
         host.trust, max(markers, len(host) + size), nearest(nodes, host.position)
     )
     task = Placing(one_fold, given.lattice, prior, quality, found, move=at is None, far=True)
-    messages.place(task, given.states)
-    evidence = found.log_evidence if at is None else messages.log_evidence(quality)
-    counts = messages.confusion_counts()
+    placer.place(task, given.states)
+    evidence = found.log_evidence if at is None else placer.log_evidence(quality)
+    counts = placer.confusion_counts()
     group = replace(
         group,
         position=found.mean,
         p1_recombination_share=host.share_at(found.mean),
-        phase=messages.phase,
-        error_rate=messages.error_rate(),
-        slip=shrunk_slips(counts, messages.slip),
+        phase=placer.phase,
+        error_rate=placer.error_rate(),
+        slip=shrunk_slips(counts, placer.slip),
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
-    return Placed(group, found.variance, messages.support(evidence), miscalls)
+    return Placed(group, found.variance, placer.support(evidence), miscalls)

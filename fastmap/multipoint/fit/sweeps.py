@@ -22,7 +22,8 @@ from fastmap.multipoint.model.lattice import (
 )
 from fastmap.multipoint.model.likelihood import Posterior, interval_widths, posterior_of
 from fastmap.multipoint.model.marker_quality import shrunk_slips
-from fastmap.multipoint.model.messages import ALL_LOCI, Messages, Placing, new_placements
+from fastmap.multipoint.model.messages import ALL_LOCI, Messages
+from fastmap.multipoint.model.placer import Placer, Placing, new_placements
 from fastmap.multipoint.model.stratum import Strata
 from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -126,18 +127,18 @@ class Sweeper:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
         self._kept = np.zeros(len(group), bool) if kept is None else kept
-        self._messages = Messages(group, strata, predict=predict)
-        self._messages.filter(group, group.order, self._messages.prior_belief())
+        self._placer = Placer(group, strata, predict=predict)
+        self._placer.filter(group, group.order, self._placer.prior_belief())
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
         self._quality, self._trust, self._phase = group.quality, group.trust, group.phase[:0]
 
     def sweep(self, folds: int = FOLDS, *, phase: bool = True) -> None:
         """Place and `phase` every marker anew, then update the errors and the distances."""
-        messages, size, random = self._messages, len(self.position), self._random
+        placer, size, random = self._placer, len(self.position), self._random
         lattice, steps = self._lay_lattice()
         uniform, nodes = random.random(3 * size), len(lattice.position)
         fold, turns = (
-            deal_folds(messages.node, folds, uniform[size:]),
+            deal_folds(placer.node, folds, uniform[size:]),
             list(range(min(folds, size))),
         )
         random.shuffle(turns)
@@ -146,38 +147,38 @@ class Sweeper:
         prior = position_prior(self._trust, size)
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
         self._smoothed = None  # so that its memory serves again
-        self._smoothed = messages.sweep(task, steps, messages.new_states(nodes))
-        if self._strata.cross.two_parents and not np.array_equal(self._phase, messages.phase):
-            self._phase = messages.phase.copy()
-            self._informs = self._strata.marker_sets(messages.phase)
+        self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
+        if self._strata.cross.two_parents and not np.array_equal(self._phase, placer.phase):
+            self._phase = placer.phase.copy()
+            self._informs = self._strata.marker_sets(placer.phase)
         self._learn_errors()
         self._stretch(lattice, interval_widths(self._strata, self._smoothed))
 
     def fit(self) -> GroupFit:
-        messages = self._messages
+        placer = self._placer
         assert self._smoothed is not None
         group = replace(
             self._start,
             position=self.position,
             p1_recombination_share=self._share,
-            phase=messages.phase.copy(),
-            error_rate=messages.error_rate(),
-            slip=messages.slip.copy(),
+            phase=placer.phase.copy(),
+            error_rate=placer.error_rate(),
+            slip=placer.slip.copy(),
             quality=self._quality,
         )
         return GroupFit(
             group=group,
-            posterior=posterior_of(messages, self._smoothed, self._lattice, self._widths),
+            posterior=posterior_of(placer, self._smoothed, self._lattice, self._widths),
             mean=self.mean,
             variance=self.variance,
-            support=messages.support(self._found.log_evidence),
+            support=placer.support(self._found.log_evidence),
             by_rate=self._by_rate,
             confusions=self.confusions,
-            predicted=[miscalls.dosages.copy() for miscalls in messages.miscalls],
+            predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],
         )
 
     def _lay_lattice(self) -> tuple[Lattice, Floats]:
-        node, two_parents = self._messages.node, self._strata.cross.two_parents
+        node, two_parents = self._placer.node, self._strata.cross.two_parents
         if self._move:
             lattice = build_lattice(self.position, self._step, self._random.random())
         else:
@@ -188,24 +189,24 @@ class Sweeper:
         return lattice, parent_steps(lattice.position, shares, two_parents)
 
     def _learn_errors(self) -> None:
-        messages, first_row = self._messages, self._strata.first_row
-        self.confusions = counts = messages.confusion_counts()
+        placer, first_row = self._placer, self._strata.first_row
+        self.confusions = counts = placer.confusion_counts()
         # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
         inside = np.ones(len(counts), bool)
-        for locus in (messages.node.argmin(), messages.node.argmax()):
+        for locus in (placer.node.argmin(), placer.node.argmax()):
             inside[first_row[locus] : first_row[locus + 1]] = False
-        self._by_rate = np.concatenate([each.log_likelihood[inside] for each in messages.miscalls])
+        self._by_rate = np.concatenate([each.log_likelihood[inside] for each in placer.miscalls])
         self._quality = self._quality.refit(self._by_rate, counts.sum(axis=0, dtype=np.float64))
         # In a sparse map, an outermost marker's own slip would hold it against its neighbour.
         sparse = marker_reach(self.position) > NARROW_GAP_CM
         taught = counts * inside[:, None, None] if sparse else counts
         usual = expected_slips(self._strata.counts, self._quality.slip)
-        messages.slip[:] = shrunk_slips(taught, usual)
-        self._trust = trust_of(messages.miscalls[0].rate[first_row[:-1]])
+        placer.slip[:] = shrunk_slips(taught, usual)
+        self._trust = trust_of(placer.miscalls[0].rate[first_row[:-1]])
 
     def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
         """Give each interval the length that its crossovers call for."""
-        strata, node, kept, widths = self._strata, self._messages.node, self._kept, widths.T.copy()
+        strata, node, kept, widths = self._strata, self._placer.node, self._kept, widths.T.copy()
         self._share = np.full(len(node), 0.5)
         if strata.cross.two_parents:
             meioses = strata.crossovers_per_morgan.min()
