@@ -1,8 +1,8 @@
 """The one place that says how kernels are compiled and cached.
 
-Kernels are serial and release the GIL. Callers run them in a thread pool, which keeps results
-independent of the thread count and leaves Numba's own threading layer unused (it is unsafe after
-`fork` and for concurrent callers).
+Kernels are serial, and all but the briefest release the GIL. Callers run them in a thread pool,
+which keeps results independent of the thread count and leaves Numba's own threading layer unused
+(it is unsafe after `fork` and for concurrent callers).
 """
 
 import contextlib
