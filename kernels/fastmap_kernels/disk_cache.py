@@ -78,6 +78,7 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Any) -> None:
         self._name, self._source = function.__name__, Path(function.__code__.co_filename)
+        self._digest = _source_digest(self._source)  # now, before an upgrade can change the files
         self._turn = contextlib.ExitStack()  # held from a miss until the entry is saved
 
     def _entry(self, signature: Any, context: Any) -> tuple[list[Path], bytes]:
@@ -85,7 +86,7 @@ class KernelCache(NullCache):
         machine = (numba.__version__, sys.implementation.cache_tag, context.codegen().magic_tuple())
         name = f"{self._source.stem}.{self._name}.{_short_hash(f'{signature}{machine}')}.kernel"
         paths = [folder / name for folder in cache_folders(self._source.parent)]
-        return paths, f"{name} {_source_digest(self._source)}\n".encode()
+        return paths, f"{name} {self._digest}\n".encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._turn.close()  # the last compilation may have failed

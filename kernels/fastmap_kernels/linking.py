@@ -1,7 +1,7 @@
 """Optimise a kernel once, with all its helpers, and not each helper by itself as well.
 
 Numba makes machine code of every helper, though only the copies inside the kernels ever run. That
-is half of the time to compile. This rests on private classes, so `jit` must be able to do without.
+is half of LLVM's work. This rests on private classes, so `jit` must be able to do without.
 """
 
 from types import SimpleNamespace
@@ -11,8 +11,8 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_NEWEST_KNOWN = (0, 68)  # in a later Numba, a change to these classes could end the process
-if numba.version_info.short > _NEWEST_KNOWN:
+_OLDEST, _NEWEST = (0, 62), (0, 68)  # in another Numba, these classes could end the process
+if not _OLDEST <= numba.version_info.short <= _NEWEST:
     raise ImportError(f"not tried with Numba {numba.__version__}")
 
 

@@ -146,9 +146,10 @@ def test_a_read_only_install_is_read_and_the_users_folder_takes_the_rest(
     assert [len(list(own.rglob("*.kernel"))) for own in (installed, tmp_path / "home")] == [1, 1]
 
 
-def test_a_numba_that_is_newer_than_we_know_compiles_in_its_own_way(compiles, monkeypatch):
+@pytest.mark.parametrize("version", [(0, 61), (9, 0)])
+def test_a_numba_that_we_do_not_know_compiles_in_its_own_way(compiles, monkeypatch, version):
     monkeypatch.delitem(sys.modules, "fastmap_kernels.linking", raising=False)
-    monkeypatch.setattr(numba, "version_info", SimpleNamespace(short=(9, 0)))
+    monkeypatch.setattr(numba, "version_info", SimpleNamespace(short=version))
     assert "pipeline_class" not in executed(Path(fastmap_kernels.jit.__file__))._KERNEL
     assert [compiles(), compiles()] == [True, False]
 
