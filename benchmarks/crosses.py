@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.cross.panel import unit_scores
 from fastmap.errors import InputError
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes
@@ -17,6 +18,7 @@ from fastmap.places import as_places
 from fastmap.results.tables import Table, positions_in, text_column
 from fastmap.simulation import simulate
 
+_SAMPLED_MARKERS, _OPPOSED_BY_CHANCE = 1500, 0.05
 NOISE = {"error_rate": 0.01, "missing_rate": 0.05}
 SIMULATED: dict[str, dict[str, Any]] = {
     "tiny": {"population": "f2", "individuals": 100, "markers": 60, "chromosomes": 2},
@@ -33,7 +35,7 @@ SIMULATED: dict[str, dict[str, Any]] = {
 class Cross:
     """A folder with `genotypes.*`, `truth.csv[.gz]`, `about.json` and perhaps `pedigree.csv`.
 
-    The last gives `ploidy` and `population`, and `"phased": true` if calls are coded by parent.
+    `about.json` gives `ploidy` and `population`.
     """
 
     folder: Path
@@ -77,6 +79,16 @@ class Cross:
     def pedigree(self) -> Path | None:
         path = self.folder / "pedigree.csv"
         return path.resolve() if path.exists() else None
+
+    @cached_property
+    def coded_by_parent(self) -> bool:
+        """Whether all markers count one founder's allele, so that neighbours never oppose."""
+        scores = unit_scores(self.genotypes.dosages[:_SAMPLED_MARKERS])
+        correlation = scores @ scores.T
+        np.fill_diagonal(correlation, 0)
+        return bool(
+            np.mean(correlation.max(axis=1) < -correlation.min(axis=1)) < _OPPOSED_BY_CHANCE
+        )
 
     @cached_property
     def aliases(self) -> list[str]:

@@ -43,18 +43,17 @@ class Mapper(ABC):
 
 
 def needs_coded_inbreds(cross: Cross) -> str:
-    if cross.population == "f1" or cross.ploidy > 2:
-        return "needs a diploid cross of inbreds"
-    return "" if cross.about.get("phased") else "needs calls coded by parent"
+    if cross.population in (None, "f1") or cross.ploidy > 2:
+        return "needs one diploid cross of inbreds"
+    return "" if cross.coded_by_parent else "needs calls coded by parent"
 
 
 def needs_parents(cross: Cross) -> str:
     return "needs the parents' calls" if cross.genotypes.parent_dosages is None else ""
 
 
-def two_classes(cross: Cross) -> NDArray[np.int8]:
+def two_classes(dosages: NDArray[np.int8], population: str | None) -> NDArray[np.int8]:
     """The calls as 0, 1 and -1 for missing, which a line's leftover heterozygotes become."""
-    dosages = cross.genotypes.dosages
-    if cross.population in ("dh", "ril") and dosages.max() == 2:
+    if population in ("dh", "ril") and dosages.max() == 2:
         return np.array([0, -1, 1, -1], np.int8)[dosages]
     return np.where(dosages < 0, dosages, dosages == 1).astype(np.int8)

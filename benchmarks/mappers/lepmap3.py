@@ -16,6 +16,7 @@ from benchmarks.mappers import base
 from fastmap.screen.family_designs import members_of
 
 ERROR = "0.01"
+_FIXED = 0.95  # share of a family's calls in one class
 # Likelihoods of AA, AC, AG, AT, CC and five more genotypes, for dosages 0, 1, 2 and missing.
 LIKELIHOODS = [
     *(
@@ -45,8 +46,6 @@ class LepMap3(base.Mapper):
     def objection(self, cross: Cross) -> str:
         if cross.ploidy > 2:
             return "needs a diploid cross"
-        if (pedigree := cross.genotypes.pedigree) is not None and cross.genotypes.several_families:
-            return "" if set(pedigree.populations) == {"f1"} else "is run on full-sib families only"
         return base.needs_parents(cross) if cross.population == "f1" else ""
 
     def prepare(self, cross: Cross, work: Path, threads: int) -> Sequence[str | Path]:
@@ -57,29 +56,42 @@ class LepMap3(base.Mapper):
                 print("CHR", "POS", *row, sep="\t", file=file)
             for name, dosages in zip(cross.aliases, np.hstack(families), strict=True):
                 print(name, 1, *(LIKELIHOODS[d] for d in dosages), sep="\t", file=file)
-        arguments = base.RESULT, _classes(), cross.population or "f1", threads
+        arguments = base.RESULT, _classes(), _population(cross), threads
         return [sys.executable, base.DRIVERS / "lepmap3.py", *map(str, arguments)]
 
 
 def _families(cross: Cross) -> list[NDArray[np.int8]]:
     """Each one's calls, after those of its two parents."""
-    genotypes = cross.genotypes
-    if (pedigree := genotypes.pedigree) is not None and genotypes.several_families:
-        return [
-            np.hstack(
-                [
-                    pedigree.dosages[:, [pedigree.father[own[0]], pedigree.mother[own[0]]]],
-                    genotypes.dosages[:, own],
-                ]
-            )
-            for own in members_of(pedigree)
-        ]
-    both_segregate = cross.population in ("f1", "f2")
-    calls = genotypes.dosages if both_segregate else base.two_classes(cross)
-    parents = genotypes.parent_dosages
-    if cross.population != "f1" or parents is None:
-        parents = np.tile(np.array([1, both_segregate], np.int8), (len(calls), 1))
-    return [np.hstack([parents, calls])]
+    genotypes, pedigree = cross.genotypes, cross.genotypes.pedigree
+    if pedigree is None or not genotypes.several_families:
+        return [_family(genotypes.dosages, genotypes.parent_dosages, _population(cross))]
+    return [
+        _family(
+            genotypes.dosages[:, own],
+            pedigree.dosages[:, [pedigree.father[own[0]], pedigree.mother[own[0]]]],
+            pedigree.populations[own[0]],
+        )
+        for own in members_of(pedigree)
+    ]
+
+
+def _population(cross: Cross) -> str:
+    """That of all its families, or "" if they differ."""
+    pedigree = cross.genotypes.pedigree
+    kinds = {cross.population} if pedigree is None else set(pedigree.populations)
+    return str(kinds.pop()) if len(kinds) == 1 else ""
+
+
+def _family(
+    calls: NDArray[np.int8], parents: NDArray[np.int8] | None, population: str
+) -> NDArray[np.int8]:
+    """An inbred family's parents are its F1, unknown at the markers that do not segregate."""
+    if population != "f1" or parents is None:
+        calls = calls if population == "f2" else base.two_classes(calls, population)
+        commonest = np.max([np.count_nonzero(calls == k, axis=1) for k in range(3)], axis=0)
+        segregates = commonest < _FIXED * np.count_nonzero(calls >= 0, axis=1)
+        parents = np.where(segregates[:, None], [1, population == "f2"], -1).astype(np.int8)
+    return np.hstack([parents, calls])
 
 
 def _pedigree(number: int, size: int) -> list[list[str]]:

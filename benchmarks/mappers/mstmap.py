@@ -43,7 +43,8 @@ class MSTmap(Mapper):
 
     def prepare(self, cross: Cross, work: Path, threads: int) -> Sequence[str | Path]:
         is_f2 = cross.population == "f2"
-        codes = cross.genotypes.dosages if is_f2 else two_classes(cross)
+        calls = cross.genotypes.dosages
+        codes = calls if is_f2 else two_classes(calls, cross.population)
         letters = np.array(list("AXBU" if is_f2 else "ABU"))
         header = {
             "population_type": "RIL2" if is_f2 else "DH",

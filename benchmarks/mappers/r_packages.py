@@ -62,7 +62,8 @@ class Rqtl(_RPackage):
 
     def prepare(self, cross: Cross, work: Path, threads: int) -> Sequence[str | Path]:
         kind = {"f2": "f2", "ril": "riself"}.get(cross.population, "bc")
-        calls = cross.genotypes.dosages if kind == "f2" else base.two_classes(cross)
+        calls = cross.genotypes.dosages
+        calls = calls if kind == "f2" else base.two_classes(calls, cross.population)
         return self._command(cross, work, calls, kind)
 
 

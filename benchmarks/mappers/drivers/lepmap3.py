@@ -30,7 +30,7 @@ def main(result: str, classes: str, population: str, threads: str) -> None:
         if line.startswith("#"):
             group += "LG =" in line
         elif line:
-            number, *positions = line.split()[: 3 if population == "f1" else 2]
+            number, *positions = line.split()[: 3 if population in ("f1", "") else 2]
             mean = sum(map(float, positions)) / len(positions)
             rows.append(f"{names[int(number) - 1]},{group},{mean}")
     Path(result).write_text("\n".join(rows) + "\n")
