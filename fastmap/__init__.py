@@ -1,4 +1,4 @@
-"""Genetic linkage maps from biparental crosses of any ploidy.
+"""Genetic linkage maps from one cross or several, at any ploidy.
 
 >>> import fastmap
 >>> cross = fastmap.simulate(population="dh", markers=120, chromosomes=3, seed=1)

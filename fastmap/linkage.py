@@ -55,9 +55,9 @@ def lod(log_ratio: float) -> float:
     return log_ratio / math.log(10)
 
 
-def chi_square(correlation: NDArray[np.floating], size: float) -> Doubles:
+def chi_square(correlation: NDArray[np.floating], size: float) -> NDArray[np.floating]:
     """Twice the log likelihood ratio of a correlation among `size` individuals."""
-    return -(size - 2) * np.log1p(-np.minimum(np.square(correlation, dtype=np.float64), 1 - 1e-6))
+    return (2 - size) * np.log(np.maximum(1 - np.square(correlation), 1e-6))
 
 
 @dataclass(frozen=True)
@@ -89,16 +89,22 @@ class Null:
         if correlation.size == 0 or independent == 0:
             return cls(size)
         squares = chi_square(correlation, size)
+        high = np.flatnonzero(squares > _TAIL / 2)
+        tail, distorted_tail = squares.flat[high].astype(np.float64), distorted.flat[high]
+        many = np.count_nonzero(distorted)
         # A mean chi-square has variance 2 / pairs, and only an excess beyond that counts.
         excess = float(np.minimum(squares, _TAIL).mean()) - 1 - math.sqrt(2 / independent)
         inflation = 1 + independent / (independent + _PRIOR_PAIRS) * max(excess, 0)
         weight, shares = independent / squares.size, []
-        for own, prior in ((~distorted, _PRIOR_SELECTED), (distorted, _PRIOR_IF_DISTORTED)):
-            share, telling = prior, squares[own & (squares > _TAIL / 2)]
+        for telling, pairs, prior in (
+            (tail[~distorted_tail], squares.size - many, _PRIOR_SELECTED),
+            (tail[distorted_tail], many, _PRIOR_IF_DISTORTED),
+        ):
+            share = prior
             for _ in range(_EM_STEPS):
                 chance, selection = cls(size, inflation, share)._log_densities(telling)
                 found = weight * np.exp(selection - np.logaddexp(chance, selection)).sum()
-                share = float((found + 0.5) / (weight * own.sum() + 0.5 / prior))
+                share = float((found + 0.5) / (weight * pairs + 0.5 / prior))
             shares.append(share)
         return cls(size, inflation, *shares)
 

@@ -65,7 +65,7 @@ def build_map(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> LinkageMap:
-    """Find the linkage groups of a biparental cross, order their markers and phase them.
+    """Find the linkage groups of a cross or of several, order their markers and phase them.
 
     Parameters
     ----------

@@ -36,5 +36,5 @@ def _fastmap(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Genetic linkage maps from biparental crosses of any ploidy."""
+    """Genetic linkage maps from one cross or several, at any ploidy."""
     check_memory_limits()

@@ -12,7 +12,7 @@ from fastmap.cli import mapping, reading
 from fastmap.cli.cluster import cluster_at
 from fastmap.cli.common import InputFile, Json, Seed, Threads
 from fastmap.cli.head_start import head_start
-from fastmap.cli.startup import load_igraph_without_plotting
+from fastmap.cli.startup import spare_unused_imports
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
 from fastmap.settings import CHOICES, Settings
 
@@ -98,6 +98,7 @@ def build(
         seed=seed,
     )
     with progress_bar() as progress, ExitStack() as stack:
+        spare_unused_imports()
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY
@@ -105,7 +106,6 @@ def build(
         from fastmap.runtime import Runtime, available_cores
 
         check_destination(out, file, order, pedigree, Path(reference) if reference else None)
-        load_igraph_without_plotting()
         runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
         spare_core = (threads or available_cores()) > 1 and scheduler is None
         screened = stack.enter_context(head_start(wanted=spare_core and not no_refine))

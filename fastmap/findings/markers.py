@@ -21,8 +21,8 @@ _EXPLAINED = (
 )
 # Of the usable markers. Paralogs and failed assays are a few percent of a panel.
 _UNPLACED_SHARE = 0.1
-# Of all calls. Arrays and well-covered reads stay under this, even for polyploid dosages.
 _INFLATION = 1.03  # less is within the sampling error of a map's length
+# Of all calls. Arrays and well-covered reads stay under this, even for polyploid dosages.
 _ERROR_RATE = 0.05
 # Of a group's markers: five times the false discovery rate at which they are flagged.
 _DISTORTED_SHARE = 0.25

@@ -69,7 +69,7 @@ def locus_correlation(panel: Panel, first: Indices, second: Indices) -> NDArray[
 def strongest_by_locus(
     by_row: NDArray[np.float32], left_starts: Indices, right_starts: Indices
 ) -> NDArray[np.float32]:
-    for axis, starts in enumerate((left_starts, right_starts)):
+    for axis, starts in ((1, right_starts), (0, left_starts)):  # within rows first, which is quick
         if by_row.shape[axis] >= len(starts):
             by_row = np.maximum.reduceat(by_row, starts[:-1], axis=axis)
     return by_row

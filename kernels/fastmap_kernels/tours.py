@@ -37,6 +37,9 @@ def shorten_path(distance: NDArray[np.float64], path: NDArray[np.int64], least_g
     size = len(path)
     while True:
         best, move, low, middle, high = least_gain, -1, 0, 0, 0
+        longest = 0.0
+        for i in range(size - 1):
+            longest = max(longest, distance[path[i], path[i + 1]])
         for i in range(size - 2):
             a, b = path[i], path[i + 1]
             for j in range(i + 1, size - 1):
@@ -45,6 +48,8 @@ def shorten_path(distance: NDArray[np.float64], path: NDArray[np.int64], least_g
                 if removed - distance[a, c] - distance[b, d] > best:
                     best = removed - distance[a, c] - distance[b, d]
                     move, low, middle = 0, i, j
+                if removed + longest - min(distance[a, d], distance[d, b]) <= best:
+                    continue  # every exchange adds one of these two, and gives back one more link
                 for k in range(j + 1, size - 1):
                     e, f = path[k], path[k + 1]
                     # Exchange the stretches b..c and d..e, with at most one of them reversed.

@@ -83,6 +83,22 @@ def stragglers():
     return group, strata, replace(group, position=position)
 
 
+def arm_in_the_centromere():
+    cross = {"individuals": 100, "error_rate": 0.02, "seed": 2}
+    group, strata = true_map("dh", 2, markers=8000, length_cm=80, **cross)
+    cm, order = group.position, group.order
+    kept = np.union1d(order[cm[order] < 15][::150], np.flatnonzero(np.abs(cm - 26) < 1))
+    kept = np.union1d(kept, order[cm[order] > 27][::150])
+    group, strata = group.take(kept), strata.take(kept)
+    arm, calls = group.position < 20, strata.calls.copy()
+    poor = np.flatnonzero(np.abs(group.position - 26) < 1)[::4]  # they make high rates believable
+    calls[poor] ^= np.random.default_rng(0).random(calls[poor].shape) < 0.15
+    strata = replace(strata, parts=(replace(strata.parts[0], calls=calls),))
+    errors = np.where(arm[:, None], 0.15, group.error_rate)
+    folded = replace(group, position=np.where(arm, 26, group.position), error_rate=errors)
+    return group, strata, folded
+
+
 def switches_in_small_families():
     cross = {"families": 60, "mating": "full_sibs", "individuals": 300}
     group, strata = true_map("f1", 2, markers=120, **cross)
@@ -114,6 +130,7 @@ FAULTS = {
     "follow_longer_parent": wrapped_round_without_male_crossovers,
     "replace_end_markers": folded_end,
     "pull_in_stragglers": stragglers,
+    "draw_out_arm": arm_in_the_centromere,
 }
 
 

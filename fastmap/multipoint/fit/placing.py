@@ -97,9 +97,10 @@ def likeliest_groups(
     return np.concatenate(runtime.map(run, chunks(loci, panel.calls.shape[1])))
 
 
-def open_posterior(group: GroupMap, strata: Strata) -> Posterior:
-    """With room beyond the ends for new markers to land in."""
-    return posterior(group, strata, build_lattice(group.position, WIDEST_STEP_CM, 0.5, wide=True))
+def open_posterior(group: GroupMap, strata: Strata, step: float = WIDEST_STEP_CM) -> Posterior:
+    """Of the homologs alone, with room beyond the ends for new markers to land in."""
+    lattice = build_lattice(group.position, step, 0.5, wide=True)
+    return posterior(group, strata, lattice, count=False)
 
 
 def place(

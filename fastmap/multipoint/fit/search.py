@@ -14,10 +14,11 @@ from fastmap.grouping.representatives import strongest_by_locus
 from fastmap.grouping.spectral import Spectrum
 from fastmap.multipoint.fit.sweeps import GroupFit, phased, refit
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import search_step
 from fastmap.multipoint.model.likelihood import log_posterior
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.moves.ends import pull_in_stragglers, replace_end_markers
+from fastmap.multipoint.moves.ends import draw_out_arm, pull_in_stragglers, replace_end_markers
 from fastmap.multipoint.moves.longer_parent import follow_longer_parent
 from fastmap.multipoint.moves.marker_sets import invert_one_set
 from fastmap.multipoint.moves.one_family import realign_one_family
@@ -42,6 +43,7 @@ MOVES: tuple[Move, ...] = (
     follow_longer_parent,
     replace_end_markers,
     pull_in_stragglers,
+    draw_out_arm,
 )
 SWEEPS_PER_TRIAL = 2  # one to settle the markers, one to settle the distances
 _MOST_ROUNDS = 8  # only a guard: the incumbent usually wins the first or second
@@ -103,8 +105,9 @@ def improve(
 def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) -> GroupFit:
     """Order and phase a group from nothing."""
     starts = [phased(GroupMap.unphased(strata, x, quality), strata) for x in first_orders(strata)]
-    _, best = max(judge(starts, strata, random), key=lambda pair: pair[0])
-    return improve(refit(best.group, strata, random, 1), random)
+    step = search_step(strata)
+    _, best = max(judge(starts, strata, random, step), key=lambda pair: pair[0])
+    return improve(refit(best.group, strata, random, 1, step), random, step=step)
 
 
 def first_orders(strata: Strata) -> list[Doubles]:

@@ -74,8 +74,8 @@ class _Anchors:
             )
             loci.append(group.loci[chosen])
         basis = homolog_basis(np.concatenate(by_piece), contrasts)
-        flat, size = basis.reshape(-1, basis.shape[2]), len(basis)
-        shared = np.square(flat @ flat.T).reshape(size, contrasts, size, contrasts).sum(axis=(1, 3))
+        flat, size = basis.swapaxes(0, 1).reshape(-1, basis.shape[2]), len(basis)
+        shared = np.square(flat @ flat.T).reshape(contrasts, size, contrasts, size).sum(axis=(0, 2))
         most = np.minimum(shared.diagonal()[:, None], shared.diagonal())
         unlinked = shared - contrasts**2 / basis.shape[2] < _UNLINKED**2 * most
         return cls(np.concatenate(loci), basis, unlinked)

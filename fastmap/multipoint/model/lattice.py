@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap.multipoint.model.stratum import Strata
 from fastmap_kernels.grids import Lattice, even_nodes, spread_anchors
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import Prior
@@ -16,6 +17,7 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 TUFT_LOCI = 4  # so many SNPs of one tag or probe can share a fault
+_SEARCH_STEP_CM, _CROSSOVERS_A_STEP = 3.0, 0.15  # the second in one chain, at most
 _MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
 _MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
@@ -36,10 +38,18 @@ def _reach(length: float, markers: int) -> float:
     return _REACH_IN_SPACINGS * max(length, SHORTEST_CHROMOSOME_CM) / markers
 
 
+def search_step(strata: Strata) -> float:
+    """In cM. A polyploid's markers have vague places, and many states to carry along."""
+    if max(strata.cross.homologs) == 2:
+        return WIDEST_STEP_CM
+    rate = max(part.cross.crossover_rate.sum() / len(part.chains.states) for part in strata)
+    return min(max(100 * _CROSSOVERS_A_STEP / float(rate), WIDEST_STEP_CM), _SEARCH_STEP_CM)
+
+
 def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
     """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
     low, high = float(position.min()), float(position.max())
-    step = min(max(step, (high - low) / _MOST_NODES), WIDEST_STEP_CM)
+    step = max(step, min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
     least, most = _MARGIN_CM
     room = _LANDING_MARGIN_CM if wide else min(max(_reach(high - low, len(position)), least), most)
     count, margin = int((high - low) / step) + 3, _margin(step)
@@ -50,7 +60,7 @@ def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool =
 
 @functools.lru_cache(maxsize=16)
 def _margin(step: float) -> Doubles:
-    return np.minimum(step * _MARGIN_GROWTH, WIDEST_STEP_CM).cumsum()
+    return np.minimum(step * _MARGIN_GROWTH, max(step, WIDEST_STEP_CM)).cumsum()
 
 
 def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:

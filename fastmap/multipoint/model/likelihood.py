@@ -59,12 +59,21 @@ def log_posterior(group: GroupMap, strata: Strata) -> float:
     return log_likelihood(group, strata) - places * math.log(length) + parents
 
 
-def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:
-    """Given all the markers. With two chains, a sweep's posterior is the sharper."""
+def posterior(
+    group: GroupMap, strata: Strata, lattice: Lattice, *, count: bool = True
+) -> Posterior:
+    """Given all the markers. With two chains, a sweep's posterior is the sharper.
+
+    Unless it is to `count` them, which takes half as long again, it has no crossovers or widths.
+    """
     messages = Messages(group, strata)
     messages.filter(group, group.order, messages.prior_belief())
     messages.node[:] = nearest(lattice.position, group.position)
-    found = messages.smooth(messages.steps(group, lattice))
+    steps = messages.steps(group, lattice)
+    if not count:  # no locus is in the fold that is held out
+        found = messages.smooth(steps, fold=np.zeros(len(group), np.int64), held_out=1)
+        return Posterior(strata, lattice, found.states, np.empty((0, 2)), np.empty(0))
+    found = messages.smooth(steps)
     return posterior_of(messages, found, lattice, interval_widths(strata, found))
 
 

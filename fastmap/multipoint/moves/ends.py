@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.cross.panel import unit_scores
 from fastmap.linkage import NARROW_GAP_CM
 from fastmap.multipoint.fit.placing import open_posterior, place
 from fastmap.multipoint.fit.sweeps import GroupFit
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import TUFT_LOCI, lattice_through, marker_reach
+from fastmap.multipoint.model.lattice import TUFT_LOCI, lattice_through, marker_reach, search_step
 from fastmap.multipoint.model.likelihood import posterior
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 _END_CM = 28.0  # as far as the markers inside can still place others
 _END_SHARE = 0.4  # of a short group's length, so that most of it stays to place them
+_POOR_RATIO, _POOR_EXCESS = 2.0, 0.02  # of a marker's error rate, against the median
 _SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
 
 
@@ -30,7 +34,8 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
         if len(outer) < 2:
             continue
         core = group.take(inner)
-        new = place(strata.take(outer), core, open_posterior(core, strata.take(inner))).group
+        given = open_posterior(core, strata.take(inner), search_step(strata))
+        new = place(strata.take(outer), core, given).group
         rival = _with(core, new, inner, outer)
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
@@ -52,8 +57,37 @@ def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
             outer, inner = np.sort(inward[: wide[-1] + 1]), np.sort(inward[wide[-1] + 1 :])
             core = group.take(inner)
             lattice, _ = lattice_through(core.position, WIDEST_STEP_CM)
-            given = posterior(core, strata.take(inner), lattice)
+            given = posterior(core, strata.take(inner), lattice, count=False)
             rivals.append(_with(core, place(strata.take(outer), core, given).group, inner, outer))
+    return rivals
+
+
+def draw_out_arm(fit: GroupFit) -> list[GroupMap]:
+    """Take poor markers that err alike for sound ones, if they then lie beyond an end.
+
+    A first order can fold a sparse arm into the crowd at the centromere. The arm's crossovers then
+    pass for errors, and no single marker gains by leaving.
+    """
+    group, strata = fit.group, fit.strata
+    rate = strata.mean_per_locus(group.error_rate[:, 0])
+    poor = rate > _POOR_RATIO * np.median(rate) + _POOR_EXCESS
+    if np.count_nonzero(poor) <= TUFT_LOCI or strata.families.several:
+        return []
+    scores, suspects = unit_scores(strata.calls[strata.first_row[:-1]]), np.flatnonzero(poor)
+    likeness = np.abs(scores[suspects] @ scores.T)
+    likeness[np.arange(len(suspects)), suspects] = 0
+    alike = poor[likeness.argmax(axis=1)]  # with errors of its own, one is most like a sound one
+    if np.count_nonzero(alike) <= TUFT_LOCI:
+        return []
+    sound = np.flatnonzero(~poor)
+    core = replace(group.take(sound), quality=group.quality.typical())
+    new = place(strata.take(suspects), core, open_posterior(core, strata.take(sound))).group
+    rivals = []
+    for depth in (core.position.min() - new.position, new.position - core.position.max()):
+        beyond = np.flatnonzero((depth > _SWEEP_REACH_CM) & alike)
+        if len(beyond) > TUFT_LOCI:
+            inner = np.setdiff1d(np.arange(len(group)), suspects[beyond])
+            rivals.append(_with(group.take(inner), new.take(beyond), inner, suspects[beyond]))
     return rivals
 
 

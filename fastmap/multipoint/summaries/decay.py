@@ -70,12 +70,12 @@ class _Markers:
     dominance: Doubles
     sharing: Doubles
 
-    def correlation(self, curve: Doubles, apart: Doubles) -> tuple[Doubles, Doubles]:
+    def correlation(self, curve: Floats, apart: Floats) -> tuple[Floats, Floats]:
         """Off the diagonal, at each parent's distances; and its slope in each of those."""
         steps = np.minimum(apart * (1 / _TABLE_STEP_CM), curve.shape[1] - 1)
-        below = steps.astype(np.intp)
-        slopes = curve[1].take(below) * self._weight
-        by_parent = curve[0].take(below) * self._weight + slopes * (steps - below)
+        below = np.floor(steps)
+        by_parent, slopes = curve.take(below.astype(np.intp), axis=1, mode="clip") * self._weight
+        by_parent += slopes * (steps - below)
         total = by_parent.sum(axis=0)
         if self.dominance.any():  # heterozygosity persists only if both gametes do
             both = np.outer(*[self.dominance / self.reliability] * 2) * len(by_parent) ** 2 / 2
@@ -84,9 +84,10 @@ class _Markers:
         return total, slopes * (1 / _TABLE_STEP_CM)
 
     @functools.cached_property
-    def _weight(self) -> Doubles:
+    def _weight(self) -> Floats:
         apart = 1 - np.eye(len(self.reliability))
-        return np.asarray(self.sharing * (apart * np.outer(self.reliability, self.reliability)))
+        weight = self.sharing * (apart * np.outer(self.reliability, self.reliability))
+        return weight.astype(np.float32)
 
 
 def decays(fit: GroupFit, columns: Mapping[str, Doubles], runs: ErrorRuns | None) -> list[Decay]:
@@ -171,11 +172,11 @@ def _homolog_covariance(fit: GroupFit, index: int) -> Doubles:
 
 
 @functools.lru_cache(maxsize=16)
-def _curves(cross: CrossType) -> list[Doubles]:
+def _curves(cross: CrossType) -> list[Floats]:
     """For each shape, the correlation at even steps and its change over the next."""
     even = np.arange(0, TRUE_CM[-1], _TABLE_STEP_CM)
     curves = [np.interp(even, TRUE_CM, cross.correlation(haldane_cm(shape))) for shape in SHAPES]
-    return [np.array([curve, np.diff(curve, append=curve[-1])]) for curve in curves]
+    return [np.array([curve, np.diff(curve, append=curve[-1])], np.float32) for curve in curves]
 
 
 def _scores(
@@ -183,7 +184,9 @@ def _scores(
 ) -> tuple[Doubles, Doubles, Doubles]:
     """The fields of `Decay`, from `positions` (shapes, parents, markers)."""
     model, by_scale = np.empty((2, len(SHAPES), *markers.sharing.shape[1:]))
-    for shape, (curve, own) in enumerate(zip(_curves(cross), positions, strict=True)):
+    for shape, (curve, own) in enumerate(
+        zip(_curves(cross), positions.astype(np.float32), strict=True)
+    ):
         offset = own[:, :, None] - own[:, None]
         apart = np.abs(offset)
         model[shape], slopes = markers.correlation(curve, apart)
@@ -219,9 +222,11 @@ def _weights(
     """
     size = len(precision)
     marker, weighed = np.arange(len(nuisance)) % size, nuisance @ precision
-    information = precision[np.ix_(marker, marker)] * (weighed @ nuisance.T)
-    information += weighed[:, marker] * weighed[:, marker].T + np.diag(spread**-2 / individuals)
-    overlap = ((precision @ wanted @ precision)[:, marker] * nuisance).sum(axis=2)
+    kinds = len(nuisance) // size
+    crossed = np.tile(weighed, kinds)
+    information = np.tile(precision, (kinds, kinds)) * (weighed @ nuisance.T) + crossed * crossed.T
+    information.flat[:: len(marker) + 1] += spread**-2 / individuals
+    overlap = np.vecdot((precision @ wanted)[:, marker], weighed)
     amounts = np.linalg.solve(information, overlap.T).T
     explained = (amounts[:, :, None] * nuisance).reshape(len(wanted), -1, size, size).sum(axis=1)
     return np.asarray(precision @ (wanted - explained - explained.swapaxes(1, 2)) @ precision)
@@ -229,8 +234,10 @@ def _weights(
 
 def _hidden(fit: GroupFit, part: Stratum, states: Floats, loci: Indices) -> float:
     lattice = fit.posterior.lattice
-    at_markers = _unknown(part, states[:, nearest(lattice.position, fit.group.position[loci])])
-    between = np.median(_unknown(part, states[:, lattice.anchors]))
+    wanted = np.append(nearest(lattice.position, fit.group.position[loci]), lattice.anchors)
+    nodes, which = np.unique(wanted, return_inverse=True)
+    unknown = _unknown(part, states[:, nodes])[which]
+    at_markers, between = unknown[: len(loci)], np.median(unknown[len(loci) :])
     # In a gap between faultless markers, a third of its decay is unknown. But there the
     # recombination fraction is known, however far apart they are.
     blurred = max(min(3 * between, _BLUR_PER_UNKNOWN * at_markers.mean()), 0)
@@ -243,6 +250,7 @@ def _unknown(part: Stratum, states: Floats) -> Doubles:
     chains = part.cross.chains
     for copies, law, own in zip(chains.copies, chains.stationary, states, strict=True):
         centred, shares = (copies - law @ copies).astype(np.float32), part.from_lanes(own)
-        known = known + np.square(centred.T @ shares).sum(axis=(1, 2))
-        whole = whole + shares.sum(axis=2) @ np.square(centred).sum(axis=1)
+        expected = (centred.T @ shares).reshape(len(own), -1)
+        known = known + np.vecdot(expected, expected)
+        whole = whole + (np.square(centred).sum(axis=1) @ shares).sum(axis=1)
     return 1 - known / whole

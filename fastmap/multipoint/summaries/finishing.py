@@ -12,7 +12,7 @@ from fastmap.cross.panel import Panel
 from fastmap.linkage import LinkageTest
 from fastmap.multipoint.fit.placing import Placed, chunks, open_posterior, place
 from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import FOLDS, GroupFit, Sweeper, refit
+from fastmap.multipoint.fit.sweeps import GroupFit, Sweeper, refit
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
@@ -29,15 +29,10 @@ LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
 _SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
-# Sweeps to average, and their folds. The vaguer the haplotypes, the more of both.
-_EFFORT = {
-    "kept": (3, FOLDS),
-    "dense": (4, FOLDS),
-    "inbred": (6, FOLDS),
-    "diploid": (10, FOLDS),
-    "polyploid": (14, 5),
-}
+# Sweeps to average. The vaguer the haplotypes, the more.
+_SWEEPS = {"kept": 3, "dense": 4, "inbred": 6, "diploid": 10, "polyploid": 14}
 _PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
+_MANY_SWEEPS = 10  # of so many, every other one will do to average the distances over
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
@@ -95,20 +90,21 @@ def settle_group(
     It takes fewer if most positions are to be `pooled` with their neighbours' on a scaffold.
     """
     strata = Strata.of(panel, group.loci)
-    count, folds = _effort(panel.families, len(group))
+    count = _sweeps_to_average(panel.families, len(group))
     step = _finest_step(group, strata)
     start = refit(group, strata, random, _SETTLING_SWEEPS, step, kept=kept)
     if kept is None:
         start = improve(start, random, LAST_MOVES, step)
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
-        count, folds = _EFFORT["kept"]
+        count = _SWEEPS["kept"]
     elif pooled:
         count //= 2
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     sweeper = Sweeper(start.group, strata, random, step, kept=kept)
     for turn in range(count):
-        sweeper.sweep(folds, phase=turn % _PHASING_EVERY == 0)
+        learn = count < _MANY_SWEEPS or (count - turn) % 2 == 1
+        sweeper.sweep(phase=turn % _PHASING_EVERY == 0, learn=learn)
         centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)
@@ -176,12 +172,12 @@ def _unthinned(
     return refit(group, Strata.of(panel, group.loci), random, _SPREADING_SWEEPS).group
 
 
-def _effort(families: Families, loci: int) -> tuple[int, int]:
+def _sweeps_to_average(families: Families, loci: int) -> int:
     if loci >= _DENSE_LOCI:
-        return _EFFORT["dense"]
+        return _SWEEPS["dense"]
     if families.contrasts == 1:
-        return _EFFORT["inbred"]
-    return _EFFORT["polyploid" if max(families.cross.homologs) > 2 else "diploid"]
+        return _SWEEPS["inbred"]
+    return _SWEEPS["polyploid" if max(families.cross.homologs) > 2 else "diploid"]
 
 
 def _finest_step(group: GroupMap, strata: Strata) -> float:
