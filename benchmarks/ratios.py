@@ -1,7 +1,7 @@
 """Speed as ratios of runs that take turns, so that a machine's changing pace cancels.
 
-Run `python -m benchmarks.ratios RELEASE [ROW | FOLDER]...`. RELEASE is a checkout of the version to
-compare with, and each FOLDER a cross to time warm.
+Run `python -m benchmarks.ratios RELEASE [ROW | FOLDER | PEER=FOLDER]...`. RELEASE is a checkout of
+the version to compare with. The cross in a FOLDER is timed warm, or as a whole run beside a PEER.
 """
 
 from __future__ import annotations
@@ -18,6 +18,9 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.crosses import SIMULATED, Cross
+from benchmarks.mappers import MAPPERS
+from benchmarks.runs import OK
+from benchmarks.runs import run as run_mapper
 from benchmarks.scaling import TETRAPLOID
 
 HERE = Path(__file__).parents[1]
@@ -96,6 +99,21 @@ def warm_rows(release: Path, cross: Cross, repeats: int) -> None:
         in_turns(f"{name}, warm: one thread / two", lambda: new(1), lambda: new(2), repeats)
 
 
+def peer_row(name: str, cross: Cross, repeats: int) -> None:
+    def runner(mapper: str) -> Run:
+        def run() -> Figures:
+            record = run_mapper(MAPPERS[mapper], cross, threads=2, limit_s=3600)
+            if record["status"] != OK:
+                sys.exit(f"{mapper}: {record['status']}")
+            print(mapper, json.dumps(record), file=sys.stderr)
+            return record
+
+        return run
+
+    title = f"{cross.folder.name}: {name} / fastmap"
+    in_turns(title, runner(name), runner("fastmap"), repeats, warm_up=False)
+
+
 def start_row(release: Path, folder: Path, repeats: int) -> None:
     ours = build(HERE, Cross.simulated(folder, SIMULATED["f2"]))
     in_turns("F2, 200 x 300 / `import numba`", ours, process(HERE, "-c", "import numba"), repeats)
@@ -126,11 +144,15 @@ ROWS = {"start": start_row, "cold": cold_row, "vcf": vcf_row, "million": million
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path)
-    parser.add_argument("rows", nargs="*", help=f"{', '.join(ROWS)}, or the folder of a cross")
+    parser.add_argument("rows", nargs="*", help=f"{', '.join(ROWS)}, FOLDER or PEER=FOLDER")
     parser.add_argument("--repeats", type=int, default=5)
     given = parser.parse_args()
     print("| First / second | First | Second | Ratio |\n|---|---|---|---|")
     for row in given.rows or ROWS:
+        peer, _, folder = row.partition("=")
+        if peer in MAPPERS:
+            peer_row(peer, Cross(Path(folder)), given.repeats)
+            continue
         if row not in ROWS:
             warm_rows(given.release.resolve(), Cross(Path(row)), given.repeats)
             continue

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 
 from benchmarks.runs import OK, Record
@@ -17,6 +17,14 @@ ACCURACY = {
     "tau": "{tau:.3f}",
     "cM": "{length_cm:,.0f}",
     "True cM": "{true_cm:,.0f}",
+}
+SIDE_BY_SIDE = {
+    "Groups": "{groups}",
+    "Placed": "{placed:.0%}",
+    "ARI": "{ari:.3f}",
+    "tau": "{tau:.3f}",
+    "cM": "{length_cm:,.0f}",
+    "CPU s": "{cpu_s:,.1f}",
 }
 STUDY = {
     "Runs": "{runs}",
@@ -41,7 +49,33 @@ def peers_table(runs: Sequence[Record]) -> str:
     table = _markdown(["Cross", "Mapper", *USAGE, "Times fastmap's", *ACCURACY, "Note"], rows)
     stated = {run["mapper"]: run for run in runs if run["version"]}
     settings = [[name, run["version"], run["settings"]] for name, run in stated.items()]
-    return f"{table}\n\n{_markdown(['Mapper', 'Version', 'Settings'], settings)}"
+    stated_table = _markdown(["Mapper", "Version", "Settings"], settings)
+    return "\n\n".join([best_peer_table(runs), table, stated_table])
+
+
+def best_peer_table(runs: Sequence[Record]) -> str:
+    """fastmap beside the peer whose tau x ARI x share placed is highest, as fastmap / peer."""
+    rows = []
+    for ours in (run for run in runs if run["mapper"] == "fastmap" and run["status"] == OK):
+        same = [run for run in runs if run["case"] == ours["case"] and run["status"] == OK]
+        peers = [run for run in same if not run["mapper"].startswith("fastmap")]
+        best = max(peers, key=lambda run: run["tau"] * run["ari"] * run["placed"], default={})
+        pairs = zip(_cells(ours, SIDE_BY_SIDE), _cells(best, SIDE_BY_SIDE), strict=True)
+        cells = [" / ".join(filter(None, pair)) for pair in pairs]
+        wins = ", ".join(_wins(best, ours)) if best else ""
+        rows.append([ours["case"], str(ours["chromosomes"]), best.get("mapper", ""), *cells, wins])
+    return _markdown(["Cross", "Chromosomes", "Best peer", *SIDE_BY_SIDE, "The peer wins in"], rows)
+
+
+def _wins(peer: Record, ours: Record) -> Iterator[str]:
+    """By any margin that the table shows."""
+    if abs(peer["groups"] - ours["chromosomes"]) < abs(ours["groups"] - ours["chromosomes"]):
+        yield "groups"
+    for name, key, digits in (("placed", "placed", 2), ("ARI", "ari", 3), ("tau", "tau", 3)):
+        if round(peer[key], digits) > round(ours[key], digits):
+            yield name
+    if round(peer["cpu_s"], 1) < round(ours["cpu_s"], 1):
+        yield "time"
 
 
 def scaling_table(runs: Sequence[Record]) -> str:

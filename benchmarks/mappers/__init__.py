@@ -1,7 +1,7 @@
 """One adapter for each mapper. Peers get their own input format, which is written untimed."""
 
 from benchmarks.mappers.base import Mapper
-from benchmarks.mappers.fastmap_command import Fastmap
+from benchmarks.mappers.fastmap_command import TRUTH, Fastmap
 from benchmarks.mappers.lepmap3 import LepMap3
 from benchmarks.mappers.mstmap import MSTmap
 from benchmarks.mappers.r_packages import Mappoly2, Netgwas, Rqtl
@@ -16,6 +16,7 @@ MAIN: dict[str, Mapper] = {
 }
 MAPPERS = MAIN | {
     "fastmap-no-refine": Fastmap(options=("--no-report", "--no-refine")),
+    "fastmap-reference": Fastmap(options=("--no-report", "--reference", TRUTH)),
     "mstmap-1e-6": MSTmap(p_value=1e-6),
     "mstmap-1e-8": MSTmap(p_value=1e-8),
     "mappoly2-mds": Mappoly2(stage="mds"),

@@ -12,6 +12,9 @@ from benchmarks.crosses import Cross
 from benchmarks.mappers.base import RESULT, Mapper
 from fastmap._version import __version__
 
+TRUTH = "TRUTH"
+"""Among the options, it stands for the cross's true map."""
+
 
 @dataclass(frozen=True)
 class Fastmap(Mapper):
@@ -31,7 +34,8 @@ class Fastmap(Mapper):
         facts += f" --population {cross.population}" if cross.population else ""
         build = [program, "build", str(cross.file("genotypes")), "--out", RESULT]
         build += ["--pedigree", str(cross.pedigree)] if cross.pedigree else []
-        return [*build, *facts.split(), *self.options]
+        options = [str(cross.file("truth")) if own == TRUTH else own for own in self.options]
+        return [*build, *facts.split(), *options]
 
     def truth(self, cross: Cross) -> Path:
         return cross.file("truth")
