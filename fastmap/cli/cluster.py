@@ -19,9 +19,7 @@ def cluster_at(address: str | None) -> Iterator[Executor | None]:
     try:
         from fastmap.resampling.cluster import connected
     except ImportError as error:
-        raise SettingsError(
-            "--scheduler needs Dask: pip install 'fastmap-linkage[dask]'"
-        ) from error
+        raise SettingsError("--scheduler needs Dask: pip install distributed") from error
     with connected(address) as client:
         if not client.nthreads():
             typer.echo(f"note: {address} has no workers yet; the run waits for one.", err=True)

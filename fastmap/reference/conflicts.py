@@ -12,11 +12,12 @@ from fastmap.ragged import run_middles, run_starts
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.blocks import adrift, cut_into_blocks
 from fastmap.reference.junctions import Evidence
+from fastmap.results.anchors import KINDS as ANCHOR_KINDS
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-KINDS = ("followed", "inverted", "moved", "chimeric", "stray")
+KINDS = (*ANCHOR_KINDS, "stray")
 FOLLOWED, INVERTED, MOVED, CHIMERIC, STRAY = range(len(KINDS))
 
 _OVERLAP_CM = 3.0  # by which the ends of neighbouring anchors can pass each other

@@ -132,11 +132,8 @@ class Sweeper:
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
         self._quality, self._trust, self._phase = group.quality, group.trust, group.phase[:0]
 
-    def sweep(self, *, phase: bool = True, learn: bool = True) -> None:
-        """Place and `phase` every marker anew, then `learn` the errors and the distances.
-
-        The last sweep before a `fit` must learn.
-        """
+    def sweep(self, *, phase: bool = True) -> None:
+        """Place and `phase` every marker anew, then update the errors and the distances."""
         placer, size, random = self._placer, len(self.position), self._random
         lattice, steps = self._lay_lattice()
         uniform, nodes = random.random(3 * size), len(lattice.position)
@@ -144,16 +141,11 @@ class Sweeper:
         turns = list(range(min(_FOLDS, size)))
         random.shuffle(turns)
         self._found = new_placements(size, nodes, len(self._strata))
-        dealt = Folds(fold, np.array(turns + [ALL_LOCI] * learn), self._kept, uniform)
+        dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         prior = position_prior(self._trust, size)
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
         self._smoothed = None  # so that its memory serves again
         self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
-        if self._smoothed is None:
-            self.position = np.where(self._kept, self.position, lattice.position[placer.node])
-            self.mean = np.where(self._kept, self.position, self._found.mean)
-            self.variance, self.confusions = self._found.variance, placer.confusion_counts()
-            return
         if self._strata.cross.two_parents and not np.array_equal(self._phase, placer.phase):
             self._phase = placer.phase.copy()
             self._informs = self._strata.marker_sets(placer.phase)

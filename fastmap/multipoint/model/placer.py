@@ -14,7 +14,6 @@ from fastmap.linkage import SETTLED
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.messages import (
-    ALL_LOCI,
     Messages,
     Smoothed,
     States,
@@ -80,18 +79,16 @@ class Placer(Messages):
             for _, markers in self._parts
         ]
 
-    def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed | None:
-        """Place each fold against the others; and smooth with all, if the last turn is theirs."""
+    def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
+        """Place each fold against the others. The last of the turns must be `ALL_LOCI`."""
         checkpoint()
-        turns = task.folds.turns
-        with_all = turns[-1] == ALL_LOCI
         if not self.strata.families.several:
-            found = self._take(0, _all_steps(task)._replace(smooth=True), task, states, steps)
-            return Smoothed(states, found.by_interval, [found.by_individual]) if with_all else None
-        for turn in turns[turns != ALL_LOCI, None]:
+            counts = self._take(0, _all_steps(task)._replace(smooth=True), task, states, steps)
+            return Smoothed(states, counts.by_interval, [counts.by_individual])
+        for turn in task.folds.turns[:-1, None]:
             self.smooth(steps, states, task.folds.fold, turn[0])
             self.place(task._replace(folds=task.folds._replace(turns=turn)), states)
-        return self.smooth(steps, states) if with_all else None
+        return self.smooth(steps, states)
 
     def place(self, task: Placing, states: States) -> None:
         """Phase, place and enter the loci of one fold. `states` must not have seen them."""

@@ -32,7 +32,6 @@ _SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
 # Sweeps to average. The vaguer the haplotypes, the more.
 _SWEEPS = {"kept": 3, "dense": 4, "inbred": 6, "diploid": 10, "polyploid": 14}
 _PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
-_MANY_SWEEPS = 10  # of so many, every other one will do to average the distances over
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
 _STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
@@ -103,8 +102,7 @@ def settle_group(
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
     sweeper = Sweeper(start.group, strata, random, step, kept=kept)
     for turn in range(count):
-        learn = count < _MANY_SWEEPS or (count - turn) % 2 == 1
-        sweeper.sweep(phase=turn % _PHASING_EVERY == 0, learn=learn)
+        sweeper.sweep(phase=turn % _PHASING_EVERY == 0)
         centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)
