@@ -15,13 +15,14 @@ from benchmarks.scaling import ROWS
 from benchmarks.tables import study_means
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"]  # Okabe and Ito's
-SHAPES = "osD^vPX*p<"
+SHAPES = "osD^vPX*p<>hd"
 
 
 def _style(mapper: str) -> dict[str, Any]:
     """Variants of a mapper share its colour."""
     colour = COLOURS[list(MAIN).index(mapper.split("-")[0])]
-    return {"color": colour, "marker": SHAPES[list(MAPPERS).index(mapper)], "label": mapper}
+    shape = SHAPES[list(MAPPERS).index(mapper) % len(SHAPES)]
+    return {"color": colour, "marker": shape, "label": mapper}
 
 
 def _plain_log_ticks(axis: Axis) -> None:

@@ -17,8 +17,7 @@ MAIN: dict[str, Mapper] = {
 MAPPERS = MAIN | {
     "fastmap-no-refine": Fastmap(options=("--no-report", "--no-refine")),
     "fastmap-reference": Fastmap(options=("--no-report", "--reference", TRUTH)),
-    "mstmap-1e-6": MSTmap(p_value=1e-6),
-    "mstmap-1e-8": MSTmap(p_value=1e-8),
+    **{f"mstmap-1e-{power}": MSTmap(p_value=10.0**-power) for power in (6, 8, 15, 20)},
     "mappoly2-mds": Mappoly2(stage="mds"),
 }
 """`MAIN` are run unless mappers are named."""

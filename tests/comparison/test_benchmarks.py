@@ -61,6 +61,20 @@ def test_study_counts_failures_and_only_the_last_of_repeated_runs(tmp_path):
     assert row in (tmp_path / "results.md").read_text()
 
 
+def test_each_cross_is_set_beside_its_best_peer(tmp_path):
+    common = {"suite": "peers", "case": "c", "replicate": 0, "machine": "m", "status": "ok"}
+    common |= {"version": "1", "settings": "", "chromosomes": 5, "placed": 1, "wall_s": 1}
+    runs = [
+        {"mapper": "fastmap", "groups": 6, "ari": 0.9, "tau": 0.95, "cpu_s": 2},
+        {"mapper": "mstmap-1e-20", "groups": 5, "ari": 1, "tau": 0.9, "cpu_s": 1},
+        {"mapper": "mappoly2-mds", "groups": 1, "ari": 0.1, "tau": 0.99, "cpu_s": 9},
+    ]
+    (tmp_path / "runs.jsonl").write_text("".join(json.dumps(common | run) + "\n" for run in runs))
+    harness("render", "--out", tmp_path)
+    row = "| c | 5 | mstmap-1e-20 | 6 / 5 | 100% / 100% | 0.900 / 1.000 | 0.950 / 0.900 |  | "
+    assert f"{row}2.0 / 1.0 | groups, ARI, time |" in (tmp_path / "results.md").read_text()
+
+
 def test_fastmap_is_run_and_scored(tmp_path):
     harness("scaling", "tiny", "--out", tmp_path)
     run = json.loads((tmp_path / "runs.jsonl").read_text())
