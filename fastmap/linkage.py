@@ -55,6 +55,13 @@ def lod(log_ratio: float) -> float:
     return log_ratio / math.log(10)
 
 
+def typical_length(lengths_cm: Doubles) -> float:
+    """That of the group in which the middle centimorgan lies, from short groups to long."""
+    rising = np.sort(lengths_cm)
+    reached = rising.cumsum()
+    return float(rising[np.searchsorted(reached, reached[-1] / 2)])
+
+
 def chi_square(correlation: NDArray[np.floating], size: float) -> NDArray[np.floating]:
     """Twice the log likelihood ratio of a correlation among `size` individuals."""
     return (2 - size) * np.log(np.maximum(1 - np.square(correlation), 1e-6))
@@ -190,10 +197,7 @@ class LinkageTest:
 
     @cached_property
     def typical_cm(self) -> float:
-        """The length of the group in which the middle centimorgan lies."""
-        reached = self.lengths_cm.cumsum()
-        middle = self.lengths_cm[np.searchsorted(reached, reached[-1] / 2)]
-        return max(float(middle), SHORTEST_CHROMOSOME_CM)
+        return max(typical_length(self.lengths_cm), SHORTEST_CHROMOSOME_CM)
 
     @cached_property
     def _belief(self) -> Doubles:

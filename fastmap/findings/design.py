@@ -14,7 +14,7 @@ from fastmap.cross.design import Design
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.formats.pedigree.roles import NOT_IN_PEDIGREE
-from fastmap.linkage import SETTLED
+from fastmap.linkage import SETTLED, typical_length
 from fastmap.populations import described
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.screen.cuts import FEWEST_MEMBERS
@@ -135,8 +135,7 @@ def _look_alike(design: Design, lengths_cm: NDArray[np.float64]) -> Iterator[Fin
     if design.ploidy != 2 or design.population not in _LOOK_ALIKES:
         return
     names, prior_odds = _LOOK_ALIKES[design.population]
-    rising = np.sort(lengths_cm)
-    typical = max(float(rising[np.searchsorted(rising.cumsum(), rising.sum() / 2)]), 1.0)
+    typical = max(typical_length(lengths_cm), 1.0)
 
     def log_density(ratio: float) -> float:
         return -((math.log(typical * ratio / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2) / 2
