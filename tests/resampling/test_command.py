@@ -99,5 +99,5 @@ def test_a_scheduler_that_does_not_answer_is_named(file, tmp_path):
 def test_a_scheduler_without_dask_says_what_to_install(file, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "fastmap.resampling.cluster", raising=False)
-    with pytest.raises(fastmap.SettingsError, match=r"fastmap-linkage\[dask\]"):
+    with pytest.raises(fastmap.SettingsError, match="pip install distributed"):
         invoke("bootstrap", file, "--out", tmp_path, "--scheduler", "unused")
