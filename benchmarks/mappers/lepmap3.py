@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from benchmarks.crosses import Cross
 from benchmarks.mappers import base
+from fastmap.cross.segregation import class_counts
 from fastmap.screen.family_designs import members_of
 
 ERROR = "0.01"
@@ -88,7 +89,7 @@ def _family(
     """An inbred family's parents are its F1, unknown at the markers that do not segregate."""
     if population != "f1" or parents is None:
         calls = calls if population == "f2" else base.two_classes(calls, population)
-        commonest = np.max([np.count_nonzero(calls == k, axis=1) for k in range(3)], axis=0)
+        commonest = class_counts(calls, 3).max(axis=1)
         segregates = commonest < _FIXED * np.count_nonzero(calls >= 0, axis=1)
         parents = np.where(segregates[:, None], [1, population == "f2"], -1).astype(np.int8)
     return np.hstack([parents, calls])

@@ -174,7 +174,7 @@ class Panel:
         """The read parameters of some of the input's markers that have a locus, if it had reads."""
         if self.reads is None:
             return {}
-        fitted = self.variable[self.first_row[self.locus_of_marker[markers]]]
+        fitted = self.variables_of(self.locus_of_marker[markers])
         return self.reads.columns(np.searchsorted(self.source.marker, markers), fitted)
 
     def parents_as_read(self, markers: NDArray[np.int64]) -> NDArray[np.int8]:

@@ -61,9 +61,10 @@ def refit_reads(
     tasks = []
     for index, group in enumerate(groups):
         loci = group.loci if loose is None else np.concatenate([group.loci, loose[index]])
-        in_doubt = ~np.isnan(reads.rivals[panel.variables_of(loci), :, 0]).all(axis=1)
+        variables = panel.variables_of(loci)
+        in_doubt = ~np.isnan(reads.rivals[variables, :, 0]).all(axis=1)
         early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
-        wanted = reads.modelled[panel.variables_of(loci)] & (early | in_doubt)
+        wanted = reads.modelled[variables] & (early | in_doubt)
         others = None if loose is None else loose[index][wanted[len(group) :]]
         tasks.append((np.append(group.loci, loci[wanted]), group, wanted[: len(group)], others))
     found = on_groups(runtime, panel, _refit_group, tasks)
