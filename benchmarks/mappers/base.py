@@ -44,7 +44,7 @@ class Mapper(ABC):
 
 def needs_coded_inbreds(cross: Cross) -> str:
     if cross.population in (None, "f1") or cross.ploidy > 2:
-        return "needs one diploid cross of inbreds"
+        return "needs a diploid cross of inbreds"
     return "" if cross.coded_by_parent else "needs calls coded by parent"
 
 
