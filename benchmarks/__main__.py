@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from benchmarks import paper, plots, scaling, tables
 from benchmarks.crosses import SIMULATED, Cross, crosses_in
@@ -17,39 +17,41 @@ from benchmarks.mappers import MAIN, MAPPERS
 from benchmarks.runs import Journal, run
 from fastmap.errors import FastmapError, SettingsError
 
-app = typer.Typer(help=__doc__, add_completion=False, pretty_exceptions_enable=False)
+app = click.Group(help=__doc__, context_settings={"show_default": True})
 
-OUT = Path("build/benchmarks")
-CORES = os.cpu_count() or 1
-Out = Annotated[Path, typer.Option(help="Folder of the journal, tables and plots.")]
-Limit = Annotated[float, typer.Option(min=0.001, help="Seconds that one run may take.")]
-Threads = Annotated[int, typer.Option(min=1, help="Threads or workers.")]
-Mappers = Annotated[
-    list[str] | None, typer.Option("--mapper", "-m", help=f"Repeatable: {', '.join(MAPPERS)}.")
-]
+_out = click.option(
+    "--out", type=Path, default="build/benchmarks", help="Folder of the journal, tables and plots."
+)
+_threads = click.option(
+    "--threads", type=click.IntRange(1), default=os.cpu_count() or 1, help="Threads or workers."
+)
+_mappers = click.option(
+    "--mapper", "-m", "mappers", multiple=True, help=f"Repeatable: {', '.join(MAPPERS)}."
+)
+_limit = partial(
+    click.option, "--limit", type=click.FloatRange(0.001), help="Seconds that one run may take."
+)
 
 
-def _chosen(names: list[str] | None, known: Collection[str]) -> list[str]:
-    if unknown := [name for name in names or () if name not in known]:
+def _chosen(names: Sequence[str], known: Collection[str]) -> list[str]:
+    if unknown := [name for name in names if name not in known]:
         raise SettingsError(f"{unknown[0]!r} is not one of {', '.join(known)}")
-    return names or list(known)
+    return list(names or known)
 
 
-@app.command("peers")
+@app.command("peers", epilog=f"Simulated crosses: {', '.join(SIMULATED)}.")
+@click.argument("crosses", nargs=-1)
+@_mappers
+@_limit(default=300)
+@_threads
+@_out
 def peers_command(
-    crosses: Annotated[
-        list[str] | None,
-        typer.Argument(
-            help="Folders of one or more crosses, and names of simulated ones "
-            f"({', '.join(SIMULATED)}). The default is all the simulated ones."
-        ),
-    ] = None,
-    mappers: Mappers = None,
-    limit: Limit = 300,
-    threads: Threads = CORES,
-    out: Out = OUT,
+    crosses: Sequence[str], mappers: Sequence[str], limit: float, threads: int, out: Path
 ) -> None:
-    """Run fastmap and each installed peer on simulated and real crosses."""
+    """Run fastmap and each installed peer on simulated and real crosses.
+
+    CROSSES are folders of one or more, and names of simulated ones. The default is all of those.
+    """
     names = _chosen(mappers or list(MAIN), MAPPERS)
     with tempfile.TemporaryDirectory(prefix="fastmap-cross-") as scratch:
         found: list[Cross] = []
@@ -65,35 +67,44 @@ def peers_command(
     render(out)
 
 
-@app.command("scaling")
-def scaling_command(
-    rows: Annotated[
-        list[str] | None, typer.Argument(help=f"Default: all of {', '.join(scaling.ROWS)}.")
-    ] = None,
-    limit: Limit = 900,
-    threads: Threads = CORES,
-    out: Out = OUT,
-) -> None:
+@app.command("scaling", epilog=f"The default ROWS are all of {', '.join(scaling.ROWS)}.")
+@click.argument("rows", nargs=-1)
+@_limit(default=900)
+@_threads
+@_out
+def scaling_command(rows: Sequence[str], limit: float, threads: int, out: Path) -> None:
     """Time fastmap on dense panels, on one thread, from a cold start and with its report."""
     scaling.measure_rows(_chosen(rows, scaling.ROWS), Journal(out), threads=threads, limit_s=limit)
     render(out)
 
 
-@app.command("paper")
+@app.command("paper", epilog=f"The default EXPERIMENTS are all of {', '.join(paper.EXPERIMENTS)}.")
+@click.argument("experiments", nargs=-1)
+@click.option("--replicates", type=click.IntRange(1), default=50, help="The last replicate to run.")
+@click.option(
+    "--first", type=click.IntRange(1), default=1, help="The first, to extend an earlier study."
+)
+@click.option(
+    "--error-rate",
+    "-e",
+    "error_rates",
+    type=click.FloatRange(0, 1),
+    multiple=True,
+    help="Repeatable. Default: 0 to 0.45.",
+)
+@_mappers
+@_limit(default=300)
+@_threads
+@_out
 def paper_command(
-    experiments: Annotated[
-        list[str] | None, typer.Argument(help=f"Default: all of {', '.join(paper.EXPERIMENTS)}.")
-    ] = None,
-    replicates: Annotated[int, typer.Option(min=1, help="The last replicate to run.")] = 50,
-    first: Annotated[int, typer.Option(min=1, help="The first, to extend an earlier study.")] = 1,
-    error_rates: Annotated[
-        list[float] | None,
-        typer.Option("--error-rate", "-e", min=0, max=1, help="Repeatable. Default: 0 to 0.45."),
-    ] = None,
-    mappers: Mappers = None,
-    limit: Limit = 300,
-    threads: Threads = CORES,
-    out: Out = OUT,
+    experiments: Sequence[str],
+    replicates: int,
+    first: int,
+    error_rates: Sequence[float],
+    mappers: Sequence[str],
+    limit: float,
+    threads: int,
+    out: Path,
 ) -> None:
     """Repeat the paper's simulation study, with fastmap unless mappers are named."""
     study = paper.trials(
@@ -107,9 +118,14 @@ def paper_command(
     render(out)
 
 
-@app.command()
-def render(out: Out = OUT) -> None:
+@app.command("render")
+@_out
+def render_command(out: Path) -> None:
     """Write OUT/results.md and its plots from the runs so far."""
+    render(out)
+
+
+def render(out: Path) -> None:
     suites = {
         "peers": ("Beside other mappers", tables.peers_table, plots.peers_plot),
         "scaling": ("Scaling", tables.scaling_table, plots.scaling_plot),

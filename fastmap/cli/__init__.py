@@ -7,7 +7,7 @@ __all__ = ["main"]
 
 
 def main() -> None:
-    with one_line_endings():  # from before Typer is imported, which is most of the start-up
+    with one_line_endings():  # the imports can be interrupted too
         tune_interpreter()
         from fastmap.cli.app import app
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from fastmap._version import __version__
 from fastmap.cli.bootstrap import bootstrap
@@ -12,29 +12,31 @@ from fastmap.cli.build import build
 from fastmap.cli.compare import compare
 from fastmap.cli.compile import compile
 from fastmap.cli.demo import demo
+from fastmap.cli.endings import INTERRUPTED
 from fastmap.cli.export import export
 from fastmap.cli.inspect import inspect
 from fastmap.cli.plot import plot
 from fastmap.cli.simulate import simulate
 from fastmap.cli.startup import check_memory_limits
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (build, inspect, export, plot, bootstrap, compare, simulate, demo, compile):
-    app.command()(command)
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # Click would add a message and an exit code of its own
+            ctx.exit(INTERRUPTED)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        typer.echo(f"fastmap {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _fastmap(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+@click.group(
+    cls=_Commands,
+    commands=[build, inspect, export, plot, bootstrap, compare, simulate, demo, compile],
+    context_settings={"max_content_width": 100},
+)
+@click.version_option(__version__, message="fastmap %(version)s", help="Show the version.")
+def app() -> None:
     """Genetic linkage maps from one cross or several, at any ploidy."""
     check_memory_limits()

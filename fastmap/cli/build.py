@@ -4,99 +4,61 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
-from fastmap.cli import mapping, reading
-from fastmap.cli.cluster import cluster_at
-from fastmap.cli.common import InputFile, Json, Seed, Threads
+from fastmap.cli import common, mapping
+from fastmap.cli.cluster import cluster_at, scheduler_option
+from fastmap.cli.common import flag, option
 from fastmap.cli.head_start import head_start
+from fastmap.cli.reading import reading_options
 from fastmap.cli.startup import spare_unused_imports
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
-from fastmap.settings import CHOICES, Settings
 
 if TYPE_CHECKING:
     from fastmap.results.linkage_map import LinkageMap
 
 
+@common.command
+@common.input_file
+@common.out_folder
+@mapping.map_options
+@option(
+    "--order",
+    "Keep the grouping and order of this table of marker, group and position.",
+    metavar="FILE",
+    type=Path,
+)
+@mapping.choice("map_function", "gamma estimates interference.", section="Options")
+@flag("--homolog-probabilities", "Write each offspring's homologs.")
+@flag("--impute", "Write corrected, imputed genotypes.")
+@flag("--crossovers", "Write each offspring's crossovers.")
+@common.seed
+@common.threads
+@scheduler_option("Fit the linkage groups on this Dask cluster.")
+@common.as_json
+@reading_options
+@mapping.network_options
 def build(
-    file: InputFile,
-    out: mapping.Out,
-    groups: mapping.Groups = None,
-    order: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Keep the grouping and order of this table of marker, group and position.",
-        ),
-    ] = None,
-    reference: mapping.Reference = None,
-    no_refine: mapping.NoRefine = False,
-    map_function: Annotated[
-        str,
-        typer.Option(
-            metavar="|".join(CHOICES["map_function"]), help="gamma estimates interference."
-        ),
-    ] = Settings.map_function,
-    keep_all: mapping.KeepAll = False,
-    homolog_probabilities: Annotated[
-        bool, typer.Option("--homolog-probabilities", help="Write each offspring's homologs.")
-    ] = False,
-    impute: Annotated[
-        bool, typer.Option("--impute", help="Write corrected, imputed genotypes.")
-    ] = False,
-    crossovers: Annotated[
-        bool, typer.Option("--crossovers", help="Write each offspring's crossovers.")
-    ] = False,
-    no_report: mapping.NoReport = False,
-    strict: mapping.Strict = False,
-    ploidy: reading.Ploidy = None,
-    population: reading.Population = None,
-    parents: reading.Parents = None,
-    pedigree: reading.Pedigree = None,
-    format: reading.Format = None,
-    markers_in: reading.MarkersIn = None,
-    missing: reading.Missing = None,
-    encoding: reading.Encoding = None,
-    unmask: reading.Unmask = False,
-    method: mapping.Method = Settings.method,
-    solver: mapping.Solver = Settings.solver,
-    penalties: mapping.Penalties = None,
-    pick: mapping.Pick = None,
-    gamma: mapping.Gamma = Settings.gamma,
-    ordering: mapping.Ordering = Settings.ordering,
-    multiallelic: mapping.Multiallelic = Settings.multiallelic,
-    seed: Seed = 0,
-    threads: Threads = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS",
-            help="Fit the linkage groups on this Dask cluster.",
-            show_default="local cores",
-        ),
-    ] = None,
-    as_json: Json = False,
+    *,
+    file: Path,
+    out: Path,
+    order: Path | None,
+    reference: str | None,
+    no_report: bool,
+    strict: bool,
+    threads: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    reading: dict[str, Any],
+    **choices: Any,
 ) -> None:
-    """Build a linkage map: groups, order, centimorgans and phase."""
-    settings = Settings(
-        groups=groups,
-        method=method,
-        solver=solver,
-        penalties=mapping.parse_penalties(penalties),
-        pick=pick,
-        gamma=gamma,
-        ordering=ordering,
-        multiallelic=multiallelic,
-        refine=not no_refine,
-        map_function=map_function,
-        keep_all=keep_all,
-        homolog_probabilities=homolog_probabilities,
-        impute=impute,
-        crossovers=crossovers,
-        seed=seed,
-    )
+    """Build a linkage map: groups, order, centimorgans and phase.
+
+    FILE has the genotypes, in any format that fastmap reads.
+    """
+    settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:
         spare_unused_imports()
         from fastmap.formats import read
@@ -105,30 +67,21 @@ def build(
         from fastmap.results.store import check_destination
         from fastmap.runtime import Runtime, available_cores
 
-        check_destination(out, file, order, pedigree, Path(reference) if reference else None)
+        check_destination(
+            out, file, order, reading["pedigree"], Path(reference) if reference else None
+        )
         runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
         spare_core = (threads or available_cores()) > 1 and scheduler is None
-        screened = stack.enter_context(head_start(wanted=spare_core and not no_refine))
+        screened = stack.enter_context(head_start(wanted=spare_core and settings.refine))
         with runtime.stage("read"):
-            genotypes = read(
-                file,
-                format=format,
-                ploidy=ploidy,
-                population=population,
-                parents=parents,
-                pedigree=pedigree,
-                markers_in=markers_in,
-                missing=missing,
-                encoding=encoding,
-                unmask=unmask,
-            )
+            genotypes = read(file, **reading)
         result = run_stages(
             genotypes, settings, runtime, order=order, reference=reference, screened=screened
         )
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report)
     if as_json:
-        typer.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
+        click.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
     else:
         families = len(result.families["family"]) if result.families else 0
         show_map(result.summary, int((~result.individuals["used"]).sum()), out, families)

@@ -6,9 +6,14 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
-import typer
+import click
 
+from fastmap.cli.common import Decorator, option
 from fastmap.errors import SettingsError
+
+
+def scheduler_option(text: str) -> Decorator:
+    return option("--scheduler", text, metavar="ADDRESS", show_default="local cores")
 
 
 @contextmanager
@@ -22,5 +27,5 @@ def cluster_at(address: str | None) -> Iterator[Executor | None]:
         raise SettingsError("--scheduler needs Dask: pip install distributed") from error
     with connected(address) as client:
         if not client.nthreads():
-            typer.echo(f"note: {address} has no workers yet; the run waits for one.", err=True)
+            click.echo(f"note: {address} has no workers yet; the run waits for one.", err=True)
         yield client.get_executor()

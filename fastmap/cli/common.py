@@ -1,20 +1,57 @@
-"""Arguments that several commands share."""
+"""What several commands share: options, and help that is set out in sections."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
-InputFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="Genotypes, in any format that fastmap reads.")
-]
-ResultFolder = Annotated[
-    Path, typer.Argument(metavar="DIR", help="A folder that `fastmap build` wrote.")
-]
-Seed = Annotated[int, typer.Option(min=0, help="Seed of all random draws.")]
-Threads = Annotated[
-    int | None, typer.Option(min=1, help="Threads to use.", show_default="every core")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON instead.")]
+Decorator = Callable[[Any], Any]
+
+
+class _Option(click.Option):
+    def __init__(self, *arguments: Any, section: str, **details: Any) -> None:
+        super().__init__(*arguments, **details)
+        self.section = section
+
+
+class _Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
+def command(function: Callable[..., None]) -> click.Command:
+    return click.command(cls=_Command)(function)
+
+
+def option(name: str, text: str, *, section: str = "Options", **details: Any) -> Decorator:
+    details.setdefault("show_default", True)
+    return click.option(*name.split(), help=text, cls=_Option, section=section, **details)
+
+
+def flag(name: str, text: str, *, section: str = "Options") -> Decorator:
+    return option(name, text, section=section, is_flag=True)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """As if they stood above a command in this order."""
+    return lambda function: reduce(lambda own, each: each(own), reversed(decorators), function)
+
+
+input_file = click.argument("file", type=Path)
+result_folder = click.argument("folder", metavar="DIR", type=Path)
+out_folder = option("--out", "The folder to write.", metavar="DIR", type=Path, required=True)
+seed = option("--seed", "Seed of all random draws.", metavar="N", type=click.IntRange(0), default=0)
+threads = option(
+    "--threads", "Threads to use.", metavar="N", type=click.IntRange(1), show_default="every core"
+)
+as_json = flag("--json as_json", "Print the summary as JSON instead.")

@@ -5,36 +5,30 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from fastmap.cli.common import Json
+from fastmap.cli import common
 from fastmap.cli.terminal import show_notes
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_GROUPS_SHOWN = 60
 
 
-def compare(
-    linkage_map: Annotated[
-        Path,
-        typer.Argument(
-            metavar="MAP",
-            help="A result folder, a table of marker, group and position, "
-            "or a map from MSTmap or JoinMap.",
-        ),
-    ],
-    other: Annotated[
-        Path, typer.Argument(metavar="OTHER", help="The map to hold it against, of the same kinds.")
-    ],
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Draw one against the other, as .png, .svg or .pdf."),
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Score a map against a true map, a genome or another mapper's map."""
+@common.command
+@click.argument("linkage_map", metavar="MAP", type=Path)
+@click.argument("other", type=Path)
+@common.option(
+    "--plot", "Draw one against the other, as .png, .svg or .pdf.", metavar="FILE", type=Path
+)
+@common.as_json
+def compare(linkage_map: Path, other: Path, plot: Path | None, as_json: bool) -> None:
+    """Score a map against the true one, a genome or another map.
+
+    MAP and OTHER are each a result folder, a table of marker, group and position, or a map from
+    MSTmap or JoinMap.
+    """
     from fastmap import comparison
     from fastmap.errors import SettingsError
     from fastmap.places import as_places
@@ -50,10 +44,10 @@ def compare(
     columns = result.groups
     groups = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     if as_json:
-        typer.echo(json.dumps(plain(result.summary | {"per_group": groups}), indent=2))
+        click.echo(json.dumps(plain(result.summary | {"per_group": groups}), indent=2))
     else:
         _print_groups(groups)
-        typer.echo(_SUMMARY.format(**result.summary))
+        click.echo(_SUMMARY.format(**result.summary))
 
 
 _SUMMARY = """
@@ -87,4 +81,4 @@ def _print_groups(groups: list[dict[str, Any]]) -> None:
         )
     Console(markup=False, emoji=False, highlight=False).print(table)
     if rest := largest[MOST_GROUPS_SHOWN:]:
-        typer.echo(f"Smaller groups, which --json lists: {len(rest):,}")
+        click.echo(f"Smaller groups, which --json lists: {len(rest):,}")

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import typer
+import click
 
-from fastmap.cli.common import Threads
+from fastmap.cli import common
 from fastmap.errors import FastmapError, OutputError
 
 
-def compile(threads: Threads = None) -> None:
-    """Compile the kernels for every design now, so that no later run has to."""
+@common.command
+@common.threads
+def compile(threads: int | None) -> None:
+    """Compile all kernels now, so that no later run has to."""
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -20,7 +22,7 @@ def compile(threads: Threads = None) -> None:
     try:
         with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
             for name, count in zip(REHEARSALS, pool.map(rehearse, REHEARSALS), strict=True):
-                typer.echo(f"{name}: {'compiled' if count else 'ready'}")
+                click.echo(f"{name}: {'compiled' if count else 'ready'}")
     except BrokenExecutor as error:
         raise FastmapError("a process ended while compiling; try fewer --threads") from error
     # This process has compiled nothing, so it finds what any later run will.
@@ -29,4 +31,4 @@ def compile(threads: Threads = None) -> None:
             "the compiled kernels could not be stored; set NUMBA_CACHE_DIR to a folder that can be "
             "written to, now and for later runs"
         )
-    typer.echo("All kernels are compiled and stored.")
+    click.echo("All kernels are compiled and stored.")

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from fastmap.errors import FastmapError
 
-_INTERRUPTED = 130
+INTERRUPTED = 130
 _SECONDS_TO_STOP = 1.2
 _SHOW_CURSOR = b"\x1b[?25h\n"
 _LACK_OF_MEMORY = ("failed to map segment", "cannot allocate memory", "can't start new thread")
@@ -47,7 +47,7 @@ class _Interruption:
                 os.write(2, _SHOW_CURSOR)  # the progress bar hid it
             self.say()
         finally:
-            os._exit(_INTERRUPTED)
+            os._exit(INTERRUPTED)
 
 
 @contextmanager
@@ -62,7 +62,7 @@ def one_line_endings() -> Iterator[None]:
         # A library that is being imported may turn the interrupt into an error of its own.
         if interruption.happened or isinstance(error, KeyboardInterrupt):
             interruption.say()
-            sys.exit(_INTERRUPTED)
+            sys.exit(INTERRUPTED)
         if isinstance(error, FastmapError):
             _fail(str(error), error.exit_code)
         if _for_lack_of_memory(error):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
-from fastmap.cli import reading
-from fastmap.cli.common import InputFile, Json
+from fastmap.cli import common
+from fastmap.cli.reading import reading_options
 
 if TYPE_CHECKING:
     from fastmap.genotypes import Genotypes
@@ -18,36 +19,20 @@ if TYPE_CHECKING:
 _FAMILIES_SHOWN = 10
 
 
-def inspect(
-    file: InputFile,
-    ploidy: reading.Ploidy = None,
-    population: reading.Population = None,
-    parents: reading.Parents = None,
-    pedigree: reading.Pedigree = None,
-    format: reading.Format = None,
-    markers_in: reading.MarkersIn = None,
-    missing: reading.Missing = None,
-    encoding: reading.Encoding = None,
-    unmask: reading.Unmask = False,
-    as_json: Json = False,
-) -> None:
-    """Say what fastmap understands of a file of genotypes, without building a map."""
+@common.command
+@common.input_file
+@common.as_json
+@reading_options
+def inspect(file: Path, as_json: bool, reading: dict[str, Any]) -> None:
+    """Say what fastmap understands of a file, without building a map.
+
+    FILE has the genotypes, in any format that fastmap reads.
+    """
     from fastmap.formats import read
 
-    genotypes = read(
-        file,
-        format=format,
-        ploidy=ploidy,
-        population=population,
-        parents=parents,
-        pedigree=pedigree,
-        markers_in=markers_in,
-        missing=missing,
-        encoding=encoding,
-        unmask=unmask,
-    )
+    genotypes = read(file, **reading)
     facts = _facts(genotypes)
-    typer.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))
+    click.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))
 
 
 def _facts(genotypes: Genotypes) -> dict[str, Any]:

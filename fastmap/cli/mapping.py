@@ -2,67 +2,62 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import Annotated, Any
+from functools import partial
+from typing import Any
 
-import typer
-
+from fastmap.cli.common import Decorator, flag, option, together
 from fastmap.errors import SettingsError
-from fastmap.settings import CHOICES
+from fastmap.settings import CHOICES, Settings
+
+_network = partial(option, section="Network")
 
 
-def _network(help: str, **options: Any) -> Any:
-    return typer.Option(help=help, rich_help_panel="Network", **options)
+def choice(name: str, text: str, section: str = "Network") -> Decorator:
+    """One of `Settings`, which checks the value."""
+    spelled, allowed = f"--{name.replace('_', '-')}", "|".join(CHOICES[name])
+    return option(spelled, text, section=section, metavar=allowed, default=getattr(Settings, name))
 
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-Groups = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="A hint of the number of chromosomes.", show_default="found"),
-]
-Reference = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FILE|input",
-        help="Follow this table of marker, chromosome and position, or the input's positions, "
-        "unless the cross is clearly against it.",
+map_options = together(
+    option(
+        "--groups",
+        "A hint of the number of chromosomes.",
+        metavar="N",
+        type=int,
+        show_default="found",
     ),
-]
-NoRefine = Annotated[
-    bool, typer.Option("--no-refine", help="Stop at the network's map, with rough positions.")
-]
-KeepAll = Annotated[
-    bool, typer.Option("--keep-all", help="Use off-types and duplicate samples too.")
-]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
-Strict = Annotated[
-    bool,
-    typer.Option("--strict", help="Write the result, then exit with code 6 if it has a finding."),
-]
-Method = Annotated[str, _network("Latent correlation.", metavar="|".join(CHOICES["method"]))]
-Solver = Annotated[str, _network("Precision matrix.", metavar="|".join(CHOICES["solver"]))]
-Penalties = Annotated[
-    str | None, _network("The penalty path.", metavar="A,B,...", show_default="from the data")
-]
-Pick = Annotated[
-    int | None,
+    option(
+        "--reference",
+        "Follow this table of marker, chromosome and position, or the input's positions, unless "
+        "the cross is clearly against it.",
+        metavar="FILE|input",
+    ),
+    flag("--no-refine", "Stop at the network's map, with rough positions."),
+    flag("--keep-all", "Use off-types and duplicate samples too."),
+    flag("--no-report", "Write no report.html."),
+    flag("--strict", "Write the result, then exit with code 6 if it has a finding."),
+)
+network_options = together(
+    choice("method", "Latent correlation."),
+    choice("solver", "Precision matrix."),
+    _network("--penalties", "The penalty path.", metavar="A,B,...", show_default="from the data"),
     _network(
+        "--pick",
         "Take this penalty of those given, or of the four usual; 0 is the largest.",
         metavar="K",
+        type=int,
         show_default="by eBIC",
     ),
-]
-Gamma = Annotated[float, _network("The eBIC's gamma.")]
-Ordering = Annotated[
-    str, _network("The order with --no-refine.", metavar="|".join(CHOICES["ordering"]))
-]
-Multiallelic = Annotated[
-    str, _network("For loci with over two alleles.", metavar="|".join(CHOICES["multiallelic"]))
-]
+    _network("--gamma", "The eBIC's gamma.", default=Settings.gamma),
+    choice("ordering", "The order with --no-refine."),
+    choice("multiallelic", "For loci with over two alleles."),
+)
 
 
-def parse_penalties(text: str | None) -> tuple[float, ...] | None:
+def settings_of(*, no_refine: bool, penalties: str | None, **others: Any) -> Settings:
+    """From the options that are not named by the command itself."""
     try:
-        return None if text is None else tuple(map(float, text.split(",")))
+        path = None if penalties is None else tuple(map(float, penalties.split(",")))
     except ValueError:
-        raise SettingsError(f"--penalties takes numbers and commas, not {text!r}") from None
+        raise SettingsError(f"--penalties takes numbers and commas, not {penalties!r}") from None
+    return Settings(refine=not no_refine, penalties=path, **others)

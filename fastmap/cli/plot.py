@@ -3,46 +3,46 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from fastmap.cli.common import ResultFolder
+from fastmap.cli.common import command, option, result_folder
 
 
+@command
+@result_folder
+@option(
+    "--figure",
+    "map, linkage, network, precision, path, homologs, intervals, segregation, physical, "
+    "landscape, sexes, individuals or certainty. May be repeated.",
+    metavar="NAME",
+    multiple=True,
+    show_default="all",
+)
+@option("--group", "Draw only this linkage group.", metavar="NAME", show_default="all")
+@option(
+    "--out",
+    "A folder, or a .png, .svg or .pdf file for one figure.",
+    metavar="PATH",
+    type=Path,
+    show_default="DIR/figures",
+)
+@option("--format file_format", "png, svg or pdf.", metavar="FORMAT", show_default="png")
 def plot(
-    folder: ResultFolder,
-    figure: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="map, linkage, network, precision, path, homologs, intervals, segregation, "
-            "physical, landscape, sexes, individuals or certainty. May be repeated.",
-            show_default="all",
-        ),
-    ] = None,
-    group: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Draw only this linkage group.", show_default="all"),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="A folder, or a .png, .svg or .pdf file for one figure.",
-            show_default="DIR/figures",
-        ),
-    ] = None,
-    file_format: Annotated[
-        str | None,
-        typer.Option("--format", metavar="FORMAT", help="png, svg or pdf.", show_default="png"),
-    ] = None,
+    folder: Path,
+    figure: tuple[str, ...],
+    group: str | None,
+    out: Path | None,
+    file_format: str | None,
 ) -> None:
-    """Save the report's figures as PNG, SVG or PDF."""
+    """Save the report's figures as PNG, SVG or PDF.
+
+    DIR is a folder that `fastmap build` wrote.
+    """
     from fastmap.report.figures.saving import save_figures
 
     destination = out or folder / "figures"
     for line in save_figures(
-        folder, figure or [], destination, file_format=file_format, group=group
+        folder, list(figure), destination, file_format=file_format, group=group
     ):
-        typer.echo(line)
+        click.echo(line)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import typer
+import click
 
 _MOST_GROUPS_SHOWN = 50
 _EXIT_CODE_FOR_FINDINGS = 6
@@ -58,18 +58,18 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object, families: 
     parents = f"parents {' and '.join(read['parents'])}" if read["parents"] else "no parents"
     if families:
         parents = f"{families:,} families"
-    typer.echo(
+    click.echo(
         f"{read['markers']:,} markers, {read['individuals']:,} individuals, {parents}; "
         f"{', '.join(facts)}\n"
     )
     unit = "cM" if summary["refined"] else "rough cM"
     width = max(5, *(len(group["group"]) for group in groups))
     heading = "  only parent" * any(group.get("parent") for group in groups)
-    typer.echo(f"{'group':<{width}}  {'markers':>9}  {unit:>8}{heading}")
+    click.echo(f"{'group':<{width}}  {'markers':>9}  {unit:>8}{heading}")
     for group in groups[:_MOST_GROUPS_SHOWN]:
         row = f"{group['group']:<{width}}  {group['markers']:>9,}  {group['length_cm']:>8.1f}"
-        typer.echo(f"{row}  {group.get('parent', '')}".rstrip())
-    typer.echo(
+        click.echo(f"{row}  {group.get('parent', '')}".rstrip())
+    click.echo(
         f"\n{len(groups)} group{'s' * (len(groups) != 1)}, {summary['placed']:,} markers, "
         f"{summary['length_cm']:,.0f} {unit}. Unplaced markers: {summary['unplaced']:,}. "
         f"Individuals set aside: {set_aside}.\nWritten to {folder}"
@@ -78,15 +78,15 @@ def show_map(summary: dict[str, Any], set_aside: int, folder: object, families: 
 
 def show_notes(notes: Iterable[str]) -> None:
     for sentence in notes:
-        typer.echo(f"note: {sentence}", err=True)
+        click.echo(f"note: {sentence}", err=True)
 
 
 def end_with_findings(findings: list[dict[str, str]], *, strict: bool) -> None:
     """Show the findings, as a summary stores them. Call it only once the result is written."""
     for finding in findings:
-        typer.echo(
+        click.echo(
             f"warning: {finding['sentence']} [{finding['code']}]\n  {finding['advice']}", err=True
         )
     if strict and findings:
-        typer.echo("error: --strict allows no finding. The result was written.", err=True)
-        raise typer.Exit(_EXIT_CODE_FOR_FINDINGS)
+        click.echo("error: --strict allows no finding. The result was written.", err=True)
+        raise click.exceptions.Exit(_EXIT_CODE_FOR_FINDINGS)

@@ -8,12 +8,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-import typer
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import kendalltau
 from sklearn.metrics import adjusted_rand_score
-from typer.testing import CliRunner
 
 from fastmap.cli.compare import compare as command
 from fastmap.comparison import compare
@@ -173,14 +172,14 @@ def test_plot_turns_agreement_into_a_diagonal_and_keeps_names_plain():
 
 
 def test_command(tmp_path):
-    app = typer.Typer()
-    app.command()(command)
     table("acbd", "z").replace({"group": {1: "[/b]"}}).to_csv(tmp_path / "a.csv")
     table("abcd").to_csv(tmp_path / "b.csv")
     maps = [str(tmp_path / "a.csv"), str(tmp_path / "b.csv")]
-    text = CliRunner().invoke(app, [*maps, "--plot", str(tmp_path / "p.svg")]).output
+    text = CliRunner().invoke(command, [*maps, "--plot", str(tmp_path / "p.svg")]).output
     assert "[/b]" in text and "0.6667" in text
     assert "<svg" in (tmp_path / "p.svg").read_text()
-    result = json.loads(CliRunner().invoke(app, [*maps, "--json"]).output)
+    result = json.loads(CliRunner().invoke(command, [*maps, "--json"]).output)
     assert [group["tau"] for group in result["per_group"]] == [None, pytest.approx(2 / 3)]
-    assert isinstance(CliRunner().invoke(app, [*maps, "--plot", maps[0]]).exception, SettingsError)
+    assert isinstance(
+        CliRunner().invoke(command, [*maps, "--plot", maps[0]]).exception, SettingsError
+    )

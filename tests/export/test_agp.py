@@ -4,10 +4,9 @@ from itertools import groupby, pairwise
 from pathlib import Path
 
 import pytest
-import typer
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 from fastmap.cli.export import export
 from fastmap.errors import InputError, SettingsError
@@ -213,8 +212,6 @@ def test_lengths_are_whole_numbers_and_only_for_agp(tmp_path):
 def test_the_command_takes_lengths(tmp_path):
     draft_map().save(tmp_path)
     (tmp_path / "sizes").write_text("".join(f"{name}\t{size}\n" for name, size in SIZES.items()))
-    app = typer.Typer()
-    app.command()(export)
     arguments = [str(tmp_path), "--to", "agp", "--lengths", str(tmp_path / "sizes")]
-    assert "Cut 1 sequence" in CliRunner().invoke(app, arguments).output
+    assert "Cut 1 sequence" in CliRunner().invoke(export, arguments).output
     assert set(lengths_covered(validated(tmp_path / "export/scaffolds.agp")).values()) == {5 * MB}

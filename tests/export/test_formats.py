@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from fastmap.cli.export import export
 from fastmap.errors import OutputError, SettingsError
@@ -142,9 +141,7 @@ def test_phenotypes_added_to_an_export_are_not_lost(tmp_path):
 
 def test_the_command_writes_beside_the_result(tmp_path):
     made_map().save(tmp_path)
-    app = typer.Typer()
-    app.command()(export)
-    output = CliRunner().invoke(app, [str(tmp_path), "--to", "rqtl"]).output
+    output = CliRunner().invoke(export, [str(tmp_path), "--to", "rqtl"]).output
     assert f"Wrote {tmp_path / 'export' / 'rqtl.csv'}" in output
     assert "Left out: 1 individual that the map set aside." in output
     assert len(lines_of(tmp_path / "export" / "rqtl.csv")) == 61

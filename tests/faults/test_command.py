@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import fastmap
 from fastmap.cli.app import app
@@ -110,7 +110,7 @@ def ending(module, event):
 
 
 @posix
-@pytest.mark.parametrize("module", ["typer", "numpy"])
+@pytest.mark.parametrize("module", ["click", "numpy"])
 @pytest.mark.parametrize("event", ["interrupt", "disguised", "in_a_finaliser"])
 def test_ctrl_c_during_the_imports(module, event):
     assert ending(module, event) == (130, "error: interrupted\n")

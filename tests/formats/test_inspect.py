@@ -1,7 +1,6 @@
 import json
 
-from typer.main import get_command
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from fastmap.cli.app import app
 from fastmap.formats import read
@@ -33,5 +32,5 @@ def test_json_does_not_count_dominant_calls_as_missing(tmp_path):
 
 
 def test_help_lists_every_format():
-    (option,) = (own for own in get_command(app).commands["inspect"].params if own.name == "format")
+    (option,) = (own for own in app.commands["inspect"].params if own.name == "format")
     assert all(name in option.help and name in read.__doc__ for name in FORMATS)

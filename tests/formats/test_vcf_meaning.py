@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from fastmap.cli.app import app
 from fastmap.formats.readers.vcf import htslib

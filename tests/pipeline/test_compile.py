@@ -55,7 +55,7 @@ def test_kernels_that_are_not_found_again_are_an_error(monkeypatch):
     monkeypatch.setattr(rehearsals, "REHEARSALS", {"files": None})
     monkeypatch.setattr(rehearsals, "rehearse", len)
     with pytest.raises(OutputError, match="NUMBA_CACHE_DIR"):
-        compile()
+        compile.callback(threads=None)
 
 
 @pytest.mark.parametrize("missed_first", [True, False])

@@ -7,9 +7,8 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pytest
-import typer
+from click.testing import CliRunner
 from scipy.sparse import eye_array
-from typer.testing import CliRunner
 
 from fastmap.cli.plot import plot
 from fastmap.errors import InputError, SettingsError
@@ -23,9 +22,7 @@ FIGURES = [name for name in figures.__all__ if name not in ("plot_certainty", "p
 
 
 def run_plot(*arguments):
-    app = typer.Typer()
-    app.command()(plot)
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).output
+    return CliRunner().invoke(plot, list(map(str, arguments)), catch_exceptions=False).output
 
 
 @pytest.fixture

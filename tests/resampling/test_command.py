@@ -6,7 +6,7 @@ import socket
 import sys
 
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import fastmap
 from fastmap.cli.app import app

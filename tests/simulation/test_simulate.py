@@ -7,10 +7,9 @@ import json
 
 import numpy as np
 import pytest
-import typer
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 from fastmap.cli.simulate import simulate as command
 from fastmap.errors import OutputError, SettingsError
@@ -192,12 +191,10 @@ def test_impossible_settings_are_named(options, message):
 
 
 def test_command_has_the_functions_options_and_writes_its_cross(tmp_path):
-    flags = inspect.signature(command).parameters
+    flags = command.make_context("simulate", ["--out", "cross"]).params
     for name, parameter in inspect.signature(simulate).parameters.items():
-        assert flags[name].default == parameter.default
-    app = typer.Typer()
-    app.command()(command)
+        assert flags[name] == parameter.default
     arguments = ["--ploidy", "4", "--markers", "40", "--seed", "3", "--out", str(tmp_path / "a")]
-    assert "40 markers by 200 individuals" in CliRunner().invoke(app, arguments).output
+    assert "40 markers by 200 individuals" in CliRunner().invoke(command, arguments).output
     direct = simulate(ploidy=4, markers=40, seed=3).save(tmp_path / "b")
     assert (tmp_path / "a" / "genotypes.csv").read_bytes() == direct.read_bytes()
