@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from fastmap.cross.panel import Panel
 from fastmap.cross.panel_part import PanelPart
 from fastmap.multipoint.fit.placing import open_posterior, place
 from fastmap.multipoint.model.group_map import GroupMap
@@ -15,6 +16,7 @@ from fastmap.multipoint.model.likelihood import Posterior
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
+from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.tours import city_block, shorten_path
 
 
@@ -23,7 +25,7 @@ def compile_ahead(messages: IO[bytes]) -> None:
 
     They are placed against the prior, which needs no other large kernel.
     """
-    distance = city_block(np.zeros((1, 1), np.float32))  # meanwhile, the compiler starts up
+    shorten_path(city_block(np.zeros((1, 1), np.float32)), np.array([1, 0, 1]), 1.0)
     panel: PanelPart = pickle.load(messages)
     strata = Strata.of(panel, panel.held)
     position = np.arange(len(panel.held), dtype=np.float64)
@@ -33,5 +35,10 @@ def compile_ahead(messages: IO[bytes]) -> None:
     states = [own.repeat(len(lattice.position), axis=1) for own in belief]
     unused = np.empty(0)
     placed = place(strata, host, Posterior(strata, lattice, states, unused, unused))
-    open_posterior(placed.group, strata)
-    shorten_path(distance, np.array([1, 0, 1]), 1.0)
+    open_posterior(placed.group, strata).copies(lattice.anchors)
+
+
+def compile_meanwhile(panel: Panel) -> None:
+    """For the build itself: this would else be left until it has waited for the largest kernel."""
+    if panel.cross.two_parents:
+        share_out(np.ones((2, 1)), np.arange(2), np.ones((2, 2), bool), 1.0, 1.0)

@@ -40,16 +40,22 @@ class _Starter(logging.Handler):
                 self._process = subprocess.Popen(command, stdin=PIPE, stdout=quiet, stderr=quiet)
             self._send(sys.path)
             if self._panel is not None:
-                self.screened(self._panel)
+                self._send_loci(self._panel)
 
     def screened(self, panel: Panel) -> None:
+        self._panel = panel
+        if self._process is not None:
+            from fastmap.head_start import compile_meanwhile
+
+            self._send_loci(panel)
+            compile_meanwhile(panel)
+
+    def _send_loci(self, panel: Panel) -> None:
         import numpy as np
 
         from fastmap.cross.panel_part import PanelPart
 
-        self._panel = panel
-        if self._process is not None:
-            self._send(PanelPart.of(panel, np.arange(min(panel.n_loci, _LOCI))))
+        self._send(PanelPart.of(panel, np.arange(min(panel.n_loci, _LOCI))))
 
     def _send(self, message: object) -> None:
         if self._process is not None and self._process.stdin is not None:

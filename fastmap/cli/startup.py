@@ -30,7 +30,7 @@ def check_memory_limits() -> None:
 
 def tune_interpreter() -> None:
     # Loading Numba makes a million long-lived objects, which the collector would keep rescanning.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(1_000_000, 20, 100)
     # BLAS is held to one thread anyway, and its idle pool spins at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

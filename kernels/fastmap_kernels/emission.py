@@ -227,7 +227,7 @@ def log_product(predicted: Floats) -> float:
         if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
             powers += exponent(product)
             product = mantissa(product)
-    return float(total(powers * _LOG_2 + log(product)))
+    return np.float64(total(powers * _LOG_2 + log(product)))
 
 
 @lean_helper

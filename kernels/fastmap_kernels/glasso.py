@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.rows import add_scaled
+from fastmap_kernels.scalars import larger, smaller
+from fastmap_kernels.scratch import new_zeros
 
 Reals = NDArray[np.floating]
 Indices = NDArray[np.int64]
@@ -30,7 +32,7 @@ def linkage_order(sample: Reals, order: Indices, links: Reals) -> None:
     At any penalty, the connected components of |sample| > penalty are ranges of this order.
     """
     size = len(order)
-    strongest = np.zeros(size, sample.dtype)
+    strongest = new_zeros((size,), sample)
     newest = 0
     for place in range(size):
         order[place] = newest
@@ -60,13 +62,13 @@ def restart(sample: Reals, fitted: Reals, low: int, high: int, penalty: float) -
     The sweeps need such a start, and a blend of positive definite matrices stays so.
     """
     span = range(uint64(low), uint64(high))
-    gaps = np.zeros(high, sample.dtype)
+    gaps = new_zeros((high,), sample)
     for row in span:
         for column in span:
-            gaps[column] = max(gaps[column], abs(fitted[row, column] - sample[row, column]))
+            gaps[column] = larger(gaps[column], abs(fitted[row, column] - sample[row, column]))
     gap = penalty
     for column in span:
-        gap = max(gap, gaps[column])
+        gap = larger(gap, gaps[column])
     share = np.float32(1 - penalty / gap)
     for row in span:
         for column in range(uint64(low)):
@@ -128,7 +130,7 @@ def replace(
         fitted[done, j] = column[done]
     old = fitted[j]
     for i in range(uint64(low), uint64(high)):
-        changes[i] = max(changes[i], abs(column[i] - old[i]))
+        changes[i] = larger(changes[i], abs(column[i] - old[i]))
         old[i] = column[i] if abs(column[i]) > _NEGLIGIBLE else np.float32(0)
 
 
@@ -158,7 +160,7 @@ def _lasso(
             at = uint64(visits[turn])
             scale = gram[at, at]
             free = slope[at] + scale * weight[at]
-            new = (free - min(max(free, -penalty), penalty)) * (np.float32(1) / scale)
+            new = (free - smaller(larger(free, -penalty), penalty)) * (np.float32(1) / scale)
             step = weight[at] - new
             weight[at] = new
             settled &= not abs(step) * scale > tolerance
@@ -192,10 +194,10 @@ def sweep(
     penalty = limits[0]
     bound, urgent = penalty + limits[1], penalty + limits[2]
     capacity = neighbours.shape[1]
-    gram = np.zeros((capacity, capacity + LANES), sample.dtype)
-    slope = np.zeros(capacity, sample.dtype)
-    visits = np.zeros(capacity, np.int64)
-    column = np.zeros(sample.shape[1], sample.dtype)
+    gram = new_zeros((capacity, capacity + LANES), sample)
+    slope = new_zeros((capacity,), sample)
+    visits = new_zeros((capacity,), counts)
+    column = new_zeros((sample.shape[1],), sample)
     span = range(uint64(low), uint64(high))
     batch = first
     for j in range(first, last):
@@ -222,9 +224,9 @@ def sweep(
                 violators = np.int32(violators + (abs(target[i] - column[i]) > bound))
                 pressing = np.int32(pressing + (abs(target[i] - column[i]) > urgent))
             floor = bound
-            if pressing > max(kept, LANES):  # most would leave again once the worst are in
+            if pressing > larger(kept, LANES):  # most would leave again once the worst are in
                 for i in span:
-                    floor = max(floor, abs(target[i] - column[i]))
+                    floor = larger(floor, abs(target[i] - column[i]))
                 floor = (floor + bound) * np.float32(0.5)
             if violators:
                 for i in span:
@@ -233,7 +235,7 @@ def sweep(
                         active[size], weight[size] = i, 0
                         size += 1
                         if not pressing:
-                            changes[i] = max(changes[i], gap - penalty)
+                            changes[i] = larger(changes[i], gap - penalty)
             for a in range(kept):
                 column[active[a]] = slope[a]
             if not pressing or size == capacity:

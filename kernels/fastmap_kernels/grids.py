@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import brief_kernel, helper, lean_helper
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_doubles, new_floats, new_indices
 
 Doubles = NDArray[np.float64]
@@ -40,10 +41,10 @@ def preceding(rising: Doubles, value: float) -> int:
 def interpolated(rising: Doubles, values: Doubles, at: float) -> float:
     """As `np.interp`."""
     if at >= rising[-1] or at < rising[0]:
-        return float(values[-1] if at >= rising[-1] else values[0])
+        return values[-1] if at >= rising[-1] else values[0]
     low = preceding(rising, at)
     slope = (values[low + 1] - values[low]) / (rising[low + 1] - rising[low])
-    return float(values[low] + slope * (at - rising[low]))
+    return values[low] + slope * (at - rising[low])
 
 
 @lean_helper
@@ -55,7 +56,7 @@ def _nearest(nodes: Doubles, at: float) -> int:
 @brief_kernel
 def spread_anchors(nodes: Doubles, low: float, high: float) -> tuple[Indices, Indices]:
     """The fields of `Lattice`, for anchors that lie evenly from `low` to `high`."""
-    spans = int((high - low) / _ANCHOR_SPACING_CM) + 1
+    spans = whole((high - low) / _ANCHOR_SPACING_CM) + 1
     anchors, nearest = new_indices((spans + 1,)), new_indices((len(nodes),))
     for index in range(spans + 1):
         anchors[index] = _nearest(nodes, low + index * ((high - low) / spans))

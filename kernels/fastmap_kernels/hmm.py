@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import entry, load, maximum, splat, store, total
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import (
     JUMPS,
@@ -100,7 +101,7 @@ def _sort_rows(markers: Markers, fold: Indices, held_out: int, work: _Pass) -> N
 
 @lean_helper
 def pattern_in(markers: Markers, row: int, block: int) -> int:
-    return int(entry(markers.phase, (row, entry(markers.family, (block,)))))
+    return entry(markers.phase, (row, entry(markers.family, (block,))))
 
 
 @lean_helper
@@ -267,7 +268,7 @@ def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) 
     """Expected copies of each homolog at a node: `copies` is (homologs, blocks, LANES)."""
     for homolog in range(copies.shape[0]):
         # Of two chains, each has the homologs of one parent.
-        chain = int(n_chains(chains) > 1 and homolog >= chains.homologs[0])
+        chain = whole(n_chains(chains) > 1 and homolog >= chains.homologs[0])
         for block in range(copies.shape[1]):
             expected = splat(0.0)
             for state in range(n_states(chains, chain)):

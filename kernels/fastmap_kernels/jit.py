@@ -6,6 +6,7 @@ which keeps results independent of the thread count and leaves Numba's own threa
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -23,12 +24,13 @@ def _savings(**options: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-_KERNEL = _savings(no_cfunc_wrapper=True)
+_KERNEL, _BRIEF = _savings(no_cfunc_wrapper=True), _savings(no_cfunc_wrapper=True)
 _HELPER = _savings(no_cfunc_wrapper=True, no_cpython_wrapper=True)
 with contextlib.suppress(ImportError):
-    from fastmap_kernels.linking import HelperCompiler, KernelCompiler
+    from fastmap_kernels.linking import BriefCompiler, HelperCompiler, KernelCompiler
 
     _KERNEL["pipeline_class"], _HELPER["pipeline_class"] = KernelCompiler, HelperCompiler
+    _BRIEF["pipeline_class"] = BriefCompiler
 _LEAN = _savings(forceinline=True, _nrt=False)
 
 
@@ -52,14 +54,22 @@ def _cached(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
-def _for_any_value(function: Function) -> Function:
-    """Else Numba compiles it once more for each literal number that it is called with."""
-    dispatcher: Any = function
-    if (typed := getattr(dispatcher, "get_call_template", None)) is not None:
-        dispatcher.get_call_template = lambda kinds, named: typed(
-            tuple(map(numba.types.unliteral, kinds)), named
-        )
-    return function
+class _Helper:
+    """It is handed to Numba only once a kernel is compiled, which most runs never do."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        dispatcher: Any = _compile(self._function, **self._options)
+        # Else Numba compiles it once more for each literal number that it is called with.
+        if (typed := getattr(dispatcher, "get_call_template", None)) is not None:
+            dispatcher.get_call_template = lambda kinds, named: typed(
+                tuple(map(numba.types.unliteral, kinds)), named
+            )
+        self._dispatcher = dispatcher  # its type holds it only weakly
+        return numba.typeof(dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -69,7 +79,7 @@ def kernel(function: Function) -> Function:
 
 def brief_kernel(function: Function) -> Function:
     """As `kernel`, but it keeps the GIL, since getting that back takes longer than it runs."""
-    return _cached(function, nogil=False, **_KERNEL)
+    return _cached(function, nogil=False, **_BRIEF)
 
 
 def reducing_kernel(function: Function) -> Function:
@@ -79,9 +89,9 @@ def reducing_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It has no Python entry point, so it compiles faster."""
-    return _for_any_value(_compile(function, **_HELPER))
+    return cast(Function, _Helper(function, **_HELPER))
 
 
 def lean_helper(function: Function) -> Function:
     """A helper of a hot loop: inlined, and counting no references, so it must not allocate."""
-    return _for_any_value(_compile(function, **_HELPER, **_LEAN))
+    return cast(Function, _Helper(function, **_HELPER, **_LEAN))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import brief_kernel
+from fastmap_kernels.scalars import larger, smaller
 from fastmap_kernels.scratch import new_doubles, new_floats
 
 Doubles = NDArray[np.float64]
@@ -23,7 +24,7 @@ def mixture_shares(log_likelihood: Doubles, start: Doubles, prior_counts: Double
     for item in range(items):
         highest = -np.inf
         for kind in range(kinds):
-            highest = max(highest, log_likelihood[item, kind])
+            highest = larger(highest, log_likelihood[item, kind])
         for kind in range(kinds):
             likelihood[item, kind] = np.exp(log_likelihood[item, kind] - highest)
     for kind in range(kinds):
@@ -92,8 +93,8 @@ def shrink_slips(counts: Floats, prior: Floats, least: Doubles, most: float, sli
             for called in range(classes):
                 seen = counts[row, true, called] * calls / by_class[true]
                 mean = (seen + PRIOR_MISCALLS * prior[row, true, called]) / errors
-                slips[row, true, called] = max(mean, least[true, called]) * (called != true)
+                slips[row, true, called] = larger(mean, least[true, called]) * (called != true)
                 leaving += slips[row, true, called]
             for called in range(classes):
-                slips[row, true, called] *= min(most / leaving, 1.0)
-            slips[row, true, true] = -min(leaving, most)
+                slips[row, true, called] *= smaller(most / leaving, 1.0)
+            slips[row, true, true] = -smaller(leaving, most)

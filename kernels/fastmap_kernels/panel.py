@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel, reducing_kernel
+from fastmap_kernels.scalars import larger, whole
 
 
 @kernel
@@ -45,12 +46,12 @@ def standardise(calls: NDArray[np.int8], scores: NDArray[np.float32]) -> None:
     for row in range(calls.shape[0]):
         called, first, second = 0, 0, 0
         for column in range(calls.shape[1]):
-            call = max(int(calls[row, column]), 0)
+            call = larger(whole(calls[row, column]), 0)
             called += calls[row, column] >= 0
             first += call
             second += call * call
-        mean = np.float32(first / max(called, 1))
-        spread = second - first * first / max(called, 1)
+        mean = np.float32(first / larger(called, 1))
+        spread = second - first * first / larger(called, 1)
         scale = np.float32(1 / np.sqrt(spread) if spread > 1e-9 else 0.0)
         for column in range(calls.shape[1]):
             value = np.float32(calls[row, column])

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fastmap_kernels.grids import interpolated, smear
 from fastmap_kernels.jit import brief_kernel, helper
+from fastmap_kernels.scalars import smaller, whole
 from fastmap_kernels.scratch import new_doubles, new_indices
 
 Doubles = NDArray[np.float64]
@@ -39,7 +40,7 @@ def _best_smoothing(widths: Doubles, start: int, stop: int, meioses: float, favo
         summed[2, index + 1] = (summed[0, index + 1] + summed[1, index + 1]) / 2
     if summed[2, -1] < STRETCH_CM:
         return 0
-    count = int(summed[2, -1] / STRETCH_CM) + 1
+    count = whole(summed[2, -1] / STRETCH_CM) + 1
     edges, own, near = new_doubles((count,)), new_doubles((2, count)), new_doubles((3, count))
     for parent in range(2):
         before = 0.0
@@ -93,7 +94,7 @@ def _spanned(own: Doubles, crowd: Indices, end: int, other_end: int, way: int) -
         cm += own[node - (way < 0)]
         node += way
         inside += crowd[node]
-    return float(beyond * cm / ((inside if inside < END_MARKERS else END_MARKERS) - 1))
+    return beyond * cm / (smaller(inside, END_MARKERS) - 1)
 
 
 @brief_kernel
@@ -117,7 +118,7 @@ def share_out(
                 seen[parent, 0] = node[locus]
             if informs[locus, parent] and node[locus] > seen[parent, 1]:
                 seen[parent, 1] = node[locus]
-    start, stop = seen[int(seen[1, 0] > seen[0, 0]), 0], seen[int(seen[1, 1] < seen[0, 1]), 1]
+    start, stop = seen[whole(seen[1, 0] > seen[0, 0]), 0], seen[whole(seen[1, 1] < seen[0, 1]), 1]
     choice = _best_smoothing(widths, start, stop, meioses, favour)
     first = second = SMOOTHINGS[choice, 2]
     for index in range(start, stop):

@@ -14,6 +14,7 @@ from fastmap_kernels.emission import Trial, log_product, predict_blocks
 from fastmap_kernels.hmm import Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
 from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
 from fastmap_kernels.transitions import Chains, registers
 
@@ -50,7 +51,7 @@ class Regressors(NamedTuple):
 def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
     homologs, most = (
         chains.copies.shape[2],
-        chains.homologs[int(chains.homologs[1] > chains.homologs[0])],
+        chains.homologs[whole(chains.homologs[1] > chains.homologs[0])],
     )
     copies = new_lanes((anchors * homologs + AT_ONCE, blocks))
     for spare in range(anchors * homologs, len(copies)):
@@ -74,7 +75,7 @@ def _dot(left: Floats, right: Floats) -> float:
     value = splat(0.0)
     for block in range(left.shape[0]):
         value += load(left, (block,)) * load(right, (block,))
-    return float(total(value))
+    return np.float64(total(value))
 
 
 @lean_helper
@@ -113,7 +114,7 @@ def _correlate(
 
 @lean_helper
 def _product(fit: Regressors, index: int) -> float:
-    return float(entry(fit.products, (index // AT_ONCE, index % AT_ONCE)))
+    return np.float64(entry(fit.products, (index // AT_ONCE, index % AT_ONCE)))
 
 
 @lean_helper
@@ -142,7 +143,7 @@ def _bits(typing: Any, pattern: Any) -> Any:
 
 @lean_helper
 def _lowest_bit(pattern: int) -> int:
-    return int(_bits((pattern & -pattern) - 1))
+    return whole(_bits((pattern & -pattern) - 1))
 
 
 @lean_helper

@@ -16,6 +16,7 @@ from fastmap_kernels.hmm import WIDEST_STEP_CM, Floats, Indices, Markers, weigh
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import load, store
 from fastmap_kernels.patterns import Guide, choose_pattern, new_regressors, set_anchor
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import pinned
 from fastmap_kernels.transitions import Chains, across, advance, n_chains, n_states, registers
 
@@ -23,7 +24,7 @@ from fastmap_kernels.transitions import Chains, across, advance, n_chains, n_sta
 @lean_helper
 def drift(chains: Chains, belief: Floats, gap_cm: float, p1_share: float) -> None:
     """Carry the belief across a gap."""
-    repeats = int(np.ceil(gap_cm / WIDEST_STEP_CM))
+    repeats = whole(np.ceil(gap_cm / WIDEST_STEP_CM))
     first, second = fractions(gap_cm / repeats, p1_share, chains.homologs[1] > 0)
     held, moved = registers(chains, belief.shape[3]), registers(chains, belief.shape[3])
     for chain in range(n_chains(chains)):

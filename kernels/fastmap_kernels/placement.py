@@ -28,6 +28,7 @@ from fastmap_kernels.hmm import Counts, Floats, Indices, Markers, new_pass, smoo
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import exp, highest, lane, load, log, splat, total
 from fastmap_kernels.patterns import Guide, best_anchor, choose_pattern, new_regressors, set_anchor
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_doubles, new_indices, pinned
 from fastmap_kernels.transitions import Chains
 
@@ -125,7 +126,7 @@ def _phase(
             other = best_anchor(fit, chains, markers, guide, locus)
         far = current < 0 or abs(other - own) > 1
         winner, most = 0, -np.inf
-        for option in range(int(current < 0), 1 + far):
+        for option in range(whole(current < 0), 1 + far):
             anchor, candidate = (other, lattice.anchors[other]) if option else (own, current)
             score = 0.0
             for slot in range(rows):
@@ -175,7 +176,7 @@ def _by_node(markers: Markers, fold: Indices, turn: int, nodes: int, loci: Indic
         if fold[locus] == turn:
             loci[first[markers.node[locus]]] = locus
             first[markers.node[locus]] += 1
-    return int(first[nodes])
+    return first[nodes]
 
 
 @lean_helper
@@ -205,13 +206,13 @@ def _profile(
     most, node, way = -np.inf, start, 1
     found.reach[locus, 0] = start
     while True:
-        value = 0.0 if explore else float(values[node])
+        value = 0.0 if explore else np.float64(values[node])
         for slot in range(markers.first_row[locus + 1] - first_row):
             predict(trial, slot, chains, markers, first_row + slot, posterior, node)
             terms = _by_rate(trial, chains, mixture) + load(mixture.table, (1,))
             peak = highest(terms)
             value += peak + lane(log(splat(total(exp(terms - peak)))), 0)
-        values[node], found.reach[locus, int(way > 0)] = value, node
+        values[node], found.reach[locus, whole(way > 0)] = value, node
         value += log_prior[node]
         if value > most:
             best, most = node, value
@@ -265,7 +266,7 @@ def _choose(
         square += probability[node] * offset * offset
     found.mean[locus] = position[chosen] + shift / mass
     found.variance[locus] = abs(square / mass - shift / mass * (shift / mass))
-    return int(chosen)
+    return chosen
 
 
 @lean_helper

@@ -38,23 +38,38 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: Any, owner
     return array._getvalue()
 
 
+def _allocation(dtype: Any, shape: Any, *last: int, zeroed: bool = False) -> tuple[Any, Any]:
+    """The type of the array, and the code for an intrinsic whose first argument is its `shape`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sizes = cgutils.unpack_tuple(builder, arguments[0])
+        sizes += [context.get_constant(types.intp, size) for size in last]
+        size = context.get_constant(types.intp, dtype.bitwidth // 8)
+        for each in sizes:
+            size = builder.mul(size, each)
+        owner = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
+        data = context.nrt.meminfo_data(builder, owner)
+        if zeroed:
+            cgutils.memset(builder, data, size, 0)
+        return array_at(context, builder, signature.return_type, data, sizes, owner)
+
+    return types.Array(dtype, len(shape) + len(last), "C"), generate
+
+
 def _allocator(dtype: Any, *last: int) -> Any:
     @intrinsic
     def allocate(typing: Any, shape: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            sizes = cgutils.unpack_tuple(builder, arguments[0])
-            sizes += [context.get_constant(types.intp, size) for size in last]
-            size = context.get_constant(types.intp, dtype.bitwidth // 8)
-            for each in sizes:
-                size = builder.mul(size, each)
-            owner = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
-            data = context.nrt.meminfo_data(builder, owner)
-            return array_at(context, builder, signature.return_type, data, sizes, owner)
-
-        kind = types.Array(dtype, len(shape) + len(last), "C")
+        kind, generate = _allocation(dtype, shape, *last)
         return kind(types.UniTuple(types.intp, len(shape))), generate
 
     return allocate
+
+
+@intrinsic
+def new_zeros(typing: Any, shape: Any, like: Any) -> Any:
+    """With entries of the same type as the array `like`."""
+    kind, generate = _allocation(like.dtype, shape, zeroed=True)
+    return kind(types.UniTuple(types.intp, len(shape)), like), generate
 
 
 # Each takes a tuple, and leaves the entries unset.

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel
+from fastmap_kernels.scalars import whole
 
 _TAB, _NEWLINE, _SPACE, _QUOTE = b'\t\n "'
 _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _E = b"+,-.09e"
@@ -110,7 +111,7 @@ def number_cells(
                 kinds += one
                 slots[slot] = kinds
             numbers[row, column] = slots[slot] - one
-    return int(kinds)
+    return whole(kinds)
 
 
 @kernel
@@ -138,5 +139,5 @@ def parse_numbers(text: Text, starts: Offsets, ends: Offsets, values: NDArray[np
             while at < end and _ZERO <= text[at] <= _NINE:
                 exponent = 10 * exponent + direction * (text[at] - _ZERO)
                 at += 1
-        whole = digits > 0 and at == end
-        values[cell] = sign * mantissa / 10.0 ** (decimals - exponent) if whole else np.nan
+        valid = digits > 0 and at == end
+        values[cell] = sign * mantissa / 10.0 ** (decimals - exponent) if valid else np.nan

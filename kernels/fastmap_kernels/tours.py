@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
+from fastmap_kernels.scalars import larger, smaller
 from fastmap_kernels.scratch import new_doubles
 
 
@@ -39,7 +40,7 @@ def shorten_path(distance: NDArray[np.float64], path: NDArray[np.int64], least_g
         best, move, low, middle, high = least_gain, -1, 0, 0, 0
         longest = 0.0
         for i in range(size - 1):
-            longest = max(longest, distance[path[i], path[i + 1]])
+            longest = larger(longest, distance[path[i], path[i + 1]])
         for i in range(size - 2):
             a, b = path[i], path[i + 1]
             for j in range(i + 1, size - 1):
@@ -48,7 +49,7 @@ def shorten_path(distance: NDArray[np.float64], path: NDArray[np.int64], least_g
                 if removed - distance[a, c] - distance[b, d] > best:
                     best = removed - distance[a, c] - distance[b, d]
                     move, low, middle = 0, i, j
-                if removed + longest - min(distance[a, d], distance[d, b]) <= best:
+                if removed + longest - smaller(distance[a, d], distance[d, b]) <= best:
                     continue  # every exchange adds one of these two, and gives back one more link
                 for k in range(j + 1, size - 1):
                     e, f = path[k], path[k + 1]
@@ -58,7 +59,10 @@ def shorten_path(distance: NDArray[np.float64], path: NDArray[np.int64], least_g
                         distance[a, e] + distance[d, b] + distance[c, f],
                         distance[a, d] + distance[e, c] + distance[b, f],
                     )
-                    if removed + distance[e, f] - min(cost[0], cost[1], cost[2]) > best:
+                    if (
+                        removed + distance[e, f] - smaller(smaller(cost[0], cost[1]), cost[2])
+                        > best
+                    ):
                         for kind in range(3):
                             if removed + distance[e, f] - cost[kind] > best:
                                 best = removed + distance[e, f] - cost[kind]

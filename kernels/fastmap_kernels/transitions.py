@@ -30,6 +30,7 @@ from fastmap_kernels.lanes import (
     splat,
     store,
 )
+from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import LINE, array_at
 
 Floats = NDArray[np.float32]
@@ -191,24 +192,24 @@ _chains, known_states, _classes = map(_constant, ("chains", "states", "classes")
 
 @lean_helper
 def n_chains(chains: Chains) -> int:
-    return int(_chains(chains) or len(chains.states))
+    return whole(_chains(chains) or len(chains.states))
 
 
 @lean_helper
 def n_states(chains: Chains, chain: int) -> int:
-    return int(known_states(chains) or chains.states[chain])
+    return whole(known_states(chains) or chains.states[chain])
 
 
 @lean_helper
 def n_classes(chains: Chains, evidence: Floats) -> int:
-    return int(_classes(chains) or evidence.shape[2])
+    return whole(_classes(chains) or evidence.shape[2])
 
 
 @lean_helper
 def n_doses(chains: Chains) -> int:
     """Of what one chain can add to the dosage."""
     if _chains(chains):
-        return int((_classes(chains) - 1) // _chains(chains) + 1)
+        return whole((_classes(chains) - 1) // _chains(chains) + 1)
     return chains.dose_shares.shape[2]
 
 
