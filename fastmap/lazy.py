@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import sys
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 __all__ = ["cached_property"]
@@ -16,6 +15,7 @@ else:
     class cached_property(functools.cached_property):
         """Python 3.11 computes its own under one lock for all instances, so one at a time."""
 
-        def __init__(self, function: Any) -> None:
-            super().__init__(function)
-            self.lock = nullcontext()
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))

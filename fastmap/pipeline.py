@@ -134,7 +134,12 @@ def build_map(
         seed=seed,
     )
     genotypes = as_genotypes(
-        data, ploidy=ploidy, population=population, parents=parents, pedigree=pedigree
+        data,
+        ploidy=ploidy,
+        population=population,
+        parents=parents,
+        pedigree=pedigree,
+        threads=threads,
     )
     runtime = Runtime(threads, progress, executor)
     return run_stages(genotypes, settings, runtime, order=order, reference=reference)

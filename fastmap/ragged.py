@@ -16,6 +16,15 @@ def ragged_take(
     return items, new_starts
 
 
+def rows_at(
+    first_row: NDArray[np.int64], loci: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """`ragged_take` for loci, which all have a row and usually no more."""
+    if first_row[-1] == len(first_row) - 1:
+        return first_row[loci], np.arange(len(loci) + 1)
+    return ragged_take(first_row, loci)
+
+
 def run_starts(*keys: NDArray[np.generic]) -> NDArray[np.int64]:
     """Where each run of equal keys starts, and last the number of items."""
     size = len(keys[0])

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, TypeVar
 
 from fastmap.errors import SettingsError
@@ -93,6 +94,17 @@ class Runtime:
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
+
+    def ahead(self, items: Iterator[Item]) -> Iterator[Item]:
+        """The same items, each made on a second thread while the last is in use."""
+        if (self.threads or available_cores()) <= 1:
+            yield from items
+            return
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(list, islice(items, 1))
+            while found := coming.result():
+                coming = pool.submit(list, islice(items, 1))
+                yield found.pop()
 
 
 class _BlasLimit:

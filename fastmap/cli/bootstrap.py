@@ -67,7 +67,7 @@ def bootstrap(
         executor = stack.enter_context(cluster_at(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
-            genotypes = read(file, **reading)
+            genotypes = read(file, threads=threads, **reading)
         result = _or_stored(run_stages(genotypes, settings, runtime, reference=reference), out)
         run.bootstrap(
             result,

@@ -74,7 +74,7 @@ def build(
         spare_core = (threads or available_cores()) > 1 and scheduler is None
         screened = stack.enter_context(head_start(wanted=spare_core and settings.refine))
         with runtime.stage("read"):
-            genotypes = read(file, **reading)
+            genotypes = read(file, threads=threads, **reading)
         result = run_stages(
             genotypes, settings, runtime, order=order, reference=reference, screened=screened
         )

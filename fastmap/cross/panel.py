@@ -23,7 +23,7 @@ from fastmap.cross.segregation import class_counts, segregating
 from fastmap.cross.sibships import Scores
 from fastmap.cross.types import CrossType, cross_type
 from fastmap.genotypes import Genotypes
-from fastmap.ragged import ragged_take
+from fastmap.ragged import ragged_take, rows_at
 from fastmap.runtime import Runtime
 from fastmap_kernels.panel import orient_and_hash, standardise
 
@@ -115,7 +115,7 @@ class Panel:
 
     def rows_of(self, loci: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The rows of these loci, and where each locus starts among them."""
-        return ragged_take(self.first_row, loci)
+        return rows_at(self.first_row, loci)
 
     def variables_of(self, loci: NDArray[np.int64]) -> NDArray[np.int64]:
         """That of each locus's first row."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -48,9 +50,15 @@ class FullSib(CrossType):
 
     def marker_sets(self, phase: Indices, dominance: NDArray[np.int8]) -> NDArray[np.bool_]:
         """The markers that segregate in each parent."""
-        masks = (1 << np.array(self.homologs)) - 1
-        own = phase[:, None] >> [0, self.homologs[0]] & masks
-        return (own > 0) & (own < masks)
+        return _segregating(self.homologs).take(phase, axis=0, mode="wrap")
+
+
+@functools.cache
+def _segregating(homologs: tuple[int, int]) -> NDArray[np.bool_]:
+    """For every phase, whether each parent has both alleles."""
+    masks = (1 << np.array(homologs)) - 1
+    own = np.arange(1 << sum(homologs))[:, None] >> [0, homologs[0]] & masks
+    return (own > 0) & (own < masks)
 
 
 class SelfedPolyploid(FullSib):

@@ -31,6 +31,7 @@ def read(
     missing: Sequence[str] | None = None,
     encoding: str | None = None,
     unmask: bool = False,
+    threads: int | None = None,
 ) -> Genotypes:
     """Read a file of genotypes, compressed or not.
 
@@ -60,6 +61,8 @@ def read(
         For text that is neither UTF-8, UTF-16 nor Windows-1252.
     unmask : bool
         Take back a VCF's calls that a filter masked, from their likelihoods or reads.
+    threads : int, optional
+        A large VCF is read on two, unless this is 1.
 
     Returns
     -------
@@ -84,6 +87,7 @@ def read(
         missing=missing,
         encoding=encoding,
         unmask=unmask,
+        threads=threads,
     )
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not a {type(path).__name__}")
@@ -107,6 +111,7 @@ def as_genotypes(
     population: str | None = None,
     parents: Sequence[str] | None = None,
     pedigree: Any = None,
+    threads: int | None = None,
 ) -> Genotypes:
     """Validate genotypes that are in memory, and apply what is stated about them.
 
@@ -116,13 +121,17 @@ def as_genotypes(
         Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
         calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
-    ploidy, population, parents, pedigree
+    ploidy, population, parents, pedigree, threads
         As for `read`.
     """
+    stated: dict[str, Any] = {
+        "ploidy": ploidy,
+        "population": population,
+        "parents": parents,
+        "pedigree": pedigree,
+    }
     if isinstance(data, str | os.PathLike):
-        return read(data, ploidy=ploidy, population=population, parents=parents, pedigree=pedigree)
-    options = Options.checked(
-        ploidy=ploidy, population=population, parents=parents, pedigree=pedigree
-    )
+        return read(data, threads=threads, **stated)
+    options = Options.checked(**stated)
     genotypes, locate, *_ = from_memory(data, options)
     return finish(genotypes, options, locate, in_memory=True)

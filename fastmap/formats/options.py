@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import numbers
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fastmap.errors import SettingsError
@@ -14,6 +14,7 @@ from fastmap.formats.pedigree.layouts import read_pedigree
 from fastmap.formats.pedigree.table import PedigreeTable
 from fastmap.formats.text.spelling import MISSING_CODES, canonical
 from fastmap.populations import population_name
+from fastmap.runtime import Runtime
 
 
 def _choice(option: str, value: object, choices: Collection[str]) -> str | None:
@@ -35,6 +36,7 @@ class Options:
     encoding: str | None = None
     unmask: bool = False
     pedigree: PedigreeTable | None = None
+    runtime: Runtime = field(default_factory=Runtime)
 
     def is_sample_axis(self, names: Collection[str], others: Collection[str]) -> bool | None:
         """Whether `names` are the samples and `others` the markers, if the stated names tell."""
@@ -56,6 +58,7 @@ class Options:
         encoding: str | None = None,
         unmask: bool = False,
         pedigree: Any = None,
+        threads: int | None = None,
     ) -> Options:
         whole = isinstance(ploidy, numbers.Integral) and not isinstance(ploidy, bool)
         if ploidy is not None and not (whole and 1 <= ploidy <= MAX_PLOIDY):
@@ -91,4 +94,5 @@ class Options:
             encoding=encoding,
             unmask=bool(unmask),
             pedigree=table,
+            runtime=Runtime(threads),
         )

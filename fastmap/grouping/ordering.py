@@ -44,7 +44,10 @@ def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
     laplacian = np.diag(weight.sum(axis=1) + 1e-9) - weight
     solve, pull = np.linalg.inv(laplacian + weight.mean()), weight * distance
     for _ in range(_SAMMON_STEPS):
-        coordinate = solve @ (pull * np.sign(coordinate[:, None] - coordinate)).sum(axis=1)
+        before = coordinate
+        coordinate = solve @ (pull * np.sign(before[:, None] - before)).sum(axis=1)
+        if coordinate.tobytes() == before.tobytes():
+            break
     return coordinate
 
 

@@ -123,10 +123,11 @@ def _ways(ploidy: int) -> Doubles:
 
 def _own_frequencies(parents: NDArray[np.int64]) -> Doubles:
     """How common each marker's parental calls are, among markers that have those parents called."""
-    known = parents >= 0
+    kinds, kind, counts = np.unique(parents, axis=0, return_inverse=True, return_counts=True)
+    known = kinds >= 0
     comparable = (known | ~known[:, None]).all(axis=2)
-    same = ((parents == parents[:, None]) | ~known[:, None]).all(axis=2)
-    return np.asarray(same.sum(axis=1) / comparable.sum(axis=1))
+    same = ((kinds == kinds[:, None]) | ~known[:, None]).all(axis=2)
+    return np.asarray((same @ counts / (comparable @ counts))[kind.ravel()])
 
 
 def confusions(classes: int) -> Doubles:

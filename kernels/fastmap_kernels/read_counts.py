@@ -9,93 +9,174 @@ where R(x, n) = x (x + t) ... (x + (n - 1) t). A share `outliers` of calls has a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
-from fastmap_kernels.scratch import new_doubles
+from fastmap_kernels.emission import log_product
+from fastmap_kernels.jit import helper, kernel, lean_helper
+from fastmap_kernels.lanes import LANES, entry, load, splat, store, total
+from fastmap_kernels.scalars import larger, whole
+from fastmap_kernels.scratch import (
+    in_lanes,
+    new_doubles,
+    new_floats,
+    new_indices,
+    new_lanes,
+    new_zeros,
+)
 
 Counts = NDArray[np.uint16]
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
+Indices = NDArray[np.int64]
 
 MOST_READS = 1000
-"""Of one call. The tables of `_rising` stay within float64 up to here."""
-_CALLS_PER_LOG = 40  # so many probabilities of 1e-7 still multiply within float64
+"""Of one call. The tables of R stay within float64 up to here."""
+_NEGLIGIBLE = 1e-12  # beside the outliers' chance; it keeps float32 clear of subnormal numbers
+_CHANCE, _BY_OWN, _BY_REST = range(3)
 
 
-@lean_helper
-def _rising(
-    start: float, spread: float, scales: Doubles, length: np.int64, slopes: bool, table: Doubles
-) -> None:
-    """R(start, n) x `scales`[:n] in `table[0]`, and the slope of its log by `start` in `[1]`."""
-    product, slope = 1.0, 0.0
-    for count in range(length + 1):
-        table[0, count] = product
-        product *= (start + count * spread) * scales[count]
-    for count in range(length + 1 if slopes else 0):
-        table[1, count] = slope
-        slope += 1 / (start + count * spread)
+class _Tables(NamedTuple):
+    """Of one marker. R(x, n) is multiplied by the first n `scales`, which cancel."""
+
+    scales: Doubles
+    by_depth: Doubles  # (2, reads): what R(1, n) makes of a call, and the slope of its logarithm
+    rest: Doubles  # by count, in turn: R(1 - p, n), and its slope by its first term
+    own: Doubles  # the same of R(p, n)
+    at_rest: Indices  # by call: its place in `rest`
+    at_own: Indices
+    factor: Doubles  # by call, from `by_depth`
+    by_call: Floats  # (2, lanes): its chance as an outlier, and its slope from `by_depth`
 
 
-@lean_helper
-def _chances(
-    counts: Counts, shares: Doubles, spread: float, outliers: float, tables: Doubles, out: Doubles
-) -> None:
-    """Fill `out` (1 or 3, dosages, calls): P(call), and the slopes of its log by p and by log t."""
-    most_rest, most_own, deepest = np.int64(0), np.int64(0), np.int64(1)
-    for call in range(len(counts)):
-        rest, own = np.int64(counts[call, 0]), np.int64(counts[call, 1])
-        most_rest, most_own = max(most_rest, rest), max(most_own, own)
-        deepest = max(deepest, rest + own)
-    unit = spread + math.e / float(deepest)  # it cancels, and keeps the tables near 1
-    of_rest, of_own, of_all, scales, slopes = (
-        tables[0],
-        tables[1],
-        tables[2],
-        tables[3, 0],
-        len(out) > 1,
+@helper
+def _new_tables(calls: int) -> _Tables:
+    size, lanes = MOST_READS + 1, (calls + LANES - 1) // LANES * LANES
+    by_call = new_floats((2, lanes))
+    for spare in range(calls, lanes):  # it is certain, and has no slope
+        by_call[0, spare], by_call[1, spare] = 1.0, 0.0
+    return _Tables(
+        new_doubles((size,)),
+        new_doubles((2, size)),
+        new_doubles((2 * size,)),
+        new_doubles((2 * size,)),
+        new_indices((calls,)),
+        new_indices((calls,)),
+        new_doubles((calls,)),
+        by_call,
     )
+
+
+@lean_helper
+def _table_depths(tables: _Tables, counts: Counts, spread: float, outliers: float) -> int:
+    """All that is the same for every dosage. Returns the most reads of one allele."""
+    most, deepest, by_depth = 0, 1, tables.by_depth
+    for call in range(len(counts)):
+        rest, own = whole(entry(counts, (call, 0))), whole(entry(counts, (call, 1)))
+        most, deepest = larger(most, larger(rest, own)), larger(deepest, rest + own)
+        tables.at_rest[call], tables.at_own[call] = 2 * rest, 2 * own
+    unit = spread + math.e / deepest  # it keeps the tables near 1
+    factor, slope = 1 - outliers, 0.0
     for depth in range(deepest + 1):
-        scales[depth] = 1 / (unit * (depth + 1))
-    _rising(1.0, spread, scales, deepest, slopes, of_all)
-    for depth in range(deepest + 1):
-        of_all[0, depth] = (1 - outliers) / of_all[0, depth]
-    for dosage in range(len(shares)):
-        share = shares[dosage]
-        _rising(1 - share, spread, scales, most_rest, slopes, of_rest)
-        _rising(share, spread, scales, most_own, slopes, of_own)
-        for call in range(len(counts)):
-            a, b = np.uint64(counts[call, 0]), np.uint64(counts[call, 1])
-            out[0, dosage, call] = of_rest[0, a] * of_own[0, b] * of_all[0, a + b]
-            if slopes:
-                by_rest, by_own = of_rest[1, a], of_own[1, b]
-                out[1, dosage, call] = by_own - by_rest
-                out[2, dosage, call] = of_all[1, a + b] - share * by_own - (1 - share) * by_rest
+        divisor, step = unit * (depth + 1), 1 / (1 + depth * spread)
+        tables.scales[depth], by_depth[0, depth], by_depth[1, depth] = 1 / divisor, factor, slope
+        factor, slope = factor * (step * divisor), slope + step
+    for call in range(len(counts)):
+        depth = (tables.at_rest[call] + tables.at_own[call]) >> 1
+        tables.factor[call] = entry(by_depth, (0, depth))
+        tables.by_call[0, call] = outliers * unit * entry(tables.scales, (depth,))
+        tables.by_call[1, call] = entry(by_depth, (1, depth))
+    return most
+
+
+@lean_helper
+def _table_alleles(tables: _Tables, most: int, share: float, spread: float, slopes: bool) -> None:
+    rest, own, by_rest, by_own, added = 1.0, 1.0, 0.0, 0.0, 0.0
+    for count in range(most + 1):
+        scale, at = tables.scales[count], np.uint64(2 * count)
+        to_rest, to_own = (1 - share + added) * scale, (share + added) * scale
+        tables.rest[at], tables.own[at] = rest, own
+        if slopes:
+            tables.rest[at + np.uint64(1)], tables.own[at + np.uint64(1)] = by_rest, by_own
+            by_rest, by_own = by_rest * to_rest + rest * scale, by_own * to_own + own * scale
+        rest, own, added = rest * to_rest, own * to_own, added + spread
 
 
 @kernel
 def read_evidence(
     counts: Counts, shares: Doubles, spread: Doubles, outliers: float, evidence: Floats
 ) -> None:
-    """P(call | dosage) as (markers, dosages, calls), from `counts` (markers, calls, 2)."""
-    tables, stray = new_doubles((4, 2, MOST_READS + 1)), new_doubles((counts.shape[1],))
-    chances = new_doubles((1, shares.shape[1], counts.shape[1]))
+    """P(call | share) as (markers, shares, calls), from `counts` (markers, calls, 2)."""
+    tables = _new_tables(counts.shape[1])
     for marker in range(len(counts)):
-        own = counts[marker]
-        _chances(own, shares[marker], spread[marker], outliers, tables, chances)
-        for call in range(len(own)):
-            stray[call] = outliers / (1.0 + own[call, 0] + own[call, 1])
+        most = _table_depths(tables, counts[marker], spread[marker], outliers)
         for dosage in range(shares.shape[1]):
-            for call in range(len(own)):
-                evidence[marker, dosage, call] = chances[0, dosage, call] + stray[call]
+            _table_alleles(tables, most, shares[marker, dosage], spread[marker], False)
+            row, stray = evidence[marker, dosage], tables.by_call[0]
+            for call in range(len(row)):
+                rest = entry(tables.rest, (tables.at_rest[call],)) * tables.factor[call]
+                row[call] = rest * entry(tables.own, (tables.at_own[call],)) + stray[call]
 
 
-@reducing_kernel
+@lean_helper
+def _chances(tables: _Tables, chances: Floats) -> None:
+    """P(call), and its slopes by the first terms of the two alleles' R: (3, lanes)."""
+    plain, of_own, of_rest = chances[_CHANCE], chances[_BY_OWN], chances[_BY_REST]
+    for call in range(len(tables.factor)):
+        at, factor = tables.at_rest[call], tables.factor[call]
+        rest, by_rest = entry(tables.rest, (at,)) * factor, entry(tables.rest, (at + 1,)) * factor
+        at = tables.at_own[call]
+        own, by_own = entry(tables.own, (at,)), entry(tables.own, (at + 1,))
+        plain[call] = rest * own + _NEGLIGIBLE
+        of_own[call], of_rest[call] = rest * by_own + _NEGLIGIBLE, by_rest * own + _NEGLIGIBLE
+
+
+@lean_helper
+def _mix(chances: Floats, ratios: Doubles, stray: Floats, mixed: Floats) -> None:
+    """Each call's probability under these `ratios`, in `mixed[1]`."""
+    for block in range(len(stray)):
+        chance = load(stray, (block,))
+        for dosage in range(len(ratios)):
+            chance += load(chances, (dosage, _CHANCE, block)) * entry(ratios, (dosage,))
+        store(mixed, (1, block), chance)
+
+
+@lean_helper
+def _slopes(
+    chances: Floats,
+    ratios: Doubles,
+    shares: Doubles,
+    share_slopes: Doubles,
+    by_depth: Floats,
+    mixed: Floats,
+    slopes: Floats,
+) -> None:
+    """Of each call's log-likelihood by the four parameters."""
+    for block in range(len(by_depth)):
+        first = second = third = by_spread = splat(0.0)
+        for dosage in range(len(ratios)):
+            ratio, share = entry(ratios, (dosage,)), entry(shares, (dosage,))
+            own = load(chances, (dosage, _BY_OWN, block)) * ratio
+            rest = load(chances, (dosage, _BY_REST, block)) * ratio
+            first += (own - rest) * entry(share_slopes, (0, dosage))
+            second += (own - rest) * entry(share_slopes, (1, dosage))
+            third += (own - rest) * entry(share_slopes, (2, dosage))
+            by_spread += load(chances, (dosage, _CHANCE, block)) * ratio * load(by_depth, (block,))
+            by_spread -= own * share + rest * (1 - share)
+        scale = 1.0 / load(mixed, (1, block))
+        store(slopes, (0, block), first * scale)
+        store(slopes, (1, block), second * scale)
+        store(slopes, (2, block), third * scale)
+        store(slopes, (3, block), by_spread * scale)
+        store(slopes, (4, block), 1.0)
+
+
+@kernel
 def score_reads(
     counts: Counts,
-    markers: NDArray[np.int64],
+    markers: Indices,
     shares: Doubles,
     share_slopes: Doubles,
     spread: Doubles,
@@ -113,50 +194,33 @@ def score_reads(
     over calls of the slopes' products (the information) and, last, of the slopes. These are by
     the three parameters of `share_slopes` (entries, 3, dosages), and by the log of the spread.
     """
-    size, classes = counts.shape[1], shares.shape[1]
-    tables, chances = new_doubles((4, 2, MOST_READS + 1)), new_doubles((3, classes, size))
-    stray, mixed, slopes = new_doubles((size,)), new_doubles((size,)), new_doubles((5, size))
-    for entry in range(len(markers)):
-        own = counts[markers[entry]]
-        _chances(own, shares[entry], spread[entry], outliers, tables, chances)
-        for call in range(size):
-            stray[call] = outliers / (1.0 + own[call, 0] + own[call, 1])
-        for dosage in range(classes if len(predicted) else 0):
-            prior = predicted[markers[entry], dosage]
-            for call in range(size):
-                chances[0, dosage, call] *= prior[call]
+    size, classes, tables = counts.shape[1], shares.shape[1], _new_tables(counts.shape[1])
+    by_call, blocks = in_lanes(tables.by_call), tables.by_call.shape[1] // LANES
+    mixed, slopes = new_lanes((2, blocks)), new_lanes((5, blocks))
+    chances = new_zeros((classes, 3, blocks * LANES), mixed)
+    by_lane = in_lanes(chances)
+    for index in range(len(markers)):
+        most = _table_depths(tables, counts[markers[index]], spread[index], outliers)
+        for dosage in range(classes):
+            _table_alleles(tables, most, shares[index, dosage], spread[index], True)
+            _chances(tables, chances[dosage])
+            for kind in range(3 * (len(predicted) > 0)):
+                for call in range(size):
+                    chances[dosage, kind, call] *= predicted[markers[index], dosage, call]
 
         best = 0
-        for turn in range(len(ratios) + 1):  # the last turn leaves the leader in `mixed`
-            candidate = turn if turn < len(ratios) else best
-            for call in range(size):
-                mixed[call] = stray[call]
-            for dosage in range(classes):
-                ratio = ratios[candidate, dosage]
-                for call in range(size):
-                    mixed[call] += ratio * chances[0, dosage, call]
-            for start in range(0, size if turn < len(ratios) else 0, _CALLS_PER_LOG):
-                product, block = 1.0, mixed[start : start + _CALLS_PER_LOG]
-                for call in range(len(block)):
-                    product *= block[call]
-                by_ratio[entry, candidate] += math.log(product)
-            if by_ratio[entry, candidate] > by_ratio[entry, best]:
+        for candidate in range(len(ratios)):
+            _mix(by_lane, ratios[candidate], by_call[0], mixed)
+            by_ratio[index, candidate] += log_product(mixed)
+            if by_ratio[index, candidate] > by_ratio[index, best]:
                 best = candidate
-
-        for call in range(size):
-            mixed[call], slopes[3, call], slopes[4, call] = 1 / mixed[call], 0.0, 1.0
-            slopes[0, call] = slopes[1, call] = slopes[2, call] = 0.0
-        for dosage in range(classes):
-            for parameter in range(4):
-                by = chances[1 + parameter // 3, dosage]
-                factor = share_slopes[entry, parameter, dosage] if parameter < 3 else 1.0
-                factor *= ratios[best, dosage]
-                for call in range(size):
-                    weight = chances[0, dosage, call] * mixed[call]
-                    slopes[parameter, call] += factor * weight * by[call]
+        _mix(by_lane, ratios[best], by_call[0], mixed)
+        _slopes(
+            by_lane, ratios[best], shares[index], share_slopes[index], by_call[1], mixed, slopes
+        )
         for first in range(5):
             for second in range(4):
-                total = 0.0
-                for call in range(size):
-                    total += slopes[first, call] * slopes[second, call]
-                moments[entry, first, second] = total
+                summed = splat(0.0)
+                for block in range(blocks):
+                    summed += load(slopes, (first, block)) * load(slopes, (second, block))
+                moments[index, first, second] = total(summed)

@@ -79,6 +79,20 @@ new_doubles = _allocator(types.float64)
 new_indices = _allocator(types.int64)
 
 
+@intrinsic
+def in_lanes(typing: Any, array: Any) -> Any:
+    """A view of a C-ordered array, with its last axis cut into blocks of `LANES`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = context.make_array(array)(context, builder, arguments[0])
+        *sizes, last = cgutils.unpack_tuple(builder, whole.shape)
+        sizes += [builder.udiv(last, last.type(LANES)), last.type(LANES)]
+        view = array_at(context, builder, signature.return_type, whole.data, sizes, whole.meminfo)
+        return impl_ret_borrowed(context, builder, signature.return_type, view)
+
+    return array.copy(ndim=array.ndim + 1)(array), generate
+
+
 class Pinned(types.Type):
     """The address of a named tuple, whose fields read as the tuple's do."""
 

@@ -68,7 +68,8 @@ class MarkerReads:
         counts = self.reads.counts[self.source.marker[variables]]
         if self.muted is not None:
             counts[self.muted[variables]] = 0
-        counts = counts if individuals is None else counts.take(individuals, axis=1)
+        if individuals is not None:  # as one word, as in `_as_fitted`
+            counts = counts.view(np.uint32).take(individuals, axis=1).view(np.uint16)
         return _as_fitted(counts, self.turned[variables])
 
     def parent_counts(self, variables: Indices) -> Counts:
@@ -90,8 +91,7 @@ class MarkerReads:
     def evidence(self, variables: Indices, individuals: Indices, parameters: Doubles) -> Floats:
         """P(data | class) as (variables, classes, individuals), each call's largest being 1."""
         counts = self.counts(variables, individuals)
-        found = evidence_of(counts, parameters, self.ploidy)
-        found = found[np.arange(len(found))[:, None], self.dosages(variables)]
+        found = evidence_of(counts, parameters, self.ploidy, self.dosages(variables))
         found /= found.max(axis=1, keepdims=True)
         if len(rows := np.flatnonzero(self.partial[variables])):
             given = self.source.soft_evidence(variables[rows])[:, individuals].swapaxes(1, 2)
@@ -151,7 +151,8 @@ class MarkerReads:
 def _as_fitted(counts: Counts, turned: NDArray[np.bool_]) -> Counts:
     """In place. The deepest calls are scaled down: overdispersion bounds what they can say."""
     both = counts.view(np.uint32)  # turning a pair as one word is several times quicker
-    both[turned] = both[turned] >> 16 | both[turned] << 16
+    own = both[turned]
+    both[turned] = own >> 16 | own << 16
     if counts.max(initial=0) > MOST_READS // 2:
         depth = counts.sum(axis=2, dtype=np.int64)
         deep = depth > MOST_READS

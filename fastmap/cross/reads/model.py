@@ -68,10 +68,13 @@ def share_slopes(parameters: Doubles, ploidy: int) -> Doubles:
     return np.stack(slopes, axis=1)
 
 
-def evidence_of(counts: Counts, parameters: Doubles, ploidy: int) -> Floats:
-    """P(reads | dosage) as (markers, dosages, calls)."""
-    evidence = np.empty((len(counts), ploidy + 1, counts.shape[1]), np.float32)
+def evidence_of(
+    counts: Counts, parameters: Doubles, ploidy: int, dosages: Indices | None = None
+) -> Floats:
+    """P(reads | dosage) as (markers, dosages, calls): of all, or of each marker's `dosages`."""
     shares, spread = read_shares(parameters, ploidy), np.exp(parameters[:, DISPERSION])
+    shares = shares if dosages is None else np.take_along_axis(shares, dosages, axis=1)
+    evidence = np.empty((*shares.shape, counts.shape[1]), np.float32)
     read_evidence(np.ascontiguousarray(counts), shares, spread, _OUTLIERS, evidence)
     return evidence
 

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from fastmap.formats.calls.schemes import call_test
 from fastmap.formats.options import Options
@@ -79,7 +80,9 @@ class Layout:
 
 def call_share(rows: Sequence[Sequence[str]], options: Options) -> Callable[[Iterable[str]], float]:
     """Measures how many of some cells are written like the calls in the middle of `rows`."""
-    seen = Counter(canonical(cell) for row in rows for cell in middle(row))
+    seen: Counter[str] = Counter()
+    for cell, count in Counter(chain.from_iterable(map(middle, rows))).items():
+        seen[canonical(cell)] += count
     is_call = call_test({call: n for call, n in seen.items() if call not in options.missing})
 
     def share(cells: Iterable[str]) -> float:

@@ -100,7 +100,7 @@ def likeliest_groups(
 def open_posterior(group: GroupMap, strata: Strata, step: float = WIDEST_STEP_CM) -> Posterior:
     """Of the homologs alone, with room beyond the ends for new markers to land in."""
     lattice = build_lattice(group.position, step, 0.5, wide=True)
-    return posterior(group, strata, lattice, count=False)
+    return posterior(group, strata, lattice)
 
 
 def place(
@@ -126,8 +126,7 @@ def place(
     placer.place(task, given.states)
     evidence = found.log_evidence if at is None else placer.log_evidence(quality)
     counts = placer.confusion_counts()
-    group = replace(
-        group,
+    group = group.but(
         position=found.mean,
         p1_recombination_share=host.share_at(found.mean),
         phase=placer.phase,

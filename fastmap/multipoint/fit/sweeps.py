@@ -7,7 +7,7 @@ averaged, so that the distances and error rates estimated from them are not bias
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,7 @@ class GroupFit:
 
     @property
     def at_means(self) -> GroupMap:
-        return replace(self.group, position=self.mean)
+        return self.group.but(position=self.mean)
 
 
 def phased(group: GroupMap, strata: Strata) -> GroupMap:
@@ -81,7 +81,7 @@ def phased(group: GroupMap, strata: Strata) -> GroupMap:
     belief = messages.prior_belief()
     for visits in (order, order[::-1].copy()):
         messages.filter(group, visits, belief, rephase=True)
-    return replace(group, phase=messages.phase)
+    return group.but(phase=messages.phase)
 
 
 def refit(
@@ -127,10 +127,11 @@ class Sweeper:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
         self._kept = np.zeros(len(group), bool) if kept is None else kept
+        self._any_kept = kept is not None and kept.any()
         self._placer = Placer(group, strata, predict=predict)
         self._placer.filter(group, group.order, self._placer.prior_belief())
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
-        self._quality, self._trust, self._phase = group.quality, group.trust, group.phase[:0]
+        self._quality, self._trust, self._phase = group.quality, group.trust, b""
 
     def sweep(self, *, phase: bool = True) -> None:
         """Place and `phase` every marker anew, then update the errors and the distances."""
@@ -146,8 +147,8 @@ class Sweeper:
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
         self._smoothed = None  # so that its memory serves again
         self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
-        if self._strata.cross.two_parents and not np.array_equal(self._phase, placer.phase):
-            self._phase = placer.phase.copy()
+        if self._strata.cross.two_parents and self._phase != placer.phase.tobytes():
+            self._phase = placer.phase.tobytes()
             self._informs = self._strata.marker_sets(placer.phase)
         self._learn_errors()
         self._stretch(lattice, interval_widths(self._strata, self._smoothed))
@@ -155,8 +156,7 @@ class Sweeper:
     def fit(self) -> GroupFit:
         placer = self._placer
         assert self._smoothed is not None
-        group = replace(
-            self._start,
+        group = self._start.but(
             position=self.position,
             p1_recombination_share=self._share,
             phase=placer.phase.copy(),
@@ -193,7 +193,9 @@ class Sweeper:
         inside = np.ones(len(counts), bool)
         for locus in (placer.node.argmin(), placer.node.argmax()):
             inside[first_row[locus] : first_row[locus + 1]] = False
-        self._by_rate = np.concatenate([each.log_likelihood[inside] for each in placer.miscalls])
+        self._by_rate = np.concatenate(
+            [each.log_likelihood.compress(inside, axis=0) for each in placer.miscalls]
+        )
         self._quality = self._quality.refit(self._by_rate, counts.sum(axis=0, dtype=np.float64))
         # In a sparse map, an outermost marker's own slip would hold it against its neighbour.
         sparse = marker_reach(self.position) > NARROW_GAP_CM
@@ -205,15 +207,16 @@ class Sweeper:
     def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
         """Give each interval the length that its crossovers call for."""
         strata, node, kept, widths = self._strata, self._placer.node, self._kept, widths.T.copy()
-        self._share = np.full(len(node), 0.5)
         if strata.cross.two_parents:
-            meioses = strata.crossovers_per_morgan.min()
+            meioses = min(strata.crossovers_per_morgan.tolist())
             shares = share_out(widths, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
-            self._share = shares[np.maximum(node - 1, 0)]
+            self._share = shares.take(node - 1, mode="clip")
+        else:
+            self._share = np.full(len(node), 0.5)
         nodes, stretched = lattice.position, np.zeros(len(lattice.position))
         ((widths[0] + widths[1]) / 2 + 1e-7).cumsum(out=stretched[1:])
         position, mean = stretched[node], np.interp(self._found.mean, nodes, stretched)
-        if kept.any():  # not at their nodes, or those on one node could never part again
+        if self._any_kept:  # not at their nodes, or those on one node could never part again
             position[kept] = mean[kept] = np.interp(self.position[kept], nodes, stretched)
         self.position, self.mean = position, mean if self._move else position
         self.variance, self._widths = self._found.variance, widths.T

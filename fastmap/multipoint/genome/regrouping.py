@@ -60,6 +60,7 @@ class Regrouper:
         self._tried_merges: set[frozenset[int]] = set()
         self._joined: set[frozenset[int]] = set()
         self._joins: list[Join] | None = None
+        self._loose: dict[int, list[Indices]] = {}
         self.artefacts: list[Indices] = []
         self.two_locus = np.zeros(panel.n_loci, bool)
         self.pieces: list[Piece] = []
@@ -115,9 +116,11 @@ class Regrouper:
 
     def loose_loci(self, limit: int) -> list[Indices]:
         """Those of the first `limit` that are on no group, by the group they most resemble."""
-        taken = np.concatenate([piece.group.loci for piece in self.pieces])
-        haplotypes = [piece.haplotypes for piece in self.pieces]
-        return share_out(self.panel, taken, limit, haplotypes, self._runtime)
+        if limit not in self._loose:
+            taken = np.concatenate([piece.group.loci for piece in self.pieces])
+            haplotypes = [piece.haplotypes for piece in self.pieces]
+            self._loose[limit] = share_out(self.panel, taken, limit, haplotypes, self._runtime)
+        return list(self._loose[limit])
 
     def lone_loci(self) -> NDArray[np.bool_]:
         """Those that have been offered to the pieces, and are linked to none."""
@@ -151,7 +154,7 @@ class Regrouper:
         positions = [piece.group.position for piece in self.pieces]
         ends = [np.abs(tips[0].distortion).max() for piece in self.pieces for tips in piece.tips]
         self.test = LinkageTest.of(self.association.null, positions, ends, self._hint)
-        self._joins = None
+        self._joins, self._loose = None, {}
         return True
 
     def _evict(self) -> bool:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 
 from fastmap.multipoint.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
-from fastmap.ragged import ragged_take
+from fastmap.ragged import rows_at
 from fastmap_kernels.mixtures import expected_slips
 
 Doubles = NDArray[np.float64]
@@ -19,6 +21,7 @@ Indices = NDArray[np.int64]
 _DOUBTED_ERROR_RATE = 0.04  # as many wrong calls as 4 cM give
 _BY_LOCUS = ("loci", "position", "p1_recombination_share")
 _BY_ROW = ("phase", "error_rate", "slip")
+_identity = cache(np.eye)
 
 
 def trust_of(error_rate: Doubles) -> Doubles:
@@ -56,11 +59,21 @@ class GroupMap:
     quality: MarkerQuality
 
     def __post_init__(self) -> None:
-        for name in ("first_row", *_BY_LOCUS, *_BY_ROW):
-            if (array := getattr(self, name)).flags.writeable:
-                view = array.view()
-                view.flags.writeable = False
-                object.__setattr__(self, name, view)
+        self._freeze(vars(self))
+
+    def _freeze(self, names: Iterable[str]) -> None:
+        fields = vars(self)
+        for name in names:
+            if name != "quality" and fields[name].flags.writeable:
+                fields[name] = fields[name].view()
+                fields[name].setflags(False)
+
+    def but(self, **changes: Any) -> GroupMap:
+        """As `dataclasses.replace`, in a third of the time."""
+        changed = object.__new__(GroupMap)
+        vars(changed).update(vars(self), **changes)
+        changed._freeze(changes)
+        return changed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -99,13 +112,13 @@ class GroupMap:
     def confusion(self, stratum: int) -> NDArray[np.float32]:
         """P(called class | true class) for each row."""
         rate = self.error_rate[:, stratum, None, None].astype(np.float32)
-        return np.eye(self.slip.shape[1], dtype=np.float32) + rate * self.slip
+        return _identity(self.slip.shape[1], dtype=np.float32) + rate * self.slip
 
     def take(self, chosen: Indices) -> GroupMap:
-        rows, first_row = ragged_take(self.first_row, chosen)
-        parts: dict[str, Any] = {name: getattr(self, name)[chosen] for name in _BY_LOCUS}
-        parts |= {name: getattr(self, name)[rows] for name in _BY_ROW}
-        return replace(self, first_row=first_row, **parts)
+        rows, first_row = rows_at(self.first_row, chosen)
+        parts: dict[str, Any] = {name: vars(self)[name][chosen] for name in _BY_LOCUS}
+        parts |= {name: vars(self)[name].take(rows, axis=0) for name in _BY_ROW}
+        return self.but(first_row=first_row, **parts)
 
     def plus(self, other: GroupMap) -> GroupMap:
         joined: dict[str, Any] = {
@@ -113,7 +126,7 @@ class GroupMap:
             for name in (*_BY_LOCUS, *_BY_ROW)
         }
         first_row = np.concatenate([self.first_row, other.first_row[1:] + self.first_row[-1]])
-        return replace(self, first_row=first_row, **joined)
+        return self.but(first_row=first_row, **joined)
 
     def share_at(self, position: Doubles) -> Doubles:
         order = self.order

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,22 +61,15 @@ def log_posterior(group: GroupMap, strata: Strata) -> float:
     return log_likelihood(group, strata) - places * math.log(length) + parents
 
 
-def posterior(
-    group: GroupMap, strata: Strata, lattice: Lattice, *, count: bool = True
-) -> Posterior:
-    """Given all the markers. With two chains, a sweep's posterior is the sharper.
-
-    Unless it is to `count` them, which takes half as long again, it has no crossovers or widths.
-    """
+def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:
+    """Of the homologs alone, given all the markers. With two chains, a sweep's is the sharper."""
     messages = Messages(group, strata)
     messages.filter(group, group.order, messages.prior_belief())
     messages.node[:] = nearest(lattice.position, group.position)
-    steps = messages.steps(group, lattice)
-    if not count:  # no locus is in the fold that is held out
-        found = messages.smooth(steps, fold=np.zeros(len(group), np.int64), held_out=1)
-        return Posterior(strata, lattice, found.states, np.empty((0, 2)), np.empty(0))
-    found = messages.smooth(steps)
-    return posterior_of(messages, found, lattice, interval_widths(strata, found))
+    # No locus is in the fold that is held out, and so no time goes to counting crossovers.
+    fold = np.zeros(len(group), np.int64)
+    found = messages.smooth(messages.steps(group, lattice), fold=fold, held_out=1)
+    return Posterior(strata, lattice, found.states, np.empty((0, 2)), np.empty(0))
 
 
 def posterior_of(
@@ -92,8 +87,7 @@ def posterior_of(
 
 def interval_widths(strata: Strata, found: Smoothed) -> Doubles:
     """The field of `Posterior`."""
-    by_stratum = zip(strata, found.states, strict=True)
-    at_risk = sum(_at_risk(strata, part, own) for part, own in by_stratum)
+    at_risk = reduce(add, map(partial(_at_risk, strata), strata.parts, found.states))
     fraction = found.by_interval / np.maximum(at_risk, 1e-9)
     widths = -50 * np.log1p(-2 * np.minimum(fraction, _WIDEST_FRACTION))
     if not strata.cross.two_parents:

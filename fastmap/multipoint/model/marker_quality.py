@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.cross.miscalls import ERROR_RATES, plain_slip
+from fastmap.lazy import cached_property
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.mixtures import mixture_shares, shrink_slips
 from fastmap_kernels.placement import RateMixture
@@ -98,7 +99,7 @@ class MarkerQuality:
 
     @cached_property
     def clean(self) -> bool:
-        return bool(self.shares[1:].sum() < 2 * _SLIPS_IN_CLEAN_DATA)
+        return bool(sum(self.shares.tolist()[1:]) < 2 * _SLIPS_IN_CLEAN_DATA)
 
     @cached_property
     def mean_rate(self) -> float:
@@ -123,10 +124,15 @@ class MarkerQuality:
         return MarkerQuality(shares, slip.astype(np.float64), self.prior_markers, self.prior_slip)
 
 
+@cache
+def _least_slip(classes: int) -> Doubles:
+    return _LEAST_SLIP * plain_slip(classes)
+
+
 def shrunk_slips(counts: Floats, prior: Floats) -> Floats:
     """Each row's slip, from its expected `counts` (rows, true, called) and the `prior` slips."""
     slips = np.empty_like(counts)
-    shrink_slips(counts, prior, _LEAST_SLIP * plain_slip(counts.shape[1]), _MOST_SLIP, slips)
+    shrink_slips(counts, prior, _least_slip(counts.shape[1]), _MOST_SLIP, slips)
     return slips
 
 

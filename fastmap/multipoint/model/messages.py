@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.stratum import Strata, Stratum
+from fastmap.multipoint.model.stratum import FIRST_TRUST, Strata, Stratum
 from fastmap.runtime import checkpoint
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.grids import Lattice, parent_steps
 from fastmap_kernels.hmm import Counts, Markers, gather_copies, smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.parents import phase_parents
-from fastmap_kernels.patterns import Guide
 from fastmap_kernels.phasing import filter_along
 
 Doubles = NDArray[np.float64]
@@ -27,7 +26,6 @@ Indices = NDArray[np.int64]
 States = list[Floats]
 """For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
 
-_FIRST_TRUST = 4.0  # extra weight of the parents' stated dosages while the order is still rough
 ALL_LOCI = -1
 """As the fold that is held out."""
 
@@ -42,12 +40,6 @@ def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
         flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
         copies[:, : flat.shape[1], part.layout.columns] = flat[:, :, part.layout.lanes]
     return copies
-
-
-def _trusting_the_parents(guide: Guide) -> Guide:
-    """Else a misplaced marker is given to the wrong parent, and its neighbours follow it."""
-    prior = guide.shortlist_prior + np.float32(_FIRST_TRUST) * guide.parent_prior
-    return guide._replace(shortlist_prior=prior - prior.max(axis=(1, 2), keepdims=True))
 
 
 class Smoothed(NamedTuple):
@@ -99,9 +91,11 @@ class Messages:
         return states
 
     def prior_belief(self) -> States:
-        belief = self.new_states(1)
-        for (part, _), states in zip(self._parts, belief, strict=True):
-            states[:] = part.chains.stationary[:, None, None, :, None]
+        belief = []
+        for part, _ in self._parts:
+            law = part.chains.stationary
+            belief.append(aligned_empty((len(law), 1, len(part.present), law.shape[1], LANES)))
+            belief[-1][:] = law[:, None, None, :, None]
         return belief
 
     def filter(
@@ -123,14 +117,14 @@ class Messages:
             chains, along = part.chains, (group.position, group.p1_recombination_share)
             if rephase and self.strata.families.several:
                 parents, scores = self.strata.parents[index], np.zeros(len(group))
-                parents = parents._replace(prior=(1 + _FIRST_TRUST) * parents.prior)
+                parents = parents._replace(prior=(1 + FIRST_TRUST) * parents.prior)
                 phase_parents(
                     chains, markers, parents, visits, belief[index], markers.confusion, True,
                     (along[0].copy(), along[1].copy()), scores,
                 )  # fmt: skip
                 total += part.weight * scores.sum()
                 continue
-            guide = _trusting_the_parents(part.guide) if rephase else part.guide
+            guide = part.first_guide if rephase else part.guide
             total += part.weight * filter_along(
                 chains, markers, guide, visits, *along, start, rephase, belief[index]
             )

@@ -21,7 +21,7 @@ from fastmap.multipoint.model.messages import (
     new_counts,
 )
 from fastmap.multipoint.model.stratum import Strata
-from fastmap.ragged import ragged_take
+from fastmap.ragged import rows_at
 from fastmap.runtime import checkpoint
 from fastmap_kernels.grids import Lattice
 from fastmap_kernels.hmm import Counts
@@ -154,7 +154,7 @@ class Placer(Messages):
         return scores
 
     def _best_anchors(self, loci: Indices, states: States, lattice: Lattice) -> Indices:
-        rows, starts = ragged_take(self.strata.first_row, loci)
+        rows, starts = rows_at(self.strata.first_row, loci)
         copies = expected_copies(self.strata, states, lattice.anchors)
         scores = self.strata.scores
         explained = scores.sibships.explained(scores.values[rows], copies)

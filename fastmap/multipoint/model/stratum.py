@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from fastmap.cross.sibships import Scores
 from fastmap.cross.types import CrossType
 from fastmap.lazy import cached_property
 from fastmap.multipoint.model.lanes import Layout, layout_of
-from fastmap.ragged import ragged_take
+from fastmap.ragged import rows_at
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.lanes import LANES
@@ -31,6 +32,8 @@ from fastmap_kernels.transitions import Chains, specialised
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
+
+FIRST_TRUST = 4.0  # extra weight of the parents' stated dosages while the order is still rough
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,13 +54,23 @@ class Stratum:
     sample_errors: Floats | None = None
 
     def take(self, rows: Indices) -> Stratum:
-        return replace(
-            self,
+        """What has been worked out by row is taken along."""
+        taken = Stratum(
+            cross=self.cross,
+            layout=self.layout,
             calls=self.calls[rows],
             counts=self.counts[rows],
             parent_dosages=self.parent_dosages[rows],
             soft=None if self.soft is None else self.soft[rows],
+            weight=self.weight,
+            sample_errors=self.sample_errors,
         )
+        if "guide" in vars(self) and isinstance(self.layout.lanes, slice):
+            centred, *rest = self.guide
+            guide = Guide(_aligned_rows(centred, rows), *(own.take(rows, axis=0) for own in rest))
+            expanded = _aligned_rows(self.evidence, rows), guide.centred, guide.moments
+            vars(taken).update(_expanded=expanded, guide=guide)
+        return taken
 
     def under(self, cross: CrossType, layout: Layout) -> Stratum:
         """The same calls, expanded only once, with another chain over the same parents."""
@@ -101,13 +114,17 @@ class Stratum:
             channel[layout.lanes] = self.sample_errors
         by_lane = channel.reshape(blocks, LANES, classes, classes).transpose(0, 2, 3, 1)
         calls = self.calls if isinstance(layout.lanes, slice) else layout.spread(self.calls, -1)
-        expand_calls(calls, np.ascontiguousarray(by_lane), evidence, centred, moments)
+        of_calls = evidence if self.soft is None else np.empty((rows, blocks, 0, LANES), np.float32)
+        expand_calls(calls, np.ascontiguousarray(by_lane), of_calls, centred, moments)
         if self.soft is not None:
-            padded = np.ones((rows, classes, blocks * LANES), np.float32)
+            padded = np.empty((rows, classes, blocks * LANES), np.float32)
+            padded[:, :, layout.present.ravel() == 0] = 1
             padded[:, :, layout.lanes] = self.soft.swapaxes(1, 2)
             for column in np.flatnonzero(channel[:, 0, 0] < 1):
                 padded[..., column] += padded[..., column] @ (channel[column] - np.eye(classes)).T
-            evidence[:] = padded.reshape(rows, classes, blocks, LANES).swapaxes(1, 2)
+            # A block's lanes move as one item, which is several times quicker.
+            whole = np.dtype((np.void, 4 * LANES))
+            evidence.view(whole)[..., 0] = padded.view(whole).swapaxes(1, 2)
         return evidence, centred, moments
 
     @cached_property
@@ -119,6 +136,16 @@ class Stratum:
         guide = guide - guide.max(axis=(1, 2), keepdims=True)
         _, centred, moments = self._expanded
         return Guide(centred, moments, *(x.astype(np.float32, order="C") for x in (guide, prior)))
+
+    @cached_property
+    def first_guide(self) -> Guide:
+        """For a rough order.
+
+        Else a misplaced marker is given to the wrong parent, and its neighbours follow it.
+        """
+        guide = self.guide
+        prior = guide.shortlist_prior + np.float32(FIRST_TRUST) * guide.parent_prior
+        return guide._replace(shortlist_prior=prior - prior.max(axis=(1, 2), keepdims=True))
 
     @cached_property
     def dominance(self) -> NDArray[np.int8]:
@@ -178,11 +205,11 @@ class Strata:
         return len(self.parts)
 
     def take(self, chosen: Indices) -> Strata:
-        rows, first_row = ragged_take(self.first_row, chosen)
+        rows, first_row = rows_at(self.first_row, chosen)
         parts = tuple(part.take(rows) for part in self)
         return Strata(self.loci[chosen], first_row, self.families, parts)
 
-    @property
+    @cached_property
     def cross(self) -> CrossType:
         return self.families.cross
 
@@ -192,7 +219,7 @@ class Strata:
 
     @cached_property
     def counts(self) -> Indices:
-        return np.sum([part.counts for part in self], axis=0)
+        return reduce(add, (part.counts for part in self))
 
     @cached_property
     def scores(self) -> Scores:
@@ -245,7 +272,7 @@ class Strata:
         return np.add.reduceat(by_row, self.first_row[:-1], dtype=np.float64)
 
     def mean_per_locus(self, by_row: Doubles) -> Doubles:
-        return self.per_locus(by_row) / np.diff(self.first_row)
+        return self.per_locus(by_row) / (self.first_row[1:] - self.first_row[:-1])
 
     def marker_sets(self, phase: Indices) -> NDArray[np.bool_]:
         """`CrossType.marker_sets`, by locus. With several families, those of any of them."""
@@ -257,6 +284,10 @@ class Strata:
         else:
             by_row = np.ones((len(phase), 2), bool)
         return by_row if len(by_row) == len(self.loci) else self.per_locus(by_row) > 0
+
+
+def _aligned_rows(values: Floats, rows: Indices) -> Floats:
+    return values.take(rows, 0, aligned_empty((len(rows), *values.shape[1:])), mode="wrap")
 
 
 @lru_cache(maxsize=64)

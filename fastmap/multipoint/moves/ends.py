@@ -57,7 +57,7 @@ def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
             outer, inner = np.sort(inward[: wide[-1] + 1]), np.sort(inward[wide[-1] + 1 :])
             core = group.take(inner)
             lattice, _ = lattice_through(core.position, WIDEST_STEP_CM)
-            given = posterior(core, strata.take(inner), lattice, count=False)
+            given = posterior(core, strata.take(inner), lattice)
             rivals.append(_with(core, place(strata.take(outer), core, given).group, inner, outer))
     return rivals
 

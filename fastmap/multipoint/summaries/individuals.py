@@ -67,12 +67,20 @@ def corrected_calls(strata: Strata, group: GroupMap, posterior: Posterior) -> ND
             stands = (part.calls >= 0) & (np.abs(own - part.calls) < _OVERRULING_GAP)
             corrected.append(np.where(stands, part.calls, np.rint(own).astype(np.int8)))
         else:
-            # The weight at which a certain call is overruled just as above.
-            weight = -float(np.log(_CALL_ERROR)) / (2 * _OVERRULING_GAP - 1)
-            gaps = own[:, :, None] - np.arange(part.soft.shape[2], dtype=np.float32)
-            score = np.log(part.soft + _CALL_ERROR) - weight * gaps**2
-            corrected.append(score.argmax(axis=2).astype(np.int8))
+            corrected.append(_best_classes(part.soft, own))
     return np.hstack(corrected)
+
+
+def _best_classes(soft: NDArray[np.float32], expected: NDArray[np.float32]) -> NDArray[np.int8]:
+    """By their likelihood, and their distance from the `expected` dosage."""
+    # The weight at which a certain call is overruled just as a hard one is.
+    weight = -float(np.log(_CALL_ERROR)) / (2 * _OVERRULING_GAP - 1)
+    best, most = np.zeros(expected.shape, np.int8), np.full_like(expected, -np.inf)
+    for dosage in range(soft.shape[2]):  # much quicker than `argmax` along a short axis
+        score = np.log(soft[:, :, dosage] + _CALL_ERROR) - weight * (expected - dosage) ** 2
+        np.maximum(best, (score > most) * np.int8(dosage), out=best)
+        np.maximum(most, score, out=most)
+    return best
 
 
 def predicted_dosages(strata: Strata, group: GroupMap, posterior: Posterior) -> NDArray[np.float32]:

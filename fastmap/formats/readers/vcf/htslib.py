@@ -30,6 +30,7 @@ from fastmap.formats.readers.vcf.batches import (
 )
 from fastmap.formats.readers.vcf.long_lines import check_lines
 from fastmap.formats.text.source import Source
+from fastmap.runtime import Runtime
 
 Result = TypeVar("Result")
 _CALLS_AT_ONCE = 2**16
@@ -82,12 +83,14 @@ class Variants:
             finally:
                 file.close()
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self, runtime: Runtime | None = None) -> Iterator[Batch]:
+        """With a `runtime`, plain text is parsed ahead of its use."""
         size = max(_CALLS_AT_ONCE // len(self.samples), 1)
         if self._plain:
             from fastmap.formats.readers.vcf.plain_text import plain_batches  # it loads Numba
 
-            yield from plain_batches(self.source, len(self.samples), size, self._fields)
+            batches = plain_batches(self.source, len(self.samples), size, self._fields)
+            yield from runtime.ahead(batches) if runtime else batches
             return
         with self._open() as file:
             yield from read_batches(file, size, self._contigs)

@@ -40,7 +40,7 @@ def _read(variants: Variants, options: Options) -> Reading:
     dosages: list[NDArray[np.int8]] = []
     likelihoods = _Likelihoods(top)
     reads = _Reads(len(samples))
-    for batch in variants.batches():
+    for batch in variants.batches(options.runtime):
         own_dosages, own_likelihoods, own_reads = calls.read(
             batch, variants.calls(batch, len(sites))
         )
