@@ -34,6 +34,7 @@ _START_NATS = 8.0  # a start is tried if it explains the mean of the reads withi
 _FIRST_STEPS, _LAST_STEPS = 2, 12
 _RIVAL_NATS = 7.0  # a fit with under a thousandth of the best one's probability is given up
 _HOPELESS_NATS = 15.0  # a climb seldom gains this much on a start that has the right ratio
+_FAR_NATS_A_CALL = 1.0  # nor this much on any, which takes most calls to be of another dosage
 _DISTINCT_DOSES = 0.25  # fits whose shares of reads are closer than this give the same calls
 RIVALS = 2
 """A marker's dosages may be taken for one too many or one too few."""
@@ -56,7 +57,11 @@ def fit_alone(
     """
     problem = ReadProblem(counts, prior, ratios.shares, ratios.log_prior)
     markers, starts = _starts(counts, ratios, prior)
-    fit = problem.climb(markers, problem.evaluate(markers, starts), _FIRST_STEPS)
+    fit = problem.evaluate(markers, starts)
+    behind = fit.score[leaders(markers, fit.score)][markers] - fit.score
+    hopeful = behind < _HOPELESS_NATS + _FAR_NATS_A_CALL * counts.shape[1]
+    markers = markers[hopeful]
+    fit = problem.climb(markers, fit.take(hopeful), _FIRST_STEPS)
     score = _with_parents(fit, parents[markers], ratios).score
     kept = np.concatenate(_summits(markers, fit, score, ratios.ploidy))
     markers = markers[kept]

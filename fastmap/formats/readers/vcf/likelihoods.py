@@ -60,7 +60,8 @@ def dosage_likelihoods(
                 found = _from_scores(own, n_alleles, place, ploidy)
             else:
                 found = _from_dosages(own, place, ploidy)
-            values[slice(None) if len(at) == len(values) else at, : len(found)] = found.T
+            for dosage, column in enumerate(found):  # much quicker than all at once
+                values[:, dosage][at] = column
             known.ravel()[at] = usable = ~np.isnan(found[0])
             if usable.any():
                 sources.add(field.name)
@@ -95,7 +96,10 @@ def _from_scores(
     with np.errstate(all="ignore"):
         behind = scores - scores.min(axis=0)  # one NaN then spoils the whole call
         behind += behind.min(axis=0)  # and so does an infinite best score
-        return np.exp(np.minimum(behind, _HOPELESS_PHRED) * _PER_PHRED) * (behind < _HOPELESS_PHRED)
+        possible = behind < _HOPELESS_PHRED
+        np.minimum(behind, _HOPELESS_PHRED, out=behind)
+        np.exp(np.multiply(behind, _PER_PHRED, out=behind), out=behind)
+        return np.multiply(behind, possible, out=behind)
 
 
 def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> NDArray[np.float32]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.calls.codes import Reading, certain
+from fastmap.formats.calls.codes import Reading
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
@@ -18,11 +18,12 @@ from fastmap.formats.readers.vcf import htslib
 from fastmap.formats.readers.vcf.batches import Batch
 from fastmap.formats.readers.vcf.calls import CallReader
 from fastmap.formats.readers.vcf.fields import EVIDENCE
+from fastmap.formats.readers.vcf.growing import GrowingLikelihoods, GrowingReads
 from fastmap.formats.readers.vcf.htslib import Variants
 from fastmap.formats.readers.vcf.ploidy import Calling, calling_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, listed
-from fastmap.genotypes import MISSING, Genotypes, Reads
+from fastmap.genotypes import MISSING, Genotypes
 
 
 def read_vcf(source: Source, options: Options) -> Reading:
@@ -38,8 +39,8 @@ def _read(variants: Variants, options: Options) -> Reading:
     calls = CallReader(calling, unmask=options.unmask)
     sites = Batch(len(samples))
     dosages: list[NDArray[np.int8]] = []
-    likelihoods = _Likelihoods(top)
-    reads = _Reads(len(samples))
+    likelihoods = GrowingLikelihoods(top)
+    reads = GrowingReads(len(samples))
     for batch in variants.batches(options.runtime):
         own_dosages, own_likelihoods, own_reads = calls.read(
             batch, variants.calls(batch, len(sites))
@@ -104,48 +105,6 @@ def _why_no_calls(calling: Calling, calls: CallReader) -> str:
             "placeholders, keep GT alone with `bcftools annotate -x FORMAT`"
         )
     return f"no sample has a call in GT or any of {', '.join(EVIDENCE)}"
-
-
-class _Likelihoods:
-    """Grows in place, so that the largest thing we read is never held twice."""
-
-    def __init__(self, ploidy: int) -> None:
-        self._ploidy, self._bytes = ploidy, bytearray()
-
-    def add(self, block: NDArray[np.float32] | None, dosages: list[NDArray[np.int8]]) -> None:
-        """`dosages` holds every block so far; the hard calls stand in where `block` is None."""
-        if block is not None and not self._bytes:
-            for earlier in dosages[:-1]:
-                self._bytes += certain(earlier, self._ploidy).data
-        if block is not None or self._bytes:
-            self._bytes += (certain(dosages[-1], self._ploidy) if block is None else block).data
-
-    def whole(self, n_samples: int) -> NDArray[np.float32] | None:
-        if not self._bytes:
-            return None
-        return np.frombuffer(self._bytes, np.float32).reshape(-1, n_samples, self._ploidy + 1)
-
-
-class _Reads:
-    """Grows in place too. Sites without reads get zeros."""
-
-    def __init__(self, n_samples: int) -> None:
-        self._n_samples, self._bytes = n_samples, bytearray()
-
-    def add(self, block: NDArray[np.uint16] | None, first_site: int) -> None:
-        if block is not None:
-            self._fill_up(first_site)
-            self._bytes += block.data
-
-    def _fill_up(self, n_sites: int) -> None:
-        self._bytes += bytes(4 * self._n_samples * n_sites - len(self._bytes))
-
-    def whole(self, n_sites: int, swapped_sites: int) -> Reads | None:
-        if not self._bytes:
-            return None
-        self._fill_up(n_sites)
-        counts = np.frombuffer(self._bytes, np.uint16).reshape(n_sites, self._n_samples, 2)
-        return Reads(counts=counts, swapped_sites=swapped_sites)
 
 
 def _marker_names(source: Source, sites: Batch) -> tuple[str, ...]:
