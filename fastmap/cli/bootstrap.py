@@ -78,7 +78,7 @@ def bootstrap(
             progress=progress,
         )
         with runtime.stage("write"):
-            save_with_report(result, out, report=not no_report)
+            save_with_report(result, out, report=not no_report, threads=threads)
     text = (out / FOLDER / SUMMARY).read_text(encoding="utf-8")
     summary = json.loads(text)
     if as_json:

@@ -79,7 +79,7 @@ def build(
             genotypes, settings, runtime, order=order, reference=reference, screened=screened
         )
         with runtime.stage("write"):
-            save_with_report(result, out, report=not no_report)
+            save_with_report(result, out, report=not no_report, threads=threads)
     if as_json:
         click.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
     else:
@@ -89,17 +89,17 @@ def build(
     end_with_findings(result.summary["findings"], strict=strict)
 
 
-def save_with_report(result: LinkageMap, out: Path, *, report: bool) -> None:
+def save_with_report(result: LinkageMap, out: Path, *, report: bool, threads: int | None) -> None:
     """The report shows the bootstrap in `out`, if that is one of this map."""
     from fastmap.results.store import REPORT, save
 
     if not report:
-        save(result, out)
+        save(result, out, threads=threads)
         return
     from fastmap.report import write_report
     from fastmap.resampling.saved import stored_certainty
 
     certainty, notes = stored_certainty(out, result)
     files = {REPORT: lambda path: write_report(result, path, certainty=certainty)}
-    save(result, out, extra_files=files)
+    save(result, out, extra_files=files, threads=threads)
     show_notes(notes)

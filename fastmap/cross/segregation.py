@@ -74,16 +74,3 @@ def _stated_log_prior(ploidy: int) -> NDArray[np.float64]:
     """For every int8 as an index; the negative ones count from the end."""
     gap = np.abs(np.arange(128)[:, None] - np.arange(ploidy + 1))
     return np.pad(-np.where(gap > 0, WRONG_PARENT_NATS + gap / 2, 0), ((0, 128), (0, 0)))
-
-
-def best_shares_log_likelihood(
-    counts: NDArray[np.int64], soft: NDArray[np.float32] | None
-) -> NDArray[np.float64]:
-    """Each row's log-likelihood at the class shares that suit it best."""
-    shares = (counts + 1e-9) / (counts + 1e-9).sum(axis=1, keepdims=True)
-    if soft is None:
-        return (counts * np.log(shares)).sum(axis=1)
-    weights = shares[:, :, None].astype(np.float32) + np.float32(0.01)
-    for _ in range(6):
-        weights *= soft.transpose(0, 2, 1) @ (1 / (soft @ weights)) / soft.shape[1]
-    return np.log(soft @ weights).sum(axis=(1, 2), dtype=np.float64)

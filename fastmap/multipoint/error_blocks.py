@@ -47,8 +47,9 @@ def find_blocks(
         samples = starts[turn] if turn < len(starts) else _most_alike(slope)
         rows = np.zeros(len(slope), bool)
         for _ in range(_BLOCK_STEPS):
-            rows = _gains(slope, rows, samples)[:, samples].sum(axis=1) > _MEMBER_NATS
-            gains = _gains(slope, rows, samples)
+            of_marker = _rates(slope[:, ~samples], axis=1)
+            rows = _gains(slope[:, samples], rows, of_marker).sum(axis=1) > _MEMBER_NATS
+            gains = _gains(slope, rows, of_marker)
             before, samples = samples, gains[rows].sum(axis=0) > _MEMBER_NATS
             if (before == samples).all():
                 break
@@ -91,9 +92,8 @@ def _most_alike(slope: Floats) -> Flags:
     return np.asarray(load > load.max() / 3)
 
 
-def _gains(slope: Floats, rows: Flags, samples: Flags) -> Floats:
+def _gains(slope: Floats, rows: Flags, of_marker: Floats) -> Floats:
     """Each call's log-likelihood ratio of being in a block, with the rates learned outside it."""
-    of_marker = _rates(slope[:, ~samples], axis=1)
     return _gain(slope, of_marker + _rates(slope[~rows], axis=0, base=of_marker[~rows]))
 
 

@@ -24,6 +24,7 @@ import numpy as np
 
 from fastmap._version import __version__
 from fastmap.errors import OutputError
+from fastmap.runtime import Runtime
 
 Files = Mapping[str, Callable[[Path], object]]
 """For each file's name, a function that writes it at the path that it is given."""
@@ -56,7 +57,12 @@ def check_folder(
 
 
 def write_folder(
-    folder: Path, files: Files, summary: Mapping[str, Any], *, manifest: str = SUMMARY
+    folder: Path,
+    files: Files,
+    summary: Mapping[str, Any],
+    *,
+    manifest: str = SUMMARY,
+    threads: int | None = 1,
 ) -> None:
     """Write `files`, and `summary` as the `manifest`, in place of what that manifest listed.
 
@@ -70,7 +76,7 @@ def write_folder(
         with settled(folder):
             try:
                 shutil.rmtree(work, ignore_errors=True)
-                _stage(work / "new", files, summary, manifest)
+                _stage(work / "new", files, summary, manifest, Runtime(threads))
                 _swap(folder, _earlier_files(folder, files, manifest), [*files, manifest])
             finally:
                 _undo_swap(folder)
@@ -127,15 +133,21 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stage(staging: Path, files: Files, summary: Mapping[str, Any], manifest: str) -> None:
+def _stage(
+    staging: Path, files: Files, summary: Mapping[str, Any], manifest: str, runtime: Runtime
+) -> None:
+    def written(name: str) -> str:
+        files[name](staging / name)
+        return checksum(staging / name)
+
     staging.mkdir(parents=True)
-    for name, write in files.items():
-        write(staging / name)
+    names = sorted(files, key=lambda name: not name.endswith(".npz"))  # it takes longest
+    checksums = dict(zip(names, runtime.map(written, names), strict=True))
     content = {
         "fastmap_version": __version__,
         **summary,
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
-        "files": {name: checksum(staging / name) for name in files},
+        "files": {name: checksums[name] for name in files},
     }
     (staging / manifest).write_text(json.dumps(plain(content), indent=2) + "\n", encoding="ascii")
 

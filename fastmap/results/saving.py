@@ -51,7 +51,11 @@ def check_destination(folder: str | os.PathLike[str], *inputs: Path | None) -> N
 
 
 def save(
-    result: MapRecord, folder: str | os.PathLike[str], *, extra_files: Files | None = None
+    result: MapRecord,
+    folder: str | os.PathLike[str],
+    *,
+    extra_files: Files | None = None,
+    threads: int | None = 1,
 ) -> None:
     """Write `result` and `extra_files` in place of any earlier result in `folder`, all or none."""
     files: dict[str, Callable[[Path], object]] = {
@@ -73,7 +77,7 @@ def save(
     beyond_format_1 = result.genotypes.several_families or result.reference is not None
     version = FORMAT_VERSION if beyond_format_1 else 1
     summary = {"format_version": None, **result.summary} | {"format_version": version}
-    write_folder(Path(folder), {**files, **(extra_files or {})}, summary)
+    write_folder(Path(folder), {**files, **(extra_files or {})}, summary, threads=threads)
 
 
 def _write_homologs(path: Path, homologs: HomologProbabilities) -> None:

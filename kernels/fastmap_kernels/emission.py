@@ -23,6 +23,7 @@ from fastmap_kernels.lanes import (
     total,
     totals,
 )
+from fastmap_kernels.scalars import smaller
 from fastmap_kernels.scratch import new_lanes
 from fastmap_kernels.transitions import (
     Chains,
@@ -36,7 +37,9 @@ from fastmap_kernels.transitions import (
 
 RATES = 7
 """The number of error rates that a marker can have."""
-_BLOCKS_PER_RESCALING = 4  # four probabilities of 1e-9 still multiply within float32
+# From so high a start, eight probabilities of 1e-9 still multiply within float32.
+_START_POWER, _BLOCKS_PER_RESCALING = 120, 8
+_START = np.float32(2.0**_START_POWER)
 _LOG_2 = 0.6931471805599453
 MENDELIAN_OFFSPRING = 20.0
 """Among several families, one's ratios are Mendel's until it has about this many offspring."""
@@ -221,13 +224,13 @@ def predict(
 @lean_helper
 def log_product(predicted: Floats) -> float:
     """The sum over individuals of log(predicted[1])."""
-    powers, product = splat(0.0), splat(1.0)
-    for block in range(predicted.shape[1]):
-        product *= load(predicted, (1, block))
-        if block % _BLOCKS_PER_RESCALING == _BLOCKS_PER_RESCALING - 1:
-            powers += exponent(product)
-            product = mantissa(product)
-    return np.float64(total(powers * _LOG_2 + log(product)))
+    powers, product, blocks = splat(0.0), splat(_START), predicted.shape[1]
+    for start in range(0, blocks, _BLOCKS_PER_RESCALING):
+        product = mantissa(product, _START)
+        for block in range(start, smaller(start + _BLOCKS_PER_RESCALING, blocks)):
+            product *= load(predicted, (1, block))
+        powers += exponent(product) - _START_POWER
+    return np.float64(total(powers * _LOG_2 + log(mantissa(product, 1.0))))
 
 
 @lean_helper
@@ -236,18 +239,19 @@ def log_products(chains: Chains, predicted: Floats, rates: Any) -> Any:
     powers, product = registers(chains, AT_ONCE), registers(chains, AT_ONCE)
     for kind in range(AT_ONCE):
         store(powers, (kind,), 0.0)
-        store(product, (kind,), 1.0)
-    block, blocks = 0, predicted.shape[1]
+        store(product, (kind,), _START if kind < RATES else 1.0)
+    block, blocks, runs = 0, predicted.shape[1], 0
     while block < blocks:
         plain, slope = load(predicted, (0, block)), load(predicted, (1, block))
         for kind in range(RATES):
             store(product, (kind,), load(product, (kind,)) * (plain + slope * lane(rates, kind)))
         block += 1
         if block % _BLOCKS_PER_RESCALING == 0 or block == blocks:
+            start, runs = _START if block < blocks else np.float32(1), runs + 1
             for kind in range(RATES):
                 store(powers, (kind,), load(powers, (kind,)) + exponent(load(product, (kind,))))
-                store(product, (kind,), mantissa(load(product, (kind,))))
-    return totals(powers) * _LOG_2 + log(products(product))
+                store(product, (kind,), mantissa(load(product, (kind,)), start))
+    return (totals(powers) - runs * LANES * _START_POWER) * _LOG_2 + log(products(product))
 
 
 @lean_helper

@@ -234,14 +234,15 @@ def log(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def mantissa(typing: Any, vector: Any) -> Any:
-    """m of a positive normal number 2^e m, with m in [1, 2)."""
+def mantissa(typing: Any, vector: Any, power: Any) -> Any:
+    """m x `power` (of two), of a positive normal number 2^e m, with m in [1, 2)."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         digits = builder.and_(builder.bitcast(arguments[0], _INTEGERS), _whole(0x007FFFFF))
-        return builder.bitcast(builder.or_(digits, _whole(0x3F800000)), _VECTOR)
+        scale = builder.bitcast(_as_vector(context, builder, arguments[1], power), _INTEGERS)
+        return builder.bitcast(builder.or_(digits, scale), _VECTOR)
 
-    return _lanes(vector), generate
+    return _lanes(vector, power), generate
 
 
 @intrinsic

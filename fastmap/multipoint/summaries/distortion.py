@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from fastmap.cross.segregation import best_shares_log_likelihood
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.stratum import Strata, Stratum
+from fastmap_kernels.class_shares import gain_over_expected
 
 Doubles = NDArray[np.float64]
 
 _FALSE_DISCOVERY_RATE = 0.05  # the customary one
+_FIRST_SHARE = 0.01  # added to each class, since EM cannot raise a share from 0
 _RAREST_CLASS = 0.025  # rarer ones come from double reduction, or are lines not yet inbred
 
 
@@ -36,16 +37,15 @@ def _deviance(stratum: Stratum, group: GroupMap) -> tuple[Doubles, Doubles]:
     expected = mendelian @ group.quality.usual_confusion() * possible
     expected /= expected.sum(axis=1, keepdims=True)
     counts = stratum.counts * possible
+    shares = (counts + 1e-9) / (counts + 1e-9).sum(axis=1, keepdims=True)
     if stratum.soft is None:
-        soft, fixed = None, (counts * np.log(expected + 1e-300)).sum(axis=1)
+        gain = (counts * np.log(shares)).sum(axis=1)
+        gain -= (counts * np.log(expected + 1e-300)).sum(axis=1)
     else:
-        by_class = np.multiply(stratum.soft.swapaxes(1, 2), possible[:, :, None], order="C")
-        soft = np.where(by_class.max(axis=1, keepdims=True) < 0.01, 1, by_class).swapaxes(1, 2)
-        fixed = np.log(soft @ expected[:, :, None].astype(np.float32)).sum(
-            axis=(1, 2), dtype=np.float64
-        )
-    best = best_shares_log_likelihood(counts, soft)
-    return 2 * stratum.weight * (best - fixed), possible.sum(axis=1) - 1.0
+        soft, gain = np.ascontiguousarray(stratum.soft.swapaxes(1, 2)), np.empty(len(counts))
+        start = (shares + _FIRST_SHARE).astype(np.float32, order="C")
+        gain_over_expected(soft, expected.astype(np.float32, order="C"), start, gain)
+    return 2 * stratum.weight * gain, possible.sum(axis=1) - 1.0
 
 
 def _pooled_chi_square(strata: Strata, group: GroupMap) -> tuple[Doubles, Doubles]:
