@@ -104,11 +104,31 @@ def _table_alleles(tables: _Tables, most: int, share: float, spread: float, slop
         rest, own, added = rest * to_rest, own * to_own, added + spread
 
 
+@lean_helper
+def _divide_by_largest(rows: Floats, largest: Floats) -> None:
+    for call in range(rows.shape[1]):
+        largest[call] = 0
+    for index in range(len(rows)):
+        for call in range(rows.shape[1]):
+            largest[call] = larger(largest[call], rows[index, call])
+    for index in range(len(rows)):
+        for call in range(rows.shape[1]):
+            rows[index, call] /= largest[call]
+
+
 @kernel
 def read_evidence(
-    counts: Counts, shares: Doubles, spread: Doubles, outliers: float, evidence: Floats
+    counts: Counts,
+    shares: Doubles,
+    spread: Doubles,
+    outliers: float,
+    relative: bool,
+    evidence: Floats,
 ) -> None:
-    """P(call | share) as (markers, shares, calls), from `counts` (markers, calls, 2)."""
+    """P(call | share) as (markers, shares, calls), from `counts` (markers, calls, 2).
+
+    If `relative`, each call's largest is 1.
+    """
     tables = _new_tables(counts.shape[1])
     for marker in range(len(counts)):
         most = _table_depths(tables, counts[marker], spread[marker], outliers)
@@ -118,6 +138,8 @@ def read_evidence(
             for call in range(len(row)):
                 rest = entry(tables.rest, (tables.at_rest[call],)) * tables.factor[call]
                 row[call] = rest * entry(tables.own, (tables.at_own[call],)) + stray[call]
+        if relative:
+            _divide_by_largest(evidence[marker], tables.by_call[1])
 
 
 @lean_helper

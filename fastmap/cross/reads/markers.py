@@ -92,7 +92,6 @@ class MarkerReads:
         """P(data | class) as (variables, classes, individuals), each call's largest being 1."""
         counts = self.counts(variables, individuals)
         found = evidence_of(counts, parameters, self.ploidy, self.dosages(variables))
-        found /= found.max(axis=1, keepdims=True)
         if len(rows := np.flatnonzero(self.partial[variables])):
             given = self.source.soft_evidence(variables[rows])[:, individuals].swapaxes(1, 2)
             found[rows] = np.where(counts[rows].max(axis=2)[:, None] > 0, found[rows], given)

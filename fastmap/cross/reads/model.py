@@ -71,11 +71,15 @@ def share_slopes(parameters: Doubles, ploidy: int) -> Doubles:
 def evidence_of(
     counts: Counts, parameters: Doubles, ploidy: int, dosages: Indices | None = None
 ) -> Floats:
-    """P(reads | dosage) as (markers, dosages, calls): of all, or of each marker's `dosages`."""
+    """P(reads | dosage) as (markers, dosages, calls).
+
+    For each marker's own `dosages`, it is relative to each call's largest.
+    """
     shares, spread = read_shares(parameters, ploidy), np.exp(parameters[:, DISPERSION])
     shares = shares if dosages is None else np.take_along_axis(shares, dosages, axis=1)
     evidence = np.empty((*shares.shape, counts.shape[1]), np.float32)
-    read_evidence(np.ascontiguousarray(counts), shares, spread, _OUTLIERS, evidence)
+    relative = dosages is not None
+    read_evidence(np.ascontiguousarray(counts), shares, spread, _OUTLIERS, relative, evidence)
     return evidence
 
 

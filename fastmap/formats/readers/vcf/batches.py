@@ -41,6 +41,12 @@ class _Stacks(dict[Any, tuple[list[int], bytearray]]):
         return self.setdefault(kind, ([], bytearray()))
 
 
+def is_full(positions: list[int], size: int, following: int) -> bool:
+    """Whether a batch has `size` records, and the `following` one is not of the last one's site."""
+    beyond = len(positions) - size
+    return beyond >= 0 and (not 0 < following == positions[-1] or beyond >= _MOST_RECORDS_OF_A_SITE)
+
+
 class Batch:
     """Consecutive records.
 
@@ -69,13 +75,6 @@ class Batch:
     def __len__(self) -> int:
         return len(self.names)
 
-    def is_full(self, size: int, position: int) -> bool:
-        """Whether it has `size` records, and the next one is not of the last one's site."""
-        beyond = len(self.names) - size
-        return beyond >= 0 and (
-            not 0 < position == self.positions[-1] or beyond >= _MOST_RECORDS_OF_A_SITE
-        )
-
     def fill(
         self, records: Iterator[Any], size: int, fields: Mapping[str, str], contigs: set[str]
     ) -> Any:
@@ -91,7 +90,7 @@ class Batch:
             if (chromosome := record.CHROM) not in contigs:
                 raise ValueError("the contig is not declared")
             position = record.POS
-            if self.is_full(size, position):
+            if is_full(self.positions, size, position):
                 return record
             if (calls := record.format("GT", int)) is not None:  # this unpacks the samples
                 rows, stack = self._calls[calls.size]

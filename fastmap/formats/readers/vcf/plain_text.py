@@ -8,12 +8,13 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
-from fastmap.formats.readers.vcf.batches import NUMERIC, Batch, RefusedError
+from fastmap.formats.readers.vcf.batches import NUMERIC, Batch, RefusedError, is_full
 from fastmap.formats.text.source import Source
 from fastmap_kernels.vcf_text import GT, NO_FIELD, NOT_PLAIN, READ, SKIPPED, read_samples
 
@@ -26,30 +27,32 @@ _RECORD = re.compile(
 )
 
 
+Record = tuple[tuple[bytes, ...], memoryview]
+"""The fixed columns that we use, and the rest of the line."""
+
+
 class _TextBatch(Batch):
-    def __init__(self, n_samples: int, types: tuple[str | None, ...]) -> None:
+    def __init__(self, n_samples: int, types: tuple[str | None, ...], records: list[Record]):
         """`types` are those of `_FIELDS`; None for one that cannot be read."""
         super().__init__(n_samples)
-        self._types = types
-        self._lines: list[memoryview] = []
-        self._formats: list[NDArray[np.int64]] = []
-
-    def add(self, columns: list[str], samples: memoryview) -> None:
-        chromosome, position, name, reference, alternatives, passed, keys = columns
-        if "," in alternatives:
-            self._references[len(self)] = reference
-        self.alternatives.append([] if alternatives == "." else alternatives.split(","))
-        self.filtered += passed not in (".", "PASS")
-        self.chromosomes.append(chromosome)
-        self.positions.append(int(position))
-        self.names.append(None if name == "." else name)
-        self.keys.update(keys.split(":"))
-        self._formats.append(_format(keys, self._types))
-        self._lines.append(samples)
+        fixed, lines = zip(*records, strict=True)
+        self.chromosomes, positions, names, references, alternatives, filters, formats = (
+            b"\t".join(column).decode().split("\t") for column in zip(*fixed, strict=True)
+        )
+        self.positions = list(map(int, positions))
+        self.names = [None if name == "." else name for name in names]
+        self.alternatives = [[] if own == "." else own.split(",") for own in alternatives]
+        self._references = dict(enumerate(references))
+        self.filtered = len(filters) - filters.count(".") - filters.count("PASS")
+        kinds = {keys: index for index, keys in enumerate(dict.fromkeys(formats))}
+        self.keys = {key for keys in kinds for key in keys.split(":")}
+        by_kind = np.array([_format(keys, types) for keys in kinds])
+        self._types, self._formats = types, by_kind[[kinds[keys] for keys in formats]]
+        self._text = b"".join(lines)
 
     def parse(self, room: NDArray[np.int64]) -> NDArray[np.int64]:
         """With `room` for so many values of each field at first. Returns what they needed."""
-        text, formats = np.frombuffer(b"".join(self._lines), np.uint8), np.array(self._formats)
+        text, formats = np.frombuffer(self._text, np.uint8), self._formats
         whole, room = np.array([kind == "Integer" for kind in self._types]), room.copy()
         while True:
             self._first = np.append(0, room.cumsum())
@@ -57,7 +60,7 @@ class _TextBatch(Batch):
             self._widths = np.zeros((len(_FIELDS), len(self)), np.int64)
             short = read_samples(text, formats, whole, self._first, self._parsed, self._widths)
             if short == READ:
-                self._lines = []
+                self._text = b""
                 return np.asarray(self._widths.max(axis=1))
             if short == NOT_PLAIN or room[short] >= _MOST_VALUES:
                 raise RefusedError
@@ -98,20 +101,28 @@ def plain_batches(
 ) -> Iterator[Batch]:
     """As `read_batches`. `fields` are the readable ones, with their types."""
     types = ("Integer", *map(fields.get, NUMERIC))
-    batch, room = _TextBatch(n_samples, types), np.zeros(len(_FIELDS), np.int64)
-    for columns, samples in _records(source):
-        if batch.is_full(size, int(columns[1])):
-            room = batch.parse(room)
-            yield batch
-            batch = _TextBatch(n_samples, types)
-        batch.add(columns, samples)
-    if batch:
-        batch.parse(room)
+    room = np.zeros(len(_FIELDS), np.int64)
+    for records in _in_batches(_records(source), size):
+        batch = _TextBatch(n_samples, types, records)
+        room = batch.parse(room)
         yield batch
 
 
-def _records(source: Source) -> Iterator[tuple[list[str], memoryview]]:
-    """The fixed columns that we use, and the rest of the line."""
+def _in_batches(records: Iterator[Record], size: int) -> Iterator[list[Record]]:
+    batch = list(islice(records, size))
+    while batch:
+        positions, following = [int(fixed[1]) for fixed, _ in batch], []
+        for record in records:
+            if is_full(positions, size, position := int(record[0][1])):
+                following = [record]
+                break
+            batch.append(record)
+            positions.append(position)
+        yield batch
+        batch = following + list(islice(records, size - 1))
+
+
+def _records(source: Source) -> Iterator[Record]:
     in_header = True
     for _, chunk in source.chunks():
         start, view = 0, memoryview(chunk)
@@ -121,5 +132,5 @@ def _records(source: Source) -> Iterator[tuple[list[str], memoryview]]:
             if not in_header:
                 if (found := _RECORD.match(chunk, start)) is None:
                     raise RefusedError
-                yield b"\t".join(found.groups()).decode().split("\t"), view[found.end() : stop]
+                yield found.groups(), view[found.end() : stop]
             start = stop
