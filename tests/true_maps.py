@@ -9,7 +9,10 @@ import fastmap
 from fastmap.cross import chains
 from fastmap.multipoint.fit.sweeps import phased
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.likelihood import interval_widths, posterior_of
 from fastmap.multipoint.model.marker_quality import MarkerQuality
+from fastmap.multipoint.model.messages import Messages
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
@@ -24,7 +27,7 @@ def true_map(population, ploidy, **cross):
     panel = screen(stated, True, Runtime()).panel
     strata = Strata.of(panel, np.arange(panel.n_loci))
     position = simulation.truth["position"][panel.first_markers()].astype(float)
-    group = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.design.classes))
+    group = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.classes))
     rate = np.full_like(group.error_rate, cross.get("error_rate", 0.002))
     return phased(replace(group, error_rate=rate), strata), strata
 
@@ -48,3 +51,12 @@ def emissions(group, strata):
             for calls in strata.calls.T
         ]
     )
+
+
+def with_crossovers(group, strata, lattice):
+    """The posterior as the last pass of a sweep gives it."""
+    messages = Messages(group, strata)
+    messages.filter(group, group.order, messages.prior_belief())
+    messages.node[:] = nearest(lattice.position, group.position)
+    found = messages.smooth(messages.steps(group, lattice))
+    return posterior_of(messages, found, lattice, interval_widths(strata, found))

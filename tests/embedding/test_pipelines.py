@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
 
@@ -14,6 +15,7 @@ import pytest
 
 import fastmap
 from fastmap.cli import main
+from fastmap.runtime import Runtime
 from resampling.small_runs import (
     COMMAND,
     contents,
@@ -160,3 +162,17 @@ def test_a_stopped_bootstrap_keeps_its_replicates_and_leaves_no_worker(file, tmp
                 assert time.time() < worker.create_time() + 120
                 time.sleep(0.02)
     assert contents(tmp_path) == before and saved.exists()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_items_made_ahead_come_in_order_and_so_does_an_error(threads):
+    def items():
+        yield from (None, threading.get_ident(), 3)
+        raise KeyError
+
+    ahead = Runtime(threads).ahead(items())
+    assert next(ahead) is None
+    assert (next(ahead) == threading.get_ident()) == (threads == 1)
+    assert next(ahead) == 3
+    with pytest.raises(KeyError):
+        next(ahead)

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fastmap.errors import InputError
-from fastmap.formats.readers.vcf import htslib
+from fastmap.formats.readers.vcf import growing, htslib
 
 HEADER = """##fileformat=VCFv4.2
 ##contig=<ID=c1>
@@ -104,6 +104,18 @@ def test_a_damaged_record_gives_the_same_calls_or_message(both_ways, seed, share
     text = records(seed)
     at = int(share * len(text))
     both_ways(HEADER + text[:at] + added + text[at + dropped :])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_threads_nor_the_size_of_slabs_change_what_is_read(read_text, monkeypatch, seed):
+    monkeypatch.setattr(htslib, "_CALLS_AT_ONCE", 24)
+    monkeypatch.setattr(htslib, "LARGE_BYTES", 0)
+    plain = read_text(HEADER + records(seed), threads=1)
+    monkeypatch.setattr(growing, "_SLAB_BYTES", 97)
+    other = read_text(HEADER + records(seed), threads=2)
+    assert (other.markers, other.notes) == (plain.markers, plain.notes)
+    assert np.array_equal(other.likelihoods, plain.likelihoods)
+    assert np.array_equal(other.reads.counts, plain.reads.counts)
 
 
 def test_a_filter_on_calls_is_left_to_htslib(both_ways):

@@ -17,7 +17,7 @@ from fastmap.multipoint.model.likelihood import log_likelihood, log_posterior, p
 from fastmap.multipoint.model.messages import Messages
 from fastmap_kernels.transitions import Chains, specialised
 from hmm_reference import enumerate_paths, forward_backward
-from true_maps import emissions, exact_chain, haldane_steps, true_map
+from true_maps import emissions, exact_chain, haldane_steps, true_map, with_crossovers
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_one_chain_agrees_with_enumeration(population, ploidy, markers):
         *(enumerate_paths(chain, steps, own) for own in emissions(group, strata)), strict=True
     )
     assert log_likelihood(group, strata) == pytest.approx(np.log(likelihoods).sum(), rel=1e-5)
-    found = posterior(group, strata, lattice_through(group.position, 1.5)[0])
+    found = with_crossovers(group, strata, lattice_through(group.position, 1.5)[0])
     ours = strata.parts[0].from_lanes(found.states[0][0, :markers])
     assert ours == pytest.approx(np.moveaxis(states, 0, 2), abs=1e-4)
     fraction = np.sum(crossovers, axis=0)[:, 0] / strata.crossovers_per_morgan[0]
@@ -129,7 +129,7 @@ def test_chains_of_a_known_shape_give_what_their_tables_give(population, ploidy,
 
     def fitted():
         strata = whole.take(np.arange(len(group)))
-        given = posterior(group, strata, build_lattice(group.position, 1.0, 0.5))
+        given = with_crossovers(group, strata, build_lattice(group.position, 1.0, 0.5))
         swept = refit(group, strata, np.random.default_rng(0), 1, move=False)
         found = (given.states[0], given.widths, swept.confusions, log_likelihood(group, strata))
         return type(strata.parts[0].chains), found
@@ -185,6 +185,18 @@ def test_expected_copies_are_the_states_times_their_copies(population, ploidy):
     states = strata.parts[0].from_lanes(found.states[0])[:, nodes]
     plain = np.einsum("cnsi,csh->nhi", states, strata.cross.chains.copies)
     assert found.copies(np.array(nodes)) == pytest.approx(plain, abs=1e-5)
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("f2", 2), ("f1", 4)])
+def test_rows_that_are_taken_along_are_those_worked_out_afresh(population, ploidy):
+    _, strata = true_map(population, ploidy, markers=20, individuals=37, missing_rate=0.1)
+    (whole,), rows = strata.parts, np.array([7, 2, 2, 11])
+    along, afresh = whole.take(rows), replace(whole).take(rows)
+    assert "guide" in vars(along) and "guide" not in vars(afresh)
+    for own, plain in zip(
+        (along.evidence, *along.guide), (afresh.evidence, *afresh.guide), strict=True
+    ):
+        assert own == pytest.approx(plain)
 
 
 def test_a_new_marker_gets_past_close_double_crossovers_in_clean_calls():

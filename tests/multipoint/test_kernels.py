@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from fastmap.cross.miscalls import plain_slip
 from fastmap.linkage import SETTLED
-from fastmap_kernels import grids, lanes, mixtures
+from fastmap_kernels import class_shares, emission, grids, lanes, mixtures, scalars
 from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.tours import city_block, shorten_path
 from shares_reference import shared_out
@@ -161,3 +161,43 @@ def test_slips_move_from_the_prior_to_the_observed_errors(seed):
     even = mixtures.PRIOR_MISCALLS / 0.15  # calls at which errors and prior weigh alike
     assert shrunk(even) == pytest.approx((prior[0] + true) / 2, abs=0.02)
     assert shrunk(1e6, least=2.0, most=1.0) == pytest.approx(1.5 * wrong - 1, abs=1e-6)
+
+
+@numba.njit
+def _on_scalars(first, second):
+    return scalars.larger(first, second), scalars.smaller(first, second), scalars.whole(first)
+
+
+@quick
+@given(*[st.integers(-99, 99) | st.floats(-99, 99)] * 2)
+def test_the_stand_ins_for_builtins_agree_with_them(first, second):
+    assert _on_scalars(first, second) == (max(first, second), min(first, second), int(first))
+
+
+@numba.njit
+def _log_product(predicted):
+    return emission.log_product(predicted)
+
+
+@pytest.mark.parametrize("blocks", [1, 8, 9, 40])
+@pytest.mark.parametrize("bounds", [(1, 1), (1e-9, 1e-9), (1e-9, 1)])
+def test_long_products_neither_overflow_nor_vanish(blocks, bounds):
+    logs = np.random.default_rng(0).uniform(*np.log(bounds), (2, blocks, lanes.LANES))
+    assert _log_product(np.exp(logs).astype(np.float32)) == pytest.approx(logs[1].sum(), rel=1e-6)
+
+
+@quick
+@given(SEEDS, st.integers(2, 7), st.integers(1, 70))
+def test_the_gain_over_expected_shares_is_that_of_plain_em(seed, classes, calls):
+    random = np.random.default_rng(seed)
+    soft = random.random((classes, calls)) ** 8
+    soft /= soft.max(axis=0)
+    expected = random.dirichlet(np.ones(classes)) * (np.arange(classes) != seed % 9)
+    expected, shares = expected / expected.sum(), random.dirichlet(np.ones(classes))
+    gain = np.empty(1)
+    class_shares.gain_over_expected(*(x[None].astype("f4") for x in (soft, expected, shares)), gain)
+    soft *= expected[:, None] > 0
+    soft[:, soft.max(axis=0) < class_shares.LEAST_LIKELIHOOD] = 1
+    for _ in range(class_shares.EM_STEPS):
+        shares = shares * (soft / (shares @ soft)).mean(axis=1)
+    assert gain[0] == pytest.approx(np.log(shares @ soft / (expected @ soft)).sum(), abs=1e-3)

@@ -83,8 +83,8 @@ def stragglers():
     return group, strata, replace(group, position=position)
 
 
-def arm_in_the_centromere():
-    cross = {"individuals": 100, "error_rate": 0.02, "seed": 2}
+def arm_in_the_centromere(**pedigree):
+    cross = {"individuals": 100, "error_rate": 0.02, "seed": 2, **pedigree}
     group, strata = true_map("dh", 2, markers=8000, length_cm=80, **cross)
     cm, order = group.position, group.order
     kept = np.union1d(order[cm[order] < 15][::150], np.flatnonzero(np.abs(cm - 26) < 1))
@@ -92,7 +92,8 @@ def arm_in_the_centromere():
     group, strata = group.take(kept), strata.take(kept)
     arm, calls = group.position < 20, strata.calls.copy()
     poor = np.flatnonzero(np.abs(group.position - 26) < 1)[::4]  # they make high rates believable
-    calls[poor] ^= np.random.default_rng(0).random(calls[poor].shape) < 0.15
+    wrong = np.random.default_rng(0).random(calls[poor].shape) < 0.15
+    calls[poor] = np.where(wrong, calls.max() - calls[poor], calls[poor])
     strata = replace(strata, parts=(replace(strata.parts[0], calls=calls),))
     errors = np.where(arm[:, None], 0.15, group.error_rate)
     folded = replace(group, position=np.where(arm, 26, group.position), error_rate=errors)
@@ -144,9 +145,15 @@ def test_every_move_has_a_fault():
     assert {move.__name__ for move in search.MOVES} == set(FAULTS)
 
 
-@pytest.mark.parametrize("name", FAULTS)
-def test_the_move_mends_its_fault(name):
-    (true, strata, faulty), random = FAULTS[name](), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("name", "pedigree"),
+    [
+        *((name, {}) for name in FAULTS),
+        ("draw_out_arm", {"families": 2, "mating": "nested", "seed": 7}),
+    ],
+)
+def test_the_move_mends_its_fault(name, pedigree):
+    (true, strata, faulty), random = FAULTS[name](**pedigree), np.random.default_rng(0)
     stuck = refit(faulty, strata, random, 4)
     assert not is_right(stuck, true)
     own = [move for move in search.MOVES if move.__name__ == name]

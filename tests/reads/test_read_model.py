@@ -37,6 +37,9 @@ def test_evidence_is_the_beta_binomial_at_any_depth(ploidy, dispersion):
     parameters = np.append(PARAMETERS[:3], dispersion)
     found = evidence_of(counts[None], parameters[None], ploidy)[0]
     np.testing.assert_allclose(found, chances(counts, parameters, ploidy), rtol=1e-5)
+    chosen = np.array([ploidy, 0])
+    relative = evidence_of(counts[None], parameters[None], ploidy, chosen[None])[0]
+    np.testing.assert_allclose(relative, found[chosen] / found[chosen].max(axis=0), rtol=1e-6)
 
 
 def test_deeper_calls_are_scaled_to_what_the_kernels_take():

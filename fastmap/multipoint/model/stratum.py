@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,8 +67,8 @@ class Stratum:
             sample_errors=self.sample_errors,
         )
         if "guide" in vars(self) and isinstance(self.layout.lanes, slice):
-            centred, *rest = self.guide
-            guide = Guide(_aligned_rows(centred, rows), *(own.take(rows, axis=0) for own in rest))
+            rest: list[Any] = [np.take(own, rows, axis=0) for own in self.guide[1:]]
+            guide = Guide(_aligned_rows(self.guide.centred, rows), *rest)
             expanded = _aligned_rows(self.evidence, rows), guide.centred, guide.moments
             vars(taken).update(_expanded=expanded, guide=guide)
         return taken

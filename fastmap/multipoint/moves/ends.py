@@ -71,10 +71,14 @@ def draw_out_arm(fit: GroupFit) -> list[GroupMap]:
     group, strata = fit.group, fit.strata
     rate = strata.mean_per_locus(group.error_rate[:, 0])
     poor = rate > _POOR_RATIO * np.median(rate) + _POOR_EXCESS
-    if np.count_nonzero(poor) <= TUFT_LOCI or strata.families.several:
+    if np.count_nonzero(poor) <= TUFT_LOCI:
         return []
-    scores, suspects = unit_scores(strata.calls[strata.first_row[:-1]]), np.flatnonzero(poor)
-    likeness = np.abs(scores[suspects] @ scores.T)
+    rows, suspects = strata.first_row[:-1], np.flatnonzero(poor)
+    if strata.families.several:
+        likeness = strata.scores.closeness()[np.ix_(rows[suspects], rows)]
+    else:
+        scores = unit_scores(strata.calls[rows])
+        likeness = np.abs(scores[suspects] @ scores.T)
     likeness[np.arange(len(suspects)), suspects] = 0
     alike = poor[likeness.argmax(axis=1)]  # with errors of its own, one is most like a sound one
     if np.count_nonzero(alike) <= TUFT_LOCI:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from fastmap.multipoint.summaries.decay import SHAPES, Decay
 from fastmap.multipoint.summaries.description import FittedGroup
 from fastmap.multipoint.summaries.gamma import converted
+from fastmap.multipoint.summaries.rescaling import with_positions
 
 Doubles = NDArray[np.float64]
 
@@ -70,27 +71,12 @@ def with_interference(group: FittedGroup, interference: Interference) -> FittedG
     """The same group, with its Haldane positions on the scale of the gamma model."""
     old = group.columns["position_cm"]
     new = interference.scale * converted(old, interference.shape)
-    order = np.argsort(old, kind="stable")
-
-    def rescaled(position: Doubles | float) -> Doubles:
-        return np.asarray(np.interp(position, old[order], new[order]))
-
-    columns = dict(group.columns, position_cm=new)
-    shrink = new.max() / old.max() if old.max() > 0 else 1
-    for name in ("lower_cm", "upper_cm"):
-        columns[name] = new + shrink * (columns[name] - old)
+    order, group = np.argsort(old, kind="stable"), with_positions(group, new)
+    columns = dict(group.columns)
     ratio = (np.diff(new[order]) + 1e-12) / (np.diff(old[order]) + 1e-12)
     for name in {"position_p1_cm", "position_p2_cm"} & columns.keys():
         own = np.concatenate(
             [0 * columns[name][:1], (np.diff(columns[name][order]) * ratio).cumsum()]
         )
         columns[name] = own[np.argsort(order)]
-    link, grid, copies = group.weakest_link, group.grid_cm, group.copies
-    link = replace(
-        link, start_cm=float(rescaled(link.start_cm)), stop_cm=float(rescaled(link.stop_cm))
-    )
-    if len(grid):
-        grid = np.linspace(0, new.max(), int(np.ceil(new.max())) + 1)
-        rows = np.interp(grid, rescaled(group.grid_cm), np.arange(len(copies)))
-        copies = copies[np.rint(rows).astype(np.int64)]
-    return replace(group, columns=columns, weakest_link=link, grid_cm=grid, copies=copies)
+    return replace(group, columns=columns)

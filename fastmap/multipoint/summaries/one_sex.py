@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fastmap.cross.chains import DECAY_PER_CM
 from fastmap.multipoint.refinement import Refinement
 from fastmap.multipoint.summaries.description import FittedGroup
+from fastmap.multipoint.summaries.rescaling import with_positions
 from fastmap.multipoint.summaries.sex_locus import SexLocus
 from fastmap.sex.chromosome import SexChromosome, holds_the_hemizygous
 
@@ -55,7 +56,9 @@ def with_one_meiosis_on_x(fit: Refinement, sex: SexChromosome | None) -> Refinem
         unpaired = (distinct[:-1] >= position[own].min()) & (distinct[1:] <= position[own].max())
         gaps = np.diff(distinct)
         gaps = gaps + intercrossed * unpaired * (_in_one_meiosis(gaps) - gaps)
-        moved = _moved(groups[index], np.append(0, gaps.cumsum())[which], np.ones(len(own), bool))
+        moved = with_positions(
+            groups[index], np.append(0, gaps.cumsum())[which], np.ones(len(own), bool)
+        )
         groups[index] = replace(moved, decays=[])
     return replace(fit, groups=groups)
 
@@ -141,7 +144,7 @@ def _homomorphic(group: FittedGroup, parent: int | None, *, move: bool) -> Fitte
     whole = np.ones(len(group.loci), bool)
     if _silent_parents([group], named=True) == [parent]:
         return _one_parents_map(group, parent, whole, 1.0, move=move)
-    return _moved(group, own, whole)
+    return with_positions(group, own, whole)
 
 
 def _one_parents_map(
@@ -161,7 +164,7 @@ def _one_parents_map(
         # The median is the place that puts fewest pairs of markers in the wrong order.
         own = np.where(known, own, np.median(own[bounds]))
     own = own - own.min()
-    moved = _moved(group, weight * own, known if known.any() else ~known)
+    moved = with_positions(group, weight * own, known if known.any() else ~known)
     columns = moved.columns | {_PARENTS[silent]: flat - flat.min(), _PARENTS[1 - silent]: own}
     columns["lower_cm"] = np.where(known, columns["lower_cm"], weight * own[inside].min())
     columns["upper_cm"] = np.where(known, columns["upper_cm"], weight * own[inside].max())
@@ -169,22 +172,3 @@ def _one_parents_map(
     facts = group.facts | ({"parent": ""} if informed.any() else {})
     columns["place_known"] = known.astype(np.float64)
     return replace(moved, columns=columns, crossovers=crossovers, facts=facts)
-
-
-def _moved(group: FittedGroup, new: Doubles, kept: Mask) -> FittedGroup:
-    """With other positions, which have the order of the old ones among the loci `kept`."""
-    old = group.columns["position_cm"]
-    before, after = np.sort(old[kept]), np.sort(new[kept])
-    stretch = np.ptp(after) / max(np.ptp(before), 1e-9)
-    columns = dict(group.columns, position_cm=new)
-    for name in ("lower_cm", "upper_cm"):
-        columns[name] = new + stretch * (columns[name] - old)
-    link = group.weakest_link
-    start, stop = np.interp([link.start_cm, link.stop_cm], before, after).tolist()
-    grid, copies = group.grid_cm, group.copies
-    if len(grid):
-        grid = np.linspace(0, new.max(), int(np.ceil(new.max())) + 1)
-        rows = np.interp(np.interp(grid, after, before), group.grid_cm, np.arange(len(copies)))
-        copies = copies[np.rint(rows).astype(np.int64)]
-    link = replace(link, start_cm=start, stop_cm=stop)
-    return replace(group, columns=columns, weakest_link=link, grid_cm=grid, copies=copies)
