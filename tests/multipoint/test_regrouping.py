@@ -1,11 +1,13 @@
 """The multipoint stage, given groups that are wrong in one way each."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fastmap
+from fastmap.multipoint.genome.artefacts import find_specks
 from fastmap.multipoint.refinement import refine
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
@@ -67,3 +69,16 @@ def test_loose_markers_are_attached_step_by_step_beyond_an_end():
         return np.where((chromosome == 0) & (position > 15), -1, chromosome)
 
     assert regrouped(stump, individuals=100) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("length", "deviation", "is_speck"),
+    [(5, 0, True), (15, 1, False), (15, 6, True), (40, 6, False)],
+)
+def test_two_markers_are_a_group_only_if_they_surely_lie_apart(length, deviation, is_speck):
+    def piece(loci, length):
+        group = SimpleNamespace(loci=loci, position=np.linspace(0, length, len(loci)))
+        return SimpleNamespace(group=group, variance=np.full(len(loci), deviation**2))
+
+    pieces = [piece(np.arange(100), 100), piece(np.array([100, 101]), length)]
+    assert find_specks(np.ones(102, int), pieces).tolist() == [False, is_speck]

@@ -38,5 +38,11 @@ def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> NDAr
 def find_specks(markers: NDArray[np.int64], pieces: list[Piece]) -> NDArray[np.bool_]:
     """A few markers at one spot are a single loose locus. `markers` counts each locus's."""
     sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
-    lengths = np.array([piece.group.length for piece in pieces])
+    lengths = np.array([_least_length(piece) for piece in pieces])
     return (sizes < _SPECK_SHARE * np.median(np.repeat(sizes, sizes))) & (lengths < _SPECK_CM)
+
+
+def _least_length(piece: Piece) -> float:
+    """Less each end's standard deviation: vague markers are drawn far apart by chance."""
+    position, deviation = piece.group.position, np.sqrt(piece.variance)
+    return float((position - deviation).max() - (position + deviation).min())

@@ -69,7 +69,7 @@ class GroupMap:
                 fields[name].setflags(False)
 
     def but(self, **changes: Any) -> GroupMap:
-        """As `dataclasses.replace`, in a third of the time."""
+        """As `dataclasses.replace`, but quicker: it looks only at the `changes`."""
         changed = object.__new__(GroupMap)
         vars(changed).update(vars(self), **changes)
         changed._freeze(changes)
