@@ -13,7 +13,7 @@ import fastmap
 
 DESIGNS, SPACINGS_CM, CROSSES = ("f3", "bc1f2", "bc1f3", "bc2f4"), (5, 2, 1), 5
 _SCRIPT = (
-    "invisible(capture.output(source('rqtl.R')));"
+    "invisible(suppressWarnings(capture.output(source('rqtl.R'))));"
     "cat(diff(range(est.map(cross, error.prob = 1e-8)[[1]])))"
 )
 
