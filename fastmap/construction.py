@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.assembly.evidence import evidence_of
 from fastmap.assembly.layout import OrderedGroup, list_groups
-from fastmap.assembly.reference import list_guided
 from fastmap.cross.panel import Panel
 from fastmap.errors import InputError, NoLinkageError, SettingsError
 from fastmap.genotypes import Genotypes
@@ -23,17 +22,13 @@ from fastmap.multipoint.summaries.interference import estimate_interference, wit
 from fastmap.multipoint.summaries.one_sex import Sexes, by_sex, with_one_meiosis_on_x
 from fastmap.multipoint.summaries.sex_locus import find_sex_locus
 from fastmap.places import as_places
-from fastmap.reference.guided import (
-    Guidance,
-    GuidedRefinement,
-    finish_guided,
-    from_reference_alone,
-    is_sparse,
-)
-from fastmap.reference.positions import Reference
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 from fastmap.sex.chromosome import SexChromosome, can_have_sexes, stated_males
+
+if TYPE_CHECKING:
+    from fastmap.reference.guided import Guidance
+    from fastmap.reference.positions import Reference
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,6 +86,15 @@ def _construct_guided(
     runtime: Runtime,
     sex: SexChromosome | None,
 ) -> Construction:
+    # Imported here, so that a run without a reference starts sooner.
+    from fastmap.assembly.reference import list_guided
+    from fastmap.reference.guided import (
+        GuidedRefinement,
+        finish_guided,
+        from_reference_alone,
+        is_sparse,
+    )
+
     _require_multipoint("a reference", panel, settings)
     sparse = is_sparse(panel, reference)
     grouping = group_loci(panel, settings, runtime, required=not sparse)

@@ -13,7 +13,6 @@ import numpy as np
 from fastmap.assembly.crossovers import crossover_table
 from fastmap.assembly.families import FamilyHaplotypes, family_table, other_allele_table
 from fastmap.assembly.haplotypes import Haplotypes, no_corrections
-from fastmap.assembly.reference import with_reference
 from fastmap.assembly.sexes import with_sexes
 from fastmap.assembly.summary import summarise
 from fastmap.assembly.tables import group_table, individual_table, marker_table
@@ -187,6 +186,8 @@ def run_stages(
         }
         result = replace(result, summary=summary)
         if guide is not None and built.guidance is not None:
+            from fastmap.assembly.reference import with_reference
+
             result = with_reference(result, guide, built.guidance, built.listings)
         elif order is None and built.fit is not None and has_positions(genotypes):
             summary["notes"].append(

@@ -24,16 +24,22 @@ from fastmap.formats.readers.rqtl2.control import is_control
 from fastmap.formats.readers.rqtl2.reader import read_rqtl2
 from fastmap.formats.readers.table import read_table
 from fastmap.formats.readers.vcf import htslib
-from fastmap.formats.readers.vcf.reader import read_vcf
 from fastmap.formats.strangers import refuse_stranger
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
+
+
+def _read_vcf(source: Source, options: Options) -> Reading:
+    from fastmap.formats.readers.vcf.reader import read_vcf  # slow to import
+
+    return read_vcf(source, options)
+
 
 # The names that `format` takes, a test of the content and the reader; in the order of testing.
 _FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Options], Reading]]] = [
     ("icimapping", icimapping.is_icimapping, icimapping.read_icimapping),
     ("plink", plink.is_bed, plink.read_plink),
-    ("vcf", htslib.is_vcf, read_vcf),
+    ("vcf", htslib.is_vcf, _read_vcf),
     ("qtlcart", cartographer.is_cartographer, cartographer.read_cartographer),
     ("genomestudio", genomestudio.is_genomestudio, genomestudio.read_genomestudio),
     ("lepmap", lepmap.is_lepmap, lepmap.read_lepmap),

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from fastmap.cross.panel import Panel
 from fastmap.linkage import chi_square, lod
@@ -23,6 +22,7 @@ from fastmap.multipoint.summaries.finishing import SettledGroup
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.sightings import Sightings, slack_cm
+from fastmap_kernels.tails import chi_square_tail
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -102,7 +102,7 @@ def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
     rows, starts = panel.rows_of(placed.loci)
     scores = panel.scores(rows[starts[:-1]])
     correlation = np.linalg.norm(basis @ scores[:, :, None], axis=(1, 2))
-    return np.asarray(chdtrc(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE)
+    return chi_square_tail(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE
 
 
 def _reference_places(anchors: Anchors, tried: Sightings, rate: float) -> tuple[Indices, Doubles]:

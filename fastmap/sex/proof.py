@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri
 
 from fastmap.cross.panel import unit_scores
 from fastmap.genotypes import MISSING
@@ -66,6 +65,8 @@ def has_crossovers(calls: SexCalls, found: Hemizygosity) -> bool:
 
 def stands_alone(calls: SexCalls, found: Hemizygosity) -> bool:
     """Whether most markers near the hemizygous ones are so too, unlike those near a null allele."""
+    from scipy.special import chdtri  # slow to import, and rarely needed
+
     own, kind = _oriented(calls, found), found.posterior.argmax(axis=1)
     gametes = np.where(kind == SINGLE, own / 2, own - (kind == RECIPROCAL))
     gametes = np.where(np.isin(gametes, (0, 1)), gametes, MISSING).astype(np.int8)

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from fastmap.cross.panel import Panel
 from fastmap.multipoint.fit.placing import chunks
@@ -23,6 +22,7 @@ from fastmap.multipoint.genome.pieces import Piece
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.shared_errors import spaced
 from fastmap.runtime import Runtime
+from fastmap_kernels.tails import chi_square_tail
 
 Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -165,7 +165,7 @@ def find_two_locus(
         sound = anchors.without_bridges(scores(anchors.loci), wary=wary)
         gains = np.concatenate(runtime.map(lambda part: sound.second_gains(scores(part)), parts))
         order, ranks = np.argsort(-gains, kind="stable"), np.arange(1, len(loci) + 1)
-        chance = chdtrc(panel.cross.contrasts + 1, panel.effective_size * gains[order])
+        chance = chi_square_tail(panel.cross.contrasts + 1, panel.effective_size * gains[order])
         # Benjamini and Hochberg's rule: the more there are, the less proof each one needs.
         passed = len(sound.loci) * chance < _FALSE_DISCOVERIES * (known.sum() + ranks) / len(known)
         return loci[order[: ranks[passed].max(initial=0)]]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from fastmap.multipoint.model.group_map import GroupMap
 from fastmap.multipoint.model.stratum import Strata, Stratum
 from fastmap_kernels.class_shares import gain_over_expected
+from fastmap_kernels.tails import chi_square_tail
 
 Doubles = NDArray[np.float64]
 
@@ -26,7 +26,7 @@ def segregation_p(strata: Strata, group: GroupMap) -> Doubles:
         statistic, freedom = _pooled_chi_square(strata, group)
     else:
         statistic, freedom = _deviance(strata.parts[0], group)
-    by_row = chdtrc(np.maximum(freedom, 1), np.maximum(statistic, 0))
+    by_row = chi_square_tail(np.maximum(freedom, 1), np.maximum(statistic, 0))
     lowest = np.minimum.reduceat(by_row, strata.first_row[:-1])
     return np.minimum(lowest * np.diff(strata.first_row), 1)
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincc
+
+from fastmap_kernels.tails import gamma_tail
 
 Doubles = NDArray[np.float64]
 
@@ -18,7 +19,7 @@ TRUE_CM = np.concatenate([[0], np.geomspace(0.01, 500, 300)])
 def no_chiasma(cm: Doubles, shape: float) -> Doubles:
     """1 - 2r across so many cM, with chiasmata at gamma distances of mean 50 cM."""
     x = shape * cm / 50
-    return np.maximum(gammaincc(shape + 1, x) - cm / 50 * gammaincc(shape, x), 1e-300)
+    return np.maximum(gamma_tail(shape + 1, x) - cm / 50 * gamma_tail(shape, x), 1e-300)
 
 
 @functools.lru_cache(maxsize=16)
