@@ -174,16 +174,9 @@ class Anchors:
 
 
 def find_anchors(seen: Sightings, rate: float) -> Anchors:
-    rows, starts = seen.by_group
-    size, rank = np.diff(starts), np.empty(len(seen), np.int64)
-    rank[seen.along] = np.arange(len(seen.along))
-    inside = np.empty(len(rows), bool)
-    gain, loss = math.log(_SHARE_INSIDE / _SHARE_OUTSIDE), -math.log1p(-_SHARE_INSIDE)
-    find_clusters(starts, rank[rows], gain, loss, _BREAK_NATS, inside)
-    inside |= np.repeat(seen.in_majority | largest_of(seen.group[rows[starts[:-1]]], size), size)
-    rows = rows[inside]
-
-    starts = run_starts(seen.sequence[rows], seen.group[rows])
+    cluster = _clusters(seen)
+    rows = seen.by_group[0][cluster[seen.by_group[0]] >= 0]
+    starts = run_starts(cluster[rows])
     way = np.repeat(np.where(_trend(seen, rows, starts) < 0, -1, 1), np.diff(starts))
     rows = _ties_by_cm(seen, rows, starts, way)
     slack = slack_cm(rate * np.abs(np.diff(seen.position[rows], prepend=0)))
@@ -192,10 +185,28 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
     trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
     label = np.full(len(seen), -1)
     label[rows] = np.where(strays, -1, breaks.cumsum())
-    return _with_clean_breaks(Anchors.of(seen, label), rate)
+    return _with_clean_breaks(Anchors.of(seen, label), cluster, rate)
 
 
-def _with_clean_breaks(anchors: Anchors, rate: float) -> Anchors:
+def _clusters(seen: Sightings) -> Indices:
+    """Number the stretches of the sequences on which a group lies; -1 for its strays."""
+    rows, starts = seen.by_group
+    size, rank = np.diff(starts), np.empty(len(seen), np.int64)
+    rank[seen.along] = np.arange(len(seen.along))
+    inside = np.empty(len(rows), bool)
+    gain, loss = math.log(_SHARE_INSIDE / _SHARE_OUTSIDE), -math.log1p(-_SHARE_INSIDE)
+    find_clusters(starts, rank[rows], gain, loss, _BREAK_NATS, inside)
+    at_home = np.repeat(seen.in_majority | largest_of(seen.group[rows[starts[:-1]]], size), size)
+    rows, at_home = rows[inside | at_home], at_home[inside | at_home]
+    # Two tags from far apart that stray to one group are no stretch, whatever their order.
+    opens = ~at_home & (loss * (np.diff(rank[rows], prepend=0) - 1) > _BREAK_NATS)
+    opens[run_starts(seen.sequence[rows], seen.group[rows])[:-1]] = True
+    cluster = np.full(len(seen), -1)
+    cluster[rows] = opens.cumsum()
+    return cluster
+
+
+def _with_clean_breaks(anchors: Anchors, cluster: Indices, rate: float) -> Anchors:
     """Where the curve goes on the same way, close a small break: errors can shift a stretch.
 
     Where it starts again far back, part each side where it begins to overlap the other. Where it
@@ -207,7 +218,7 @@ def _with_clean_breaks(anchors: Anchors, rate: float) -> Anchors:
         rows, seen = anchors.rows, anchors.seen
         reach = slack_cm(rate * np.abs(np.diff(seen.position[rows]))) + seen.sd[rows[1:]]
         breaks[1:] = np.diff(along) > np.maximum(reach + seen.sd[rows[:-1]], NARROW_GAP_CM)
-    one_run = (np.diff(anchors.sequence) == 0) & (np.diff(anchors.group) == 0)
+    one_run = np.diff(cluster[anchors.first]) == 0
     turns, jump = np.diff(anchors.way) != 0, np.diff(along)[starts - 1]
     breaks[starts] = ~one_run | (~turns & (np.abs(jump) >= NARROW_GAP_CM))
 

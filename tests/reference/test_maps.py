@@ -82,6 +82,17 @@ def test_strays_are_listed_where_the_cross_has_them():
         assert table["start_cm"][row] == pytest.approx(made.true_cm[own], abs=12)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_stray_tags_from_far_apart_are_not_one_moved_stretch(seed):
+    cross = cross_of(seed=seed)
+    made = MadeReference.of(cross)
+    on_first = np.flatnonzero(made.chromosome == "1")
+    astray = on_first[np.argsort(made.true_cm[on_first])][57:63]
+    tags = np.quantile(made.bp[made.chromosome == "2"], [0.2, 0.8])
+    made.chromosome[astray], made.bp[astray] = "2", (tags[:, None] + [1, 20, 40]).ravel()
+    assert kinds(guided(cross, made)) == ["stray"] * 6
+
+
 def test_a_marker_that_reads_a_paralog_too_stays_where_the_reference_has_it():
     cross = cross_of(population="dh", two_locus_markers=0.05)
     result = guided(cross)
