@@ -4,16 +4,18 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 
 import openpyxl
 
 
 def zipped(files):
+    """Undated, since seeded damage needs the same bytes every time."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in files.items():
-            archive.writestr(name, content)
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
@@ -25,7 +27,11 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+    with zipfile.ZipFile(buffer) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    about = "docProps/core.xml"
+    undated = re.sub(rb"\d{4}-[\d-]+T[\d:]+Z", b"2000-01-01T00:00:00Z", parts[about])
+    return zipped(parts | {about: undated})
 
 
 ANY_FILE = {
