@@ -1,4 +1,4 @@
-"""Turns calls that list alleles into dosages, and counts of reads into likelihoods."""
+"""Turns calls that list alleles into dosages."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,33 +95,3 @@ def count_alleles(
         summary[marker, 0] = -1 if second == _NONE else second
         summary[marker, 1] = highest
         summary[marker, 2] = misfits
-
-
-@kernel
-def read_likelihoods(
-    reads: NDArray[np.int32],
-    factors: NDArray[np.float64],
-    dosages: NDArray[np.int8],
-    deep: int,
-    likelihoods: NDArray[np.float32],
-) -> None:
-    """From `reads` (2, calls) of the other alleles and the counted one to dosage likelihoods.
-
-    `factors[count, dosage]` is what `count` reads of an allele at that dosage contribute; more
-    reads than it covers are scaled down. From `deep` reads on, a called dosage is always allowed.
-    """
-    most, classes = factors.shape[0] - 1, factors.shape[1]
-    for call in range(reads.shape[1]):
-        rest, own = np.int64(reads[0, call]), np.int64(reads[1, call])
-        depth = rest + own
-        if depth > most:
-            own, rest = own * most // depth, rest * most // depth
-        first, second, last = np.uint64(own), np.uint64(rest), np.uint64(classes - 1)
-        best = 0.0
-        for step in range(last + np.uint64(1)):
-            best = max(best, factors[first, step] * factors[second, last - step])
-        scale = 1 / best
-        for step in range(last + np.uint64(1)):
-            likelihoods[call, step] = factors[first, step] * factors[second, last - step] * scale
-        if depth >= deep and 0 <= dosages[call] < classes:
-            likelihoods[call, dosages[call]] = 1

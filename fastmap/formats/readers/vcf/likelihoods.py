@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,8 +17,6 @@ _READ_ERROR = 0.005
 _OVERDISPERSION = 0.004
 _MOST_READS = 2000
 _DEEP = 30
-_HOPELESS_PHRED = 370  # a likelihood below this is no normal float32, and slow to work with
-_PER_PHRED = np.float32(-math.log(10) / 10)
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,8 @@ def dosage_likelihoods(
     ploidies: NDArray[np.int64],
 ) -> Likelihoods:
     """For the `wanted` calls. `counted` is each site's allele, and `dosages` its copies in GT."""
+    from fastmap_kernels.call_likelihoods import read_likelihoods, score_likelihoods  # loads Numba
+
     n_samples = wanted.shape[1]
     values = np.zeros((wanted.size, int(ploidies.max()) + 1), np.float32)
     known, sources = np.zeros(wanted.shape, bool), set()
@@ -53,16 +52,17 @@ def dosage_likelihoods(
             continue
         in_batch = (field.rows[:, None] * n_samples + np.arange(n_samples)).ravel()
         for n_alleles, place, ploidy, chosen in _alike(field, open_calls, counted, ploidies):
-            at, own = in_batch[chosen], field.values.reshape(len(field.values), -1).take(chosen, 1)
-            if field.kind is Kind.READS:
-                found = _from_reads(read_counts(own, place), ploidy, dosages.ravel()[at])
-            elif field.kind is Kind.SCORES:
-                found = _from_scores(own, n_alleles, place, ploidy)
+            at, own = in_batch[chosen], field.values.reshape(len(field.values), -1)
+            if field.kind is Kind.SCORES:
+                copies = _copies(ploidy, n_alleles, place)[: len(own)]
+                score_likelihoods(np.ascontiguousarray(own), chosen, copies, ploidy + 1, at, values)
+            elif field.kind is Kind.READS:
+                # Where many reads disagree with GT, both stand: the caller may know of a bias.
+                reads, called = read_counts(own.take(chosen, 1), place), dosages.ravel()[at]
+                read_likelihoods(reads, _read_factors(ploidy), called, _DEEP, at, values)
             else:
-                found = _from_dosages(own, place, ploidy)
-            for dosage, column in enumerate(found):  # much quicker than all at once
-                values[:, dosage][at] = column
-            known.ravel()[at] = usable = ~np.isnan(found[0])
+                values[at, : ploidy + 1] = _from_dosages(own.take(chosen, 1), place, ploidy).T
+            known.ravel()[at] = usable = ~np.isnan(values[:, 0][at])
             if usable.any():
                 sources.add(field.name)
     return Likelihoods(values.reshape(*wanted.shape, -1), known, sources)
@@ -85,25 +85,8 @@ def _alike(
                 yield n_alleles, place, ploidy, chosen
 
 
-def _from_scores(
-    scores: NDArray[np.float32], n_alleles: int, allele: int, ploidy: int
-) -> NDArray[np.float32]:
-    """(dosages, calls), as from the other fields; NaN where a call's values are of no use."""
-    scores = scores[: math.comb(ploidy + n_alleles - 1, ploidy)]
-    if n_alleles > 2:
-        copies = _copies(ploidy, n_alleles, allele)
-        scores = np.stack([scores[copies == dosage].min(axis=0) for dosage in range(ploidy + 1)])
-    with np.errstate(all="ignore"):
-        behind = scores - scores.min(axis=0)  # one NaN then spoils the whole call
-        behind += behind.min(axis=0)  # and so does an infinite best score
-        possible = behind < _HOPELESS_PHRED
-        np.minimum(behind, _HOPELESS_PHRED, out=behind)
-        np.exp(np.multiply(behind, _PER_PHRED, out=behind), out=behind)
-        return np.multiply(behind, possible, out=behind)
-
-
 def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> NDArray[np.float32]:
-    """An expected dosage is shared between the two nearest."""
+    """(dosages, calls). An expected dosage is shared between the two nearest; NaN if unusable."""
     own = expected[allele - 1] if allele <= len(expected) else expected[0] * np.nan
     shares = (1 - np.abs(own - np.arange(ploidy + 1, dtype=np.float32)[:, None])).clip(0)
     with np.errstate(invalid="ignore"):
@@ -133,14 +116,3 @@ def read_counts(reads: NDArray[np.float32], allele: int) -> NDArray[np.int32]:
     reads = np.fmin(np.fmax(reads, 0), 1e8)  # a dot is no read
     own = reads[allele] if allele >= 0 else np.zeros_like(reads[0])
     return np.stack([(reads.sum(axis=0) - own).clip(0, 1e9), own]).round().astype(np.int32)
-
-
-def _from_reads(
-    reads: NDArray[np.int32], ploidy: int, dosages: NDArray[np.int8]
-) -> NDArray[np.float32]:
-    """Where many reads disagree with GT, both stand: the caller may know of an allele's bias."""
-    from fastmap_kernels.allele_counts import read_likelihoods
-
-    likelihoods = np.empty((len(dosages), ploidy + 1), np.float32)
-    read_likelihoods(reads, _read_factors(ploidy), dosages, _DEEP, likelihoods)
-    return likelihoods.T

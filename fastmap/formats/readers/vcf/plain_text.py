@@ -71,11 +71,12 @@ class _TextBatch(Batch):
 
     def calls(self) -> NDArray[np.int32]:
         own = self._parsed[: self._widths[GT].max()]
-        calls = np.empty((len(self), self.n_samples, len(own) or 1), np.int32)
+        # Stored a place at a time, which is how they are used.
+        calls = np.empty((len(self), len(own) or 1, self.n_samples), np.int32)
         for place, alleles in enumerate(own):
-            calls[:, :, place] = np.fmax(alleles, PADDING)
+            calls[:, place] = np.fmax(alleles, PADDING)
         calls[~self.has_gt()] = UNCALLED
-        return calls
+        return calls.swapaxes(1, 2)
 
     def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float32]]]:
         first, widths = self._first[_FIELDS.index(field)], self._widths[_FIELDS.index(field)]
