@@ -73,6 +73,7 @@ def evidence_of(
         ),
         "shared_errors": _shared_errors(fit),
         "dominant_repulsion": [g.name for g in listed if fit.groups[g.index].loose_repulsion],
+        "parents_loosely_tied": [g.name for g in listed if fit.groups[g.index].loose_parents],
         "artefacts": [
             {"markers": len(markers), "example": min(genotypes.markers[k] for k in markers)}
             for markers in clusters

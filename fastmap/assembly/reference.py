@@ -76,13 +76,14 @@ def with_reference(
         if link["lod"] < _MEASURED_LOD
     ]
     joins = joins | {"doubtful": [link for link in joins["doubtful"] if link not in bridged]}
-    # The reference ties the two phases of dominant markers together, where it has most of them.
-    loose = [
-        name
-        for name in result.summary["dominant_repulsion"]
-        if facts["draft"] or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
-    ]
-    summary = result.summary | {"joins": joins, "dominant_repulsion": loose}
+    summary = result.summary | {"joins": joins}
+    # The reference ties a group's two sets of markers together, where it has most of them.
+    for doubt in ("dominant_repulsion", "parents_loosely_tied"):
+        summary[doubt] = [
+            name
+            for name in summary[doubt]
+            if facts["draft"] or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
+        ]
     return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)
 
 

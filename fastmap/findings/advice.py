@@ -98,6 +98,10 @@ ADVICE = {
         "Trust the order within each phase, not between them. Add codominant markers there, or "
         "give a known order with `--order FILE`."
     ),
+    "parents_loosely_tied": (
+        "Trust the order of each parent's own markers, not how the two interleave. Add a marker "
+        "that is heterozygous in both parents near an end, or give a genome with `--reference`."
+    ),
     "small_group": (
         "Such a group is often a piece of a chromosome beyond a gap. If the species has fewer "
         "chromosomes than the map has groups, give their number with `--groups N`."

@@ -39,6 +39,12 @@ def about_groups(result: LinkageMap) -> Iterator[Finding]:
             f"In {listed(names)}, too few codominant markers tie together the dominant markers of "
             "the two phases, so how these interleave is in doubt.",
         )
+    if names := result.summary.get("parents_loosely_tied"):
+        yield finding(
+            "parents_loosely_tied",
+            f"In {listed(names)}, the markers that segregate in both parents lie at about one "
+            "place, so one parent's map may run the wrong way against the other's.",
+        )
     yield from _inversions(result)
     if result.network is not None:  # else the user chose the groups
         yield from _fragments(result)

@@ -73,7 +73,8 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
         mender = Mender(evidence, reference, start.variance)
         sharper = sharpened(reference, mender.sightings(start.maps), rate, start.blur)
         mender = Mender(evidence, sharper, start.variance)
-        maps = mender.rearranged(mender.without_strays(mender.overlaid(start.maps, random)))
+        maps = mender.overlaid([mender.oriented(own, random) for own in start.maps], random)
+        maps = mender.rearranged(mender.without_strays(maps))
         if not (maps := mender.extended(maps, start.lone & ~unfit, start.quality)):
             raise NoLinkageError("no linkage found, even between neighbours in the reference")
         maps.sort(key=lambda own: (-len(own), own.loci.min()))

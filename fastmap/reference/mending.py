@@ -15,10 +15,11 @@ from fastmap.multipoint.fit.sweeps import phased, refit
 from fastmap.multipoint.genome.joins import End, laid_out
 from fastmap.multipoint.genome.links import Link
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import carried_over
 from fastmap.multipoint.model.likelihood import log_likelihood
 from fastmap.multipoint.model.marker_quality import MarkerQuality
 from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.summaries.finishing import carried_over
+from fastmap.multipoint.summaries.loose_ties import tied_at_one_place
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.blocks import Block, adrift, cut_into_blocks, map_neighbours
 from fastmap.reference.junctions import Dispute, Evidence
@@ -51,6 +52,18 @@ class Mender:
             self._last.clear()
             self._last[key] = find_anchors(self.sightings(maps), self.evidence.rate)
         return self._last[key]
+
+    def oriented(self, group: GroupMap, random: np.random.Generator) -> GroupMap:
+        """Where the cross cannot tell which way one parent's map runs, the reference may."""
+        if not self.evidence.panel.cross.two_parents:
+            return group
+        strata = Strata.of(self.evidence.panel, group.loci)
+        sets = strata.marker_sets(group.phase)
+        if not tied_at_one_place(group.position, strata, sets) or sets[:, 0].all():
+            return group
+        parts = [group.take(np.flatnonzero(own)) for own in (sets[:, 0], ~sets[:, 0])]
+        laid, *apart = self.overlaid(parts, random)
+        return group if apart else laid
 
     def overlaid(self, maps: list[GroupMap], random: np.random.Generator) -> list[GroupMap]:
         """Lay groups over each other if the reference interleaves them, as each parent's own."""

@@ -168,6 +168,10 @@ FAULTS = {
         lambda: with_summary(sound(), dominant_repulsion=["LG1", "LG5"]),
         "In LG1 and LG5, too few codominant markers tie together the dominant markers",
     ),
+    "parents_loosely_tied": (
+        lambda: with_summary(sound(), parents_loosely_tied=["LG2"]),
+        "In LG2, the markers that segregate in both parents lie at about one place",
+    ),
     "small_group": (lambda: regrouped([100, 97, 3], [90, 90, 4]), "groups: C (3 markers)."),
     "long_group": (lambda: edited("groups", 1, length_cm=260), "Unusually long: LG2 (260 cM)."),
     "stretched_end": (

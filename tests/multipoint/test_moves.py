@@ -9,6 +9,7 @@ from fastmap.multipoint.fit import search
 from fastmap.multipoint.fit.sweeps import phased, refit
 from fastmap.multipoint.model.homologs import relabel
 from fastmap.multipoint.model.likelihood import log_posterior
+from fastmap.multipoint.moves.stretches import reorder_one_parent
 from true_maps import true_map
 
 
@@ -158,6 +159,25 @@ def test_the_move_mends_its_fault(name, pedigree):
     assert not is_right(stuck, true)
     own = [move for move in search.MOVES if move.__name__ == name]
     assert is_right(refit(search.improve(stuck, random, own).group, strata, random, 2), true)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_parents_arm_returns_from_the_wrong_side_of_a_few_shared_markers(seed):
+    group, strata = true_map("f1", 2, markers=90, length_cm=120, individuals=400, seed=seed)
+    sets, cm = strata.marker_sets(group.phase), group.position
+    shared, second = sets.all(axis=1), ~sets[:, 0]
+    ties = np.flatnonzero(shared)[np.argsort(np.abs(cm[shared] - 45))[:3]]
+    kept = np.flatnonzero(~(second | shared) | (np.abs(cm - 45) < 12) | second & (cm > 80))
+    kept = np.union1d(kept, ties)
+    true, strata, arm = group.take(kept), strata.take(kept), (second & (cm > 80))[kept]
+    faulty = phased(
+        replace(true, position=np.where(arm, 90 - true.position, true.position)), strata
+    )
+    random = np.random.default_rng(0)
+    stuck = refit(faulty, strata, random, 4)
+    assert abs(np.corrcoef(stuck.mean, true.position)[0, 1]) < 0.7
+    mended = search.improve(stuck, random, [reorder_one_parent])
+    assert abs(np.corrcoef(mended.mean, true.position)[0, 1]) > 0.98
 
 
 def test_a_move_that_changes_nothing_never_wins():

@@ -140,6 +140,50 @@ def test_dominant_markers_alone_are_mapped_and_named_as_a_doubt():
     assert score["tau"] > 0.8
 
 
+def tied_at(places_cm, seed):
+    """A full-sib chromosome with just one marker of both parents at each of these places."""
+    cross = fastmap.simulate(
+        population="f1", chromosomes=1, markers=90, individuals=200, spacing="even", seed=seed
+    )
+    both, cm = (cross.genotypes.parent_dosages == 1).all(axis=1), cross.truth["position"]
+    ties = np.flatnonzero(both)[np.abs(cm[both, None] - places_cm).argmin(axis=0)]
+    return cross, only(cross.genotypes, np.union1d(np.flatnonzero(~both), ties))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_parents_tied_only_in_the_middle_are_a_doubt_unless_a_reference_settles_it(seed):
+    cross, genotypes = tied_at([50], seed)
+    result = fastmap.build_map(genotypes)
+    assert codes(result) == ["parents_loosely_tied"]
+    assert result.summary["parents_loosely_tied"] == ["LG1"]
+    guided = fastmap.build_map(genotypes, reference=cross.truth)
+    assert codes(guided) == []
+    assert fastmap.compare(guided, cross).summary["tau"] > 0.95
+
+
+def test_a_reference_without_that_chromosome_leaves_the_doubt():
+    cross = fastmap.simulate(
+        population="f1", chromosomes=2, markers=180, individuals=200, spacing="even"
+    )
+    truth, both = cross.truth, (cross.genotypes.parent_dosages == 1).all(axis=1)
+    known = truth["chromosome"] == truth["chromosome"][0]
+    tie = np.where(both & ~known, np.abs(truth["position"] - 50), np.inf).argmin()
+    genotypes = only(cross.genotypes, np.union1d(np.flatnonzero(known | ~both), tie))
+    reference = {name: truth[name][known] for name in ("marker", "chromosome", "position")}
+    result = fastmap.build_map(genotypes, reference=reference)
+    (named,) = result.summary["parents_loosely_tied"]
+    assert set(result.markers["reference"][result.markers["group"] == named]) == {""}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("places_cm", [[35, 65], [0]])
+def test_parents_tied_at_two_places_or_at_an_end_run_the_same_way(places_cm, seed):
+    cross, genotypes = tied_at(places_cm, seed)
+    result = fastmap.build_map(genotypes)
+    assert codes(result) == []
+    assert fastmap.compare(result, cross).summary["tau"] > 0.85
+
+
 def test_a_sparse_chromosome_beside_dense_ones_keeps_its_length():
     cross = fastmap.simulate(
         population="f2", chromosomes=4, markers=404, spacing="even", individuals=400

@@ -80,6 +80,11 @@ def nearest(nodes: Doubles, position: Doubles) -> Indices:
     return ((nodes[1:] + nodes[:-1]) / 2).searchsorted(position)
 
 
+def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
+    """From the scale of the rising `old` to that of `new`; beyond their ends, cM for cM."""
+    return np.asarray(np.interp(position, old, new) + (position - position.clip(old[0], old[-1])))
+
+
 def position_prior(trust: Doubles, markers: int, host: Indices | None = None) -> Prior:
     """Of a marker's node, given the `trust` of others, which stand for `markers` in all.
 

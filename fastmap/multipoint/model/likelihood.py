@@ -55,10 +55,14 @@ def log_posterior(group: GroupMap, strata: Strata) -> float:
 
     The prior spreads the markers over the length, and believes the parents' stated dosages.
     """
-    places = min(len(group) - 2, _INDEPENDENT_PLACES)
-    length = group.length + SHORTEST_CHROMOSOME_CM / 2
     parents = strata.parent_log_prior(group.phase)
-    return log_likelihood(group, strata) - places * math.log(length) + parents
+    return log_likelihood(group, strata) + log_spread(group.position) + parents
+
+
+def log_spread(position: Doubles) -> float:
+    """The log prior of these places, for markers that may lie anywhere along their length."""
+    places = min(len(position) - 2, _INDEPENDENT_PLACES)
+    return -places * math.log(position.max() - position.min() + SHORTEST_CHROMOSOME_CM / 2)
 
 
 def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:

@@ -12,14 +12,14 @@ import numpy as np
 from fastmap.multipoint.fit.sweeps import GroupFit, phased
 from fastmap.multipoint.model.group_map import GroupMap
 
-_ENOUGH_SHARED = 20  # so many markers in both sets tie them together from the start
+ENOUGH_SHARED = 20  # so many markers in both sets tie them together from the start
 
 
 def invert_one_set(fit: GroupFit) -> list[GroupMap]:
     """Turn the first set round, and lay it over the second if the two lie side by side."""
     position, (first, second) = fit.group.position, fit.strata.marker_sets(fit.group.phase).T
     own, shared = first & ~second, first & second
-    if own.sum() < 2 or not second.any() or shared.sum() > _ENOUGH_SHARED:
+    if own.sum() < 2 or not second.any() or shared.sum() > ENOUGH_SHARED:
         return []
 
     def middle(chosen: np.ndarray) -> float:

@@ -15,8 +15,11 @@ from fastmap.multipoint.model.homologs import (
     parent_agreement,
     relabel,
 )
-from fastmap.multipoint.model.lattice import nearest
+from fastmap.multipoint.model.lattice import carried_over, nearest
+from fastmap.multipoint.moves.marker_sets import ENOUGH_SHARED
 from fastmap_kernels.tours import city_block, shorten_path
+
+Doubles = NDArray[np.float64]
 
 _MOST_KNOTS = 120  # the search over stretches is cubic in them
 _LEAST_CROSSOVERS_SPARED = 1.5  # a true mend spares two; posterior noise, less than one
@@ -40,12 +43,25 @@ def reorder_one_parent(fit: GroupFit) -> list[GroupMap]:
         informed = sets[:, parent]
         moved = reordered(fit, informed, homologs, strata.crossovers_per_morgan[parent])
         if moved is not None:
-            # The new order takes the old places, so that it stays in step with the other parent.
-            old, position = group.position[informed], group.position.copy()
-            way = 1 if (moved - moved.mean()) @ old > 0 else -1
-            position[np.flatnonzero(informed)[np.lexsort((old, way * moved))]] = np.sort(old)
+            position = group.position.copy()
+            position[informed] = _in_step(moved, position[informed], sets[informed, 1 - parent])
             rivals.append(phased(replace(group, position=position), strata))
     return rivals
+
+
+def _in_step(moved: Doubles, old: Doubles, shared: NDArray[np.bool_]) -> Doubles:
+    """One parent's new order on the old scale, so that it stays in step with the other parent.
+
+    A few `shared` markers are all that ties the two, so they keep their places, and the rest go
+    between and beyond them. Among many, it is enough that the new order takes the old places.
+    """
+    few = 0 < np.count_nonzero(shared) <= ENOUGH_SHARED
+    ties = shared if few else slice(None)
+    if (moved[ties] - moved[ties].mean()) @ old[ties] <= 0:
+        moved = -moved
+    if few:
+        return carried_over(moved, np.sort(moved[ties]), np.sort(old[ties]))
+    return np.sort(old)[np.lexsort((old, moved)).argsort()]
 
 
 def reordered(
@@ -54,7 +70,7 @@ def reordered(
     homologs: slice,
     per_morgan: float,
     individuals: slice = slice(None),
-) -> NDArray[np.float64] | None:
+) -> Doubles | None:
     """New positions for the `chosen` loci, if a path through them has fewer crossovers."""
     position, nodes = fit.group.position[chosen], fit.posterior.lattice.position
     occupied, crowd = np.unique(nearest(nodes, position), return_counts=True)
@@ -64,6 +80,9 @@ def reordered(
     copies = np.ascontiguousarray(fit.posterior.copies(knots)[:, homologs, individuals])
     distance = city_block(copies.reshape(len(knots), -1))
     distance /= per_morgan * (fit.strata.cross.change_per_crossover / 100)
+    if fit.strata.cross.two_parents and copies.shape[1] == 2 and not fit.strata.families.several:
+        # Across a false junction, a diploid parent's two homologs may have changed names.
+        np.minimum(distance, 100 - distance, out=distance)
     path = np.arange(-1, len(knots) + 1) % (len(knots) + 1)
     shorten_path(distance, path, 100 * _LEAST_CROSSOVERS_SPARED / per_morgan)
     path = path[1:-1]
@@ -119,7 +138,7 @@ def _gains(agreement: NDArray[np.floating]) -> NDArray[np.floating]:
     return agreement + agreement.swapaxes(-2, -1) - own[..., None, :] - own[..., None]
 
 
-def _middle_cut(cuts: NDArray[np.float64], gain: NDArray[np.floating]) -> int:
+def _middle_cut(cuts: Doubles, gain: NDArray[np.floating]) -> int:
     """A switch lies in the middle of the cuts that straddle it."""
     clear = np.flatnonzero(gain > gain.max() / 2)
     clear = clear[np.abs(cuts[clear] - cuts[gain.argmax()]) <= 2 * _SWITCH_REACH_CM]

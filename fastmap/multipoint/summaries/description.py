@@ -23,6 +23,7 @@ from fastmap.multipoint.summaries.distortion import segregation_p
 from fastmap.multipoint.summaries.error_runs import find_error_runs
 from fastmap.multipoint.summaries.individuals import IndividualCounts, corrected_calls
 from fastmap.multipoint.summaries.inversions import Inversion, find_inversions
+from fastmap.multipoint.summaries.loose_ties import loose_parents, loose_repulsion
 from fastmap.multipoint.summaries.pairing import describe_pairing
 from fastmap.multipoint.summaries.scale import convert, half_widths
 from fastmap.runtime import checkpoint
@@ -31,8 +32,6 @@ from fastmap_kernels.parents import OTHER_ALLELE
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
-
-_CODOMINANT_REACH_CM = 20.0  # beyond this, a codominant marker does not tie the two phases together
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,8 @@ class FittedGroup:
         Where the homologs' expected copies (grid, homologs, individuals) are given, if asked for.
     facts : dict
         Further columns of the groups table.
-    loose_repulsion : bool
-        Whether it has dominant markers of both phases, and too few codominant ones to tie them.
+    loose_repulsion, loose_parents : bool
+        See `loose_ties`.
     inflation : float
         The factor by which runs of errors would have stretched it.
     """
@@ -87,6 +86,7 @@ class FittedGroup:
     counts: IndividualCounts
     weakest_link: WeakestLink
     loose_repulsion: bool
+    loose_parents: bool
     inflation: float
     decays: list[Decay]
     crossovers: list[Crossover]
@@ -163,7 +163,8 @@ def describe_group(
         crossovers=find_crossovers(fit, position[: len(fit.group)]) if settings.crossovers else [],
         inversions=find_inversions(fit),
         weakest_link=_weakest_link(fit, position, reported, test),
-        loose_repulsion=not cross.two_parents and _loosely_tied(sets, fit.group.position),
+        loose_repulsion=loose_repulsion(fit, sets),
+        loose_parents=loose_parents(fit, sets),
     )
 
 
@@ -179,14 +180,6 @@ def _weakest_link(
     if log_odds > SETTLED:
         gap = min((g for g in gaps if g.start == g.stop), key=lambda g: g.link.log_ratio)
     return WeakestLink(ranked[gap.start - 1], ranked[gap.stop], lod(gap.link.log_ratio), log_odds)
-
-
-def _loosely_tied(sets: NDArray[np.bool_], position: Doubles) -> bool:
-    shared = sets[:, 0] & sets[:, 1]
-    if (sets & ~shared[:, None]).sum(axis=0).min() == 0:
-        return False
-    reach = np.abs(position[~shared, None] - position[shared]).min(axis=1, initial=np.inf)
-    return bool(np.median(reach) > _CODOMINANT_REACH_CM)
 
 
 def _parent_positions(posterior: Posterior, nodes: Doubles, position: Doubles) -> list[Doubles]:

@@ -14,6 +14,7 @@ from fastmap.multipoint.fit.placing import Placed, chunks, open_posterior, place
 from fastmap.multipoint.fit.search import improve
 from fastmap.multipoint.fit.sweeps import GroupFit, Sweeper, refit
 from fastmap.multipoint.model.group_map import GroupMap
+from fastmap.multipoint.model.lattice import carried_over
 from fastmap.multipoint.model.marker_quality import miscall_shares
 from fastmap.multipoint.model.stratum import Strata
 from fastmap.multipoint.moves.ends import pull_in_stragglers
@@ -69,11 +70,6 @@ class SettledGroup:
         """Of all the parts in turn."""
         placed = (self.to_average(part.group.position) for part in self.parts[1:])
         return np.concatenate([self.averaged, *placed])
-
-
-def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
-    """From the scale of the rising `old` to that of `new`; beyond their ends, cM for cM."""
-    return np.asarray(np.interp(position, old, new) + (position - position.clip(old[0], old[-1])))
 
 
 def settle_group(
