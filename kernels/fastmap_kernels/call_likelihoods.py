@@ -44,7 +44,7 @@ def score_likelihoods(
             score, own = entry(scores, (genotype, calls[index])), np.uint64(copies[genotype])
             by_dosage[own], best = smaller(by_dosage[own], score), smaller(best, score)
             usable &= score == score
-        usable &= -np.inf < best < np.inf
+        usable &= math.isfinite(best)
         row = np.uint64(rows[index])
         for dosage in range(classes):
             behind = smaller(np.float32(HOPELESS_PHRED), by_dosage[dosage] - best)

@@ -19,7 +19,7 @@ _ORIENTING_NATS = 2 * SETTLED  # since the lengths are themselves estimates
 
 def loose_repulsion(fit: GroupFit, sets: NDArray[np.bool_]) -> bool:
     """Whether it has dominant markers of both phases, and too few codominant ones to tie them."""
-    position, shared = fit.group.position, sets.all(axis=1)
+    position, shared = fit.group.position, sets[:, 0] & sets[:, 1]
     if fit.strata.cross.two_parents or (sets & ~shared[:, None]).sum(axis=0).min() == 0:
         return False
     reach = np.abs(position[~shared, None] - position[shared]).min(axis=1, initial=np.inf)
