@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.cross.panel import unit_scores
 from fastmap.errors import InputError
+from fastmap.evidence.panel import unit_scores
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes
 from fastmap.places import as_places

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 import fastmap
-from fastmap.cross.design import Design
 from fastmap.genotypes import Genotypes
+from fastmap.meiosis.design import Design
 from fastmap.populations import breeding_of
 from fastmap.runtime import single_threaded_blas
 from fastmap.screen.survey import survey

@@ -14,12 +14,12 @@ import numba
 import numpy as np
 
 import fastmap
-from fastmap.multipoint.fit.sweeps import phased
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import build_lattice, nearest
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.messages import Messages, new_counts
-from fastmap.multipoint.model.stratum import Strata
+from fastmap.fit.sweeps import phased
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import build_lattice, nearest
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.messages import Messages, new_counts
+from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap_kernels.emission import RATES, log_products, new_trial, predict, set_errors
@@ -48,7 +48,7 @@ def _profile(chains: Any, markers: Any, posterior: Any, rates: Any, rows: int) -
     chains, markers = pinned(chains), pinned(markers)
     trial, value = new_trial(markers, 1), splat(0.0)
     for row in range(rows):
-        set_errors(trial, 0, chains, markers, row, markers.slip[row])
+        set_errors(trial, 0, chains, markers, row, markers.miscall_matrix[row])
         for node in range(posterior.shape[1]):
             predict(trial, 0, chains, markers, row, posterior, node)
             value += log_products(chains, trial.predicted, load(rates, (0,)))

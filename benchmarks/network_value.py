@@ -15,8 +15,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array
 
 import fastmap
-from fastmap.grouping import rough_map
-from fastmap.grouping.representatives import locus_correlation
+from fastmap.fit.start import rough_map
+from fastmap.fit.start.representatives import locus_correlation
 from fastmap.linkage import Null
 
 NEIGHBOURS = 5

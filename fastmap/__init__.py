@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from fastmap.export import export_map
     from fastmap.formats import read
     from fastmap.genotypes import Genotypes
-    from fastmap.grouping.arrays import order_markers
     from fastmap.network.arrays import expected_correlation, precision_path
     from fastmap.network.model import Network
     from fastmap.network.solution import PrecisionFit
     from fastmap.pipeline import build_map
+    from fastmap.quick_order import order_markers
     from fastmap.report import write_report
     from fastmap.resampling.run import bootstrap
     from fastmap.results.certainty import Certainty
@@ -68,7 +68,7 @@ _HOMES = {
     "export": ("export_map",),
     "formats": ("read",),
     "genotypes": ("Genotypes",),
-    "grouping.arrays": ("order_markers",),
+    "quick_order": ("order_markers",),
     "network.arrays": ("expected_correlation", "precision_path"),
     "network.model": ("Network",),
     "network.solution": ("PrecisionFit",),

@@ -8,23 +8,23 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.assembly.evidence import evidence_of
-from fastmap.assembly.layout import OrderedGroup, list_groups
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles
 from fastmap.errors import InputError, NoLinkageError, SettingsError
+from fastmap.evidence.panel import Panel
+from fastmap.fit.given_order import refine_given_order
+from fastmap.fit.refinement import Refinement, refine, regroup
+from fastmap.fit.start.rough_map import Grouping, group_loci, rough_map
+from fastmap.fit.summaries.interference import estimate_interference, with_interference
+from fastmap.fit.summaries.one_sex import Sexes, by_sex, with_one_meiosis_on_x
+from fastmap.fit.summaries.sex_locus import find_sex_locus
 from fastmap.genotypes import Genotypes
-from fastmap.grouping.rough_map import Grouping, group_loci, rough_map
-from fastmap.multipoint.given_order import refine_given_order
-from fastmap.multipoint.refinement import Refinement, refine, regroup
-from fastmap.multipoint.summaries.interference import estimate_interference, with_interference
-from fastmap.multipoint.summaries.one_sex import Sexes, by_sex, with_one_meiosis_on_x
-from fastmap.multipoint.summaries.sex_locus import find_sex_locus
 from fastmap.places import as_places
 from fastmap.runtime import Runtime
+from fastmap.screen.sex.chromosome import SexChromosome, can_have_sexes, stated_males
 from fastmap.settings import Settings
-from fastmap.sex.chromosome import SexChromosome, can_have_sexes, stated_males
+from fastmap.views.evidence import evidence_of
+from fastmap.views.layout import OrderedGroup, list_groups
 
 if TYPE_CHECKING:
     from fastmap.reference.guided import Guidance
@@ -36,7 +36,7 @@ class Construction:
     """The groups as listed, the `columns` of each fit, and why other loci are on no group."""
 
     listings: list[OrderedGroup]
-    columns: list[dict[str, NDArray[np.float64]]]
+    columns: list[dict[str, Doubles]]
     grouping: Grouping | None
     fit: Refinement | None
     reason: str
@@ -87,13 +87,13 @@ def _construct_guided(
     sex: SexChromosome | None,
 ) -> Construction:
     # Imported here, so that a run without a reference starts sooner.
-    from fastmap.assembly.reference import list_guided
     from fastmap.reference.guided import (
         GuidedRefinement,
         finish_guided,
         from_reference_alone,
         is_sparse,
     )
+    from fastmap.views.reference import list_guided
 
     _require_multipoint("a reference", panel, settings)
     sparse = is_sparse(panel, reference)

@@ -7,15 +7,15 @@ from typing import IO
 
 import numpy as np
 
-from fastmap.cross.panel import Panel
-from fastmap.cross.panel_part import PanelPart
-from fastmap.multipoint.fit.placing import open_posterior, place
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import lattice_through
-from fastmap.multipoint.model.likelihood import Posterior
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.messages import Messages
-from fastmap.multipoint.model.stratum import Strata
+from fastmap.evidence.panel import Panel
+from fastmap.evidence.panel_part import PanelPart
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import lattice_through
+from fastmap.model.likelihood import Posterior
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.messages import Messages
+from fastmap.model.placing import open_posterior, place
+from fastmap.model.stratum import Strata
 from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.tours import city_block, shorten_path
 

@@ -17,7 +17,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
+from fastmap.arrays import Doubles, Mask
 
 SHORTEST_CHROMOSOME_CM = 50.0  # every bivalent has a chiasma
 NARROW_GAP_CM = 8.0  # linkage across less is certain in the smallest cross that is mapped
@@ -85,7 +85,7 @@ class Null:
     def fit(
         cls,
         correlation: NDArray[np.floating],
-        distorted: NDArray[np.bool_],
+        distorted: Mask,
         size: float,
         independent: float,
     ) -> Null:
@@ -270,6 +270,6 @@ class LinkageTest:
         gaps = np.append(self.gaps_cm, [gap_cm for _, gap_cm, _ in joins])
         return replace(self, lengths_cm=np.sort(lengths), gaps_cm=gaps)
 
-    def holds(self, support: Doubles) -> NDArray[np.bool_]:
+    def holds(self, support: Doubles) -> Mask:
         """Whether markers are linked, given each one's log Bayes factor for its best group."""
         return self.null.discount(support - math.log(self.groups)) + math.log(_MARKER_ODDS) > 0

@@ -10,15 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.assembly.crossovers import crossover_table
-from fastmap.assembly.families import FamilyHaplotypes, family_table, other_allele_table
-from fastmap.assembly.haplotypes import Haplotypes, no_corrections
-from fastmap.assembly.sexes import with_sexes
-from fastmap.assembly.summary import summarise
-from fastmap.assembly.tables import group_table, individual_table, marker_table
 from fastmap.construction import Construction, construct, construct_in_order
-from fastmap.cross.panel import Panel
 from fastmap.errors import NoLinkageError, SettingsError
+from fastmap.evidence.panel import Panel
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
@@ -29,9 +23,15 @@ from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.tables import text_column
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
+from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
 from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
-from fastmap.sex.chromosome import find_sex_chromosome, with_calls_of
+from fastmap.views.crossovers import crossover_table
+from fastmap.views.families import FamilyHaplotypes, family_table, other_allele_table
+from fastmap.views.haplotypes import Haplotypes, no_corrections
+from fastmap.views.sexes import with_sexes
+from fastmap.views.summary import summarise
+from fastmap.views.tables import group_table, individual_table, marker_table
 
 _log = logging.getLogger("fastmap")
 
@@ -186,7 +186,7 @@ def run_stages(
         }
         result = replace(result, summary=summary)
         if guide is not None and built.guidance is not None:
-            from fastmap.assembly.reference import with_reference
+            from fastmap.views.reference import with_reference
 
             result = with_reference(result, guide, built.guidance, built.listings)
         elif order is None and built.fit is not None and has_positions(genotypes):

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices
 from fastmap.errors import InputError
 from fastmap.formats.columns import Column, Table, columns_in_memory, read_columns
 from fastmap.formats.text.source import Source, open_source
@@ -58,18 +58,18 @@ class Places:
     """
 
     markers: list[str]
-    group: NDArray[np.int64]
-    position: NDArray[np.float64]
+    group: Indices
+    position: Doubles
     group_names: list[str]
     notes: tuple[str, ...] = ()
     unit: str = ""
 
-    def indices_in(self, names: Sequence[str]) -> NDArray[np.int64]:
+    def indices_in(self, names: Sequence[str]) -> Indices:
         """Where each marker is among `names`, or -1."""
         index = {_plain(name): at for at, name in enumerate(names)}
         return np.array([index.get(marker, -1) for marker in self.markers], np.int64)
 
-    def extents(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def extents(self) -> tuple[Doubles, Doubles]:
         """Each group's first position, and its length."""
         first, last = np.full((2, len(self.group_names)), [[np.inf], [-np.inf]])
         np.minimum.at(first, self.group, self.position)

@@ -6,14 +6,14 @@ from functools import reduce
 import numpy as np
 
 import fastmap
-from fastmap.cross import chains
-from fastmap.multipoint.fit.sweeps import phased
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import nearest
-from fastmap.multipoint.model.likelihood import interval_widths, posterior_of
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.messages import Messages
-from fastmap.multipoint.model.stratum import Strata
+from fastmap.fit.sweeps import phased
+from fastmap.meiosis import chains
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import nearest
+from fastmap.model.likelihood import interval_widths, posterior_of
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.messages import Messages
+from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from hmm_reference import emission_of

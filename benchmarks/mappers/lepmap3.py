@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from benchmarks.crosses import Cross
 from benchmarks.mappers import base
-from fastmap.cross.segregation import class_counts
+from fastmap.meiosis.segregation import class_counts
 from fastmap.screen.family_designs import members_of
 
 ERROR = "0.01"

@@ -15,7 +15,7 @@ def compile(threads: int | None) -> None:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
     from multiprocessing import get_context
 
-    from fastmap.rehearsals import REHEARSALS, rehearse
+    from fastmap.cli.rehearsals import REHEARSALS, rehearse
     from fastmap.runtime import available_cores
 
     processes = min(threads or available_cores(), len(REHEARSALS))

@@ -15,7 +15,7 @@ from subprocess import DEVNULL, PIPE
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastmap.cross.panel import Panel
+    from fastmap.evidence.panel import Panel
 
 _LOCI = 8
 _START = (
@@ -53,7 +53,7 @@ class _Starter(logging.Handler):
     def _send_loci(self, panel: Panel) -> None:
         import numpy as np
 
-        from fastmap.cross.panel_part import PanelPart
+        from fastmap.evidence.panel_part import PanelPart
 
         self._send(PanelPart.of(panel, np.arange(min(panel.n_loci, _LOCI))))
 

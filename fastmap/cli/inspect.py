@@ -39,9 +39,9 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
     import numpy as np
 
     from fastmap.findings.design import about_survey
+    from fastmap.screen.sex.chromosome import find_sex_chromosome
     from fastmap.screen.survey import survey
     from fastmap.screen.suspects import suspect_features
-    from fastmap.sex.chromosome import find_sex_chromosome
 
     sex = find_sex_chromosome(genotypes)
     diploid = sex.as_diploid(genotypes) if sex else genotypes

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.errors import InputError
 from fastmap.places import Places
 from fastmap.results.tables import positions_in
@@ -18,8 +18,8 @@ class Match:
 
     ours: Places
     other: Places
-    our_rows: NDArray[np.int64]
-    other_rows: NDArray[np.int64]
+    our_rows: Indices
+    other_rows: Indices
 
 
 def match_markers(ours: Places, other: Places) -> Match:

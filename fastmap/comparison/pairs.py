@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Counts = NDArray[np.int64]
+from fastmap.arrays import Indices
+
+Counts = Indices
 
 
 def pairs_among(sizes: NDArray[Any]) -> Counts:

@@ -9,6 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Mask
 from fastmap.comparison.match import Match
 from fastmap.places import Places
 from fastmap.report.colours import BLUE, VERMILION
@@ -47,9 +48,7 @@ def dot_plot(match: Match, groups: Table, summary: dict[str, Any]) -> Figure:
     return figure
 
 
-def _lay_out(
-    axis: Axis, places: Places, order: NDArray[Any], backward: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def _lay_out(axis: Axis, places: Places, order: NDArray[Any], backward: Mask) -> Doubles:
     """Put the groups end to end from 0 to 1, label them, and give each marker's place."""
     first, length = places.extents()
     margin = 0.02 * length.mean() or 1.0

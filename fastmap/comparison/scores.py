@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices, Mask
 from fastmap.comparison import pairs
 from fastmap.comparison.match import Match, match_markers
 from fastmap.places import as_places
@@ -98,11 +99,11 @@ def compare(linkage_map: Any, other: Any) -> Comparison:
 
 
 def _ordering_accuracy(
-    group: NDArray[np.int64],
-    x: NDArray[np.int64],
-    chromosome: NDArray[np.int64],
-    y: NDArray[np.int64],
-    backward: NDArray[np.bool_],
+    group: Indices,
+    x: Indices,
+    chromosome: Indices,
+    y: Indices,
+    backward: Mask,
 ) -> float:
     """1 / (1 + the Jaccard distance between the two orders' sets of adjacent pairs).
 
@@ -119,7 +120,7 @@ def _ordering_accuracy(
     return 1 / (1 + (either - common) / max(either, 1))
 
 
-def _group_table(match: Match, keys: NDArray[np.int64], cells: Table) -> Table:
+def _group_table(match: Match, keys: Indices, cells: Table) -> Table:
     """Describe each group by its largest cell. One that shares no marker gets blanks."""
     ours, other = match.ours, match.other
     group, chromosome = np.divmod(keys, len(other.group_names))

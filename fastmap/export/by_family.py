@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Mask
 from fastmap.errors import SettingsError
 from fastmap.export.calls import require_phase
 from fastmap.export.draft import Draft
@@ -70,7 +70,7 @@ def write_each_family(draft: Draft, write: Callable[[Draft], None]) -> None:
         draft.notes.append(f"Left out: {counted(set_aside, 'individual')} that the map set aside.")
 
 
-def _crosses(result: LinkageMap) -> Iterator[tuple[list[Family], NDArray[np.bool_]]]:
+def _crosses(result: LinkageMap) -> Iterator[tuple[list[Family], Mask]]:
     """Each family with its rows of the map. The two directions of an F2 are one cross."""
     waiting = {(own.mother, own.father, own.population): own for own in families_of(result)}
     while waiting:

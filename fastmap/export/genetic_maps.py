@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices
 from fastmap.errors import SettingsError
 from fastmap.export.draft import SPLITS_A_FIELD, Draft
 from fastmap.results.anchors import require_genome
@@ -18,7 +19,7 @@ from fastmap.results.tables import positions_in, text_column
 _LARGEST_BP = 2**31 - 2
 _DECIMALS = 6
 
-_Curve = tuple[NDArray[np.int64], NDArray[np.float64]]
+_Curve = tuple[Indices, Doubles]
 
 
 def plink(draft: Draft) -> None:

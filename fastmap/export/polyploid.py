@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
+from fastmap.arrays import Floats
 from fastmap.errors import SettingsError
 from fastmap.export.calls import carriers, phased_calls, require_phase, used_calls
 from fastmap.export.draft import Draft
 from fastmap.genotypes import MISSING
+from fastmap.meiosis.design import Design
 from fastmap.results import cells
 from fastmap.results.calls import PlacedCalls
 from fastmap.results.families import families_of, is_known, parents_phase
@@ -91,7 +92,7 @@ def polyqtlr(draft: Draft) -> None:
 
 
 def _add_probabilities(
-    draft: Draft, likelihoods: NDArray[np.float32], markers: NDArray[Any], offspring: NDArray[Any]
+    draft: Draft, likelihoods: Floats, markers: NDArray[Any], offspring: NDArray[Any]
 ) -> None:
     """No prior goes in, since polyqtlR's model of inheritance brings its own.
 
@@ -128,7 +129,7 @@ def polyorigin(draft: Draft) -> None:
     def phase(homologs: NDArray[np.int8]) -> Column:
         return lambda rows: _barred(cells.numbers(homologs[rows] + 1))
 
-    def likelihoods(values: NDArray[np.float32]) -> Column:
+    def likelihoods(values: Floats) -> Column:
         return lambda rows: _barred(_shares(values[rows]))
 
     draft.add_csv(
@@ -256,7 +257,7 @@ def _dosages(phased: PlacedCalls, design: Design) -> Column:
     return labelled(phased.calls, [*map(str, range(design.ploidy + 1)), "NA"])
 
 
-def _shares(likelihoods: NDArray[np.float32]) -> cells.Bytes:
+def _shares(likelihoods: Floats) -> cells.Bytes:
     return cells.numbers(likelihoods / likelihoods.sum(axis=-1, keepdims=True))
 
 

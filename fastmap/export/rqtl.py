@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles
 from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, phased_calls
 from fastmap.export.draft import Draft
@@ -47,7 +48,7 @@ class _Cross:
     individuals: NDArray[Any]
     markers: NDArray[Any]
     chromosomes: NDArray[Any]
-    position_cm: NDArray[np.float64]
+    position_cm: Doubles
     calls: Column
     codes: list[str]
     covariates: dict[str, NDArray[Any]]

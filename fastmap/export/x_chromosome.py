@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.export.calls import PhasedCalls, require_phase
 from fastmap.export.draft import Draft
 from fastmap.results.linkage_map import counted
@@ -23,8 +24,8 @@ class XChromosome:
     0 is an unknown sex. `recombining` is the parent of a full-sib family that has two copies.
     """
 
-    rows: NDArray[np.bool_]
-    copies: NDArray[np.int64]
+    rows: Mask
+    copies: Indices
     recombining: int
 
     @classmethod
@@ -48,9 +49,7 @@ class XChromosome:
         heterozygous = [(phase[f"P{k}_1"] != phase[f"P{k}_2"])[rows].sum() for k in (1, 2)]
         return cls(rows, copies, int(np.argmax(heterozygous)))
 
-    def placed(
-        self, draft: Draft, groups: NDArray[Any]
-    ) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    def placed(self, draft: Draft, groups: NDArray[Any]) -> tuple[NDArray[Any], Doubles]:
         """Each marker's chromosome, and what to add to its position. There can be only one X."""
         position, shift, end = draft.result.markers["position_cm"], np.zeros(len(groups)), None
         for piece in (pieces := dict.fromkeys(groups[self.rows])):
@@ -78,7 +77,7 @@ class XChromosome:
             np.where(self.rows[phased.map_row], *pair) for pair in zip(on_x, dosages, strict=True)
         ]
 
-    def directions(self, allowed: NDArray[np.uint8], families: NDArray[Any]) -> NDArray[np.int64]:
+    def directions(self, allowed: NDArray[np.uint8], families: NDArray[Any]) -> Indices:
         """An F2's pgm. Where a female's calls do not show it, it is that of most of her family."""
         calls = allowed[self.rows]
         shown = np.sign((calls == 0b100).sum(axis=0) - (calls == 0b001).sum(axis=0)) * (
@@ -89,7 +88,7 @@ class XChromosome:
             np.where(shown == 0, np.bincount(family, shown)[family], shown) > 0, np.int64
         )
 
-    def restrict(self, allowed: NDArray[np.uint8], population: str, pgm: NDArray[np.int64]) -> None:
+    def restrict(self, allowed: NDArray[np.uint8], population: str, pgm: Indices) -> None:
         """Keep, in place, the genotypes that each sex can have; one bit is a genotype."""
         calls = allowed[self.rows]
         if population == "bc":  # R/qtl2 wants a male's donor allele as B

@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
+from fastmap.arrays import Doubles, Indices
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.formats.pedigree.roles import NOT_IN_PEDIGREE
 from fastmap.linkage import SETTLED, typical_length
+from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.screen.cuts import FEWEST_MEMBERS
@@ -60,7 +60,7 @@ def _with_doubt(found: list[Finding], doubt: Finding) -> list[Finding]:
 def about_survey(
     design: Design,
     facts: Mapping[str, Any],
-    together: Mapping[str, NDArray[np.int64]],
+    together: Mapping[str, Indices],
     notes: Sequence[str],
 ) -> Iterator[Finding]:
     """What is known before there is a map, from a `Survey`'s facts and columns."""
@@ -94,7 +94,7 @@ def about_survey(
             yield finding("not_in_pedigree", note)
 
 
-def _families(family: NDArray[np.int64], uniform: Sequence[int]) -> Iterator[Finding]:
+def _families(family: Indices, uniform: Sequence[int]) -> Iterator[Finding]:
     numbers, sizes = np.unique(family, return_counts=True)
     left = 2 * sizes >= FEWEST_MEMBERS  # what is left of a family of off-types does not count
     alike = np.isin(numbers, uniform)
@@ -130,7 +130,7 @@ def _swapped_batch(size: int, swapped: Mapping[str, Any], design: Design) -> Fin
     return finding("swapped_batch", sentence)
 
 
-def _look_alike(design: Design, lengths_cm: NDArray[np.float64]) -> Iterator[Finding]:
+def _look_alike(design: Design, lengths_cm: Doubles) -> Iterator[Finding]:
     """Only the chromosomes' lengths can hint at these."""
     if design.ploidy != 2 or design.population not in _LOOK_ALIKES:
         return

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
 from fastmap.results.tables import Table, row_count
@@ -80,7 +81,7 @@ def _one_parent(result: LinkageMap) -> Iterator[Finding]:
         yield finding("one_parent_groups", f"{subject} the map of one parent only: {maps}.")
 
 
-def _typical(result: LinkageMap, column: str) -> NDArray[np.float64]:
+def _typical(result: LinkageMap, column: str) -> Doubles:
     """For each group, the median of `column` over the groups that the same parents inform.
 
     Parents differ in heterozygosity and in recombination, so each is its own standard. Groups

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.results.linkage_map import LinkageMap, group_bounds
 from fastmap.results.tables import Table
 
@@ -25,7 +25,7 @@ class Match:
     markers: int
     share: float
     runner_up: tuple[str, int]
-    rows: NDArray[np.int64]
+    rows: Indices
 
 
 def reference_matches(result: LinkageMap) -> list[Match | None]:

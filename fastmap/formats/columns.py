@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles
 from fastmap.errors import InputError
 from fastmap.formats.limits import MAX_MARKERS
 from fastmap.formats.text.rows import Row, all_rows, split_row
@@ -44,7 +44,7 @@ class Table:
     def error(self, row: int, fault: str) -> InputError:
         return InputError(f"{self.name}, {self.unit} {self.places[row]}: {fault}")
 
-    def numbers(self, key: str) -> NDArray[np.float64]:
+    def numbers(self, key: str) -> Doubles:
         """NaN where blank. The whole column decides whether `1,250` has decimals or thousands."""
         cells = self.cells[key]
         grouped = self._marks_thousands(key)

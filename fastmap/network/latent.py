@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array, eye_array
 
+from fastmap.arrays import Floats, Indices
 from fastmap.network.correlation import class_shares
 from fastmap.network.solution import Reals
 from fastmap.runtime import Runtime, checkpoint
@@ -20,7 +21,7 @@ UNBOUNDED = 1e4
 _SWEEPS_A_DRAW = 3
 _BURN_IN_DRAWS = 2
 
-Conditionals = tuple[NDArray[np.int64], NDArray[np.int64], Reals, Reals]
+Conditionals = tuple[Indices, Indices, Reals, Reals]
 
 
 def conditionals(precision: csr_array) -> Conditionals:
@@ -35,7 +36,7 @@ def conditionals(precision: csr_array) -> Conditionals:
     )
 
 
-def in_batches(values: Reals, fill: float) -> NDArray[np.float32]:
+def in_batches(values: Reals, fill: float) -> Floats:
     """(markers, individuals) as (batches, markers, 16), the last batch topped up with `fill`."""
     whole = np.pad(values, ((0, 0), (0, -values.shape[1] % LANES)), constant_values=fill)
     return np.ascontiguousarray(whole.reshape(len(values), -1, LANES).swapaxes(0, 1), np.float32)

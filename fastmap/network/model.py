@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+
+from fastmap.arrays import Doubles, Indices
 
 if TYPE_CHECKING:
     import igraph
@@ -45,7 +46,7 @@ class Network:
     solver: str
     path_end: str = ""
 
-    def edges(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    def edges(self) -> tuple[Indices, Indices, Doubles]:
         """Each edge once: the lower index, the higher index and the partial correlation."""
         entries = self.precision.tocoo()
         upper = (entries.row < entries.col) & (entries.data != 0)

@@ -7,17 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask, run_starts
 from fastmap.linkage import NARROW_GAP_CM
-from fastmap.multipoint.model.lattice import TUFT_LOCI
-from fastmap.ragged import run_starts
-from fastmap.reference.sightings import Sightings, largest_of, slack_cm
+from fastmap.model.lattice import TAG_LOCI
+from fastmap.reference.anchor_markers import AnchorMarkers, largest_of, slack_cm
 from fastmap_kernels.collinear import find_clusters, rising_fit, trace_curves
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 # These only propose. What they leave off a curve, or break, is then put to the likelihood.
 _STRAY_NATS = 6.0  # a marker 3.5 standard deviations off the curve
@@ -31,20 +26,20 @@ _EXACT_CM = 0.1  # even a marker that no crossover could move is no better known
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Anchors:
-    """Anchor k has the sightings `rows[starts[k]:starts[k + 1]]`, in the reference's order.
+    """Anchor k has the markers `rows[starts[k]:starts[k + 1]]`, in the reference's order.
 
     `way` is 1 where cM rises along it and -1 where it falls, and `oriented` says if that is known.
     """
 
-    seen: Sightings
+    seen: AnchorMarkers
     rows: Indices
     starts: Indices
     way: Indices
     oriented: Mask
 
     @classmethod
-    def of(cls, seen: Sightings, label: Indices) -> Anchors:
-        """`label` numbers each sighting's anchor, and is -1 for those on none."""
+    def of(cls, seen: AnchorMarkers, label: Indices) -> Anchors:
+        """`label` numbers each marker's anchor, and is -1 for those on none."""
         rows = seen.along[label[seen.along] >= 0]
         rows = rows[np.argsort(label[rows], kind="stable")]
         starts = run_starts(label[rows])
@@ -92,11 +87,11 @@ class Anchors:
 
     @cached_property
     def weight(self) -> Doubles:
-        """Of each sighting's cM."""
+        """Of each marker's cM."""
         return 1 / (self.seen.variance + _EXACT_CM**2)
 
     def monotone(self, weight: Doubles) -> Doubles:
-        """Each sighting's cM, moved no more than it takes to follow its anchor."""
+        """Each marker's cM, moved no more than it takes to follow its anchor."""
         cm, way = self.seen.cm.copy(), np.repeat(self.way, self.size)
         cm[self.rows] = way * rising_fit(self.starts, way * cm[self.rows], weight[self.rows])
         return cm
@@ -107,7 +102,7 @@ class Anchors:
 
     @cached_property
     def dealt(self) -> Doubles:
-        """Each sighting's cM, if those of its anchor are dealt out in the reference's order."""
+        """Each marker's cM, if those of its anchor are dealt out in the reference's order."""
         cm, way = self.seen.cm.copy(), np.repeat(self.way, self.size)
         cm[self.rows] = cm[self.rows[np.lexsort((way * cm[self.rows], self.label[self.rows]))]]
         return cm
@@ -157,7 +152,7 @@ class Anchors:
     def neighbours(
         self, sequence: Indices, position: Doubles, *, or_at: bool = False
     ) -> tuple[Indices, Indices]:
-        """The anchored sightings next before and next after some places, or -1.
+        """The anchored markers next before and next after some places, or -1.
 
         With `or_at`, one at the very place stands in for either.
         """
@@ -173,7 +168,7 @@ class Anchors:
         return before, after
 
 
-def find_anchors(seen: Sightings, rate: float) -> Anchors:
+def find_anchors(seen: AnchorMarkers, rate: float) -> Anchors:
     cluster = _clusters(seen)
     rows = seen.by_group[0][cluster[seen.by_group[0]] >= 0]
     starts = run_starts(cluster[rows])
@@ -188,7 +183,7 @@ def find_anchors(seen: Sightings, rate: float) -> Anchors:
     return _with_clean_breaks(Anchors.of(seen, label), cluster, rate)
 
 
-def _clusters(seen: Sightings) -> Indices:
+def _clusters(seen: AnchorMarkers) -> Indices:
     """Number the stretches of the sequences on which a group lies; -1 for its strays."""
     rows, starts = seen.by_group
     size, rank = np.diff(starts), np.empty(len(seen), np.int64)
@@ -234,20 +229,20 @@ def _with_clean_breaks(anchors: Anchors, cluster: Indices, rate: float) -> Ancho
             row = first_beyond(k, -along[anchors.starts[k + 2] - 1] + NARROW_GAP_CM / 2)
         else:
             row = first_beyond(k + 1, -along[anchors.starts[k]] - NARROW_GAP_CM / 2)
-        few = abs(row - starts[k]) <= TUFT_LOCI and anchors.starts[k] < row < anchors.starts[k + 2]
+        few = abs(row - starts[k]) <= TAG_LOCI and anchors.starts[k] < row < anchors.starts[k + 2]
         breaks[row if few else starts[k]] = True
     label = np.full(len(anchors.seen), -1)
     label[anchors.rows] = breaks.cumsum()
     return Anchors.of(anchors.seen, label)
 
 
-def _ties_by_cm(seen: Sightings, rows: Indices, starts: Indices, way: Indices) -> Indices:
+def _ties_by_cm(seen: AnchorMarkers, rows: Indices, starts: Indices, way: Indices) -> Indices:
     """The reference says nothing of the order of markers at one position."""
     run = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     return rows[np.lexsort((way * seen.cm[rows], seen.position[rows], run))]
 
 
-def _trend(seen: Sightings, rows: Indices, starts: Indices) -> Doubles:
+def _trend(seen: AnchorMarkers, rows: Indices, starts: Indices) -> Doubles:
     """The z score of each run's slope of cM on the reference's ranks."""
     weight, size = 1 / (seen.variance[rows] + _EXACT_CM**2), np.diff(starts)
     rank = (np.diff(seen.position[rows], prepend=0) != 0).cumsum()

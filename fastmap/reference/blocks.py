@@ -8,20 +8,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.fit.genome.joins import End
 from fastmap.linkage import NARROW_GAP_CM
-from fastmap.multipoint.genome.joins import End
 from fastmap.reference.anchors import Anchors
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Part of an `anchor`, as `rows` of its sightings in the reference's order."""
+    """Part of an `anchor`, as `rows` of its markers in the reference's order."""
 
     anchor: int
     rows: Indices

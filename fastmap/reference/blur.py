@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastmap.reference.anchor_markers import AnchorMarkers
 from fastmap.reference.anchors import find_anchors
 from fastmap.reference.positions import Reference
-from fastmap.reference.sightings import Sightings
 
 _ROUNDS = 4  # each takes in markers that the last left out as strays
 _QUANTILE, _CHI_SQUARE = 0.75, 1.32  # of one degree of freedom
 _LATTICE_VARIANCE = 0.2  # of a place among nodes 1.5 cM apart
 
 
-def estimate_blur(seen: Sightings, rate: float) -> float:
+def estimate_blur(seen: AnchorMarkers, rate: float) -> float:
     """The variance, in cM squared, that the cross's own uncertainty leaves unexplained."""
     blur = 0.0
     for _ in range(_ROUNDS):
@@ -34,7 +34,7 @@ def estimate_blur(seen: Sightings, rate: float) -> float:
     return blur
 
 
-def sharpened(reference: Reference, seen: Sightings, rate: float, blur: float) -> Reference:
+def sharpened(reference: Reference, seen: AnchorMarkers, rate: float, blur: float) -> Reference:
     """With each anchor's positions dealt out again, in the order that both maps give."""
     if blur == 0:
         return reference

@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.ragged import run_middles, run_starts
+from fastmap.arrays import Doubles, Indices, run_middles, run_starts
+from fastmap.model.group_map import GroupMap
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.blocks import adrift, cut_into_blocks
 from fastmap.reference.junctions import Evidence
 from fastmap.results.anchors import KINDS as ANCHOR_KINDS
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 KINDS = (*ANCHOR_KINDS, "stray")
 FOLLOWED, INVERTED, MOVED, CHIMERIC, STRAY = range(len(KINDS))

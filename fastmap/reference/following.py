@@ -5,31 +5,27 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.errors import NoLinkageError
-from fastmap.multipoint.dispatch import on_groups
-from fastmap.multipoint.fit.placing import share_out
-from fastmap.multipoint.fit.search import improve
-from fastmap.multipoint.fit.sweeps import refit
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.moves.stretches import fix_phase_switch
-from fastmap.multipoint.summaries.description import FittedGroup
-from fastmap.multipoint.summaries.finishing import SettledGroup, placed_others, settle_group
+from fastmap.evidence.panel import Panel
+from fastmap.fit.dispatch import on_groups
+from fastmap.fit.moves.stretches import fix_phase_switch
+from fastmap.fit.search import improve
+from fastmap.fit.summaries.description import FittedGroup
+from fastmap.fit.summaries.finishing import SettledGroup, placed_others, settle_group
+from fastmap.fit.sweeps import refit
+from fastmap.model.group_map import GroupMap
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.placing import share_out
+from fastmap.model.stratum import Strata
 from fastmap.reference.blur import sharpened
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.mending import Mender
 from fastmap.reference.positions import Reference
 from fastmap.reference.rows import describe_rows, map_order
-from fastmap.reference.verdict import Verdict, judge_markers, sight_settled
+from fastmap.reference.verdict import Verdict, judge_markers, settled_anchor_markers
 from fastmap.settings import Settings
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 SPARSE_LOCI = 5
 """On a chromosome with no more, markers can be too far apart to be linked, or to show errors."""
@@ -54,7 +50,7 @@ class Start:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Followed:
-    """By group: its sightings in map order, their `entries` in it, and the maps that it came from.
+    """By group: its markers in map order, their `entries` in it, and the maps that it came from.
 
     A source of -1 stands for loci that were on none.
     """
@@ -71,7 +67,7 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
     random, unfit = np.random.default_rng([settings.seed, 4]), start.two_locus | start.artefacts
     with runtime.stage("reference"):
         mender = Mender(evidence, reference, start.variance)
-        sharper = sharpened(reference, mender.sightings(start.maps), rate, start.blur)
+        sharper = sharpened(reference, mender.anchor_markers(start.maps), rate, start.blur)
         mender = Mender(evidence, sharper, start.variance)
         maps = mender.overlaid([mender.oriented(own, random) for own in start.maps], random)
         maps = mender.rearranged(mender.without_strays(maps))
@@ -85,7 +81,7 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
     with runtime.stage("positions"):
         settled, kept = _fitted(mender, maps, [len(own) > 1 for own in sources], start, random)
     with runtime.stage("reference"):
-        seen = sight_settled(panel, reference, settled)
+        seen = settled_anchor_markers(panel, reference, settled)
         sharper = sharpened(reference, seen, rate, start.blur)
         seen = replace(seen, position=sharper.position[seen.marker])
         verdict = judge_markers(evidence, sharper, settled, seen, unfit)

@@ -5,21 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Mask
+from fastmap.evidence.panel import Panel
+from fastmap.fit.genome.regrouping import Regrouper
+from fastmap.fit.read_refit import refit_reads
+from fastmap.fit.refinement import Refinement, Regrouped, finish
+from fastmap.fit.summaries.individuals import IndividualCounts
+from fastmap.fit.summaries.open_joins import OpenJoin, open_joins
 from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
-from fastmap.multipoint.genome.regrouping import Regrouper
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.read_refit import refit_reads
-from fastmap.multipoint.refinement import Refinement, Regrouped, finish
-from fastmap.multipoint.summaries.individuals import IndividualCounts
-from fastmap.multipoint.summaries.open_joins import OpenJoin, open_joins
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.reference.anchor_markers import AnchorMarkers, agreement, mean_rate
 from fastmap.reference.blur import estimate_blur
 from fastmap.reference.following import SPARSE_LOCI, Followed, Start, follow
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.positions import Reference
-from fastmap.reference.sightings import Sightings, agreement, mean_rate
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
@@ -32,7 +32,7 @@ _MOST_CHROMOSOMES = 100  # more sequences are scaffolds
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Guidance:
-    """`agreement` is the share of the map that follows the reference; see `sightings.agreement`.
+    """`agreement` is the share of the map that follows the reference; see `agreement`.
 
     The `misfits` are sequences that were set aside. If nothing was `followed`, all were.
     """
@@ -64,10 +64,10 @@ def finish_guided(
     genome = regrouped.genome
     with runtime.stage("reference"):
         groups = [(piece.group.loci, piece.mean, piece.variance) for piece in genome.pieces]
-        misfit, share = _misfits(Sightings.of(genome.panel, reference, groups), reference)
+        misfit, share = _misfits(AnchorMarkers.of(genome.panel, reference, groups), reference)
         guidance = Guidance(agreement=share, misfits=tuple(np.flatnonzero(misfit).tolist()))
         reference = reference.without(np.append(misfit, False)[reference.sequence])
-        seen = Sightings.of(genome.panel, reference, groups)
+        seen = AnchorMarkers.of(genome.panel, reference, groups)
     if len(seen.along) == 0:
         fit = finish(regrouped, settings, runtime)
         return GuidedRefinement.of(fit, replace(guidance, misfits=()))
@@ -86,7 +86,7 @@ def finish_guided(
     return GuidedRefinement.of(fit, replace(guidance, followed=followed))
 
 
-def _misfits(seen: Sightings, reference: Reference) -> tuple[NDArray[np.bool_], float | None]:
+def _misfits(seen: AnchorMarkers, reference: Reference) -> tuple[Mask, float | None]:
     """The sequences to set aside, and the agreement of them all."""
     agreeing, judged = agreement(seen, mean_rate(seen, reference), len(reference.names))
     misfit = (agreeing < _LEAST_AGREEMENT * judged) & (judged >= _FEWEST_TO_JUDGE)
@@ -122,7 +122,7 @@ def from_reference_alone(
     chromosomes = [np.array([0, USUAL_CHROMOSOME_CM])] * len(reference.names)
     test = LinkageTest.of(Null(panel.effective_size), chromosomes)
     rate, none = (
-        mean_rate(Sightings.of(panel, reference, []), reference),
+        mean_rate(AnchorMarkers.of(panel, reference, []), reference),
         np.zeros(panel.n_loci, bool),
     )
     start = Start(

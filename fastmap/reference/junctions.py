@@ -15,12 +15,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
-from fastmap.linkage import LinkageTest, lod
-from fastmap.multipoint.genome.joins import End
-from fastmap.multipoint.genome.links import (
+from fastmap.evidence.panel import Panel
+from fastmap.fit.genome.joins import End
+from fastmap.fit.genome.links import (
     GAPS_CM,
     TIP_LOCI,
     Link,
@@ -29,14 +27,14 @@ from fastmap.multipoint.genome.links import (
     parents_unnamed,
     tips_along,
 )
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.messages import Messages
-from fastmap.multipoint.model.stratum import Strata
+from fastmap.linkage import LinkageTest, lod
+from fastmap.model.group_map import GroupMap
+from fastmap.model.messages import Messages
+from fastmap.model.stratum import Strata
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.blocks import Block, map_neighbours, reference_neighbours
 from fastmap.runtime import Runtime
 
-Doubles = NDArray[np.float64]
 Ends = tuple[End, End]
 
 _CM_PER_MISJOIN = 700.0  # a reference is taken to have a few false junctions in all

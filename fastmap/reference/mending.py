@@ -8,27 +8,23 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.fit.genome.joins import End, laid_out
+from fastmap.fit.genome.links import Link
+from fastmap.fit.summaries.loose_ties import tied_at_one_place
+from fastmap.fit.sweeps import phased, refit
 from fastmap.linkage import NARROW_GAP_CM, SHORTEST_CHROMOSOME_CM
-from fastmap.multipoint.fit.sweeps import phased, refit
-from fastmap.multipoint.genome.joins import End, laid_out
-from fastmap.multipoint.genome.links import Link
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import carried_over
-from fastmap.multipoint.model.likelihood import log_likelihood
-from fastmap.multipoint.model.marker_quality import MarkerQuality
-from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.summaries.loose_ties import tied_at_one_place
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import carried_over
+from fastmap.model.likelihood import log_likelihood
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.stratum import Strata
+from fastmap.reference.anchor_markers import AnchorMarkers, largest_of
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.blocks import Block, adrift, cut_into_blocks, map_neighbours
 from fastmap.reference.junctions import Dispute, Evidence
 from fastmap.reference.positions import Reference
-from fastmap.reference.sightings import Sightings, largest_of
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 _FEWEST_TURNS, _TURNS_PER_MARKER = 4, 0.25  # between two groups that lie side by side
 _NATS_PER_TURN = 3.0  # the reference's odds that two neighbours in it are neighbours in the cross
@@ -43,14 +39,14 @@ class Mender:
     variance: Doubles
     _last: dict[tuple[GroupMap, ...], Anchors] = field(default_factory=dict)
 
-    def sightings(self, maps: Sequence[GroupMap]) -> Sightings:
+    def anchor_markers(self, maps: Sequence[GroupMap]) -> AnchorMarkers:
         groups = [(own.loci, own.position, self.variance[own.loci]) for own in maps]
-        return Sightings.of(self.evidence.panel, self.reference, groups)
+        return AnchorMarkers.of(self.evidence.panel, self.reference, groups)
 
     def anchors(self, maps: Sequence[GroupMap]) -> Anchors:
         if (key := tuple(maps)) not in self._last:  # most steps change nothing
             self._last.clear()
-            self._last[key] = find_anchors(self.sightings(maps), self.evidence.rate)
+            self._last[key] = find_anchors(self.anchor_markers(maps), self.evidence.rate)
         return self._last[key]
 
     def oriented(self, group: GroupMap, random: np.random.Generator) -> GroupMap:

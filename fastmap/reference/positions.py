@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.places import as_places, natural_order
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import Table, text_column
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 FROM_INPUT = "input"
 _LONGEST_MAP_CM = 10_000  # positions without a unit that reach further are base pairs
@@ -47,7 +45,7 @@ class Reference:
             return None
         return cls.of(table["chromosome"], table["position"], result.summary["reference"]["unit"])
 
-    def without(self, markers: NDArray[np.bool_]) -> Reference:
+    def without(self, markers: Mask) -> Reference:
         return replace(
             self,
             sequence=np.where(markers, -1, self.sequence),

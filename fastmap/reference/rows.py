@@ -5,26 +5,21 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles, Indices, Mask, run_middles, run_starts
+from fastmap.evidence.panel import Panel
+from fastmap.fit.summaries.description import FittedGroup, describe_group
+from fastmap.fit.summaries.finishing import SettledGroup
 from fastmap.linkage import LinkageTest
-from fastmap.multipoint.summaries.description import FittedGroup, describe_group
-from fastmap.multipoint.summaries.finishing import SettledGroup
-from fastmap.ragged import run_middles, run_starts
 from fastmap.reference.anchors import Anchors
 from fastmap.settings import Settings
 from fastmap_kernels.collinear import rising_fit
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 _PINNED = 1e8  # the weight of a locus whose distances were fitted in this order
 
 
 def map_order(anchors: Anchors, kept: Mask) -> tuple[list[Indices], list[Doubles]]:
-    """Each group's sightings in turn, and their cM.
+    """Each group's markers in turn, and their cM.
 
     The loci that were `kept` in order pin the others. A short anchor stays in one piece.
     """

@@ -6,27 +6,23 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.evidence.panel import Panel
+from fastmap.fit.dispatch import on_groups
+from fastmap.fit.genome.two_loci import homolog_basis
+from fastmap.fit.summaries.finishing import SettledGroup
+from fastmap.fit.sweeps import GroupFit
 from fastmap.linkage import chi_square, lod
-from fastmap.multipoint.dispatch import on_groups
-from fastmap.multipoint.fit.placing import Placed, chunks, place
-from fastmap.multipoint.fit.sweeps import GroupFit
-from fastmap.multipoint.genome.two_loci import homolog_basis
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.model.lattice import nearest
-from fastmap.multipoint.model.likelihood import Posterior
-from fastmap.multipoint.model.stratum import Strata
-from fastmap.multipoint.summaries.finishing import SettledGroup
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import nearest
+from fastmap.model.likelihood import Posterior
+from fastmap.model.placing import Placed, chunks, place
+from fastmap.model.stratum import Strata
+from fastmap.reference.anchor_markers import AnchorMarkers, slack_cm
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.junctions import Evidence
-from fastmap.reference.sightings import Sightings, slack_cm
 from fastmap_kernels.tails import chi_square_tail
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 _STRAY_ODDS = 1e-3  # that a marker belongs elsewhere, by more than a few wrong calls would feign
 _FAULTY_ODDS = 0.1  # that one which is linked to nothing has calls of no use
@@ -37,12 +33,12 @@ _BY_CHANCE = 1e-3  # the share of true strays that seem to follow their place in
 class Verdicts:
     """For some markers: where the reference has them, and if the cross lets them be there.
 
-    `beside` is an anchored sighting next to that place, or -1 if there is none. `moved` has them
+    `beside` is an anchored marker next to that place, or -1 if there is none. `moved` has them
     at the place, as entries of the `settled` groups. `lod` is for the cross's own place.
     """
 
     beside: Indices
-    moved: Sightings
+    moved: AnchorMarkers
     accepted: Mask
     lod: Doubles
     settled: list[SettledGroup]
@@ -52,7 +48,7 @@ def try_at_reference(
     evidence: Evidence,
     settled: list[SettledGroup],
     anchors: Anchors,
-    tried: Sightings,
+    tried: AnchorMarkers,
     support: Doubles,
 ) -> Verdicts:
     """`support` is each marker's for its group; with the group -1, for being on none."""
@@ -105,7 +101,9 @@ def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
     return chi_square_tail(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE
 
 
-def _reference_places(anchors: Anchors, tried: Sightings, rate: float) -> tuple[Indices, Doubles]:
+def _reference_places(
+    anchors: Anchors, tried: AnchorMarkers, rate: float
+) -> tuple[Indices, Doubles]:
     """Between a marker's neighbours, or within reach of one: there, as near its own as can be."""
     seen, cm = anchors.seen, anchors.cm
     before, after = anchors.neighbours(tried.sequence, tried.position, or_at=True)

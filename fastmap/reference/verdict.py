@@ -6,21 +6,17 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
-from fastmap.multipoint.model.group_map import GroupMap
-from fastmap.multipoint.summaries.finishing import SettledGroup
+from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.evidence.panel import Panel
+from fastmap.fit.summaries.finishing import SettledGroup
+from fastmap.model.group_map import GroupMap
+from fastmap.reference.anchor_markers import AnchorMarkers, spans
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.conflicts import FOLLOWED, STRAY, classify, overruling_lods
 from fastmap.reference.junctions import Evidence
 from fastmap.reference.positions import Reference
-from fastmap.reference.sightings import Sightings, spans
 from fastmap.reference.strays import try_at_reference
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 _FEWEST_MARKERS = 3  # of a stretch; fewer are strays
 _ONE_TAG_BP = 1000  # SNPs this close are on one read or probe, and go astray as one marker
@@ -29,7 +25,7 @@ _UNSEEN_SD_CM = 5.0  # of a marker that only the reference places
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`kind` and `lod` are by sighting. A kind indexes `KINDS`, and is -1 without a position."""
+    """`kind` and `lod` are by marker. A kind indexes `KINDS`, and is -1 without a position."""
 
     settled: list[SettledGroup]
     anchors: Anchors
@@ -37,7 +33,9 @@ class Verdict:
     lod: Doubles
 
 
-def sight_settled(panel: Panel, reference: Reference, settled: list[SettledGroup]) -> Sightings:
+def settled_anchor_markers(
+    panel: Panel, reference: Reference, settled: list[SettledGroup]
+) -> AnchorMarkers:
     groups = [
         (
             own.loci,
@@ -46,14 +44,14 @@ def sight_settled(panel: Panel, reference: Reference, settled: list[SettledGroup
         )
         for own in settled
     ]
-    return Sightings.of(panel, reference, groups)
+    return AnchorMarkers.of(panel, reference, groups)
 
 
 def judge_markers(
     evidence: Evidence,
     reference: Reference,
     settled: list[SettledGroup],
-    seen: Sightings,
+    seen: AnchorMarkers,
     unfit: Mask,
 ) -> Verdict:
     """The loci that are `unfit` are not placed on the reference's word alone."""
@@ -111,10 +109,10 @@ def _is_stretch(anchors: Anchors, reference: Reference) -> Mask:
     return (anchors.size >= _FEWEST_MARKERS) & ((length > _ONE_TAG_BP) | (reference.unit != "bp"))
 
 
-def _unplaced(evidence: Evidence, reference: Reference, seen: Sightings) -> Sightings:
+def _unplaced(evidence: Evidence, reference: Reference, seen: AnchorMarkers) -> AnchorMarkers:
     loose = np.ones(evidence.panel.n_loci, bool)
     loose[seen.locus] = False
     loci = np.flatnonzero(loose)
     nowhere = (loci, np.zeros(len(loci)), np.full(len(loci), _UNSEEN_SD_CM**2))
-    found = Sightings.of(evidence.panel, reference, [nowhere])
+    found = AnchorMarkers.of(evidence.panel, reference, [nowhere])
     return replace(found, group=found.group - 1).take(found.along)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.report.view import MapView
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.landscape import Landscape, cm_column, in_windows, rate_column, rates_onward
@@ -32,10 +33,10 @@ class Curve:
     """One sex's `cm` at the points `x`, and its cM/Mb between the `edges` of windows."""
 
     name: str
-    x: NDArray[np.float64]
-    cm: NDArray[np.float64]
-    edges: NDArray[np.float64]
-    rates: NDArray[np.float64]
+    x: Doubles
+    cm: Doubles
+    edges: Doubles
+    rates: Doubles
 
 
 class AgainstReference:
@@ -53,7 +54,7 @@ class AgainstReference:
         self.is_draft = self.has_landscape and bool(self.result.summary["reference"]["draft"])
 
     @cached_property
-    def x(self) -> NDArray[np.float64]:
+    def x(self) -> Doubles:
         """Each marker's place on its group's axis; NaN if it has none there."""
         if self.is_draft:
             # A piece lists one marker for each base, and the others there take its place.
@@ -70,12 +71,12 @@ class AgainstReference:
         return np.asarray(x)
 
     @cached_property
-    def off_axis(self) -> NDArray[np.bool_]:
+    def off_axis(self) -> Mask:
         """The markers that the reference puts somewhere else."""
         return np.asarray(np.isfinite(self.position) & np.isnan(self.x))
 
     @cached_property
-    def flagged(self) -> NDArray[np.bool_]:
+    def flagged(self) -> Mask:
         """Those in conflict; where no reference was weighed, those on another sequence."""
         if self.result.conflicts is None:
             return self.off_axis
@@ -146,7 +147,7 @@ class AgainstReference:
         return tuple(table[name][own] for name in ("position_bp", cm_column(sex), rate_column(sex)))
 
     @cached_property
-    def _end_to_end(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    def _end_to_end(self) -> tuple[Doubles, Indices]:
         """Each marker's bp along its group's pieces, and its piece."""
         bp, owner = np.full(len(self.position), np.nan), np.full(len(self.position), -1)
         reached = [0] * len(self.view.groups)
@@ -162,7 +163,7 @@ class AgainstReference:
         return _span(*ends) if np.isfinite(ends).all() else None
 
     @cached_property
-    def _conflict_ends(self) -> NDArray[np.int64]:
+    def _conflict_ends(self) -> Indices:
         assert self.result.conflicts is not None
         ends = np.column_stack(
             [self.result.conflicts[f"{end}_marker"] for end in ("first", "last")]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.report import markup
 from fastmap.report.markup import formatted
 from fastmap.results.linkage_map import LinkageMap, counted
@@ -15,7 +15,7 @@ from fastmap.results.tables import Table, row_count
 _MOST_CONFLICTS = 2000
 
 
-def listed_conflicts(table: Table) -> NDArray[np.int64]:
+def listed_conflicts(table: Table) -> Indices:
     """The rows on the page: stretches, and then strays."""
     return np.argsort(table["kind"] == "stray", kind="stable")[:_MOST_CONFLICTS]
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.results.tables import Table, positions_in
 
 MOST_EDGES = 30_000
@@ -40,24 +41,24 @@ class Graph:
         The number before the weakest were left out.
     """
 
-    nodes: NDArray[np.int64]
+    nodes: Indices
     labels: list[str]
-    bounds: NDArray[np.int64]
-    centres: NDArray[np.float64]
-    points: NDArray[np.float64]
+    bounds: Indices
+    centres: Doubles
+    points: Doubles
     shape: tuple[int, int]
-    edges: NDArray[np.int64]
-    weights: NDArray[np.float64]
-    crossing: NDArray[np.bool_]
+    edges: Indices
+    weights: Doubles
+    crossing: Mask
     all_edges: int
 
 
 def ring_graph(
     groups: Sequence[str],
-    group: NDArray[np.int64],
-    place: NDArray[np.int64],
-    edges: NDArray[np.int64],
-    weights: NDArray[np.float64],
+    group: Indices,
+    place: Indices,
+    edges: Indices,
+    weights: Doubles,
 ) -> Graph:
     """Lay out markers by their index in `groups` (-1 is unplaced) and their `place` in the map."""
     group = np.where(group < 0, len(groups), group)

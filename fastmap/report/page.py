@@ -12,7 +12,7 @@ from string import Template
 import numpy as np
 
 from fastmap._version import __version__
-from fastmap.cross.design import Design
+from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.report import markup
 from fastmap.report.conflicts import conflicts_section

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.findings.matches import Match, reference_matches
 from fastmap.genotypes import Genotypes
 from fastmap.report.graphs import Graph, ring_graph
@@ -30,9 +31,9 @@ class Linkage:
     `rows` are their rows in the map, and `input_order` sorts them as the input had them.
     """
 
-    rows: NDArray[np.int64]
-    strength: NDArray[np.float32]
-    input_order: NDArray[np.int64]
+    rows: Indices
+    strength: Floats
+    input_order: Indices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,16 +66,16 @@ class MapView:
         self.unit = "cM" if self.refined else "rough cM"
 
     @cached_property
-    def largest_gaps(self) -> NDArray[np.float64]:
+    def largest_gaps(self) -> Doubles:
         return np.array([np.diff(self.position[span]).max(initial=0) for span in self.spans])
 
     @cached_property
-    def significance(self) -> NDArray[np.float64]:
+    def significance(self) -> Doubles:
         """-log10 of the segregation p-value."""
         return -np.log10(np.maximum(self.result.markers["segregation_p"], 1e-300))
 
     @cached_property
-    def distorted(self) -> NDArray[np.bool_]:
+    def distorted(self) -> Mask:
         return self.result.markers.get("distorted", np.zeros(len(self.position), bool))
 
     @cached_property
@@ -82,7 +83,7 @@ class MapView:
         return reference_matches(self.result)
 
     @cached_property
-    def reference_position(self) -> NDArray[np.float64]:
+    def reference_position(self) -> Doubles:
         """Each marker's on its own sequence, in Mb or in a reference map's cM; NaN if unknown."""
         table = self.result.markers
         bp = table.get("position_bp", np.full(len(self.position), -1))
@@ -142,7 +143,7 @@ class MapView:
         return list(shown)
 
     @cached_property
-    def sex_maps(self) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    def sex_maps(self) -> tuple[Doubles, Doubles] | None:
         """The female and the male positions, if the map has them."""
         table = self.result.markers
         if "position_female_cm" not in table:
@@ -158,7 +159,7 @@ class MapView:
         return ring_graph(self.groups, group, place, np.column_stack([first, second]), abs(partial))
 
     @cached_property
-    def node_input_rank(self) -> NDArray[np.int64]:
+    def node_input_rank(self) -> Indices:
         """Where each node of `graph` stands when they are sorted as the input had them."""
         assert self.result.network is not None
         rows = self._input_rows([self.result.network.markers[node] for node in self.graph.nodes])
@@ -199,7 +200,7 @@ class MapView:
         return genotypes_as_mapped(self.result)
 
     @cached_property
-    def _used(self) -> NDArray[np.int64]:
+    def _used(self) -> Indices:
         table = self.result.individuals
         return positions_in(self.result.genotypes.individuals, table["individual"][table["used"]])
 
@@ -208,11 +209,11 @@ class MapView:
         markers = self.result.genotypes.markers
         return dict(zip(markers, range(len(markers)), strict=True))
 
-    def _input_rows(self, names: Any) -> NDArray[np.int64]:
+    def _input_rows(self, names: Any) -> Indices:
         return np.array([self._input_index.get(name, -1) for name in names], dtype=np.int64)
 
 
-def _correlations(calls: NDArray[np.float32], known: NDArray[np.bool_]) -> NDArray[np.float32]:
+def _correlations(calls: Floats, known: Mask) -> Floats:
     calls = calls * known
     calls -= calls.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
     calls *= known
@@ -221,9 +222,7 @@ def _correlations(calls: NDArray[np.float32], known: NDArray[np.bool_]) -> NDArr
     return np.asarray(calls @ calls.T / np.sqrt(np.maximum(squares * squares.T, 1e-12)))
 
 
-def _within_families(
-    calls: NDArray[np.float32], known: NDArray[np.bool_], families: list[NDArray[np.int64]]
-) -> NDArray[np.float32]:
+def _within_families(calls: Floats, known: Mask, families: list[Indices]) -> Floats:
     """The root of the mean adjusted r squared, over the families in which both markers vary.
 
     Pooled, the families' means would look like linkage, and their phases would cancel.
@@ -238,6 +237,6 @@ def _within_families(
     return np.asarray(np.sqrt(explained.clip(0) / freedom.clip(1)))
 
 
-def _ranks(values: NDArray[Any]) -> NDArray[np.float64]:
+def _ranks(values: NDArray[Any]) -> Doubles:
     _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - counts / 2)[inverse]

@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from fastmap.arrays import Floats, Indices
 from fastmap.network.model import Network
 from fastmap.resampling.replicate import Replicate
 from fastmap.results.certainty import Certainty
 from fastmap.results.linkage_map import LinkageMap, group_bounds
 from fastmap.results.tables import Table, positions_in, text_column
-
-Indices = NDArray[np.int64]
 
 _STABLE = 0.95
 
@@ -117,7 +116,7 @@ class Agreement:
         }
 
 
-def _doubled_shifts(rows: Indices, position: NDArray[np.float32]) -> Indices:
+def _doubled_shifts(rows: Indices, position: Floats) -> Indices:
     """Twice the places that each marker moves if these `rows` of the map are sorted by `position`.
 
     The markers only trade places among themselves, so one that was lost or gained shifts no
@@ -125,7 +124,7 @@ def _doubled_shifts(rows: Indices, position: NDArray[np.float32]) -> Indices:
     it is read from the end that fits better.
     """
 
-    def shifts(along: NDArray[np.float32]) -> Indices:
+    def shifts(along: Floats) -> Indices:
         _, tie, sizes = np.unique(along, return_inverse=True, return_counts=True)
         ends = np.cumsum(sizes)
         return (rows[ends - sizes] + rows[ends - 1])[tie] - 2 * rows

@@ -7,9 +7,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.construction import construct
-from fastmap.cross.panel import Panel, build_panel
 from fastmap.errors import FastmapError, NoLinkageError
+from fastmap.evidence.panel import Panel, build_panel
 from fastmap.genotypes import Genotypes
 from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
@@ -17,8 +18,8 @@ from fastmap.results.families import families_of
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
+from fastmap.screen.sex.chromosome import SexChromosome, find_sex_chromosome
 from fastmap.settings import Settings
-from fastmap.sex.chromosome import SexChromosome, find_sex_chromosome
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +37,7 @@ class Replicate:
     """
 
     group: NDArray[np.int32]
-    position: NDArray[np.float32]
+    position: Floats
     nodes: NDArray[np.int32]
     edges: NDArray[np.int32]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, run_starts
 from fastmap.errors import SettingsError
-from fastmap.ragged import run_starts
 from fastmap.results.record import MapRecord
 from fastmap.results.tables import positions_in
 
@@ -27,12 +27,12 @@ class Anchored:
     """
 
     sequences: list[str]
-    rows: NDArray[np.int64]
-    sequence: NDArray[np.int64]
-    bp: NDArray[np.int64]
-    group: NDArray[np.int64]
-    anchor: NDArray[np.int64]
-    kind: NDArray[np.int64]
+    rows: Indices
+    sequence: Indices
+    bp: Indices
+    group: Indices
+    anchor: Indices
+    kind: Indices
 
 
 def why_no_genome(result: MapRecord) -> str | None:
@@ -96,6 +96,6 @@ def run_spans(*columns: NDArray[Any]) -> list[slice]:
     return list(map(slice, bounds[:-1], bounds[1:]))
 
 
-def along_genome(result: MapRecord, group: NDArray[Any], cm: NDArray[Any]) -> NDArray[np.float64]:
+def along_genome(result: MapRecord, group: NDArray[Any], cm: NDArray[Any]) -> Doubles:
     """Positions in groups as one rising number, so that one search serves all groups."""
     return np.asarray(group * (result.markers["position_cm"].max() + 1.0) + cm)

@@ -1,6 +1,6 @@
 """A result's stored genotypes, on the scale of its phase table.
 
-The rules here are part of stored format 1. They repeat a little of `fastmap.cross.coding` on
+The rules here are part of stored format 1. They repeat a little of `fastmap.evidence.coding` on
 purpose: how a build codes its input may change, and how an old result reads may not.
 """
 
@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices
+from fastmap.evidence.swaps import turned_round
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.sexes import hemizygous_rows, with_one_copy
 from fastmap.results.tables import positions_in, text_column
-from fastmap.swaps import turned_round
 
 _LEAST_LIKELIHOOD = np.float32(1e-12)
 """Makes a call that fits no class of the cross flat, not 0 / 0."""
@@ -39,10 +40,10 @@ class PlacedCalls:
         Those that the map used.
     """
 
-    map_row: NDArray[np.int64]
+    map_row: Indices
     allele: NDArray[Any]
     calls: NDArray[np.int8]
-    likelihoods: NDArray[np.float32] | None
+    likelihoods: Floats | None
     individuals: list[str]
 
 
@@ -98,9 +99,7 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
     )
 
 
-def _rows(
-    placed: NDArray[np.int64], marker_of_allele: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _rows(placed: Indices, marker_of_allele: Indices) -> tuple[Indices, Indices]:
     """Each row's index in `placed`, and its index among the alleles or else -1."""
     first = np.searchsorted(marker_of_allele, placed)
     count = np.searchsorted(marker_of_allele, placed, side="right") - first
@@ -109,7 +108,7 @@ def _rows(
     return map_row, np.where(count[map_row] > 0, first[map_row] + rank, -1)
 
 
-def _two_class_dosages(dosages: NDArray[np.int8], heterozygous_coding: float) -> NDArray[np.int64]:
+def _two_class_dosages(dosages: NDArray[np.int8], heterozygous_coding: float) -> Indices:
     """The dosages behind phase 0 and phase 1 at each marker: 0/2, 0/1 or 1/2."""
     counts = np.stack([np.count_nonzero(dosages == dosage, axis=1) for dosage in range(3)])
     overall = counts.sum(axis=1)

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices
+
 DECIMALS = 4
 
 # A spreadsheet runs a cell that starts so. Apostrophes count, so that guarding can be undone.
@@ -89,7 +91,7 @@ def lines(columns: Sequence[Bytes]) -> list[str]:
     return text.tobytes().translate(None, b"\0").decode("ascii").split("\n")[:-1]
 
 
-def _fixed(scaled: NDArray[np.int64], decimals: int) -> Bytes:
+def _fixed(scaled: Indices, decimals: int) -> Bytes:
     """`scaled` / 10**`decimals`, without leading zeros."""
     rest = np.abs(scaled)
     largest = int(rest.max(initial=0))
@@ -109,7 +111,7 @@ def _fixed(scaled: NDArray[np.int64], decimals: int) -> Bytes:
     return np.stack(places[::-1], axis=-1)
 
 
-def _scientific(values: NDArray[np.float64]) -> Bytes:
+def _scientific(values: Doubles) -> Bytes:
     """Three significant digits, for p-values. Anything under 1e-300 is zero."""
     values = np.where(np.abs(values) < 1e-300, 0.0, values)
     # The factor moves 9.995, which rounds to 10.0, into the next decade.

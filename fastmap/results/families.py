@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Mask
 from fastmap.genotypes import MISSING, Alleles, Genotypes
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.tables import Table, positions_in
@@ -61,7 +62,7 @@ def phase_columns(result: LinkageMap, family: Family) -> tuple[list[str], list[s
     return [f"{family.mother}_{k}" for k in homologs], [f"{family.father}_{k}" for k in homologs]
 
 
-def is_known(alleles: NDArray[Any]) -> NDArray[np.bool_]:
+def is_known(alleles: NDArray[Any]) -> Mask:
     """Which rows of one parent's phase (markers, homologs) say anything."""
     if alleles.dtype == object:
         return np.asarray(((alleles != "") & (alleles != str(MISSING))).any(axis=1))
@@ -75,7 +76,7 @@ def parents_phase(result: LinkageMap, family: Family) -> list[NDArray[Any]]:
     return [np.column_stack([phase[name] for name in own]) for own in phase_columns(result, family)]
 
 
-def informative(result: LinkageMap, family: Family) -> NDArray[np.bool_]:
+def informative(result: LinkageMap, family: Family) -> Mask:
     """The rows of the map at which the family has calls, segregates and has a known phase."""
     first, second = parents_phase(result, family)
     meioses = [np.hstack([first, second])] if family.inbred else [first, second]
@@ -107,7 +108,7 @@ def counting_one_allele(result: LinkageMap) -> LinkageMap:
     return replace(result, genotypes=genotypes, other_allele=None)
 
 
-def one_family(result: LinkageMap, alike: Sequence[Family], rows: NDArray[np.bool_]) -> LinkageMap:
+def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> LinkageMap:
     """A map of one cross, with these `rows` of the joint map at their joint positions.
 
     It has the offspring of all that are `alike`, and the first one's parents as P1 and P2.

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask, run_starts
 from fastmap.errors import SettingsError
-from fastmap.ragged import run_starts
 from fastmap.results.anchors import (
     FOLLOWED,
     INVERTED,
@@ -46,7 +46,7 @@ class Landscape:
 
     def interpolate(
         self, chromosome: ArrayLike, position_bp: ArrayLike, sex: str | None = None
-    ) -> NDArray[np.float64]:
+    ) -> Doubles:
         """As `LinkageMap.interpolate_cm`."""
         own = sex if sex is None else str(sex).lower()
         if own not in self.sexes:
@@ -103,16 +103,14 @@ def rate_column(sex: str | None) -> str:
     return f"{sex}_cm_per_mb" if sex else "cm_per_mb"
 
 
-def rates_onward(bp: NDArray[Any], cm: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[Any]:
+def rates_onward(bp: NDArray[Any], cm: NDArray[Any], known: Mask) -> NDArray[Any]:
     """The cM/Mb from each point to the next, for the intervals that are `known`; else NaN."""
     rates = np.full(len(bp), np.nan)
     np.divide(1e6 * np.abs(np.diff(cm)), np.diff(bp), out=rates[:-1], where=known)
     return rates
 
 
-def in_windows(
-    bp: NDArray[Any], rates: NDArray[Any], width: int
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def in_windows(bp: NDArray[Any], rates: NDArray[Any], width: int) -> tuple[Indices, Doubles]:
     """The edges of windows along one curve, and each one's mean of the rates that are known."""
     inner = np.arange(bp[0] // width + 1, -(-bp[-1] // width)) * width
     edges = np.unique(np.concatenate([bp[:1], inner, bp[-1:]]))
@@ -154,7 +152,7 @@ def _curves(result: MapRecord, sexes: tuple[str | None, ...]) -> Table:
     return table
 
 
-def _monotone(cm: NDArray[np.float64], anchor: NDArray[np.int64]) -> NDArray[np.float64]:
+def _monotone(cm: Doubles, anchor: Indices) -> Doubles:
     """One sequence's (points, maps) in order of bp. `anchor` is -1 but for inverted points."""
     followed = anchor < 0
     rise = cm[followed, 0][-1] - cm[followed, 0][0]
@@ -174,9 +172,7 @@ def _monotone(cm: NDArray[np.float64], anchor: NDArray[np.int64]) -> NDArray[np.
     return np.asarray(sign * np.maximum.accumulate(rising)).clip(0) + 0.0
 
 
-def _rearranged(
-    result: MapRecord, markers: Anchored, points: NDArray[np.int64], cm: NDArray[np.float64]
-) -> NDArray[np.bool_]:
+def _rearranged(result: MapRecord, markers: Anchored, points: Indices, cm: Doubles) -> Mask:
     """The intervals between `points` whose bases and whose cM are not the same DNA.
 
     Either some of the bases map elsewhere, or a stretch from elsewhere maps among the cM.

@@ -9,10 +9,11 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from fastmap.cross.design import Design
+from fastmap.arrays import Doubles, Indices
 from fastmap.errors import SettingsError
+from fastmap.meiosis.design import Design
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
@@ -96,7 +97,7 @@ class LinkageMap(MapRecord):
 
     def interpolate_cm(
         self, chromosome: ArrayLike, position_bp: ArrayLike, *, sex: str | None = None
-    ) -> NDArray[np.float64]:
+    ) -> Doubles:
         """The cM at any positions of the reference, linear between the rows of `landscape.csv`.
 
         Parameters
@@ -167,6 +168,6 @@ def design_of(result: LinkageMap) -> Design:
     )
 
 
-def group_bounds(result: LinkageMap) -> NDArray[np.int64]:
+def group_bounds(result: LinkageMap) -> Indices:
     """Group g holds the rows `bounds[g] : bounds[g + 1]` of the marker and phase tables."""
     return np.concatenate([[0], np.cumsum(result.groups["markers"])]).astype(np.int64)

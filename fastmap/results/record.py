@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Floats
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network
 from fastmap.results.tables import Table, text_column
@@ -28,10 +29,10 @@ class HomologProbabilities:
     """
 
     group: NDArray[Any]
-    position_cm: NDArray[np.float64]
+    position_cm: Doubles
     individuals: tuple[str, ...]
     homologs: tuple[str, ...]
-    copies: NDArray[np.float32]
+    copies: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.results.anchors import (
     FOLLOWED,
     INVERTED,
@@ -34,7 +34,7 @@ class Piece:
     group: int
     start_cm: float
     end_cm: float
-    rows: NDArray[np.int64]
+    rows: Indices
 
     @property
     def length(self) -> int:
@@ -88,7 +88,7 @@ def tiling(result: MapRecord, lengths: Mapping[str, int]) -> tuple[list[Piece], 
     )
 
 
-def _orientations(result: MapRecord, markers: Anchored, cm: NDArray[np.float64]) -> list[str]:
+def _orientations(result: MapRecord, markers: Anchored, cm: Doubles) -> list[str]:
     """By anchor. The followed anchors of a sequence tell each other's, also by their order."""
     assert result.anchors is not None
     signs = [_SIGNS[word] for word in result.anchors["orientation"].tolist()]
@@ -102,9 +102,7 @@ def _orientations(result: MapRecord, markers: Anchored, cm: NDArray[np.float64])
     return signs
 
 
-def _insertions_before(
-    result: MapRecord, markers: Anchored, cm: NDArray[np.float64]
-) -> NDArray[np.int64]:
+def _insertions_before(result: MapRecord, markers: Anchored, cm: Doubles) -> Indices:
     """For each marker, a count that changes where its sequence must open for a moved stretch."""
     anchors = result.anchors
     assert anchors is not None
@@ -118,7 +116,7 @@ def _insertions_before(
     return np.where(markers.kind <= INVERTED, before, 0)
 
 
-def _nested(result: MapRecord, pieces: list[Piece]) -> NDArray[np.bool_]:
+def _nested(result: MapRecord, pieces: list[Piece]) -> Mask:
     group = np.array([piece.group for piece in pieces])
     start = along_genome(result, group, np.array([piece.start_cm for piece in pieces]))
     end = along_genome(result, group, np.array([piece.end_cm for piece in pieces]))

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.linkage import Null
 from fastmap.screen.cuts import (
     FEWEST_MEMBERS,
@@ -22,9 +22,7 @@ from fastmap.screen.cuts import (
     two_means,
 )
 from fastmap.screen.fixed_markers import FixedMarkers
-from fastmap.screen.sample import Floats, Indices, MarkerSample, expected_dosages, unit_rows
-
-Mask = NDArray[np.bool_]
+from fastmap.screen.sample import MarkerSample, expected_dosages, unit_rows
 
 _MARKERS, _PAIRS = 320, 2000  # enough to span a genome
 _LONELY_SHARES = (0.04, 0.12)  # of the markers; within twice any share from 2% to a quarter

@@ -9,13 +9,13 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
+from fastmap.arrays import Indices, Mask
 from fastmap.genotypes import Genotypes
+from fastmap.meiosis.design import Design
 from fastmap.screen.cuts import DIFFERENT_Z, FEWEST_MEMBERS, leading_directions, two_means
 from fastmap.screen.families import MendelTest, find_families, numbered
-from fastmap.screen.sample import Indices, MarkerSample, unit_rows
+from fastmap.screen.sample import MarkerSample, unit_rows
 
 _MOST_SETS = 12
 _ABSENT, _PRESENT = 0.1, 0.5  # shares of a set's samples that are called at a marker
@@ -40,7 +40,7 @@ def families_called_apart(
     return numbered(merged) if len(merged) > 1 else None
 
 
-def call_sets(called: NDArray[np.bool_]) -> list[Indices]:
+def call_sets(called: Mask) -> list[Indices]:
     """The sets of samples that have markers of their own."""
     open_, done = [np.arange(called.shape[1])], list[Indices]()
     while open_ and len(open_) + len(done) < _MOST_SETS:

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.genotypes import POPULATIONS, Genotypes
+from fastmap.meiosis.design import Design
 from fastmap.screen.pairs import PairEvidence, true_pairs
 from fastmap.screen.ratios import RatioEvidence
 from fastmap.screen.read_ploidy import parent_ploidy_by_reads

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.screen.sample import Doubles, Floats, Indices, unit_rows
+from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.screen.sample import unit_rows
 
 FEWEST_MEMBERS = 8
 """Of a family or a batch. Fewer have no ratios to speak of, and are left to the off-type tests."""
@@ -22,7 +22,7 @@ def leading_directions(product: Floats, count: int) -> Floats:
     return np.asarray(np.linalg.svd(product @ basis, full_matrices=False)[2][:count] @ basis.T)
 
 
-def two_means(values: Floats | Doubles) -> NDArray[np.bool_]:
+def two_means(values: Floats | Doubles) -> Mask:
     """The upper side of the cut that leaves the least variance within the two sides."""
     rising = np.sort(values - values.mean())
     below = np.arange(1, len(values))
@@ -37,7 +37,7 @@ def explained_variance(scores: Floats, first: Indices, second: Indices) -> Float
     return np.square(unit_rows(own, own != 0) @ unit_rows(side, side >= 0)[0])
 
 
-def differ(explained: Floats, individuals: int) -> NDArray[np.bool_]:
+def differ(explained: Floats, individuals: int) -> Mask:
     return explained * individuals > DIFFERENT_Z**2
 
 

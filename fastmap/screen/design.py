@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from fastmap.cross.design import Design
-from fastmap.cross.types import cross_type
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.linkage import SETTLED
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.types import cross_type
 from fastmap.screen.candidates import Candidates, Scores, parent_ploidy_of
 from fastmap.screen.read_ploidy import other_ploidy
 from fastmap.screen.sample import MarkerSample

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.evidence.panel import Panel
 from fastmap.linkage import Null
 from fastmap.screen.sample import unit_rows
 
@@ -75,14 +76,14 @@ def find_duplicates(panel: Panel) -> dict[int, int]:
     return {column: int(kept) for column, kept in enumerate(original) if kept != column}
 
 
-def _closest_markers(scores: NDArray[np.float32]) -> NDArray[np.int64]:
+def _closest_markers(scores: Floats) -> Indices:
     unit = unit_rows(scores, scores != 0)
     strength = np.abs(unit @ unit.T).round(4)
     np.fill_diagonal(strength, 0)
     return np.asarray(strength.argmax(axis=1))
 
 
-def _differ_in_runs(pair: NDArray[np.int8], partner: NDArray[np.int64]) -> bool:
+def _differ_in_runs(pair: NDArray[np.int8], partner: Indices) -> bool:
     """Wrong calls fall singly, and a segment shows at a marker and at its closest too."""
     differ = (pair >= 0).all(axis=1) & (pair[:, 0] != pair[:, 1])
     # Two markers that are each other's closest count once.
@@ -93,7 +94,7 @@ def _differ_in_runs(pair: NDArray[np.int8], partner: NDArray[np.int64]) -> bool:
     return 1 - math.exp(-expected) * sum(terms) < _RUNS_BY_CHANCE
 
 
-def _mismatch(panel: Panel) -> NDArray[np.float64]:
+def _mismatch(panel: Panel) -> Doubles:
     """The share of each sample's calls that a random sib does not have."""
     calls, counts = panel.calls[:_ROWS], panel.counts[:_ROWS]
     others = 1 - counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

@@ -12,10 +12,10 @@ from dataclasses import replace
 from itertools import combinations, filterfalse, starmap
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
-from fastmap.cross.segregation import offspring_ratios
+from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.cuts import (
     FEWEST_MEMBERS,
     differ,
@@ -27,16 +27,7 @@ from fastmap.screen.cuts import (
 from fastmap.screen.fixed_markers import FixedMarkers
 from fastmap.screen.pairs import true_pairs
 from fastmap.screen.ratios import confusions
-from fastmap.screen.sample import (
-    Doubles,
-    Floats,
-    Indices,
-    MarkerSample,
-    as_symbols,
-    best_fit,
-    symbol_counts,
-    unit_rows,
-)
+from fastmap.screen.sample import MarkerSample, as_symbols, best_fit, symbol_counts, unit_rows
 
 _MOST_CLUSTERS = 40
 _DIRECTIONS = 3  # of most variance, along which a cut is looked for
@@ -90,7 +81,7 @@ class MendelTest:
         regions = separate_regions(mended[mended > 0], within @ within.T, within.shape[1])
         return len(regions) >= _FEWEST_REGIONS
 
-    def _effects(self, first: Indices, second: Indices) -> tuple[Doubles, NDArray[np.bool_]]:
+    def _effects(self, first: Indices, second: Indices) -> tuple[Doubles, Mask]:
         """The nats that the cut gains at each marker that it mends, and which it spoils."""
         explained = explained_variance(self.scores, first, second)
         rows = differ(explained, len(first) + len(second)) & (explained < _OWN_LOCUS_SHARE)

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.screen.design import Choice, choose_design
 from fastmap.screen.sample import MarkerSample
-
-Indices = NDArray[np.int64]
 
 _FEWEST_TO_JUDGE = 30  # offspring, for a family's ratios to tell its design
 _ASKED = 3  # families, of which two can outvote the largest

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastmap.arrays import Indices
 from fastmap.screen.cuts import DIFFERENT_Z, explained_variance, separate_regions
-from fastmap.screen.sample import Indices, MarkerSample, expected_dosages, unit_rows
+from fastmap.screen.sample import MarkerSample, expected_dosages, unit_rows
 
 _MOST_IN_ONE_FAMILY = 2.5  # those two, and their sampling error
 _AMPLE_INDIVIDUALS = 60  # with fewer, loosely linked markers would pass for separate regions

@@ -1,6 +1,7 @@
 """The likelihood of crosses of two founders, from the joint calls of linked markers.
 
 Ratios alone cannot tell an F3 from an F2 whose heterozygotes are undercalled, nor inbred lines
+from fastmap.arrays import Doubles
 from doubled haploids with stray heterozygous calls. A true genotype is shared by its neighbours,
 and an error is not. Each pair's distance is summed out, and the error rates are shared by all.
 """
@@ -13,13 +14,13 @@ from itertools import product
 
 import numpy as np
 
-from fastmap.cross.design import Design
-from fastmap.cross.two_locus import joint_dosages
-from fastmap.cross.types import cross_type
+from fastmap.arrays import Doubles
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.two_locus import joint_dosages
+from fastmap.meiosis.types import cross_type
 from fastmap.screen.ratios import JUNK_SHARE
 from fastmap.screen.sample import (
     INDEPENDENT_MARKERS,
-    Doubles,
     MarkerSample,
     as_symbols,
     expected_dosages,

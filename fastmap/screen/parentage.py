@@ -7,12 +7,12 @@ other. Subtler off-types are left to the multipoint fit.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.miscalls import plain_slip
-from fastmap.cross.origins import infer_origins, origin_log_likelihood
-from fastmap.cross.panel import Panel
-from fastmap.cross.segregation import offspring_ratios, parent_log_prior, ratio_log_likelihood
+from fastmap.arrays import Floats
+from fastmap.evidence.miscalls import plain_miscall_matrix
+from fastmap.evidence.origins import infer_origins, origin_log_likelihood
+from fastmap.evidence.panel import Panel
+from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior, ratio_log_likelihood
 
 _ROWS = 1000  # a random sample, as any leading slice of the panel is
 
@@ -38,16 +38,17 @@ def find_strangers(panel: Panel) -> dict[int, str]:
         others["resembles a self of parent 1"] = ratios[first, first]
         others["resembles a self of parent 2"] = ratios[second, second]
 
-    evidence, slip = panel.evidence(rows), plain_slip(design.classes)
+    evidence, miscall_matrix = panel.evidence(rows), plain_miscall_matrix(design.classes)
     weight = independent_share(panel.scores(rows))
     offspring, *rivals = (
-        weight * origin_log_likelihood(evidence, shares[:, :, None].astype(np.float32), slip)
+        weight
+        * origin_log_likelihood(evidence, shares[:, :, None].astype(np.float32), miscall_matrix)
         for shares in (ratios[first, second], *others.values())
     )
     return infer_origins(offspring, dict(zip(others, rivals, strict=True))).off_types
 
 
-def independent_share(scores: NDArray[np.float32]) -> float:
+def independent_share(scores: Floats) -> float:
     """Mendel's ratios take linked markers for independent. This is what each is worth."""
     rows, individuals = scores.shape
     gram = scores.T @ scores if individuals < rows else scores @ scores.T

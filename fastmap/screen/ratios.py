@@ -13,12 +13,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.miscalls import plain_slip
-from fastmap.cross.segregation import offspring_ratios
+from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.evidence.miscalls import plain_miscall_matrix
+from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.sample import (
     INDEPENDENT_MARKERS,
-    Doubles,
-    Floats,
     MarkerSample,
     as_symbols,
     junk_fit,
@@ -121,7 +120,7 @@ def _ways(ploidy: int) -> Doubles:
     return np.array([math.comb(ploidy, k) for k in range(ploidy + 1)], np.float64)
 
 
-def _own_frequencies(parents: NDArray[np.int64]) -> Doubles:
+def _own_frequencies(parents: Indices) -> Doubles:
     """How common each marker's parental calls are, among markers that have those parents called."""
     kinds, kind, counts = np.unique(parents, axis=0, return_inverse=True, return_counts=True)
     known = kinds >= 0
@@ -137,5 +136,5 @@ def confusions(classes: int) -> Doubles:
         undercall = np.eye(classes)
         if lost:
             undercall[1] = lost / 2, 1 - lost, lost / 2
-        matrices.append(undercall @ (np.eye(classes) + rate * plain_slip(classes)))
+        matrices.append(undercall @ (np.eye(classes) + rate * plain_miscall_matrix(classes)))
     return np.array(matrices)

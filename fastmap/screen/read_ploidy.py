@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
-from fastmap.cross.segregation import offspring_ratios
+from fastmap.arrays import Doubles, Indices
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.pairs import true_pairs
-from fastmap.screen.sample import INDEPENDENT_MARKERS, Doubles, Indices, tempered_counts
+from fastmap.screen.sample import INDEPENDENT_MARKERS, tempered_counts
 
 Counts = NDArray[np.uint16]
 

@@ -7,13 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.segregation import class_counts, segregating
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.linkage import Null
-
-Doubles = NDArray[np.float64]
-Floats = NDArray[np.float32]
-Indices = NDArray[np.int64]
+from fastmap.meiosis.segregation import class_counts, segregating
 
 INDEPENDENT_MARKERS = 40
 """Linked markers repeat each other, so a sample is worth at most this many: ten chromosomes."""
@@ -90,9 +87,7 @@ class MarkerSample:
         return self.pairs[:, 0]
 
 
-def expected_dosages(
-    calls: NDArray[np.int8], soft: Floats | None
-) -> tuple[Floats, NDArray[np.bool_]]:
+def expected_dosages(calls: NDArray[np.int8], soft: Floats | None) -> tuple[Floats, Mask]:
     """Each call as a number, and whether it says anything."""
     if soft is None:
         return calls.astype(np.float32), calls >= 0
@@ -101,7 +96,7 @@ def expected_dosages(
     return soft @ np.arange(classes, dtype=np.float32) / mass, mass < classes - 0.01
 
 
-def unit_rows(values: Floats, called: NDArray[np.bool_]) -> Floats:
+def unit_rows(values: Floats, called: Mask) -> Floats:
     """Centred, of length one, and 0 where there is no call."""
     mean = (values * called).sum(axis=1) / np.maximum(called.sum(axis=1), 1).astype(np.float32)
     centred = (values - mean[:, None]) * called

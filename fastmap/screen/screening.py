@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.panel import Panel, build_panel
+from fastmap.arrays import Doubles
 from fastmap.errors import InputError, NoLinkageError
+from fastmap.evidence.panel import Panel, build_panel
 from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.runtime import Runtime
 from fastmap.screen.duplicates import find_duplicates
@@ -31,7 +31,7 @@ class Screening:
 
     panel: Panel
     flagged: dict[int, tuple[str, str]]
-    missing_rate: NDArray[np.float64]
+    missing_rate: Doubles
     survey: Survey
     pedigree: Pedigree | None = None
 

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arrays import Indices
+from fastmap.evidence.swaps import full_dosage, turned_round
 from fastmap.genotypes import Genotypes
 from fastmap.screen.batches import find_batch
 from fastmap.screen.call_sets import call_sets, families_called_apart
 from fastmap.screen.design import Choice, choose_design, length_ratio
 from fastmap.screen.families import find_families, uniform_families
 from fastmap.screen.family_designs import main_design
-from fastmap.screen.sample import Indices, MarkerSample
+from fastmap.screen.sample import MarkerSample
 from fastmap.screen.swapped_markers import NEARLY_HALF, Batch, settle_batch
-from fastmap.swaps import full_dosage, turned_round
 
 _FEWEST_TO_JUDGE = 30  # individuals, for a family's ratios to tell the design
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.cross.design import Design
-from fastmap.cross.segregation import class_counts, offspring_ratios, segregating
 from fastmap.genotypes import Genotypes
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.segregation import class_counts, offspring_ratios, segregating
 from fastmap.screen.family_designs import members_of
 
 NOT_A_CROSS = "The data do not look like a biparental cross"

@@ -11,15 +11,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
+from fastmap.evidence.swaps import full_dosage
 from fastmap.genotypes import Genotypes
 from fastmap.linkage import SETTLED, Null
 from fastmap.screen.cuts import FEWEST_MEMBERS
-from fastmap.screen.sample import Floats, Indices, MarkerSample, expected_dosages, unit_rows
-from fastmap.swaps import full_dosage
-
-Mask = NDArray[np.bool_]
+from fastmap.screen.sample import MarkerSample, expected_dosages, unit_rows
 
 _CHUNK = 4096
 _NEIGHBOURS = 6  # enough to show both parents' homologs on either side

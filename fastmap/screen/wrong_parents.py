@@ -5,16 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.cross.miscalls import ERROR_RATES, plain_slip
-from fastmap.cross.origins import infer_origins, origin_log_likelihood
-from fastmap.cross.panel import Panel
+from fastmap.arrays import Doubles, Indices
+from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
+from fastmap.evidence.origins import infer_origins, origin_log_likelihood
+from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Pedigree
 from fastmap.screen.parentage import independent_share
-
-Doubles = NDArray[np.float64]
-Floats = NDArray[np.float32]
 
 _ROWS = 1000  # a random sample, as any leading slice of the panel is
 _STRAY_CALLS = 0.03  # errors and double reduction, when ratios alone must tell families apart
@@ -24,10 +21,12 @@ _ELSEWHERE, _NOWHERE = "belongs to another family", "does not fit its parents"
 def find_wrong_parents(panel: Panel) -> tuple[dict[int, int], dict[int, str]]:
     """By input column: a member of the family that each misfit fits; and why the rest fit none."""
     families, rows = panel.families, np.arange(min(len(panel.calls), _ROWS))
-    ratios, slip = _family_ratios(panel, rows), plain_slip(panel.classes)
+    ratios, miscall_matrix = _family_ratios(panel, rows), plain_miscall_matrix(panel.classes)
     evidence = panel.evidence(rows)
     # A call that is certain in its own family, and missing elsewhere, favours neither.
-    noisy = np.log(ratios @ (np.eye(panel.classes) + _STRAY_CALLS * slip), dtype=np.float32)
+    noisy = np.log(
+        ratios @ (np.eye(panel.classes) + _STRAY_CALLS * miscall_matrix), dtype=np.float32
+    )
     shares = evidence / evidence.sum(axis=1, keepdims=True) * (evidence.min(axis=1) < 1)[:, None]
     fit = np.tensordot(shares, noisy, ((0, 1), (0, 2)))
     fit[np.arange(len(fit)), families.family] = -np.inf
@@ -38,7 +37,7 @@ def find_wrong_parents(panel: Panel) -> tuple[dict[int, int], dict[int, str]]:
     pooled = (panel.counts[rows] + 0.1) / (panel.counts[rows] + 0.1).sum(axis=1, keepdims=True)
     by_class = ratios.swapaxes(1, 2)
     own, elsewhere, nowhere = (
-        weight * origin_log_likelihood(evidence, predicted.astype(np.float32), slip)
+        weight * origin_log_likelihood(evidence, predicted.astype(np.float32), miscall_matrix)
         for predicted in (by_class[:, :, families.family], by_class[:, :, other], pooled[..., None])
     )
     found = infer_origins(own, {_ELSEWHERE: elsewhere, _NOWHERE: nowhere}).off_types
@@ -70,7 +69,7 @@ def reassigned(pedigree: Pedigree, moves: dict[int, int]) -> Pedigree:
     )
 
 
-def _family_ratios(panel: Panel, rows: NDArray[np.int64]) -> Doubles:
+def _family_ratios(panel: Panel, rows: Indices) -> Doubles:
     """(rows, families, classes), over the parents' dosages as stated and as the calls suggest."""
     families, classes = panel.families, panel.classes
     ploidy, every = families.ploidy, (1 << families.ploidy) - 1
@@ -78,7 +77,7 @@ def _family_ratios(panel: Panel, rows: NDArray[np.int64]) -> Doubles:
     sides = [side.ravel() for side in np.meshgrid(patterns, patterns)]
     phase = np.tile((sides[0] | sides[1] << ploidy)[:, None], len(families))
     ratios = families.mendelian_ratios(phase, classes)
-    log_ratios = np.log(ratios @ (np.eye(classes) + _STRAY_CALLS * plain_slip(classes)))
+    log_ratios = np.log(ratios @ (np.eye(classes) + _STRAY_CALLS * plain_miscall_matrix(classes)))
     counts = np.stack([families.by_family(panel.calls[rows] == k) for k in range(classes)], axis=2)
     stated, found = families.statements(panel.parent_dosages[rows]), np.empty(counts.shape)
     for family, parents in enumerate(families.parents):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices
 from fastmap.genotypes import MISSING, Alleles, Genotypes, Pedigree
 from fastmap.simulation import genotyping
 from fastmap.simulation.loci import Loci
 from fastmap.simulation.plants import tracked_alleles
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.record import allele_names
-from fastmap.simulation.troubles import Indices, Troubles
+from fastmap.simulation.troubles import Troubles
 
 
 class Calls:
@@ -33,7 +34,7 @@ class Calls:
         shape = len(loci.phase), recipe.samples
         self.copies = np.empty((*shape, len(tracked_alleles(recipe))), np.int8)
         self.reads: NDArray[np.uint16] | None = None
-        self.likelihoods: NDArray[np.float32] | None = None
+        self.likelihoods: Floats | None = None
         if recipe.depth is not None:
             self.reads = np.empty((*shape, 2), np.uint16)
             self.likelihoods = np.empty((*shape, recipe.ploidy + 1), np.float32)

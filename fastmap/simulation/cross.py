@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles
 from fastmap.simulation import genotyping
 from fastmap.simulation.calls import Calls
 from fastmap.simulation.loci import Loci, draw_loci, on_sex_chromosome
@@ -203,7 +204,7 @@ def simulate(
     )
 
 
-def _sex_maps(recipe: Recipe, loci: Loci) -> dict[str, NDArray[np.float64]]:
+def _sex_maps(recipe: Recipe, loci: Loci) -> dict[str, Doubles]:
     if not recipe.sexes_differ:
         return {}
     return {

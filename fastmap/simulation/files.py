@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.genotypes import MISSING, Genotypes, Pedigree
 from fastmap.results.folder import write_folder
 from fastmap.simulation import genotyping
@@ -154,7 +155,7 @@ def _genotype_table(simulation: CrossRecord) -> Iterator[bytes]:
             yield _lines(genotypes.markers[rows], _allele_calls(simulation, rows, dosages))
 
 
-def _letters(likelihoods: NDArray[np.float32]) -> Cells:
+def _letters(likelihoods: Floats) -> Cells:
     """MapMaker's codes, by the dosages that a call allows: a number cannot say "not A"."""
     allowed = (likelihoods > 0) @ np.array([1, 2, 4])
     return _cells(["NA", "A", "H", "D", "B", "NA", "C", "NA"])[allowed]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Floats
 from fastmap.genotypes import MISSING
 from fastmap.simulation.recipe import Recipe
 
@@ -111,7 +112,7 @@ def draw_artefacts(recipe: Recipe, rng: np.random.Generator) -> NDArray[np.int8]
 
 def score_dominant(
     dosages: NDArray[np.int8], rows: NDArray[np.intp], allele: NDArray[np.intp]
-) -> NDArray[np.float32]:
+) -> Floats:
     """Mask the diploid calls of `rows` that show the dominant `allele`; return all likelihoods.
 
     As in a file's codes C and D, such a call has no dosage, and allows two.
@@ -124,7 +125,7 @@ def score_dominant(
     return likelihoods
 
 
-def read_share(dosages: NDArray[np.integer], ploidy: int) -> NDArray[np.float64]:
+def read_share(dosages: NDArray[np.integer], ploidy: int) -> Doubles:
     """The chance that a read shows the counted allele."""
     return np.asarray(READ_ERROR + (1 - 2 * READ_ERROR) * dosages / ploidy)
 
@@ -138,7 +139,7 @@ def draw_reads(
     return np.stack([total - counted, counted], axis=-1).astype(np.uint16)
 
 
-def log_likelihoods(reads: NDArray[np.integer], ploidy: int) -> NDArray[np.float64]:
+def log_likelihoods(reads: NDArray[np.integer], ploidy: int) -> Doubles:
     """Log P(reads | dosage) less its largest value, with the dosages in the last axis."""
     share = read_share(np.arange(ploidy + 1), ploidy)
     logs = reads[..., :1] * np.log1p(-share) + reads[..., 1:] * np.log(share)

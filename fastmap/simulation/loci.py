@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.simulation.pedigree import draw_phase
 from fastmap.simulation.recipe import Recipe
 
@@ -17,8 +18,8 @@ NOWHERE = -1
 class Loci:
     """One row a marker. An artefact is on chromosome `NOWHERE`, at NaN, and has allele 0 only."""
 
-    chromosome: NDArray[np.int64]
-    position_cm: NDArray[np.float64]
+    chromosome: Indices
+    position_cm: Doubles
     phase: NDArray[np.int8]
 
     @property
@@ -54,6 +55,6 @@ def draw_loci(recipe: Recipe, rng: np.random.Generator) -> Loci:
     return Loci(chromosome, position_cm, draw_phase(recipe, sex_linked, rng))
 
 
-def on_sex_chromosome(recipe: Recipe, chromosome: NDArray[np.int64]) -> NDArray[np.bool_]:
+def on_sex_chromosome(recipe: Recipe, chromosome: Indices) -> Mask:
     """It is the last."""
     return (chromosome == recipe.chromosomes - 1) & (recipe.sex_system is not None)

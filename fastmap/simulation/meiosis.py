@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.sex_maps import knots
 
@@ -30,10 +31,10 @@ class Gametes:
         The homolog that each strand copies before, between and after the chiasmata.
     """
 
-    chiasmata_cm: NDArray[np.float64]
+    chiasmata_cm: Doubles
     homologs: NDArray[np.int8]
 
-    def at(self, positions_cm: NDArray[np.float64]) -> NDArray[np.int8]:
+    def at(self, positions_cm: Doubles) -> NDArray[np.int8]:
         """The homologs at rising positions, as (positions, gametes, strands)."""
         gamete = np.arange(len(self.homologs))
         passed = np.zeros((len(positions_cm) + 1, len(gamete)), np.int16)
@@ -77,7 +78,7 @@ def _on_own_map(
 
 def _pair(
     recipe: Recipe, ploidy: int, count: int, rng: np.random.Generator
-) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
+) -> tuple[NDArray[np.int8], Mask]:
     """Seat the homologs in slots, where 0 pairs with 1, 2 with 3, and so on, or 0 to 3 together."""
     bivalents = rng.permuted(np.tile(np.arange(ploidy // 2), (count, 1)), axis=1)
     seats = (2 * bivalents[:, :, None] + np.arange(2)).reshape(count, ploidy).astype(np.int8)
@@ -92,11 +93,11 @@ def _pair(
 
 
 def _follow_arm(
-    strands: NDArray[np.int64],
-    in_quadrivalent: NDArray[np.bool_],
+    strands: Indices,
+    in_quadrivalent: Mask,
     arm_cm: float,
     rng: np.random.Generator,
-) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+) -> tuple[Doubles, Indices]:
     """Each chiasma's distance from the centromere, and the strands' chromatids beyond it."""
     count, ploidy = in_quadrivalent.shape
     distance_cm = np.zeros(count)

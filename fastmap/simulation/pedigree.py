@@ -7,6 +7,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Mask
 from fastmap.simulation.meiosis import Gametes, draw_gametes
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.sex_maps import FEMALE, MALE
@@ -25,9 +26,7 @@ def homolog_names(recipe: Recipe) -> tuple[str, ...]:
     )
 
 
-def draw_phase(
-    recipe: Recipe, sex_linked: NDArray[np.bool_], rng: np.random.Generator
-) -> NDArray[np.int8]:
+def draw_phase(recipe: Recipe, sex_linked: Mask, rng: np.random.Generator) -> NDArray[np.int8]:
     """Alleles as (markers, homologs), numbered from 0 without gaps.
 
     Allele 1 segregates in some family. A Y or W is given its partner's allele where it has none.
@@ -61,7 +60,7 @@ def draw_phase(
     return phase ^ phase[:, :1] if recipe.coded_by_parent and not recipe.outbred else phase
 
 
-def _segregates(carries: NDArray[np.bool_], recipe: Recipe) -> NDArray[np.bool_]:
+def _segregates(carries: Mask, recipe: Recipe) -> Mask:
     differs = carries[:, 1:] != carries[:, :-1]
     if recipe.preferential_pairing == 1:
         differs[:, 1::2] = False  # only partners ever part
@@ -124,7 +123,7 @@ class Inheritance:
         self.kept = np.append(self.kept[offspring], self.kept[self.offspring :])
         self.offspring = len(offspring)
 
-    def at(self, positions_cm: NDArray[np.float64]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
+    def at(self, positions_cm: Doubles) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
         """Inherited homologs as (stretches, offspring, ploidy), and each position's stretch.
 
         Dense markers mostly have no chiasma between them, so each stretch is traced only once.

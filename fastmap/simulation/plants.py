@@ -8,12 +8,13 @@ from copy import deepcopy
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Indices
 from fastmap.simulation.loci import Loci, on_sex_chromosome
 from fastmap.simulation.pedigree import Inheritance, draw_unrelated
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.selection import draw_survivors
 from fastmap.simulation.studbook import true_families
-from fastmap.simulation.troubles import Indices, Troubles, coselected_markers
+from fastmap.simulation.troubles import Troubles, coselected_markers
 
 CALLS_AT_ONCE = 2**20
 
@@ -46,7 +47,7 @@ def second_locus_dosages(
     return dosages
 
 
-def tracked_alleles(recipe: Recipe) -> NDArray[np.int64]:
+def tracked_alleles(recipe: Recipe) -> Indices:
     """One allele tells all about a biallelic marker."""
     return np.arange(recipe.alleles) if recipe.alleles > 2 else np.array([1])
 
@@ -70,7 +71,7 @@ def _blocks(
 
 
 def _inherited(
-    inheritance: Inheritance, positions_cm: NDArray[np.float64], phase: NDArray[np.int8]
+    inheritance: Inheritance, positions_cm: Doubles, phase: NDArray[np.int8]
 ) -> NDArray[np.int8]:
     recipe = inheritance.recipe
     tracked = tracked_alleles(recipe)

@@ -8,8 +8,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
 from fastmap.populations import Breeding, breeding_of, population_name
 from fastmap.simulation.mating import Family, planned_families
@@ -132,13 +132,13 @@ class Recipe:
         return tuple(dict.fromkeys(name for family in self.plan for name in family[:2]))
 
     @cached_property
-    def couples(self) -> NDArray[np.int64]:
+    def couples(self) -> Indices:
         """Each family's mother and father, as indices in `parents`."""
         index = {name: at for at, name in enumerate(self.parents)}
         return np.array([[index[name] for name in family[:2]] for family in self.plan], np.int64)
 
     @cached_property
-    def homologs(self) -> tuple[NDArray[np.int64], ...]:
+    def homologs(self) -> tuple[Indices, ...]:
         """Each parent's columns of the phase. An inbred founder has one."""
         if not self.outbred:
             sizes = (1,) * len(self.parents)
@@ -147,7 +147,7 @@ class Recipe:
         return tuple(np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
 
     @cached_property
-    def family_homologs(self) -> NDArray[np.int64]:
+    def family_homologs(self) -> Indices:
         """Each family's columns of the phase: the mother's, then the father's."""
         if not self.related:
             return np.concatenate(self.homologs)[None]

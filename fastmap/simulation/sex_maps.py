@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles
 from fastmap.simulation.recipe import Recipe
 
 FEMALE, MALE = 0, 1
 _KNOTS = 201
 
 
-def map_of_sex(
-    recipe: Recipe, sex: int, position_cm: NDArray[np.float64], *, sex_chromosome: bool
-) -> NDArray[np.float64]:
+def map_of_sex(recipe: Recipe, sex: int, position_cm: Doubles, *, sex_chromosome: bool) -> Doubles:
     """One sex's centimorgans from the chromosome's start.
 
     On an autosome the two maps average to `position_cm`: at a share x of the length, males have
@@ -30,9 +28,7 @@ def map_of_sex(
     return male_cm if sex == MALE else 2 * position_cm - male_cm
 
 
-def knots(
-    recipe: Recipe, sex: int, *, sex_chromosome: bool
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def knots(recipe: Recipe, sex: int, *, sex_chromosome: bool) -> tuple[Doubles, Doubles]:
     """Places on one sex's map, as far as it crosses over, and the same as true positions."""
     limited = sex_chromosome and sex == recipe.heterogametic
     position_cm = np.linspace(0, recipe.pseudoautosomal_cm if limited else recipe.length_cm, _KNOTS)

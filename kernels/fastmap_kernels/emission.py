@@ -120,14 +120,14 @@ def set_errors(
 def set_rate(
     trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, rate: np.float32
 ) -> None:
-    """Turn a slot that was set for the row's slip into one for this error rate."""
+    """Turn a slot that was set for the row's miscall matrix into one for this error rate."""
     for block in range(markers.evidence.shape[1]):
         for true in range(n_classes(chains, markers.evidence)):
-            slipped = load(trial.likelihood, (slot, block, true)) * rate
+            miscalled = load(trial.likelihood, (slot, block, true)) * rate
             store(
                 trial.likelihood,
                 (slot, block, true),
-                load(markers.evidence, (row, block, true)) + slipped,
+                load(markers.evidence, (row, block, true)) + miscalled,
             )
 
 

@@ -49,8 +49,8 @@ class Markers(NamedTuple):
     present: Floats  # (blocks, LANES): 1 where a lane holds an individual
     evidence: Floats  # (rows, blocks, classes, LANES): P(data | called class)
     phase: Indices  # (rows, families): bit h is the allele on homolog h
-    slip: Floats  # (rows, true class, called class): the confusion per unit of error rate
-    confusion: Floats  # the identity plus the row's error rate times its slip
+    miscall_matrix: Floats  # (rows, true class, called class): the confusion per unit of error rate
+    confusion: Floats  # the identity plus the row's error rate times its miscall matrix
     node: Indices  # (loci,)
     messages: Floats  # (chains, rows, blocks, dose, LANES)
 

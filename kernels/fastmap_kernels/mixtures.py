@@ -11,7 +11,7 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 
 _EM_STEPS = 8
-PRIOR_MISCALLS = 10.0  # a slip is its prior's until it rests on about this many wrong calls
+PRIOR_MISCALLS = 10.0  # a miscall matrix is its prior's until it rests on so many wrong calls
 RARE_CLASS = 0.05  # share of a marker's calls below which a class draws few wrong ones
 
 
@@ -49,10 +49,10 @@ def mixture_shares(log_likelihood: Doubles, start: Doubles, prior_counts: Double
 
 
 @brief_kernel
-def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
-    """The prior of each row's slip: the usual one, but into the classes that the row has."""
+def expected_miscalls(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
+    """The prior of each row's miscalls: the usual ones, but into the classes that it has."""
     rows, classes = class_counts.shape
-    slips = new_floats((rows, classes, classes))
+    matrices = new_floats((rows, classes, classes))
     weight = new_doubles((classes,))
     for row in range(rows):
         calls = 1
@@ -66,15 +66,17 @@ def expected_slips(class_counts: NDArray[np.int64], usual: Doubles) -> Floats:
             for called in range(classes):
                 weighed += usual[true, called] * weight[called]
             for called in range(classes):
-                slipped = usual[true, called] * weight[called] / weighed
-                slips[row, true, called] = -usual[true, true] * slipped
-            slips[row, true, true] = usual[true, true]
-    return slips
+                miscalled = usual[true, called] * weight[called] / weighed
+                matrices[row, true, called] = -usual[true, true] * miscalled
+            matrices[row, true, true] = usual[true, true]
+    return matrices
 
 
 @brief_kernel
-def shrink_slips(counts: Floats, prior: Floats, least: Doubles, most: float, slips: Floats) -> None:
-    """Each row's slip: the posterior mean of where its wrong calls go, under a Dirichlet prior.
+def shrink_miscalls(
+    counts: Floats, prior: Floats, least: Doubles, most: float, matrices: Floats
+) -> None:
+    """The posterior mean of where each row's wrong calls go, under a Dirichlet prior.
 
     No entry falls below `least`, and no true class loses more than `most` in all.
     """
@@ -93,8 +95,8 @@ def shrink_slips(counts: Floats, prior: Floats, least: Doubles, most: float, sli
             for called in range(classes):
                 seen = counts[row, true, called] * calls / by_class[true]
                 mean = (seen + PRIOR_MISCALLS * prior[row, true, called]) / errors
-                slips[row, true, called] = larger(mean, least[true, called]) * (called != true)
-                leaving += slips[row, true, called]
+                matrices[row, true, called] = larger(mean, least[true, called]) * (called != true)
+                leaving += matrices[row, true, called]
             for called in range(classes):
-                slips[row, true, called] *= smaller(most / leaving, 1.0)
-            slips[row, true, true] = -smaller(leaving, most)
+                matrices[row, true, called] *= smaller(most / leaving, 1.0)
+            matrices[row, true, true] = -smaller(leaving, most)

@@ -291,10 +291,10 @@ def _enter(
     terms = by_rate + load(mixture.table, (1,))
     probability = exp(terms - highest(terms))
     found.rate[row] = total(probability * load(mixture.table, (0,))) / total(probability)
-    for true in range(markers.slip.shape[1]):
-        for called in range(markers.slip.shape[1]):
-            slipped = found.rate[row] * markers.slip[row, true, called]
-            markers.confusion[row, true, called] = slipped + (true == called)
+    for true in range(markers.miscall_matrix.shape[1]):
+        for called in range(markers.miscall_matrix.shape[1]):
+            miscalled = found.rate[row] * markers.miscall_matrix[row, true, called]
+            markers.confusion[row, true, called] = miscalled + (true == called)
     set_rate(trial, slot, chains, markers, row, np.float32(found.rate[row]))
     count_confusions(trial, slot, chains, markers, row, dosages, found.counts)
     found.unlinked[row] = mixture.weight * log_unlinked(trial, slot, chains, markers, row, dosages)
@@ -346,7 +346,9 @@ def place_folds(
         for rank in range(_by_node(markers, folds.fold, turn, nodes, loci)):
             locus = loci[rank]
             for row in range(first_row[locus], first_row[locus + 1]):
-                set_errors(trial, row - first_row[locus], chains, markers, row, markers.slip[row])
+                set_errors(
+                    trial, row - first_row[locus], chains, markers, row, markers.miscall_matrix[row]
+                )
             if steps.profile or steps.add_profile:
                 _profile(
                     trial, chains, markers, locus, posterior, log_prior, mixture, steps.profile,

@@ -221,7 +221,7 @@ def test_it_works_from_an_install_with_nowhere_to_cache(tmp_path):
     environment.pop("PYTHONPYCACHEPREFIX", None)
     script = f"""
 import numpy, fastmap.pipeline, fastmap_kernels.panel as kernels
-from fastmap.cross.panel import unit_scores
+from fastmap.evidence.panel import unit_scores
 assert fastmap.__file__.startswith({str(install)!r})
 assert kernels.__file__.startswith({str(install)!r})
 assert kernels.standardise.stats.cache_path is None

@@ -9,13 +9,13 @@ import pytest
 from scipy.special import logsumexp
 
 import fastmap
+from fastmap.fit.genome.links import link_between, tips_along
 from fastmap.linkage import chi_square
-from fastmap.multipoint.fit.placing import place
-from fastmap.multipoint.genome.links import link_between, tips_along
-from fastmap.multipoint.model.homologs import relabel
-from fastmap.multipoint.model.lattice import build_lattice, nearest
-from fastmap.multipoint.model.likelihood import log_likelihood, posterior
-from fastmap.multipoint.model.messages import Messages
+from fastmap.model.homologs import relabel
+from fastmap.model.lattice import build_lattice, nearest
+from fastmap.model.likelihood import log_likelihood, posterior
+from fastmap.model.messages import Messages
+from fastmap.model.placing import place
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from true_maps import true_map

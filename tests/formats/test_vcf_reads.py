@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from fastmap.cross.design import Design
-from fastmap.cross.panel import build_panel
+from fastmap.evidence.panel import build_panel
 from fastmap.formats.readers.vcf import htslib
+from fastmap.meiosis.design import Design
 from fastmap.runtime import Runtime
 from formats.writers import vcf_text
 

@@ -4,7 +4,7 @@ from scipy.stats import kendalltau
 
 import fastmap
 from crosses import mapped
-from fastmap.grouping.ordering import mds_coordinate
+from fastmap.fit.start.ordering import mds_coordinate
 
 ROUGH = {"refine": False}
 

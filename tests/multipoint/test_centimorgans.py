@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.multipoint.summaries.gamma import no_chiasma
+from fastmap.meiosis.gamma import no_chiasma
 
 
 def gametes(position, count, shape, random):

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from fastmap.cross import chains
-from fastmap.cross.miscalls import ERROR_RATES
-from fastmap.multipoint.fit.placing import place
-from fastmap.multipoint.fit.sweeps import refit
-from fastmap.multipoint.genome.links import link_between, tips_along
-from fastmap.multipoint.model import stratum
-from fastmap.multipoint.model.lattice import build_lattice, lattice_through
-from fastmap.multipoint.model.likelihood import log_likelihood, log_posterior, posterior
-from fastmap.multipoint.model.messages import Messages
+from fastmap.evidence.miscalls import ERROR_RATES
+from fastmap.fit.genome.links import link_between, tips_along
+from fastmap.fit.sweeps import refit
+from fastmap.meiosis import chains
+from fastmap.model import stratum
+from fastmap.model.lattice import build_lattice, lattice_through
+from fastmap.model.likelihood import log_likelihood, log_posterior, posterior
+from fastmap.model.messages import Messages
+from fastmap.model.placing import place
 from fastmap_kernels.transitions import Chains, specialised
 from hmm_reference import enumerate_paths, forward_backward
 from true_maps import emissions, exact_chain, haldane_steps, true_map, with_crossovers

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from fastmap.cross.miscalls import plain_slip
+from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.linkage import SETTLED
 from fastmap_kernels import class_shares, emission, grids, lanes, mixtures, scalars
 from fastmap_kernels.parent_shares import share_out
@@ -134,27 +134,30 @@ def test_mixture_shares_reach_the_posterior_mode(seed):
 
 @quick
 @given(SEEDS, st.integers(2, 5))
-def test_expected_slips_favour_the_classes_that_a_marker_has(seed, classes):
-    counts, usual = np.random.default_rng(seed).integers(0, 30, (3, classes)), plain_slip(classes)
+def test_expected_miscalls_favour_the_classes_that_a_marker_has(seed, classes):
+    counts, usual = (
+        np.random.default_rng(seed).integers(0, 30, (3, classes)),
+        plain_miscall_matrix(classes),
+    )
     shares = counts / (counts.sum(axis=1, keepdims=True) + 1)
     weight = (shares + mixtures.RARE_CLASS / 10) / (shares + mixtures.RARE_CLASS)
     wrong = (usual + np.eye(classes)) * weight[:, None]
     plain = wrong / wrong.sum(axis=2, keepdims=True) - np.eye(classes)
-    assert mixtures.expected_slips(counts, usual) == pytest.approx(plain, abs=1e-6)
+    assert mixtures.expected_miscalls(counts, usual) == pytest.approx(plain, abs=1e-6)
 
 
 @quick
 @given(SEEDS)
-def test_slips_move_from_the_prior_to_the_observed_errors(seed):
-    prior, wrong = plain_slip(3)[None].astype(np.float32), 1 - np.eye(3)
+def test_miscalls_move_from_the_prior_to_the_observed_errors(seed):
+    prior, wrong = plain_miscall_matrix(3)[None].astype(np.float32), 1 - np.eye(3)
     true = np.random.default_rng(seed).uniform(0.1, 1, (3, 3)) * wrong
     true *= 3 / true.sum()
     true -= np.diag(true.sum(axis=1))
 
     def shrunk(calls, least=0.0, most=9.0):
-        slips, counts = np.empty_like(prior), calls * (np.eye(3) + 0.05 * true)
-        mixtures.shrink_slips(counts[None].astype("f4"), prior, least * wrong, most, slips)
-        return slips[0]
+        matrices, counts = np.empty_like(prior), calls * (np.eye(3) + 0.05 * true)
+        mixtures.shrink_miscalls(counts[None].astype("f4"), prior, least * wrong, most, matrices)
+        return matrices[0]
 
     assert shrunk(0) == pytest.approx(prior[0], abs=1e-6)
     assert shrunk(1e6) == pytest.approx(true, abs=1e-3)

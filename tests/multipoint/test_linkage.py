@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fastmap.fit.genome.association import Association
+from fastmap.fit.genome.joins import Join
+from fastmap.fit.genome.links import Link
+from fastmap.fit.summaries.open_joins import open_joins
 from fastmap.linkage import LinkageTest, Null, chi_square
-from fastmap.multipoint.genome.association import Association
-from fastmap.multipoint.genome.joins import Join
-from fastmap.multipoint.genome.links import Link
-from fastmap.multipoint.summaries.open_joins import open_joins
 
 
 def correlations(size, spread=0.0, pairs=4000):

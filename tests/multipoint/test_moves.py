@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fastmap.multipoint.fit import search
-from fastmap.multipoint.fit.sweeps import phased, refit
-from fastmap.multipoint.model.homologs import relabel
-from fastmap.multipoint.model.likelihood import log_posterior
-from fastmap.multipoint.moves.stretches import reorder_one_parent
+from fastmap.fit import search
+from fastmap.fit.moves.stretches import reorder_one_parent
+from fastmap.fit.sweeps import phased, refit
+from fastmap.model.homologs import relabel
+from fastmap.model.likelihood import log_posterior
 from true_maps import true_map
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.multipoint.genome.artefacts import find_specks
-from fastmap.multipoint.refinement import refine
+from fastmap.fit.genome.artefacts import find_small_fragments
+from fastmap.fit.refinement import refine
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap.settings import Settings
@@ -72,13 +72,13 @@ def test_loose_markers_are_attached_step_by_step_beyond_an_end():
 
 
 @pytest.mark.parametrize(
-    ("length", "deviation", "is_speck"),
+    ("length", "deviation", "is_fragment"),
     [(5, 0, True), (15, 1, False), (15, 6, True), (40, 6, False)],
 )
-def test_two_markers_are_a_group_only_if_they_surely_lie_apart(length, deviation, is_speck):
+def test_two_markers_are_a_group_only_if_they_surely_lie_apart(length, deviation, is_fragment):
     def piece(loci, length):
         group = SimpleNamespace(loci=loci, position=np.linspace(0, length, len(loci)))
         return SimpleNamespace(group=group, variance=np.full(len(loci), deviation**2))
 
     pieces = [piece(np.arange(100), 100), piece(np.array([100, 101]), length)]
-    assert find_specks(np.ones(102, int), pieces).tolist() == [False, is_speck]
+    assert find_small_fragments(np.ones(102, int), pieces).tolist() == [False, is_fragment]

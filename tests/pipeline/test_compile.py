@@ -11,7 +11,7 @@ from numba.core.dispatcher import Dispatcher
 
 import fastmap
 import fastmap_kernels
-from fastmap import rehearsals
+from fastmap.cli import rehearsals
 from fastmap.cli.compile import compile
 from fastmap.cli.head_start import head_start
 from fastmap.errors import OutputError
@@ -20,7 +20,7 @@ from fastmap.screen.screening import screen
 
 _UNCALLED = """
 import sys
-from fastmap.rehearsals import REHEARSALS, rehearse
+from fastmap.cli.rehearsals import REHEARSALS, rehearse
 print(sum(map(rehearse, REHEARSALS)))
 for module, name in (word.split(":") for word in sys.argv[1:]):
     print(name, len(getattr(sys.modules[module], name).signatures))

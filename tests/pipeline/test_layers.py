@@ -83,8 +83,8 @@ def test_the_core_does_not_import_comparison():
 def test_reading_a_stored_result_does_not_depend_on_how_a_build_codes_calls():
     for name, used in import_graph(ROOT / "fastmap").items():
         if name.startswith(("fastmap.export", "fastmap.results")):
-            of_cross = {other for other in used if other.startswith("fastmap.cross")}
-            assert of_cross <= {"fastmap.cross.design"}, name
+            of_cross = {other for other in used if other.startswith("fastmap.evidence")}
+            assert of_cross <= {"fastmap.evidence.swaps"}, name
 
 
 def test_kernels_know_nothing_of_the_package():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.multipoint import dispatch
-from fastmap.multipoint.fit.sweeps import Sweeper
+from fastmap.fit import dispatch
+from fastmap.fit.sweeps import Sweeper
 
 
 class Elsewhere(Executor):

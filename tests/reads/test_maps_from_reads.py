@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.cross.panel import build_panel
+from fastmap.evidence.panel import build_panel
 from fastmap.resampling.origin import origin_of
 from fastmap.resampling.replicate import Job
 from fastmap.results.linkage_map import design_of

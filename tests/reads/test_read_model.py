@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fastmap.cross.reads.markers import _as_fitted
-from fastmap.cross.reads.mendelian import fit_alone
-from fastmap.cross.reads.model import ReadPrior, ReadProblem, evidence_of, rates_of
-from fastmap.cross.reads.ratios import Ratios
+from fastmap.evidence.reads.markers import _as_fitted
+from fastmap.evidence.reads.mendelian import fit_alone
+from fastmap.evidence.reads.model import ReadPrior, ReadProblem, evidence_of, rates_of
+from fastmap.evidence.reads.ratios import Ratios
 
 OUTLIERS = 0.002
 PARAMETERS = np.array([0.4, -4.0, -6.0, -4.5])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.isotonic import isotonic_regression
 
-from fastmap.ragged import run_middles, run_starts
+from fastmap.arrays import run_middles, run_starts
 from fastmap.reference.junctions import best_apart
 from fastmap_kernels.collinear import FINEST_STEP_CM, find_clusters, rising_fit, trace_curves
 

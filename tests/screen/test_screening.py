@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import fastmap
-from fastmap.cross.panel import unit_scores
-from fastmap.cross.segregation import offspring_ratios
+from fastmap.evidence.panel import unit_scores
 from fastmap.formats import as_genotypes
+from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.runtime import Runtime
 from fastmap.screen.design import infer_design
 from fastmap.screen.screening import screen

@@ -7,7 +7,7 @@ import pytest
 
 import fastmap
 from crosses import only
-from fastmap.sex.chromosome import find_sex_chromosome
+from fastmap.screen.sex.chromosome import find_sex_chromosome
 from sex.sexed import BOTH_WAYS, bare, on_x, sexed, sexes
 
 CROSSES = {

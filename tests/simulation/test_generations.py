@@ -8,9 +8,9 @@ import pytest
 
 import fastmap
 from crosses import rows_of
-from fastmap.cross.design import Design
-from fastmap.cross.two_locus import joint_dosages
-from fastmap.cross.types import cross_type
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.two_locus import joint_dosages
+from fastmap.meiosis.types import cross_type
 from fastmap.populations import breeding_of, population_name
 from fastmap.results.linkage_map import design_of
 

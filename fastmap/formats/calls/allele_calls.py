@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes, row_blocks
 from fastmap.formats.limits import MAX_PLOIDY
@@ -25,18 +26,18 @@ UNCALLED, PADDING = -1, -2
 class Ploidies:
     """Of each sample as its calls are to be read, of the offspring, and of the two parents."""
 
-    samples: NDArray[np.int64]
+    samples: Indices
     offspring: int
     parents: tuple[int, int] | None
 
 
-def size_counts(sizes: NDArray[Any]) -> NDArray[np.int64]:
+def size_counts(sizes: NDArray[Any]) -> Indices:
     """How often each sample (column) has a call of each size; size 0 is a missing call."""
     return np.stack([(sizes == size).sum(axis=0) for size in range(1, MAX_PLOIDY + 1)], axis=1)
 
 
 def usual_ploidies(
-    counts: NDArray[np.int64], samples: Sequence[str], options: Options, source: str
+    counts: Indices, samples: Sequence[str], options: Options, source: str
 ) -> Ploidies:
     """The offspring share their commonest size of call, and each parent has its own."""
     parents = cross_parents(samples, options, source)
@@ -62,14 +63,14 @@ class Counted:
     """Dosages of the allele `counted` of each marker, and the `highest` seen there or -1."""
 
     dosages: NDArray[np.int8]
-    counted: NDArray[np.int64]
-    highest: NDArray[np.int64]
+    counted: Indices
+    highest: Indices
 
 
 class AlleleCounter:
     """Counts alleles a block of markers at a time, and collects the markers with three or more."""
 
-    def __init__(self, ploidies: NDArray[np.int64]) -> None:
+    def __init__(self, ploidies: Indices) -> None:
         self._ploidies = ploidies
         self._markers: list[int] = []
         self._names: list[str] = []
@@ -77,9 +78,7 @@ class AlleleCounter:
         self._done = 0
         self.misfits = 0
 
-    def add(
-        self, calls: NDArray[Any], wanted: NDArray[np.int64], name: Callable[[int, int], str]
-    ) -> Counted:
+    def add(self, calls: NDArray[Any], wanted: Indices, name: Callable[[int, int], str]) -> Counted:
         """`calls` is (markers, samples, alleles); `name` takes a marker's row and an allele."""
         from fastmap_kernels.allele_counts import count_alleles
 

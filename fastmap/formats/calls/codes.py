@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import strangers_advice
 from fastmap.formats.limits import check_size
@@ -44,7 +45,7 @@ def row_blocks(shape: tuple[int, ...]) -> list[slice]:
     return [slice(start, start + step) for start in range(0, shape[0], step)]
 
 
-def first_where(mask: NDArray[np.bool_]) -> tuple[int, int]:
+def first_where(mask: Mask) -> tuple[int, int]:
     row, column = divmod(int(mask.argmax()), mask.shape[1])
     return row, column
 
@@ -63,7 +64,7 @@ class Codes:
     """Whether the calls come from an array or a frame, for which there are no flags."""
 
     @functools.cached_property
-    def counts(self) -> NDArray[np.int64]:
+    def counts(self) -> Indices:
         counts = np.zeros(len(self.tokens), np.int64)
         for rows in row_blocks(self.ids.shape):
             counts += np.bincount(self.ids[rows].ravel(), minlength=len(counts))
@@ -145,7 +146,7 @@ class Codes:
         )
 
 
-def certain(dosages: NDArray[np.int8], ploidy: int) -> NDArray[np.float32]:
+def certain(dosages: NDArray[np.int8], ploidy: int) -> Floats:
     """Hard calls as likelihoods."""
     table = np.vstack([np.eye(ploidy + 1), np.ones(ploidy + 1)]).astype(np.float32)
     return table.take(dosages, axis=0)

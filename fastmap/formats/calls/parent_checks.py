@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.formats.text.spelling import listed
 from fastmap.genotypes import Genotypes
 
@@ -60,7 +61,7 @@ def checked_replicates(
 
 def _conflicts(
     genotypes: Genotypes, first: list[int], second: list[int]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+) -> tuple[Indices, Indices]:
     """For each pair of samples, the markers at which they conflict, and those that both have."""
     rows = slice(None, None, -(-len(genotypes.markers) // _MARKERS))
     a, b = (genotypes.dosages[rows][:, own] for own in (first, second))

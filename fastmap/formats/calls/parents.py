@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import row_blocks
 from fastmap.formats.calls.parent_checks import checked_replicates, was_selfed
@@ -208,7 +209,7 @@ def _consensus(dosages: NDArray[np.int8], parents: Parents) -> NDArray[np.int8]:
     return merged
 
 
-def _sure_dosage(replicates: NDArray[np.float32]) -> NDArray[np.int8]:
+def _sure_dosage(replicates: Floats) -> NDArray[np.int8]:
     # The floor lets two replicates outvote a third that rules their dosage out.
     support = np.log(replicates + np.float32(1e-6)).sum(axis=1)
     odds = np.exp(support - support.max(axis=1, keepdims=True))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Mask
 from fastmap.formats.calls.codes import Codes, certain, first_where
 from fastmap.formats.limits import check_size
 from fastmap.formats.text.spelling import canonical
@@ -22,7 +23,7 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
     """`crosses` holds each marker's parents in the form `abxcd`."""
     dosages = np.empty(codes.ids.shape, np.int8)
     parent_dosages = np.empty((len(crosses), 2), np.int8)
-    partial: list[tuple[NDArray[np.intp], NDArray[np.float32]]] = []
+    partial: list[tuple[NDArray[np.intp], Floats]] = []
     several: list[tuple[int, str, NDArray[np.int8], NDArray[np.int8]]] = []
     kinds, kind_of = np.unique(crosses, return_inverse=True)
     for kind, cross in enumerate(kinds.tolist()):
@@ -67,7 +68,7 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
 
 def _allowed_copies(
     codes: Codes, parents: tuple[str, str], names: Sequence[str], fits: Fits
-) -> NDArray[np.bool_]:
+) -> Mask:
     """(alleles, tokens, 3): whether a token allows 0, 1 and 2 copies of each allele."""
     offspring = {"".join(sorted(pair)) for pair in itertools.product(*parents)}
     if all(own[0] == own[1] for own in parents):  # written for an F2 of these lines

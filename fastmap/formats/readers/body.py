@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.options import Options
@@ -23,9 +23,9 @@ class CellPlaces:
 
     source: Source
     header_line: int
-    lines: Sequence[int] | NDArray[np.int64]
+    lines: Sequence[int] | Indices
     name_column: int
-    columns: Sequence[int] | NDArray[np.int64]
+    columns: Sequence[int] | Indices
 
     def __call__(self, row: int | None, column: int | None) -> str:
         if row is None and column is None:

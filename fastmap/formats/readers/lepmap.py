@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Floats
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
 from fastmap.formats.calls.codes import Reading, first_where
 from fastmap.formats.limits import check_size
@@ -110,7 +111,7 @@ def _family(source: Source, header: Sequence[tuple[int, list[str]]], options: Op
     return pick_family(source, [cells for _, cells in header[:5]], options, by_family=False)
 
 
-def _posteriors(block: Block, width: int) -> NDArray[np.float64]:
+def _posteriors(block: Block, width: int) -> Doubles:
     """(markers, samples, 10), each call scaled to a largest value of 1."""
     values = block.numbers(range(2, width))
     if (wrong := ~((values >= 0) & (values < np.inf))).any():
@@ -120,13 +121,13 @@ def _posteriors(block: Block, width: int) -> NDArray[np.float64]:
     return _scaled(values.reshape(len(values), -1, len(_PAIRS)))
 
 
-def _scaled(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _scaled(values: Doubles) -> Doubles:
     best = values.max(axis=2, keepdims=True)
     return np.divide(values, best, out=np.ones_like(values), where=best > 0)
 
 
 def _remove_prior(
-    values: NDArray[np.float64], couple: list[int], offspring: list[int], certainty: float
+    values: Doubles, couple: list[int], offspring: list[int], certainty: float
 ) -> bool:
     """ParentCall2 multiplies the offspring's likelihoods by Mendel's ratios.
 
@@ -151,9 +152,7 @@ def _remove_prior(
     return removed
 
 
-def _calls(
-    values: NDArray[np.float64], counter: AlleleCounter
-) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+def _calls(values: Doubles, counter: AlleleCounter) -> tuple[NDArray[np.int8], Floats]:
     """Dosages and their likelihoods, for the later in the alphabet of the two commonest alleles."""
     need = np.stack([1 - values[:, :, lacks == 0].max(axis=2) for lacks in _COPIES.T], axis=2)
     rank = np.argsort(-need.sum(axis=1), axis=1, kind="stable")

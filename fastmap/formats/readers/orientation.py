@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.calls.parents import find_parents
@@ -89,7 +90,7 @@ def _like_markers(names: Sequence[str]) -> int:
     return as_markers - as_samples
 
 
-def _as_numbers(codes: Codes) -> NDArray[np.float32]:
+def _as_numbers(codes: Codes) -> Floats:
     """Any numbering of the calls shows linkage; sorted order keeps dosages in theirs."""
     founders = founders_of(codes.call_counts, None)
     order = {call: str(dosages) for call, dosages in founders.items()} or {"H": "AB", "X": "AB"}
@@ -100,7 +101,7 @@ def _as_numbers(codes: Codes) -> NDArray[np.float32]:
     return table
 
 
-def linkage_vote(values: NDArray[np.float32], ids: NDArray[np.integer]) -> int:
+def linkage_vote(values: Floats, ids: NDArray[np.integer]) -> int:
     """1 if the rows of `values[ids]` behave like markers, -1 if the columns do, else 0.
 
     Most pairs of markers are independent and a few closely linked, whereas all pairs of siblings
@@ -117,7 +118,7 @@ def linkage_vote(values: NDArray[np.float32], ids: NDArray[np.integer]) -> int:
     return 0
 
 
-def _tail_weight(values: NDArray[np.float32], ids: NDArray[np.integer]) -> float:
+def _tail_weight(values: Floats, ids: NDArray[np.integer]) -> float:
     """The kurtosis about zero of the correlations between rows."""
     rows, columns = (
         np.linspace(0, size - 1, min(size, most)).astype(np.intp)

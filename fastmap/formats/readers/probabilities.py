@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.formats.calls.codes import Reading, first_where
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
@@ -62,7 +63,7 @@ def read_probabilities(grid: Grid, options: Options) -> Reading:
 
 def _calls(
     block: Block, words: Sequence[str], columns: Sequence[int], logarithms: bool
-) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+) -> tuple[NDArray[np.int8], Floats]:
     values = block.numbers(columns)
     wrong = values == np.inf if logarithms else (values < 0) | (values > 1.001)
     if wrong.any():

@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices, Mask
 from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.options import Options
 from fastmap.formats.text.source import Source
@@ -67,17 +67,15 @@ def with_x_chromosome(
     return _with_founders(genotypes, reverse.astype(np.int64))
 
 
-def _classes(
-    genotypes: Genotypes, markers: NDArray[np.bool_], individuals: NDArray[np.bool_]
-) -> NDArray[np.int64]:
+def _classes(genotypes: Genotypes, markers: Mask, individuals: Mask) -> Indices:
     calls = genotypes.dosages[np.ix_(markers, individuals)]
     return np.array([np.count_nonzero(calls == dosage) for dosage in range(3)])
 
 
 def _exchange(
     genotypes: Genotypes,
-    markers: NDArray[np.bool_],
-    individuals: NDArray[np.bool_],
+    markers: Mask,
+    individuals: Mask,
     one: int,
     other: int,
 ) -> None:
@@ -89,7 +87,7 @@ def _exchange(
         genotypes.likelihoods[cells] = genotypes.likelihoods[cells][:, :, table[:3]]
 
 
-def _with_founders(genotypes: Genotypes, mother: NDArray[np.int64]) -> Genotypes:
+def _with_founders(genotypes: Genotypes, mother: Indices) -> Genotypes:
     dosages = np.tile(np.array([0, 2], np.int8), (len(genotypes.markers), 1))
     pedigree = Pedigree(
         parents=_FOUNDERS,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastmap.arrays import Doubles, Indices
 from fastmap.formats.limits import MAX_INDIVIDUALS, check_size
 from fastmap.formats.text.rows import Row, sniff_delimiter, split_row
 from fastmap.formats.text.source import Source, count_lines
@@ -33,7 +34,7 @@ class Vocabulary(dict[str, int]):
 class Body:
     """A table below its header: `calls` indexes `tokens`, and `texts` is keyed by column."""
 
-    lines: NDArray[np.int64]
+    lines: Indices
     calls: NDArray[np.unsignedinteger]
     tokens: list[str]
     texts: dict[int, list[str]]
@@ -48,7 +49,7 @@ class Block:
     starts: NDArray[np.uint32]
     ends: NDArray[np.uint32]
     rows: NDArray[np.uint32]
-    lines: NDArray[np.int64]
+    lines: Indices
 
     def strings(self, cells: NDArray[np.uint32]) -> list[str]:
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
@@ -66,7 +67,7 @@ class Block:
         )
         return vocabulary.numbers(self.strings(examples[:kinds])).take(numbers)
 
-    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
+    def numbers(self, columns: Sequence[int]) -> Doubles:
         """NaN where missing."""
         from fastmap_kernels.text import parse_numbers
 

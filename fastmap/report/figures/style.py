@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
+from fastmap.arrays import Mask
 from fastmap.errors import SettingsError
 from fastmap.report import colours
 from fastmap.report.view import MapView
@@ -100,9 +101,7 @@ def before_and_after(
     return figure, axes
 
 
-def points(
-    panel: Axes, x: NDArray[Any], y: NDArray[Any], flagged: NDArray[np.bool_] | None = None
-) -> None:
+def points(panel: Axes, x: NDArray[Any], y: NDArray[Any], flagged: Mask | None = None) -> None:
     """Blue dots, and orange crosses for the `flagged`, so that colour is not the only sign."""
     flagged = np.zeros(len(x), bool) if flagged is None else flagged
     many = len(x) > MOST_VECTORS

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 
 NUMERIC = {
@@ -65,7 +66,7 @@ class Batch:
         self.chromosomes: list[str] = []
         self.positions: list[int] = []
         self.alternatives: list[list[str]] = []
-        self.failed: dict[int, NDArray[np.bool_]] = {}
+        self.failed: dict[int, Mask] = {}
         self.keys: set[str] = set()
         self.filtered = 0
         self.n_samples = n_samples
@@ -131,10 +132,10 @@ class Batch:
         """At a site with three or more."""
         return self.alternatives[row][allele - 1] if allele else self._references[row]
 
-    def n_alleles(self) -> NDArray[np.int64]:
+    def n_alleles(self) -> Indices:
         return np.fromiter(map(len, self.alternatives), np.int64) + 1
 
-    def has_gt(self) -> NDArray[np.bool_]:
+    def has_gt(self) -> Mask:
         found = np.zeros(len(self), bool)
         for rows, _ in self._calls.values():
             found[rows] = True
@@ -156,7 +157,7 @@ class Batch:
             calls[rows, :, : own.shape[2]], calls[rows, :, own.shape[2] :] = own, PADDING
         return calls
 
-    def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float32]]]:
+    def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], Floats]]:
         """Rows of one width, and their (values, rows, samples) with NaN for a dot or for none.
 
         NumPy is quickest with the short axis first.
@@ -170,7 +171,7 @@ class Batch:
                 np.putmask(values, absent, np.nan)
                 yield np.array(rows), values
 
-    def table(self, field: str) -> NDArray[np.float32]:
+    def table(self, field: str) -> Floats:
         """As `values`, for all rows at once."""
         parts = list(self.values(field))
         width = max((len(values) for _, values in parts), default=1)

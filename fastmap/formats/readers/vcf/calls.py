@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
 from fastmap.formats.calls.codes import certain
 from fastmap.formats.readers.vcf import left_out
@@ -48,7 +49,7 @@ class CallReader:
 
     def read(
         self, batch: Batch, calls: NDArray[np.int32]
-    ) -> tuple[NDArray[np.int8], NDArray[np.float32] | None, NDArray[np.uint16] | None]:
+    ) -> tuple[NDArray[np.int8], Floats | None, NDArray[np.uint16] | None]:
         """Dosages, likelihoods and reads. `calls` is GT, and is overwritten.
 
         A call without other usable values keeps its GT.
@@ -104,12 +105,10 @@ class CallReader:
             note.format(self.counts[key]) for key, note in _NOTES.items() if self.counts[key]
         )
 
-    def _count(self, key: str, calls: NDArray[np.bool_]) -> None:
+    def _count(self, key: str, calls: Mask) -> None:
         self.counts[key] += int(np.count_nonzero(calls))
 
-    def _masked(
-        self, batch: Batch, dotted: NDArray[np.bool_], fields: Sequence[Field]
-    ) -> NDArray[np.bool_]:
+    def _masked(self, batch: Batch, dotted: Mask, fields: Sequence[Field]) -> Mask:
         """The calls that a filter took out, and of which something is left."""
         masked = dotted & (batch.has_gt() & self._calling.has_calls)[:, None]
         for row, failed in batch.failed.items():
@@ -119,9 +118,7 @@ class CallReader:
             left[field.rows] |= field.present()
         return masked & left
 
-    def _most_varied(
-        self, fields: Sequence[Field], wanted: NDArray[np.bool_], n_alleles: int
-    ) -> NDArray[np.int64]:
+    def _most_varied(self, fields: Sequence[Field], wanted: Mask, n_alleles: int) -> Indices:
         """For sites without a usable GT: the ALT allele whose likeliest dosage varies most."""
         spreads = np.zeros((n_alleles - 1, len(wanted)))
         for allele in range(1, n_alleles):

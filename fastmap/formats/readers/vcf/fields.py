@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.readers.vcf.batches import Batch
 
@@ -55,22 +56,22 @@ class Field:
     name: str
     kind: Kind
     rows: NDArray[np.intp]
-    values: NDArray[np.float32]
-    n_alleles: NDArray[np.int64]
-    local: NDArray[np.float32] | None
+    values: Floats
+    n_alleles: Indices
+    local: Floats | None
 
-    def present(self) -> NDArray[np.bool_]:
+    def present(self) -> Mask:
         return ~np.isnan(self.values[0])
 
     def lengths(self) -> NDArray[np.int32]:
         return (~np.isnan(self.values)).sum(axis=0, dtype=np.int32)
 
-    def discard(self, calls: NDArray[np.bool_]) -> None:
+    def discard(self, calls: Mask) -> None:
         """`calls` is (rows, samples), or one value for each row."""
         if calls.any():
             self.values[:, calls] = np.nan
 
-    def place_of(self, alleles: NDArray[np.int64]) -> NDArray[np.int64]:
+    def place_of(self, alleles: Indices) -> Indices:
         """Where each row's allele stands among those of the values; -1 if it is not there."""
         alleles = alleles[:, None]
         if self.local is None:
@@ -95,7 +96,7 @@ def fields_of(batch: Batch) -> Iterator[Field]:
             yield Field("RO/AO" if name == "AO" else name, kind, rows, values, counts, local)
 
 
-def _phred(name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
+def _phred(name: str, values: Floats) -> Floats:
     with np.errstate(all="ignore"):
         if name == "GL":
             return -10 * values
@@ -105,7 +106,7 @@ def _phred(name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 @functools.lru_cache(64)
-def _genotype_counts(most_alleles: int) -> NDArray[np.int64]:
+def _genotype_counts(most_alleles: int) -> Indices:
     return np.array(
         [
             [min(math.comb(ploidy + alts, ploidy), 2**31) for ploidy in range(MAX_PLOIDY + 1)]
@@ -114,13 +115,13 @@ def _genotype_counts(most_alleles: int) -> NDArray[np.int64]:
     )
 
 
-def n_genotypes(n_alleles: NDArray[np.int64], ploidy: Any) -> NDArray[np.int64]:
+def n_genotypes(n_alleles: Indices, ploidy: Any) -> Indices:
     most = int(n_alleles.max())
     table = _genotype_counts(most)
     return table[most - 1, ploidy] if n_alleles.min() == most else table[n_alleles - 1, ploidy]
 
 
-def discard_misshapen(field: Field, ploidies: NDArray[np.int64]) -> None:
+def discard_misshapen(field: Field, ploidies: Indices) -> None:
     """Such as TASSEL's three scores at a site with three alleles, or VarScan's AD of ALT alone."""
     if field.kind is Kind.SCORES:
         field.discard(field.lengths() != n_genotypes(field.n_alleles, ploidies))

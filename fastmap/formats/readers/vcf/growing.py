@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats
 from fastmap.formats.calls.codes import certain
 from fastmap.genotypes import Reads
 
@@ -41,7 +42,7 @@ class GrowingLikelihoods:
     def __init__(self, ploidy: int) -> None:
         self._ploidy, self._bytes = ploidy, _Bytes()
 
-    def add(self, block: NDArray[np.float32] | None, dosages: list[NDArray[np.int8]]) -> None:
+    def add(self, block: Floats | None, dosages: list[NDArray[np.int8]]) -> None:
         """`dosages` holds every block so far; the hard calls stand in where `block` is None."""
         if block is not None and not self._bytes.size:
             for earlier in dosages[:-1]:
@@ -49,7 +50,7 @@ class GrowingLikelihoods:
         if block is not None or self._bytes.size:
             self._bytes.add(certain(dosages[-1], self._ploidy) if block is None else block)
 
-    def whole(self, n_samples: int) -> NDArray[np.float32] | None:
+    def whole(self, n_samples: int) -> Floats | None:
         if not self._bytes.size:
             return None
         return self._bytes.whole().view(np.float32).reshape(-1, n_samples, self._ploidy + 1)

@@ -7,15 +7,14 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices, Mask
 from fastmap.formats.calls.allele_calls import PADDING
 from fastmap.formats.readers.vcf.fields import Field, Kind
 
 _RULED_OUT = 255  # the highest phred score that callers write
 
 
-def doubled(
-    calls: NDArray[np.int32], ploidies: NDArray[np.int64]
-) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+def doubled(calls: NDArray[np.int32], ploidies: Indices) -> tuple[NDArray[np.int32], Mask]:
     """GT with each single allele of a diploid sample twice, and which calls were single."""
     if not (diploid := ploidies == 2).any():
         return calls, np.zeros(calls.shape[:2], bool)
@@ -26,7 +25,7 @@ def doubled(
     return calls, single
 
 
-def with_diploid_scores(field: Field, single: NDArray[np.bool_]) -> Field:
+def with_diploid_scores(field: Field, single: Mask) -> Field:
     """A haploid call has a score for each allele. These become the homozygotes'."""
     if field.kind is not Kind.SCORES or not (single := single[field.rows]).any():
         return field

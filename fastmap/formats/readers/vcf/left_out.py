@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 from fastmap.formats.readers.vcf.batches import Batch
 from fastmap.formats.readers.vcf.fields import Field, Kind
@@ -24,8 +25,8 @@ def mend(
     batch: Batch,
     calls: NDArray[np.int32],
     fields: Sequence[Field],
-    depths: NDArray[np.float32],
-    ploidies: NDArray[np.int64],
+    depths: Floats,
+    ploidies: Indices,
 ) -> int:
     """Complete or discard such values, in place. Returns the number of records that had them."""
     mended = np.zeros(len(batch), bool)
@@ -65,7 +66,7 @@ def _split_sites(batch: Batch, calls: NDArray[np.int32]) -> Iterator[slice]:
             yield rows
 
 
-def _rejoin(rows: slice, calls: NDArray[np.int32], fields: Sequence[Field]) -> NDArray[np.bool_]:
+def _rejoin(rows: slice, calls: NDArray[np.int32], fields: Sequence[Field]) -> Mask:
     """Count the other records' ALT reads with REF, and discard the scores of the calls with any."""
     site = calls[rows]
     copies = (site > 0).sum(axis=2)
@@ -96,9 +97,7 @@ def _rejoin(rows: slice, calls: NDArray[np.int32], fields: Sequence[Field]) -> N
     return scored & affected.any(axis=1)
 
 
-def _filled_up(
-    field: Field, calls: NDArray[np.int32], ploidies: NDArray[np.int64]
-) -> NDArray[np.bool_]:
+def _filled_up(field: Field, calls: NDArray[np.int32], ploidies: Indices) -> Mask:
     """Rows scored for REF and the first ALT only, as by TASSEL, and filled up to their length."""
     filled = np.zeros(len(field.rows), bool)
     if len(several := np.flatnonzero(field.n_alleles > 2)):
@@ -111,9 +110,7 @@ def _filled_up(
     return filled
 
 
-def _at_odds_with_gt(
-    field: Field, calls: NDArray[np.int32], depths: NDArray[np.float32]
-) -> NDArray[np.bool_]:
+def _at_odds_with_gt(field: Field, calls: NDArray[np.int32], depths: Floats) -> Mask:
     """Calls of a two-allele record that show signs of a third, and whose values deny their GT."""
     values = field.values
     if field.kind is Kind.SCORES:

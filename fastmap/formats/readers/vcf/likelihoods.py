@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.formats.readers.vcf.fields import Field, Kind
 from fastmap.genotypes import MISSING
 
@@ -23,11 +24,11 @@ _DEEP = 30
 class Likelihoods:
     """`values` (sites, samples, dosages) is set for the calls that are `known`, from `sources`."""
 
-    values: NDArray[np.float32]
-    known: NDArray[np.bool_]
+    values: Floats
+    known: Mask
     sources: set[str]
 
-    def likeliest(self, calls: NDArray[np.bool_]) -> NDArray[np.int8]:
+    def likeliest(self, calls: Mask) -> NDArray[np.int8]:
         """The dosage of each of these known calls; missing if two are as likely."""
         own = self.values[calls]
         return np.where((own == 1).sum(axis=1) == 1, own.argmax(axis=1), MISSING).astype(np.int8)
@@ -35,10 +36,10 @@ class Likelihoods:
 
 def dosage_likelihoods(
     fields: Sequence[Field],
-    wanted: NDArray[np.bool_],
-    counted: NDArray[np.int64],
+    wanted: Mask,
+    counted: Indices,
     dosages: NDArray[np.int8],
-    ploidies: NDArray[np.int64],
+    ploidies: Indices,
 ) -> Likelihoods:
     """For the `wanted` calls. `counted` is each site's allele, and `dosages` its copies in GT."""
     from fastmap_kernels.call_likelihoods import read_likelihoods, score_likelihoods  # loads Numba
@@ -69,7 +70,7 @@ def dosage_likelihoods(
 
 
 def _alike(
-    field: Field, calls: NDArray[np.bool_], counted: NDArray[np.int64], ploidies: NDArray[np.int64]
+    field: Field, calls: Mask, counted: Indices, ploidies: Indices
 ) -> Iterator[tuple[int, int, int, NDArray[np.intp]]]:
     """A number of alleles, the counted one's place among them, a ploidy, and the calls of these."""
     places = field.place_of(counted[field.rows])
@@ -85,7 +86,7 @@ def _alike(
                 yield n_alleles, place, ploidy, chosen
 
 
-def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> NDArray[np.float32]:
+def _from_dosages(expected: Floats, allele: int, ploidy: int) -> Floats:
     """(dosages, calls). An expected dosage is shared between the two nearest; NaN if unusable."""
     own = expected[allele - 1] if allele <= len(expected) else expected[0] * np.nan
     shares = (1 - np.abs(own - np.arange(ploidy + 1, dtype=np.float32)[:, None])).clip(0)
@@ -94,14 +95,14 @@ def _from_dosages(expected: NDArray[np.float32], allele: int, ploidy: int) -> ND
 
 
 @functools.lru_cache(256)
-def _copies(ploidy: int, n_alleles: int, allele: int) -> NDArray[np.int64]:
+def _copies(ploidy: int, n_alleles: int, allele: int) -> Indices:
     """The allele's count in each genotype, in VCF's order: the highest allele varies slowest."""
     genotypes = itertools.combinations_with_replacement(range(n_alleles), ploidy)
     return np.array([own.count(allele) for own in sorted(genotypes, key=lambda own: own[::-1])])
 
 
 @functools.cache
-def _read_factors(ploidy: int) -> NDArray[np.float64]:
+def _read_factors(ploidy: int) -> Doubles:
     """The beta-binomial's rising factorials (reads, dosages), relative to an even share.
 
     Reads vary more than a binomial allows, or deep sequencing would make every call certain.
@@ -111,7 +112,7 @@ def _read_factors(ploidy: int) -> NDArray[np.float64]:
     return np.cumprod(np.vstack([np.ones(ploidy + 1), (share + steps) / (0.5 + steps)]), axis=0)
 
 
-def read_counts(reads: NDArray[np.float32], allele: int) -> NDArray[np.int32]:
+def read_counts(reads: Floats, allele: int) -> NDArray[np.int32]:
     """From (alleles, calls) to the reads (2, calls) of all other alleles, and of `allele`."""
     reads = np.fmin(np.fmax(reads, 0), 1e8)  # a dot is no read
     own = reads[allele] if allele >= 0 else np.zeros_like(reads[0])

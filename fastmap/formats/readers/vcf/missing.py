@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED
 from fastmap.formats.readers.vcf.fields import Field, Kind
 
@@ -14,14 +15,14 @@ _STRAY_SHARE = 0.03
 """An allele of either parent is in about half of the offspring."""
 
 
-def with_a_dot(calls: NDArray[np.int32]) -> NDArray[np.bool_]:
+def with_a_dot(calls: NDArray[np.int32]) -> Mask:
     dotted = calls[:, :, 0] == UNCALLED
     for place in range(1, calls.shape[2]):  # much quicker than `any` along a short axis
         dotted |= calls[:, :, place] == UNCALLED
     return dotted
 
 
-def without_reads(fields: Sequence[Field], depths: NDArray[np.float32]) -> NDArray[np.bool_]:
+def without_reads(fields: Sequence[Field], depths: Floats) -> Mask:
     """DP is 0, no allele has a read, or all genotypes score alike. GATK writes 0/0 for these."""
     unread = depths == 0
     for field in fields:
@@ -36,9 +37,7 @@ def without_reads(fields: Sequence[Field], depths: NDArray[np.float32]) -> NDArr
     return unread
 
 
-def with_a_stray_allele(
-    calls: NDArray[np.int32], n_alleles: NDArray[np.int64]
-) -> NDArray[np.bool_]:
+def with_a_stray_allele(calls: NDArray[np.int32], n_alleles: Indices) -> Mask:
     """A few miscalls would make a marker multi-allelic, and its likelihoods would go unused."""
     stray = np.zeros(calls.shape[:2], bool)
     if len(rows := np.flatnonzero(n_alleles > 2)):

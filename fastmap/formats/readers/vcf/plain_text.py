@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 from fastmap.formats.readers.vcf.batches import NUMERIC, Batch, RefusedError, is_full
 from fastmap.formats.text.source import Source
@@ -50,7 +51,7 @@ class _TextBatch(Batch):
         self._types, self._formats = types, by_kind[[kinds[keys] for keys in formats]]
         self._text = b"".join(lines)
 
-    def parse(self, room: NDArray[np.int64]) -> NDArray[np.int64]:
+    def parse(self, room: Indices) -> Indices:
         """With `room` for so many values of each field at first. Returns what they needed."""
         text, formats = np.frombuffer(self._text, np.uint8), self._formats
         whole, room = np.array([kind == "Integer" for kind in self._types]), room.copy()
@@ -66,7 +67,7 @@ class _TextBatch(Batch):
                 raise RefusedError
             room[short] = 2 * room[short] + 1
 
-    def has_gt(self) -> NDArray[np.bool_]:
+    def has_gt(self) -> Mask:
         return np.asarray(self._widths[GT] > 0)
 
     def calls(self) -> NDArray[np.int32]:
@@ -78,7 +79,7 @@ class _TextBatch(Batch):
         calls[~self.has_gt()] = UNCALLED
         return calls.swapaxes(1, 2)
 
-    def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float32]]]:
+    def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], Floats]]:
         first, widths = self._first[_FIELDS.index(field)], self._widths[_FIELDS.index(field)]
         for width in dict.fromkeys(widths[widths > 0].tolist()):
             rows = np.flatnonzero(widths == width)
@@ -86,7 +87,7 @@ class _TextBatch(Batch):
 
 
 @functools.lru_cache(maxsize=64)
-def _format(keys: str, types: tuple[str | None, ...]) -> NDArray[np.int64]:
+def _format(keys: str, types: tuple[str | None, ...]) -> Indices:
     names = keys.split(":")
     if len(set(names)) < len(names) or len(names) >= _MOST_KEYS or {"FT", ""} & set(names):
         raise RefusedError

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.formats.calls.allele_calls import Ploidies, size_counts, usual_ploidies
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
@@ -65,9 +65,7 @@ def calling_of(variants: Variants, options: Options) -> Calling:
     return Calling(written, assumed, has_calls)
 
 
-def _survey(
-    variants: Variants, options: Options
-) -> tuple[NDArray[np.int64], NDArray[np.int64], float]:
+def _survey(variants: Variants, options: Options) -> tuple[Indices, Indices, float]:
     """How often each sample has each ploidy in GT, and in its scores; and the highest DS.
 
     From the first sites, or from as many as it takes to see both parents.
@@ -91,7 +89,7 @@ def _survey(
     return called, scored, float(highest_dosage)
 
 
-def _scored_ploidies(batch: Batch) -> NDArray[np.int64]:
+def _scored_ploidies(batch: Batch) -> Indices:
     """0 where a call does not show it."""
     ploidies = np.zeros((len(batch), batch.n_samples), np.int64)
     for field in fields_of(batch):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices, Mask
 from fastmap.formats.readers.vcf.fields import Field, Kind
 from fastmap.genotypes import packed_reads
 
@@ -15,7 +16,7 @@ _SWAPPED_CORRELATION = -0.5  # even single reads follow their dosages more close
 
 
 def reads_of_calls(
-    fields: Sequence[Field], wanted: NDArray[np.bool_], counted: NDArray[np.int64]
+    fields: Sequence[Field], wanted: Mask, counted: Indices
 ) -> NDArray[np.uint16] | None:
     """(sites, samples, 2) for the `wanted` calls, and 0 for others. None if no call has any."""
     counts, waiting = np.zeros((*wanted.shape, 2), np.uint16), wanted.copy()
@@ -36,9 +37,7 @@ def reads_of_calls(
     return counts if counts.any() else None
 
 
-def unswap(
-    fields: Sequence[Field], counts: NDArray[np.uint16], dosages: NDArray[np.int8]
-) -> NDArray[np.bool_]:
+def unswap(fields: Sequence[Field], counts: NDArray[np.uint16], dosages: NDArray[np.int8]) -> Mask:
     """Turn round, in place, the reads of the sites where they run against GT. Says which.
 
     Tools that exchange REF and ALT often recode GT and leave AD as it was.

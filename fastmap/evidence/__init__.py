@@ -1,0 +1,1 @@
+"""P(data | genotype class) for each locus and sample, from calls, likelihoods or reads."""

@@ -1,0 +1,110 @@
+"""Blocks of calls that go against the map together: the same samples, at the same markers.
+
+At the error rate e, a call's likelihood is 1 + e * slope times that without errors. Outside a
+block, e is the marker's own rate plus the sample's. `slope` is (rows, samples) throughout.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Mask
+from fastmap.evidence.miscalls import plain_miscall_matrix
+
+_BLOCK_RATE = 0.5  # a foreign allele shows only where the sample has that haplotype
+_MEMBER_SHARE = 0.12  # the prior that a marker, or a sample, is in a given block
+_MEMBER_NATS = math.log(1 / _MEMBER_SHARE - 1)
+_START_RATE, _MOST_RATE = 0.05, 0.9
+_RATE_STEPS, _POWER_STEPS, _BLOCK_STEPS = 3, 20, 6
+_MOST_TRIES, _MOST_MISSES = 8, 2
+_LOCAL_CM = 40.0  # a wrong order gives a block too: the samples with a crossover in that stretch
+_LEAST_NATS = 10.0
+
+
+def error_slopes(evidence: Floats, predicted: Floats) -> Floats:
+    """From P(data | class) and the map's P(class), both as (rows, classes, samples)."""
+    miscall_matrix = plain_miscall_matrix(evidence.shape[1]).T.astype(np.float32)
+    exact = (evidence * predicted).sum(axis=1) + np.float32(1e-4)
+    return np.asarray((evidence * (miscall_matrix @ predicted)).sum(axis=1) / exact, np.float32)
+
+
+def find_blocks(
+    slope: Floats, position: Doubles, starts: Sequence[Mask] = ()
+) -> tuple[list[Mask], list[Mask]]:
+    """The samples of each block, and those of the best that fell short of proof.
+
+    Rows of different groups must be far apart in `position`. The `starts` are tried first.
+    """
+    slope, found, missed = slope.copy(), [], []
+    for turn in range(_MOST_TRIES):
+        samples = starts[turn] if turn < len(starts) else _most_alike(slope)
+        rows = np.zeros(len(slope), bool)
+        for _ in range(_BLOCK_STEPS):
+            of_marker = _rates(slope[:, ~samples], axis=1)
+            rows = _gains(slope[:, samples], rows, of_marker).sum(axis=1) > _MEMBER_NATS
+            gains = _gains(slope, rows, of_marker)
+            before, samples = samples, gains[rows].sum(axis=0) > _MEMBER_NATS
+            if (before == samples).all():
+                break
+        if _log_bayes_factor(gains, samples, position) > _LEAST_NATS:
+            found.append(samples)
+        else:
+            missed.append(samples)
+            if len(missed) >= _MOST_MISSES and turn >= len(starts):
+                break
+        slope[np.ix_(rows, samples)] = 0
+    return found, missed[:1]
+
+
+def block_rows(slope: Floats, samples: Mask, sound: Mask) -> Mask:
+    """The rows at which these samples go against the map, as the `sound` ones do not."""
+    gains = _gain(slope[:, samples], _rates(slope[:, sound], axis=1))
+    return np.asarray(gains.sum(axis=1) > _MEMBER_NATS)
+
+
+def _log_bayes_factor(gains: Floats, samples: Mask, position: Doubles) -> float:
+    """With each row's membership summed out, and without the stretch that says most for it."""
+    by_row = np.logaddexp(0, gains[:, samples].sum(axis=1) - _MEMBER_NATS) + np.log1p(
+        -_MEMBER_SHARE
+    )
+    order = np.argsort(position, kind="stable")
+    running, along = np.append(0, by_row[order].cumsum()), position[order]
+    local = running[along.searchsorted(along + _LOCAL_CM)] - running[:-1]
+    return float(running[-1] - max(local.max(), 0) - _MEMBER_NATS * samples.sum())
+
+
+def _most_alike(slope: Floats) -> Mask:
+    """The samples that load on the first principal component of the calls' chances to be wrong."""
+    wrong = _START_RATE * (1 + slope) / (1 + _START_RATE * slope)
+    wrong -= wrong.mean(axis=1, keepdims=True)
+    load = np.square(wrong).sum(axis=0)
+    for _ in range(_POWER_STEPS):
+        load = (wrong @ load) @ wrong
+        load /= np.linalg.norm(load) + 1e-30
+    load *= np.sign(np.sum(load**3))
+    return np.asarray(load > load.max() / 3)
+
+
+def _gains(slope: Floats, rows: Mask, of_marker: Floats) -> Floats:
+    """Each call's log-likelihood ratio of being in a block, with the rates learned outside it."""
+    return _gain(slope, of_marker + _rates(slope[~rows], axis=0, base=of_marker[~rows]))
+
+
+def _gain(slope: Floats, rate: Floats) -> Floats:
+    rate = np.minimum(rate, _MOST_RATE)
+    inside = rate + (1 - rate) * _BLOCK_RATE
+    return np.asarray(np.log1p(inside * slope) - np.log1p(rate * slope))
+
+
+def _rates(slope: Floats, axis: int, base: Floats | float = 0.0) -> Floats:
+    """Error rates beyond `base`, by EM. Calls count by how much they can say."""
+    weight = np.minimum(np.abs(slope), 1)
+    total = weight.sum(axis=axis, keepdims=True) + 1
+    rate = np.full_like(total, _START_RATE)
+    for _ in range(_RATE_STEPS):
+        wrong = rate * (1 + slope) / (1 + np.minimum(rate + base, _MOST_RATE) * slope)
+        rate = ((wrong * weight).sum(axis=axis, keepdims=True) + 4 * _START_RATE) / total
+    return np.asarray(rate)

@@ -1,0 +1,105 @@
+"""How the homologs of different groups go together: the null, and what stands out from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmap.arrays import Floats
+from fastmap.fit.genome.pieces import Piece
+from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
+from fastmap.meiosis.families import Families
+
+_MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
+_TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
+_UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
+_RISK = 0.01  # of one pair of unlinked groups standing out
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The strongest association of two pieces, and how far along each it lies, from 0 to 1."""
+
+    pieces: tuple[int, int]
+    along: tuple[float, float]
+    correlation: float
+    lod: float
+    beyond_chance: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """`peaks` are those that stand out, strongest first.
+
+    `chance_lod` is the highest that chance gives between plainly distinct groups.
+    """
+
+    null: Null
+    peaks: list[Peak]
+    chance_lod: float
+
+    @classmethod
+    def of(cls, pieces: list[Piece], size: float, families: Families) -> Association:
+        contrasts = 1 if families.several else families.contrasts  # the tests at a pair of loci
+        homologs = 1 if families.contrasts == 1 else pieces[0].haplotypes.shape[1]
+        counts = np.array([len(piece.haplotypes) for piece in pieces])
+        counts = np.maximum(counts // -(-counts.sum() // _MOST_ANCHORS), 2)
+        along = np.concatenate([np.linspace(0, 1, count) for count in counts])
+        starts = np.concatenate([[0], counts.cumsum()])
+        copies = np.concatenate(
+            [
+                piece.haplotypes[np.linspace(0, len(piece.haplotypes) - 1, count).astype(int)]
+                for piece, count in zip(pieces, counts, strict=True)
+            ]
+        )
+        correlation = homolog_correlation(copies[:, :homologs], families)
+        distorted = np.abs(families.distortion(copies)).max(axis=1) > DISTORTED_Z
+        strength = np.abs(correlation).max(axis=(0, 2))
+        owner = np.repeat(np.arange(len(pieces)), counts)
+
+        ends = np.column_stack([starts[:-1], starts[1:] - 1])
+        by_ends = strength[ends.ravel()][:, ends.ravel()].reshape(ends.shape * 2).max(axis=(1, 3))
+        # Only neighbours beyond doubt are left out, or the null would have no tail.
+        distinct = np.triu(
+            by_ends < Null(size).by_chance(2 * (len(pieces) * contrasts) ** 2, _RISK / 10), 1
+        )
+        loci = contrasts * (1 + np.array([p.group.length for p in pieces]) / SHORTEST_CHROMOSOME_CM)
+        pairs = distinct[owner][:, owner]
+        sample = correlation.swapaxes(1, 2)[:, :, pairs]
+        both = np.broadcast_to((distorted[:, None] & distorted)[pairs], sample.shape)
+        null = Null.fit(sample, both, size, float(loci @ distinct @ loci))
+
+        highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
+        certain = null.by_chance(loci.sum() * len(owner) * contrasts, _RISK)
+        worth_a_try = [null.by_chance(own * loci.sum(), _TRIAL_RISK) for own in loci]
+        peaks = []
+        for first, second in np.argwhere(np.triu(highest > worth_a_try, 1)).tolist():
+            block = strength[starts[first] : starts[first + 1], starts[second] : starts[second + 1]]
+            here, there = divmod(int(block.argmax()), block.shape[1])
+            where = (float(along[starts[first] + here]), float(along[starts[second] + there]))
+            peak = float(block[here, there])
+            peaks.append(Peak((first, second), where, peak, _lod(peak, size), peak > certain))
+        peaks.sort(key=lambda peak: -peak.correlation)
+        return cls(null, peaks, _lod(highest[distinct & (highest <= certain)].max(initial=0), size))
+
+
+def _lod(correlation: float, size: float) -> float:
+    return lod(float(chi_square(np.array(correlation), size)) / 2)
+
+
+def homolog_correlation(copies: Floats, families: Families) -> Floats:
+    """From (loci, homologs, individuals) to (homologs, loci, homologs, loci).
+
+    Several families' homologs are pooled into one.
+    """
+    if families.several:
+        pooled = families.sibships.homolog_correlation(copies, families.cross.parents)
+        return pooled[None, :, None]
+    centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
+    # A homolog of which next to nothing is known correlates with nothing.
+    unknown = _UNKNOWN_COPIES * math.sqrt(copies.shape[2])
+    centred /= np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), unknown)
+    flat = centred.reshape(-1, centred.shape[2])
+    return (flat @ flat.T).reshape(centred.shape[:2] * 2)

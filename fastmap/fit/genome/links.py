@@ -1,0 +1,175 @@
+"""The likelihood ratio of two pieces being neighbours, at their best distance and labelling."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.evidence.panel import Panel
+from fastmap.fit.genome.family_links import family_link
+from fastmap.linkage import LinkageTest
+from fastmap.meiosis.chains import Matrix, spectrum
+from fastmap.meiosis.families import Families
+from fastmap.meiosis.types import CrossType
+from fastmap.model.group_map import GroupMap
+from fastmap.model.homologs import best_labels
+from fastmap.model.messages import Messages, expected_copies
+
+GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
+TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
+_FAULTY_TIP_ODDS = 0.03  # that the markers to one depth are at an end only through shared errors
+
+
+@dataclass(frozen=True, eq=False)
+class Tip:
+    """What a piece's markers say of the homologs at one of its ends."""
+
+    families: Families
+    copies: Floats  # (homologs, individuals), centred
+    states: list[tuple[CrossType, float, Floats]]  # by stratum: weight, (chains, states, people)
+    distortion: Doubles  # each homolog's z score
+    left_out: int = 0  # the outermost loci that it ignores
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Homolog `h` of the first piece is homolog `labels[h]` of the second.
+
+    `log_ratio` is against no linkage; `evidence` is what is left after choosing the labels, and
+    `by_gap` the same at each gap that was tried.
+    """
+
+    log_ratio: float
+    evidence: float
+    gap_cm: float
+    labels: Indices
+    distortion: float  # see `LinkageTest.join`
+    log_prior: float = 0.0  # of the markers that it ignores being at fault
+    by_gap: Doubles = field(default_factory=lambda: np.empty(0))
+
+    def log_odds(self, test: LinkageTest, sides_cm: Sequence[float], apart: int) -> float:
+        odds = test.join(self.evidence, self.gap_cm, sides_cm, apart, distortion=self.distortion)
+        return odds + self.log_prior
+
+    def with_prior(self, odds: float) -> Link:
+        return replace(self, log_prior=self.log_prior + math.log(odds))
+
+
+def tips_along(
+    messages: Messages, group: GroupMap, outward: Indices, counts: set[int]
+) -> dict[int, Tip]:
+    """For each count, the tip given only so many of the loci `outward`."""
+    stops, strata = sorted(counts), messages.strata
+    belief, kept, reached = messages.prior_belief(), [], 0
+    for stop in stops:
+        start = max(stop - TIP_LOCI, reached)
+        after = int(outward[reached - 1]) if reached else None
+        messages.filter(group, outward[start:stop].copy(), belief, after=after)
+        kept.append([states.copy() for states in belief])
+        reached = stop
+    beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]
+    copies = expected_copies(strata, beliefs, np.arange(len(stops)))
+    centred, z = copies - copies.mean(axis=2, keepdims=True), strata.families.distortion(copies)
+    states = [(part, part.from_lanes(own)) for part, own in zip(strata, beliefs, strict=True)]
+    return {
+        stop: Tip(
+            strata.families,
+            centred[index],
+            [(part.cross, part.weight, own[:, index]) for part, own in states],
+            z[index],
+        )
+        for index, stop in enumerate(stops)
+    }
+
+
+def parents_unnamed(panel: Panel) -> bool:
+    """Whether nothing but the offspring tells the two parents apart."""
+    first, second = panel.cross.homologs
+    return bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
+
+
+def link_between(
+    first: Tip, second: Tip, *, swap: bool = False, gaps_cm: Doubles | None = None
+) -> Link:
+    """With `swap`, the parents may change places too: nothing but the offspring names them.
+
+    `gaps_cm` are for the two sides of one group, whose distance and labels are known.
+    """
+    labelled, gaps_cm = gaps_cm is not None, GAPS_CM if gaps_cm is None else gaps_cm
+    if first.families.several:
+        ratio, by_gap, labels = family_link(
+            first.families,
+            (first.copies, second.copies),
+            (first.states, second.states),
+            gaps_cm,
+            labelled,
+        )
+        distortion = _shared_distortion(first.distortion, second.distortion[labels])
+        best = int(by_gap.argmax())
+        link = Link(ratio, float(by_gap[best]), gaps_cm[best], labels, distortion, by_gap=by_gap)
+    else:
+        links = [_link(first, second, swapped, gaps_cm) for swapped in (False, True)[: 1 + swap]]
+        link = max(links, key=lambda link: link.evidence)
+        choice = math.log(1 + swap)
+        link = replace(link, evidence=link.evidence - choice, by_gap=link.by_gap - choice)
+    return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
+
+
+def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
+    ((cross, weight, left),), ((_, _, right),) = first.states, second.states
+    labels = best_labels(cross, first.copies @ second.copies.T, swapped=swapped)
+    by_chain = weight * _log_ratios(cross, left, _relabelled(cross, right, tuple(labels)), gaps_cm)
+    cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
+    cost = cost[:, None] if len(by_chain) > 1 else cost.sum()
+    # A parent that shows nothing fits every labelling alike, and pays for none.
+    evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)
+    best = int(np.argmax(evidence))
+    distortion = _shared_distortion(first.distortion, second.distortion[labels])
+    ratio = float(by_chain[:, best].sum())
+    return Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
+
+
+def _shared_distortion(first: Doubles, second: Doubles) -> float:
+    return float((np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)).max())
+
+
+def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles) -> Doubles:
+    """For each chain and gap, log P(both pieces) - log P(left) - log P(right).
+
+    Two distorted loci agree more often than Mendel's ratios predict, linked or not. So each
+    individual's ratio is divided by those that it has with the other piece's average individual.
+    """
+    ratios = []
+    for (values, vectors), a, b in zip(_spectra(cross), left, right, strict=True):
+        a, b = (side[: len(values)].T @ vectors for side in (a, b))
+        decay, mean_a, mean_b = np.exp(values[:, None] * gaps_cm / 100), a.mean(0), b.mean(0)
+        own, with_b, with_a, means = (
+            np.maximum(product @ decay, 1e-9)
+            for product in (a * b, a * mean_b, b * mean_a, mean_a * mean_b)
+        )
+        ratios.append(np.log(own * means / (with_a * with_b)).sum(axis=0))
+    return np.array(ratios)
+
+
+@functools.lru_cache(maxsize=16)
+def _spectra(cross: CrossType) -> list[tuple[Matrix, Matrix]]:
+    return [spectrum(chain) for chain in cross.hidden_chains()]
+
+
+def _relabelled(cross: CrossType, states: Floats, labels: tuple[int, ...]) -> Floats:
+    flat = states.reshape(-1, states.shape[2])
+    return flat[_state_order(cross, labels)].reshape(states.shape)
+
+
+@functools.lru_cache(maxsize=1024)
+def _state_order(cross: CrossType, labels: tuple[int, ...]) -> Indices:
+    copies = cross.chains.copies.reshape(-1, len(labels))
+    digits = (int(copies.max()) + 1) ** np.arange(len(labels))
+    wanted, offered = copies @ digits, copies[:, labels] @ digits
+    order = np.argsort(offered)
+    return order[np.searchsorted(offered[order], wanted)]

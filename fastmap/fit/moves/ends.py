@@ -1,0 +1,100 @@
+"""Ends are where a first order folds back on itself, and where poor markers drift away."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastmap.arrays import Indices
+from fastmap.evidence.panel import unit_scores
+from fastmap.fit.sweeps import GroupFit
+from fastmap.linkage import NARROW_GAP_CM
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import TAG_LOCI, lattice_through, marker_reach, search_step
+from fastmap.model.likelihood import posterior
+from fastmap.model.placing import open_posterior, place
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+
+_END_CM = 28.0  # as far as the markers inside can still place others
+_END_SHARE = 0.4  # of a short group's length, so that most of it stays to place them
+_POOR_RATIO, _POOR_EXCESS = 2.0, 0.02  # of a marker's error rate, against the median
+_SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
+
+
+def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
+    """Place each end's markers afresh from the inside, if that changes their order."""
+    group, strata, rivals = fit.group, fit.strata, []
+    if strata.families.contrasts == 1:  # a fold then costs crossovers, and the sweeps undo it
+        return []
+    for outward in (-group.position, group.position):
+        depth = outward.max() - outward
+        at_end = depth < min(_END_CM, _END_SHARE * group.length)
+        outer, inner = np.flatnonzero(at_end), np.flatnonzero(~at_end)
+        if len(outer) < 2:
+            continue
+        core = group.take(inner)
+        given = open_posterior(core, strata.take(inner), search_step(strata))
+        new = place(strata.take(outer), core, given).group
+        rival = _with(core, new, inner, outer)
+        # Where each marker's new rank lies on the old map.
+        by_rank = np.sort(group.position)[np.argsort(rival.order)]
+        if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
+            rivals.append(rival)
+    return rivals
+
+
+def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
+    """Take the few markers beyond an unlikely gap for poor ones, and place them among the rest.
+
+    Out there they seem free of errors, so no sweep learns which errors they make.
+    """
+    group, strata, rivals = fit.group, fit.strata, []
+    least = max(marker_reach(group.position), NARROW_GAP_CM)
+    for inward in (group.order, group.order[::-1]):
+        wide = np.flatnonzero(np.abs(np.diff(group.position[inward[: TAG_LOCI + 1]])) > least)
+        if len(wide) and len(group) > 4 * TAG_LOCI:
+            outer, inner = np.sort(inward[: wide[-1] + 1]), np.sort(inward[wide[-1] + 1 :])
+            core = group.take(inner)
+            lattice, _ = lattice_through(core.position, WIDEST_STEP_CM)
+            given = posterior(core, strata.take(inner), lattice)
+            rivals.append(_with(core, place(strata.take(outer), core, given).group, inner, outer))
+    return rivals
+
+
+def draw_out_arm(fit: GroupFit) -> list[GroupMap]:
+    """Take poor markers that err alike for sound ones, if they then lie beyond an end.
+
+    A first order can fold a sparse arm into the crowd at the centromere. The arm's crossovers then
+    pass for errors, and no single marker gains by leaving.
+    """
+    group, strata = fit.group, fit.strata
+    rate = strata.mean_per_locus(group.error_rate[:, 0])
+    poor = rate > _POOR_RATIO * np.median(rate) + _POOR_EXCESS
+    if np.count_nonzero(poor) <= TAG_LOCI:
+        return []
+    rows, suspects = strata.first_row[:-1], np.flatnonzero(poor)
+    if strata.families.several:
+        likeness = strata.scores.closeness()[np.ix_(rows[suspects], rows)]
+    else:
+        scores = unit_scores(strata.calls[rows])
+        likeness = np.abs(scores[suspects] @ scores.T)
+    likeness[np.arange(len(suspects)), suspects] = 0
+    alike = poor[likeness.argmax(axis=1)]  # with errors of its own, one is most like a sound one
+    if np.count_nonzero(alike) <= TAG_LOCI:
+        return []
+    sound = np.flatnonzero(~poor)
+    core = replace(group.take(sound), quality=group.quality.typical())
+    new = place(strata.take(suspects), core, open_posterior(core, strata.take(sound))).group
+    rivals = []
+    for depth in (core.position.min() - new.position, new.position - core.position.max()):
+        beyond = np.flatnonzero((depth > _SWEEP_REACH_CM) & alike)
+        if len(beyond) > TAG_LOCI:
+            inner = np.setdiff1d(np.arange(len(group)), suspects[beyond])
+            rivals.append(_with(group.take(inner), new.take(beyond), inner, suspects[beyond]))
+    return rivals
+
+
+def _with(core: GroupMap, new: GroupMap, *indices: Indices) -> GroupMap:
+    """Both, with their loci as the whole group has them."""
+    return core.plus(new).take(np.argsort(np.concatenate(indices)))

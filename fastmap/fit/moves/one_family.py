@@ -1,0 +1,47 @@
+"""Markers that segregate in one family alone, which the other families' crossovers do not hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastmap.arrays import Doubles
+from fastmap.fit.moves.stretches import reordered
+from fastmap.fit.sweeps import GroupFit, phased
+from fastmap.model.group_map import GroupMap
+
+_OWN_SHARE = 0.15  # of a group's loci; fewer lie among the shared ones, and follow them
+_TIED_SHARE = 0.15  # of a family's span: shared markers with less spread leave its direction open
+
+
+def realign_one_family(fit: GroupFit) -> list[GroupMap]:
+    """Give a family the order that suits it alone, laid along the markers that it shares."""
+    group, strata, families = fit.group, fit.strata, fit.strata.families
+    if not families.several:
+        return []
+    informs = strata.families_shown(group.phase)
+    alone, rivals = informs & (informs.sum(axis=1) == 1)[:, None], []
+    for family in np.flatnonzero(alone.mean(axis=0) > _OWN_SHARE):
+        columns, chosen = slice(*families.starts[family : family + 2]), informs[:, family]
+        rate = families.crosses[families.stratum[family]].crossover_rate.sum()
+        moved = reordered(fit, chosen, slice(None), rate * (columns.stop - columns.start), columns)
+        old, shared = group.position[chosen], ~alone[chosen, family]
+        if not shared.any():
+            continue
+        own = old if moved is None else moved
+        own = own if (own - own[shared].mean())[shared] @ old[shared] >= 0 else -own
+        layouts = [] if moved is None else [_along(own, own[shared], old[shared])]
+        if own[shared].std() < _TIED_SHARE * np.ptp(own):
+            layouts.append(old[shared].mean() + own[shared].mean() - own)
+        for layout in layouts:
+            position = group.position.copy()
+            position[alone[:, family]] = layout[~shared]
+            rivals.append(phased(replace(group, position=position), strata))
+    return rivals
+
+
+def _along(own: Doubles, ties: Doubles, tied_to: Doubles) -> Doubles:
+    """Positions on one scale as those on another, given some on both; beyond them, cM for cM."""
+    ties, tied_to = np.sort(ties), np.sort(tied_to)
+    return np.asarray(np.interp(own, ties, tied_to) + own - np.clip(own, ties[0], ties[-1]))

@@ -1,0 +1,219 @@
+"""Stochastic EM for one linkage group.
+
+A sweep takes the markers in folds. Each fold is placed and phased against a posterior computed
+without it, since a misplaced marker would otherwise confirm itself. Positions are drawn, not
+averaged, so that the distances and error rates estimated from them are not biased.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Mask
+from fastmap.linkage import NARROW_GAP_CM, SETTLED
+from fastmap.model.group_map import GroupMap, trust_of
+from fastmap.model.lattice import (
+    build_lattice,
+    lattice_through,
+    marker_reach,
+    position_prior,
+)
+from fastmap.model.likelihood import Posterior, interval_widths, posterior_of
+from fastmap.model.marker_quality import shrunk_miscalls
+from fastmap.model.messages import ALL_LOCI, Messages
+from fastmap.model.placer import Placer, Placing, new_placements
+from fastmap.model.stratum import Strata
+from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.mixtures import expected_miscalls
+from fastmap_kernels.parent_shares import share_out
+from fastmap_kernels.placement import Folds
+
+_FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
+_ALIKE_PARENTS_NATS = 2 * SETTLED  # in favour of one landscape, since it has several rivals
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupFit:
+    """A map after a sweep, and what the sweep found.
+
+    Attributes
+    ----------
+    mean, variance : (loci,)
+        Of each position's posterior, in cM.
+    support : (loci,)
+        The log Bayes factor of "somewhere on this group" against "linked to nothing".
+    by_rate : (rows x strata, rates)
+        The log-likelihood at each error rate.
+    confusions : (rows, true class, called class)
+        Expected counts.
+    predicted : for each stratum (rows, blocks, classes, LANES)
+        The dosages that the other folds predict, if asked for.
+    """
+
+    group: GroupMap
+    posterior: Posterior
+    mean: Doubles
+    variance: Doubles
+    support: Doubles
+    by_rate: Doubles
+    confusions: Floats
+    predicted: list[Floats]
+
+    @property
+    def strata(self) -> Strata:
+        return self.posterior.strata
+
+    @property
+    def at_means(self) -> GroupMap:
+        return self.group.but(position=self.mean)
+
+
+def phased(group: GroupMap, strata: Strata) -> GroupMap:
+    """Choose every phase afresh, filtering there and back along the map."""
+    messages, order = Messages(group, strata), group.order
+    belief = messages.prior_belief()
+    for visits in (order, order[::-1].copy()):
+        messages.filter(group, visits, belief, rephase=True)
+    return group.but(phase=messages.phase)
+
+
+def refit(
+    group: GroupMap,
+    strata: Strata,
+    random: np.random.Generator,
+    count: int,
+    step: float = WIDEST_STEP_CM,
+    *,
+    move: bool = True,
+    predict: bool = False,
+    kept: Mask | None = None,
+) -> GroupFit:
+    """The fit after `count` sweeps."""
+    sweeper = Sweeper(group, strata, random, step, move=move, predict=predict, kept=kept)
+    for _ in range(count):
+        sweeper.sweep()
+    return sweeper.fit()
+
+
+class Sweeper:
+    """A map under way. After a `sweep`, its attributes are as in `GroupFit` and `GroupMap`.
+
+    Without `move`, the order stays: each position has a node of its own. With it, the loci that
+    are `kept` stay in their order, and only the distances between them change.
+    """
+
+    mean: Doubles
+    variance: Doubles
+    confusions: Floats
+
+    def __init__(
+        self,
+        group: GroupMap,
+        strata: Strata,
+        random: np.random.Generator,
+        step: float = WIDEST_STEP_CM,
+        *,
+        move: bool = True,
+        predict: bool = False,
+        kept: Mask | None = None,
+    ) -> None:
+        self._start, self._strata, self._random, self._step = group, strata, random, step
+        self._move = move and len(group) > 1
+        self._kept = np.zeros(len(group), bool) if kept is None else kept
+        self._any_kept = kept is not None and kept.any()
+        self._placer = Placer(group, strata, predict=predict)
+        self._placer.filter(group, group.order, self._placer.prior_belief())
+        self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
+        self._quality, self._trust, self._phase = group.quality, group.trust, b""
+
+    def sweep(self, *, phase: bool = True) -> None:
+        """Place and `phase` every marker anew, then update the errors and the distances."""
+        placer, size, random = self._placer, len(self.position), self._random
+        lattice, steps = self._lay_lattice()
+        uniform, nodes = random.random(3 * size), len(lattice.position)
+        fold = deal_folds(placer.node, _FOLDS, uniform[size:])
+        turns = list(range(min(_FOLDS, size)))
+        random.shuffle(turns)
+        self._found = new_placements(size, nodes, len(self._strata))
+        dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
+        prior = position_prior(self._trust, size)
+        task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
+        self._smoothed = None  # so that its memory serves again
+        self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
+        if self._strata.cross.two_parents and self._phase != placer.phase.tobytes():
+            self._phase = placer.phase.tobytes()
+            self._informs = self._strata.marker_sets(placer.phase)
+        self._learn_errors()
+        self._stretch(lattice, interval_widths(self._strata, self._smoothed))
+
+    def fit(self) -> GroupFit:
+        placer = self._placer
+        assert self._smoothed is not None
+        group = self._start.but(
+            position=self.position,
+            p1_recombination_share=self._share,
+            phase=placer.phase.copy(),
+            error_rate=placer.error_rate(),
+            miscall_matrix=placer.miscall_matrix.copy(),
+            quality=self._quality,
+        )
+        return GroupFit(
+            group=group,
+            posterior=posterior_of(placer, self._smoothed, self._lattice, self._widths),
+            mean=self.mean,
+            variance=self.variance,
+            support=placer.support(self._found.log_evidence),
+            by_rate=self._by_rate,
+            confusions=self.confusions,
+            predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],
+        )
+
+    def _lay_lattice(self) -> tuple[Lattice, Floats]:
+        node, two_parents = self._placer.node, self._strata.cross.two_parents
+        if self._move:
+            lattice = build_lattice(self.position, self._step, self._random.random())
+        else:
+            lattice, own = lattice_through(self.position, self._step)
+        shares = set_on_nodes(lattice.position, self.position, self._share, node)
+        if not self._move:
+            node[:] = own
+        return lattice, parent_steps(lattice.position, shares, two_parents)
+
+    def _learn_errors(self) -> None:
+        placer, first_row = self._placer, self._strata.first_row
+        self.confusions = counts = placer.confusion_counts()
+        # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
+        inside = np.ones(len(counts), bool)
+        for locus in (placer.node.argmin(), placer.node.argmax()):
+            inside[first_row[locus] : first_row[locus + 1]] = False
+        self._by_rate = np.concatenate(
+            [each.log_likelihood.compress(inside, axis=0) for each in placer.miscalls]
+        )
+        self._quality = self._quality.refit(self._by_rate, counts.sum(axis=0, dtype=np.float64))
+        # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
+        sparse = marker_reach(self.position) > NARROW_GAP_CM
+        taught = counts * inside[:, None, None] if sparse else counts
+        usual = expected_miscalls(self._strata.counts, self._quality.miscall_matrix)
+        placer.miscall_matrix[:] = shrunk_miscalls(taught, usual)
+        self._trust = trust_of(placer.miscalls[0].rate[first_row[:-1]])
+
+    def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
+        """Give each interval the length that its crossovers call for."""
+        strata, node, kept, widths = self._strata, self._placer.node, self._kept, widths.T.copy()
+        if strata.cross.two_parents:
+            meioses = min(strata.crossovers_per_morgan.tolist())
+            shares = share_out(widths, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
+            self._share = shares.take(node - 1, mode="clip")
+        else:
+            self._share = np.full(len(node), 0.5)
+        nodes, stretched = lattice.position, np.zeros(len(lattice.position))
+        ((widths[0] + widths[1]) / 2 + 1e-7).cumsum(out=stretched[1:])
+        position, mean = stretched[node], np.interp(self._found.mean, nodes, stretched)
+        if self._any_kept:  # not at their nodes, or those on one node could never part again
+            position[kept] = mean[kept] = np.interp(self.position[kept], nodes, stretched)
+        self.position, self.mean = position, mean if self._move else position
+        self.variance, self._widths = self._found.variance, widths.T
+        self._lattice = Lattice(stretched, lattice.anchors, lattice.nearest_anchor)

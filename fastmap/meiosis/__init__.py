@@ -1,0 +1,1 @@
+"""How homologs pass from parents to offspring: the kinds of cross, their chains, and families."""

@@ -1,0 +1,93 @@
+"""The grid of loci on which the hidden chains run, and the prior of a marker's place on it."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Indices
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap.model.stratum import Strata
+from fastmap_kernels.grids import Lattice, even_nodes, spread_anchors
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.placement import Prior
+
+TAG_LOCI = 4  # so many SNPs of one tag or probe can share a fault
+_SEARCH_STEP_CM, _CROSSOVERS_A_STEP = 3.0, 0.15  # the second in one chain, at most
+_MOST_NODES = 3000  # bounds the memory of a posterior
+_MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
+_MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
+_LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
+# Markers beyond a gap that the others' density would not suggest. Many may be linked from there,
+# but one that stays there alone is far more often a poor marker.
+_LONE_MARKERS_PER_CM, _LONE_TO_STAY_PER_CM = 2e-3, 1e-5
+_REACH_IN_SPACINGS = 3.0  # markers clump, so gaps are wider than an even density would leave
+_NO_NODES = np.empty(0, np.int64)
+
+
+def marker_reach(position: Doubles) -> float:
+    """The cM over which one marker makes another likely."""
+    return _reach(float(position.max() - position.min()), len(position))
+
+
+def _reach(length: float, markers: int) -> float:
+    return _REACH_IN_SPACINGS * max(length, SHORTEST_CHROMOSOME_CM) / markers
+
+
+def search_step(strata: Strata) -> float:
+    """In cM. A polyploid's markers have vague places, and many states to carry along."""
+    if max(strata.cross.homologs) == 2:
+        return WIDEST_STEP_CM
+    rate = max(part.cross.crossover_rate.sum() / len(part.chains.states) for part in strata)
+    return min(max(100 * _CROSSOVERS_A_STEP / float(rate), WIDEST_STEP_CM), _SEARCH_STEP_CM)
+
+
+def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
+    """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
+    low, high = float(position.min()), float(position.max())
+    step = max(step, min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
+    least, most = _MARGIN_CM
+    room = _LANDING_MARGIN_CM if wide else min(max(_reach(high - low, len(position)), least), most)
+    count, margin = int((high - low) / step) + 3, _margin(step)
+    return _with_anchors(
+        even_nodes(low - offset * step, step, count, margin[margin < room]), low, high
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _margin(step: float) -> Doubles:
+    return np.minimum(step * _MARGIN_GROWTH, max(step, WIDEST_STEP_CM)).cumsum()
+
+
+def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:
+    """A node at each position and enough between them, and each position's node."""
+    distinct, which = np.unique(position, return_inverse=True)
+    distinct = np.append(distinct + 1e-7 * np.arange(len(distinct)), distinct[-1] + step)
+    node = np.concatenate([[0], np.ceil(np.diff(distinct) / step).cumsum()]).astype(np.int64)
+    nodes = np.interp(np.arange(node[-1] + 1), node, distinct)
+    return _with_anchors(nodes, distinct[0], distinct[-2]), node[which]
+
+
+def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
+    return Lattice(nodes, *spread_anchors(nodes, low, high))
+
+
+def nearest(nodes: Doubles, position: Doubles) -> Indices:
+    return ((nodes[1:] + nodes[:-1]) / 2).searchsorted(position)
+
+
+def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
+    """From the scale of the rising `old` to that of `new`; beyond their ends, cM for cM."""
+    return np.asarray(np.interp(position, old, new) + (position - position.clip(old[0], old[-1])))
+
+
+def position_prior(trust: Doubles, markers: int, host: Indices | None = None) -> Prior:
+    """Of a marker's node, given the `trust` of others, which stand for `markers` in all.
+
+    For new markers, those lie at the nodes `host`. Beyond an end, distance explains the same calls
+    as errors do. This prior and that of marker quality decide between them.
+    """
+    floor = _LONE_TO_STAY_PER_CM if host is None else _LONE_MARKERS_PER_CM
+    nodes = _NO_NODES if host is None else host
+    return Prior(nodes, trust, float(markers), floor, _REACH_IN_SPACINGS, SHORTEST_CHROMOSOME_CM)

@@ -1,0 +1,156 @@
+"""One mixture of marker quality.
+
+    confusion[true, called] = identity + error rate x miscall matrix
+
+The miscall matrix says where a marker's wrong calls go. The rate is one of `ERROR_RATES`, and is
+summed out when the marker is placed. The shares of the rates and the usual miscall matrix are
+learned, and each marker's matrix is shrunk toward the usual one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats
+from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
+from fastmap.lazy import cached_property
+from fastmap_kernels.lanes import LANES
+from fastmap_kernels.mixtures import mixture_shares, shrink_miscalls
+from fastmap_kernels.placement import RateMixture
+
+# Before any data: worth about two markers, and each worse rate is half as likely as the last.
+_PRIOR_MARKERS: Doubles = np.power(0.5, np.arange(len(ERROR_RATES)), dtype=np.float64)
+_ERRORS_IN_CLEAN_DATA = (
+    1e-5  # of each higher rate's prior share: it takes several errors to get one
+)
+_GENOME_MARKERS = 100.0  # what the genome's mixture is worth, at most, beside a group's own markers
+_GENOME_REFITS = 3  # rounds of EM, from even shares
+_LEAST_MISCALL = 0.02  # of the plain one: no wrong call is impossible
+_MOST_MISCALL = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
+_PHASING_SLACK = 0.02  # extra error rate under which phases are compared
+_LEAST_DIP, _DIP_BEYOND_A_MISCALL = 9.0, 5.0  # nats; a place so much less likely is negligible
+_RATE_TABLE = np.array([[0], [-1e30]], np.float32).repeat(
+    LANES, axis=1
+)  # spare lanes have no share
+_RATE_TABLE[0, : len(ERROR_RATES)] = ERROR_RATES
+_identity = cache(np.eye)
+FIRST_ERROR_RATE = 0.1
+"""Generous enough to absorb the faults of a first order."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerQuality:
+    """The `shares` of the rates and the usual `miscall_matrix`, and the prior of each."""
+
+    shares: Doubles
+    miscall_matrix: Doubles
+    prior_markers: Doubles
+    prior_miscall_matrix: Doubles
+
+    @classmethod
+    def vague(cls, classes: int) -> MarkerQuality:
+        shares = np.full(len(ERROR_RATES), 1 / len(ERROR_RATES))
+        return cls(
+            shares, plain_miscall_matrix(classes), _PRIOR_MARKERS, plain_miscall_matrix(classes)
+        )
+
+    @classmethod
+    def unseen(cls, classes: int) -> MarkerQuality:
+        """For markers too far apart to show any errors."""
+        return replace(cls.vague(classes), shares=_PRIOR_MARKERS / _PRIOR_MARKERS.sum()).typical()
+
+    @classmethod
+    def of_genome(
+        cls, log_likelihood: Sequence[Doubles], counts: Doubles, clean_z: float
+    ) -> MarkerQuality:
+        """Learned from all groups, as a prior for each. See `refit` for the arguments.
+
+        Errors look like double crossovers. Unless they exceed those by `clean_z` standard errors,
+        the calls are taken to be clean, since any rate would shorten the map.
+        """
+        by_rate, quality = np.concatenate(log_likelihood), cls.vague(len(counts))
+        for _ in range(_GENOME_REFITS):
+            quality = quality.refit(by_rate, counts)
+        mixed = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=1)
+        shares, worth = quality.shares, min(len(by_rate), _GENOME_MARKERS)
+        if 2 * (mixed - by_rate[:, 0]).sum() < clean_z**2:
+            shares, worth = (
+                np.append(1, _ERRORS_IN_CLEAN_DATA * _PRIOR_MARKERS[1:]),
+                _GENOME_MARKERS,
+            )
+        return cls(
+            shares / shares.sum(), quality.miscall_matrix, worth * shares, quality.miscall_matrix
+        )
+
+    def typical(self) -> MarkerQuality:
+        """With the median rate for every marker."""
+        shares = np.full(len(self.shares), 1e-6)
+        shares[np.searchsorted(self.shares.cumsum(), 0.5)] = 1
+        return replace(self, shares=shares, prior_markers=shares)
+
+    def for_group(self, loci: int) -> MarkerQuality:
+        """Two loci cannot tell errors from distance, and are taken for typical ones."""
+        return self if loci > 2 else self.typical()
+
+    def mixture(self, weight: float, *, far: bool = False) -> RateMixture:
+        """With `far`, for markers that may start several cM from their place."""
+        # One close double crossover on a marker's way to its place costs as much as a wrong call.
+        dip = max(_LEAST_DIP, _DIP_BEYOND_A_MISCALL - math.log(self.mean_rate))
+        table = _RATE_TABLE.copy()
+        table[1, : len(ERROR_RATES)] = np.log(self.shares)
+        return RateMixture(table, weight, dip * (1 + far), self.phasing_confusion)
+
+    @cached_property
+    def clean(self) -> bool:
+        return bool(sum(self.shares.tolist()[1:]) < 2 * _ERRORS_IN_CLEAN_DATA)
+
+    @cached_property
+    def mean_rate(self) -> float:
+        return float(self.shares.dot(ERROR_RATES))
+
+    def usual_confusion(self) -> Doubles:
+        return _identity(len(self.miscall_matrix)) + self.mean_rate * self.miscall_matrix
+
+    @cached_property
+    def phasing_confusion(self) -> Floats:
+        usual = self.usual_confusion()
+        return (usual + _PHASING_SLACK * usual.dot(plain_miscall_matrix(len(usual)))).astype(
+            np.float32
+        )
+
+    def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
+        """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""
+        if self.clean:  # only the whole genome can show otherwise
+            return self
+        shares = mixture_shares(log_likelihood, self.shares, self.prior_markers)
+        # Which allele is counted is arbitrary, so the matrix must read the same both ways.
+        both_ways = ((counts + counts[::-1, ::-1]) / 2).astype(np.float32)
+        miscall_matrix = shrunk_miscalls(
+            both_ways[None], self.prior_miscall_matrix[None].astype(np.float32)
+        )[0]
+        return MarkerQuality(
+            shares, miscall_matrix.astype(np.float64), self.prior_markers, self.prior_miscall_matrix
+        )
+
+
+@cache
+def _least_miscall_matrix(classes: int) -> Doubles:
+    return _LEAST_MISCALL * plain_miscall_matrix(classes)
+
+
+def shrunk_miscalls(counts: Floats, prior: Floats) -> Floats:
+    """Each row's miscall matrix, from its expected `counts` (rows, true, called) and `prior`."""
+    matrices = np.empty_like(counts)
+    shrink_miscalls(counts, prior, _least_miscall_matrix(counts.shape[1]), _MOST_MISCALL, matrices)
+    return matrices
+
+
+def miscall_shares(counts: Floats) -> Doubles:
+    """The expected share of each row's calls that are wrong."""
+    calls = np.einsum("rtc->r", counts).astype(np.float64)
+    return np.maximum(calls - np.einsum("rtt->r", counts), 0) / (calls + 1e-9)

@@ -1,0 +1,155 @@
+"""`Messages`: a map in the kernels' layout, as the scratch space of one computation.
+
+It and its subclass `Placer` are the only mutable things in the model, and nothing returns one.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.model.group_map import GroupMap
+from fastmap.model.stratum import FIRST_TRUST, Strata, Stratum
+from fastmap.runtime import checkpoint
+from fastmap_kernels.aligned import aligned_empty
+from fastmap_kernels.grids import Lattice, parent_steps
+from fastmap_kernels.hmm import Counts, Markers, gather_copies, smooth
+from fastmap_kernels.lanes import LANES
+from fastmap_kernels.parents import phase_parents
+from fastmap_kernels.phasing import filter_along
+
+States = list[Floats]
+"""For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
+
+ALL_LOCI = -1
+"""As the fold that is held out."""
+
+
+def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
+    """Of each homolog: (nodes, homologs, individuals). A self has none of a father's."""
+    shape = (len(nodes), sum(strata.cross.homologs), len(strata.families.family))
+    copies, nodes = np.zeros(shape, np.float32), np.array(nodes, np.int64)
+    for part, own in zip(strata, states, strict=True):
+        by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
+        gather_copies(part.chains, own, nodes, by_lane)
+        flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
+        copies[:, : flat.shape[1], part.layout.columns] = flat[:, :, part.layout.lanes]
+    return copies
+
+
+class Smoothed(NamedTuple):
+    """Expected crossovers are counted only when no loci are held out."""
+
+    states: States
+    by_interval: Doubles  # (intervals, parents)
+    by_lane: list[Floats]  # for each stratum
+
+
+def new_counts(part: Stratum, intervals: int) -> Counts:
+    by_lane = np.zeros(part.present.shape, np.float32)
+    return Counts(part.layout.counted, np.zeros((intervals, 2)), by_lane)
+
+
+class Messages:
+    """The strata share each row's `phase` and `miscall_matrix`, and each locus's `node`."""
+
+    def __init__(self, group: GroupMap, strata: Strata) -> None:
+        self.strata = strata
+        self.phase, self.miscall_matrix = group.phase.copy(), group.miscall_matrix.copy()
+        self.node = np.full(len(group), -1)
+        self._parts = [(part, self._lay_out(group, k, part)) for k, part in enumerate(strata)]
+
+    def _lay_out(self, group: GroupMap, index: int, stratum: Stratum) -> Markers:
+        (rows, blocks), doses = stratum.evidence.shape[:2], stratum.chains.dose_shares.shape[2]
+        return Markers(
+            first_row=group.first_row,
+            first_block=stratum.layout.first_block,
+            family=stratum.layout.family,
+            present=stratum.present,
+            evidence=stratum.evidence,
+            phase=self.phase,
+            miscall_matrix=self.miscall_matrix,
+            confusion=group.confusion(index),
+            node=self.node,
+            messages=aligned_empty((len(stratum.chains.states), rows, blocks, doses, LANES)),
+        )
+
+    def new_states(self, nodes: int) -> States:
+        states = []
+        for part, _ in self._parts:
+            chains = part.chains
+            n_chains, width = chains.stationary.shape
+            states.append(aligned_empty((n_chains, nodes, len(part.present), width, LANES)))
+            for chain, size in enumerate(chains.states.tolist()):
+                if size < width:
+                    states[-1][chain, :, :, size:] = 0
+        return states
+
+    def prior_belief(self) -> States:
+        belief = []
+        for part, _ in self._parts:
+            law = part.chains.stationary
+            belief.append(aligned_empty((len(law), 1, len(part.present), law.shape[1], LANES)))
+            belief[-1][:] = law[:, None, None, :, None]
+        return belief
+
+    def filter(
+        self,
+        group: GroupMap,
+        visits: Indices,
+        belief: States,
+        *,
+        after: int | None = None,
+        rephase: bool = False,
+    ) -> float:
+        """Carry `belief` through the loci in turn, write their messages, and score them.
+
+        The belief is of the locus `after`, or of the first.
+        """
+        checkpoint()
+        start, total = group.position[visits[0] if after is None else after], 0.0
+        for index, (part, markers) in enumerate(self._parts):
+            chains, along = part.chains, (group.position, group.p1_recombination_share)
+            if rephase and self.strata.families.several:
+                parents, scores = self.strata.parents[index], np.zeros(len(group))
+                parents = parents._replace(prior=(1 + FIRST_TRUST) * parents.prior)
+                phase_parents(
+                    chains, markers, parents, visits, belief[index], markers.confusion, True,
+                    (along[0].copy(), along[1].copy()), scores,
+                )  # fmt: skip
+                total += part.weight * scores.sum()
+                continue
+            guide = part.first_guide if rephase else part.guide
+            total += part.weight * filter_along(
+                chains, markers, guide, visits, *along, start, rephase, belief[index]
+            )
+        return total
+
+    def steps(self, group: GroupMap, lattice: Lattice) -> Floats:
+        nodes = lattice.position
+        share = group.share_at(nodes[1:]) if self.strata.cross.two_parents else nodes[1:]
+        return parent_steps(nodes, share, self.strata.cross.two_parents)
+
+    def smooth(
+        self,
+        steps: Floats,
+        into: States | None = None,
+        fold: Indices | None = None,
+        held_out: int = ALL_LOCI,
+    ) -> Smoothed:
+        """The states given the loci at their nodes, but for those of one `fold`."""
+        checkpoint()
+        states, by_lane = into or self.new_states(len(steps) + 1), []
+        fold, by_interval = self.node if fold is None else fold, np.zeros(steps.shape)
+        for (part, markers), out in zip(self._parts, states, strict=True):
+            counts, own, shares = new_counts(part, len(steps)), steps, None
+            if part.cross.two_parents != self.strata.cross.two_parents:
+                mean = steps.mean(axis=1, keepdims=True)  # a self's meioses are of both sexes
+                own, shares = np.pad(mean, ((0, 0), (0, 1))), steps / (2 * mean + 1e-20)
+            smooth(part.chains, markers, fold, held_out, own, out, counts)
+            found = counts.by_interval
+            by_interval += found if shares is None else found[:, :1] * shares
+            by_lane.append(counts.by_individual)
+        return Smoothed(states, by_interval, by_lane)

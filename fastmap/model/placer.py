@@ -1,0 +1,184 @@
+"""`Placer`: `Messages` whose loci can be given new places, phases and error rates."""
+
+from __future__ import annotations
+
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Indices, rows_at
+from fastmap.evidence.miscalls import ERROR_RATES
+from fastmap.linkage import SETTLED
+from fastmap.model.group_map import GroupMap
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.messages import (
+    Messages,
+    Smoothed,
+    States,
+    expected_copies,
+    new_counts,
+)
+from fastmap.model.stratum import Strata
+from fastmap.runtime import checkpoint
+from fastmap_kernels.grids import Lattice
+from fastmap_kernels.hmm import Counts
+from fastmap_kernels.parents import phase_parents
+from fastmap_kernels.placement import Folds, Miscalls, Placements, Prior, Steps, place_folds
+
+_NOT_ALONG = (np.empty(0), np.empty(0))
+_NO_STEPS = np.empty((0, 2), np.float32)
+
+
+class Placing(NamedTuple):
+    """What is to be placed, and how. Without `move`, loci stay at their nodes.
+
+    Without `phase` they keep their phases, and with `far` they may start several cM off.
+    """
+
+    folds: Folds
+    lattice: Lattice
+    prior: Prior
+    quality: MarkerQuality
+    found: Placements
+    move: bool
+    phase: bool = True
+    far: bool = False
+
+
+def new_placements(loci: int, nodes: int, strata: int) -> Placements:
+    """The profiles are kept only where several strata add to them."""
+    profile = np.empty((loci if strata > 1 else 1, nodes), np.float32)
+    reach = np.empty((loci, 2), np.int64)
+    return Placements(np.zeros(loci), np.zeros(loci), np.zeros(loci), profile, reach)
+
+
+def _all_steps(task: Placing) -> Steps:
+    return Steps(phase=task.phase, jump=task.move, profile=task.move, choose=task.move, enter=True)
+
+
+class Placer(Messages):
+    def __init__(self, group: GroupMap, strata: Strata, *, predict: bool = False) -> None:
+        """With `predict`, `miscalls` also gets the dosages that each marker was entered against."""
+        super().__init__(group, strata)
+        rows = len(self.phase)
+        self.miscalls = [
+            Miscalls(
+                np.zeros((rows, len(ERROR_RATES))),
+                np.zeros(rows),
+                np.zeros(rows),
+                np.zeros_like(self.miscall_matrix),
+                np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
+            )
+            for _, markers in self._parts
+        ]
+
+    def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
+        """Place each fold against the others. The last of the turns must be `ALL_LOCI`."""
+        checkpoint()
+        if not self.strata.families.several:
+            counts = self._take(0, _all_steps(task)._replace(smooth=True), task, states, steps)
+            return Smoothed(states, counts.by_interval, [counts.by_individual])
+        for turn in task.folds.turns[:-1, None]:
+            self.smooth(steps, states, task.folds.fold, turn[0])
+            self.place(task._replace(folds=task.folds._replace(turns=turn)), states)
+        return self.smooth(steps, states)
+
+    def place(self, task: Placing, states: States) -> None:
+        """Phase, place and enter the loci of one fold. `states` must not have seen them."""
+        todo, last, kept = _all_steps(task), len(self._parts) - 1, task.folds.kept
+        if self.strata.families.several and task.phase:
+            todo, out = todo._replace(phase=False), task.folds.fold == task.folds.turns[0]
+            confusion = task.quality.phasing_confusion
+            for loci, move in (
+                (np.flatnonzero(out & ~kept), task.move),
+                (np.flatnonzero(out & kept), False),
+            ):
+                if len(loci):
+                    self._rephase(loci, states, task.lattice, confusion, move=move)
+        # The place is chosen once the last stratum has added its profile to the others'.
+        if task.move and last:
+            for index in range(last):
+                self._take(index, Steps(profile=index == 0, add_profile=index > 0), task, states)
+            todo = todo._replace(profile=False, add_profile=True)
+        self._take(last, todo, task, states)
+        for index in range(last):
+            self._take(index, Steps(enter=True), task, states)
+
+    def _take(
+        self, index: int, todo: Steps, task: Placing, states: States, steps: Floats = _NO_STEPS
+    ) -> Counts:
+        part, markers = self._parts[index]
+        counts = new_counts(part, len(steps))
+        mixture = task.quality.mixture(part.weight, far=task.far)
+        place_folds(
+            part.chains, markers, part.guide, task.folds, task.prior, todo, task.lattice, steps,
+            states[index], counts, mixture, task.found, self.miscalls[index],
+        )  # fmt: skip
+        return counts
+
+    def _rephase(
+        self, loci: Indices, states: States, lattice: Lattice, confusion: Floats, *, move: bool
+    ) -> None:
+        """Give each of `loci` its best phases and, with `move`, a node to start from."""
+        standing = self._phase_parents(loci[self.node[loci] >= 0], states, confusion, afresh=False)
+        if move:
+            node, phase = self.node.copy(), self.phase.copy()
+            anchor = self._best_anchors(loci, states, lattice)
+            far = (node[loci] < 0) | (np.abs(anchor - lattice.nearest_anchor[node[loci]]) > 1)
+            self.node[loci[far]] = lattice.anchors[anchor[far]]
+            stays = self._phase_parents(loci[far], states, confusion, afresh=True) <= standing
+            rows = stays[self.strata.locus_of_row]
+            self.node[stays], self.phase[rows] = node[stays], phase[rows]
+
+    def _phase_parents(
+        self, loci: Indices, states: States, confusion: Floats, *, afresh: bool
+    ) -> Doubles:
+        """Phase `loci` at their nodes. Returns the log posterior by locus, for others -inf."""
+        scores = np.full(len(self.node), -np.inf)
+        scores[loci] = 0
+        for (part, markers), parents, own in zip(
+            self._parts, self.strata.parents, states, strict=True
+        ):
+            if len(loci):
+                phase_parents(
+                    part.chains, markers, parents, loci, own, confusion[None], afresh,
+                    _NOT_ALONG, scores,
+                )  # fmt: skip
+        return scores
+
+    def _best_anchors(self, loci: Indices, states: States, lattice: Lattice) -> Indices:
+        rows, starts = rows_at(self.strata.first_row, loci)
+        copies = expected_copies(self.strata, states, lattice.anchors)
+        scores = self.strata.scores
+        explained = scores.sibships.explained(scores.values[rows], copies)
+        return np.add.reduceat(explained, starts[:-1]).argmax(axis=1)
+
+    def log_evidence(self, quality: MarkerQuality) -> Doubles:
+        """Each entered locus's log-likelihood at its node, with its error rates summed out."""
+        by_rate = np.array([found.log_likelihood for found in self.miscalls])
+        by_row = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=2).sum(axis=0)
+        return self.strata.per_locus(by_row)
+
+    def support(self, log_evidence: Doubles) -> Doubles:
+        """Each entered locus's log Bayes factor of being on the group against being unlinked.
+
+        Unlinked, it has the dosage ratios of its place, so that distortion counts for neither.
+        """
+        unlinked = self.strata.per_locus(
+            np.sum([found.unlinked for found in self.miscalls], axis=0)
+        )
+        if self.strata.families.several:
+            chosen = self.strata.families.log_phases(self.phase, self.strata.called)
+            # A marker of one small family often fits a wrong group at even odds, so ask for more.
+            return log_evidence - unlinked - self.strata.per_locus(chosen) - SETTLED
+        return log_evidence - unlinked - self.strata.cross.log_phases
+
+    def error_rate(self) -> Doubles:
+        """Of the rows that were entered: (rows, strata)."""
+        return np.array([found.rate for found in self.miscalls]).T.copy()
+
+    def confusion_counts(self) -> Floats:
+        """Of the same: (rows, true class, called class)."""
+        return reduce(add, (found.counts for found in self.miscalls)).copy()

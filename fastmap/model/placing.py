@@ -1,0 +1,134 @@
+"""Place loci on groups that were fitted without them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.evidence.panel import Panel
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import build_lattice, nearest, position_prior
+from fastmap.model.likelihood import Posterior, posterior
+from fastmap.model.marker_quality import miscall_shares, shrunk_miscalls
+from fastmap.model.placer import Placer, Placing, new_placements
+from fastmap.model.stratum import Strata
+from fastmap.runtime import Runtime
+from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.placement import Folds
+
+_CALLS_PER_CHUNK = 150_000  # bounds the memory of one task
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Loci on one group. `miscalls` is each one's share of wrong calls; see `GroupFit`."""
+
+    group: GroupMap
+    variance: Doubles
+    support: Doubles
+    miscalls: Doubles
+
+    def take(self, kept: Mask) -> Placed:
+        group = self.group.take(np.flatnonzero(kept))
+        return Placed(group, self.variance[kept], self.support[kept], self.miscalls[kept])
+
+    def held_within(self, low: float, high: float, held: Mask) -> Placed:
+        position = np.where(held, self.group.position.clip(low, high), self.group.position)
+        return replace(self, group=replace(self.group, position=position))
+
+
+def chunks(loci: Indices, individuals: int) -> list[Indices]:
+    size = max(_CALLS_PER_CHUNK // individuals, 1)
+    return [loci[start : start + size] for start in range(0, len(loci), size)]
+
+
+def share_out(
+    panel: Panel,
+    taken: Indices,
+    limit: int,
+    haplotypes: Sequence[Floats],
+    runtime: Runtime,
+) -> list[Indices]:
+    """Those of the first `limit` loci that are not `taken`, by their `likeliest_groups`."""
+    loose = np.arange(panel.n_loci) < limit
+    loose[taken] = False
+    group = likeliest_groups(panel, loci := np.flatnonzero(loose), haplotypes, runtime)
+    return [loci[group == index] for index in range(len(haplotypes))]
+
+
+def likeliest_groups(
+    panel: Panel, loci: Indices, haplotypes: Sequence[Floats], runtime: Runtime
+) -> Indices:
+    """For each locus, the group with the anchor whose homologs explain most of its calls.
+
+    `haplotypes` has each group's expected copies, (anchors, homologs, individuals).
+    """
+    if len(loci) == 0:
+        return loci
+    copies = np.concatenate(haplotypes)[:, : 1 if panel.cross.contrasts == 1 else None]
+    group = np.repeat(np.arange(len(haplotypes)), list(map(len, haplotypes)))
+    copies = copies - copies.mean(axis=2, keepdims=True)
+    # Scaling by the leading variance gives thinly known anchors their due, but no more.
+    variances, axes = np.linalg.eigh(copies @ copies.swapaxes(1, 2))
+    copies /= np.sqrt(variances[:, -1, None, None] + 1e-6)
+    # A parent's copies have a fixed sum, so the weakest directions are empty.
+    strongest = axes[:, :, -panel.cross.contrasts :].swapaxes(1, 2) @ copies
+    by_contrast = np.ascontiguousarray(strongest.transpose(1, 2, 0))
+
+    def run(part: Indices) -> Indices:
+        rows, starts = panel.rows_of(part)
+        if panel.families.several:
+            explained = panel.families.sibships.explained(panel.sibship_scores(rows).values, copies)
+        else:
+            scores = panel.scores(rows)
+            explained = reduce(add, (np.square(scores @ contrast) for contrast in by_contrast))
+        if len(rows) > len(part):
+            explained = np.add.reduceat(explained, starts[:-1])
+        return group[np.argmax(explained, axis=1)]
+
+    return np.concatenate(runtime.map(run, chunks(loci, panel.calls.shape[1])))
+
+
+def open_posterior(group: GroupMap, strata: Strata, step: float = WIDEST_STEP_CM) -> Posterior:
+    """Of the homologs alone, with room beyond the ends for new markers to land in."""
+    lattice = build_lattice(group.position, step, 0.5, wide=True)
+    return posterior(group, strata, lattice)
+
+
+def place(
+    new: Strata, host: GroupMap, given: Posterior, *, markers: int = 0, at: Doubles | None = None
+) -> Placed:
+    """Positions are posterior means, on the scale of `host`. With `at`, loci are only phased.
+
+    Their support is then for that very place. `markers` is the number that the group will have, if
+    that is more than these and the host's.
+    """
+    size, nodes, quality = len(new.loci), given.lattice.position, host.quality
+    group = GroupMap.unphased(new, np.zeros(size), quality)
+    placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
+    if at is not None:
+        placer.node[:], found.mean[:] = nearest(nodes, at), at
+    one_fold = Folds(
+        np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, bool), np.full(size, -1.0)
+    )
+    prior = position_prior(
+        host.trust, max(markers, len(host) + size), nearest(nodes, host.position)
+    )
+    task = Placing(one_fold, given.lattice, prior, quality, found, move=at is None, far=True)
+    placer.place(task, given.states)
+    evidence = found.log_evidence if at is None else placer.log_evidence(quality)
+    counts = placer.confusion_counts()
+    group = group.but(
+        position=found.mean,
+        p1_recombination_share=host.share_at(found.mean),
+        phase=placer.phase,
+        error_rate=placer.error_rate(),
+        miscall_matrix=shrunk_miscalls(counts, placer.miscall_matrix),
+    )
+    miscalls = new.mean_per_locus(miscall_shares(counts))
+    return Placed(group, found.variance, placer.support(evidence), miscalls)

@@ -1,1 +1,0 @@
-"""The multipoint fit: order, centimorgans and phase from a hidden Markov model."""

@@ -1,1 +1,0 @@
-"""Fit one linkage group."""

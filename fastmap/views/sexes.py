@@ -1,0 +1,149 @@
+"""A finished map's columns on sex: female and male maps, the sex chromosome and who has which."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Mask
+from fastmap.fit.summaries.one_sex import Sexes
+from fastmap.genotypes import Genotypes
+from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
+from fastmap.results.sexes import SEXES_BY_SYSTEM
+from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.screen.sex.chromosome import (
+    SexChromosome,
+    holds_the_hemizygous,
+    stated_males,
+    system_of,
+)
+from fastmap.screen.sex.mixture import SURE_NATS
+from fastmap.views.layout import OrderedGroup
+from fastmap.views.x_alleles import without_y_alleles
+
+_CHROMOSOMES = {"XY": "X", "ZW": "Z", "": "X or Z"}
+
+
+def with_sexes(
+    result: LinkageMap, sex: SexChromosome | None, found: Sexes, listings: list[OrderedGroup]
+) -> LinkageMap:
+    """`result` is the map of `sex.as_diploid`, and its tables get the input's coding back.
+
+    Its summary becomes the `notes` on all this, and the same as facts under `sex`.
+    """
+    genotypes, result = result.genotypes, replace(result, summary={"notes": []})
+    if _names_the_sexes(genotypes):
+        result = replace(result, markers=_by_sex(result.markers), groups=_by_sex(result.groups))
+    elif genotypes.pedigree is not None and "length_p1_cm" in result.groups:
+        result = _noted(
+            result, "There are no female and male maps, since neither parent has calls."
+        )
+    if sex is not None:
+        marked = np.isin([listing.index for listing in listings], found.hemizygous_groups)
+        result = _with_hemizygous(result, sex, marked)
+    elif (locus := found.locus) is not None:
+        named = genotypes.several_families or _has_parents_calls(genotypes)
+        system = system_of(genotypes, locus.parent if named else None)
+        marked = np.array([listing.index == locus.group for listing in listings])
+        sexes = _sexes(locus.male_log_odds, stated_males(genotypes), "XY")
+        result = _marked(result, marked, system, locus.parent, sexes, "its homologs foretell sex")
+    if found.silent_parents is not None:
+        result = _with_silent_parent(result, found.silent_parents[0])
+    if vague := int((~result.markers.get("place_known", np.ones(0, bool))).sum()):
+        note = f"For want of crossovers, {counted(vague, 'marker')} got a group but no known place"
+        result = _noted(result, f"{note}: see `place_known`.")
+    return result
+
+
+def _noted(result: LinkageMap, note: str, **facts: Any) -> LinkageMap:
+    summary: dict[str, Any] = result.summary | {"notes": [*result.summary["notes"], note]}
+    if facts:
+        summary["sex"] = summary.get("sex", {}) | facts
+    return replace(result, summary=summary)
+
+
+def _has_parents_calls(genotypes: Genotypes) -> bool:
+    return genotypes.parent_dosages is not None and bool((genotypes.parent_dosages >= 0).any())
+
+
+def _names_the_sexes(genotypes: Genotypes) -> bool:
+    """Whether the first parent is the mother in every group. One family's needs calls for that."""
+    return genotypes.several_families or bool(genotypes.pedigree and _has_parents_calls(genotypes))
+
+
+def _by_sex(table: Table) -> Table:
+    """The parents' columns again under the names of their sexes, right after them."""
+    named: Table = {}
+    for name, column in table.items():
+        named[name] = column
+        if name.endswith("_p2_cm"):
+            named[name.replace("_p2_", "_female_")] = table[name.replace("_p2_", "_p1_")].copy()
+            named[name.replace("_p2_", "_male_")] = column.copy()
+    return named
+
+
+def _with_hemizygous(result: LinkageMap, sex: SexChromosome, marked: Mask) -> LinkageMap:
+    rows = positions_in(result.genotypes.markers, result.markers["marker"])
+    hemizygous, male = sex.hemizygous[rows], stated_males(result.genotypes)
+    result = replace(
+        without_y_alleles(result, sex, rows),
+        markers=result.markers | {"hemizygous": hemizygous},
+        imputed=None if result.imputed is None else sex.as_called(result.imputed, rows),
+    )
+    counts = np.add.reduceat(hemizygous, group_bounds(result)[:-1], dtype=np.int64)
+    single = {"XY": male, "ZW": 1 - male}.get(sex.system, male * np.nan)
+    return _marked(
+        result,
+        marked if result.phase is not None else holds_the_hemizygous(counts),
+        sex.system,
+        sex.parent,
+        _sexes(sex.log_odds, single, sex.system),
+        counted(int(sex.hemizygous.sum()), "hemizygous marker"),
+    )
+
+
+def _marked(
+    result: LinkageMap,
+    marked: Mask,
+    system: str,
+    parent: int | None,
+    sexes: Table,
+    evidence: str,
+) -> LinkageMap:
+    name, groups = _CHROMOSOMES[system], result.groups["group"][marked].tolist()
+    result = replace(
+        result,
+        groups=result.groups | {"sex_chromosome": text_column(["", name])[marked * 1]},
+        individuals=result.individuals | sexes,
+    )
+    return _noted(
+        result,
+        f"The {name} chromosome is {' and '.join(groups) or 'not on the map'}: {evidence}.",
+        system=system or None,
+        groups=groups,
+        heterogametic_parent=None if parent is None else f"P{parent + 1}",
+    )
+
+
+def _sexes(log_odds: Doubles, stated: Doubles, system: str) -> Table:
+    """Both arrays are of being heterogametic. Where the calls are unsure, the stated sex stands."""
+    stated, found = np.nan_to_num(2 * stated - 1), np.sign(log_odds) * (abs(log_odds) > SURE_NATS)
+    double, single = SEXES_BY_SYSTEM[system]
+    names = text_column([double, "", single])
+    return {
+        "sex": names[1 + np.where(found == 0, stated, found).astype(np.int64)],
+        "sex_contradicted": found * stated < 0,
+    }
+
+
+def _with_silent_parent(result: LinkageMap, parent: int) -> LinkageMap:
+    genotypes, label, who = result.genotypes, "one parent", "One parent has"
+    if _names_the_sexes(genotypes):
+        label = ("female", "male")[parent]
+        who = f"The {label}s have"
+    elif _has_parents_calls(genotypes):
+        label, who = f"P{parent + 1}", f"{(genotypes.parents or ('P1', 'P2'))[parent]} has"
+    note = f"{who} no crossovers, so `position_cm` on an autosome is half of the other's map."
+    return _noted(result, note, without_crossovers=label)
