@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -160,3 +162,29 @@ class Genotypes:
 
     def __repr__(self) -> str:
         return f"<Genotypes: {len(self.markers):,} markers, {len(self.individuals):,} individuals>"
+
+
+def digest_of(genotypes: Genotypes, text: Any = None, array: NDArray[Any] | None = None) -> str:
+    """The SHA-256 of all that a map can rest on, with a further `text` and `array`."""
+    alleles = genotypes.alleles
+    texts = [genotypes.markers, genotypes.individuals, genotypes.chromosomes]
+    digest = hashlib.sha256(json.dumps(texts).encode())
+    arrays = [
+        genotypes.dosages,
+        genotypes.parent_dosages,
+        genotypes.likelihoods,
+        genotypes.positions_bp,
+        *((alleles.marker, alleles.dosages, alleles.parent_dosages) if alleles else ()),
+        *((genotypes.reads.counts, genotypes.reads.parent_counts) if genotypes.reads else ()),
+    ]
+    if (pedigree := genotypes.pedigree) is not None:
+        digest.update(json.dumps([pedigree.parents, pedigree.populations]).encode())
+        arrays += [pedigree.mother, pedigree.father, pedigree.dosages, pedigree.allele_dosages]
+    if genotypes.sexes:
+        digest.update(json.dumps(genotypes.sexes, sort_keys=True).encode())
+    if text is not None:
+        digest.update(json.dumps(text).encode())
+        arrays.append(array)
+    for values in arrays:
+        digest.update(b"none" if values is None else np.ascontiguousarray(values).data)
+    return digest.hexdigest()

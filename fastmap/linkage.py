@@ -62,7 +62,7 @@ def typical_length(lengths_cm: Doubles) -> float:
     return float(rising[np.searchsorted(reached, reached[-1] / 2)])
 
 
-def chi_square(correlation: NDArray[np.floating], size: float) -> NDArray[np.floating]:
+def chi_square(correlation: NDArray[np.floating], size: float | Doubles) -> NDArray[np.floating]:
     """Twice the log likelihood ratio of a correlation among `size` individuals."""
     return (2 - size) * np.log(np.maximum(1 - np.square(correlation), 1e-6))
 

@@ -10,28 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.construction import Construction, construct, construct_in_order
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
+from fastmap.model.fitted import Coding
 from fastmap.network.selection import checked_penalties
-from fastmap.reference.positions import as_reference, has_positions
-from fastmap.results.folder import plain
+from fastmap.reference.positions import as_reference
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.tables import text_column
+from fastmap.route.building import Cross, build
+from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
 from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
-from fastmap.views.crossovers import crossover_table
-from fastmap.views.families import FamilyHaplotypes, family_table, other_allele_table
-from fastmap.views.haplotypes import Haplotypes, no_corrections
-from fastmap.views.sexes import with_sexes
-from fastmap.views.summary import summarise
-from fastmap.views.tables import group_table, individual_table, marker_table
+from fastmap.views.result import linkage_map
 
 _log = logging.getLogger("fastmap")
 
@@ -161,104 +156,41 @@ def run_stages(
     guide = None if reference is None else as_reference(reference, genotypes)
     with single_threaded_blas:
         with runtime.stage("screen"):
-            as_given, sex = genotypes, find_sex_chromosome(genotypes)
-            genotypes = sex.as_diploid(genotypes) if sex else genotypes
-            screening = screen(genotypes, settings.keep_all, runtime)
-        if screened and settings.refine and screening.panel.cross.has_multipoint_model:
-            screened(screening.panel)
+            cross, screening = screened_cross(genotypes, settings, runtime)
+        if screened and settings.refine and cross.panel.cross.has_multipoint_model:
+            screened(cross.panel)
+        given = None if order is None else GivenOrder.of(order, cross.genotypes, cross.panel)
+        constraint = Constraint(given, guide)
         try:
-            if order is None:
-                built = construct(genotypes, screening.panel, settings, runtime, sex, guide)
-            else:
-                built = construct_in_order(
-                    genotypes, screening.panel, order, settings, runtime, sex
-                )
+            built = build(cross, constraint, settings, runtime)
         except NoLinkageError as error:
-            causes = suspect_features(genotypes, screening.panel.design)
+            causes = suspect_features(cross.genotypes, cross.panel.design)
             raise NoLinkageError(" ".join([f"{error}.", *causes])) from None
         with runtime.stage("tables"):
-            result = _assemble(genotypes, screening, built, settings)
-            result = with_sexes(result, sex, built.sexes, built.listings)
-        summary = summarise(result, screening, settings) | plain(built.evidence)
-        summary["seconds"] = dict(runtime.seconds)
-        summary |= result.summary | {
-            "notes": [*summary["notes"], *built.notes, *result.summary["notes"]]
-        }
-        result = replace(result, summary=summary)
-        if guide is not None and built.guidance is not None:
-            from fastmap.views.reference import with_reference
-
-            result = with_reference(result, guide, built.guidance, built.listings)
-        elif order is None and built.fit is not None and has_positions(genotypes):
-            summary["notes"].append(
-                "The input's positions only named and turned the groups. With `--reference input` "
-                "they also join chromosomes and order close markers, and are tested."
-            )
-        result = with_findings(result)
-        if sex is not None:
-            result = replace(result, genotypes=with_calls_of(result.genotypes, as_given))
+            result = linkage_map(cross, screening, built, constraint, settings, runtime)
+        result = with_findings(
+            replace(result, summary=result.summary | {"seconds": dict(runtime.seconds)})
+        )
+        if cross.sex is not None:
+            result = replace(result, genotypes=with_calls_of(result.genotypes, genotypes))
     for warning in result.summary["warnings"]:
         _log.warning(warning)
     return result
 
 
-def _assemble(
-    genotypes: Genotypes, screening: Screening, built: Construction, settings: Settings
-) -> LinkageMap:
-    panel, design = screening.panel, screening.panel.design
+def screened_cross(
+    genotypes: Genotypes, settings: Settings, runtime: Runtime
+) -> tuple[Cross, Screening]:
+    sex = find_sex_chromosome(genotypes)
+    genotypes = sex.as_diploid(genotypes) if sex else genotypes
+    screening = screen(genotypes, settings.keep_all, runtime)
     genotypes = replace(genotypes, pedigree=screening.pedigree or genotypes.pedigree)
-    names = text_column(genotypes.markers)
-    markers = marker_table(genotypes, names, built.listings, built.columns)
-    placed = np.concatenate([listing.markers for listing in built.listings])
-    markers |= (built.fit.panel if built.fit else panel).read_columns(placed)
-    unplaced = np.ones(len(names), bool)
-    unplaced[placed] = False
-    locus = panel.locus_of_marker[unplaced]
-    reasons = np.where(locus >= 0, built.reason, panel.reasons[unplaced])
-    for cluster in built.fit.artefacts if built.fit else ():
-        reasons[np.isin(locus, cluster)] = "artefact cluster"
-    if built.fit:
-        reasons[np.isin(locus, built.fit.two_locus)] = "reads two loci"
-    network = None
-    if built.grouping is not None:
-        shown = names[panel.first_markers()[built.grouping.loci]]
-        network = replace(built.grouping.network, markers=tuple(shown))
-    result = LinkageMap(
-        markers=markers,
-        unplaced={"marker": names[unplaced], "reason": reasons},
-        groups=group_table(built.listings, built.columns, built.fit),
-        individuals=individual_table(genotypes, screening, built.fit),
-        parent_corrections=no_corrections(),
-        phase=None,
-        network=network,
-        genotypes=replace(
-            genotypes,
-            ploidy=design.ploidy,
-            parent_ploidy=design.parent_ploidy,
-            population=design.population,
-        ),
-        summary={},
-    )
-    if screening.pedigree is not None:
-        families = family_table(screening.pedigree, result.individuals, built.fit, built.listings)
-        result = replace(result, families=families)
-    if built.fit is None:
-        return result
-    if result.families is not None:
-        flipped = other_allele_table(markers["marker"], built.fit, built.listings)
-        result = replace(result, other_allele=flipped)
-    haplotypes = (FamilyHaplotypes if panel.families.several else Haplotypes)(
-        genotypes, built.fit, built.listings
-    )
-    return replace(
-        result,
-        phase=haplotypes.phase_table(markers["marker"]),
-        parent_corrections=haplotypes.parent_corrections(markers["marker"]),
-        homolog_probabilities=haplotypes.probabilities()
-        if settings.homolog_probabilities
+    panel, batch, none = screening.panel, screening.survey.batch, np.empty(0, np.int64)
+    coding = Coding(
+        class_dosages=panel.source.codes
+        if panel.design.two_class and not panel.families.several
         else None,
-        crossovers=crossover_table(genotypes, built.fit, built.listings)
-        if settings.crossovers
-        else None,
-        imputed=haplotypes.imputed() if settings.impute else None,
+        swapped_markers=none if batch is None else batch.rows,
+        swapped_samples=none if batch is None else np.flatnonzero(batch.members),
     )
+    return Cross(genotypes=genotypes, panel=panel, coding=coding, sex=sex), screening

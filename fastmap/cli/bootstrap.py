@@ -91,14 +91,13 @@ def bootstrap(
 
 def _or_stored(result: LinkageMap, out: Path) -> LinkageMap:
     """The same map in `out`, if it is there: it may have more, such as imputed genotypes."""
-    from fastmap.findings.collect import with_findings
     from fastmap.resampling.origin import origin_of
     from fastmap.results.store import load
 
     with suppress(InputError):
         stored = load(out)
         if stored.network is not None and origin_of(stored) == origin_of(result):
-            return with_findings(stored)
+            return stored
     return result
 
 

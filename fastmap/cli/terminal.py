@@ -6,9 +6,10 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import click
+
+from fastmap.results.summary import FindingFacts, Summary
 
 _MOST_GROUPS_SHOWN = 50
 _EXIT_CODE_FOR_FINDINGS = 6
@@ -49,7 +50,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
         log.removeHandler(notice)
 
 
-def show_map(summary: dict[str, Any], set_aside: int, folder: object, families: int = 0) -> None:
+def show_map(summary: Summary, set_aside: int, folder: object, families: int = 0) -> None:
     design, read, groups = summary["design"], summary["input"], summary["groups"]
     facts = [
         f"{name} {design[name]}" + " (inferred)" * (name in design["inferred"])
@@ -81,7 +82,7 @@ def show_notes(notes: Iterable[str]) -> None:
         click.echo(f"note: {sentence}", err=True)
 
 
-def end_with_findings(findings: list[dict[str, str]], *, strict: bool) -> None:
+def end_with_findings(findings: list[FindingFacts], *, strict: bool) -> None:
     """Show the findings, as a summary stores them. Call it only once the result is written."""
     for finding in findings:
         click.echo(

@@ -36,6 +36,8 @@ class Variables:
         `Genotypes.likelihoods`, untouched.
     stray_calls : int
         Calls that the population cannot have, such as a heterozygous doubled haploid.
+    masked : bool (variables, individuals) or None
+        Calls that are taken for missing.
     """
 
     calls: NDArray[np.int8]
@@ -46,6 +48,7 @@ class Variables:
     flipped: Mask
     likelihoods: Floats | None
     stray_calls: int
+    masked: Mask | None = None
 
     def soft_evidence(self, variables: Indices) -> Floats:
         """Biallelic variables' likelihoods by oriented class: (variables, individuals, classes)."""
@@ -57,6 +60,8 @@ class Variables:
             self.likelihoods[self.marker[variables]], codes[:, None], axis=2
         )
         chosen += np.float32(1e-12)
+        if self.masked is not None:
+            chosen[self.masked[variables]] = 1
         return chosen / chosen.max(axis=2, keepdims=True)
 
 
@@ -87,7 +92,7 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
         codes = np.tile(np.arange(max(design.ploidy, 2) + 1, dtype=np.int8), (n_markers, 1))
         calls[:, doubled] = np.array([0, 2, MISSING, MISSING], np.int8)[calls[:, doubled]]
     elif design.two_class:
-        codes = _two_codes(dosages, design)
+        codes = two_codes(dosages, design)
         for start in range(0, n_markers, _CHUNK):
             part = slice(start, start + _CHUNK)
             high, low = dosages[part] == codes[part, 1:], dosages[part] == codes[part, :1]
@@ -156,7 +161,7 @@ def _blank_stray_heterozygotes(calls: NDArray[np.int8], heterozygosity: float) -
     return found
 
 
-def _two_codes(dosages: NDArray[np.int8], design: Design) -> NDArray[np.int8]:
+def two_codes(dosages: NDArray[np.int8], design: Design) -> NDArray[np.int8]:
     """The low and the high dosage of each marker: 0/1, 0/2 or, in a backcross, also 1/2."""
     totals = np.zeros((len(dosages), 3), np.int64)
     for start in range(0, len(dosages), _CHUNK):

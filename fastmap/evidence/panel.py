@@ -17,7 +17,7 @@ from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
 from fastmap.evidence.reads.first_fit import fit_reads
 from fastmap.evidence.reads.markers import MarkerReads
-from fastmap.genotypes import Genotypes
+from fastmap.genotypes import MISSING, Genotypes
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.lineage import families_of
@@ -46,6 +46,8 @@ class Panel:
     first_row : int64 (loci + 1,)
     variable : int64 (rows,)
         The row's index in `source`.
+    usable : int64
+        The variables of all markers that have a locus, each marker's in the order of its rows.
     source : Variables
         Every variable of the input, on the model's scale and oriented.
     locus_of_marker : int64 (markers,)
@@ -68,6 +70,7 @@ class Panel:
     parent_dosages: NDArray[np.int8]
     first_row: Indices
     variable: Indices
+    usable: Indices
     source: Variables
     locus_of_marker: Indices
     reasons: NDArray[np.object_]
@@ -122,6 +125,13 @@ class Panel:
         rows, starts = self.rows_of(loci)
         return self.variable[rows[starts[:-1]]]
 
+    def variables_at(self, markers: Indices) -> tuple[Indices, Indices]:
+        """Each marker's own variables for the rows of its locus, and where each marker starts."""
+        owner = self.source.marker[self.usable]
+        starts = np.searchsorted(owner, np.arange(len(self.locus_of_marker) + 1))
+        chosen, first_row = ragged_take(starts, markers)
+        return self.usable[chosen], first_row
+
     def alleles_at(self, loci: Indices) -> tuple[Indices, Indices]:
         """The variables of all multi-allelic markers at these loci, and the locus of each."""
         variables = np.flatnonzero(self.source.allele >= 0)
@@ -139,6 +149,10 @@ class Panel:
 
     def sibship_scores(self, rows: Indices | slice) -> Scores:
         return self.families.sibships.standardised(self.calls[rows], self.parent_dosages[rows])
+
+    def scores_within(self, rows: Indices | slice) -> Floats:
+        """Rows that are centred and of length 1 within each sibship."""
+        return self.sibship_scores(rows).values if self.families.several else self.scores(rows)
 
     def strength(self, left: Indices, right: Indices) -> Floats:
         """|r| between rows, or what amounts to it within several families."""
@@ -183,6 +197,21 @@ class Panel:
         flipped = self.source.flipped[np.searchsorted(self.source.marker, markers), None]
         other = np.array(self.design.parent_ploidy, np.int8) - stated
         return np.where(flipped & (stated >= 0), other, stated)
+
+    def without_calls(self, masked: Mask) -> Panel:
+        """With these calls (variables, individuals of the input) taken for missing."""
+        source = replace(self.source, masked=masked)
+        calls = np.where(masked[self.variable][:, self.individuals], np.int8(MISSING), self.calls)
+        reads = self.reads and replace(self.reads, source=source)
+        counts = class_counts(calls, self.classes)
+        return replace(self, calls=calls, counts=counts, source=source, reads=reads)
+
+    def with_read_parameters(self, parameters: Doubles) -> Panel:
+        """By variable. The parents' dosages follow them."""
+        assert self.reads is not None
+        reads = replace(self.reads, parameters=parameters)
+        parents = reads.parent_dosages(self.variable, self.design, parameters[self.variable])
+        return replace(self, reads=reads, parent_dosages=parents)
 
     def with_columns(self, columns: Indices) -> Panel:
         """The same loci for some of the individuals; a repeated one adds no evidence."""
@@ -252,6 +281,7 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
         parent_dosages=source.parent_dosages[chosen],
         first_row=first_row,
         variable=chosen,
+        usable=variables,
         source=source,
         locus_of_marker=locus_of_marker,
         reasons=reasons,

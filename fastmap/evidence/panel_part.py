@@ -43,6 +43,7 @@ class PanelPart(Panel):
             parent_dosages=panel.parent_dosages[rows],
             first_row=first_row,
             variable=np.searchsorted(variables, panel.variable[rows]),
+            usable=np.searchsorted(variables, panel.variable[rows]),
             source=own,
             locus_of_marker=panel.locus_of_marker[markers],
             reasons=panel.reasons[markers],

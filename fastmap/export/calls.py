@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from fastmap.errors import SettingsError
 from fastmap.export.draft import Draft
-from fastmap.genotypes import MISSING
 from fastmap.results.calls import PlacedCalls, placed_calls
 from fastmap.results.linkage_map import counted
 from fastmap.results.tables import Table
@@ -44,8 +43,6 @@ def used_calls(draft: Draft) -> PlacedCalls:
     placed = placed_calls(result)
     if set_aside := len(result.genotypes.individuals) - len(placed.individuals):
         draft.notes.append(f"Left out: {counted(set_aside, 'individual')} that the map set aside.")
-    if placed.likelihoods is not None:  # an earlier release stored the GT of a call without reads
-        placed.calls[placed.likelihoods.min(axis=2) == 1] = MISSING
     return placed
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fastmap.findings.conflicts import about_conflicts
 from fastmap.findings.design import about_design
-from fastmap.findings.finding import Finding, finding, summary_entries
+from fastmap.findings.finding import Finding, summary_entries
 from fastmap.findings.groups import about_groups
 from fastmap.findings.individuals import about_individuals
 from fastmap.findings.joins import about_joins
@@ -20,25 +20,20 @@ from fastmap.results.linkage_map import LinkageMap
 
 
 def with_findings(result: LinkageMap) -> LinkageMap:
-    """`result` with `findings` and `warnings` in its summary. Findings that it has are kept."""
-    summary = result.summary
-    if "findings" in summary:
-        return result
-    if "warnings" in summary:
-        # Stored before there were findings, when only the input and the run were warned of.
-        first = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
-    else:
-        checks = (about_design, about_input, about_reads, about_run)
-        first = [found for check in checks for found in check(result)]
-    return replace(result, summary=summary | summary_entries([*first, *_about_map(result)]))
+    """`result` with `findings` and `warnings` in its summary."""
+    checks = (about_design, about_input, about_reads, about_run, about_map)
+    return replace(
+        result,
+        summary=result.summary
+        | summary_entries([found for check in checks for found in check(result)]),
+    )
 
 
 def findings_of(result: LinkageMap) -> list[Finding]:
-    stored = with_findings(result).summary["findings"]
-    return [Finding(entry["code"], entry["sentence"], entry["advice"]) for entry in stored]
+    return [Finding(**entry) for entry in result.summary["findings"]]
 
 
-def _about_map(result: LinkageMap) -> Iterator[Finding]:
+def about_map(result: LinkageMap) -> Iterator[Finding]:
     for check in (about_joins, about_groups, about_reference, about_conflicts):
         yield from check(result)
     for check in (about_markers, about_individuals, about_sexes):

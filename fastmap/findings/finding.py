@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 from fastmap.findings.advice import ADVICE
+from fastmap.results.summary import Findings
 
 _MOST_NAMES = 6  # in one sentence, so that it can be read on a terminal
 
@@ -22,10 +22,12 @@ def finding(code: str, sentence: str) -> Finding:
     return Finding(code, sentence, ADVICE[code])
 
 
-def summary_entries(findings: Sequence[Finding]) -> dict[str, Any]:
+def summary_entries(findings: Sequence[Finding]) -> Findings:
     """The two keys of a summary that hold `findings`."""
     return {
-        "findings": [asdict(found) for found in findings],
+        "findings": [
+            {"code": f.code, "sentence": f.sentence, "advice": f.advice} for f in findings
+        ],
         "warnings": [found.sentence for found in findings],
     }
 

@@ -3,44 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 from fastmap.findings.finding import Finding, finding
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.summary import DoubtfulJoin, JoinNotMade
 
 
 def about_joins(result: LinkageMap) -> Iterator[Finding]:
-    joins = result.summary.get("joins") or {}
-    chance_lod = joins.get("chance_lod")
-    for link in joins.get("doubtful", ()):
+    if (joins := result.summary.get("joins")) is None:
+        return
+    chance_lod = joins["chance_lod"]
+    for link in joins["doubtful"]:
         yield finding(
             "doubtful_join",
             f"The join in {link['group']} across the gap of {link['gap_cm']:.0f} cM that starts at "
             f"{link['position_cm']:.1f} cM is in doubt ({_evidence(link, chance_lod)}): its two "
             f"sides are one chromosome with probability {_percent(link['probability'])}.",
         )
-    for link in joins.get("not_made", ()):
-        if not link["doubtful"]:
+    for join in joins["not_made"]:
+        if not join["doubtful"]:
             continue
         places = " and ".join(
             f"{group} at {position:.1f} cM"
-            for group, position in zip(link["groups"], link["positions_cm"], strict=True)
+            for group, position in zip(join["groups"], join["positions_cm"], strict=True)
         )
-        if link["end_to_end"]:
+        if join["probability"] is not None:
             yield finding(
                 "possible_join",
-                f"The ends of {places} were not joined ({_evidence(link, chance_lod)}), but are "
-                f"one chromosome with probability {_percent(link['probability'])}.",
+                f"The ends of {places} were not joined ({_evidence(join, chance_lod)}), but are "
+                f"one chromosome with probability {_percent(join['probability'])}.",
             )
         else:
             yield finding(
                 "linked_groups",
-                f"{places} are linked ({_evidence(link, chance_lod)}), but not end to end, so "
+                f"{places} are linked ({_evidence(join, chance_lod)}), but not end to end, so "
                 "they were not joined.",
             )
 
 
-def _evidence(link: dict[str, Any], chance_lod: float | None) -> str:
+def _evidence(link: DoubtfulJoin | JoinNotMade, chance_lod: float | None) -> str:
     # A map of one or two groups may have no pair that is plainly distinct.
     chance = f"; distinct groups reach {chance_lod:.1f}" if chance_lod else ""
     return f"LOD {link['lod']:.1f}{chance}"

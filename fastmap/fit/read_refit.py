@@ -17,9 +17,9 @@ from fastmap.evidence.reads.markers import MarkerReads
 from fastmap.evidence.reads.mendelian import leaders, parent_likelihoods
 from fastmap.evidence.reads.model import ReadProblem
 from fastmap.fit.dispatch import on_groups
-from fastmap.fit.summaries.individuals import predicted_dosages
 from fastmap.meiosis.segregation import class_counts
 from fastmap.model.group_map import GroupMap
+from fastmap.model.individuals import predicted_dosages
 from fastmap.model.likelihood import Posterior
 from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata

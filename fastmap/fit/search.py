@@ -44,6 +44,7 @@ MOVES: tuple[Move, ...] = (
     pull_in_stragglers,
     draw_out_arm,
 )
+CORE_LOCI = 300  # a group's order is searched on this many
 SWEEPS_PER_TRIAL = 2  # one to settle the markers, one to settle the distances
 _MOST_ROUNDS = 8  # only a guard: the incumbent usually wins the first or second
 _SPARSE_LOCI = 60  # in a polyploid with more, scaling follows homologs and not the chromosome

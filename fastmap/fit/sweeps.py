@@ -20,7 +20,7 @@ from fastmap.model.lattice import (
     marker_reach,
     position_prior,
 )
-from fastmap.model.likelihood import Posterior, interval_widths, posterior_of
+from fastmap.model.likelihood import FittedMap, interval_widths, posterior_of
 from fastmap.model.marker_quality import shrunk_miscalls
 from fastmap.model.messages import ALL_LOCI, Messages
 from fastmap.model.placer import Placer, Placing, new_placements
@@ -36,7 +36,7 @@ _ALIKE_PARENTS_NATS = 2 * SETTLED  # in favour of one landscape, since it has se
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GroupFit:
+class GroupFit(FittedMap):
     """A map after a sweep, and what the sweep found.
 
     Attributes
@@ -53,18 +53,12 @@ class GroupFit:
         The dosages that the other folds predict, if asked for.
     """
 
-    group: GroupMap
-    posterior: Posterior
     mean: Doubles
     variance: Doubles
     support: Doubles
     by_rate: Doubles
     confusions: Floats
     predicted: list[Floats]
-
-    @property
-    def strata(self) -> Strata:
-        return self.posterior.strata
 
     @property
     def at_means(self) -> GroupMap:

@@ -168,6 +168,12 @@ class Families:
         bits = self.patterns(phase)[:, :, None] >> np.arange(self.ploidy) & 1
         return bits.reshape(len(phase), len(self.founders) * self.ploidy).astype(np.int8)
 
+    def phase(self, alleles: NDArray[np.int8], other_allele: Mask) -> Indices:
+        """The reverse of `alleles`. `other_allele` is (rows, families)."""
+        bits = (self.homologs >= 0) << np.arange(self.homologs.shape[1])
+        phase = np.einsum("rfb,fb->rf", alleles[:, self.homologs], bits)
+        return np.ascontiguousarray(phase ^ other_allele * (bits.sum(axis=1) | OTHER_ALLELE))
+
     def segregates(self, phase: Indices) -> Mask:
         """In the mother and in the father of each family: (rows, families, 2)."""
         every = (1 << self.ploidy) - 1

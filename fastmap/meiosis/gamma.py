@@ -26,13 +26,8 @@ def haldane_cm(shape: float) -> Doubles:
     return -50 * np.log(no_chiasma(TRUE_CM, shape))
 
 
-def converted(position: Doubles, shape: float) -> Doubles:
-    """From Haldane's positions, by the gaps between neighbours."""
-    return np.asarray(converted_by(position, [shape])[0])
-
-
 def converted_by(position: Doubles, shapes: Sequence[float]) -> Doubles:
-    """The same for several shapes: (shapes, positions)."""
+    """From Haldane's positions, by the gaps between neighbours: (shapes, positions)."""
     distinct, which = np.unique(position, return_inverse=True)
     gaps = np.diff(distinct, prepend=distinct[:1])
     return np.cumsum([np.interp(gaps, haldane_cm(shape), TRUE_CM) for shape in shapes], 1)[:, which]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
+from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import Strata
 from fastmap_kernels.grids import Lattice, even_nodes, spread_anchors
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -15,6 +16,9 @@ from fastmap_kernels.placement import Prior
 
 TAG_LOCI = 4  # so many SNPs of one tag or probe can share a fault
 _SEARCH_STEP_CM, _CROSSOVERS_A_STEP = 3.0, 0.15  # the second in one chain, at most
+_FINE_STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
+_POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
+_CM_PER_STATE = 0.005  # the least step by the number of states, to bound the work
 _MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
 _MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
@@ -41,6 +45,18 @@ def search_step(strata: Strata) -> float:
         return WIDEST_STEP_CM
     rate = max(part.cross.crossover_rate.sum() / len(part.chains.states) for part in strata)
     return min(max(100 * _CROSSOVERS_A_STEP / float(rate), WIDEST_STEP_CM), _SEARCH_STEP_CM)
+
+
+def finest_step(group: GroupMap, strata: Strata) -> float:
+    """Half the distance between crossovers, unless the markers are sparser or the states many."""
+    between_crossovers = 100 / strata.crossovers_per_morgan.sum()
+    between_markers = group.length / len(group)
+    affordable = _CM_PER_STATE * strata.cross.chains.states.sum()
+    if max(strata.cross.homologs) > 2:  # each marker shows only some of the crossovers
+        between_markers, affordable = 2 * between_markers, max(affordable, _POLYPLOID_STEP_CM)
+    return float(
+        np.clip(max(between_crossovers / 2, between_markers / 2, affordable), *_FINE_STEP_CM)
+    )
 
 
 def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
@@ -91,3 +107,13 @@ def position_prior(trust: Doubles, markers: int, host: Indices | None = None) ->
     floor = _LONE_TO_STAY_PER_CM if host is None else _LONE_MARKERS_PER_CM
     nodes = _NO_NODES if host is None else host
     return Prior(nodes, trust, float(markers), floor, _REACH_IN_SPACINGS, SHORTEST_CHROMOSOME_CM)
+
+
+def spaced(position: Doubles, spacing_cm: float) -> Indices:
+    """From the start, each locus that lies `spacing_cm` beyond the last one taken."""
+    kept, reached = [], -np.inf
+    for locus in np.argsort(position, kind="stable").tolist():
+        if position[locus] >= reached:
+            kept.append(locus)
+            reached = position[locus] + spacing_cm
+    return np.sort(np.array(kept, np.int64))

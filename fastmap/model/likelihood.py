@@ -40,6 +40,22 @@ class Posterior:
         """Expected copies of each homolog: (nodes, homologs, individuals)."""
         return expected_copies(self.strata, self.states, nodes)
 
+    def haplotypes(self) -> Floats:
+        """The `copies` at the lattice's anchors, evenly from the first marker to the last."""
+        return self.copies(self.lattice.anchors)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMap:
+    """A group's map, and the posterior of the homologs under it."""
+
+    group: GroupMap
+    posterior: Posterior
+
+    @property
+    def strata(self) -> Strata:
+        return self.posterior.strata
+
 
 def log_likelihood(group: GroupMap, strata: Strata) -> float:
     messages = Messages(group, strata)
@@ -61,11 +77,16 @@ def log_spread(position: Doubles) -> float:
     return -places * math.log(position.max() - position.min() + SHORTEST_CHROMOSOME_CM / 2)
 
 
-def posterior(group: GroupMap, strata: Strata, lattice: Lattice) -> Posterior:
-    """Of the homologs alone, given all the markers. With two chains, a sweep's is the sharper."""
+def posterior(
+    group: GroupMap, strata: Strata, lattice: Lattice, *, crossovers: bool = False
+) -> Posterior:
+    """Of the homologs given all the markers, and if asked for of the `crossovers`."""
     messages = Messages(group, strata)
     messages.filter(group, group.order, messages.prior_belief())
     messages.node[:] = nearest(lattice.position, group.position)
+    if crossovers:
+        found = messages.smooth(messages.steps(group, lattice))
+        return posterior_of(messages, found, lattice, interval_widths(strata, found))
     # No locus is in the fold that is held out, and so no time goes to counting crossovers.
     fold = np.zeros(len(group), np.int64)
     found = messages.smooth(messages.steps(group, lattice), fold=fold, held_out=1)

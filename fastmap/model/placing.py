@@ -57,19 +57,19 @@ def share_out(
     """Those of the first `limit` loci that are not `taken`, by their `likeliest_groups`."""
     loose = np.arange(panel.n_loci) < limit
     loose[taken] = False
-    group = likeliest_groups(panel, loci := np.flatnonzero(loose), haplotypes, runtime)
+    group, _ = likeliest_groups(panel, loci := np.flatnonzero(loose), haplotypes, runtime)
     return [loci[group == index] for index in range(len(haplotypes))]
 
 
 def likeliest_groups(
     panel: Panel, loci: Indices, haplotypes: Sequence[Floats], runtime: Runtime
-) -> Indices:
-    """For each locus, the group with the anchor whose homologs explain most of its calls.
+) -> tuple[Indices, Floats]:
+    """For each locus, the group whose homologs explain most of its calls at some anchor; how much.
 
     `haplotypes` has each group's expected copies, (anchors, homologs, individuals).
     """
     if len(loci) == 0:
-        return loci
+        return loci, np.empty(0, np.float32)
     copies = np.concatenate(haplotypes)[:, : 1 if panel.cross.contrasts == 1 else None]
     group = np.repeat(np.arange(len(haplotypes)), list(map(len, haplotypes)))
     copies = copies - copies.mean(axis=2, keepdims=True)
@@ -80,7 +80,7 @@ def likeliest_groups(
     strongest = axes[:, :, -panel.cross.contrasts :].swapaxes(1, 2) @ copies
     by_contrast = np.ascontiguousarray(strongest.transpose(1, 2, 0))
 
-    def run(part: Indices) -> Indices:
+    def run(part: Indices) -> tuple[Indices, Floats]:
         rows, starts = panel.rows_of(part)
         if panel.families.several:
             explained = panel.families.sibships.explained(panel.sibship_scores(rows).values, copies)
@@ -89,9 +89,11 @@ def likeliest_groups(
             explained = reduce(add, (np.square(scores @ contrast) for contrast in by_contrast))
         if len(rows) > len(part):
             explained = np.add.reduceat(explained, starts[:-1])
-        return group[np.argmax(explained, axis=1)]
+        best = np.argmax(explained, axis=1)
+        return group[best], explained[np.arange(len(best)), best]
 
-    return np.concatenate(runtime.map(run, chunks(loci, panel.calls.shape[1])))
+    groups, shares = zip(*runtime.map(run, chunks(loci, panel.calls.shape[1])), strict=True)
+    return np.concatenate(groups), np.concatenate(shares)
 
 
 def open_posterior(group: GroupMap, strata: Strata, step: float = WIDEST_STEP_CM) -> Posterior:

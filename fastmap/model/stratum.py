@@ -167,7 +167,7 @@ class Strata:
     parts: tuple[Stratum, ...]
 
     @classmethod
-    def of(cls, panel: Panel, loci: Indices) -> Strata:
+    def of(cls, panel: Panel, loci: Indices, *, calls_only: bool = False) -> Strata:
         rows, first_row = panel.rows_of(loci)
         whole = Stratum(
             cross=panel.families.crosses[0],
@@ -175,7 +175,7 @@ class Strata:
             calls=panel.calls[rows],
             counts=panel.counts[rows],
             parent_dosages=panel.parent_dosages[rows],
-            soft=panel.likelihoods(rows),
+            soft=None if calls_only else panel.likelihoods(rows),
             weight=panel.effective_size / panel.calls.shape[1],
             sample_errors=panel.sample_errors,
         )

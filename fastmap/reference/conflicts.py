@@ -10,7 +10,7 @@ from fastmap.arrays import Doubles, Indices, run_middles, run_starts
 from fastmap.model.group_map import GroupMap
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.blocks import adrift, cut_into_blocks
-from fastmap.reference.junctions import Evidence
+from fastmap.reference.junctions import JunctionTest
 from fastmap.results.anchors import KINDS as ANCHOR_KINDS
 
 KINDS = (*ANCHOR_KINDS, "stray")
@@ -75,7 +75,7 @@ def _parted(anchors: Anchors, first: int, second: int) -> bool:
 
 
 def overruling_lods(
-    evidence: Evidence, maps: Sequence[GroupMap], anchors: Anchors, kind: Indices
+    evidence: JunctionTest, maps: Sequence[GroupMap], anchors: Anchors, kind: Indices
 ) -> Doubles:
     """For each anchor that is not followed, the LOD by which its junctions beat the reference's.
 

@@ -12,18 +12,18 @@ from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
 from fastmap.fit.moves.stretches import fix_phase_switch
 from fastmap.fit.search import improve
-from fastmap.fit.summaries.description import FittedGroup
-from fastmap.fit.summaries.finishing import SettledGroup, placed_others, settle_group
+from fastmap.fit.settling import SettledGroup, placed_others, settle_group
 from fastmap.fit.sweeps import refit
 from fastmap.model.group_map import GroupMap
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.placing import share_out
 from fastmap.model.stratum import Strata
 from fastmap.reference.blur import sharpened
-from fastmap.reference.junctions import Evidence
+from fastmap.reference.conflicts import FOLLOWED
+from fastmap.reference.junctions import JunctionTest
 from fastmap.reference.mending import Mender
 from fastmap.reference.positions import Reference
-from fastmap.reference.rows import describe_rows, map_order
+from fastmap.reference.rows import map_order
 from fastmap.reference.verdict import Verdict, judge_markers, settled_anchor_markers
 from fastmap.settings import Settings
 
@@ -50,19 +50,28 @@ class Start:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Followed:
-    """By group: its markers in map order, their `entries` in it, and the maps that it came from.
+    """By group: its markers in map order, as `rows` of the verdict's, and their `cm`."""
 
-    A source of -1 stands for loci that were on none.
-    """
-
-    groups: list[FittedGroup]
     rows: list[Indices]
-    entries: list[Indices]
-    sources: list[Indices]
+    cm: list[Doubles]
     verdict: Verdict
 
+    def names(self, reference: Reference) -> list[tuple[str, bool]]:
+        """The sequence that each group mostly follows or "", and whether it runs against that."""
+        anchors, found = self.verdict.anchors, []
+        for rows in self.rows:
+            followed = anchors.label[rows[self.verdict.kind[rows] == FOLLOWED]]
+            votes, name, turned = np.bincount(anchors.sequence[followed], minlength=1), "", False
+            if 2 * votes.max() > votes.sum() and not anchors.of_draft:
+                main = followed[anchors.sequence[followed] == votes.argmax()]
+                name, turned = reference.names[votes.argmax()], bool(anchors.way[main].mean() < 0)
+            found.append((name, turned))
+        return found
 
-def follow(evidence: Evidence, reference: Reference, start: Start, settings: Settings) -> Followed:
+
+def follow(
+    evidence: JunctionTest, reference: Reference, start: Start, settings: Settings
+) -> Followed:
     panel, runtime, rate = evidence.panel, evidence.runtime, evidence.rate
     random, unfit = np.random.default_rng([settings.seed, 4]), start.two_locus | start.artefacts
     with runtime.stage("reference"):
@@ -77,9 +86,9 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
         origin = np.full(panel.n_loci, -1)
         for index, own in enumerate(start.maps):
             origin[own.loci] = index
-        sources = [np.unique(origin[own.loci]) for own in maps]
+        joined = [len(np.unique(origin[group.loci])) > 1 for group in maps]
     with runtime.stage("positions"):
-        settled, kept = _fitted(mender, maps, [len(own) > 1 for own in sources], start, random)
+        settled, kept = _fitted(mender, maps, joined, start, random)
     with runtime.stage("reference"):
         seen = settled_anchor_markers(panel, reference, settled)
         sharper = sharpened(reference, seen, rate, start.blur)
@@ -87,15 +96,7 @@ def follow(evidence: Evidence, reference: Reference, start: Start, settings: Set
         verdict = judge_markers(evidence, sharper, settled, seen, unfit)
         rows, cm = map_order(verdict.anchors, kept)
 
-    with runtime.stage("positions"):
-        tasks = [
-            (own.loci, own, verdict.anchors.seen.entry[own_rows], own_cm, evidence.test, settings)
-            for own, own_rows, own_cm in zip(verdict.settled, rows, cm, strict=True)
-        ]
-        groups, entries = zip(*on_groups(runtime, panel, describe_rows, tasks), strict=True)
-    return Followed(
-        groups=list(groups), rows=rows, entries=list(entries), sources=sources, verdict=verdict
-    )
+    return Followed(rows=rows, cm=cm, verdict=verdict)
 
 
 def _fitted(
@@ -123,7 +124,7 @@ def _fitted(
         for group, is_joined, stream in zip(maps, joined, random.spawn(len(maps)), strict=True)
     ]
     settled = on_groups(runtime, panel, _settle, tasks, report=True)
-    haplotypes = [own.fit.posterior.copies(own.fit.posterior.lattice.anchors) for own in settled]
+    haplotypes = [own.fit.posterior.haplotypes() for own in settled]
     taken = np.concatenate([own.loci for own in maps])
     others = share_out(panel, taken, panel.n_loci, haplotypes, runtime)
     offers = [

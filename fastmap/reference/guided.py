@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastmap.arrays import Mask
 from fastmap.evidence.panel import Panel
-from fastmap.fit.genome.regrouping import Regrouper
+from fastmap.fit.draft import Draft
 from fastmap.fit.read_refit import refit_reads
-from fastmap.fit.refinement import Refinement, Regrouped, finish
-from fastmap.fit.summaries.individuals import IndividualCounts
-from fastmap.fit.summaries.open_joins import OpenJoin, open_joins
 from fastmap.linkage import USUAL_CHROMOSOME_CM, LinkageTest, Null
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.reference.anchor_markers import AnchorMarkers, agreement, mean_rate
 from fastmap.reference.blur import estimate_blur
 from fastmap.reference.following import SPARSE_LOCI, Followed, Start, follow
-from fastmap.reference.junctions import Evidence
+from fastmap.reference.junctions import JunctionTest
 from fastmap.reference.positions import Reference
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
@@ -42,15 +39,6 @@ class Guidance:
     followed: Followed | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GuidedRefinement(Refinement):
-    guidance: Guidance
-
-    @classmethod
-    def of(cls, fit: Refinement, guidance: Guidance) -> GuidedRefinement:
-        return cls(**{own.name: getattr(fit, own.name) for own in fields(fit)}, guidance=guidance)
-
-
 def is_sparse(panel: Panel, reference: Reference) -> bool:
     """Whether the markers may well be too far apart for any to be linked."""
     sequence = reference.sequence[panel.locus_of_marker >= 0]
@@ -58,32 +46,42 @@ def is_sparse(panel: Panel, reference: Reference) -> bool:
     return panel.n_loci <= SPARSE_LOCI * chromosomes
 
 
-def finish_guided(
-    regrouped: Regrouped, reference: Reference, settings: Settings, runtime: Runtime
-) -> GuidedRefinement:
-    genome = regrouped.genome
+def guide(
+    draft: Draft, reference: Reference, settings: Settings, runtime: Runtime
+) -> tuple[Panel, Guidance]:
+    """A draft without pieces is that of a sparse panel, which has only the reference to go by."""
+    guidance = Guidance()
     with runtime.stage("reference"):
-        groups = [(piece.group.loci, piece.mean, piece.variance) for piece in genome.pieces]
-        misfit, share = _misfits(AnchorMarkers.of(genome.panel, reference, groups), reference)
-        guidance = Guidance(agreement=share, misfits=tuple(np.flatnonzero(misfit).tolist()))
-        reference = reference.without(np.append(misfit, False)[reference.sequence])
-        seen = AnchorMarkers.of(genome.panel, reference, groups)
-    if len(seen.along) == 0:
-        fit = finish(regrouped, settings, runtime)
-        return GuidedRefinement.of(fit, replace(guidance, misfits=()))
+        groups = [(piece.group.loci, piece.mean, piece.variance) for piece in draft.pieces]
+        seen = AnchorMarkers.of(draft.panel, reference, groups)
+        if groups:
+            misfit, share = _misfits(seen, reference)
+            guidance = Guidance(agreement=share, misfits=tuple(np.flatnonzero(misfit).tolist()))
+            reference = reference.without(np.append(misfit, False)[reference.sequence])
+            seen = AnchorMarkers.of(draft.panel, reference, groups)
+            if len(seen.along) == 0:
+                return draft.panel, replace(guidance, misfits=())
     with runtime.stage("positions"):
-        panel, start = _start_from(genome, reference, runtime)
+        panel, start = _start_from(draft, reference, runtime)
     rate = mean_rate(seen, reference)
-    if reference.unit != "bp":
+    if groups and reference.unit != "bp":
         start = replace(start, blur=estimate_blur(seen, rate))
-    followed = follow(Evidence(panel, genome.test, rate, runtime), reference, start, settings)
-    fit = replace(
-        regrouped.refinement(panel, followed.groups),
-        open_joins=_still_open(genome, followed),
-        # The reference orders the markers that were thinned out, so they stay out of the fit.
-        thinning=genome.thinning and replace(genome.thinning, runs=False),
+    followed = follow(JunctionTest(panel, draft.test, rate, runtime), reference, start, settings)
+    return panel, replace(guidance, followed=followed)
+
+
+def empty_draft(panel: Panel, reference: Reference) -> Draft:
+    """For a sparse panel in which the cross has found no group."""
+    chromosomes = [np.array([0, USUAL_CHROMOSOME_CM])] * len(reference.names)
+    return Draft(
+        panel=panel,
+        pieces=[],
+        quality=MarkerQuality.unseen(panel.classes),
+        test=LinkageTest.of(Null(panel.effective_size), chromosomes),
+        loose=[],
+        lone=np.ones(panel.n_loci, bool),
+        two_locus=np.zeros(panel.n_loci, bool),
     )
-    return GuidedRefinement.of(fit, replace(guidance, followed=followed))
 
 
 def _misfits(seen: AnchorMarkers, reference: Reference) -> tuple[Mask, float | None]:
@@ -95,64 +93,19 @@ def _misfits(seen: AnchorMarkers, reference: Reference) -> tuple[Mask, float | N
     return misfit, max(float(agreeing.sum() / judged.sum()), 0) if judged.any() else None
 
 
-def _start_from(genome: Regrouper, reference: Reference, runtime: Runtime) -> tuple[Panel, Start]:
-    panel, pieces = genome.panel, genome.pieces
-    maps = [replace(genome.with_quality(own.group), position=own.mean) for own in pieces]
-    if panel.reads is not None:
-        panel, maps = refit_reads(panel, maps, runtime, loose=genome.loose_loci(panel.n_loci))
-    variance, lone = np.zeros(panel.n_loci), genome.lone_loci()
-    for piece in pieces:
+def _start_from(draft: Draft, reference: Reference, runtime: Runtime) -> tuple[Panel, Start]:
+    maps = [replace(g, position=p.mean) for g, p in zip(draft.maps(), draft.pieces, strict=True)]
+    panel, maps = refit_reads(draft.panel, maps, runtime, loose=draft.loose)
+    variance, lone = np.zeros(panel.n_loci), draft.lone.copy()
+    for piece in draft.pieces:
         variance[piece.group.loci] = piece.variance
         lone[piece.group.loci] = piece.support < _FIRM_NATS
-    sparse = is_sparse(panel, reference) and len(maps[0]) <= 2 * SPARSE_LOCI
+    sparse = is_sparse(panel, reference) and max(map(len, maps), default=0) <= 2 * SPARSE_LOCI
     return panel, Start(
         maps=maps,
         variance=variance,
-        quality=MarkerQuality.unseen(panel.classes) if sparse else genome.quality,
+        quality=MarkerQuality.unseen(panel.classes) if sparse else draft.quality,
         lone=lone,
-        two_locus=genome.two_locus,
-        artefacts=np.isin(np.arange(panel.n_loci), np.concatenate([[-1], *genome.artefacts])),
+        two_locus=draft.two_locus,
+        artefacts=np.isin(np.arange(panel.n_loci), np.concatenate([[-1], *draft.artefacts])),
     )
-
-
-def from_reference_alone(
-    panel: Panel, reference: Reference, settings: Settings, runtime: Runtime
-) -> GuidedRefinement:
-    """For a sparse panel in which the cross has found no group."""
-    chromosomes = [np.array([0, USUAL_CHROMOSOME_CM])] * len(reference.names)
-    test = LinkageTest.of(Null(panel.effective_size), chromosomes)
-    rate, none = (
-        mean_rate(AnchorMarkers.of(panel, reference, []), reference),
-        np.zeros(panel.n_loci, bool),
-    )
-    start = Start(
-        maps=[],
-        variance=np.zeros(panel.n_loci),
-        quality=MarkerQuality.unseen(panel.classes),
-        lone=~none,
-        two_locus=none,
-        artefacts=none,
-    )
-    followed = follow(Evidence(panel, test, rate, runtime), reference, start, settings)
-    return GuidedRefinement(
-        panel=panel,
-        groups=followed.groups,
-        off_types={},
-        screening=IndividualCounts(*np.zeros((3, len(panel.individuals)))),
-        guidance=Guidance(followed=followed),
-    )
-
-
-def _still_open(genome: Regrouper, followed: Followed) -> list[OpenJoin]:
-    """Those between groups that the reference has left. Two of its chromosomes are not in doubt."""
-    index_of = {int(own[0]): index for index, own in enumerate(followed.sources) if len(own) == 1}
-    lengths, draft = [own.group.length for own in genome.pieces], followed.verdict.anchors.of_draft
-    return [
-        replace(
-            join,
-            groups=(index_of[join.groups[0]], index_of[join.groups[1]]),
-            doubtful=join.doubtful and (draft or join.log_odds is None),
-        )
-        for join in open_joins(genome.joins(), genome.association, lengths)
-        if set(join.groups) <= index_of.keys()
-    ]

@@ -70,7 +70,7 @@ class Dispute:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class JunctionTest:
     """What the disputes of a genome are judged by. `rate` is cM for each unit of the reference."""
 
     panel: Panel

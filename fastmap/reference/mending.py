@@ -10,9 +10,9 @@ from itertools import compress
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.checks.loose_ties import tied_at_one_place
 from fastmap.fit.genome.joins import End, laid_out
 from fastmap.fit.genome.links import Link
-from fastmap.fit.summaries.loose_ties import tied_at_one_place
 from fastmap.fit.sweeps import phased, refit
 from fastmap.linkage import NARROW_GAP_CM, SHORTEST_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
@@ -23,7 +23,7 @@ from fastmap.model.stratum import Strata
 from fastmap.reference.anchor_markers import AnchorMarkers, largest_of
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.blocks import Block, adrift, cut_into_blocks, map_neighbours
-from fastmap.reference.junctions import Dispute, Evidence
+from fastmap.reference.junctions import Dispute, JunctionTest
 from fastmap.reference.positions import Reference
 
 _FEWEST_TURNS, _TURNS_PER_MARKER = 4, 0.25  # between two groups that lie side by side
@@ -34,7 +34,7 @@ _NATS_PER_TURN = 3.0  # the reference's odds that two neighbours in it are neigh
 class Mender:
     """`variance` is by locus. Each step returns the same map object for a group that it leaves."""
 
-    evidence: Evidence
+    evidence: JunctionTest
     reference: Reference
     variance: Doubles
     _last: dict[tuple[GroupMap, ...], Anchors] = field(default_factory=dict)

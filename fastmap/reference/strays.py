@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.checks.regression import Regression
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
-from fastmap.fit.genome.two_loci import homolog_basis
-from fastmap.fit.summaries.finishing import SettledGroup
+from fastmap.fit.settling import SettledGroup
 from fastmap.fit.sweeps import GroupFit
 from fastmap.linkage import chi_square, lod
 from fastmap.model.group_map import GroupMap
@@ -21,7 +21,7 @@ from fastmap.model.placing import Placed, chunks, place
 from fastmap.model.stratum import Strata
 from fastmap.reference.anchor_markers import AnchorMarkers, slack_cm
 from fastmap.reference.anchors import Anchors
-from fastmap.reference.junctions import Evidence
+from fastmap.reference.junctions import JunctionTest
 from fastmap_kernels.tails import chi_square_tail
 
 _STRAY_ODDS = 1e-3  # that a marker belongs elsewhere, by more than a few wrong calls would feign
@@ -45,7 +45,7 @@ class Verdicts:
 
 
 def try_at_reference(
-    evidence: Evidence,
+    evidence: JunctionTest,
     settled: list[SettledGroup],
     anchors: Anchors,
     tried: AnchorMarkers,
@@ -91,14 +91,14 @@ def _held_at(
 
 def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
     """Whether calls follow the homologs at their place in part, as if they read a paralog too."""
-    if panel.families.several:  # the test pools the individuals
+    if not (regression := Regression.of(panel)).families:
         return np.zeros(len(placed), bool)
-    copies = given.copies(nearest(given.lattice.position, placed.position))
-    basis, contrasts = homolog_basis(copies, panel.cross.contrasts), panel.cross.contrasts
-    rows, starts = panel.rows_of(placed.loci)
-    scores = panel.scores(rows[starts[:-1]])
-    correlation = np.linalg.norm(basis @ scores[:, :, None], axis=(1, 2))
-    return chi_square_tail(contrasts, chi_square(correlation, panel.effective_size)) < _BY_CHANCE
+    basis = regression.basis(given.copies(nearest(given.lattice.position, placed.position)))
+    scores = regression.scores(placed.loci)
+    families, size = regression.shown_by(scores)
+    correlation = np.linalg.norm(regression.fitted(scores, basis), axis=1)
+    statistic = chi_square(correlation, size)
+    return chi_square_tail(families * float(regression.contrasts), statistic) < _BY_CHANCE
 
 
 def _reference_places(

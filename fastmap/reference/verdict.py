@@ -9,12 +9,12 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.evidence.panel import Panel
-from fastmap.fit.summaries.finishing import SettledGroup
+from fastmap.fit.settling import SettledGroup
 from fastmap.model.group_map import GroupMap
 from fastmap.reference.anchor_markers import AnchorMarkers, spans
 from fastmap.reference.anchors import Anchors, find_anchors
 from fastmap.reference.conflicts import FOLLOWED, STRAY, classify, overruling_lods
-from fastmap.reference.junctions import Evidence
+from fastmap.reference.junctions import JunctionTest
 from fastmap.reference.positions import Reference
 from fastmap.reference.strays import try_at_reference
 
@@ -48,7 +48,7 @@ def settled_anchor_markers(
 
 
 def judge_markers(
-    evidence: Evidence,
+    evidence: JunctionTest,
     reference: Reference,
     settled: list[SettledGroup],
     seen: AnchorMarkers,
@@ -109,7 +109,7 @@ def _is_stretch(anchors: Anchors, reference: Reference) -> Mask:
     return (anchors.size >= _FEWEST_MARKERS) & ((length > _ONE_TAG_BP) | (reference.unit != "bp"))
 
 
-def _unplaced(evidence: Evidence, reference: Reference, seen: AnchorMarkers) -> AnchorMarkers:
+def _unplaced(evidence: JunctionTest, reference: Reference, seen: AnchorMarkers) -> AnchorMarkers:
     loose = np.ones(evidence.panel.n_loci, bool)
     loose[seen.locus] = False
     loci = np.flatnonzero(loose)

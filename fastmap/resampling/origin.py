@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
+from fastmap.genotypes import digest_of
 from fastmap.resampling.replicate import shaping_settings
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap, design_of
@@ -18,30 +15,11 @@ Origin = dict[str, Any]
 
 def origin_of(original: LinkageMap) -> Origin:
     """A hash of the genotypes, the settings, and the version that built the map, as plain JSON."""
-    genotypes, alleles = original.genotypes, original.genotypes.alleles
-    texts = [genotypes.markers, genotypes.individuals, genotypes.chromosomes]
-    digest = hashlib.sha256(json.dumps(texts).encode())
-    arrays = [
-        genotypes.dosages,
-        genotypes.parent_dosages,
-        genotypes.likelihoods,
-        genotypes.positions_bp,
-        *((alleles.marker, alleles.dosages, alleles.parent_dosages) if alleles else ()),
-        *((genotypes.reads.counts, genotypes.reads.parent_counts) if genotypes.reads else ()),
-    ]
-    if (pedigree := genotypes.pedigree) is not None:
-        digest.update(json.dumps([pedigree.parents, pedigree.populations]).encode())
-        arrays += [pedigree.mother, pedigree.father, pedigree.dosages, pedigree.allele_dosages]
-    if genotypes.sexes:
-        digest.update(json.dumps(genotypes.sexes, sort_keys=True).encode())
-    if original.reference is not None:
-        digest.update(json.dumps(original.reference["chromosome"].tolist()).encode())
-        arrays.append(original.reference["position"])
-    for array in arrays:
-        digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
+    reference = original.reference
+    guide = () if reference is None else (reference["chromosome"].tolist(), reference["position"])
     design = design_of(original)
     origin = {
-        "genotypes_sha256": digest.hexdigest(),
+        "genotypes_sha256": digest_of(original.genotypes, *guide),
         "ploidy": design.ploidy,
         "parent_ploidy": design.parent_ploidy,
         "population": design.population,

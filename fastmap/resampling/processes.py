@@ -35,8 +35,12 @@ _START = (
 
 def worth_processes(job: Job, replicates: int) -> bool:
     """On a small cross, threads wait for the GIL. On a large one, copies would cost memory."""
-    reads = job.genotypes.reads
-    arrays = (job.genotypes.dosages, job.genotypes.likelihoods, reads.counts if reads else None)
+    reads = job.cross.genotypes.reads
+    arrays = (
+        job.cross.genotypes.dosages,
+        job.cross.genotypes.likelihoods,
+        reads.counts if reads else None,
+    )
     size = sum(array.nbytes for array in arrays if array is not None)
     can_start = Path(sys.executable or "").name.lower().startswith("python")  # not if embedded
     return can_start and replicates >= _FEWEST_REPLICATES and size <= _MOST_BYTES_COPIED

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats
-from fastmap.construction import construct
 from fastmap.errors import FastmapError, NoLinkageError
 from fastmap.evidence.panel import Panel, build_panel
-from fastmap.genotypes import Genotypes
 from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of
 from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.route.building import Cross, build
+from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
-from fastmap.screen.sex.chromosome import SexChromosome, find_sex_chromosome
+from fastmap.screen.sex.chromosome import find_sex_chromosome
 from fastmap.settings import Settings
 
 
@@ -48,14 +48,12 @@ class Replicate:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that a worker needs. `panel` has the individuals that the original map used."""
+    """All that a worker needs. The `cross` has the individuals that the original map used."""
 
-    genotypes: Genotypes
-    panel: Panel
+    cross: Cross
     settings: Settings
     families: tuple[NDArray[np.intp], ...] = ()
-    """Each family's columns of `panel`, if there are several."""
-    sex: SexChromosome | None = None
+    """Each family's columns of its panel, if there are several."""
     reference: Reference | None = None
 
     @classmethod
@@ -69,50 +67,43 @@ class Job:
         families = tuple(
             np.flatnonzero(np.isin(panel.individuals, own.members)) for own in families_of(original)
         )
-        return cls(
-            genotypes,
-            panel,
-            shaping_settings(original),
-            families,
-            sex,
-            Reference.stored_in(original),
-        )
+        cross = Cross(genotypes=genotypes, panel=panel, coding=original.coding, sex=sex)
+        return cls(cross, shaping_settings(original), families, Reference.stored_in(original))
 
     def resample(self, number: int) -> tuple[Panel, Settings]:
         """A replicate's individuals and seed follow from its number alone."""
         random = np.random.default_rng([self.settings.seed, 2, number])
-        families = self.families or [np.arange(len(self.panel.individuals))]
+        families = self.families or [np.arange(len(self.cross.panel.individuals))]
         sizes = np.array([len(own) for own in families])
         if np.average(sizes, weights=sizes) < min(len(sizes), FEWEST_INDIVIDUALS):
             # Linkage shows only between sibs, and a draw from a few leaves next to no pairs.
             drawn = [families[at] for at in random.integers(len(sizes), size=len(sizes))]
         else:
             drawn = [own[random.integers(len(own), size=len(own))] for own in families]
-        panel = self.panel.with_columns(np.sort(np.concatenate(drawn)))
-        return panel, replace(self.settings, keep_all=True, seed=int(random.integers(2**32)))
+        panel = self.cross.panel.with_columns(np.sort(np.concatenate(drawn)))
+        # No replicate reports distances, so none needs an estimate of interference.
+        return panel, replace(
+            self.settings, map_function="haldane", seed=int(random.integers(2**32))
+        )
 
     def run(self, number: int) -> Replicate:
         panel, settings = self.resample(number)
-        group = np.full(len(self.genotypes.markers), -1, np.int32)
+        group = np.full(len(self.cross.genotypes.markers), -1, np.int32)
         position = np.zeros(len(group), np.float32)
         try:
             with single_threaded_blas:
-                built = construct(
-                    self.genotypes,
-                    panel,
-                    settings,
-                    Runtime(1),
-                    sex=self.sex,
-                    reference=self.reference,
+                cross, constraint = (
+                    replace(self.cross, panel=panel),
+                    Constraint(reference=self.reference),
                 )
+                built = build(cross, constraint, settings, Runtime(1))
         except NoLinkageError:
             nothing = np.empty((0, 2), np.int32)
             return Replicate(group=group, position=position, nodes=nothing[:, 0], edges=nothing)
         except FastmapError as error:
             raise type(error)(f"replicate {number}: {error}") from error
-        for label, listing in enumerate(built.listings):
-            group[listing.markers] = label
-            position[listing.markers] = listing.along(built.columns[listing.index]["position_cm"])
+        for label, found in enumerate(built.groups):
+            group[found.marker], position[found.marker] = label, found.cm
         assert built.grouping is not None
         nodes = panel.first_markers()[built.grouping.loci].astype(np.int32)
         edges = nodes[np.column_stack(built.grouping.network.edges()[:2])]

@@ -15,13 +15,41 @@ from typing import Any
 import numpy as np
 
 from fastmap.genotypes import Alleles, Genotypes, Pedigree, Reads
+from fastmap.meiosis.design import Design
+from fastmap.model.fitted import (
+    Coding,
+    ErrorRuns,
+    Interference,
+    LinkageGroup,
+    Model,
+    Samples,
+    Scale,
+    Thinning,
+)
 from fastmap.network.model import Network, PathPoint
 from fastmap.results.record import HomologProbabilities, MapRecord
 from fastmap.results.tables import text_column
 
 _RECORDS: dict[str, Any] = {
     record.__name__: record
-    for record in (HomologProbabilities, Genotypes, Alleles, Pedigree, Reads, Network, PathPoint)
+    for record in (
+        HomologProbabilities,
+        Genotypes,
+        Alleles,
+        Pedigree,
+        Reads,
+        Network,
+        PathPoint,
+        Model,
+        LinkageGroup,
+        Scale,
+        ErrorRuns,
+        Samples,
+        Coding,
+        Design,
+        Thinning,
+        Interference,
+    )
 }
 
 
@@ -32,8 +60,9 @@ class LaterFormatError(Exception):
 def write_archive(path: Path, result: MapRecord) -> None:
     """Write all of `result` but its summary."""
     arrays: dict[str, Any] = {}
+    seen: dict[int, str] = {}
     parts = {
-        name: _pack(value, name, arrays)
+        name: _pack(value, name, arrays, seen)
         for name, value in _content(result).items()
         if name != "summary"
     }
@@ -46,16 +75,11 @@ def read_archive(path: Path) -> dict[str, Any]:
     """The fields that `write_archive` wrote, by name."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         parts = json.loads(arrays["layout"].tobytes())
-        return _known(MapRecord, _unpack_all(parts, arrays))
+        return _known(MapRecord, _unpack_all(parts, "", arrays, {}))
 
 
 def _content(record: Any) -> dict[str, Any]:
-    """Without the optional fields that are empty, which an earlier release may not know."""
-    return {
-        field.name: getattr(record, field.name)
-        for field in fields(record)
-        if not (field.default is None and getattr(record, field.name) is None)
-    }
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def _known(record: Any, parts: dict[str, Any]) -> dict[str, Any]:
@@ -64,11 +88,13 @@ def _known(record: Any, parts: dict[str, Any]) -> dict[str, Any]:
     return parts
 
 
-def _pack(value: Any, place: str, arrays: dict[str, Any]) -> Any:
-    """A scalar as it is, and anything else as [kind, content]."""
+def _pack(value: Any, place: str, arrays: dict[str, Any], seen: dict[int, str]) -> Any:
+    """A scalar as it is, and anything else as [kind, content]. Shared names are written once."""
+    if isinstance(value, tuple | Coding) and value and seen.setdefault(id(value), place) != place:
+        return ["same", seen[id(value)]]
 
     def members(items: dict[Any, Any]) -> dict[str, Any]:
-        return {key: _pack(item, f"{place}.{key}", arrays) for key, item in items.items()}
+        return {key: _pack(item, f"{place}.{key}", arrays, seen) for key, item in items.items()}
 
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "OU":
@@ -76,7 +102,7 @@ def _pack(value: Any, place: str, arrays: dict[str, Any]) -> Any:
         arrays[place] = value
         return ["array", place]
     if isinstance(value, tuple | list):
-        if value and isinstance(value[0], PathPoint):
+        if value and type(value[0]).__name__ in _RECORDS:
             return ["records", members(dict(enumerate(value)))]
         return ["tuple", value]
     if isinstance(value, dict):
@@ -90,21 +116,28 @@ def _pack(value: Any, place: str, arrays: dict[str, Any]) -> Any:
     return value
 
 
-def _unpack_all(items: dict[str, Any], arrays: Any) -> dict[str, Any]:
-    return {key: _unpack(item, arrays) for key, item in items.items()}
+def _unpack_all(
+    items: dict[str, Any], prefix: str, arrays: Any, seen: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        key: seen.setdefault(prefix + key, _unpack(item, prefix + key, arrays, seen))
+        for key, item in items.items()
+    }
 
 
-def _unpack(packed: Any, arrays: Any) -> Any:
+def _unpack(packed: Any, place: str, arrays: Any, seen: dict[str, Any]) -> Any:
     if not isinstance(packed, list):
         return packed
     kind, content = packed
+    if kind == "same":
+        return seen[content]
     if kind == "text":
         return text_column(content)
     if kind == "array":
         return arrays[content]
     if kind == "tuple":
         return tuple(content)
-    parts = _unpack_all(content, arrays)
+    parts = _unpack_all(content, f"{place}.", arrays, seen)
     if kind == "table":
         return parts
     if kind == "records":

@@ -1,8 +1,4 @@
-"""A result's stored genotypes, on the scale of its phase table.
-
-The rules here are part of stored format 1. They repeat a little of `fastmap.evidence.coding` on
-purpose: how a build codes its input may change, and how an old result reads may not.
-"""
+"""A result's stored genotypes, on the scale of its phase table."""
 
 from __future__ import annotations
 
@@ -13,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices
+from fastmap.evidence.coding import two_codes
 from fastmap.evidence.swaps import turned_round
 from fastmap.genotypes import MISSING, Genotypes
+from fastmap.meiosis.design import Design
+from fastmap.model.fitted import Coding
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.sexes import hemizygous_rows, with_one_copy
 from fastmap.results.tables import positions_in, text_column
@@ -49,12 +48,10 @@ class PlacedCalls:
 
 def genotypes_as_mapped(result: LinkageMap) -> Genotypes:
     """The stored genotypes, with a swapped batch turned round as it was for the map."""
-    genotypes = result.genotypes
-    if not (markers := result.summary.get("survey", {}).get("swapped", {}).get("markers")):
-        return genotypes
-    rows = positions_in(genotypes.markers, markers)
-    columns = np.flatnonzero(result.individuals["batch"] == 2)
-    return turned_round(genotypes, rows, columns, design_of(result).ploidy)
+    markers, samples = result.coding.swapped_markers, result.coding.swapped_samples
+    if len(markers) == 0:
+        return result.genotypes
+    return turned_round(result.genotypes, markers, samples, design_of(result).ploidy)
 
 
 def placed_calls(result: LinkageMap) -> PlacedCalls:
@@ -67,9 +64,9 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
     marker, of_allele = marker[map_row], allele_row >= 0
 
     calls = genotypes.dosages[marker][:, columns]
-    class_dosages = np.arange(design.classes)[None]
-    if design.two_class:
-        class_dosages = _two_class_dosages(genotypes.dosages, design.heterozygous_coding)[marker]
+    class_dosages = np.arange(design.classes, dtype=np.int8)[None]
+    if (two_classes := result.coding.class_dosages) is not None:
+        class_dosages = two_classes[marker]
         is_low, is_high = calls == class_dosages[:, :1], calls == class_dosages[:, 1:]
         calls = np.where(is_low | is_high, is_high, np.int8(MISSING))
         # A backcross's single X is written as either homozygote.
@@ -83,7 +80,7 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
     likelihoods = None
     if (stored := genotypes.likelihoods) is not None:
         layers = np.minimum(class_dosages, stored.shape[2] - 1)[:, None]
-        if design.two_class and len(on_x):
+        if two_classes is not None and len(on_x):
             layers = np.repeat(layers, len(columns), axis=1)
             layers[cells] = 0, 2
         likelihoods = stored[marker[:, None, None], columns[:, None], layers] + _LEAST_LIKELIHOOD
@@ -108,10 +105,8 @@ def _rows(placed: Indices, marker_of_allele: Indices) -> tuple[Indices, Indices]
     return map_row, np.where(count[map_row] > 0, first[map_row] + rank, -1)
 
 
-def _two_class_dosages(dosages: NDArray[np.int8], heterozygous_coding: float) -> Indices:
-    """The dosages behind phase 0 and phase 1 at each marker: 0/2, 0/1 or 1/2."""
-    counts = np.stack([np.count_nonzero(dosages == dosage, axis=1) for dosage in range(3)])
-    overall = counts.sum(axis=1)
-    if overall[1] < heterozygous_coding * overall.sum():
-        return np.tile([0, 2 if overall[2] else 1], (len(dosages), 1))
-    return (counts[2] > counts[0])[:, None] + np.arange(2)
+def coding_of(genotypes: Genotypes, design: Design) -> Coding:
+    """As a build would read the calls of one family that has no swapped batch."""
+    none = np.empty(0, np.int64)
+    classes = two_codes(genotypes.dosages, design) if design.two_class else None
+    return Coding(class_dosages=classes, swapped_markers=none, swapped_samples=none)

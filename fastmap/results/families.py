@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Mask
 from fastmap.genotypes import MISSING, Alleles, Genotypes
+from fastmap.results.calls import coding_of
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.tables import Table, positions_in
 
@@ -135,6 +136,9 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
         for parent, alleles in (("P1", first), ("P2", second))
         for k in range(joint.ploidy)
     }
+    genotypes = _part(
+        result.genotypes, markers["marker"].tolist(), individuals["individual"].tolist()
+    )
     return LinkageMap(
         markers=markers,
         unplaced=result.unplaced,
@@ -144,10 +148,11 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
         phase={"marker": markers["marker"]} | phase,
         network=None,
         genotypes=replace(
-            _part(result.genotypes, markers["marker"].tolist(), individuals["individual"].tolist()),
+            genotypes,
             parents=(family.mother, family.father),
             population=population,
         ),
+        coding=coding_of(genotypes, replace(joint, population=population)),
         summary=result.summary | {"design": design},
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -31,6 +31,7 @@ __all__ = [
     "design_of",
     "group_bounds",
     "tables_of",
+    "with_notes",
 ]
 
 
@@ -49,8 +50,12 @@ class LinkageMap(MapRecord):
         None when the order was given. For a dense panel it covers representative markers only.
     genotypes : Genotypes
         The input, with the ploidy and population that the build used.
-    summary : dict
-        `summary.json`.
+    coding : Coding
+        How the fit read those genotypes.
+    model : Model or None
+        What the tables were computed from. None for a rough map, or one of format 1 or 2.
+    summary : Summary
+        `summary.json`, as a dict whose keys are typed.
     homolog_probabilities : HomologProbabilities or None
     imputed : int8 (placed markers, individuals) or None
         Corrected dosages in map order; -1 for individuals that were set aside.
@@ -171,3 +176,7 @@ def design_of(result: LinkageMap) -> Design:
 def group_bounds(result: LinkageMap) -> Indices:
     """Group g holds the rows `bounds[g] : bounds[g + 1]` of the marker and phase tables."""
     return np.concatenate([[0], np.cumsum(result.groups["markers"])]).astype(np.int64)
+
+
+def with_notes(result: LinkageMap, *notes: str) -> LinkageMap:
+    return replace(result, summary=result.summary | {"notes": [*result.summary["notes"], *notes]})

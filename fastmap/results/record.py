@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats
 from fastmap.genotypes import Genotypes
+from fastmap.model.fitted import Coding, Model
 from fastmap.network.model import Network
+from fastmap.results.summary import Summary
 from fastmap.results.tables import Table, text_column
 
 
@@ -47,7 +49,9 @@ class MapRecord:
     phase: Table | None
     network: Network | None
     genotypes: Genotypes
-    summary: dict[str, Any]
+    coding: Coding
+    summary: Summary
+    model: Model | None = None
     homolog_probabilities: HomologProbabilities | None = None
     imputed: NDArray[np.int8] | None = None
     crossovers: Table | None = None

@@ -20,8 +20,8 @@ from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
 from fastmap.results.tables import text_column, write_columns, write_table
 
-FORMAT_VERSION = 2
-"""The newest that can be read. Only a map of several families, or with a reference, needs it."""
+FORMAT_VERSION = 3
+
 REPORT = "report.html"
 
 ARCHIVE = "result.npz"
@@ -74,9 +74,7 @@ def save(
             rows=len(result.imputed),
         )
     files[ARCHIVE] = partial(write_archive, result=result)
-    beyond_format_1 = result.genotypes.several_families or result.reference is not None
-    version = FORMAT_VERSION if beyond_format_1 else 1
-    summary = {"format_version": None, **result.summary} | {"format_version": version}
+    summary = {"format_version": None, **result.summary} | {"format_version": FORMAT_VERSION}
     write_folder(Path(folder), {**files, **(extra_files or {})}, summary, threads=threads)
 
 

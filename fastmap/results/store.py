@@ -6,7 +6,7 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fastmap.errors import InputError
 from fastmap.results.archive import LaterFormatError, read_archive
@@ -17,6 +17,7 @@ from fastmap.results.folder import (
     settled,
 )
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.migration import migrated
 from fastmap.results.saving import (
     ARCHIVE,
     FORMAT_VERSION,
@@ -25,6 +26,7 @@ from fastmap.results.saving import (
     check_destination,
     save,
 )
+from fastmap.results.summary import Summary
 
 __all__ = ["FORMAT_VERSION", "REPORT", "check_destination", "load", "read_summary", "save"]
 
@@ -51,7 +53,10 @@ def load(folder: str | os.PathLike[str]) -> LinkageMap:
             summary = read_summary(path, FORMAT_VERSION)
             _check_files(path)
             try:
-                return LinkageMap(summary=summary, **read_archive(path / ARCHIVE))
+                parts = read_archive(path / ARCHIVE)
+                if summary["format_version"] < FORMAT_VERSION:
+                    return migrated(summary, parts)
+                return LinkageMap(summary=cast(Summary, summary), **parts)
             except LaterFormatError as error:
                 raise InputError(
                     f"{path} is from a later fastmap, which stores {error.args[0]!r} with a map. "

@@ -1,1 +1,1 @@
-"""Turn what the stages found, by locus, into the tables of a `LinkageMap`, by marker."""
+"""Tables and the summary, as functions of a `Model` and its evidence."""

@@ -2,38 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fastmap.fit.refinement import Refinement
-from fastmap.genotypes import Genotypes
+from fastmap.model.evidence import Evidence
+from fastmap.model.fitted import Model
 from fastmap.results.tables import Table, text_column
-from fastmap.views.layout import OrderedGroup
+from fastmap.views.description import Description
 
 
-def crossover_table(genotypes: Genotypes, fit: Refinement, listings: list[OrderedGroup]) -> Table:
-    rows = []
-    for number, listing in enumerate(listings):
-        group = fit.groups[listing.index]
-        position = listing.along(group.columns["position_cm"])
+def crossover_table(model: Model, evidence: Evidence, described: Sequence[Description]) -> Table:
+    rows, panel = [], evidence.panel
+    for number, (group, found) in enumerate(zip(model.groups, described, strict=True)):
         # Markers with the same data share an entry; the one nearest the crossover flanks it.
-        last = dict(zip(listing.entries.tolist(), range(len(position)), strict=True))
-        first = dict(zip(listing.entries[::-1].tolist(), range(len(position))[::-1], strict=True))
-        for individual, parent, *flanks, probability in group.crossovers:
-            left, right = sorted(flanks, key=first.__getitem__)
-            ends = [last[left], first[right]]
-            rows.append(
-                (individual, number, *position[ends], parent, *listing.markers[ends], probability)
-            )
+        cm, by_row = group.cm, list(enumerate(found.entry.tolist()))
+        last = {entry: row for row, entry in by_row}
+        first = {entry: row for row, entry in reversed(by_row)}
+        for individual, parent, before, after, probability in found.crossovers:
+            if group.place_known[ends := [last[before], first[after]]].all():
+                rows.append(
+                    (individual, number, *cm[ends], parent, *group.marker[ends], probability)
+                )
     columns = np.array(sorted(rows), np.float64).reshape(-1, 8).T
     individual, group_number, parent, left, right = columns[[0, 1, 4, 5, 6]].astype(np.int64)
-    names = text_column(genotypes.markers)
-    parents = text_column(["P1", "P2"] if fit.panel.cross.two_parents else [""])[parent]
-    if (pedigree := genotypes.pedigree) is not None and (families := fit.panel.families).several:
+    names = text_column(model.markers)
+    parents = text_column(["P1", "P2"] if panel.cross.two_parents else [""])[parent]
+    if (pedigree := evidence.genotypes.pedigree) is not None and (
+        families := panel.families
+    ).several:
         own, other = families.founders[families.parents[families.family[individual], parent]].T
         parents = text_column([*pedigree.parents, ""])[np.where(other < 0, own, -1)]
     return {
-        "individual": text_column(genotypes.individuals)[fit.panel.individuals[individual]],
-        "group": text_column([listing.name for listing in listings])[group_number],
+        "individual": text_column(model.samples.names)[panel.individuals[individual]],
+        "group": text_column([group.name for group in model.groups])[group_number],
         "parent": parents,
         "left_marker": names[left],
         "right_marker": names[right],

@@ -2,51 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Floats, Indices
-from fastmap.fit.refinement import Refinement
-from fastmap.genotypes import MISSING, Genotypes
-from fastmap.results.linkage_map import HomologProbabilities
+from fastmap.arrays import Floats
+from fastmap.genotypes import MISSING
+from fastmap.model.evidence import Evidence
+from fastmap.model.fitted import FREE, Model
+from fastmap.results.record import HomologProbabilities
 from fastmap.results.tables import Table, text_column
-from fastmap.views.layout import OrderedGroup
+from fastmap.views.description import Description
 
 
 class Haplotypes:
-    """The phase of all placed markers, in map order."""
+    """The founders' alleles at all placed markers, in map order."""
 
-    def __init__(self, genotypes: Genotypes, fit: Refinement, listings: list[OrderedGroup]) -> None:
-        self._genotypes, self._fit, self._listings = genotypes, fit, listings
-        self._design, self._source = fit.panel.design, fit.panel.source
-        self._markers = np.concatenate([listing.markers for listing in listings])
+    def __init__(self, model: Model, evidence: Evidence, described: Sequence[Description]) -> None:
+        self._model, self._described = model, described
+        self._genotypes, self._panel = evidence.genotypes, evidence.panel
+        self._families, self._source = self._panel.families, self._panel.source
+        self._markers = evidence.row_of_marker[
+            np.concatenate([group.marker for group in model.groups])
+        ]
         self._variable = np.searchsorted(self._source.marker, self._markers)
         self._biallelic = self._source.allele[self._variable] < 0
-        self._flipped = self._source.flipped[self._variable]
-        phases, self._swapped = [], []
-        for listing in listings:
-            variable = np.searchsorted(self._source.marker, listing.markers)
-            phase = fit.groups[listing.index].phase[listing.entries]
-            phase = phase ^ self._source.flipped[variable, None]
-            self._swapped.append(self._design.inbred and self._founders_swapped(phase, variable))
-            phases.append(phase[:, ::-1] if self._swapped[-1] else phase)
-        self._phase = np.concatenate(phases)
+        self._alleles = np.concatenate(
+            [group.alleles[group.first_row[:-1]] for group in model.groups]
+        )
 
-    def _founders_swapped(self, phase: NDArray[np.int8], variable: Indices) -> bool:
-        """The first founder is P1 if that was genotyped; else it has the lower code, or recurs."""
-        if self._design.breeding.backcrosses and self._design.population != "bc":
-            return False  # the chain's first homolog is the recurrent founder's
-        expected = self._source.codes[variable, 0] > 0
-        if (parents := self._genotypes.parent_dosages) is not None:
-            first, second = parents[self._source.marker[variable]].T
-            known = (first >= 0) & (second >= 0) & (first != second)
-            if known.any() and self._design.population != "bc":
-                phase, expected = phase[known], (first > second)[known]
-        return bool(np.mean(phase[:, 0] == expected) < 0.5)
-
-    def _homolog_columns(self) -> dict[str, int]:
-        """Each column of the phase table, and the model's homolog that fills it."""
-        design = self._design
+    def _columns(self) -> dict[str, int]:
+        """Each column of the phase table, and the model's haplotype that fills it."""
+        design, families = self._model.design, self._families
+        if families.several:
+            by_pedigree = np.lexsort(families.founders.T[::-1])[:, None] * families.ploidy
+            homologs = (by_pedigree + np.arange(families.ploidy)).ravel().tolist()
+            return {self._model.haplotypes[k]: k for k in homologs}
         ploidies = (design.ploidy,) * 2 if design.inbred else design.parent_ploidy
         offset = ploidies[0] if design.population == "f1" else 0
         return {
@@ -56,85 +48,114 @@ class Haplotypes:
         }
 
     def phase_table(self, names: NDArray[np.object_]) -> Table:
-        alleles = self._phase if self._biallelic.all() else self._allele_names()
-        columns = self._homolog_columns()
-        return {"marker": names} | {name: alleles[:, k].copy() for name, k in columns.items()}
+        alleles = self._alleles if self._biallelic.all() else self._allele_names()
+        return {"marker": names} | {
+            name: alleles[:, k].copy() for name, k in self._columns().items()
+        }
 
     def _allele_names(self) -> NDArray[np.object_]:
         """A homolog that two alleles claim goes to the rarer; one that none claims stays empty."""
         assert self._genotypes.alleles is not None
-        named = text_column(["0", "1"])[self._phase]
+        named = text_column(["0", "1", ""])[self._alleles]
         named[~self._biallelic] = ""
-        row_of = np.full(len(self._genotypes.markers), -1)
-        row_of[self._markers] = np.arange(len(self._markers))
-        claims = [
-            (variable, carried ^ self._source.flipped[variable])
-            for group in self._fit.groups
-            for variable, carried in group.allele_phase.items()
+        by_marker = [
+            rows
+            for group in self._model.groups
+            for rows in np.split(group.alleles == 1, group.first_row[1:-1])
         ]
-        for variable, carried in sorted(claims, key=lambda claim: -claim[1].sum()):
-            if (row := row_of[self._source.marker[variable]]) >= 0:
-                named[row, carried == 1] = self._genotypes.alleles.names[
-                    self._source.allele[variable]
-                ]
+        for row in np.flatnonzero(~self._biallelic).tolist():
+            first = self._source.allele[self._variable[row]]
+            for allele in np.argsort(-by_marker[row].sum(axis=1), kind="stable").tolist():
+                named[row, by_marker[row][allele]] = self._genotypes.alleles.names[first + allele]
         return named
 
     def parent_corrections(self, names: NDArray[np.object_]) -> Table:
         """Where the dosage that the offspring show is not the one given."""
-        given = self._genotypes.parent_dosages
-        if given is None or self._design.inbred:
+        genotypes, families, design = self._genotypes, self._families, self._model.design
+        if families.several:
+            assert genotypes.pedigree is not None
+            outbred = np.flatnonzero((families.founders[:, 0] >= 0) & (families.founders[:, 1] < 0))
+            alleles = self._alleles.reshape(len(names), -1, families.ploidy)[:, outbred]
+            used, column = alleles.sum(axis=2), families.founders[outbred, 0]
+            parents, stated = text_column(genotypes.pedigree.parents), genotypes.pedigree.dosages
+        elif genotypes.parent_dosages is None or design.inbred:
             return no_corrections()
-        columns = np.array(list(self._homolog_columns().values()))
-        sides = np.split(self._phase[:, columns], [self._design.parent_ploidy[0]], axis=1)
-        used = np.stack([side.sum(axis=1) for side in sides], axis=1)
+        else:
+            by_column = self._alleles[:, list(self._columns().values())]
+            used = np.add.reduceat(by_column, [0, design.parent_ploidy[0]], axis=1, dtype=np.int64)
+            parents, stated = (
+                text_column(genotypes.parents or ("P1", "P2")),
+                genotypes.parent_dosages,
+            )
+            column = np.arange(2)
         # A reader's calls of the parents know nothing of a marker's bias.
-        panel = self._fit.panel
-        given = panel.parents_as_read(self._markers) if panel.reads else given[self._markers]
-        row, parent = np.nonzero((used != given) & self._biallelic[:, None])
+        given = (
+            self._panel.parents_as_read(self._markers)
+            if self._panel.reads
+            else stated[self._markers]
+        )
+        given = given[:, column]
+        # Among many parents, those who were not called would fill the table.
+        listed = (used >= 0) & ((given >= 0) | (not families.several)) & self._biallelic[:, None]
+        row, parent = np.nonzero(listed & (used != given))
         return {
             "marker": names[row],
-            "parent": text_column(self._genotypes.parents or ("P1", "P2"))[parent],
+            "parent": parents[column[parent]],
             "given": given[row, parent].astype(np.int64),
-            "used": used[row, parent],
+            "used": used[row, parent].astype(np.int64),
         }
 
     def imputed(self) -> NDArray[np.int8]:
         """Multi-allelic markers keep their calls, since one dosage cannot hold a correction."""
-        parts = []
-        for listing in self._listings:
-            corrected = self._fit.groups[listing.index].imputed
-            assert corrected is not None
-            parts.append(corrected[listing.entries])
-        codes = self._source.codes[self._variable]
-        codes = np.where(self._flipped[:, None], codes[:, ::-1], codes)
-        used = self._fit.panel.individuals
-        dosages = np.full((len(self._markers), len(self._genotypes.individuals)), MISSING, np.int8)
-        dosages[:, used] = np.take_along_axis(codes, np.concatenate(parts), axis=1)
+        classes = np.concatenate(
+            [d.imputed[d.entry] for d in self._described if d.imputed is not None]
+        )
+        codes, families, used = (
+            self._source.codes[self._variable],
+            self._families,
+            self._panel.individuals,
+        )
+        codes = np.where(self._source.flipped[self._variable, None], codes[:, ::-1], codes)
+        corrected = np.take_along_axis(codes, classes, axis=1)
+        corrected[:, families.doubled[families.family]] //= 2
+        if (free := self._alleles == FREE).any():
+            of_family = (free[:, families.homologs] & (families.homologs >= 0)).any(axis=2)
+            corrected[of_family[:, families.family]] = MISSING
         kept = np.flatnonzero(~self._biallelic)
-        dosages[np.ix_(kept, used)] = self._genotypes.dosages[np.ix_(self._markers[kept], used)]
+        corrected[kept] = self._genotypes.dosages[np.ix_(self._markers[kept], used)]
+        dosages = np.full((len(self._markers), len(self._genotypes.individuals)), MISSING, np.int8)
+        dosages[:, used] = corrected
         return dosages
 
     def probabilities(self) -> HomologProbabilities:
-        groups, copies = [], []
-        for listing, swapped in zip(self._listings, self._swapped, strict=True):
-            group = self._fit.groups[listing.index]
-            groups.append(group.grid_cm)
-            copies.append(group.copies[:: -1 if listing.turned else 1, :: -1 if swapped else 1])
-        homologs, stacked = self._named_copies(np.concatenate(copies).swapaxes(1, 2))
-        names = text_column([listing.name for listing in self._listings])
+        order = np.argsort(self._panel.individuals, kind="stable")
+        homologs, copies = self._named_copies(
+            np.concatenate([d.copies for d in self._described]).swapaxes(1, 2)
+        )
+        names = text_column([group.name for group in self._model.groups])
         return HomologProbabilities(
-            group=np.repeat(names, list(map(len, groups))),
-            position_cm=np.concatenate(groups),
-            individuals=tuple(self._genotypes.individuals[i] for i in self._fit.panel.individuals),
+            group=np.repeat(names, [len(d.grid_cm) for d in self._described]),
+            position_cm=np.concatenate([d.grid_cm for d in self._described]),
+            individuals=tuple(
+                self._genotypes.individuals[k] for k in self._panel.individuals[order]
+            ),
             homologs=homologs,
-            copies=np.ascontiguousarray(stacked),
+            copies=np.ascontiguousarray(copies[:, order]),
         )
 
     def _named_copies(self, copies: Floats) -> tuple[tuple[str, ...], Floats]:
         """The homologs' names, and their copies in a whole offspring."""
-        design = self._design
+        design, families = self._model.design, self._families
+        if families.several:  # a self's are all its mother's, and an F1's are its two founders'
+            size = families.ploidy
+            copies = np.pad(copies, ((0, 0), (0, 0), (0, 2 * size - copies.shape[2])))
+            of_f1 = families.founders[families.parents[families.family, 0], 1] >= 0
+            copies[:, of_f1, size], copies[:, of_f1, 1] = copies[:, of_f1, 1], 0
+            return tuple(
+                f"{side}_{k + 1}" for side in ("mother", "father") for k in range(size)
+            ), copies
         if not design.inbred:
-            return tuple(self._homolog_columns())[: copies.shape[2]], copies
+            return self._model.haplotypes, copies
         if design.two_class and design.breeding.backcrosses:
             copies = copies + np.array([1, 0], np.float32)
         return ("P1", "P2"), 2 * copies if design.population == "dh" else copies

@@ -9,37 +9,20 @@ import numpy as np
 
 from fastmap.arrays import Indices, Mask, run_starts
 from fastmap.reference.conflicts import FOLLOWED, KINDS, STRAY
-from fastmap.reference.following import Followed
 from fastmap.reference.guided import Guidance
 from fastmap.reference.positions import Reference
 from fastmap.reference.verdict import Verdict
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.summary import DoubtfulJoin
 from fastmap.results.tables import Table, text_column
-from fastmap.views.layout import OrderedGroup, with_unique_names
 
 _MEASURED_LOD = 1.0  # with less, a gap could as well be endless
 
 
-def list_guided(map_rows: Followed, reference: Reference) -> list[OrderedGroup]:
-    """A group that mostly follows one sequence gets its name and its direction."""
-    anchors, kind, found = map_rows.verdict.anchors, map_rows.verdict.kind, []
-    for index, (rows, entries) in enumerate(zip(map_rows.rows, map_rows.entries, strict=True)):
-        followed = anchors.label[rows[kind[rows] == FOLLOWED]]
-        votes, name, turned = np.bincount(anchors.sequence[followed], minlength=1), "", False
-        if 2 * votes.max() > votes.sum() and not anchors.of_draft:
-            own = followed[anchors.sequence[followed] == votes.argmax()]
-            name, turned = reference.names[votes.argmax()], bool(anchors.way[own].mean() < 0)
-        way = slice(None, None, -1 if turned else 1)
-        markers = anchors.seen.marker[rows]
-        found.append(OrderedGroup(name, index, markers[way], entries[way], turned))
-    return with_unique_names(found)
-
-
-def with_reference(
-    result: LinkageMap, reference: Reference, guidance: Guidance, listings: list[OrderedGroup]
-) -> LinkageMap:
+def with_reference(result: LinkageMap, reference: Reference, guidance: Guidance) -> LinkageMap:
     """The reference's columns take the place of the input's. The summary gains `reference`."""
-    placed = np.concatenate([listing.markers for listing in listings])
+    assert result.model is not None
+    placed = np.concatenate([group.marker for group in result.model.groups])
     stored, markers = reference.table(), dict(result.markers)
     markers.pop("position_bp", None)
     markers["chromosome"] = stored["chromosome"][placed]
@@ -63,28 +46,41 @@ def with_reference(
     anchor_marker = np.empty(len(reference.sequence), np.int64)
     anchor_marker[verdict.anchors.seen.marker] = np.arange(len(verdict.anchors.seen))
     markers["reference"] = text_column([*KINDS, ""])[verdict.kind[anchor_marker[placed]]]
-    turned = np.repeat([own.turned for own in listings], [len(own.markers) for own in listings])
+    assert guidance.followed is not None
+    by_group = np.array([turned for _, turned in guidance.followed.names(reference)])
+    turned = by_group[verdict.anchors.seen.group[anchor_marker[placed]]]
     anchors, conflicts = _stretches(markers, column, verdict, anchor_marker[placed], turned)
     joins = result.summary["joins"]
     bridged = [link for link in joins["doubtful"] if _is_bridged(markers, link)]
     facts["unlinked_gaps"] = [
-        {name: link[name] for name in ("group", "position_cm", "gap_cm", "lod")}
+        {name: value for name, value in link.items() if name != "probability"}
         for link in bridged
         if link["lod"] < _MEASURED_LOD
     ]
     joins = joins | {"doubtful": [link for link in joins["doubtful"] if link not in bridged]}
-    summary = result.summary | {"joins": joins}
-    # The reference ties a group's two sets of markers together, where it has most of them.
-    for doubt in ("dominant_repulsion", "parents_loosely_tied"):
-        summary[doubt] = [
-            name
-            for name in summary[doubt]
-            if facts["draft"] or np.mean(markers["reference"][markers["group"] == name] == "") > 0.5
+    if not facts["draft"]:  # two of a genome's chromosomes are not in doubt
+        joins["not_made"] = [
+            join | {"doubtful": not join["end_to_end"]} for join in joins["not_made"]
         ]
+
+    def untied(names: list[str]) -> list[str]:
+        """The reference ties a group's two sets of markers together, where it has most of them."""
+        lacking = markers["reference"] == ""
+        return [
+            name
+            for name in names
+            if facts["draft"] or lacking[markers["group"] == name].mean() > 0.5
+        ]
+
+    summary = result.summary | {
+        "joins": joins,
+        "dominant_repulsion": untied(result.summary["dominant_repulsion"]),
+        "parents_loosely_tied": untied(result.summary["parents_loosely_tied"]),
+    }
     return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)
 
 
-def _is_bridged(markers: Table, link: dict[str, Any]) -> bool:
+def _is_bridged(markers: Table, link: DoubtfulJoin) -> bool:
     """Whether a reference sequence has its place on both sides of a gap."""
     own = (markers["group"] == link["group"]) & np.isin(
         markers["reference"], ["followed", "inverted"]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastmap.arrays import Doubles, Mask
-from fastmap.fit.summaries.one_sex import Sexes
 from fastmap.genotypes import Genotypes
-from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
+from fastmap.results.linkage_map import LinkageMap, counted, group_bounds, with_notes
 from fastmap.results.sexes import SEXES_BY_SYSTEM
 from fastmap.results.tables import Table, positions_in, text_column
 from fastmap.screen.sex.chromosome import (
@@ -20,48 +19,44 @@ from fastmap.screen.sex.chromosome import (
     system_of,
 )
 from fastmap.screen.sex.mixture import SURE_NATS
-from fastmap.views.layout import OrderedGroup
 from fastmap.views.x_alleles import without_y_alleles
 
 _CHROMOSOMES = {"XY": "X", "ZW": "Z", "": "X or Z"}
 
 
-def with_sexes(
-    result: LinkageMap, sex: SexChromosome | None, found: Sexes, listings: list[OrderedGroup]
-) -> LinkageMap:
-    """`result` is the map of `sex.as_diploid`, and its tables get the input's coding back.
-
-    Its summary becomes the `notes` on all this, and the same as facts under `sex`.
-    """
-    genotypes, result = result.genotypes, replace(result, summary={"notes": []})
+def with_sexes(result: LinkageMap, sex: SexChromosome | None) -> LinkageMap:
+    """`result` is the map of `sex.as_diploid`, and its tables get the input's coding back."""
+    genotypes, model = result.genotypes, result.model
+    groups = model.groups if model else ()
+    marked = np.array([group.sex_chromosome for group in groups], bool)
     if _names_the_sexes(genotypes):
         result = replace(result, markers=_by_sex(result.markers), groups=_by_sex(result.groups))
     elif genotypes.pedigree is not None and "length_p1_cm" in result.groups:
-        result = _noted(
+        result = with_notes(
             result, "There are no female and male maps, since neither parent has calls."
         )
     if sex is not None:
-        marked = np.isin([listing.index for listing in listings], found.hemizygous_groups)
         result = _with_hemizygous(result, sex, marked)
-    elif (locus := found.locus) is not None:
+    elif model is not None and (log_odds := model.samples.male_log_odds) is not None:
         named = genotypes.several_families or _has_parents_calls(genotypes)
-        system = system_of(genotypes, locus.parent if named else None)
-        marked = np.array([listing.index == locus.group for listing in listings])
-        sexes = _sexes(locus.male_log_odds, stated_males(genotypes), "XY")
-        result = _marked(result, marked, system, locus.parent, sexes, "its homologs foretell sex")
-    if found.silent_parents is not None:
-        result = _with_silent_parent(result, found.silent_parents[0])
+        system = system_of(genotypes, model.sex_parent if named else None)
+        sexes = _sexes(log_odds, stated_males(genotypes), "XY")
+        result = _marked(
+            result, marked, system, model.sex_parent, sexes, "its homologs foretell sex"
+        )
+    if (
+        silent := next((g.silent_parent for g in groups if not g.sex_chromosome), None)
+    ) is not None:
+        result = _with_silent_parent(result, silent)
     if vague := int((~result.markers.get("place_known", np.ones(0, bool))).sum()):
         note = f"For want of crossovers, {counted(vague, 'marker')} got a group but no known place"
-        result = _noted(result, f"{note}: see `place_known`.")
+        result = with_notes(result, f"{note}: see `place_known`.")
     return result
 
 
 def _noted(result: LinkageMap, note: str, **facts: Any) -> LinkageMap:
-    summary: dict[str, Any] = result.summary | {"notes": [*result.summary["notes"], note]}
-    if facts:
-        summary["sex"] = summary.get("sex", {}) | facts
-    return replace(result, summary=summary)
+    summary = result.summary | {"sex": result.summary.get("sex", {}) | facts}
+    return with_notes(replace(result, summary=summary), note)
 
 
 def _has_parents_calls(genotypes: Genotypes) -> bool:

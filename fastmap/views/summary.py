@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from fastmap._version import __version__
+from fastmap.evidence.panel import Panel
+from fastmap.genotypes import Genotypes
+from fastmap.network.model import Network
 from fastmap.results.folder import plain
-from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.summary import Summary
+from fastmap.results.tables import Table
+from fastmap.route.building import Built
 from fastmap.screen.screening import Screening
 from fastmap.settings import Settings
 
+_NETWORK_OPTIONS = ("method", "solver", "penalties", "pick", "gamma", "multiallelic")
+_FIT_OPTIONS = ("map_function", "homolog_probabilities", "impute", "crossovers")
 
-def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> dict[str, Any]:
-    genotypes, network, design = result.genotypes, result.network, screening.panel.design
-    refined = result.phase is not None
-    columns = {name: values.tolist() for name, values in result.groups.items()}
+
+def summarise(
+    genotypes: Genotypes,
+    screening: Screening,
+    built: Built,
+    network: Network | None,
+    settings: Settings,
+) -> Summary:
+    """Without the rows of `groups`, the checks, the times and the findings."""
+    refined, panel = built.model is not None, screening.panel
+    not_run = built.model.not_run if built.model else {"multipoint": "the map is not refined"}
     return {
         "fastmap_version": __version__,
         "input": {
@@ -25,14 +40,15 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "parents": list(genotypes.parents),
             "missing_rate": float(screening.missing_rate.mean()),
         },
-        "design": plain(asdict(design)),
+        "design": plain(asdict(panel.design)),
         "survey": screening.survey.facts(genotypes),
         "settings": plain(asdict(settings)) | {"order_given": network is None},
         "seed": settings.seed,
         "refined": refined,
         "positions": "multipoint" if refined else "rough",
-        "network": network
-        and {
+        "network": None
+        if network is None
+        else {
             "method": network.method,
             "solver": network.solver,
             "penalty": network.penalty,
@@ -41,20 +57,41 @@ def summarise(result: LinkageMap, screening: Screening, settings: Settings) -> d
             "path_end": network.path_end,
             "path": [plain(asdict(point)) for point in network.path],
         },
-        "groups": [
-            plain(dict(zip(columns, row, strict=True)))
-            for row in zip(*columns.values(), strict=True)
+        "groups": [],
+        "placed": sum(len(group.marker) for group in built.groups),
+        "unplaced": len(genotypes.markers) - sum(len(group.marker) for group in built.groups),
+        "length_cm": float(sum(group.cm[-1] for group in built.groups)),
+        "not_run": dict(not_run),
+        "notes": [
+            *genotypes.notes,
+            *_notes(panel, refined),
+            *_unused_options(settings, refined, network is None),
         ],
-        "placed": len(result.markers["marker"]),
-        "unplaced": len(result.unplaced["marker"]),
-        "length_cm": sum(columns["length_cm"]),
-        "notes": [*genotypes.notes, *_notes(result, screening)],
+        "seconds": {},
+        "findings": [],
+        "warnings": [],
     }
 
 
-def _notes(result: LinkageMap, screening: Screening) -> list[str]:
-    panel, notes = screening.panel, []
-    if result.phase is None:
+def group_rows(groups: Table) -> list[dict[str, Any]]:
+    rows = zip(*(values.tolist() for values in groups.values()), strict=True)
+    return [plain(dict(zip(groups, row, strict=True))) for row in rows]
+
+
+def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Iterator[str]:
+    reasons = dict.fromkeys(_FIT_OPTIONS, "the map is not refined")
+    if refined:
+        reasons = {"ordering": "it orders only a map that is not refined"}
+    if order_given:
+        reasons |= dict.fromkeys(("groups", *_NETWORK_OPTIONS), "the order was given")
+    for name, reason in reasons.items():
+        if getattr(settings, name) != getattr(Settings, name):
+            yield f"`--{name.replace('_', '-')}` had no effect, since {reason}."
+
+
+def _notes(panel: Panel, refined: bool) -> list[str]:
+    notes = []
+    if not refined:
         notes.append("Positions are rough: without the multipoint fit they only show the order.")
     if (stray := panel.source.stray_calls) and not panel.design.two_class:
         notes.append(
@@ -67,7 +104,7 @@ def _notes(result: LinkageMap, screening: Screening) -> list[str]:
         )
     unnamed = panel.design.population == "f1" and not panel.families.several
     unnamed = unnamed and bool((panel.parent_dosages < 0).all())
-    if unnamed and result.phase is not None:
+    if unnamed and refined:
         notes.append(
             "The parents' dosages were inferred from the offspring, so which is P1 and which P2 "
             "can differ between groups."

@@ -2,43 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles
-from fastmap.fit.refinement import Refinement
-from fastmap.fit.summaries.distortion import distorted
+from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
+from fastmap.model.distortion import distorted
+from fastmap.model.fitted import LinkageGroup, Model
 from fastmap.results.tables import Table, text_column
+from fastmap.route.building import RoughGroup
 from fastmap.screen.screening import Screening
-from fastmap.views.evidence import weakest_link_columns
+from fastmap.views.description import Description
+from fastmap.views.doubts import WeakestLink
 from fastmap.views.families import pedigree_columns
-from fastmap.views.layout import OrderedGroup
+
+Groups = Sequence[LinkageGroup | RoughGroup]
 
 
-def marker_table(
-    genotypes: Genotypes,
-    names: NDArray[np.object_],
-    listings: list[OrderedGroup],
-    columns: list[dict[str, Doubles]],
-) -> Table:
-    """`columns` holds each fit's values by entry."""
-    markers = np.concatenate([listing.markers for listing in listings])
-    groups = text_column([listing.name for listing in listings])
+def marker_table(genotypes: Genotypes, groups: Groups, fitted: Table) -> Table:
+    """`fitted` has the columns that only a refined map has."""
+    markers = np.concatenate([group.marker for group in groups])
+    names = text_column([group.name for group in groups])
     table: Table = {
-        "marker": names[markers],
-        "group": np.repeat(groups, [len(listing.markers) for listing in listings]),
+        "marker": text_column(genotypes.markers)[markers],
+        "group": np.repeat(names, [len(group.marker) for group in groups]),
+        "position_cm": np.concatenate([group.cm for group in groups]),
+        **fitted,
     }
-    parts = [_oriented(listing, columns[listing.index]) for listing in listings]
-    for name in parts[0]:
-        table[name] = np.concatenate([part[name] for part in parts])
-        if name == "segregation_p":
-            table["distorted"] = distorted(table[name])
-        elif name == "place_known":
-            table[name] = table[name] > 0
     if genotypes.chromosomes is not None:
         table["chromosome"] = text_column(genotypes.chromosomes)[markers]
     if genotypes.positions_bp is not None:
@@ -46,58 +39,87 @@ def marker_table(
     return table
 
 
-def _oriented(listing: OrderedGroup, columns: dict[str, Doubles]) -> dict[str, Doubles]:
-    listed = {
-        name: listing.along(values) if name.startswith("position") else values[listing.entries]
-        for name, values in columns.items()
-    }
-    if listing.turned and "lower_cm" in listed:
-        length = columns["position_cm"].max()
-        listed["lower_cm"], listed["upper_cm"] = (
-            length - listed["upper_cm"],
-            length - listed["lower_cm"],
-        )
-    return listed
-
-
-def group_table(
-    listings: list[OrderedGroup], columns: list[dict[str, Doubles]], fit: Refinement | None
-) -> Table:
+def fitted_columns(model: Model, described: Sequence[Description]) -> Table:
+    groups = model.groups
+    lower, upper = np.concatenate([group.interval_cm for group in groups]).T.copy()
+    p_values = np.concatenate([found.segregation_p[found.entry] for found in described])
     table: Table = {
-        "group": text_column([listing.name for listing in listings]),
-        "markers": np.array([len(listing.markers) for listing in listings]),
+        "lower_cm": lower,
+        "upper_cm": upper,
+        "error_rate": np.concatenate([group.miscall_share for group in groups]),
+        "segregation_p": p_values,
+        "distorted": distorted(p_values),
     }
-    for name in columns[0]:
-        if name.startswith("position"):
-            spans = [np.ptp(columns[listing.index][name]) for listing in listings]
-            table[name.replace("position", "length")] = np.array(spans)
-    if fit is not None:
-        facts = [
-            fit.groups[listing.index].facts
-            | weakest_link_columns(listing, fit.groups[listing.index])
-            for listing in listings
-        ]
-        for name, example in facts[0].items():
-            values = [row[name] for row in facts]
-            table[name] = np.array(values, object if isinstance(example, str) else np.float64)
+    by_parent = np.hstack([group.scale.of_parents(group.position) for group in groups])
+    table |= {f"position_p{parent + 1}_cm": cm for parent, cm in enumerate(by_parent)}
+    if any(group.silent_parent is not None for group in groups):
+        table["place_known"] = np.concatenate([group.place_known for group in groups])
     return table
 
 
-def individual_table(genotypes: Genotypes, screening: Screening, fit: Refinement | None) -> Table:
+def unplaced_table(
+    genotypes: Genotypes, panel: Panel, groups: Groups, model: Model | None, reason: str
+) -> Table:
+    """`reason` is that of a usable marker, if the model knows no better one."""
+    reasons = np.where(panel.locus_of_marker >= 0, reason, panel.reasons)
+    if model is not None:
+        reasons[model.artefact > 0] = "artefact cluster"
+        reasons[model.two_locus] = "reads two loci"
+    unplaced = np.ones(len(reasons), bool)
+    unplaced[np.concatenate([group.marker for group in groups])] = False
+    return {"marker": text_column(genotypes.markers)[unplaced], "reason": reasons[unplaced]}
+
+
+def group_table(groups: Groups) -> Table:
+    return {
+        "group": text_column([group.name for group in groups]),
+        "markers": np.array([len(group.marker) for group in groups]),
+        "length_cm": np.array([group.cm[-1] for group in groups]),
+    }
+
+
+def fitted_group_columns(
+    model: Model, described: Sequence[Description], links: Sequence[WeakestLink]
+) -> Table:
+    rows: list[dict[str, float | str]] = []
+    for group, found, link in zip(model.groups, described, links, strict=True):
+        lengths = group.scale.parent_cm[:, -1]
+        row: dict[str, float | str] = {f"length_p{k + 1}_cm": cm for k, cm in enumerate(lengths)}
+        row |= found.pairing
+        if len(lengths):
+            row["parent"] = (
+                f"P{np.isnan(lengths).argmin() + 1}" if np.isnan(lengths).sum() == 1 else ""
+            )
+        row["weakest_link_cm"], row["weakest_link_gap_cm"] = link.start_cm, link.gap_cm
+        rows.append(row | {"weakest_link_lod": link.lod})
+    return {
+        name: np.array(
+            [row[name] for row in rows], object if isinstance(example, str) else np.float64
+        )
+        for name, example in rows[0].items()
+    }
+
+
+def individual_table(
+    genotypes: Genotypes,
+    screening: Screening,
+    model: Model | None,
+    panel: Panel,
+    described: Sequence[Description],
+) -> Table:
+    """`panel` has those that the map rests on."""
     size = len(genotypes.individuals)
     crossovers, error_rate = np.full((2, size), np.nan)
     status, detail = np.full(size, "used", object), np.full(size, "", object)
     for column, (verdict, reason) in screening.flagged.items():
         status[column], detail[column] = verdict, reason
-    used = screening.panel.individuals
-    if fit is not None:
-        final = reduce(add, (group.counts for group in fit.groups))
-        for columns, counts in ((used, fit.screening), (fit.panel.individuals, final)):
-            crossovers[columns] = counts.crossovers
-            error_rate[columns] = counts.miscalls / np.maximum(counts.calls, 1)
-        for column, reason in fit.off_types.items():
-            status[column], detail[column] = "off-type", reason
-        used = fit.panel.individuals
+    if model is not None:
+        samples, counts = model.samples, reduce(add, (found.counts for found in described))
+        crossovers[:], error_rate[:] = samples.crossovers, samples.miscall_share
+        crossovers[panel.individuals] = counts.crossovers
+        error_rate[panel.individuals] = counts.miscalls / np.maximum(counts.calls, 1)
+        off_type = samples.off_type != ""
+        status[off_type], detail[off_type] = "off-type", samples.off_type[off_type]
     return {
         "individual": text_column(genotypes.individuals),
         "crossovers": crossovers,
@@ -105,10 +127,7 @@ def individual_table(genotypes: Genotypes, screening: Screening, fit: Refinement
         "missing_rate": screening.missing_rate,
         "status": status,
         "detail": detail,
-        "used": np.isin(np.arange(size), used),
-        **(
-            pedigree_columns(screening.pedigree)
-            if screening.pedigree
-            else screening.survey.columns()
-        ),
+        "used": np.isin(np.arange(size), panel.individuals),
+        **screening.survey.columns(),
+        **(pedigree_columns(screening.pedigree) if screening.pedigree else {}),
     }

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fastmap.checks.open_joins import open_joins
 from fastmap.fit.genome.association import Association
 from fastmap.fit.genome.joins import Join
 from fastmap.fit.genome.links import Link
-from fastmap.fit.summaries.open_joins import open_joins
 from fastmap.linkage import LinkageTest, Null, chi_square
 
 

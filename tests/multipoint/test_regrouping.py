@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import fastmap
-from fastmap.fit.genome.artefacts import find_small_fragments
-from fastmap.fit.refinement import refine
+from fastmap.checks.artefacts import find_small_fragments
+from fastmap.route.drafting import draft_genome
+from fastmap.route.finishing import finish_freely
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
 from fastmap.settings import Settings
@@ -26,12 +27,13 @@ def regrouped(mistake, population="dh", ploidy=2, noise=0, **cross):
     first = panel.first_markers()
     label = mistake(chromosome[first], simulation.truth["position"][first])
     groups = [np.flatnonzero(label == k) for k in np.unique(label[label >= 0])]
-    fit = refine(panel, groups, [], Settings(), Runtime(1))
+    draft = draft_genome(panel, groups, False, Settings(), Runtime(1))
+    fitted = [done.estimate.group for done in finish_freely(draft, Settings(), Runtime(1))[1]]
     true = np.where(first < noise, -1, chromosome[first])
-    assert sum(len(group.loci) for group in fit.groups) >= np.count_nonzero(true >= 0) - 1
-    longest = max(group.columns["position_cm"].max() for group in fit.groups)
+    assert sum(len(group.loci) for group in fitted) >= np.count_nonzero(true >= 0) - 1
+    longest = max(group.length for group in fitted)
     assert longest < 1.25 * simulation.settings["length_cm"]
-    return sorted(sorted(set(true[group.loci].tolist())) for group in fit.groups)
+    return sorted(sorted(set(true[group.loci].tolist())) for group in fitted)
 
 
 RIGHT = [[0], [1], [2]]

@@ -44,8 +44,6 @@ class MarkerReads:
         See `fastmap.evidence.reads.model`.
     rivals, rival_shares : (variables, RIVALS, 4) and (variables, RIVALS, dosages)
         Other parameters that fitted the marker alone nearly as well, or NaN; and their ratios.
-    masked : bool (variables, samples of the input) or None
-        Calls that are taken for missing.
     """
 
     reads: Reads
@@ -59,13 +57,12 @@ class MarkerReads:
     rivals: Doubles
     rival_shares: Doubles
     prior: ReadPrior
-    masked: Mask | None = None
 
     def counts(self, variables: Indices, individuals: Indices | None = None) -> Counts:
         """(variables, individuals, 2), as the fit counts them."""
         counts = self.reads.counts[self.source.marker[variables]]
-        if self.masked is not None:
-            counts[self.masked[variables]] = 0
+        if self.source.masked is not None:
+            counts[self.source.masked[variables]] = 0
         if individuals is not None:  # as one word, as in `_as_fitted`
             counts = counts.view(np.uint32).take(individuals, axis=1).view(np.uint16)
         return _as_fitted(counts, self.turned[variables])
@@ -93,8 +90,6 @@ class MarkerReads:
         if len(rows := np.flatnonzero(self.partial[variables])):
             given = self.source.soft_evidence(variables[rows])[:, individuals].swapaxes(1, 2)
             found[rows] = np.where(counts[rows].max(axis=2)[:, None] > 0, found[rows], given)
-            if self.masked is not None:
-                found.swapaxes(1, 2)[self.masked[variables][:, individuals]] = 1
         return found
 
     def calls(self, variables: Indices, evidence: Floats, shares: Doubles) -> NDArray[np.int8]:

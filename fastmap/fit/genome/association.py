@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastmap.arrays import Floats
-from fastmap.fit.genome.pieces import Piece
+from fastmap.fit.genome.pieces import Outline
 from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.meiosis.families import Families
 
@@ -41,7 +42,7 @@ class Association:
     chance_lod: float
 
     @classmethod
-    def of(cls, pieces: list[Piece], size: float, families: Families) -> Association:
+    def of(cls, pieces: Sequence[Outline], size: float, families: Families) -> Association:
         contrasts = 1 if families.several else families.contrasts  # the tests at a pair of loci
         homologs = 1 if families.contrasts == 1 else pieces[0].haplotypes.shape[1]
         counts = np.array([len(piece.haplotypes) for piece in pieces])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmap.fit.genome.association import homolog_correlation
 from fastmap.fit.genome.links import Link, Tip
-from fastmap.fit.genome.pieces import Piece
+from fastmap.fit.genome.pieces import Outline, Piece
 from fastmap.linkage import SETTLED, WORTH_JOINING, LinkageTest
 from fastmap.meiosis.families import Families
 from fastmap.model.group_map import GroupMap
@@ -33,7 +33,7 @@ class Join:
 
 
 def possible_joins(
-    pieces: list[Piece], test: LinkageTest, between: Callable[[Tip, Tip], Link]
+    pieces: Sequence[Outline], test: LinkageTest, between: Callable[[Tip, Tip], Link]
 ) -> list[Join]:
     """The likeliest first."""
     ends = [

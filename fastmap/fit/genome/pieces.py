@@ -18,36 +18,38 @@ _CLEAN_Z = 3.0  # the errors are weighed on a map that they have shortened, whic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Piece:
-    """`haplotypes` are expected copies (anchors, homologs, individuals), evenly from end to end.
-
-    `mean`, `variance`, `support`, `by_rate` and `confusions` are the fit's, the last summed over
-    rows.
-    """
+class Outline:
+    """`haplotypes` are expected copies (anchors, homologs, individuals), evenly from end to end."""
 
     group: GroupMap
+    haplotypes: Floats
+    tips: EndTips
+    gaps: list[Gap]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Piece(Outline):
+    """The further fields are those of a `GroupFit`, with `confusions` summed over the rows."""
+
     mean: Doubles
     variance: Doubles
     support: Doubles
     by_rate: Doubles
     confusions: Doubles
-    haplotypes: Floats
-    tips: EndTips
-    gaps: list[Gap]
 
     @classmethod
     def of(cls, fit: GroupFit) -> Piece:
         gaps, tips = gaps_and_ends(fit.group, fit.strata, NARROW_GAP_CM)
         return cls(
             group=fit.group,
+            haplotypes=fit.posterior.haplotypes(),
+            tips=tips,
+            gaps=gaps,
             mean=fit.mean,
             variance=fit.variance,
             support=fit.support,
             by_rate=fit.by_rate,
             confusions=fit.confusions.sum(axis=0, dtype=np.float64),
-            haplotypes=fit.posterior.copies(fit.posterior.lattice.anchors),
-            tips=tips,
-            gaps=gaps,
         )
 
 

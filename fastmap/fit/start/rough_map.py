@@ -47,10 +47,9 @@ class Grouping:
         major = np.count_nonzero(sizes >= _MINOR_SHARE * np.median(np.repeat(sizes, sizes)))
         return groups[:major], groups[major:]
 
-    def loci_by_size(self) -> tuple[list[Indices], list[Indices]]:
-        """The same as loci of the panel."""
-        groups, minor_groups = ([self.loci[group] for group in part] for part in self.by_size())
-        return groups, minor_groups
+    def major_loci(self) -> list[Indices]:
+        """The first of the two, as loci of the panel."""
+        return [self.loci[group] for group in self.by_size()[0]]
 
 
 def group_loci(

@@ -1,0 +1,48 @@
+"""Markers that go together, but not because they share a chromosome.
+
+Assays that fail in the same samples agree with each other. A chromosome can be sparse, noisy or
+distorted too, but such a cluster is all of short, non-Mendelian and often without a call.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastmap.arrays import Indices, Mask
+from fastmap.evidence.panel import Panel
+from fastmap.fit.genome.pieces import Piece
+from fastmap.model.distortion import segregation_p
+from fastmap.model.stratum import Strata
+
+_SHORT = 2 / 3  # of a typical chromosome's length
+_USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
+_NON_MENDELIAN_P = 0.01  # of the cluster's median marker
+_FRAGMENT_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
+_FRAGMENT_SHARE = 0.03  # of a typical group's markers
+
+
+def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> Mask:
+    found = np.zeros(len(pieces), bool)
+    calls = [panel.counts[panel.rows_of(piece.group.loci)[0]].sum(axis=1) for piece in pieces]
+    for index, piece in enumerate(pieces):
+        if len(pieces) > 1 and piece.group.length < _SHORT * typical_cm:
+            usual = np.quantile(
+                np.concatenate(calls[:index] + calls[index + 1 :]), 1 - _USUAL_MISSING
+            )
+            if np.median(calls[index]) < usual - np.sqrt(panel.calls.shape[1] - usual):
+                p_values = segregation_p(Strata.of(panel, piece.group.loci), piece.group)
+                found[index] = np.median(p_values) < _NON_MENDELIAN_P
+    return found
+
+
+def find_small_fragments(markers: Indices, pieces: list[Piece]) -> Mask:
+    """A few markers at one spot are a single loose locus. `markers` counts each locus's."""
+    sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
+    lengths = np.array([_least_length(piece) for piece in pieces])
+    return (sizes < _FRAGMENT_SHARE * np.median(np.repeat(sizes, sizes))) & (lengths < _FRAGMENT_CM)
+
+
+def _least_length(piece: Piece) -> float:
+    """Less each end's standard deviation: vague markers are drawn far apart by chance."""
+    position, deviation = piece.group.position, np.sqrt(piece.variance)
+    return float((position - deviation).max() - (position + deviation).min())

@@ -1,0 +1,65 @@
+"""Whether runs of errors explain a finished group far better; see `fastmap.model.error_runs`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastmap.model.error_runs import RunModel, can_model_runs, common_p1_share
+from fastmap.model.fitted import ErrorRuns
+from fastmap.model.lattice import nearest
+from fastmap.model.likelihood import FittedMap, log_likelihood
+
+_RUNS_CM = (0.8, 30.0)  # the range of a run's mean length on the apparent map
+_FEWEST_RUNS = 6  # that would fill a group; longer ones mimic other faults, as of a sex chromosome
+_MOST_SHARE = 0.4  # of the calls, in runs
+_FIRST_GUESSES = ((0.8, 2.0, 0.01), (0.5, 10.0, 0.08))  # true part of the gaps, run_cm, share
+_MOST_STEPS, _SETTLED_NATS = 40, 0.2  # of EM
+_HOPEFUL_STEPS = 4  # all later steps gain less than so many times the last
+# Runs must gain both. The clustered crossovers of inbred lines gain up to 0.04 each.
+_LEAST_NATS, _LEAST_NATS_PER_CROSSOVER = 20.0, 0.05
+_EVEN_PART = 0.02  # of the length is spread as on the apparent map, which keeps the order visible
+
+
+def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
+    # Loci that were kept in order lie between the nodes, where the fit has not tuned their gaps.
+    nodes, strata = fit.posterior.lattice.position, fit.strata
+    group = replace(fit.group, position=nodes[nearest(nodes, fit.group.position)])
+    apparent = np.unique(group.position)
+    if len(apparent) < 3 or not can_model_runs(strata.families):
+        return None
+    least = _LEAST_NATS + _LEAST_NATS_PER_CROSSOVER * fit.posterior.crossovers.sum()
+    guesses = (ErrorRuns(apparent, apparent * part, *rest) for part, *rest in _FIRST_GUESSES)
+    best = max((RunModel(group, strata, runs) for runs in guesses), key=lambda m: m.log_likelihood)
+    alike = replace(group, p1_recombination_share=np.full(len(group), common_p1_share(group)))
+    if best.log_likelihood < log_likelihood(alike, strata) - least / 2:
+        return None
+    without = RunModel(group, strata, replace(best.runs, true=apparent, share=0))
+    best = _settled(best, needed := without.log_likelihood + least)
+    if (
+        best.log_likelihood < needed
+        or best.log_likelihood < _settled(without).log_likelihood + least
+    ):
+        return None
+    runs = _next(best)
+    if runs.run_cm >= min(_RUNS_CM[1], np.ptp(apparent) / _FEWEST_RUNS):
+        return None
+    even = (apparent - apparent[0]) / runs.inflation
+    return replace(runs, true=(1 - _EVEN_PART) * runs.true + _EVEN_PART * even)
+
+
+def _next(model: RunModel) -> ErrorRuns:
+    runs = model.next_runs()
+    run_cm = float(np.clip(runs.run_cm, *_RUNS_CM))
+    return replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE))
+
+
+def _settled(model: RunModel, needed: float = -np.inf) -> RunModel:
+    """By EM, which gives up once the `needed` log-likelihood is out of reach."""
+    for _ in range(_MOST_STEPS):
+        before, model = model.log_likelihood, RunModel(model.group, model.strata, _next(model))
+        gain = model.log_likelihood - before
+        if gain < _SETTLED_NATS or model.log_likelihood + _HOPEFUL_STEPS * gain < needed:
+            break
+    return model

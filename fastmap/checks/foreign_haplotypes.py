@@ -1,0 +1,121 @@
+"""Samples that share a foreign haplotype: from stray pollen, or from a founder that was not pure.
+
+They disagree with the family at the same markers, so the search can sort those markers into a
+stretch of their own, along which they look like offspring. A rough order cannot bend so, nor can a
+map of the other samples, and they are judged on those. Off-types are set aside. The rest stay,
+without their calls at the markers where they go against that map together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.checks.error_blocks import block_rows, error_slopes, find_blocks
+from fastmap.checks.samples import SampleEvidence, judge_samples
+from fastmap.evidence.panel import Panel
+from fastmap.fit.dispatch import on_groups
+from fastmap.fit.read_refit import refit_reads
+from fastmap.fit.search import CORE_LOCI, first_orders, search
+from fastmap.fit.sweeps import GroupFit, phased, refit
+from fastmap.model.group_map import GroupMap
+from fastmap.model.individuals import predicted_dosages
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.placing import chunks, open_posterior, place
+from fastmap.model.stratum import Strata
+from fastmap.runtime import Runtime
+
+_ROUNDS = 4  # the map gets truer with each block that leaves, and shows more
+_FEWEST_SOUND = 0.25  # of the samples; with fewer, it is the map that is wrong
+_GROUPS_APART_CM = 1e4
+
+
+def without_foreign_calls(
+    panel: Panel, groups: Sequence[Indices], loose: Sequence[Indices], seed: int, runtime: Runtime
+) -> tuple[Panel, dict[int, str]] | None:
+    """If there are such samples: a panel to order anew, and which are off-types and why.
+
+    `loose` has the further loci that each group may hold.
+    """
+    # A sample that a bootstrap repeats would share all its errors with itself.
+    whole, panel = panel, panel.with_columns(np.unique(panel.individuals, return_index=True)[1])
+    cores = [loci[:CORE_LOCI] for loci in groups]
+    blocks: list[Mask] = []
+    sound = np.ones(len(panel.individuals), bool)
+    for turn in range(_ROUNDS):
+        order = partial(_searched, seed) if blocks else _rough_map
+        theirs = panel.with_columns(np.flatnonzero(sound))
+        maps = on_groups(runtime, theirs, order, zip(cores, cores, strict=True))
+        along = on_groups(runtime, panel, _slopes_along, zip(cores, maps, strict=True))
+        slopes, positions = zip(*along, strict=True)
+        apart = [own + _GROUPS_APART_CM * index for index, own in enumerate(positions)]
+        blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
+        # A block that is only suspected leaves too, or the map would bend to hide it.
+        sound = ~np.any(blocks + doubtful, axis=0)
+        if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
+            return None
+    masked = np.zeros(panel.source.calls.shape, bool)
+    others = [np.append(own[CORE_LOCI:], more) for own, more in zip(groups, loose, strict=True)]
+    tasks = [
+        (np.append(own.loci, more), own, more, blocks)
+        for own, more in zip(maps, others, strict=True)
+    ]
+    evidence, marked = zip(*on_groups(runtime, panel, _marked, tasks), strict=True)
+    for samples, variables in zip(blocks, zip(*marked, strict=True), strict=True):
+        masked[np.ix_(np.concatenate(variables), panel.individuals[samples])] = True
+    _, off_types, _ = judge_samples(panel, evidence, _vague(panel), keep_all=False)
+    kept = np.flatnonzero(~np.isin(whole.individuals, list(off_types)))
+    return refit_reads(whole.without_calls(masked).with_columns(kept), maps, runtime)[0], off_types
+
+
+def _vague(panel: Panel) -> MarkerQuality:
+    return MarkerQuality.vague(panel.classes)
+
+
+def _rough_map(panel: Panel, loci: Indices) -> GroupMap:
+    strata = Strata.of(panel, loci)
+    return phased(GroupMap.unphased(strata, first_orders(strata)[0], _vague(panel)), strata)
+
+
+def _searched(seed: int, panel: Panel, loci: Indices) -> GroupMap:
+    return search(Strata.of(panel, loci), _vague(panel), np.random.default_rng(seed)).at_means
+
+
+def _predicting(panel: Panel, group: GroupMap) -> GroupFit:
+    strata = Strata.of(panel, group.loci)
+    group = replace(GroupMap.unphased(strata, group.position, _vague(panel)), phase=group.phase)
+    fit = refit(group, strata, np.random.default_rng(0), 1, move=False, predict=True)
+    # With rates of their own, the markers would take the blame for these samples' calls.
+    typical = np.full_like(fit.group.error_rate, np.median(fit.group.error_rate))
+    return replace(fit, group=replace(fit.group, error_rate=typical))
+
+
+def _slopes_along(panel: Panel, group: GroupMap) -> tuple[Floats, Doubles]:
+    """With the rows' positions. The fit is let go, since all groups' would fill the memory."""
+    fit = _predicting(panel, group)
+    return _slopes(panel, fit), fit.group.position[fit.strata.locus_of_row]
+
+
+def _slopes(panel: Panel, fit: GroupFit) -> Floats:
+    by_part = zip(fit.strata, fit.predicted, strict=True)
+    predicted = np.concatenate([part.from_lanes(own) for part, own in by_part], axis=2)
+    return error_slopes(panel.evidence(panel.rows_of(fit.group.loci)[0]), predicted)
+
+
+def _marked(
+    panel: Panel, group: GroupMap, others: Indices, blocks: list[Mask]
+) -> tuple[SampleEvidence, list[Indices]]:
+    """Also the variables at which each block goes against the map, its `others` among them."""
+    fit, sound = _predicting(panel, group), ~np.any(blocks, axis=0)
+    given, slopes = open_posterior(fit.group, fit.strata), [_slopes(panel, fit)]
+    for loci in chunks(others, len(panel.individuals)):
+        strata = Strata.of(panel, loci)
+        predicted = predicted_dosages(strata, place(strata, fit.group, given).group, given)
+        slopes.append(error_slopes(panel.evidence(panel.rows_of(loci)[0]), predicted))
+    rows = panel.rows_of(np.append(group.loci, others))[0]
+    variables, slope = panel.variable_numbers(panel.variable[rows]), np.concatenate(slopes)
+    return SampleEvidence.of(fit), [variables[block_rows(slope, own, sound)] for own in blocks]

@@ -1,0 +1,109 @@
+"""From first groups to a `Draft`: search, judge the samples, regroup, and make the checks.
+
+A given order goes the same way, but no step may change its groups or move a marker.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fastmap.arrays import Indices
+from fastmap.checks.foreign_haplotypes import without_foreign_calls
+from fastmap.checks.samples import judge_samples
+from fastmap.checks.two_loci import find_two_locus
+from fastmap.evidence.panel import Panel
+from fastmap.fit.dispatch import on_groups
+from fastmap.fit.draft import Draft
+from fastmap.fit.genome.pieces import Piece, pooled_quality
+from fastmap.linkage import LinkageTest, Null
+from fastmap.meiosis.chains import DECAY_PER_CM
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap.route.first_search import search_groups
+from fastmap.route.refits import Refits
+from fastmap.route.regrouping import Regrouper
+from fastmap.runtime import Runtime
+from fastmap.settings import Settings
+
+_CLEAN_Z = 4.0  # generous, so that clean calls in a given order get the classical distances
+_CLUSTERING = 0.5  # excess of double crossovers; much the same from an F3 to inbred lines
+
+
+def draft_genome(
+    panel: Panel, groups: list[Indices], ordered: bool, settings: Settings, runtime: Runtime
+) -> Draft:
+    """`groups` are loci of the panel, which keep their order if they are `ordered`."""
+    draft = _drafted(panel, groups, ordered, settings, runtime, None)
+    if settings.keep_all:
+        return draft
+    # Use all linked markers: thinning would remove those that show a foreign haplotype.
+    linked = np.setdiff1d(np.concatenate(groups), np.concatenate([[-1], *draft.artefacts]))
+    if not ordered:
+        groups = [
+            np.union1d(piece.group.loci, np.intersect1d(loci, linked))
+            for piece, loci in zip(draft.pieces, draft.loose, strict=True)
+        ]
+    with runtime.stage("regroup"):
+        loose = [np.setdiff1d(loci, linked) for loci in draft.loose]
+        sorted_groups = list(map(np.sort, groups))
+        mended = without_foreign_calls(draft.panel, sorted_groups, loose, settings.seed, runtime)
+    if mended is None:
+        return draft
+    earlier = replace(draft, off_types=draft.off_types | mended[1])
+    return _drafted(mended[0], groups, ordered, settings, runtime, earlier)
+
+
+def _drafted(
+    panel: Panel,
+    groups: list[Indices],
+    ordered: bool,
+    settings: Settings,
+    runtime: Runtime,
+    earlier: Draft | None,
+) -> Draft:
+    with runtime.stage("order"):
+        found, thinning = search_groups(panel, groups, ordered, settings.seed, runtime)
+        pieces, samples = [piece for piece, _ in found], [evidence for _, evidence in found]
+        quality = _ordered_quality(panel, pieces) if ordered else pooled_quality(pieces)
+        used, off_types, counts = judge_samples(panel, samples, quality, settings.keep_all)
+    with runtime.stage("regroup"):
+        if len(used.individuals) < len(panel.individuals):
+            streams = np.random.default_rng([settings.seed, 5]).spawn(len(pieces))
+            swept = partial(Refits(quality).swept, move=not ordered)
+            tasks = [(p.group.loci, p.group, s) for p, s in zip(pieces, streams, strict=True)]
+            pieces = on_groups(runtime, used, swept, tasks)
+        none = np.zeros(panel.n_loci, bool)
+        draft = Draft(
+            panel=used,
+            pieces=pieces,
+            quality=quality,
+            test=LinkageTest.of(Null(used.effective_size), [p.group.position for p in pieces]),
+            loose=[np.empty(0, np.int64)] * len(pieces),
+            lone=none,
+            two_locus=earlier.two_locus if earlier else none,
+            artefacts=earlier.artefacts if earlier else [],
+            thinning=thinning,
+            off_types=(earlier.off_types if earlier else {}) | off_types,
+            counts=(earlier.counts if earlier else {}) | counts,
+        )
+        if not ordered:
+            return Regrouper(draft, settings, runtime).run()
+        two_locus = none.copy()
+        two_locus[find_two_locus(used, pieces, none, runtime)] = True
+        return replace(
+            draft, two_locus=two_locus & np.isin(np.arange(len(none)), np.concatenate(groups))
+        )
+
+
+def _ordered_quality(panel: Panel, pieces: Sequence[Piece]) -> MarkerQuality:
+    """Repeated meioses leave an excess of double crossovers, which must not pass for errors."""
+    decay, doubles = panel.cross.decay_per_cm, 0.0
+    for piece in pieces:
+        fraction = -np.expm1(-decay * np.diff(np.sort(piece.group.position))) / 2
+        doubles += panel.effective_size * float(fraction[1:] @ fraction[:-1])
+    repeated = decay > DECAY_PER_CM and not math.isclose(decay, DECAY_PER_CM, rel_tol=0.01)
+    return pooled_quality(pieces, _CLEAN_Z + _CLUSTERING * repeated * math.sqrt(doubles))

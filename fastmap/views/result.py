@@ -1,0 +1,140 @@
+"""A `LinkageMap`, from a model and its evidence or from a rough map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fastmap.fit.genome.linkages import Linkages
+from fastmap.model.evidence import Evidence
+from fastmap.model.fitted import Model
+from fastmap.reference.positions import has_positions
+from fastmap.results.folder import plain
+from fastmap.results.linkage_map import LinkageMap, with_notes
+from fastmap.results.summary import Checks
+from fastmap.route.building import Built, Cross
+from fastmap.route.constraint import Constraint
+from fastmap.runtime import Runtime
+from fastmap.screen.screening import Screening
+from fastmap.settings import Settings
+from fastmap.views.crossovers import crossover_table
+from fastmap.views.description import Description, describe_groups
+from fastmap.views.doubts import checks_of, joins_in_doubt, weakest_link
+from fastmap.views.families import family_table, other_allele_table
+from fastmap.views.haplotypes import Haplotypes, no_corrections
+from fastmap.views.sexes import with_sexes
+from fastmap.views.summary import group_rows, summarise
+from fastmap.views.tables import (
+    fitted_columns,
+    fitted_group_columns,
+    group_table,
+    individual_table,
+    marker_table,
+    unplaced_table,
+)
+
+
+def linkage_map(
+    cross: Cross,
+    screening: Screening,
+    built: Built,
+    constraint: Constraint,
+    settings: Settings,
+    runtime: Runtime,
+) -> LinkageMap:
+    """Without findings. It has the genotypes of the `cross`, and the design as settled."""
+    genotypes, model, panel, design = cross.genotypes, built.model, cross.panel, cross.panel.design
+    network, described = None, list[Description]()
+    if built.grouping is not None:
+        shown = panel.first_markers()[built.grouping.loci].tolist()
+        network = replace(
+            built.grouping.network, markers=tuple(genotypes.markers[k] for k in shown)
+        )
+    if model is not None:
+        evidence = Evidence.of_panel(model, genotypes, panel)
+        panel, described = evidence.panel, describe_groups(model, evidence, settings, runtime)
+    markers = marker_table(
+        genotypes, built.groups, fitted_columns(model, described) if model else {}
+    )
+    markers |= panel.read_columns(np.concatenate([group.marker for group in built.groups]))
+    reason = "fits no position" if model else "linked to no group"
+    individuals = individual_table(genotypes, screening, model, panel, described)
+    result = LinkageMap(
+        markers=markers,
+        unplaced=unplaced_table(
+            genotypes,
+            panel,
+            built.groups,
+            model,
+            "not in the given order" if constraint.order else reason,
+        ),
+        groups=group_table(built.groups),
+        individuals=individuals,
+        parent_corrections=no_corrections(),
+        phase=None,
+        network=network,
+        genotypes=replace(
+            genotypes,
+            ploidy=design.ploidy,
+            parent_ploidy=design.parent_ploidy,
+            population=design.population,
+        ),
+        coding=cross.coding,
+        model=model,
+        summary=summarise(genotypes, screening, built, network, settings),
+        families=family_table(screening.pedigree, individuals, panel.families, described)
+        if screening.pedigree
+        else None,
+    )
+    result = with_notes(result, *constraint.notes)
+    if model is not None:
+        result = _with_fit(result, model, evidence, described, settings)
+    result = with_sexes(result, cross.sex)
+    result = replace(result, summary=result.summary | {"groups": group_rows(result.groups)})
+    if constraint.reference is not None and built.guidance is not None:
+        from fastmap.views.reference import with_reference  # here, so that other runs start sooner
+
+        return with_reference(result, constraint.reference, built.guidance)
+    if constraint.order is None and model is not None and has_positions(genotypes):
+        return with_notes(
+            result,
+            "The input's positions only named and turned the groups. With `--reference input` "
+            "they also join chromosomes and order close markers, and are tested.",
+        )
+    return result
+
+
+def _with_fit(
+    result: LinkageMap,
+    model: Model,
+    evidence: Evidence,
+    described: Sequence[Description],
+    settings: Settings,
+) -> LinkageMap:
+    linkages = Linkages.of(evidence.panel, [found.outline for found in described], settings.groups)
+    links = [
+        weakest_link(g, outline, linkages.test)
+        for g, outline in zip(model.groups, linkages.pieces, strict=True)
+    ]
+    checks: Checks = {
+        "joins": joins_in_doubt(model, linkages, links),
+        **checks_of(model, described),
+    }
+    if result.network is None:  # the given order settles how these sets of markers lie
+        checks |= {"dominant_repulsion": [], "parents_loosely_tied": []}
+    names, haplotypes = result.markers["marker"], Haplotypes(model, evidence, described)
+    return replace(
+        result,
+        groups=result.groups | fitted_group_columns(model, described, links),
+        phase=haplotypes.phase_table(names),
+        parent_corrections=haplotypes.parent_corrections(names),
+        other_allele=result.families and other_allele_table(model, names),
+        homolog_probabilities=haplotypes.probabilities()
+        if settings.homolog_probabilities
+        else None,
+        crossovers=crossover_table(model, evidence, described) if settings.crossovers else None,
+        imputed=haplotypes.imputed() if settings.impute else None,
+        summary=result.summary | plain(checks),
+    )
