@@ -9,6 +9,7 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float32]
 Mask = NDArray[np.bool_]
+ReadCounts = NDArray[np.uint16]
 
 
 def ragged_take(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:

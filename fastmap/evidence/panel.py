@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
-from fastmap.evidence.reads.first_fit import fit_reads
+from fastmap.evidence.reads.first_fit import fit_reads, teaching_families
 from fastmap.evidence.reads.markers import MarkerReads
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.meiosis.design import Design
@@ -195,7 +195,7 @@ class Panel:
         """The parents' dosages at such markers as the model has them, in the input's coding."""
         stated = self.parent_dosages[self.first_row[self.locus_of_marker[markers]]]
         flipped = self.source.flipped[np.searchsorted(self.source.marker, markers), None]
-        other = np.array(self.design.parent_ploidy, np.int8) - stated
+        other = np.resize(np.array(self.design.parent_ploidy, np.int8), stated.shape[1]) - stated
         return np.where(flipped & (stated >= 0), other, stated)
 
     def without_calls(self, masked: Mask) -> Panel:
@@ -242,11 +242,10 @@ def unit_scores(calls: NDArray[np.int8]) -> Floats:
 
 def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
     n_markers, n_individuals = genotypes.dosages.shape
-    families, columns, doubled = None, np.arange(n_individuals), None
+    families, columns = None, np.arange(n_individuals)
     if genotypes.pedigree is not None and genotypes.several_families:
         families, columns = families_of(genotypes.pedigree, genotypes.dosages, design)
-        doubled = columns[families.doubled[families.family]]
-    source, reads = _variables(genotypes, design, doubled, runtime)
+    source, reads = _variables(genotypes, design, families, columns, runtime)
     digests, counts = _orient(source, design, runtime)
     if families is None:
         enough = counts.sum(axis=1) >= max(_FEWEST_CALLS, n_individuals // 10)
@@ -305,14 +304,26 @@ def _calls_within(source: Variables, families: Families, columns: Indices) -> In
 
 
 def _variables(
-    genotypes: Genotypes, design: Design, doubled: Indices | None, runtime: Runtime
+    genotypes: Genotypes,
+    design: Design,
+    families: Families | None,
+    columns: Indices,
+    runtime: Runtime,
 ) -> tuple[Variables, MarkerReads | None]:
     hard = replace(genotypes, likelihoods=None)
-    if genotypes.reads is None or doubled is not None:  # reads are fitted to one family's ratios
-        plain = only_repeats_the_calls(genotypes) or (doubled is not None and len(doubled) > 0)
-        return encode(hard if plain else genotypes, design, doubled), None
-    source = replace(encode(hard, design), likelihoods=genotypes.likelihoods)
-    return source, fit_reads(genotypes, source, design, runtime)
+    doubled = None if families is None else columns[families.doubled[families.family]]
+    if doubled is not None and len(doubled):  # their likelihoods would be on another scale
+        return encode(hard, design, doubled), None
+    if genotypes.reads is None or (families is not None and not len(teaching_families(families))):
+        return encode(
+            hard if only_repeats_the_calls(genotypes) else genotypes, design, doubled
+        ), None
+    source = replace(encode(hard, design, doubled), likelihoods=genotypes.likelihoods)
+    if families is None:
+        families = Families.one(
+            cross_type(design, class_counts(source.calls, design.classes)), len(columns)
+        )
+    return source, fit_reads(genotypes, source, design, families, columns, runtime)
 
 
 def _orient(

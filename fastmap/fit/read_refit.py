@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.reads.markers import MarkerReads
-from fastmap.evidence.reads.mendelian import leaders, parent_likelihoods
+from fastmap.evidence.reads.mendelian import leaders
 from fastmap.evidence.reads.model import ReadProblem
 from fastmap.fit.dispatch import on_groups
 from fastmap.meiosis.segregation import class_counts
@@ -33,14 +34,13 @@ _SPARSE_LOCI = 500  # in a group with more, the haplotypes hardly depend on any 
 
 @dataclass(frozen=True, eq=False)
 class _Refit:
-    """The best `parameters` of some `loci`, and the `shares` of the dosages at their places.
+    """The best `parameters` of some `loci`.
 
     Those that a rival won are `relabelled`, and `group` has them as they were then placed.
     """
 
     loci: Indices
     parameters: Doubles
-    shares: Doubles
     relabelled: Indices
     group: GroupMap
 
@@ -120,7 +120,6 @@ def _refit(
     return _Refit(
         loci=loci[entry[best]],
         parameters=fit.parameters[best],
-        shares=predicted[best].mean(axis=2, dtype=np.float64),
         relabelled=entry[rivals],
         group=placed.group.take(rivals),
     )
@@ -134,29 +133,45 @@ def _with_rivals(
     of_rival, rank = np.nonzero(~np.isnan(reads.rivals[variables, :, 0]))
     entry, doubted = np.concatenate([np.arange(len(loci)), of_rival]), variables[of_rival]
     rivals, strata = reads.rivals[doubted, rank], Strata.of(panel, loci[entry])
-    (part,), tail = strata.parts, slice(len(loci), None)
-    assert part.soft is not None
-    evidence = reads.evidence(doubted, panel.individuals, rivals)
-    part.soft[tail] = evidence.swapaxes(1, 2)
-    part.calls[tail] = reads.calls(doubted, evidence, reads.rival_shares[doubted, rank])
-    part.counts[tail] = class_counts(part.calls[tail], panel.design.classes)
-    part.parent_dosages[tail] = reads.parent_dosages(doubted, panel.design, rivals)
+    evidence, tail = reads.evidence(doubted, panel.individuals, rivals), slice(len(loci), None)
+    calls, parents = (
+        _calls(panel, reads, doubted, evidence),
+        reads.parent_dosages(doubted, panel.design, rivals),
+    )
+    for part in strata:
+        assert part.soft is not None
+        part.soft[tail] = evidence[:, :, part.layout.columns].swapaxes(1, 2)
+        part.calls[tail], part.parent_dosages[tail] = calls[:, part.layout.columns], parents
+        part.counts[tail] = class_counts(part.calls[tail], panel.classes)
     return entry, np.vstack([reads.parameters[variables], rivals]), strata
+
+
+def _calls(
+    panel: Panel, reads: MarkerReads, variables: Indices, evidence: Floats
+) -> NDArray[np.int8]:
+    by_sibship = np.split(evidence, panel.families.sibships.starts[1:-1], axis=2)
+    return np.hstack([reads.calls(variables, part) for part in by_sibship])
 
 
 def _parents_score(
     panel: Panel, reads: MarkerReads, variables: Indices, group: GroupMap, parameters: Doubles
 ) -> Doubles:
-    """The log-likelihood of the parents' reads at the dosages that the phase gives them."""
-    score, design = np.zeros(len(variables)), panel.design
-    if design.inbred:
-        return score
-    alleles, homologs = panel.families.alleles(group.phase), panel.cross.parents
-    found = parent_likelihoods(reads.parent_counts(variables), parameters, design.parent_ploidy)
-    for own, chances in zip((homologs[0], homologs[-1]), found, strict=True):
-        dosage = alleles[:, own].sum(axis=1)
-        dosage = np.where(reads.opposed(variables), chances.shape[1] - 1 - dosage, dosage)
-        score += np.log(chances[np.arange(len(score)), dosage])
+    """The log-likelihood of outbred parents' reads, at the dosages that the phase gives them."""
+    families, score = panel.families, np.zeros(len(variables))
+    alleles, dosages = (
+        families.alleles(group.phase),
+        np.full((len(score), panel.parent_dosages.shape[1]), -1),
+    )
+    if families.several:
+        outbred = (families.founders[:, 0] >= 0) & (families.founders[:, 1] < 0)
+        by_parent = alleles.reshape(len(score), -1, families.ploidy).sum(axis=2)
+        dosages[:, families.founders[outbred, 0]] = by_parent[:, outbred]
+    elif not panel.design.inbred:
+        for side in (0, -1):
+            dosages[:, side] = alleles[:, panel.cross.parents[side]].sum(axis=1)
+    for columns, chances in reads.parent_likelihoods(variables, panel.design, parameters):
+        found = np.take_along_axis(chances, dosages[:, None, columns], axis=1)[:, 0]
+        score += np.log(found, dtype=np.float64).sum(axis=1, where=dosages[:, columns] >= 0)
     return score
 
 
@@ -168,8 +183,8 @@ def _with_refits(panel: Panel, reads: MarkerReads, refits: list[_Refit]) -> Pane
         variables = panel.variable[rows]
         parameters[variables] = refit.parameters
         evidence = reads.evidence(variables, panel.individuals, refit.parameters)
-        calls[rows] = reads.calls(variables, evidence, refit.shares)
-        counts[rows] = class_counts(calls[rows], panel.design.classes)
+        calls[rows] = _calls(panel, reads, variables, evidence)
+        counts[rows] = class_counts(calls[rows], panel.classes)
         parents[rows] = reads.parent_dosages(variables, panel.design, refit.parameters)
     reads = replace(reads, parameters=parameters)
     return replace(panel, calls=calls, counts=counts, parent_dosages=parents, reads=reads)

@@ -82,20 +82,23 @@ def _best_classes(soft: Floats, expected: Floats) -> NDArray[np.int8]:
 
 
 def predicted_dosages(strata: Strata, group: GroupMap, posterior: Posterior) -> Floats:
-    """P(class) at each row's place in one family, as (rows, classes, individuals)."""
+    """P(class) at each row's place, as (rows, classes, individuals)."""
     node = nearest(posterior.lattice.position, group.position)[strata.locus_of_row]
-    alleles, classes, found = strata.families.alleles(group.phase), strata.counts.shape[1], []
+    families, classes = strata.families, strata.counts.shape[1]
+    total = np.zeros((len(node), classes, len(families.family)), np.float32)
+    total[:, 0] = 1
     for part, states in zip(strata, posterior.states, strict=True):
-        total = np.zeros((len(node), classes, part.individuals), np.float32)
-        total[:, 0] = 1
+        first = part.layout.columns.start
         for copies, of_chain in zip(part.cross.chains.copies, states, strict=True):
-            doses = alleles.astype(np.int64) @ copies.T
-            gives = (doses[:, None] == np.arange(doses.max(initial=0) + 1)[:, None]).astype(
-                np.float32
-            )
-            by_dose = gives @ part.from_lanes(of_chain)[node]
-            before, total = total, np.zeros_like(total)
-            for dose in range(by_dose.shape[1]):
-                total[:, dose:] += before[:, : classes - dose] * by_dose[:, dose, None]
-        found.append(total)
-    return np.concatenate(found, axis=2)
+            shares = part.from_lanes(of_chain)
+            for family in np.unique(families.family[part.layout.columns]).tolist():
+                start, stop = families.starts[family : family + 2]
+                doses = part.cross.alleles(group.phase[:, family]).astype(np.int64) @ copies.T
+                gives = doses[:, None] == np.arange(doses.max(initial=0) + 1)[:, None]
+                by_dose = gives.astype(np.float32) @ shares[node, :, start - first : stop - first]
+                before, total[:, :, start:stop] = total[:, :, start:stop].copy(), 0
+                for dose in range(by_dose.shape[1]):
+                    total[:, dose:, start:stop] += (
+                        before[:, : classes - dose] * by_dose[:, dose, None]
+                    )
+    return total

@@ -52,7 +52,7 @@ def test_scores_slopes_and_the_top_are_those_of_the_plain_formula(linked):
     rng, prior = np.random.default_rng(0), ReadPrior()
     counts = drawn(rng, rng.binomial(2, 0.5, 130) + 1, 4, 40, bias=1.3)
     ratios = np.array([[0.5, 0.4, 0.05, 0.04, 0.01], [0.01, 0.24, 0.5, 0.24, 0.01]])
-    problem, weights = ReadProblem(counts[None], prior, ratios, np.zeros(2)), ratios[:, :, None]
+    problem, weights = ReadProblem([counts[None]], prior, ratios, np.zeros(2)), ratios[:, :, None]
     if linked:
         weights = rng.dirichlet(np.ones(5), 130).T[None].astype(np.float32)
         problem = ReadProblem.given(counts[None], prior, weights)
@@ -66,7 +66,7 @@ def test_scores_slopes_and_the_top_are_those_of_the_plain_formula(linked):
     first = np.zeros(1, np.int64)
     fit = problem.evaluate(first, PARAMETERS[None])
     expected = by_call(PARAMETERS).sum(axis=1) + prior.log_density(PARAMETERS)
-    np.testing.assert_allclose(fit.by_ratio[0], expected, rtol=1e-7)
+    np.testing.assert_allclose(fit.by_ratio[0, 0], expected, rtol=1e-7)
     steps = 1e-5 * np.eye(4)
     slopes = np.array([by_call(PARAMETERS + h) - by_call(PARAMETERS - h) for h in steps])[:, -1]
     slopes /= 2e-5
@@ -91,7 +91,7 @@ def test_biases_and_their_prior_are_learned_without_a_map(spread, rho):
     dosages = sum(rng.hypergeometric(p, 4 - p, 2, (150, 200)) for p in parents.T[:, :, None])
     counts, of_parents = (drawn(rng, own, 4, 60, bias, rho) for own in (dosages, parents))
     for _ in range(3):
-        (_, fit), *_ = fit_alone(counts, of_parents, ratios, prior)
+        (_, fit), *_ = fit_alone([counts], of_parents[:, None], ratios, prior)
         prior = prior.learn(fit.parameters, fit.moments)
     assert np.quantile(np.abs(fit.parameters[:, 0] - np.log(bias[:, 0])), 0.9) < 0.1
     assert 0.6 * spread < prior.scale[0] < 1.2 * spread

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask, ReadCounts
 from fastmap.evidence.coding import Variables
-from fastmap.evidence.reads.mendelian import parent_likelihoods
 from fastmap.evidence.reads.model import ReadPrior, evidence_of, rates_of
 from fastmap.genotypes import MISSING, Reads
 from fastmap.meiosis.design import Design
 from fastmap_kernels.read_counts import MOST_READS
-
-Counts = NDArray[np.uint16]
 
 _SURE = 0.95  # a parent's dosage counts as stated from this probability on
 # Under the whole prior, one read of either allele would round to the heterozygote of an F2.
@@ -42,8 +40,8 @@ class MarkerReads:
         Whether the fit counts the allele that the input does not.
     parameters : float64 (variables, 4)
         See `fastmap.evidence.reads.model`.
-    rivals, rival_shares : (variables, RIVALS, 4) and (variables, RIVALS, dosages)
-        Other parameters that fitted the marker alone nearly as well, or NaN; and their ratios.
+    rivals : float64 (variables, RIVALS, 4)
+        Other parameters that fitted the marker alone nearly as well, or NaN.
     """
 
     reads: Reads
@@ -55,10 +53,9 @@ class MarkerReads:
     turned: Mask
     parameters: Doubles
     rivals: Doubles
-    rival_shares: Doubles
     prior: ReadPrior
 
-    def counts(self, variables: Indices, individuals: Indices | None = None) -> Counts:
+    def counts(self, variables: Indices, individuals: Indices | None = None) -> ReadCounts:
         """(variables, individuals, 2), as the fit counts them."""
         counts = self.reads.counts[self.source.marker[variables]]
         if self.source.masked is not None:
@@ -67,9 +64,10 @@ class MarkerReads:
             counts = counts.view(np.uint32).take(individuals, axis=1).view(np.uint16)
         return _as_fitted(counts, self.turned[variables])
 
-    def parent_counts(self, variables: Indices) -> Counts:
+    def parent_counts(self, variables: Indices) -> ReadCounts:
+        """(variables, parents, 2), for the columns of `source.parent_dosages`."""
         if self.reads.parent_counts is None:
-            return np.zeros((len(variables), 2, 2), np.uint16)
+            return np.zeros((len(variables), self.source.parent_dosages.shape[1], 2), np.uint16)
         counts = self.reads.parent_counts[self.source.marker[variables]]
         return _as_fitted(counts, self.turned[variables])
 
@@ -92,15 +90,22 @@ class MarkerReads:
             found[rows] = np.where(counts[rows].max(axis=2)[:, None] > 0, found[rows], given)
         return found
 
-    def calls(self, variables: Indices, evidence: Floats, shares: Doubles) -> NDArray[np.int8]:
-        """Rounded posterior classes, given each variable's `shares` of the fit's dosages."""
+    def calls(
+        self, variables: Indices, evidence: Floats, shares: Doubles | None = None
+    ) -> NDArray[np.int8]:
+        """Rounded posterior classes, given each variable's `shares` of the fit's dosages.
+
+        Without them, the shares are those of the likelihoods themselves.
+        """
         evidence, dosages = evidence.copy(), self.dosages(variables)
         # Summed in the fit's own orientation, or rounding would depend on the input's.
         backward, top = dosages[:, 0] > dosages[:, -1], dosages.shape[1] - 1
         evidence[backward] = evidence[backward, ::-1]
-        weights = np.take_along_axis(shares**_PRIOR_POWER, np.sort(dosages), axis=1).astype(
-            np.float32
-        )[:, None]
+        if shares is None:
+            weights = (evidence / evidence.sum(axis=1, keepdims=True)).mean(axis=2)
+        else:
+            weights = np.take_along_axis(shares, np.sort(dosages), axis=1)
+        weights = (weights**_PRIOR_POWER).astype(np.float32)[:, None]
         classes = np.arange(top + 1, dtype=np.float32)
         calls = np.rint((weights * classes) @ evidence / (weights @ evidence))[:, 0].astype(np.int8)
         calls[backward] = top - calls[backward]
@@ -113,16 +118,24 @@ class MarkerReads:
         """What each parent's own reads say, in the panel's orientation; without any, the input."""
         stated = self.source.parent_dosages[variables]
         counts = self.parent_counts(variables)
-        if design.inbred or not counts.any():
+        if not counts.any() or (design.inbred and stated.shape[1] == 2):
             return stated
-        other = self.opposed(variables)
-        found = parent_likelihoods(counts, parameters, design.parent_ploidy)
-        for parent, chances in enumerate(found):
-            best = chances.argmax(axis=1)
-            best = np.where(other, design.parent_ploidy[parent] - best, best)
-            best[chances.max(axis=1) < _SURE * chances.sum(axis=1)] = MISSING
-            stated[:, parent] = np.where(counts[:, parent].any(axis=1), best, stated[:, parent])
+        for columns, chances in self.parent_likelihoods(variables, design, parameters):
+            sure = chances.max(axis=1) >= _SURE * chances.sum(axis=1)
+            best = np.where(sure, chances.argmax(axis=1), MISSING)
+            stated[:, columns] = np.where(counts[:, columns].any(axis=2), best, stated[:, columns])
         return stated
+
+    def parent_likelihoods(
+        self, variables: Indices, design: Design, parameters: Doubles
+    ) -> Iterator[tuple[Indices, Floats]]:
+        """The parents of each ploidy, and P(reads | dosage) as (variables, dosages, parents)."""
+        counts = self.parent_counts(variables)
+        ploidies = np.resize(design.parent_ploidy, counts.shape[1])
+        for ploidy in np.unique(ploidies).tolist():
+            columns = np.flatnonzero(ploidies == ploidy)
+            found = evidence_of(counts[:, columns], parameters, ploidy)
+            yield columns, np.where(self.opposed(variables)[:, None, None], found[:, ::-1], found)
 
     def checksums(self, variables: Indices) -> NDArray[np.uint64]:
         both = np.concatenate([self.counts(variables), self.parent_counts(variables)], axis=1)
@@ -140,7 +153,7 @@ class MarkerReads:
         }
 
 
-def _as_fitted(counts: Counts, turned: Mask) -> Counts:
+def _as_fitted(counts: ReadCounts, turned: Mask) -> ReadCounts:
     """In place. The deepest calls are scaled down: overdispersion bounds what they can say."""
     both = counts.view(np.uint32)  # turning a pair as one word is several times quicker
     own = both[turned]

@@ -7,11 +7,11 @@ could explain the marker's reads, and the parents' own reads help to choose amon
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices
+from fastmap.arrays import Doubles, Indices, ReadCounts
 from fastmap.evidence.reads.model import (
     BIAS,
     FALSE_COUNTED,
@@ -26,8 +26,6 @@ from fastmap.evidence.reads.model import (
 )
 from fastmap.evidence.reads.ratios import Ratios
 
-Counts = NDArray[np.uint16]
-
 _BIAS_STARTS = np.linspace(LOWEST[BIAS], HIGHEST[BIAS], 61)
 _START_NATS = 8.0  # a start is tried if it explains the mean of the reads within this of the best
 _FIRST_STEPS, _LAST_STEPS = 2, 12
@@ -39,18 +37,10 @@ RIVALS = 2
 """A marker's dosages may be taken for one too many or one too few."""
 
 
-def parent_likelihoods(
-    counts: Counts, parameters: Doubles, ploidies: Sequence[int]
-) -> list[Doubles]:
-    """For each parent, P(its reads | dosage) as (markers, dosages)."""
-    found = {ploidy: evidence_of(counts, parameters, ploidy) for ploidy in set(ploidies)}
-    return [found[ploidy][..., parent].astype(np.float64) for parent, ploidy in enumerate(ploidies)]
-
-
 def fit_alone(
-    counts: Counts, parents: Counts, ratios: Ratios, prior: ReadPrior
+    counts: Sequence[ReadCounts], parents: ReadCounts, ratios: Ratios, prior: ReadPrior
 ) -> list[tuple[Indices, ReadFit]]:
-    """From the offspring's `counts` (markers, calls, 2) and the `parents`' (markers, 2, 2).
+    """Of each family's `counts` (markers, calls, 2) and its `parents`' (markers, families, 2, 2).
 
     The best fit of every marker, then `RIVALS` further ones, each with the markers that have it.
     """
@@ -58,7 +48,7 @@ def fit_alone(
     markers, starts = _starts(counts, ratios, prior)
     fit = problem.evaluate(markers, starts)
     behind = fit.score[leaders(markers, fit.score)][markers] - fit.score
-    hopeful = behind < _HOPELESS_NATS + _FAR_NATS_A_CALL * counts.shape[1]
+    hopeful = behind < _HOPELESS_NATS + _FAR_NATS_A_CALL * sum(family.shape[1] for family in counts)
     markers = markers[hopeful]
     fit = problem.climb(markers, fit.take(hopeful), _FIRST_STEPS)
     score = _with_parents(fit, parents[markers], ratios).score
@@ -67,27 +57,33 @@ def fit_alone(
     fit = problem.climb(markers, fit.take(kept), _LAST_STEPS)
     fit = _with_parents(fit, parents[markers], ratios)
     best, *rivals = _summits(markers, fit, fit.score, ratios.ploidy)
-    rivals = [own[ratios.segregating[fit.by_ratio[own].argmax(axis=1)]] for own in rivals]
+    rivals = [entries[ratios.segregating[fit.ratio[entries]].any(axis=1)] for entries in rivals]
     return [(markers[own], fit.take(own)) for own in (best, *rivals)]
 
 
 def for_two_loci(
-    counts: Counts, parents: Counts, ratios: Ratios, prior: ReadPrior, as_one: ReadFit
+    counts: Sequence[ReadCounts],
+    parents: ReadCounts,
+    ratios: Ratios,
+    prior: ReadPrior,
+    as_one: ReadFit,
 ) -> Doubles:
     """Each marker's log-likelihood ratio of two segregating loci against its fit `as_one`."""
     summed = ratios.of_two_loci
     problem = ReadProblem(counts, prior, summed.shares, summed.log_prior)
     # The ratios of two loci lie so close that one of them suits nearly any start.
-    markers = np.repeat(np.arange(len(counts)), 3)
+    markers = np.repeat(np.arange(len(parents)), 3)
     starts = np.tile(prior.centre, (len(markers), 1))
-    starts[:, BIAS] = np.tile([-1, 0, 1], len(counts)) * prior.scale[BIAS]
+    starts[:, BIAS] = np.tile([-1, 0, 1], len(parents)) * prior.scale[BIAS]
     fit = problem.evaluate(markers, starts)
     fit = fit.take(leaders(markers, _with_parents(fit, parents[markers], summed).score))
     behind = as_one.score - _with_parents(fit, parents, summed).score
     close = np.flatnonzero(behind < _HOPELESS_NATS)
     fit.put(close, problem.climb(close, fit.take(close), _LAST_STEPS))
     two, one = _with_parents(fit, parents, summed).by_ratio, as_one.by_ratio
-    return np.asarray(np.logaddexp.reduce(two, axis=1) - np.logaddexp.reduce(one, axis=1))
+    return np.asarray(
+        (np.logaddexp.reduce(two, axis=2) - np.logaddexp.reduce(one, axis=2)).sum(axis=1)
+    )
 
 
 def leaders(labels: Indices, score: Doubles) -> Indices:
@@ -109,48 +105,66 @@ def _summits(markers: Indices, fit: ReadFit, score: Doubles, ploidy: int) -> lis
     return found
 
 
-def _with_parents(fit: ReadFit, parents: Counts, ratios: Ratios) -> ReadFit:
+def _with_parents(fit: ReadFit, parents: ReadCounts, ratios: Ratios) -> ReadFit:
     """Add the likelihood of the parents' reads, at the best dosages that give each ratio."""
     if (allowed := ratios.parents) is None or not parents.any():
         return fit
     ploidies = [size - 1 for size in allowed.shape[1:]]
-    first, second = parent_likelihoods(parents, fit.parameters, ploidies)
-    pairs = np.log(first[:, :, None] * second[:, None])
-    added = np.column_stack([pairs[:, own].max(axis=1) for own in allowed])
+    by_side = [evidence_of(parents[:, :, side], fit.parameters, ploidies[side]) for side in (0, 1)]
+    first, second = (np.log(side.swapaxes(1, 2), dtype=np.float64) for side in by_side)
+    pairs = first[..., None] + second[..., None, :]
+    added = np.stack([pairs[:, :, dosages].max(axis=2) for dosages in allowed], axis=2)
     return ReadFit(fit.parameters, fit.by_ratio + added, fit.moments)
 
 
-def _starts(counts: Counts, ratios: Ratios, prior: ReadPrior) -> tuple[Indices, Doubles]:
-    """Markers, and for each entry parameters under which some ratio gives the reads' mean."""
+def _mean_share(counts: ReadCounts) -> tuple[Doubles, Doubles]:
+    """Of the counted allele among a call's reads, and the variance of that mean."""
     depth = counts[..., 0] + counts[..., 1]
     fraction = counts[..., 1] / np.maximum(depth, 1).astype(np.float32)
     called = np.maximum(np.count_nonzero(depth, axis=1), 1)
     mean = fraction.sum(axis=1, dtype=np.float64) / called
     variance = np.square(fraction).sum(axis=1, dtype=np.float64) / called - mean**2
-    variance = (variance + 1 / called) / called  # of the mean; the addition keeps it above 0
+    return mean, (variance + 1 / called) / called  # the addition keeps it above 0
 
+
+def _starts(
+    counts: Sequence[ReadCounts], ratios: Ratios, prior: ReadPrior
+) -> tuple[Indices, Doubles]:
+    """Markers, and for each entry parameters under which some ratio gives the reads' mean.
+
+    Each ratio is tried for the family that is most plainly segregating, with the best for the rest.
+    """
+    means, variances = np.array([_mean_share(family) for family in counts]).swapaxes(0, 1)
+    order = np.abs(means - 0.5).argsort(axis=0, kind="stable")
+    (mean, *means), (variance, *variances) = (
+        np.take_along_axis(x, order, 0) for x in (means, variances)
+    )
     grid = np.tile(prior.centre, (len(_BIAS_STARTS), 1))
     grid[:, BIAS] = _BIAS_STARTS
     usable = np.flatnonzero(ratios.mendelian & ratios.segregating)
     levels, first = np.unique(ratios.mean[usable].round(2), return_index=True)
     expected = ratios.shares[usable[first]] @ read_shares(grid, ratios.ploidy).T
-    chosen, fits = np.empty((2, len(counts), len(levels)))
+    chosen, fits = np.empty((2, len(mean), len(levels)))
+    others = np.tile(prior.log_density(grid), (len(mean), 1))
+    for other, spread in zip(means, variances, strict=True):
+        squares = (np.square(other[:, None] - by_bias) for by_bias in (*expected, 0, 1))
+        others -= reduce(np.minimum, squares) / (2 * spread[:, None])
     for level, by_bias in enumerate(expected):
-        fit = prior.log_density(grid) - (mean[:, None] - by_bias) ** 2 / (2 * variance[:, None])
+        fit = others - (mean[:, None] - by_bias) ** 2 / (2 * variance[:, None])
         chosen[:, level], fits[:, level] = _BIAS_STARTS[fit.argmax(axis=1)], fit.max(axis=1)
     tried = fits > fits.max(axis=1, keepdims=True) - _START_NATS
-    starts = np.tile(prior.centre, (len(counts), len(levels), 1))
+    starts = np.tile(prior.centre, (len(mean), len(levels), 1))
     starts[..., BIAS] = chosen
     markers, found = [np.nonzero(tried)[0]], [starts[tried]]
 
     # A marker that does not segregate at all, and has its few other reads from elsewhere.
-    markers.append(np.arange(len(counts)))
-    found.append(np.tile(prior.centre, (len(counts), 1)))
+    markers.append(np.arange(len(mean)))
+    found.append(np.tile(prior.centre, (len(mean), 1)))
     odds = np.log((mean + 1e-9) / (1 - mean + 1e-9))
     found[-1][:, FALSE_COUNTED] = odds.clip(LOWEST[FALSE_COUNTED], HIGHEST[FALSE_COUNTED])
     if ratios.ploidy <= 2:  # in a polyploid, a bias and other dosages can mimic a paralog
-        markers.append(np.arange(len(counts)))
-        found.append(np.tile(prior.centre, (len(counts), 1)))
+        markers.append(np.arange(len(mean)))
+        found.append(np.tile(prior.centre, (len(mean), 1)))
         for level in levels:
             for side, share in (
                 (FALSE_OTHER, mean / level),

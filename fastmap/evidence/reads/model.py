@@ -8,15 +8,13 @@ Each allele has its own error rate, since a paralog adds reads of just one.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask, ReadCounts
 from fastmap_kernels.read_counts import read_evidence, score_reads
-
-Counts = NDArray[np.uint16]
 
 BIAS, FALSE_COUNTED, FALSE_OTHER, DISPERSION = range(4)
 LOWEST = np.array([-3.0, -9.0, -9.0, -9.0])
@@ -67,7 +65,7 @@ def share_slopes(parameters: Doubles, ploidy: int) -> Doubles:
 
 
 def evidence_of(
-    counts: Counts, parameters: Doubles, ploidy: int, dosages: Indices | None = None
+    counts: ReadCounts, parameters: Doubles, ploidy: int, dosages: Indices | None = None
 ) -> Floats:
     """P(reads | dosage) as (markers, dosages, calls).
 
@@ -83,7 +81,10 @@ def evidence_of(
 
 @dataclass(frozen=True, eq=False)
 class ReadFit:
-    """For each marker: the log posterior under each candidate ratio, and `score_reads`' moments."""
+    """For each marker, `score_reads`' moments and `by_ratio` (markers, families, candidates).
+
+    That is the log posterior under each candidate ratio, with a family's part of the prior.
+    """
 
     parameters: Doubles
     by_ratio: Doubles
@@ -91,7 +92,12 @@ class ReadFit:
 
     @property
     def score(self) -> Doubles:
-        return self.by_ratio.max(axis=1)
+        return np.asarray(self.by_ratio.max(axis=2).sum(axis=1))
+
+    @property
+    def ratio(self) -> Indices:
+        """The likeliest in each family."""
+        return self.by_ratio.argmax(axis=2)
 
     def take(self, chosen: Indices | Mask) -> ReadFit:
         return ReadFit(self.parameters[chosen], self.by_ratio[chosen], self.moments[chosen])
@@ -143,33 +149,38 @@ def _pooled(values: Doubles, usual: Doubles) -> Doubles:
 
 @dataclass(frozen=True, eq=False)
 class ReadProblem:
-    """Markers' `counts` (markers, calls, 2), and what is known of the dosages behind them.
+    """Each family's `counts` (markers, calls, 2), and what is known of the dosages behind them.
 
     That is the likeliest of `ratios` (candidates, dosages), which have the log priors
     `ratio_prior`; or else each call's own `predicted` (markers, dosages, calls).
     """
 
-    counts: Counts
+    counts: Sequence[ReadCounts]
     prior: ReadPrior
     ratios: Doubles
     ratio_prior: Doubles
     predicted: Floats = field(default_factory=_NO_PREDICTION.copy)
 
     @classmethod
-    def given(cls, counts: Counts, prior: ReadPrior, predicted: Floats) -> ReadProblem:
+    def given(cls, counts: ReadCounts, prior: ReadPrior, predicted: Floats) -> ReadProblem:
         predicted = np.ascontiguousarray(predicted, np.float32)
-        return cls(counts, prior, np.ones((1, predicted.shape[1])), np.zeros(1), predicted)
+        return cls([counts], prior, np.ones((1, predicted.shape[1])), np.zeros(1), predicted)
 
     def evaluate(self, markers: Indices, parameters: Doubles) -> ReadFit:
         ploidy = self.ratios.shape[1] - 1
         shares, slopes = read_shares(parameters, ploidy), share_slopes(parameters, ploidy)
-        by_ratio = self.prior.log_density(parameters)[:, None] + self.ratio_prior
-        moments = np.empty((len(markers), 5, 4))
-        score_reads(
-            self.counts, markers, shares, slopes, np.exp(parameters[:, DISPERSION]), _OUTLIERS,
-            self.ratios, self.predicted, by_ratio, moments,
-        )  # fmt: skip
-        return ReadFit(parameters.copy(), by_ratio, moments)
+        prior = self.prior.log_density(parameters)[:, None] / len(self.counts) + self.ratio_prior
+        by_ratio, spread = (
+            np.tile(prior, (len(self.counts), 1, 1)),
+            np.exp(parameters[:, DISPERSION]),
+        )
+        moments = np.empty((len(self.counts), len(markers), 5, 4))
+        for family, counts in enumerate(self.counts):
+            score_reads(
+                counts, markers, shares, slopes, spread, _OUTLIERS, self.ratios, self.predicted,
+                by_ratio[family], moments[family],
+            )  # fmt: skip
+        return ReadFit(parameters.copy(), by_ratio.swapaxes(0, 1), moments.sum(axis=0))
 
     def climb(self, markers: Indices, fit: ReadFit, steps: int) -> ReadFit:
         """Improve `fit` in place by Fisher scoring, halving a step that does not gain."""
@@ -186,7 +197,7 @@ class ReadProblem:
             if len(active := active[going]) == 0:
                 break
             tried = self.evaluate(markers[active], to[going])
-            better = tried.score > fit.by_ratio[active].max(axis=1)
+            better = tried.score > fit.score[active]
             fit.put(active[better], tried.take(better))
             reach[active] = np.where(better, np.minimum(2 * reach[active], 1), reach[active] / 2)
         return fit

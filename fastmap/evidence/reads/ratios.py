@@ -81,9 +81,10 @@ class Ratios:
 
     @property
     def log_prior(self) -> Doubles:
+        """The segregating Mendelian ratios add up to 1, so that one locus and two start level."""
         all_heterozygous = (self.exact[:, 1:-1] == 1).any(axis=1)
         nats = _DISTORTED_NATS * ~self.mendelian + _ALL_HETEROZYGOUS_NATS * all_heterozygous
-        return np.asarray(-nats - np.log(self.mendelian.sum()))
+        return np.asarray(-nats - np.log((self.mendelian & self.segregating).sum()))
 
     @property
     def segregating(self) -> Mask:
