@@ -58,7 +58,7 @@ def read(
     missing : sequence of str, optional
         Further codes for a missing call.
     encoding : optional
-        For text that is neither UTF-8, UTF-16 nor Windows-1252.
+        For text that is not UTF-8, UTF-16, UTF-32 or Windows-1252.
     unmask : bool
         Take back a VCF's calls that a filter masked, from their likelihoods or reads.
     threads : int, optional

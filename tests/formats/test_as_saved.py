@@ -110,6 +110,24 @@ def test_code_pages(read_text):
     assert stated.individuals == ("Łódź", "b") and not stated.notes
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le", "utf-32-be"])
+@pytest.mark.parametrize("name", ["é", "Müller", "Š1", "µ°±", "€5", "Ñandú"])
+def test_one_accented_name_far_into_a_file(read_text, monkeypatch, name, encoding):
+    text = TEXT.replace(TRUTH.markers[-1], name)
+    first_byte = len(text[: text.index(name)].encode(encoding))
+    for size in (first_byte + 1, 500, 2**19):
+        monkeypatch.setattr(source, "CHUNK_BYTES", size)
+        found = read_text(text.encode(encoding))
+        assert found.markers == (*TRUTH.markers[:-1], name)
+        assert ("Windows-1252" in " ".join(found.notes)) == (encoding == "cp1252")
+
+
+def test_text_that_changes_its_encoding_is_refused_at_that_line(refusal, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK_BYTES", 500)
+    content = TEXT.replace(TRUTH.markers[0], "é").encode() + "ü,0\n".encode("cp1252")
+    assert refusal(content).startswith(f", line {len(ROWS) + 1}: not utf-8 text")
+
+
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
 def test_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")

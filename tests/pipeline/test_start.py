@@ -12,6 +12,7 @@ atexit.register(lambda: print(*sys.modules))
 main()
 """
 UNUSED = {
+    "chardet",
     "cyvcf2",
     "fastmap.formats.readers.vcf.reader",
     "fastmap.reference.guided",

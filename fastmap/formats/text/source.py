@@ -5,13 +5,14 @@ from __future__ import annotations
 import codecs
 import functools
 import io
+import itertools
 import os
 import posixpath
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -23,16 +24,17 @@ from fastmap.formats.text.packing import Contents, unpacked
 from fastmap.formats.text.signatures import binary_fault
 
 CHUNK_BYTES = 2**19
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# For the bytes that are not UTF-8. The code page leaves five undefined.
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+_ENCODINGS = (
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "utf-32-le",
+    "utf-32-be",
+    "cp1252",
+)
 _HEAD_LINES = range(14, 60)
 _MOST_COMMENTS = 100_000
 
@@ -43,6 +45,7 @@ class Source:
     def __init__(self, path: Path, name: str, encoding: str | None) -> None:
         self.path, self.name, self._encoding = path, name, encoding
         self.notes: list[str] = []
+        self._detected = "utf-8"
         self._member: str | None = None
         self._sheet: bytes | None = None
 
@@ -134,19 +137,28 @@ class Source:
         """Whole lines that end in a line feed, and the number of the first."""
         line, size = 1, 0
         pending: list[bytes] = []
-        for block in self._unix_blocks():
-            end = block.rfind(b"\n") + 1
-            if size + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
-                raise self.error(f"the line is past the limit of {MAX_LINE_BYTES >> 20} MB", line)
-            if end:
-                chunk = b"".join([*pending, block[:end]])
-                yield line, self._as_utf8(chunk, line)
-                line += count_lines(chunk)
-                pending, size = [], 0
-            pending.append(block[end:])
-            size += len(block) - end
+        try:
+            for block in self._unix_blocks():
+                end = block.rfind(b"\n") + 1
+                if (at := block.find(0)) >= 0:
+                    raise self.error(binary_fault(self.start), line + block.count(b"\n", 0, at))
+                if size + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
+                    fault = f"the line is past the limit of {MAX_LINE_BYTES >> 20} MB"
+                    raise self.error(fault, line)
+                if end:
+                    chunk = b"".join([*pending, block[:end]])
+                    yield line, chunk
+                    line += count_lines(chunk)
+                    pending, size = [], 0
+                pending.append(block[end:])
+                size += len(block) - end
+        except UnicodeError as error:
+            fault = f"not {self._encoding or self._detected} text, or cut short; see --encoding"
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object.count(b"\n", 0, error.start)
+            raise self.error(fault, line) from None
         if rest := b"".join(pending).rstrip(b"\x1a"):  # DOS ends a file with Ctrl-Z
-            yield line, self._as_utf8(rest + b"\n", line)
+            yield line, rest + b"\n"
 
     def blocks(self) -> Iterator[bytes]:
         """The bytes without their compression. Of a workbook, its largest sheet as text."""
@@ -161,46 +173,48 @@ class Source:
             with unpacked(self, self.path, self._contents.member) as contents:
                 yield from _pieces(contents.stream)
 
-    def _wide_or_stated_encoding(self) -> str | None:
-        start = self.start[:400]
-        for mark, encoding in _BYTE_ORDER_MARKS.items():
-            if start.startswith(mark):
-                return encoding
-        even, odd = start[0::2].count(0), start[1::2].count(0)
-        if self._encoding is None and max(even, odd) > len(start) / 3 and min(even, odd) < 2:
-            return "utf-16-be" if even > odd else "utf-16-le"
-        return self._encoding
-
     def _unix_blocks(self) -> Iterator[bytes]:
-        """Without a byte-order mark or carriage returns, and recoded if the encoding is known."""
-        encoding = self._wide_or_stated_encoding()
-        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        """Without a byte-order mark or carriage returns."""
         after_return = False
-        try:
-            for index, block in enumerate(self.blocks()):
-                block = decoder.decode(block).encode() if decoder else block
-                block = block.removeprefix(codecs.BOM_UTF8) if index == 0 else block
-                block = block.removeprefix(b"\n") if after_return else block
-                after_return = block.endswith(b"\r")
-                yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if 13 in block else block
-            if decoder:
-                decoder.decode(b"", final=True)
-        except UnicodeError:
-            raise self.error(f"not {encoding} text, or cut short; see --encoding") from None
+        for index, block in enumerate(self._utf8_blocks()):
+            block = block.removeprefix(codecs.BOM_UTF8) if index == 0 else block
+            block = block.removeprefix(b"\n") if after_return else block
+            after_return = block.endswith(b"\r")
+            yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if 13 in block else block
 
-    def _as_utf8(self, chunk: bytes, line: int) -> bytes:
-        if (at := chunk.find(0)) >= 0:
-            raise self.error(binary_fault(self.start), line + chunk.count(b"\n", 0, at))
-        try:
-            if not chunk.isascii():
-                chunk.decode()
-        except UnicodeDecodeError:
+    def _utf8_blocks(self) -> Iterator[bytes]:
+        """Unless it was stated, the encoding is that of the first block that is not ASCII."""
+        blocks = self.blocks()
+        for block in blocks:
+            if self._encoding is None and block.isascii() and 0 not in block:
+                yield block
+                continue
+            block += next(blocks, b"")  # a character may straddle the two
+            if (encoding := self._encoding or self._detect(block)) is None:
+                yield block  # binary data, which `chunks` refuses
+            else:
+                for text in codecs.iterdecode(itertools.chain([block], blocks), encoding):
+                    yield text.encode()
+
+    def _detect(self, block: bytes) -> str | None:
+        """The encoding; None for a block with zero bytes that is not text."""
+        with suppress(UnicodeDecodeError):
+            if "\0" not in codecs.getincrementaldecoder("utf-8")().decode(block):
+                return "utf-8"
+        import chardet  # slow to import
+
+        found = chardet.detect(
+            block, max_bytes=len(block), include_encodings=_ENCODINGS, compat_names=False
+        )["encoding"]
+        if found is None and 0 in block:
+            return None
+        self._detected = found or self._detected
+        if found == "cp1252":
             self.note(
                 "The text is not UTF-8 and was read as Windows-1252; "
                 "if names look wrong, pass --encoding."
             )
-            return chunk.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
-        return chunk
+        return self._detected
 
 
 def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
