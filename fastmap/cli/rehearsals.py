@@ -12,13 +12,11 @@ from typing import Any
 import numpy as np
 
 from fastmap.formats import read
-from fastmap.formats.readers.vcf.htslib import LARGE_BYTES
 from fastmap.network.arrays import precision_path
 from fastmap.pipeline import build_map
 from fastmap.simulation import simulate
 
 _SMALL: dict[str, Any] = {"individuals": 60, "markers": 40, "chromosomes": 1, "length_cm": 50}
-_BYTES_A_CALL = 10  # of a simulated VCF, at least
 _OTHER_FILES = (
     "MarkerName,SampleName,P0,P1,P2\nm,a,0.1,0.9,0\nm,b,1,0,0\n",
     "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n"
@@ -37,10 +35,9 @@ def _design(population: str, ploidy: int, mating: str) -> None:
 
 
 def _files() -> None:
-    large = simulate(individuals=200, markers=LARGE_BYTES // (200 * _BYTES_A_CALL), depth=20)
     with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
         read(simulate(**_SMALL).save(Path(folder, "table")))
-        read(large.save(Path(folder, "large")))
+        read(simulate(depth=20, **_SMALL).save(Path(folder, "reads")))
         for text in _OTHER_FILES:
             Path(folder, "other").write_text(text)
             read(Path(folder, "other"))

@@ -1,4 +1,6 @@
 import gzip
+import lzma
+import tempfile
 
 import numpy as np
 import pytest
@@ -127,6 +129,8 @@ def test_bcf_and_blocked_gzip(tmp_path, mode):
     writer.close()
     np.testing.assert_array_equal(read(path).dosages, truth.dosages)
     whole = path.read_bytes()
+    (packed := tmp_path / "packed").write_bytes(lzma.compress(whole))
+    np.testing.assert_array_equal(read(packed).dosages, truth.dosages)
     for cut in (28, 500):
         path.write_bytes(whole[:-cut])
         with pytest.raises(InputError, match="cut short"):
@@ -157,6 +161,19 @@ def test_bcf_and_blocked_gzip(tmp_path, mode):
 def test_faults(refusal, capfd, text, expected):
     assert refusal(text).startswith(expected)
     assert capfd.readouterr() == ("", "")
+
+
+def test_any_chromosome_name_and_decimals_in_a_field_of_integers(read_text):
+    declared = '\n##FORMAT=<ID=PL,Number=G,Type=Integer,Description="">\n#C'
+    text = vcf_text("a", "x C GT:PL 0/1:10.0,0,20").replace("\n#C", declared)
+    found = read_text(text.replace("c1", "contig 1,len=5"))
+    assert found.chromosomes == ("contig 1,len=5",)
+    np.testing.assert_allclose(found.likelihoods[0, 0], [0.1, 1, 0.01], rtol=1e-5)
+
+
+def test_a_temporary_folder_that_cannot_be_written_is_named(refusal, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    assert "TMPDIR" in refusal(vcf_text("a", "x C GT 0/1"))
 
 
 def test_parents_called_at_an_impossible_ploidy_are_unknown(read_text):

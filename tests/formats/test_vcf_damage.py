@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from fastmap.errors import InputError
-from fastmap.formats.readers.vcf import htslib, long_lines
+from fastmap.formats.readers.vcf import htslib
 from fastmap.formats.text import source
 from formats.writers import vcf_text
 
@@ -96,13 +96,8 @@ def test_a_compressed_file_that_is_cut_or_changed_is_never_misread(read_text, ca
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, blocked])
 def test_the_limit_on_a_line_holds_far_into_a_file(read_text, refusal, monkeypatch, pack):
-    for module, name, value in [
-        (source, "MAX_LINE_BYTES", 4000),
-        (source, "CHUNK_BYTES", 500),
-        (long_lines, "_STEP", 1000),
-        (long_lines, "_BLOCK_BYTES", 200),
-    ]:
-        monkeypatch.setattr(module, name, value)
+    monkeypatch.setattr(source, "MAX_LINE_BYTES", 4000)
+    monkeypatch.setattr(source, "CHUNK_BYTES", 500)
 
     def with_allele(length):
         records = [f". {'C' * (length if at == 300 else 1)} GT 0/1" for at in range(400)]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
+from fastmap.errors import InputError
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
 
 NUMERIC = {
@@ -27,12 +28,15 @@ NUMERIC = {
     "LAA": "Number=.,Type=Float",
 }
 """The fields of numbers that we read, and how to declare them if the header does not."""
-_TEXT = {"GT": "Number=1,Type=String", "FT": "Number=1,Type=String"}
+_FORMS = {"GT": "Number=1,Type=String", "FT": "Number=1,Type=String", **NUMERIC}
 _MOST_RECORDS_OF_A_SITE = 64
+
+Record = tuple[str, Any]
+"""A chromosome's name, and a `cyvcf2.Variant` on it."""
 
 
 class RefusedError(Exception):
-    """The reader gave up; if that is htslib, after this many records."""
+    """htslib gave up after this many records."""
 
 
 class _Stacks(dict[Any, tuple[list[int], bytearray]]):
@@ -42,7 +46,7 @@ class _Stacks(dict[Any, tuple[list[int], bytearray]]):
         return self.setdefault(kind, ([], bytearray()))
 
 
-def is_full(positions: list[int], size: int, following: int) -> bool:
+def _is_full(positions: list[int], size: int, following: int) -> bool:
     """Whether a batch has `size` records, and the `following` one is not of the last one's site."""
     beyond = len(positions) - size
     return beyond >= 0 and (not 0 < following == positions[-1] or beyond >= _MOST_RECORDS_OF_A_SITE)
@@ -77,22 +81,18 @@ class Batch:
         return len(self.names)
 
     def fill(
-        self, records: Iterator[Any], size: int, fields: Mapping[str, str], contigs: set[str]
-    ) -> Any:
+        self, records: Iterator[Record], size: int, fields: Mapping[str, str]
+    ) -> Record | None:
         """Take `size` records and the rest of the last one's site. Returns the next, or None.
 
         cyvcf2's arrays are copied and freed at once: keeping them slows htslib's allocations.
         """
         known: list[str] = []
         wanted: list[str] = []
-        for row, record in enumerate(records):
-            # On an undeclared contig cyvcf2 hands over even a record that failed to parse, and
-            # unpacking its samples would crash the interpreter.
-            if (chromosome := record.CHROM) not in contigs:
-                raise ValueError("the contig is not declared")
+        for row, (chromosome, record) in enumerate(records):
             position = record.POS
-            if is_full(self.positions, size, position):
-                return record
+            if _is_full(self.positions, size, position):
+                return chromosome, record
             if (calls := record.format("GT", int)) is not None:  # this unpacks the samples
                 rows, stack = self._calls[calls.size]
                 rows.append(row)
@@ -181,32 +181,28 @@ class Batch:
         return table
 
 
-def declared_contigs(file: Any) -> set[str]:
-    return set(re.findall(r"^##contig=<(?:.*,)?ID=([^,>]*)", file.raw_header, re.MULTILINE))
-
-
-def readable_fields(file: Any) -> dict[str, str]:
-    """Each with its type. Declares those that the header lacks, or htslib takes them for text."""
-    for field, form in {**_TEXT, **NUMERIC}.items():
-        if f"##FORMAT=<ID={field}," not in file.raw_header:
-            file.add_to_header(f'##FORMAT=<ID={field},{form},Description="">')
-    types = dict(re.findall(r"^##FORMAT=<ID=(\w+),.*?Type=(\w+)", file.raw_header, re.MULTILINE))
+def readable_fields(header: str) -> dict[str, str]:
+    """Each with its type: the header's, or ours if it has none."""
+    pattern = r"(?m)^##FORMAT=<ID=(\w+),.*?Type=(\w+)"
+    types = dict(re.findall(pattern, declarations(_FORMS) + header))
     fitting = {"FT": ("String",)} | dict.fromkeys(NUMERIC, ("Integer", "Float"))
-    return {field: types[field] for field in fitting if types.get(field) in fitting[field]}
+    return {field: types[field] for field in fitting if types[field] in fitting[field]}
 
 
-def read_batches(file: Any, size: int, further_contigs: Iterable[str]) -> Iterator[Batch]:
-    """`file` is a lazy `cyvcf2.VCF`."""
-    fields = readable_fields(file)
-    for contig in further_contigs:
-        file.add_to_header(f"##contig=<ID={contig}>")
-    contigs, n_samples, done = declared_contigs(file), len(file.samples), 0
-    records = file
+def declarations(fields: Iterable[str]) -> str:
+    """Header lines for these fields. htslib takes any other for text."""
+    return "".join(f'##FORMAT=<ID={field},{_FORMS[field]},Description="">\n' for field in fields)
+
+
+def read_batches(
+    records: Iterator[Record], n_samples: int, size: int, fields: Mapping[str, str]
+) -> Iterator[Batch]:
+    rest, done = records, 0
     while True:
         batch = Batch(n_samples)
         try:
-            following = batch.fill(records, size, fields, contigs)
-        except MemoryError:
+            following = batch.fill(rest, size, fields)
+        except (MemoryError, InputError):
             raise
         except Exception:  # cyvcf2 raises nothing more specific
             raise RefusedError(done + len(batch)) from None
@@ -215,4 +211,4 @@ def read_batches(file: Any, size: int, further_contigs: Iterable[str]) -> Iterat
         if following is None:
             return
         done += len(batch)
-        records = itertools.chain([following], file)
+        rest = itertools.chain([following], records)

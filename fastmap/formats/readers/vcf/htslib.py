@@ -1,4 +1,8 @@
-"""Keeps htslib quiet, feeds it files that it would refuse, and says what it found wrong."""
+"""The records of a VCF or BCF, which htslib parses.
+
+Text reaches it a piece at a time through `Source`, so a VCF can be saved in any way that a table
+can, and no copy of the whole is made.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,9 @@ import itertools
 import re
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,18 +27,16 @@ from fastmap.formats.readers.vcf import lines
 from fastmap.formats.readers.vcf.batches import (
     NUMERIC,
     Batch,
+    Record,
     RefusedError,
-    declared_contigs,
+    declarations,
     read_batches,
     readable_fields,
 )
-from fastmap.formats.readers.vcf.long_lines import check_lines
 from fastmap.formats.text.source import Source
 from fastmap.runtime import Runtime
 
-Result = TypeVar("Result")
 _CALLS_AT_ONCE = 2**16
-LARGE_BYTES = 2**21  # htslib reads a smaller file before our own reader would have loaded
 _BCF = b"BCF\x02"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _log_level_lock = threading.Lock()
@@ -48,52 +50,50 @@ def is_vcf(source: Source) -> bool:
 
 
 class Variants:
-    """The samples and records of `source`, which htslib reads from `path`.
+    """The samples and records of `source`. If it is BCF, htslib reads it from the path `bcf`."""
 
-    If the records are taken to be `plain` text, it reads only the header.
-    """
-
-    def __init__(self, source: Source, path: Path, *, plain: bool = False) -> None:
-        self.source, self._path, self._plain = source, path, plain
-        with self._open() as file:
-            self.samples: list[str] = list(file.samples)
-            self.header: str = file.raw_header
-            self._fields = readable_fields(file)
-            self.unreadable = {*NUMERIC, "FT"} - self._fields.keys()
-            declared = plain or declared_contigs(file) or source.start.startswith(_BCF)
-        self._contigs = () if declared else lines.contigs(source)
-        if not self.samples:
-            raise RefusedError(0)
+    def __init__(self, source: Source, bcf: Path | None) -> None:
+        self.source, self._bcf = source, bcf
+        if bcf is None:
+            self.header, self.samples = lines.header_and_samples(source)
+        else:
+            try:
+                with _opened(bcf) as file:
+                    self.header, self.samples = file.raw_header, list(file.samples)
+            except Exception:  # cyvcf2 raises nothing more specific
+                raise source.error("the header is damaged or cut short") from None
+            if not self.samples:
+                raise source.error("the file has no samples")
         check_size(source.name, 0, len(self.samples))
-
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
-        import cyvcf2
-
-        # By descriptor, since htslib takes some file names for addresses.
-        with self._path.open("rb") as stream:
-            try:
-                file = cyvcf2.VCF(stream.fileno(), lazy=True)
-            except Exception:
-                raise RefusedError(0) from None
-            try:
-                yield file
-            except UnicodeError:
-                raise RefusedError(0) from None
-            finally:
-                file.close()
+        self._fields = readable_fields(self.header)
+        self.unreadable = {*NUMERIC, "FT"} - self._fields.keys()
+        if bcf is None:  # text may have decimals where its header promises integers
+            self._fields |= dict.fromkeys(self._fields.keys() & NUMERIC, "Float")
 
     def batches(self, runtime: Runtime | None = None) -> Iterator[Batch]:
-        """With a `runtime`, plain text is parsed ahead of its use."""
+        """With a `runtime`, text is unpacked ahead of its use."""
         size = max(_CALLS_AT_ONCE // len(self.samples), 1)
-        if self._plain:
-            from fastmap.formats.readers.vcf.plain_text import plain_batches  # it loads Numba
+        records = _bcf_records(self._bcf) if self._bcf else self._text_records(runtime)
+        try:
+            with contextlib.closing(records):
+                yield from read_batches(records, len(self.samples), size, self._fields)
+        except RefusedError as refusal:
+            if self._bcf is None:
+                raise lines.diagnosis(self.source, refusal.args[0]) from None
+            fault = f"record {refusal.args[0] + 1} is damaged or cut short, or has no calls"
+            raise self.source.error(fault) from None
 
-            batches = plain_batches(self.source, len(self.samples), size, self._fields)
-            yield from runtime.ahead(batches) if runtime else batches
-            return
-        with self._open() as file:
-            yield from read_batches(file, size, self._contigs)
+    def _text_records(self, runtime: Runtime | None) -> Generator[Record]:
+        names = "\t".join(map(str, range(len(self.samples))))
+        header = (
+            f"##fileformat=VCFv4.3\n##contig=<ID={lines.CONTIG}>\n"
+            + declarations(["GT", *self._fields])
+            + f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}\n"
+        ).encode()
+        pieces = lines.pieces(self.source, len(self.samples))
+        for chromosomes, text in runtime.ahead(pieces) if runtime else pieces:
+            with _stored(self.source, [header, text, b"\n"]) as path, _opened(path) as file:
+                yield from zip(chromosomes, file, strict=True)
 
     def calls(self, batch: Batch, first: int) -> NDArray[np.int32]:
         """The checked GT of a batch that starts at the site `first`."""
@@ -110,7 +110,7 @@ class Variants:
         return calls
 
     def place(self, site: int | None, sample: int | None) -> str:
-        if self.source.start.startswith(_BCF):
+        if self._bcf:
             return self.source.name + ("" if site is None else f", record {site + 1}")
         if site is None and sample is None:
             return self.source.name
@@ -122,6 +122,38 @@ class Variants:
 
     def _error(self, fault: str, site: int, sample: int) -> InputError:
         return InputError(f"{self.place(site, sample)}: {fault}")
+
+
+def _bcf_records(path: Path) -> Generator[Record]:
+    with _opened(path) as file:
+        for record in file:
+            yield record.CHROM, record
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import cyvcf2
+
+    # By descriptor, since htslib takes some file names for addresses.
+    with (
+        path.open("rb") as stream,
+        contextlib.closing(cyvcf2.VCF(stream.fileno(), lazy=True)) as file,
+    ):
+        yield file
+
+
+@contextlib.contextmanager
+def _stored(source: Source, blocks: Iterable[bytes]) -> Iterator[Path]:
+    """cyvcf2 reads only from files."""
+    with contextlib.ExitStack() as stack:
+        try:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fastmap-"))
+            with (path := Path(folder, "records")).open("wb") as file:
+                file.writelines(blocks)
+        except OSError as error:
+            fault = f"cannot write a temporary file ({error.strerror}); point TMPDIR elsewhere"
+            raise source.error(fault) from None
+        yield path
 
 
 @contextlib.contextmanager
@@ -142,34 +174,19 @@ def _silenced(source: Source) -> Iterator[None]:
             cyvcf2.set_htslib_log_level(level)
 
 
-def read_with(source: Source, read: Callable[[Variants], Result]) -> Result:
-    """Call `read` on the file itself or, if htslib will not have that, on a tidied copy."""
+@contextlib.contextmanager
+def open_variants(source: Source) -> Iterator[Variants]:
     with source.path.open("rb") as stream:
         magic = stream.read(14)
         stream.seek(max(stream.seek(0, 2) - len(_BGZF_END), 0))
         blocked = magic[:4] == _BGZF_END[:4] and magic[12:] == b"BC"
         if blocked and stream.read() != _BGZF_END:
             raise source.error("the compressed file is cut short; copy it again")
-    binary = source.start.startswith(_BCF)
-    native = binary or lines.starts_well(source)
-    with _silenced(source), tempfile.TemporaryDirectory() as folder:
-        if native and magic.startswith((b"\x1f\x8b", b"##", _BCF)):
-            if not binary:
-                check_lines(source, blocked=blocked)
-            if not binary and source.path.stat().st_size >= LARGE_BYTES:
-                with contextlib.suppress(RefusedError):
-                    return read(Variants(source, source.path, plain=True))
-            try:
-                return read(Variants(source, source.path))
-            except RefusedError as refusal:
-                if binary:
-                    fault = f"record {refusal.args[0] + 1} is damaged or cut short, or has no calls"
-                    raise source.error(fault) from None
-        copy = Path(folder, "copy")
-        with copy.open("wb") as out:
-            out.writelines(source.blocks() if binary else lines.tidied(source))
-        try:
-            return read(Variants(source, copy))
-        except RefusedError as refusal:
-            damaged = source.error("the file is damaged")
-            raise (damaged if binary else lines.diagnosis(source, refusal.args[0])) from None
+    with _silenced(source):
+        if not source.start.startswith(_BCF):
+            yield Variants(source, None)
+        elif blocked or magic.startswith(_BCF):
+            yield Variants(source, source.path)
+        else:  # packed in a way that htslib does not know
+            with _stored(source, source.blocks()) as path:
+                yield Variants(source, path)

@@ -14,12 +14,11 @@ from fastmap.formats.calls.codes import Reading
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
-from fastmap.formats.readers.vcf import htslib
 from fastmap.formats.readers.vcf.batches import Batch
 from fastmap.formats.readers.vcf.calls import CallReader
 from fastmap.formats.readers.vcf.fields import EVIDENCE
 from fastmap.formats.readers.vcf.growing import GrowingLikelihoods, GrowingReads
-from fastmap.formats.readers.vcf.htslib import Variants
+from fastmap.formats.readers.vcf.htslib import Variants, open_variants
 from fastmap.formats.readers.vcf.ploidy import Calling, calling_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, listed
@@ -27,7 +26,8 @@ from fastmap.genotypes import MISSING, Genotypes
 
 
 def read_vcf(source: Source, options: Options) -> Reading:
-    return htslib.read_with(source, lambda variants: _read(variants, options))
+    with open_variants(source) as variants:
+        return _read(variants, options)
 
 
 def _read(variants: Variants, options: Options) -> Reading:
