@@ -17,6 +17,7 @@ from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, f
 from fastmap.formats.readers.vcf.hemizygous import doubled, with_diploid_scores
 from fastmap.formats.readers.vcf.likelihoods import dosage_likelihoods
 from fastmap.formats.readers.vcf.missing import with_a_dot, with_a_stray_allele, without_reads
+from fastmap.formats.readers.vcf.placeholders import PlaceholderFilter, Placeholders
 from fastmap.formats.readers.vcf.ploidy import Calling
 from fastmap.formats.readers.vcf.reads import reads_of_calls, unswap
 from fastmap.genotypes import MISSING
@@ -40,10 +41,11 @@ _NOTES = {
 class CallReader:
     """`sources` are the fields that gave likelihoods so far, and `counts` is for the notes."""
 
-    def __init__(self, calling: Calling, *, unmask: bool) -> None:
+    def __init__(self, calling: Calling, placeholders: Placeholders, *, unmask: bool) -> None:
         self._calling, self._unmask = calling, unmask
         self._ploidies = calling.read.samples
         self.alleles = AlleleCounter(self._ploidies)
+        self.placeholders = PlaceholderFilter(placeholders, len(self._ploidies))
         self.sources: set[str] = set()
         self.counts: Counter[str] = Counter()
 
@@ -61,6 +63,7 @@ class CallReader:
         for field in fields:
             discard_misshapen(field, written)
         depths = np.fmax.reduce(batch.table("DP"), axis=0)
+        fields = self.placeholders.kept(calls, with_a_dot(calls), fields, depths)
         self.counts["mended"] += left_out.mend(batch, calls, fields, depths, written)
         missing = without_reads(fields, depths)
         if self._calling.from_reads:

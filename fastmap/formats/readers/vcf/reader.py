@@ -19,6 +19,7 @@ from fastmap.formats.readers.vcf.calls import CallReader
 from fastmap.formats.readers.vcf.fields import EVIDENCE
 from fastmap.formats.readers.vcf.growing import GrowingLikelihoods, GrowingReads
 from fastmap.formats.readers.vcf.htslib import Variants, open_variants
+from fastmap.formats.readers.vcf.placeholders import Placeholders
 from fastmap.formats.readers.vcf.ploidy import Calling, calling_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, listed
@@ -27,44 +28,57 @@ from fastmap.genotypes import MISSING, Genotypes
 
 def read_vcf(source: Source, options: Options) -> Reading:
     with open_variants(source) as variants:
-        return _read(variants, options)
+        pedigree = None if options.pedigree else _header_pedigree(variants, options)
+        options = dataclasses.replace(options, pedigree=options.pedigree or pedigree)
+        calling = calling_of(variants, options)
+        gathered = _Pass(variants, options, calling, Placeholders())
+        if placeholders := gathered.calls.placeholders.found():
+            del gathered  # so that two passes are not held at once
+            gathered = _Pass(variants, options, calling, placeholders)
+        return Reading(_genotypes(variants, calling, gathered), variants.place, pedigree=pedigree)
 
 
-def _read(variants: Variants, options: Options) -> Reading:
+class _Pass:
+    """What one pass over the records gathers, without these `placeholders`."""
+
+    def __init__(
+        self, variants: Variants, options: Options, calling: Calling, placeholders: Placeholders
+    ) -> None:
+        n_samples, top = len(variants.samples), int(calling.read.samples.max())
+        self.calls = CallReader(calling, placeholders, unmask=options.unmask)
+        self.sites = Batch(n_samples)
+        self.dosages: list[NDArray[np.int8]] = []
+        self.likelihoods = GrowingLikelihoods(top)
+        self.reads = GrowingReads(n_samples)
+        for batch in variants.batches(options.runtime):
+            first = len(self.sites)
+            dosages, likelihoods, reads = self.calls.read(batch, variants.calls(batch, first))
+            self.reads.add(reads, first)
+            self.sites.append(batch)
+            width = 1 + 2 * (top + 1) * bool(self.calls.sources)
+            check_size(variants.source.name, len(self.sites), n_samples, width)
+            self.dosages.append(dosages)
+            self.likelihoods.add(likelihoods, self.dosages)
+
+
+def _genotypes(variants: Variants, calling: Calling, gathered: _Pass) -> Genotypes:
     source, samples = variants.source, variants.samples
-    own_pedigree = None if options.pedigree else _header_pedigree(variants, options)
-    options = dataclasses.replace(options, pedigree=options.pedigree or own_pedigree)
-    calling = calling_of(variants, options)
-    top = int(calling.read.samples.max())
-    calls = CallReader(calling, unmask=options.unmask)
-    sites = Batch(len(samples))
-    dosages: list[NDArray[np.int8]] = []
-    likelihoods = GrowingLikelihoods(top)
-    reads = GrowingReads(len(samples))
-    for batch in variants.batches(options.runtime):
-        own_dosages, own_likelihoods, own_reads = calls.read(
-            batch, variants.calls(batch, len(sites))
-        )
-        reads.add(own_reads, len(sites))
-        sites.append(batch)
-        check_size(source.name, len(sites), len(samples), 1 + 2 * (top + 1) * bool(calls.sources))
-        dosages.append(own_dosages)
-        likelihoods.add(own_likelihoods, dosages)
+    calls, sites, dosages = gathered.calls, gathered.sites, gathered.dosages
     if not sites:
         raise source.error("the file has no sites")
     if all((block == MISSING).all() for block in dosages):
         raise source.error(_why_no_calls(calling, calls))
-    for note in calls.notes():
+    for note in (*calls.notes(), *calls.placeholders.notes(samples)):
         source.note(note)
     for field in sorted(variants.unreadable & sites.keys):
         source.note(f"{field} was not used, since the header gives it the wrong Type.")
     if sites.filtered:
         source.note(f"{sites.filtered:,} sites did not pass their FILTER, and were kept.")
-    genotypes = Genotypes(
+    return Genotypes(
         markers=_marker_names(source, sites),
         individuals=tuple(map(clean, samples)),
-        likelihoods=likelihoods.whole(len(samples)),
-        reads=reads.whole(len(sites), calls.counts["swapped"]),
+        likelihoods=gathered.likelihoods.whole(len(samples)),
+        reads=gathered.reads.whole(len(sites), calls.counts["swapped"]),
         dosages=np.concatenate(dosages),
         ploidy=calling.read.offspring,
         parent_ploidy=calling.read.parents,
@@ -72,7 +86,6 @@ def _read(variants: Variants, options: Options) -> Reading:
         format="vcf",
         **_physical_map(sites),
     )
-    return Reading(genotypes, variants.place, pedigree=own_pedigree)
 
 
 def _header_pedigree(variants: Variants, options: Options) -> PedigreeTable | None:
@@ -98,7 +111,9 @@ def _why_no_calls(calling: Calling, calls: CallReader) -> str:
         return "a filter has masked every call; --unmask takes them back"
     if calling.from_reads:
         ploidy = calling.read.offspring
-        return f"the calls are not of ploidy {ploidy}, and there is no AD to recall them"
+        return (
+            f"the calls are not of ploidy {ploidy}, and there is no AD of real reads to recall them"
+        )
     if calls.counts["unread"]:
         return (
             "no call has any reads (DP 0, AD all 0 or a flat PL); if these fields are mere "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +38,11 @@ def reads_of_calls(
     return counts if counts.any() else None
 
 
+def runs_against(correlation: NDArray[Any], size: NDArray[Any]) -> Mask:
+    """Whether a site's correlation with GT, over `size` calls, is clearly negative."""
+    return (correlation < _SWAPPED_CORRELATION) & (correlation**2 * size > _SWAPPED_Z**2)
+
+
 def unswap(fields: Sequence[Field], counts: NDArray[np.uint16], dosages: NDArray[np.int8]) -> Mask:
     """Turn round, in place, the reads of the sites where they run against GT. Says which.
 
@@ -51,7 +57,7 @@ def unswap(fields: Sequence[Field], counts: NDArray[np.uint16], dosages: NDArray
         values -= both * (values.sum(axis=1) / np.maximum(size, 1)).astype(np.float32)[:, None]
     scale = np.sqrt(np.vecdot(share, share) * np.vecdot(called, called))
     correlation = np.vecdot(share, called) / (scale + 1e-3)
-    suspect = (correlation < _SWAPPED_CORRELATION) & (correlation**2 * size > _SWAPPED_Z**2)
+    suspect = runs_against(correlation, size)
     swapped = np.zeros(len(counts), bool)
     for field in fields:
         if field.kind is Kind.READS and field.local is None:
