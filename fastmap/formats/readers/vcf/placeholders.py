@@ -21,7 +21,9 @@ from fastmap.formats.text.spelling import listed
 
 _FEWEST_CALLS = 10  # whose GT differs from the mean of their site
 _DIFFERENT_COPIES = 0.3
-_FLAT_SLOPE, _FLAT_SLOPE_OF_FILE = 0.1, 0.25  # a file's includes its parents, often sequenced
+_FLAT_SLOPE_OF_SITE = 0.01  # a strong allelic bias leaves a site only a slight slope
+_FLAT_SLOPE_OF_SAMPLE = 0.1
+_FLAT_SLOPE_OF_FILE = 0.25  # it includes the parents, whose reads are often real
 _REAL_SLOPE = _REAL_CORRELATION = 0.5
 _CHANCE_ERRORS, _MARGIN_ERRORS = 3.5, 2.0  # in standard errors of the slope
 _FEWEST_OF_EACH_ALLELE = 3  # reads; no caller makes a homozygote of so many, evenly shared
@@ -99,7 +101,8 @@ class PlaceholderFilter:
         self._sums[name] += [
             term.sum(axis=0) for term in (x, g, x * x, g * g, x * g, used, different)
         ]
-        return _says_nothing(np.stack([xx, gg, xg, size[:, 0], different.sum(axis=1)]), _FLAT_SLOPE)
+        by_site = np.stack([xx, gg, xg, size[:, 0], different.sum(axis=1)])
+        return _says_nothing(by_site, _FLAT_SLOPE_OF_SITE)
 
     def _count_empty(self, name: str, carriers: Mask, empty: Mask) -> None:
         """Callers write 0/0 without reads, but no ALT allele."""
@@ -115,7 +118,7 @@ class PlaceholderFilter:
         for name, (x, g, xx, gg, xg, size, different) in self._sums.items():
             mean_x, mean_g = x / size.clip(1), g / size.clip(1)
             sums = np.stack([xx - x * mean_x, gg - g * mean_g, xg - x * mean_g, size, different])
-            flat = _says_nothing(sums, _FLAT_SLOPE)
+            flat = _says_nothing(sums, _FLAT_SLOPE_OF_SAMPLE)
             if flat.mean() >= _NEARLY_ALL or _says_nothing(sums.sum(axis=1), _FLAT_SLOPE_OF_FILE):
                 fields.add(name)
             elif flat.any():
@@ -172,13 +175,13 @@ def _says_nothing(sums: Doubles, flat_slope: float) -> Mask:
     `sums` are of xx, gg and xg, of the calls, and of the calls whose g is off its site's mean.
     """
     xx, gg, xg, size, different = sums
-    xx = xx + 1  # one more call that is far off, as a few single reads can be alike by chance
     with np.errstate(all="ignore"):
-        slope, error = np.abs(xg / gg), np.sqrt(xx / gg / size)
-        correlation = np.abs(xg) / np.sqrt(xx * gg)
+        slope, chance = np.abs(xg / gg), np.sqrt(xx.clip(0) / gg / size)
+        xx = xx + 1  # one more call that is far off, as a few single reads can be alike by chance
+        error, correlation = np.sqrt(xx / gg / size), np.abs(xg) / np.sqrt(xx * gg)
     return np.asarray(
         (different >= _FEWEST_CALLS)
-        & (slope < np.maximum(flat_slope, _CHANCE_ERRORS * error))
+        & (slope < np.maximum(flat_slope, _CHANCE_ERRORS * chance))
         & (slope + _MARGIN_ERRORS * error < _REAL_SLOPE)
         & (correlation < _REAL_CORRELATION)
     )
