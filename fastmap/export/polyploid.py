@@ -19,7 +19,7 @@ from fastmap.results.calls import PlacedCalls
 from fastmap.results.families import families_of, is_known, parents_phase
 from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.sexes import hemizygous_rows
-from fastmap.results.tables import Column, labelled
+from fastmap.results.tables import Column, labelled, text_column
 
 _PARENTS = ("P1", "P2")
 
@@ -257,11 +257,11 @@ def _dosages(phased: PlacedCalls, design: Design) -> Column:
     return labelled(phased.calls, [*map(str, range(design.ploidy + 1)), "NA"])
 
 
-def _shares(likelihoods: Floats) -> cells.Bytes:
+def _shares(likelihoods: Floats) -> cells.Texts:
     return cells.numbers(likelihoods / likelihoods.sum(axis=-1, keepdims=True))
 
 
-def _barred(numbers: cells.Bytes) -> cells.Bytes:
+def _barred(numbers: cells.Texts) -> cells.Texts:
     """Join the numbers along the last axis of cells into one cell, as `1|2|1|1`."""
-    bar = np.full((*numbers.shape[:-1], 1), ord("|"), dtype=np.uint8)
-    return np.concatenate([numbers, bar], axis=-1).reshape(*numbers.shape[:-2], -1)[..., :-1]
+    joined = text_column(map("|".join, numbers.reshape(-1, numbers.shape[-1]).tolist()))
+    return joined.reshape(numbers.shape[:-1])

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import groupby
+from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ Table = dict[str, NDArray[Any]]
 """Columns of equal length by name. Text columns have dtype object; an unknown number is NaN."""
 
 _CELLS_AT_ONCE = 1 << 18
+_ALSO_QUOTED = ";\t\r\n"
+"""Spreadsheets may split at these. `csv` quotes cells that hold any character of its line end."""
 _PARSERS: dict[type, Callable[[str], Any]] = {
     str: cells.unguarded,
     float: lambda cell: float(cell or "nan"),
@@ -26,7 +29,7 @@ _PARSERS: dict[type, Callable[[str], Any]] = {
     bool: lambda cell: bool(["FALSE", "TRUE"].index(cell.upper())),
 }
 
-Column = NDArray[Any] | Callable[[slice], cells.Bytes]
+Column = NDArray[Any] | Callable[[slice], cells.Texts]
 """Values, or a function that gives the cells of a run of rows."""
 
 
@@ -52,7 +55,7 @@ def write_table(path: Path, table: Table) -> None:
     """
 
     def p_values(values: NDArray[Any]) -> Column:
-        return lambda rows: cells.numbers(values[rows], scientific=True)
+        return lambda rows: cells.p_values(values[rows])
 
     columns = [
         p_values(values) if name.endswith("_p") else values for name, values in table.items()
@@ -63,32 +66,32 @@ def write_table(path: Path, table: Table) -> None:
 def write_columns(path: Path, header: Sequence[str], columns: Sequence[Column], rows: int) -> None:
     """As `write_table`, but a column of numbers may be a matrix, and names may repeat."""
 
-    def text(texts: Sequence[str]) -> Sequence[str]:
-        return cells.quoted(cells.guarded(texts))
-
-    def numbers(column: Column, block: slice) -> cells.Bytes:
-        return column(block) if callable(column) else cells.numbers(column[block])
-
-    def is_text(column: Column) -> bool:
-        return not callable(column) and column.dtype.kind in "OU"
+    def texts(column: Column, block: slice) -> cells.Texts:
+        if callable(column):
+            return column(block)
+        if column.dtype.kind in "OU":
+            return text_column(cells.guarded(column[block].tolist()))
+        return cells.numbers(column[block])
 
     step = max(1, _CELLS_AT_ONCE // len(header))
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(",".join(text(header)) + "\n")
+        file.write(_csv_text([cells.guarded(header)]))
         for start in range(0, rows, step):
-            block = slice(start, start + step)
-            parts: list[Sequence[str]] = []
-            for holds_text, run in groupby(columns, is_text):
-                if holds_text:
-                    parts += [text(np.asarray(column)[block].tolist()) for column in run]
-                else:
-                    parts.append(cells.lines([numbers(column, block) for column in run]))
-            file.write("\n".join(map(",".join, zip(*parts, strict=True))) + "\n")
+            parts = [texts(column, slice(start, start + step)) for column in columns]
+            by_column = (part.reshape(len(part), -1).T.tolist() for part in parts)
+            file.write(_csv_text(zip(*chain.from_iterable(by_column), strict=True)))
+
+
+def _csv_text(rows: Iterable[Sequence[str]]) -> str:
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator=_ALSO_QUOTED).writerows(rows)
+    return "\n".join([line.removesuffix(_ALSO_QUOTED) for line in lines]) + "\n"
 
 
 def labelled(codes: NDArray[Any], labels: Sequence[str]) -> Column:
     """One or more columns of integer codes, written as their labels; -1 takes the last label."""
-    return lambda rows: cells.coded(codes[rows], labels)
+    texts = text_column(labels)
+    return lambda rows: texts.take(codes[rows])
 
 
 def read_table(path: Path, columns: Mapping[str, type]) -> Table:

@@ -41,6 +41,11 @@ def test_cells_are_as_documented(path):
     )
 
 
+def test_a_name_is_quoted_wherever_a_spreadsheet_might_split_it(path):
+    write_table(path, {"name": text(["a;=b", "a\t=b", "a\r=b", "a b"]), "n": np.arange(4)})
+    assert path.read_bytes() == b'name,n\n"a;=b",0\n"a\t=b",1\n"a\r=b",2\na b,3\n'
+
+
 @quick
 @given(st.lists(st.text("'=+-@ \t\r\n\",;a0é") | st.sampled_from(AWKWARD_NAMES)))
 def test_names_stay_text_and_come_back(path, names):
