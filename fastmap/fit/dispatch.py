@@ -1,13 +1,15 @@
-"""Run a function for each linkage group, on our threads or on an executor's workers.
+"""Send tasks to an executor's workers: a build's linkage groups, or a bootstrap's replicates.
 
-Such a function is defined in a module, takes the panel first, and changes none of its arguments.
+A task's function is defined in a module, and changes none of its arguments.
 """
 
 from __future__ import annotations
 
 import pickle
+import traceback
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from fastmap._version import __version__
@@ -30,40 +32,75 @@ def on_groups(
     *,
     report: bool = False,
 ) -> list[Result]:
-    """The results, in the order of the `tasks`."""
+    """The results, in the order of the `tasks`. `function` takes the panel first."""
     if runtime.executor is None:
         return runtime.map(lambda task: function(panel, *task[1:]), tasks, report=report)
-    futures: list[Future[bytes]] = []
+    work = list(tasks)
+    results: dict[int, Result] = {}
+
+    def keep(index: int, result: Result) -> None:
+        results[index] = result
+        if report:
+            runtime.report(len(results), len(work))
+
+    arguments = ((PanelPart.of(panel, task[0]), *task[1:]) for task in work)
+    dispatch(runtime.executor, function, arguments, keep, "map")
+    return [results[index] for index in range(len(work))]
+
+
+def dispatch(
+    executor: Executor,
+    function: Callable[..., Result],
+    arguments: Iterable[tuple[Any, ...]],
+    keep: Callable[[int, Result], None],
+    purpose: str,
+    *,
+    cause_of: Callable[[BaseException], str] = str,
+    cancel: bool = True,
+) -> None:
+    """Run `function` on each tuple, and give `keep` its index and result as they come.
+
+    Tasks and results travel as bytes, because Dask's transport can leave arrays read-only.
+    If the workers stop, the error names the `purpose` and what `cause_of` says. After any
+    error the waiting tasks are cancelled, unless `cancel` is false.
+    """
+    pending: dict[Future[bytes], int] = {}
+    finished: SimpleQueue[Future[bytes]] = SimpleQueue()
     try:
-        for task in tasks:
-            futures.append(_submitted(runtime.executor, panel, function, task))
-        for done, future in enumerate(as_completed(futures), 1):
-            future.result()
-            if report:
-                runtime.report(done, len(futures))
-        return [pickle.loads(future.result()) for future in futures]
+        for index, given in enumerate(arguments):
+            future = executor.submit(_run, __version__, pickle.dumps((function, *given), 4))
+            pending[future] = index
+            future.add_done_callback(finished.put)
+        while pending:
+            future = finished.get()
+            keep(pending.pop(future), pickle.loads(future.result()))
     except (BrokenExecutor, CancelledError) as error:
-        futures.clear()  # it is failing them itself, and would trip over a cancelled one
-        cause = str(error) or "their tasks were cancelled"
-        raise FastmapError(f"the workers stopped before the map was done; {cause}") from error
+        pending.clear()  # it is failing them itself, and would trip over a cancelled one
+        cause = cause_of(error) or "their tasks were cancelled"
+        raise FastmapError(f"the workers stopped before the {purpose} was done; {cause}") from error
     except ImportError as error:
         raise SettingsError(f"every worker needs fastmap {__version__}: {error}") from error
     finally:
-        for future in futures:
+        for future in pending if cancel else ():
             future.cancel()
-
-
-def _submitted(
-    executor: Executor, panel: Panel, function: Callable[..., Any], task: Task
-) -> Future[bytes]:
-    """As bytes both ways, because Dask's own transport can leave arrays read-only."""
-    message = pickle.dumps((function, PanelPart.of(panel, task[0]), *task[1:]), protocol=4)
-    return executor.submit(_run, __version__, message)
 
 
 def _run(version: str, message: bytes) -> bytes:
     if version != __version__:
         raise SettingsError(f"a worker has fastmap {__version__}, not {version}")
     function, *arguments = pickle.loads(message)
-    with single_threaded_blas:
-        return pickle.dumps(function(*arguments), protocol=4)
+    try:
+        with single_threaded_blas:
+            return pickle.dumps(function(*arguments), 4)
+    except Exception as error:
+        raise _portable(error) from None
+
+
+def _portable(error: Exception) -> Exception:
+    """Not every exception survives pickling, and its message must."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = FastmapError(f"a worker failed with {type(error).__name__}: {error}")
+        error.add_note(traceback.format_exc())
+    return error

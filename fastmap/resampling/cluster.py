@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import dask
@@ -74,19 +74,14 @@ class _Holder(WorkerPlugin):
     """Holds the job as bytes, because Dask's own transport can leave arrays read-only."""
 
     def __init__(self, job: Job) -> None:
-        self._version, self._content = __version__, pickle.dumps(job)
+        self._content = pickle.dumps(job)
 
-    def setup(self, worker: Any) -> None:
-        if self._version == __version__:
-            self._job = pickle.loads(self._content)
-        self._content = b""
-
-    def run(self, number: int) -> Replicate:
-        if self._version != __version__:
-            raise SettingsError(f"a Dask worker has fastmap {__version__}, not {self._version}")
-        return self._job.run(number)
+    @cached_property
+    def job(self) -> Job:
+        job: Job = pickle.loads(self._content)
+        return job
 
 
 def _replicate(name: str, number: int) -> Replicate:
     holder: Any = get_worker().plugins[name]
-    return holder.run(number)
+    return holder.job.run(number)

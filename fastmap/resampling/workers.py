@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import hashlib
+import multiprocessing
 import pickle
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-)
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from queue import SimpleQueue
+from typing import Any
 
-from fastmap.errors import FastmapError
-from fastmap.resampling.processes import on_processes, worth_processes
+from fastmap.fit.dispatch import dispatch
+from fastmap.resampling.processes import local_workers
 from fastmap.resampling.replicate import Job, Replicate
 from fastmap.runtime import Runtime, available_cores
+
+_MOST_BYTES_COPIED = 50_000_000
+_FEWEST_REPLICATES = 8  # starting a process costs about as much as a few
 
 Task = Callable[[int], Replicate | None]
 """Runs the replicate of that number on a worker; None if the worker cannot get at the job."""
@@ -42,20 +40,23 @@ def run_replicates(
     """Call `keep` with each replicate as it comes, never from two threads at once."""
     cores = min(runtime.threads or available_cores(), len(numbers))
     if executor is not None:
-        elsewhere = _on_executor(job, numbers, executor)
+        _on_executor(job, numbers, keep, runtime, executor)
     elif cores > 1 and worth_processes(job, len(numbers)):
-        elsewhere = on_processes(job, numbers, cores)
+        with local_workers(cores) as (pool, cause_of):
+            # As it stops, loky fails the waiting tasks itself, and trips over a cancelled one.
+            _on_executor(job, numbers, keep, runtime, pool, cause_of=cause_of, cancel=False)
     else:
         _on_threads(job, numbers, keep, runtime)
-        return
-    try:
-        with elsewhere as replicates:
-            for done, (number, replicate) in enumerate(replicates, 1):
-                keep(number, replicate)
-                runtime.report(done, len(numbers))
-    except (BrokenExecutor, CancelledError) as error:
-        cause = str(error) or "their tasks were cancelled"
-        raise FastmapError(f"the workers stopped before the bootstrap was done; {cause}") from error
+
+
+def worth_processes(job: Job, replicates: int) -> bool:
+    """On a small cross, threads wait for the GIL. On a large one, copies would cost memory."""
+    reads = job.genotypes.reads
+    arrays = (job.genotypes.dosages, job.genotypes.likelihoods, reads.counts if reads else None)
+    size = sum(array.nbytes for array in arrays if array is not None)
+    embedded = not Path(sys.executable or "").name.lower().startswith("python")
+    can_start = not embedded and not multiprocessing.current_process().daemon
+    return can_start and replicates >= _FEWEST_REPLICATES and size <= _MOST_BYTES_COPIED
 
 
 def _on_threads(
@@ -71,50 +72,39 @@ def _on_threads(
     runtime.map(run, numbers, report=True)
 
 
+def _on_executor(
+    job: Job,
+    numbers: Sequence[int],
+    keep: Callable[[int, Replicate], None],
+    runtime: Runtime,
+    executor: Executor,
+    **options: Any,
+) -> None:
+    done: set[int] = set()
+
+    def run(task: Task) -> None:
+        left = [number for number in numbers if number not in done]
+
+        def receive(index: int, replicate: Replicate | None) -> None:
+            if replicate is not None:
+                keep(left[index], replicate)
+                done.add(left[index])
+                runtime.report(len(done), len(numbers))
+
+        dispatch(executor, task, ((number,) for number in left), receive, "bootstrap", **options)
+
+    with _delivery(job, executor) as task:
+        run(task)
+        run(job.run)  # those whose workers could not get at the job take it with them
+
+
 def _delivery(job: Job, executor: Executor) -> AbstractContextManager[Task]:
-    if isinstance(executor, ThreadPoolExecutor):
-        return nullcontext(job.run)
     if "distributed" in sys.modules:
         from fastmap.resampling import cluster
 
         if (client := cluster.client_of(executor)) is not None:
             return cluster.delivered(job, client)
     return _through_file(job)
-
-
-@contextmanager
-def _on_executor(
-    job: Job, numbers: Sequence[int], executor: Executor
-) -> Iterator[Iterator[tuple[int, Replicate]]]:
-    """The replicates as they come. Those not begun when the block ends are cancelled."""
-    pending: dict[Future[Replicate | None], int] = {}
-    done: SimpleQueue[Future[Replicate | None]] = SimpleQueue()
-
-    def submit(function: Task, number: int) -> None:
-        future = executor.submit(function, number)
-        pending[future] = number
-        future.add_done_callback(done.put)
-
-    def finished() -> Iterator[tuple[int, Replicate]]:
-        while pending:
-            future = done.get()
-            number, replicate = pending.pop(future), future.result()
-            if replicate is None:
-                submit(job.run, number)
-            else:
-                yield number, replicate
-
-    with _delivery(job, executor) as task:
-        try:
-            for number in numbers:
-                submit(task, number)
-            yield finished()
-        except BrokenExecutor:
-            pending.clear()  # it is failing them itself, and would trip over a cancelled one
-            raise
-        finally:
-            for future in pending:
-                future.cancel()
 
 
 @contextmanager

@@ -153,9 +153,9 @@ def test_a_stopped_bootstrap_keeps_its_replicates_and_leaves_no_worker(file, tmp
     words = ["bootstrap", file, "--out", tmp_path, "--replicates", 5000, "--threads", 2]
     with started(*COMMAND, *words, "--no-refine") as process:
         wait_until(saved.exists, process)
-        workers = psutil.Process(process.pid).children()
+        workers = psutil.Process(process.pid).children()  # with loky's trackers of resources
+        assert sum("--process-name" in worker.cmdline() for worker in workers) == 2
         ending(process)
-    assert len(workers) == 2
     for worker in workers:
         with suppress(psutil.NoSuchProcess):
             while worker.status() != psutil.STATUS_ZOMBIE:

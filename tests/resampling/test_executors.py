@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import subprocess
 import sys
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -12,10 +11,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
+from loky.backend.process import LokyProcess
 
 import fastmap
-from fastmap.resampling import processes
+from fastmap.resampling import workers
 from fastmap.resampling.replicate import Job
 from resampling.small_runs import (
     assert_same_certainty,
@@ -95,31 +96,37 @@ def test_a_worker_that_cannot_see_our_files_is_sent_the_genotypes(monkeypatch):
 @pytest.fixture
 def local(monkeypatch):
     """The local processes that were started, for however few replicates."""
-    started, start = [], subprocess.Popen
-
-    def noted(*arguments, **options):
-        started.append(start(*arguments, **options))
-        return started[-1]
-
+    started, start = [], LokyProcess.start
     serial()
-    monkeypatch.setattr(subprocess, "Popen", noted)
-    monkeypatch.setattr(processes, "_FEWEST_REPLICATES", 0)
+    monkeypatch.setattr(LokyProcess, "start", lambda new: started.append(new) or start(new))
+    monkeypatch.setattr(workers, "_FEWEST_REPLICATES", 0)
     return started
 
 
 def test_local_processes(local):
     assert_as_serial(threads=2)
-    assert [process.returncode is not None for process in local] == [True, True]
+    assert [psutil.pid_exists(process.pid) for process in local] == [False, False]
 
 
 def test_a_lost_local_process_is_one_clear_error(local):
     def kill(stage, done, total):
         if done == 1 < total:
-            local[0].kill()
+            os.kill(local[0].pid, signal.SIGKILL)
 
-    with pytest.raises(fastmap.FastmapError, match="workers stopped"):
+    with pytest.raises(fastmap.FastmapError, match=r"workers stopped.*memory runs out$"):
         fastmap.bootstrap(small_map(refine=False), replicates=500, threads=2, progress=kill)
-    assert all(process.returncode is not None for process in local)
+    assert not any(psutil.pid_exists(process.pid) for process in local)
+
+
+def test_giving_up_ends_the_local_processes_in_silence(local, capfd, caplog):
+    def give_up(stage, done, total):
+        if done == 1 < total:
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        fastmap.bootstrap(small_map(refine=False), replicates=500, threads=2, progress=give_up)
+    assert [psutil.pid_exists(process.pid) for process in local] == [False, False]
+    assert (capfd.readouterr(), caplog.messages) == (("", ""), [])
 
 
 def test_an_error_in_a_local_process_is_raised_here(local):
@@ -133,10 +140,13 @@ def test_short_runs_large_crosses_and_embedded_pythons_get_no_processes(monkeypa
     genotypes = small_cross().genotypes
     huge = np.broadcast_to(np.int8(0), (10**6, 200))
     small, large = (Job(g, None, None) for g in (genotypes, replace(genotypes, dosages=huge)))
-    assert processes.worth_processes(small, 100)
-    assert not processes.worth_processes(small, 2) and not processes.worth_processes(large, 100)
+    assert workers.worth_processes(small, 100)
+    assert not workers.worth_processes(small, 2) and not workers.worth_processes(large, 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(multiprocessing.current_process(), "daemon", True)
+        assert not workers.worth_processes(small, 100)
     monkeypatch.setattr(sys, "executable", "/opt/host/rsession")
-    assert not processes.worth_processes(small, 100)
+    assert not workers.worth_processes(small, 100)
 
 
 @pytest.fixture(scope="module")
@@ -181,16 +191,16 @@ def test_a_dask_worker_killed_midway_changes_nothing(client, monkeypatch):
 
 def test_a_build_on_dask_outlives_a_worker(client):
     client.wait_for_workers(2)
-    workers = list(client.run(os.getpid).values())
+    alive = list(client.run(os.getpid).values())
 
     def kill(stage, done, total):
         if stage == "order" and done == 1 < total:
-            os.kill(workers.pop(), signal.SIGKILL)
+            os.kill(alive.pop(), signal.SIGKILL)
 
     result = fastmap.build_map(
         small_cross().genotypes, executor=client.get_executor(), progress=kill
     )
-    assert len(workers) == 1
+    assert len(alive) == 1
     assert_same_table(result.markers, small_map().markers)
     assert_same_table(result.phase, small_map().phase)
 

@@ -27,7 +27,7 @@ def job_that(action):
 @pytest.mark.parametrize(
     ("job", "message"),
     [
-        (Evaluated("__import__('absent')"), "exit code 1: ModuleNotFoundError: No module named"),
+        (Evaluated("__import__('absent')"), "needs fastmap .*: No module named 'absent'"),
         (job_that("import os; os.write(2, b'LLVM ERROR\\n'); os._exit(7)"), "code 7: LLVM ERROR$"),
         (job_that("raise type('Odd', (Exception,), {})('no such luck')"), "Odd: no such luck"),
         pytest.param(

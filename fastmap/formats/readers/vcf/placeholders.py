@@ -140,7 +140,9 @@ class PlaceholderFilter:
     def notes(self, samples: Sequence[str]) -> Iterator[str]:
         places = [(name, "") for name in sorted(self._known.fields)]
         for name, chosen in self._known.samples.items():
-            places.append((name, f" of {listed(samples[at] for at in np.flatnonzero(chosen))}"))
+            places.append(
+                (name, f" of {listed(samples[at] for at in np.flatnonzero(chosen).tolist())}")
+            )
         for name, (first, second) in self._known.counts.items():
             places.append((name, f" of {first:g},{second:g}"))
         places += [(name, f" at {count:,} sites") for name, count in self._sites.items() if count]
