@@ -62,7 +62,7 @@ def read(
     unmask : bool
         Take back a VCF's calls that a filter masked, from their likelihoods or reads.
     threads : int, optional
-        A large VCF is read on two, unless this is 1.
+        A VCF is unpacked on a second thread, unless this is 1.
 
     Returns
     -------
