@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at
+from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at, run_starts
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
 from fastmap.evidence.reads.first_fit import fit_reads, teaching_families
 from fastmap.evidence.reads.markers import MarkerReads
@@ -148,7 +148,11 @@ class Panel:
         return unit_scores(self.calls[rows])
 
     def sibship_scores(self, rows: Indices | slice) -> Scores:
-        return self.families.sibships.standardised(self.calls[rows], self.parent_dosages[rows])
+        scores = self.families.sibships.standardised(self.calls[rows], self.parent_dosages[rows])
+        if len(self.calls) == self.n_loci:
+            return scores
+        loci = self.first_row.searchsorted(np.arange(len(self.calls))[rows], side="right")
+        return scores.by_parent(run_starts(loci))
 
     def scores_within(self, rows: Indices | slice) -> Floats:
         """Rows that are centred and of length 1 within each sibship."""

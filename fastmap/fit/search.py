@@ -113,8 +113,8 @@ def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) 
 def first_orders(strata: Strata) -> list[Doubles]:
     cross = strata.cross
     if strata.families.several:
-        by_row = strata.scores.closeness()
-        coordinates = pooled_coordinates(strata.scores, by_row, strata.families)
+        by_row = (within := strata.scores.by_parent(strata.first_row)).closeness()
+        coordinates = pooled_coordinates(within, by_row, strata.families)
     else:
         scores = unit_scores(strata.calls)
         by_row, spectrum = np.abs(scores @ scores.T), Spectrum(scores, cross.contrasts)

@@ -159,7 +159,7 @@ class Sweeper:
             posterior=posterior_of(placer, self._smoothed, self._lattice, self._widths),
             mean=self.mean,
             variance=self.variance,
-            support=placer.support(self._found.log_evidence),
+            support=placer.support(self._found.log_evidence, self.position),
             by_rate=self._by_rate,
             confusions=self.confusions,
             predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],

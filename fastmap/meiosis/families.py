@@ -192,10 +192,15 @@ class Families:
                 ratios[:, own, dose : dose + shares.shape[2]] += first * second[..., dose, None]
         return ratios[..., :classes]
 
-    def log_phases(self, phase: Indices, called: Mask) -> Doubles:
-        """For each row, the log of the number of phases among which its `called` families chose."""
-        chose = called @ self._members.sum(axis=0) > 0
-        return np.asarray((self._log_ways[self.patterns(phase)] * chose).sum(axis=1))
+    def parents_shown(self, informs: Mask) -> Mask:
+        """From (rows, families, 2), for each one's mother and father, to (rows, parents)."""
+        return np.asarray(
+            informs[:, :, 0] @ self._members[0] + informs[:, :, 1] @ self._members[1] > 0
+        )
+
+    def log_phases(self, phase: Indices) -> Doubles:
+        """The log of the number of phases that each parent could have had: (rows, parents)."""
+        return np.asarray(self._log_ways[self.patterns(phase)])
 
     @cached_property
     def _log_ways(self) -> Doubles:

@@ -118,6 +118,27 @@ class Scores:
     called: Indices
     shares: Floats
 
+    def by_parent(self, starts: Indices) -> Scores:
+        """With the rows of each locus, from `starts`, sorted in each sibship by whom they show.
+
+        An allele segregates in few families. Sorted, a locus's first row shows the mother's gametes
+        wherever any allele does, and its last the father's.
+        """
+        if len(starts) > len(self.values):
+            return self
+        locus = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        order = np.argsort(
+            4 * locus[:, None] + self.shares[1] - self.shares[0], axis=0, kind="stable"
+        )
+        values = np.take_along_axis(
+            self.values, order.repeat(np.diff(self.sibships.starts), axis=1), 0
+        )
+        called, shares = (
+            np.take_along_axis(self.called, order, 0),
+            np.take_along_axis(self.shares, order[None], 1),
+        )
+        return Scores(self.sibships, values, called, shares)
+
     def _excess(self, other: Scores) -> Floats:
         """The weighted sum of (size - 1) r squared, less its mean between unlinked loci."""
         sibships, lengths = self.sibships, np.diff(self.sibships.starts)

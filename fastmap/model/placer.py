@@ -12,6 +12,7 @@ from fastmap.arrays import Doubles, Floats, Indices, rows_at
 from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.linkage import SETTLED
 from fastmap.model.group_map import GroupMap
+from fastmap.model.likelihood import FittedMap
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.messages import (
     Messages,
@@ -161,18 +162,21 @@ class Placer(Messages):
         by_row = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=2).sum(axis=0)
         return self.strata.per_locus(by_row)
 
-    def support(self, log_evidence: Doubles) -> Doubles:
+    def support(
+        self, log_evidence: Doubles, position: Doubles, host: FittedMap | None = None
+    ) -> Doubles:
         """Each entered locus's log Bayes factor of being on the group against being unlinked.
 
         Unlinked, it has the dosage ratios of its place, so that distortion counts for neither.
+        The loci lie at `position` among those of the `host`, or else among each other.
         """
         unlinked = self.strata.per_locus(
             np.sum([found.unlinked for found in self.miscalls], axis=0)
         )
         if self.strata.families.several:
-            chosen = self.strata.families.log_phases(self.phase, self.strata.called)
+            chosen = _cost_of_phases(self.strata, self.phase, position, host)
             # A marker of one small family often fits a wrong group at even odds, so ask for more.
-            return log_evidence - unlinked - self.strata.per_locus(chosen) - SETTLED
+            return log_evidence - unlinked - chosen - SETTLED
         return log_evidence - unlinked - self.strata.cross.log_phases
 
     def error_rate(self) -> Doubles:
@@ -182,3 +186,37 @@ class Placer(Messages):
     def confusion_counts(self) -> Floats:
         """Of the same: (rows, true class, called class)."""
         return reduce(add, (found.counts for found in self.miscalls)).copy()
+
+
+def _cost_of_phases(
+    strata: Strata, phase: Indices, position: Doubles, host: FittedMap | None
+) -> Doubles:
+    """By locus, the log of the number of phases among which its parents' were chosen.
+
+    A choice gains only as far as other loci show that parent's homologs. If those correlate by r
+    with the homologs here in n offspring, the gain by chance is of the order of r sqrt(n).
+    """
+    families, at = strata.families, position[strata.locus_of_row]
+    shown = families.parents_shown(strata.informs(phase))
+    if host is None:
+        others, known = position, strata.per_locus(shown) > 0
+    else:
+        others = host.group.position
+        known = (
+            host.strata.per_locus(families.parents_shown(host.strata.informs(host.group.phase))) > 0
+        )
+    order = others.argsort(kind="stable")
+    rising = np.pad(
+        np.where(known[order], others[order, None], np.nan),
+        ((1, 1), (0, 0)),
+        constant_values=np.nan,
+    )
+    if host is None:
+        before = order.argsort()[strata.locus_of_row]
+        after = before + 2
+    else:
+        after = 1 + (before := others[order].searchsorted(at))
+    left, right = np.fmax.accumulate(rising)[before], np.fmin.accumulate(rising[::-1])[::-1][after]
+    distance = np.nan_to_num(np.fmin(at[:, None] - left, right - at[:, None]), nan=np.inf)
+    reach = np.exp(-strata.cross.decay_per_cm * distance) * np.sqrt(families.offspring)
+    return strata.per_locus((families.log_phases(phase) * shown * np.minimum(reach, 1)).sum(axis=1))

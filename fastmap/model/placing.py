@@ -13,7 +13,7 @@ from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.evidence.panel import Panel
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import build_lattice, nearest, position_prior
-from fastmap.model.likelihood import Posterior, posterior
+from fastmap.model.likelihood import FittedMap, Posterior, posterior
 from fastmap.model.marker_quality import miscall_shares, shrunk_miscalls
 from fastmap.model.placer import Placer, Placing, new_placements
 from fastmap.model.stratum import Strata
@@ -133,4 +133,9 @@ def place(
         miscall_matrix=shrunk_miscalls(counts, placer.miscall_matrix),
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
-    return Placed(group, found.variance, placer.support(evidence), miscalls)
+    return Placed(
+        group,
+        found.variance,
+        placer.support(evidence, found.mean, FittedMap(host, given)),
+        miscalls,
+    )

@@ -53,7 +53,10 @@ def search_groups(
         return found, None
     lengths = [total_length(dense)]
     for spacing_cm in SPACINGS_CM:
-        fewer = search_each([thinned_loci(piece, spacing_cm) for piece in dense], 3)
+        thinned = [thinned_loci(piece, spacing_cm) for piece in dense]
+        if sum(map(len, thinned)) == sum(len(piece.group) for piece, _ in kept):
+            break
+        fewer = search_each(thinned, 3)
         if (length := total_length([piece for piece, _ in fewer])) > SHORTER * lengths[-1]:
             break
         kept, lengths = fewer, [*lengths, length]

@@ -5,6 +5,7 @@ Modularity cuts false bridges well, but it also cuts long chains.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
@@ -37,14 +38,8 @@ def find_groups(
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
     linked = Null(size).by_chance(tests * (tests - 1) / 2, _COMMUNITY_RISK)
-    if panel.families.several:
-        pieces, starts, correlation = _pooled_profiles(panel, loci, pieces, linked)
-    else:
-        pieces, profiles = _profiles(panel, loci, pieces, linked)
-        starts = np.cumsum([0] + [len(profile) for profile in profiles])
-        stacked = np.concatenate(profiles)
-        correlation = stacked @ stacked.T
-    link = strongest_by_locus(np.abs(correlation), starts, starts)
+    pieces, starts, correlation = _profile_correlation(panel, loci, pieces, linked)
+    link = strongest_by_locus(correlation, starts, starts)
 
     # The null is that of the groups that independence alone would give.
     sizes = np.array([len(members) for members in pieces])
@@ -73,60 +68,45 @@ def communities(network: Network) -> Indices:
     return np.array(merges.as_clustering().membership)
 
 
-def _profiles(
+def _profile_correlation(
     panel: Panel, loci: Indices, pieces: list[Indices], linked: float
-) -> tuple[list[Indices], list[Floats]]:
-    """Each piece's rows, averaged with their neighbours in it.
+) -> tuple[list[Indices], Indices, Floats]:
+    """The pieces, their first rows, and |r| between rows that are averaged with their neighbours.
 
     Averaging strengthens a real link, which neighbours share, and dilutes that of a lone marker.
     A piece with no significant link inside falls apart into single loci.
     """
-    kept, profiles = [], []
+    rows, first_row = panel.rows_of(loci[np.concatenate(pieces)])
+    owner = np.repeat(np.arange(len(loci)), np.diff(first_row))
+    kept, done, near = [], 0, np.tile(np.arange(len(rows)), (_NEIGHBOURS, 1))
     for members in pieces:
-        rows, starts = panel.rows_of(loci[members])
-        scores = panel.scores(rows)
-        within = scores @ scores.T
-        owner = np.repeat(np.arange(len(members)), np.diff(starts))
-        within[owner[:, None] == owner] = 0
-        strength = np.abs(within)
+        part = slice(first_row[done], first_row[done := done + len(members)])
+        strength = (
+            panel.strength(rows[part], rows[part]) * (owner[part, None] != owner[part])
+            if len(members) > 1
+            else np.zeros((1, 1))
+        )
         if strength.max() < linked:
             kept += np.split(members, len(members))
-            profiles += np.split(scores, starts[1:-1])
             continue
-        count = min(_NEIGHBOURS, len(rows) - 1)
-        near = np.argpartition(-strength, count - 1, axis=1)[:, :count]
-        weights = np.take_along_axis(within, near, axis=1) ** 3  # odd, to keep the sign
-        averaged = np.abs(weights).max(axis=1, keepdims=True) * scores
-        averaged += (weights[:, None] @ scores[near])[:, 0]
         kept.append(members)
-        profiles.append(averaged / (np.linalg.norm(averaged, axis=1, keepdims=True) + 1e-20))
-    return kept, profiles
-
-
-def _pooled_profiles(
-    panel: Panel, loci: Indices, pieces: list[Indices], linked: float
-) -> tuple[list[Indices], Indices, Floats]:
-    """The same for several families, as the pieces, their first rows and the rows' correlations.
-
-    Signs differ between families, so a row's correlations are averaged with its nearest one's.
-    """
-    rows, first_row = panel.rows_of(loci[np.concatenate(pieces)])
-    correlation, owner = (
-        panel.strength(rows, rows),
-        np.repeat(np.arange(len(loci)), np.diff(first_row)),
-    )
-    correlation[owner[:, None] == owner] = 0
-    kept, nearest, done = [], np.arange(len(rows)), 0
-    for members in pieces:
-        own = slice(first_row[done], first_row[done := done + len(members)])
-        if correlation[own, own].max() < linked:
-            kept += np.split(members, len(members))
-        else:
-            kept.append(members)
-            nearest[own] = own.start + correlation[own, own].argmax(axis=1)
-    for _ in range(2):
-        correlation = np.ascontiguousarray((correlation + correlation[nearest]).T / 2, np.float32)
-    return kept, first_row[np.cumsum([0] + [len(members) for members in kept])], correlation
+        count = min(_NEIGHBOURS, len(strength) - 1)
+        near[:count, part] = part.start + np.argpartition(-strength, count - 1, axis=1)[:, :count].T
+    starts = first_row[np.cumsum([0] + [len(members) for members in kept])]
+    scores, sibships = panel.scores_within(rows), panel.families.sibships.starts
+    # Each sibship has its own phase, and so its own weights. Their power is odd, to keep the sign.
+    weights = np.add.reduceat(scores[near] * scores, sibships[:-1], axis=2) ** 3
+    weights *= (owner[near] != owner)[:, :, None]
+    weights = np.concatenate([np.abs(weights).max(axis=0, keepdims=True) + 1e-6, weights])
+    near = np.vstack([np.arange(len(rows)), near])
+    averaged = (weights.repeat(np.diff(sibships), axis=2) * scores[near]).sum(axis=0)
+    norms = np.sqrt(np.add.reduceat(np.square(averaged), sibships[:-1], axis=1))
+    averaged /= norms.repeat(np.diff(sibships), axis=1) + np.float32(1e-20)
+    if not panel.families.several:
+        return kept, starts, np.abs(averaged @ averaged.T)
+    plain, weights = panel.sibship_scores(rows), np.abs(weights) / np.abs(weights).sum(axis=0)
+    profiles = replace(plain, values=averaged, shares=(plain.shares[:, near] * weights).sum(axis=1))
+    return kept, starts, profiles.correlation(profiles)
 
 
 def _joined(link: Floats, sizes: Indices, null: Null, hint: int | None, risk: float) -> Indices:
