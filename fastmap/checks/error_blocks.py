@@ -34,11 +34,11 @@ def error_slopes(evidence: Floats, predicted: Floats) -> Floats:
 def find_blocks(
     slope: Floats, position: Doubles, starts: Sequence[Mask] = ()
 ) -> tuple[list[Mask], list[Mask]]:
-    """The samples of each block, and those of the best that fell short of proof.
+    """The samples of each block, and those of the best that came near to proof.
 
     Rows of different groups must be far apart in `position`. The `starts` are tried first.
     """
-    slope, found, missed = slope.copy(), [], []
+    slope, found, missed, misses = slope.copy(), [], [], 0
     for turn in range(_MOST_TRIES):
         samples = starts[turn] if turn < len(starts) else _most_alike(slope)
         rows = np.zeros(len(slope), bool)
@@ -49,11 +49,14 @@ def find_blocks(
             before, samples = samples, gains[rows].sum(axis=0) > _MEMBER_NATS
             if (before == samples).all():
                 break
-        if _log_bayes_factor(gains, samples, position) > _LEAST_NATS:
+        nats, in_one_stretch = _log_bayes_factor(gains, samples, position)
+        if nats - in_one_stretch > _LEAST_NATS:
             found.append(samples)
         else:
-            missed.append(samples)
-            if len(missed) >= _MOST_MISSES and turn >= len(starts):
+            misses += 1
+            if nats > -_MEMBER_NATS * samples.sum() / 2:  # it pays half of what its members cost
+                missed.append(samples)
+            if misses >= _MOST_MISSES and turn >= len(starts):
                 break
         slope[np.ix_(rows, samples)] = 0
     return found, missed[:1]
@@ -65,15 +68,15 @@ def block_rows(slope: Floats, samples: Mask, sound: Mask) -> Mask:
     return np.asarray(gains.sum(axis=1) > _MEMBER_NATS)
 
 
-def _log_bayes_factor(gains: Floats, samples: Mask, position: Doubles) -> float:
-    """With each row's membership summed out, and without the stretch that says most for it."""
+def _log_bayes_factor(gains: Floats, samples: Mask, position: Doubles) -> tuple[float, float]:
+    """With each row's membership summed out, and the part of it that one stretch gives."""
     by_row = np.logaddexp(0, gains[:, samples].sum(axis=1) - _MEMBER_NATS) + np.log1p(
         -_MEMBER_SHARE
     )
     order = np.argsort(position, kind="stable")
     running, along = np.append(0, by_row[order].cumsum()), position[order]
     local = running[along.searchsorted(along + _LOCAL_CM)] - running[:-1]
-    return float(running[-1] - max(local.max(), 0) - _MEMBER_NATS * samples.sum())
+    return float(running[-1] - _MEMBER_NATS * samples.sum()), float(max(local.max(), 0))
 
 
 def _most_alike(slope: Floats) -> Mask:

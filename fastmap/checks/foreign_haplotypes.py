@@ -31,6 +31,7 @@ from fastmap.runtime import Runtime
 
 _ROUNDS = 4  # the map gets truer with each block that leaves, and shows more
 _FEWEST_SOUND = 0.25  # of the samples; with fewer, it is the map that is wrong
+_FIRST_GROUPS, _FIRST_LOCI = 2, 300
 _GROUPS_APART_CM = 1e4
 
 
@@ -43,21 +44,16 @@ def without_foreign_calls(
     """
     # A sample that a bootstrap repeats would share all its errors with itself.
     whole, panel = panel, panel.with_columns(np.unique(panel.individuals, return_index=True)[1])
-    cores = [loci[:CORE_LOCI] for loci in groups]
-    blocks: list[Mask] = []
-    sound = np.ones(len(panel.individuals), bool)
-    for turn in range(_ROUNDS):
-        order = partial(_searched, seed) if blocks else _rough_map
-        theirs = panel.with_columns(np.flatnonzero(sound))
-        maps = on_groups(runtime, theirs, order, zip(cores, cores, strict=True))
-        along = on_groups(runtime, panel, _slopes_along, zip(cores, maps, strict=True))
-        slopes, positions = zip(*along, strict=True)
-        apart = [own + _GROUPS_APART_CM * index for index, own in enumerate(positions)]
-        blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
-        # A block that is only suspected leaves too, or the map would bend to hide it.
-        sound = ~np.any(blocks + doubtful, axis=0)
-        if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
-            return None
+    # Foreign alleles lie all over the genome, so part of it shows whether there are any.
+    few = [
+        loci[: _FIRST_LOCI // min(len(groups), _FIRST_GROUPS)] for loci in groups[:_FIRST_GROUPS]
+    ]
+    if _find_blocks(panel, few, seed, runtime) is None:
+        return None
+    if (found := _find_blocks(panel, [loci[:CORE_LOCI] for loci in groups], seed, runtime)) is None:
+        return None
+    blocks, maps = found
+
     masked = np.zeros(panel.source.calls.shape, bool)
     others = [np.append(own[CORE_LOCI:], more) for own, more in zip(groups, loose, strict=True)]
     tasks = [
@@ -70,6 +66,27 @@ def without_foreign_calls(
     _, off_types, _ = judge_samples(panel, evidence, _vague(panel), keep_all=False)
     kept = np.flatnonzero(~np.isin(whole.individuals, list(off_types)))
     return refit_reads(whole.without_calls(masked).with_columns(kept), maps, runtime)[0], off_types
+
+
+def _find_blocks(
+    panel: Panel, groups: list[Indices], seed: int, runtime: Runtime
+) -> tuple[list[Mask], list[GroupMap]] | None:
+    """The samples of each block, and the groups' maps without them."""
+    blocks: list[Mask] = []
+    sound = np.ones(len(panel.individuals), bool)
+    for turn in range(_ROUNDS):
+        order = partial(_searched, seed) if blocks else _rough_map
+        theirs = panel if sound.all() else panel.with_columns(np.flatnonzero(sound))
+        maps = on_groups(runtime, theirs, order, zip(groups, groups, strict=True))
+        along = on_groups(runtime, panel, _slopes_along, zip(groups, maps, strict=True))
+        slopes, positions = zip(*along, strict=True)
+        apart = [position + _GROUPS_APART_CM * index for index, position in enumerate(positions)]
+        blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
+        # A block that is only suspected leaves too, or the map would bend to hide it.
+        sound = ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
+        if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
+            return None
+    return blocks, maps
 
 
 def _vague(panel: Panel) -> MarkerQuality:

@@ -19,10 +19,11 @@ from fastmap.fit.settling import SettledGroup, placed_others, settle_group, unth
 from fastmap.fit.sweeps import GroupFit, Sweeper, refit
 from fastmap.linkage import LinkageTest
 from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import marker_reach
 from fastmap.model.marker_quality import miscall_shares
 from fastmap.model.placing import Placed, chunks, place
 from fastmap.model.stratum import Strata
-from fastmap.route.estimate import Estimate, estimate_of
+from fastmap.route.estimate import Estimate, estimate_of, from_gaps
 from fastmap.route.first_search import PHASING_SWEEPS, in_order
 from fastmap.route.regrouping import SCAFFOLD_LOCI
 from fastmap.runtime import Runtime
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_SWEEPS, _SETTLED_CM = 60, 0.01  # a given order's distances are final once none moves this far
 _STEP_CM = 0.5  # two crossovers in one step then cost under 1% of the length
+_GAP_POWER = 4.0  # a gap twice as wide as another is a sixteenth as common
 _NO_SHARE = 1e-250
 
 
@@ -158,12 +160,36 @@ def _converged(group: GroupMap, strata: Strata, random: Generator) -> GroupFit:
         fit = refit(replace(group, quality=strict), strata, random, PHASING_SWEEPS, move=False)
         group = replace(fit.group, quality=quality)
     sweeper = Sweeper(group, strata, random, _STEP_CM, move=False)
+    unseen = _unseen_share(group, strata)
     for _ in range(_MOST_SWEEPS):
         before = sweeper.position
+        sweeper.position = _under_gap_prior(before, unseen, strata)
         sweeper.sweep()
         if np.ptp(sweeper.position - before) < _SETTLED_CM:
             break
     return sweeper.fit()
+
+
+def _unseen_share(group: GroupMap, strata: Strata) -> Doubles:
+    """For each gap, the share of the meioses that the loci on its two sides do not both show."""
+    families = strata.families
+    shown = strata.per_locus(strata.informs(group.phase)) > 0
+    both = (shown[1:] & shown[:-1]).mean(axis=2) @ np.diff(families.starts)
+    return np.asarray(1 - both / len(families.family))
+
+
+def _under_gap_prior(position: Doubles, unseen: Doubles, strata: Strata) -> Doubles:
+    """A gap that the calls hardly measure is not made wide. Others keep their classical length.
+
+    The prior of a gap of d cM is flat up to the markers' reach, and falls as d ** -k far beyond it,
+    with k = _GAP_POWER x unseen. In a step of EM, that takes k (1 - reach / d) from its crossovers.
+    """
+    gaps, reach = np.diff(position), marker_reach(position)
+    crossovers = _GAP_POWER * unseen * (gaps - reach).clip(0) / (gaps + 1e-9)
+    shorter = (gaps - 100 * crossovers / strata.crossovers_per_morgan.sum()).clip(
+        np.minimum(gaps, reach)
+    )
+    return np.asarray(position[0] + from_gaps(shorter))
 
 
 def finish_followed(
