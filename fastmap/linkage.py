@@ -33,7 +33,7 @@ _PRIOR_SELECTED = 0.002  # share of the pairs: about one co-selected pair of reg
 _PRIOR_IF_DISTORTED = 0.02  # the same among pairs of distorted loci
 _EM_STEPS = 5
 _TAIL = 9.0  # chi-square beyond which a pair says more of selection than of inflation
-_WIDE_GAP_CM = 20.0  # from here on, gaps come from stretches without polymorphism
+WIDE_GAP_CM = 20.0  # from here on, gaps come from stretches without polymorphism
 _GAP_SCALE_CM = 30.0  # by which one is wider still, on average, until the map shows otherwise
 _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
 _GAP_ERROR = 1.5  # factor by which a small cross misjudges a narrower one
@@ -219,7 +219,7 @@ class LinkageTest:
     @cached_property
     def _wide_gaps(self) -> tuple[int, Doubles, Doubles]:
         """How many are seen, how many there are, and by how much they pass the least width."""
-        excess = self.gaps_cm[self.gaps_cm > _WIDE_GAP_CM] - _WIDE_GAP_CM
+        excess = self.gaps_cm[self.gaps_cm > WIDE_GAP_CM] - WIDE_GAP_CM
         unseen = _FRAGMENT_SHARE * self.groups + _PRIOR_GAPS
         scale = (excess.sum() + (unseen + 1) * _GAP_SCALE_CM) / (len(excess) + unseen + 1)
         return len(excess), len(excess) + unseen, scale
@@ -227,7 +227,7 @@ class LinkageTest:
     def _gaps_per_cm(self, gap_cm: float) -> Doubles:
         """Of about this width. Wide ones fall off exponentially, and each fragment ends at one."""
         seen, wide, scale = self._wide_gaps
-        tail = np.exp(min(_WIDE_GAP_CM - gap_cm, 0) / scale) * _GAP_RESOLUTION_CM / scale
+        tail = np.exp(min(WIDE_GAP_CM - gap_cm, 0) / scale) * _GAP_RESOLUTION_CM / scale
         ordinary = max(int(np.count_nonzero(self.gaps_cm > gap_cm / _GAP_ERROR)) - seen, 0)
         return np.asarray((wide * tail + ordinary) / max(self.lengths_cm.sum(), self.typical_cm))
 

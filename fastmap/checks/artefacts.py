@@ -6,6 +6,8 @@ distorted too, but such a cluster is all of short, non-Mendelian and often witho
 
 from __future__ import annotations
 
+from statistics import NormalDist
+
 import numpy as np
 
 from fastmap.arrays import Indices, Mask
@@ -43,6 +45,6 @@ def find_small_fragments(markers: Indices, pieces: list[Piece]) -> Mask:
 
 
 def _least_length(piece: Piece) -> float:
-    """Less each end's standard deviation: vague markers are drawn far apart by chance."""
-    position, deviation = piece.group.position, np.sqrt(piece.variance)
+    """Less each end's 90% interval: vague markers are drawn far apart by chance."""
+    position, deviation = piece.group.position, NormalDist().inv_cdf(0.95) * np.sqrt(piece.variance)
     return float((position - deviation).max() - (position + deviation).min())

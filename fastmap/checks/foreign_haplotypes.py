@@ -30,7 +30,7 @@ from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
 _ROUNDS = 4  # the map gets truer with each block that leaves, and shows more
-_FEWEST_SOUND = 0.25  # of the samples; with fewer, it is the map that is wrong
+_FEWEST_SOUND = 0.25  # of a large family; with fewer, it is the map or its phase that is wrong
 _FIRST_GROUPS, _FIRST_LOCI = 2, 300
 _GROUPS_APART_CM = 1e4
 
@@ -73,6 +73,7 @@ def _find_blocks(
 ) -> tuple[list[Mask], list[GroupMap]] | None:
     """The samples of each block, and the groups' maps without them."""
     blocks: list[Mask] = []
+    sizes = np.diff(panel.families.starts)
     sound = np.ones(len(panel.individuals), bool)
     for turn in range(_ROUNDS):
         order = partial(_searched, seed) if blocks else _rough_map
@@ -84,7 +85,8 @@ def _find_blocks(
         blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
         # A block that is only suspected leaves too, or the map would bend to hide it.
         sound = ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
-        if sound.mean() < _FEWEST_SOUND or (not blocks and (turn or sound.all())):
+        left = panel.families.by_family(sound * 1.0) >= _FEWEST_SOUND * sizes
+        if not left[sizes >= sizes.mean()].all() or (not blocks and (turn or sound.all())):
             return None
     return blocks, maps
 

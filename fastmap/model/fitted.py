@@ -183,11 +183,14 @@ class Coding(_ReadOnly):
         The dosages behind the two classes of one two-class family.
     swapped_markers, swapped_samples : int64
         A batch that counted the other allele there, and was turned round.
+    empty_calls : bool (markers, individuals) or None
+        Dosages that have no data behind them, and count as missing.
     """
 
     class_dosages: NDArray[np.int8] | None
     swapped_markers: Indices
     swapped_samples: Indices
+    empty_calls: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

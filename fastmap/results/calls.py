@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,14 @@ class PlacedCalls:
 
 def genotypes_as_mapped(result: LinkageMap) -> Genotypes:
     """The stored genotypes, with a swapped batch turned round as it was for the map."""
-    markers, samples = result.coding.swapped_markers, result.coding.swapped_samples
-    if len(markers) == 0:
-        return result.genotypes
-    return turned_round(result.genotypes, markers, samples, design_of(result).ploidy)
+    genotypes, coding = result.genotypes, result.coding
+    if coding.empty_calls is not None:
+        genotypes = replace(
+            genotypes, dosages=np.where(coding.empty_calls, np.int8(MISSING), genotypes.dosages)
+        )
+    if len(markers := coding.swapped_markers) == 0:
+        return genotypes
+    return turned_round(genotypes, markers, coding.swapped_samples, design_of(result).ploidy)
 
 
 def placed_calls(result: LinkageMap) -> PlacedCalls:

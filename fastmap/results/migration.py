@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Indices
 from fastmap.findings.collect import about_map
 from fastmap.findings.finding import finding, summary_entries
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.linkage_map import LinkageMap, design_of
@@ -33,15 +33,14 @@ def migrated(summary: dict[str, Any], parts: dict[str, Any]) -> LinkageMap:
     )
     result = LinkageMap(**parts, coding=coding, summary=cast(Summary, summary))
     if (design := design_of(result)).two_class and result.families is None:
-        dosages = genotypes_as_mapped(result).dosages
-        classes = _two_class_dosages(dosages, design.heterozygous_coding).astype(np.int8)
-        result = replace(result, coding=replace(coding, class_dosages=classes))
-    if genotypes.likelihoods is not None:  # format 1 kept the GT of a call that has no reads
-        silent = genotypes.likelihoods.min(axis=2) == 1
-        genotypes = replace(
-            genotypes, dosages=np.where(silent, np.int8(MISSING), genotypes.dosages)
+        classes = _two_class_dosages(
+            genotypes_as_mapped(result).dosages, design.heterozygous_coding
         )
-        result = replace(result, genotypes=genotypes)
+        coding = replace(coding, class_dosages=classes.astype(np.int8))
+    if genotypes.likelihoods is not None:  # the first release kept the GT of a call without reads
+        empty = (genotypes.likelihoods.min(axis=2) == 1) & (genotypes.dosages >= 0)
+        coding = replace(coding, empty_calls=empty if empty.any() else None)
+    result = replace(result, coding=coding)
     if "findings" in summary:
         return result
     # The first release warned only of the input and the run.

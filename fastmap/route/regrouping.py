@@ -173,7 +173,9 @@ class Regrouper:
             group, order = piece.group, piece.group.order
             weakest = weakest_gap(group, piece.gaps, self.test, count)
             if weakest is not None and weakest[0] < WORTH_JOINING:
-                pieces += map(group.take, np.split(order, [weakest[1].rank]))
+                start, stop = weakest[1].start, weakest[1].stop
+                self._tried.barred[group.loci[order[start:stop]]] = True
+                pieces += [group.take(order[:start]), group.take(order[stop:])]
                 count += 1
             else:
                 pieces.append(piece)

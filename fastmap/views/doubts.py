@@ -35,8 +35,8 @@ def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> We
         return WeakestLink()
     (log_odds, gap), cm = weakest, group.cm[group.in_fit]
     if log_odds > SETTLED:
-        gap = min(outline.gaps, key=lambda g: g.link.log_ratio)
-    start, stop = cm[[gap.rank - 1, gap.rank]].tolist()
+        gap = min((g for g in outline.gaps if g.start == g.stop), key=lambda g: g.link.log_ratio)
+    start, stop = cm[[gap.start - 1, gap.stop]].tolist()
     return WeakestLink(start, stop - start, lod(gap.link.log_ratio), log_odds)
 
 

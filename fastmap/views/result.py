@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastmap.fit.genome.linkages import Linkages
+from fastmap.linkage import WIDE_GAP_CM
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import Model
 from fastmap.reference.positions import has_positions
@@ -118,11 +119,14 @@ def _with_fit(
         weakest_link(g, outline, linkages.test)
         for g, outline in zip(model.groups, linkages.pieces, strict=True)
     ]
+    joins = joins_in_doubt(model, linkages, links)
     checks: Checks = {
-        "joins": joins_in_doubt(model, linkages, links),
+        "joins": joins,
         **checks_of(model, described),
     }
-    if result.network is None:  # the given order settles how these sets of markers lie
+    if result.network is None:
+        # A given order settles what the calls leave open. Unlinked sides would be set far apart.
+        joins["doubtful"] = [link for link in joins["doubtful"] if link["gap_cm"] > WIDE_GAP_CM]
         checks |= {"dominant_repulsion": [], "parents_loosely_tied": []}
     names, haplotypes = result.markers["marker"], Haplotypes(model, evidence, described)
     return replace(

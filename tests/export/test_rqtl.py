@@ -10,6 +10,8 @@ import pytest
 from fastmap.export import export_map
 from fastmap.genotypes import Alleles
 from fastmap.pipeline import build_map
+from fastmap.results.calls import coding_of
+from fastmap.results.linkage_map import design_of
 from fastmap.results.tables import write_table
 from fastmap.simulation import simulate
 from results.made_maps import awkward_map, made_map, text, with_likelihoods
@@ -38,7 +40,8 @@ def exported_calls(result, folder):
 
 
 def with_genotypes(result, **changes):
-    return replace(result, genotypes=replace(result.genotypes, **changes))
+    genotypes = replace(result.genotypes, **changes)
+    return replace(result, genotypes=genotypes, coding=coding_of(genotypes, design_of(result)))
 
 
 @pytest.mark.parametrize("population", ["f2", "bc", "ril", "dh", "haploid", "f1"])

@@ -97,7 +97,7 @@ def test_no_phase_of_all_parents_beats_the_chosen_one(stated):
         assert score(row, patterns) == pytest.approx(best, abs=0.01)
 
 
-def test_a_link_sums_the_likelihood_ratio_over_each_parents_labels(monkeypatch):
+def test_a_link_sums_the_likelihood_ratio_over_each_parents_labels():
     group, strata = true_map("f1", 2, markers=81, families=DIALLEL[:3], error_rate=0.01)
     left, right = (group.order[side] for side in np.s_[: len(group) // 3, len(group) // 2 :])
     gap = group.position[right].min() - group.position[left].max()
@@ -111,11 +111,11 @@ def test_a_link_sums_the_likelihood_ratio_over_each_parents_labels(monkeypatch):
     tips = [
         tips_along(messages, group, side, {len(side)})[len(side)] for side in (left, right[::-1])
     ]
-    monkeypatch.setattr("fastmap.fit.genome.links.GAPS_CM", np.array([gap]))
-    link = link_between(*tips)
+    link = link_between(*tips, gaps_cm=np.array([gap]))
+    prior = np.prod(list(product((0.975, 0.025), repeat=3)), axis=1)
     # The link takes an offspring's two gametes for independent.
     assert link.log_ratio == pytest.approx(max(ratios), rel=0.07)
-    assert link.evidence == pytest.approx(logsumexp(ratios, b=1 / len(ratios)), rel=0.07)
+    assert link.evidence == pytest.approx(logsumexp(ratios, b=prior), rel=0.07)
 
 
 def panel_of(**cross):

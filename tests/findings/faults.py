@@ -10,9 +10,7 @@ from results.made_maps import made_map, text
 
 def sound(population="f1", **options):
     """As the pipeline has a map just before its findings."""
-    result = made_map(population, **{"groups": 5, "individuals": 100} | options)
-    del result.summary["warnings"]
-    return result
+    return made_map(population, **{"groups": 5, "individuals": 100} | options)
 
 
 def with_summary(result, **entries):

@@ -11,6 +11,7 @@ from fastmap.findings.advice import ADVICE
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.collect import findings_of, with_findings
 from fastmap.genotypes import Reads
+from fastmap.results.migration import migrated
 from findings.faults import (
     join_in_doubt,
     join_not_made,
@@ -241,7 +242,6 @@ FAULTS = {
         lambda: edited("individuals", slice(20), status="duplicate", used=False),
         "20% of the individuals were set aside as duplicates",
     ),
-    "stored_warning": (lambda: with_summary(sound(), warnings=["As it was."]), "As it was."),
 }
 
 SOUND = {
@@ -276,13 +276,13 @@ SOUND = {
 
 
 def codes(result):
-    return [found.code for found in findings_of(result)]
+    return [found.code for found in findings_of(with_findings(result))]
 
 
 @pytest.mark.parametrize("code", FAULTS)
 def test_each_fault_is_named_and_no_other(code):
     spoiled, words = FAULTS[code]
-    (found,) = findings_of(spoiled())
+    (found,) = findings_of(with_findings(spoiled()))
     assert (found.code, found.advice) == (code, ADVICE[code])
     assert words in found.sentence
 
@@ -290,7 +290,7 @@ def test_each_fault_is_named_and_no_other(code):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", SOUND)
 def test_a_sound_map_has_no_finding(kind):
-    assert findings_of(SOUND[kind]()) == []
+    assert codes(SOUND[kind]()) == []
 
 
 def test_hopeless_errors_are_no_cross():
@@ -327,17 +327,21 @@ def test_findings_are_stored_beside_their_sentences_and_not_computed_again():
     assert [list(entry) for entry in stored] == [["code", "sentence", "advice"]] * 2
     assert result.summary["warnings"] == [entry["sentence"] for entry in stored]
     result.markers["error_rate"][:] = 0.08
-    assert codes(result) == ["few_individuals", "doubtful_join"]
+    assert [found.code for found in findings_of(result)] == ["few_individuals", "doubtful_join"]
 
 
 def test_an_earlier_result_keeps_its_warnings_and_has_its_map_checked():
     result = edited("markers", ALL, sound(individuals=40), error_rate=0.08)
-    result.summary["warnings"] = ["With 40 individuals, linkage is hard to detect."]
-    assert codes(result) == ["stored_warning", "many_errors"]
+    summary = result.summary | {"warnings": ["With 40 individuals, linkage is hard to detect."]}
+    del summary["findings"]
+    parts = {name: part for name, part in vars(result).items() if name not in ("summary", "coding")}
+    stored, errors = findings_of(migrated(summary, parts))
+    assert (stored.code, stored.sentence) == ("stored_warning", summary["warnings"][0])
+    assert errors.code == "many_errors"
 
 
 def test_every_code_is_tested_and_is_in_the_manual_once():
     page = (ROOT / "docs/report.md").read_text(encoding="utf-8")
     section = page[page.index("## Findings") : page.index("## The figures")]
     assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(ADVICE)
-    assert {*FAULTS, "unstable_groups"} == set(ADVICE)
+    assert {*FAULTS, "unstable_groups", "stored_warning"} == set(ADVICE)

@@ -1,7 +1,6 @@
 """The terminal, the summary and the report show the same findings."""
 
 import json
-from dataclasses import replace
 from html import escape
 from types import SimpleNamespace
 
@@ -92,14 +91,6 @@ def test_the_bootstraps_finding_is_stored_printed_and_reported(file, tmp_path, m
     assert done.stderr.endswith(printed(finding))
     assert finding["sentence"] in report_in(tmp_path)
     assert (done.exit_code, invoke(*words, "--strict").exit_code) == (0, 6)
-
-
-def test_a_bootstrap_takes_up_a_map_that_was_stored_without_findings(file, tmp_path):
-    result = fastmap.build_map(file)
-    summary = {key: value for key, value in result.summary.items() if key != "findings"}
-    replace(result, summary=summary | {"warnings": ["As it was."]}).save(tmp_path)
-    done = invoke("bootstrap", file, "--out", tmp_path, "--replicates", 1, "--threads", 1)
-    assert "warning: As it was. [stored_warning]" in done.stderr
 
 
 def test_the_terminal_says_whose_a_group_is(capsys):

@@ -105,7 +105,7 @@ def test_a_marker_is_placed_at_its_posterior_mean_with_its_errors_summed_out(pop
 
 
 @pytest.mark.parametrize("population", ["dh", "f2", "f1"])
-def test_a_link_is_the_likelihood_ratio_of_one_map_against_two(population, monkeypatch):
+def test_a_link_is_the_likelihood_ratio_of_one_map_against_two(population):
     group, strata = true_map(population, 2, markers=41, individuals=400, error_rate=0.01)
     left, right = group.order[:15], group.order[24:]
     together, *apart = (
@@ -116,9 +116,9 @@ def test_a_link_is_the_likelihood_ratio_of_one_map_against_two(population, monke
     tips = [
         tips_along(messages, group, side, {len(side)})[len(side)] for side in (left, right[::-1])
     ]
+    link = link_between(*tips, gaps_cm=np.array([25.0]))
+    assert link.log_ratio == pytest.approx(together - sum(apart), rel=0.05)
     assert link_between(*tips).gap_cm == pytest.approx(25, rel=0.3)
-    monkeypatch.setattr("fastmap.fit.genome.links.GAPS_CM", np.array([25.0]))
-    assert link_between(*tips).log_ratio == pytest.approx(together - sum(apart), rel=0.05)
 
 
 @pytest.mark.parametrize(

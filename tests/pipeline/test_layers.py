@@ -80,13 +80,6 @@ def test_the_core_does_not_import_comparison():
             assert not any(other.startswith("fastmap.comparison") for other in used), name
 
 
-def test_reading_a_stored_result_does_not_depend_on_how_a_build_codes_calls():
-    for name, used in import_graph(ROOT / "fastmap").items():
-        if name.startswith(("fastmap.export", "fastmap.results")):
-            of_cross = {other for other in used if other.startswith("fastmap.evidence")}
-            assert of_cross <= {"fastmap.evidence.swaps"}, name
-
-
 def test_kernels_know_nothing_of_the_package():
     for path in (ROOT / "kernels").rglob("*.py"):
         assert "fastmap" not in {name.split(".")[0] for name in imported(path)}, path

@@ -48,6 +48,7 @@ def made_families(**settings):
         phase={"marker": markers["marker"]} | phase,
         network=None,
         genotypes=genotypes,
+        coding=replace(plain.coding, class_dosages=None),
         individuals=plain.individuals
         | {"individual": text(genotypes.individuals), "used": used}
         | {"family": family + 1, "mother": mothers, "father": fathers},

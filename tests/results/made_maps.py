@@ -6,7 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from fastmap.genotypes import Genotypes
+from fastmap.meiosis.design import Design
 from fastmap.network.model import Network, PathPoint
+from fastmap.results.calls import coding_of
 from fastmap.results.certainty import Certainty
 from fastmap.results.linkage_map import LinkageMap, tables_of
 
@@ -73,6 +75,16 @@ def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, se
     )
     homologs = [f"P{parent}_{index + 1}" for parent in (1, 2) for index in range(ploidy)]
     used = np.arange(individuals) != 1
+    genotypes = Genotypes(
+        markers=tuple(names[shuffle]),
+        individuals=samples,
+        dosages=np.vstack([dosages, np.zeros((2, individuals), np.int8)])[shuffle],
+        ploidy=ploidy,
+        parent_ploidy=(ploidy, ploidy),
+        population=population,
+        chromosomes=tuple(chromosomes[shuffle]),
+        positions_bp=positions_bp[shuffle],
+    )
     return LinkageMap(
         markers={
             "marker": names[:placed],
@@ -116,16 +128,8 @@ def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, se
             method="npn",
             solver="glasso",
         ),
-        genotypes=Genotypes(
-            markers=tuple(names[shuffle]),
-            individuals=samples,
-            dosages=np.vstack([dosages, np.zeros((2, individuals), np.int8)])[shuffle],
-            ploidy=ploidy,
-            parent_ploidy=(ploidy, ploidy),
-            population=population,
-            chromosomes=tuple(chromosomes[shuffle]),
-            positions_bp=positions_bp[shuffle],
-        ),
+        genotypes=genotypes,
+        coding=coding_of(genotypes, Design(ploidy, (ploidy, ploidy), population)),
         summary={
             "fastmap_version": "1.0.0",
             "input": {"format": "array", "markers": placed + 2, "individuals": individuals},
@@ -139,6 +143,7 @@ def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, se
             "seed": seed,
             "refined": True,
             "notes": [],
+            "findings": [],
             "warnings": [],
             "seconds": {"network": 0.1},
         },

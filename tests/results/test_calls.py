@@ -1,11 +1,12 @@
-"""How stored genotypes read is part of format 1, whatever a build does with its input."""
+"""How the genotypes of a result read under its coding."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from fastmap.results.calls import placed_calls
+from fastmap.results.calls import coding_of, placed_calls
+from fastmap.results.linkage_map import design_of
 from results.made_maps import made_map
 
 
@@ -15,7 +16,8 @@ def with_calls(population, dosages, likelihoods=None):
     genotypes = replace(
         result.genotypes, markers=("m1", "m0"), dosages=np.int8(dosages), likelihoods=likelihoods
     )
-    return placed_calls(replace(result, genotypes=genotypes))
+    coding = coding_of(genotypes, design_of(result))
+    return placed_calls(replace(result, genotypes=genotypes, coding=coding))
 
 
 @pytest.mark.parametrize(

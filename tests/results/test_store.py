@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.sparse import issparse
 
+import fastmap
 from fastmap.errors import InputError, OutputError, SettingsError
 from fastmap.genotypes import Alleles
 from fastmap.results.linkage_map import HomologProbabilities
@@ -29,6 +30,9 @@ def assert_same(found, expected):
         assert list(found) == list(expected)
         for name in expected:
             assert_same(found[name], expected[name])
+    elif isinstance(expected, tuple):
+        for pair in zip(found, expected, strict=True):
+            assert_same(*pair)
     elif issparse(expected):
         assert_same(found.toarray(), expected.toarray())
     elif isinstance(expected, np.ndarray):
@@ -70,7 +74,7 @@ def test_a_result_comes_back_whole(tmp_path, result):
     result.save(tmp_path / "new" / "out")
     loaded = load(tmp_path / "new" / "out")
     assert_same(loaded, result)
-    assert loaded.summary.items() >= (result.summary | {"format_version": 1}).items()
+    assert loaded.summary.items() >= (result.summary | {"format_version": 3}).items()
     assert_same(pickle.loads(pickle.dumps(loaded)), result)
 
 
@@ -239,14 +243,26 @@ def test_it_shows_well_at_a_prompt_and_in_a_notebook():
     assert "<td>&lt;b&gt;two&lt;/b&gt;</td><td>20</td><td>95.00</td>" in awkward_map()._repr_html_()
 
 
-def test_several_families_are_stored_as_format_2(tmp_path):
+def test_several_families_are_stored(tmp_path):
     result, _ = made_families()
     result.save(tmp_path)
     loaded = load(tmp_path)
-    assert loaded.summary["format_version"] == 2
+    assert loaded.summary["format_version"] == 3
     assert loaded.to_dataframe("families").equals(result.to_dataframe("families"))
     assert np.array_equal(loaded.genotypes.pedigree.mother, result.genotypes.pedigree.mother)
     assert (tmp_path / "families.csv").read_text().startswith("family,mother,father,population,")
+
+
+@pytest.mark.parametrize(
+    "cross", [{"population": "bc", "depth": 20}, {"alleles": 4, "families": 2, "sex_system": "XY"}]
+)
+def test_the_model_comes_back_whole_and_read_only(tmp_path, cross):
+    result = fastmap.build_map(fastmap.simulate(markers=80, chromosomes=2, **cross).genotypes)
+    result.save(tmp_path)
+    for model in (result.model, load(tmp_path).model, pickle.loads(pickle.dumps(result)).model):
+        assert_same(model, result.model)
+        with pytest.raises(ValueError, match="read-only"):
+            model.groups[0].position[0] = 1
 
 
 def test_a_part_from_a_later_release_is_not_called_damage(tmp_path):
@@ -254,7 +270,6 @@ def test_a_part_from_a_later_release_is_not_called_damage(tmp_path):
     with np.load(tmp_path / "result.npz") as archive:
         arrays = dict(archive)
     layout = json.loads(arrays["layout"].tobytes())
-    assert "families" not in layout and "pedigree" not in layout["genotypes"][1]
     layout["genotypes"][1]["weights"] = 1
     arrays["layout"] = np.frombuffer(json.dumps(layout).encode(), np.uint8)
     np.savez(tmp_path / "result.npz", **arrays)

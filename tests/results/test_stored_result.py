@@ -1,6 +1,7 @@
-"""`format_1` is what fastmap 1.0.0 wrote for a small simulated cross. It must always open.
+"""Small simulated crosses as earlier releases stored them. They must always open.
 
-Never write it again. A new format version gets a new folder beside it.
+`format_1` is from fastmap 1.0.0. `format_1_backcross` and `format_2`, which has two families, an X
+and a reference, are from 1.1.0. Never write them again: a new format gets a new folder.
 """
 
 import hashlib
@@ -11,7 +12,10 @@ import pytest
 
 from fastmap.export import export_map
 from fastmap.report import write_report
+from fastmap.results.calls import placed_calls
+from fastmap.results.migration import migrated
 from fastmap.results.store import load
+from results.made_maps import made_map, with_likelihoods
 
 FOLDER = Path(__file__).with_name("format_1")
 
@@ -85,13 +89,47 @@ def test_it_can_be_exported_reported_and_replaced(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("to", "digest"),
+    ("folder", "to", "digest"),
     [
-        ("rqtl", "1e0f551938d5"),
-        ("polyqtlr", "1b647441bb10"),
-        ("polyorigin", "633d71dff204"),
+        ("format_1", "rqtl", "1e0f551938d5"),
+        ("format_1", "polyqtlr", "1b647441bb10"),
+        ("format_1", "polyorigin", "633d71dff204"),
+        ("format_1_backcross", "rqtl", "49d45777fae8"),
+        ("format_1_backcross", "rqtl2", "356ac6cfa6b2"),
+        ("format_2", "rqtl", "8a9ffd331800"),
+        ("format_2", "polyorigin", "57842cad3be0"),
+        ("format_2", "plink", "d7b05e8172f5"),
+        ("format_2", "allmaps", "34a730ed625f"),
     ],
 )
-def test_its_calls_export_as_the_first_release_wrote_them(tmp_path, to, digest):
-    files = export_map(load(FOLDER), tmp_path, to=to).files
-    assert hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12] == digest
+def test_it_exports_as_its_own_release_did_also_once_saved_again(tmp_path, folder, to, digest):
+    old = load(FOLDER.with_name(folder))
+    old.save(tmp_path / "again")
+    for name, result in {"old": old, "new": load(tmp_path / "again")}.items():
+        files = export_map(result, tmp_path / name, to=to).files
+        written = b"".join(path.read_bytes() for path in files)
+        assert hashlib.sha256(written).hexdigest()[:12] == digest
+
+
+def test_format_2_opens_whole_and_is_plotted(tmp_path):
+    folder = FOLDER.with_name("format_2")
+    result = load(folder)
+    assert repr(result) == "<LinkageMap: 48 markers in 2 groups, 63 cM, 0 unplaced>"
+    assert (result.summary["format_version"], result.model) == (2, None)
+    assert result.summary["sex"] == {"system": "XY", "groups": ["2"], "heterogametic_parent": "P2"}
+    assert result.families["mother"].tolist() == ["P3", "P1"]
+    result.save(tmp_path / "out")
+    assert load(tmp_path / "out").summary["format_version"] == 3
+    for table in folder.glob("*.csv"):
+        assert (tmp_path / "out" / table.name).read_bytes() == table.read_bytes()
+    write_report(result, tmp_path / "report.html")
+    assert "Sex chromosome" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_call_that_was_stored_without_its_reads_is_missing():
+    result = with_likelihoods(made_map())
+    result.genotypes.likelihoods[:, 0], result.genotypes.dosages[:, 0] = 1, 1
+    parts = {name: part for name, part in vars(result).items() if name not in ("summary", "coding")}
+    opened = migrated(result.summary, parts)
+    assert (placed_calls(opened).calls[:, 0] == -1).all()
+    assert (opened.genotypes.dosages[:, 0] == 1).all()

@@ -21,7 +21,7 @@ from fastmap.model.homologs import best_parent_labels, orders, parent_agreement
 TipStates = Sequence[tuple[CrossType, float, Floats]]
 
 _MOST_LABELLINGS = 24  # a tetraploid's; of a hexaploid's 720, only the best is tried
-_LABELS_HOLD = 0.95  # where the founders have set them
+_LABELS_HOLD = 0.95  # where the founders or the markers between two pieces have set them
 
 
 def family_link(
@@ -29,8 +29,12 @@ def family_link(
     copies: tuple[Floats, Floats],
     states: tuple[TipStates, TipStates],
     gaps_cm: Doubles,
+    labelled: bool,
 ) -> tuple[float, Doubles, Indices]:
-    """The log ratio at the best gap and labels; by gap with the labels summed out; and those."""
+    """The log ratio at the best gap and labels; by gap with the labels summed out; and those.
+
+    If the pieces are `labelled` alike already, as in one group, their labels are likely to hold.
+    """
     ploidy, size = families.ploidy, len(families.founders)
     if every := math.factorial(ploidy) <= _MOST_LABELLINGS:
         tried = np.repeat(orders(ploidy)[:, None].astype(np.int64), size, axis=1)
@@ -51,7 +55,7 @@ def family_link(
             by_side[side, ..., columns] = weight * np.log(ratio).swapaxes(1, 2)
     ratios = families.by_parent(0, by_side[0]) + families.by_parent(1, by_side[1])
     highest = ratios.max(axis=0)
-    known = _LABELS_HOLD * families.oriented
+    known = _LABELS_HOLD * (families.oriented | labelled)
     prior = (1 - known) / math.factorial(ploidy) + known * (tried == np.arange(ploidy)).all(axis=2)
     prior = np.where(families.exchangeable, prior, 1 / len(tried))[:, None]
     summed = highest + np.log((prior * np.exp(ratios - highest)).sum(axis=0))

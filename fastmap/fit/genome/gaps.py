@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastmap.arrays import Doubles
 from fastmap.fit.genome.links import Link, Tip, link_between, tips_along
-from fastmap.linkage import LinkageTest
+from fastmap.linkage import NARROW_GAP_CM, LinkageTest
 from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import TAG_LOCI
 from fastmap.model.messages import Messages
 from fastmap.model.stratum import Strata
 
@@ -17,14 +19,20 @@ EndTips = tuple[list[Tip], list[Tip]]
 """At a group's start and end: each as it is, and from further inside."""
 
 _SUSPECTS = 3  # the widest gaps of a group that are tested at a time
+_TWO_LOCUS_ODDS = 0.01  # that a cluster reads the ends of two chromosomes at once
 _TIP_DEPTHS_CM = (7.0, 14.0, 21.0, 28.0)  # markers that err alike can blur an end this far
+_INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
 
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A link inside a group, before the locus of this `rank`."""
+    """A link inside a group, before the locus of rank `stop`.
 
-    rank: int
+    If the loci from rank `start` lie between, the link is that of the two sides without them.
+    """
+
+    start: int
+    stop: int
     link: Link
 
 
@@ -34,14 +42,23 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     position = group.position[order]
     ranks = np.argsort(-widths, kind="stable")[:_SUSPECTS] + 1
     ranks = ranks[widths[ranks - 1] >= least_cm].tolist()
+    clusters = _gap_clusters(position, ranks)
+    spans = [(rank, rank) for rank in ranks] + list(clusters)
     at_start, at_end = _left_out(position[::-1]), _left_out(position)
 
     messages = Messages(group, strata)
-    before = set(ranks) | {size - count for count in at_end}
-    after = {size - rank for rank in ranks} | {size - count for count in at_start}
+    before = {start for start, _ in spans} | {size - count for count in at_end}
+    after = {size - stop for _, stop in spans} | {size - count for count in at_start}
     left = tips_along(messages, group, order, before)
     right = tips_along(messages, group, order[::-1], after)
-    gaps = [Gap(rank, link_between(left[rank], right[size - rank])) for rank in ranks]
+    links = {rank: link_between(left[rank], right[size - rank]) for rank in ranks}
+    gaps = [Gap(rank, rank, link) for rank, link in links.items()]
+    # A marker that reads two loci is linked to both, yet they are not linked to each other.
+    for (start, stop), rank in clusters.items():
+        across = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
+        link = link_between(left[start], right[size - stop], gaps_cm=across)
+        link = replace(link, gap_cm=links[rank].gap_cm).with_prior(1 / _TWO_LOCUS_ODDS)
+        gaps.append(Gap(start, stop, link))
     return gaps, (
         [replace(right[size - count], left_out=count) for count in at_start],
         [replace(left[size - count], left_out=count) for count in at_end],
@@ -55,8 +72,10 @@ def weakest_gap(
     position = np.sort(group.position)
 
     def log_odds(gap: Gap) -> float:
-        sides = (position[gap.rank - 1] - position[0], position[-1] - position[gap.rank])
-        return gap.link.log_odds(test, sides, groups + 1)
+        sides = (position[gap.start - 1] - position[0], position[-1] - position[gap.stop])
+        # A join has many ends to choose from, but so has a cluster that reads two of them.
+        choice = math.log(groups) if gap.start < gap.stop else 0.0
+        return gap.link.log_odds(test, sides, groups + 1) + choice
 
     return min(((log_odds(gap), gap) for gap in gaps), key=lambda pair: pair[0], default=None)
 
@@ -66,6 +85,24 @@ def _left_out(outward: Doubles) -> list[int]:
     depth = np.abs(outward - outward[-1])
     counts = {int(np.count_nonzero(depth < cm)) for cm in _TIP_DEPTHS_CM if cm < depth[0] / 3}
     return [count for count in sorted(counts | {0}) if count < len(outward) / 3]
+
+
+def _gap_clusters(position: Doubles, ranks: list[int]) -> dict[tuple[int, int], int]:
+    """The spans of ranks that lie at one spot beside a gap, well inside the group; and the gap."""
+    clusters = {}
+    for rank in ranks[::-1]:
+        before, after = _cluster_size(position[:rank][::-1]), _cluster_size(position[rank:])
+        for start, stop in ((rank - before, rank), (rank, rank + after)):
+            if start < stop and min(start, len(position) - stop) > TAG_LOCI:
+                clusters[start, stop] = rank
+    return clusters
+
+
+def _cluster_size(position: Doubles) -> int:
+    """How many of the first few loci lie at one spot, apart from the rest; 0 if none do."""
+    apart = np.flatnonzero(np.abs(np.diff(position[: TAG_LOCI + 1])) >= NARROW_GAP_CM)
+    at_one_spot = len(apart) > 0 and abs(position[apart[0]] - position[0]) < NARROW_GAP_CM
+    return int(apart[0]) + 1 if at_one_spot else 0
 
 
 def _gap_widths(group: GroupMap, strata: Strata) -> Doubles:

@@ -93,30 +93,37 @@ def parents_unnamed(panel: Panel) -> bool:
     return bool(first == second and np.mean(panel.parent_dosages >= 0) < 0.5)
 
 
-def link_between(first: Tip, second: Tip, *, swap: bool = False) -> Link:
-    """With `swap`, the parents may change places too: nothing but the offspring names them."""
+def link_between(
+    first: Tip, second: Tip, *, swap: bool = False, gaps_cm: Doubles | None = None
+) -> Link:
+    """With `swap`, the parents may change places too: nothing but the offspring names them.
+
+    `gaps_cm` are for the two sides of one group, whose distance and labels are known.
+    """
+    labelled, gaps_cm = gaps_cm is not None, GAPS_CM if gaps_cm is None else gaps_cm
     if first.families.several:
         ratio, by_gap, labels = family_link(
             first.families,
             (first.copies, second.copies),
             (first.states, second.states),
-            GAPS_CM,
+            gaps_cm,
+            labelled,
         )
         distortion = _shared_distortion(first.distortion, second.distortion[labels])
         best = int(by_gap.argmax())
-        link = Link(ratio, float(by_gap[best]), GAPS_CM[best], labels, distortion, by_gap=by_gap)
+        link = Link(ratio, float(by_gap[best]), gaps_cm[best], labels, distortion, by_gap=by_gap)
     else:
-        links = [_link(first, second, swapped) for swapped in (False, True)[: 1 + swap]]
+        links = [_link(first, second, swapped, gaps_cm) for swapped in (False, True)[: 1 + swap]]
         link = max(links, key=lambda link: link.evidence)
         choice = math.log(1 + swap)
         link = replace(link, evidence=link.evidence - choice, by_gap=link.by_gap - choice)
     return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
 
 
-def _link(first: Tip, second: Tip, swapped: bool) -> Link:
+def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
     ((cross, weight, left),), ((_, _, right),) = first.states, second.states
     labels = best_labels(cross, first.copies @ second.copies.T, swapped=swapped)
-    by_chain = weight * _log_ratios(cross, left, _relabelled(cross, right, tuple(labels)))
+    by_chain = weight * _log_ratios(cross, left, _relabelled(cross, right, tuple(labels)), gaps_cm)
     cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
     cost = cost[:, None] if len(by_chain) > 1 else cost.sum()
     # A parent that shows nothing fits every labelling alike, and pays for none.
@@ -124,14 +131,14 @@ def _link(first: Tip, second: Tip, swapped: bool) -> Link:
     best = int(np.argmax(evidence))
     distortion = _shared_distortion(first.distortion, second.distortion[labels])
     ratio = float(by_chain[:, best].sum())
-    return Link(ratio, evidence[best], GAPS_CM[best], labels, distortion, by_gap=evidence)
+    return Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
 
 
 def _shared_distortion(first: Doubles, second: Doubles) -> float:
     return float((np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)).max())
 
 
-def _log_ratios(cross: CrossType, left: Floats, right: Floats) -> Doubles:
+def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles) -> Doubles:
     """For each chain and gap, log P(both pieces) - log P(left) - log P(right).
 
     Two distorted loci agree more often than Mendel's ratios predict, linked or not. So each
@@ -140,7 +147,7 @@ def _log_ratios(cross: CrossType, left: Floats, right: Floats) -> Doubles:
     ratios = []
     for (values, vectors), a, b in zip(_spectra(cross), left, right, strict=True):
         a, b = (side[: len(values)].T @ vectors for side in (a, b))
-        decay, mean_a, mean_b = np.exp(values[:, None] * GAPS_CM / 100), a.mean(0), b.mean(0)
+        decay, mean_a, mean_b = np.exp(values[:, None] * gaps_cm / 100), a.mean(0), b.mean(0)
         own, with_b, with_a, means = (
             np.maximum(product @ decay, 1e-9)
             for product in (a * b, a * mean_b, b * mean_a, mean_a * mean_b)
