@@ -18,13 +18,15 @@ from crosses import mapped, only, places, rows_of
     ],
 )
 def test_every_kind_of_cross_gets_its_groups_order_and_length(population, ploidy):
+    """With at least 2,000 crossovers, chance alone has a standard deviation of 2.2%."""
+    size = {"individuals": 500, "chromosomes": 4, "markers": 240}
     cross, result, score = mapped(
-        population=population, ploidy=ploidy, error_rate=0.01, missing_rate=0.03
+        population=population, ploidy=ploidy, error_rate=0.01, missing_rate=0.03, **size
     )
-    assert (score["groups"], score["ari"], result.summary["warnings"]) == (2, 1, [])
+    assert (score["groups"], score["ari"], result.summary["warnings"]) == (4, 1, [])
     assert score["placed"] > 0.98
     assert score["tau"] > 0.96
-    assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.17)
+    assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.05)
 
 
 def test_an_octoploid_is_ordered():
@@ -46,8 +48,10 @@ def test_neither_errors_nor_density_stretch_the_map(markers, error_rate):
     assert score["length_cm"] == pytest.approx(cross.length_cm, rel=0.1)
 
 
-def test_intervals_cover_the_truth():
-    cross, result, _ = mapped(population="dh", chromosomes=20, markers=1000, error_rate=0.01)
+@pytest.mark.parametrize("design", [{"population": "dh"}, {"ploidy": 4}], ids=["dh", "tetraploid"])
+def test_intervals_cover_the_truth(design):
+    """In a tetraploid, much of an interval is the marker's own place among the crossovers."""
+    cross, result, _ = mapped(**design, chromosomes=20, markers=1000, error_rate=0.01)
     table, covered = result.markers, []
     truth = cross.truth["position"][rows_of(cross, table["marker"])]
     for group in result.groups["group"]:

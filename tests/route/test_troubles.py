@@ -19,3 +19,8 @@ COVERING = [
     ("diploid", 1, "reads", "order"),
     ("diploid", 2, "reads", "reference"),
 ]
+
+
+def can_be_seen(trouble, ploidy, evidence):
+    """Calls and likelihoods that were made from biased reads are simply wrong at those markers."""
+    return trouble != "biased_reads" or evidence == "reads" or ploidy == "diploid"
