@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from fastmap.resampling.run import bootstrap
     from fastmap.results.certainty import Certainty
     from fastmap.results.linkage_map import LinkageMap
-    from fastmap.results.store import load
     from fastmap.simulation import Simulation, simulate
+    from fastmap.stored.loading import load
 
 __all__ = [
     "Certainty",
@@ -77,7 +77,7 @@ _HOMES = {
     "resampling.run": ("bootstrap",),
     "results.certainty": ("Certainty",),
     "results.linkage_map": ("LinkageMap",),
-    "results.store": ("load",),
+    "stored.loading": ("load",),
     "simulation": ("Simulation", "simulate"),
 }
 

@@ -22,9 +22,10 @@ def rows_of(simulation, markers):
 
 
 def only(genotypes, rows):
-    parents = genotypes.parent_dosages
+    parents, pedigree = genotypes.parent_dosages, genotypes.pedigree
     return replace(
         genotypes,
+        pedigree=pedigree and replace(pedigree, dosages=pedigree.dosages[rows]),
         markers=tuple(np.array(genotypes.markers)[rows].tolist()),
         dosages=genotypes.dosages[rows],
         parent_dosages=None if parents is None else parents[rows],

@@ -60,7 +60,7 @@ def bootstrap(
         from fastmap.resampling import run
         from fastmap.resampling.saved import FOLDER
         from fastmap.results.folder import SUMMARY
-        from fastmap.results.store import check_destination
+        from fastmap.results.saving import check_destination
         from fastmap.runtime import Runtime
 
         check_destination(out, file, reading["pedigree"], Path(reference) if reference else None)
@@ -92,7 +92,7 @@ def bootstrap(
 def _or_stored(result: LinkageMap, out: Path) -> LinkageMap:
     """The same map in `out`, if it is there: it may have more, such as imputed genotypes."""
     from fastmap.resampling.origin import origin_of
-    from fastmap.results.store import load
+    from fastmap.stored.loading import load
 
     with suppress(InputError):
         stored = load(out)

@@ -64,7 +64,7 @@ def build(
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY
-        from fastmap.results.store import check_destination
+        from fastmap.results.saving import check_destination
         from fastmap.runtime import Runtime, available_cores
 
         check_destination(
@@ -91,7 +91,7 @@ def build(
 
 def save_with_report(result: LinkageMap, out: Path, *, report: bool, threads: int | None) -> None:
     """The report shows the bootstrap in `out`, if that is one of this map."""
-    from fastmap.results.store import REPORT, save
+    from fastmap.results.saving import REPORT, save
 
     if not report:
         save(result, out, threads=threads)

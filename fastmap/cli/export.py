@@ -32,7 +32,7 @@ def export(folder: Path, to: str, out: Path | None, lengths: Path | None) -> Non
     DIR is a folder that `fastmap build` wrote.
     """
     from fastmap.export import export_map
-    from fastmap.results.store import load
+    from fastmap.stored.loading import load
 
     written = export_map(load(folder), out or folder / "export", to=to, lengths=lengths)
     for path in written.files:

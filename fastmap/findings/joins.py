@@ -27,7 +27,7 @@ def about_joins(result: LinkageMap) -> Iterator[Finding]:
             f"{group} at {position:.1f} cM"
             for group, position in zip(join["groups"], join["positions_cm"], strict=True)
         )
-        if join["probability"] is not None:
+        if join["end_to_end"] and join["probability"] is not None:
             yield finding(
                 "possible_join",
                 f"The ends of {places} were not joined ({_evidence(join, chance_lod)}), but are "

@@ -19,9 +19,8 @@ from fastmap.errors import InputError, OutputError
 from fastmap.resampling.origin import Origin, difference, origin_of
 from fastmap.resampling.replicate import Replicate
 from fastmap.results.certainty import BOOTSTRAP_FORMAT, Certainty, read_certainty
-from fastmap.results.folder import check_folder, write_file, write_folder
+from fastmap.results.folder import check_folder, read_summary, write_file, write_folder
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.store import read_summary
 from fastmap.results.tables import write_table
 
 FOLDER = "bootstrap"

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fastmap.errors import InputError
-from fastmap.results.folder import SUMMARY
-from fastmap.results.store import read_summary
+from fastmap.results.folder import SUMMARY, read_summary
 from fastmap.results.tables import Table, read_table
 
 BOOTSTRAP_FORMAT = 1

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from fastmap._version import __version__
-from fastmap.errors import OutputError
+from fastmap.errors import InputError, OutputError
 from fastmap.runtime import Runtime
 
 Files = Mapping[str, Callable[[Path], object]]
@@ -237,3 +237,23 @@ def _as_output_error(place: Path) -> Iterator[None]:
 
 def _is_plain_name(name: object) -> bool:
     return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
+
+
+def read_summary(folder: Path, newest_version: int) -> dict[str, Any]:
+    """The folder's `summary.json`, if its `format_version` is one that we can read."""
+    path = folder / SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder} holds no fastmap result: it has no {SUMMARY}")
+    try:
+        summary = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path} is not the summary of a fastmap result: no format_version")
+    if version > newest_version:
+        raise InputError(
+            f"{folder} has format version {version}, and this fastmap reads up to version "
+            f"{newest_version}. Upgrade fastmap to open it."
+        )
+    return summary

@@ -16,7 +16,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Model
 from fastmap.places import as_places
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 
 if TYPE_CHECKING:
     from fastmap.reference.positions import Reference

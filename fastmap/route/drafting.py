@@ -38,7 +38,7 @@ def draft_genome(
 ) -> Draft:
     """`groups` are loci of the panel, which keep their order if they are `ordered`."""
     draft = _drafted(panel, groups, ordered, settings, runtime, None)
-    if settings.keep_all or _samples_alike(draft):
+    if settings.keep_all:
         return draft
     # Use all linked markers: thinning would remove those that show a foreign haplotype.
     linked = np.setdiff1d(np.concatenate(groups), np.concatenate([[-1], *draft.artefacts]))
@@ -55,15 +55,6 @@ def draft_genome(
         return draft
     earlier = replace(draft, off_types=draft.off_types | mended[1])
     return _drafted(mended[0], groups, ordered, settings, runtime, earlier)
-
-
-def _samples_alike(draft: Draft) -> bool:
-    """Samples with a foreign haplotype have more wrong calls than the rest, or more crossovers."""
-    crossovers = np.array([count for count, _ in draft.counts.values()])
-    # The variance over the mean of Poisson counts has a standard error of sqrt(2 / n).
-    most = draft.panel.cross.crossover_dispersion * (1 + 3 * math.sqrt(2 / len(crossovers)))
-    poor = draft.panel.sample_errors is not None or bool(draft.off_types)
-    return not poor and bool(crossovers.var() <= most * crossovers.mean())
 
 
 def _drafted(

@@ -8,6 +8,7 @@ from fastmap.cli.export import export
 from fastmap.errors import OutputError, SettingsError
 from fastmap.export import export_map
 from fastmap.results.tables import read_table
+from fastmap.stored.migration import migrated
 from results.made_maps import awkward_map, made_map, renamed, unrefined, with_likelihoods
 
 
@@ -86,7 +87,8 @@ def test_polyqtlr_is_said_to_refuse_octoploids(tmp_path):
 def test_a_stored_call_without_reads_is_exported_as_missing(tmp_path):
     result = with_likelihoods(made_map("f1", 4))
     result.genotypes.likelihoods[:, 0] = 1
-    export_map(result, tmp_path, to="polyqtlr")
+    parts = {name: part for name, part in vars(result).items() if name not in ("summary", "coding")}
+    export_map(migrated(result.summary, parts), tmp_path, to="polyqtlr")
     rows = [line.split(",") for line in lines_of(tmp_path / "polyqtlr_dosages.csv")[1:]]
     assert {row[3] for row in rows} == {"NA"} != {row[4] for row in rows}
 

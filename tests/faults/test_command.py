@@ -92,7 +92,7 @@ def test_edited_tables_are_not_replaced_until_they_are_moved(out, tmp_path):
         (out / name).rename(tmp_path / name)
     (out / "result.npz").write_text("damaged, which is no edit")
     made_map().save(out)
-    assert fastmap.load(out).summary["format_version"] == 1
+    assert fastmap.load(out).summary["format_version"] == 3
 
 
 def test_an_edited_simulation_is_not_replaced(tmp_path):

@@ -11,7 +11,7 @@ from fastmap.findings.advice import ADVICE
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.collect import findings_of, with_findings
 from fastmap.genotypes import Reads
-from fastmap.results.migration import migrated
+from fastmap.stored.migration import migrated
 from findings.faults import (
     join_in_doubt,
     join_not_made,

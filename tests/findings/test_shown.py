@@ -2,14 +2,12 @@
 
 import json
 from html import escape
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import fastmap
-from fastmap import pipeline
 from fastmap.cli.app import app
 from fastmap.cli.terminal import show_map
 from fastmap.resampling.replicate import Replicate
@@ -26,13 +24,8 @@ def file(tmp_path_factory):
 
 @pytest.fixture
 def doubt(monkeypatch):
-    construct = pipeline.construct
-
-    def with_evidence(*arguments):
-        evidence = {"joins": join_in_doubt(lod=np.float32(3))}
-        return SimpleNamespace(**vars(construct(*arguments)) | {"evidence": evidence})
-
-    monkeypatch.setattr(pipeline, "construct", with_evidence)
+    joins = join_in_doubt(lod=np.float32(3))
+    monkeypatch.setattr("fastmap.views.result.joins_in_doubt", lambda *_: joins)
 
 
 def invoke(*arguments):

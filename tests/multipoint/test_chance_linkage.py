@@ -41,7 +41,9 @@ def test_two_distorted_ends_are_no_evidence_of_a_link(doubled_haploids, share):
     _, strata = doubled_haploids
     random = np.random.default_rng(0)
     left, right = random.random((2, 20, SIZE)) < share
-    links = [link_between(tip_of(a, strata), tip_of(b, strata)) for a, b in zip(left, right, strict=True)]
+    links = [
+        link_between(tip_of(a, strata), tip_of(b, strata)) for a, b in zip(left, right, strict=True)
+    ]
     assert np.median([link.log_ratio for link in links]) < 1
     near = np.where(random.random(SIZE) < 0.3, right[0], left[0])
     assert link_between(tip_of(left[0], strata), tip_of(near, strata)).log_ratio > 15

@@ -42,7 +42,7 @@ def test_the_command_writes_conflicts_and_names_them_everywhere(tmp_path, cross,
     line = ["build", str(cross.save(tmp_path)), "--population", "dh", "--out", str(out)]
     outcome = CliRunner().invoke(app, [*line, "--reference", reference, "--strict"])
     summary = json.loads((out / "summary.json").read_text())
-    assert outcome.exit_code == 6 and summary["format_version"] == 2
+    assert outcome.exit_code == 6 and summary["format_version"] == 3
     for text in (outcome.output, summary["warnings"][0], (out / "report.html").read_text("utf-8")):
         assert "overrules the reference in 1 stretch" in " ".join(text.split())
     with (out / "conflicts.csv").open() as file:

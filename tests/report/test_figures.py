@@ -120,7 +120,7 @@ def test_figures_leave_matplotlib_alone(folder):
 import sys, matplotlib
 before = list(dict.items(matplotlib.rcParams))
 from fastmap.report.figures import plot_map
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 plot_map(load(".")).savefig("map.png")
 assert "matplotlib.pyplot" not in sys.modules and list(dict.items(matplotlib.rcParams)) == before
 """

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fastmap.report import write_report
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 from findings.faults import of_parents
 from results.made_maps import (
     AWKWARD_NAMES,
@@ -176,7 +176,7 @@ def test_the_page_is_one_file_and_needs_no_matplotlib(tmp_path):
     script = """
 import sys
 from fastmap.report import write_report
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 write_report(load("."), "report.html")
 assert "matplotlib" not in sys.modules
 """

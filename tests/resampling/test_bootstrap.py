@@ -52,7 +52,7 @@ def test_only_the_originals_individuals_are_drawn_and_repeats_stay():
     (panel, settings), (other, other_settings) = job.resample(1), job.resample(2)
     assert len(panel.individuals) == 80 > len(set(panel.individuals)) > panel.effective_size
     assert set(panel.individuals) < set(used)
-    assert settings.keep_all and not settings.refine and settings.seed != other_settings.seed
+    assert not settings.keep_all and not settings.refine and settings.seed != other_settings.seed
     assert not np.array_equal(panel.individuals, other.individuals)
 
 

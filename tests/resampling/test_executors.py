@@ -9,6 +9,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -139,7 +140,10 @@ def test_an_error_in_a_local_process_is_raised_here(local):
 def test_short_runs_large_crosses_and_embedded_pythons_get_no_processes(monkeypatch):
     genotypes = small_cross().genotypes
     huge = np.broadcast_to(np.int8(0), (10**6, 200))
-    small, large = (Job(g, None, None) for g in (genotypes, replace(genotypes, dosages=huge)))
+    small, large = (
+        Job(SimpleNamespace(genotypes=g), None)
+        for g in (genotypes, replace(genotypes, dosages=huge))
+    )
     assert workers.worth_processes(small, 100)
     assert not workers.worth_processes(small, 2) and not workers.worth_processes(large, 100)
     with monkeypatch.context() as patch:

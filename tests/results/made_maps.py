@@ -64,7 +64,7 @@ def made_map(population="f1", ploidy=2, *, groups=3, size=20, individuals=40, se
     shuffle = rng.permutation(placed + 2)
     group_names = text(f"LG{index + 1}" for index in range(groups))
     position_cm = np.tile(positions, groups)
-    chromosomes = text([*np.repeat([f"chr{index + 1}" for index in range(groups)], size), "", ""])
+    chromosomes = text([*(f"chr{index // size + 1}" for index in range(placed)), "", ""])
     positions_bp = np.append(position_cm * 400_000 + 1, [-1, -1]).astype(np.int64)
     precision = diags_array([-0.4, 1.0, -0.4], offsets=[-1, 0, 1], shape=(placed, placed)).tolil()
     for end in range(size, placed, size):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 from fastmap.errors import SettingsError
 from fastmap.results.landscape import Landscape, in_windows
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 from results.made_maps import made_map
 from results.made_references import (
     MB,

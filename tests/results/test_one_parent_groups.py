@@ -9,7 +9,7 @@ import pytest
 from fastmap.comparison import compare
 from fastmap.errors import SettingsError
 from fastmap.export import export_map
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 from results.made_maps import one_parent_map
 
 

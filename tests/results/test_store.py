@@ -14,8 +14,9 @@ import fastmap
 from fastmap.errors import InputError, OutputError, SettingsError
 from fastmap.genotypes import Alleles
 from fastmap.results.linkage_map import HomologProbabilities
-from fastmap.results.store import check_destination, load, save
+from fastmap.results.saving import check_destination, save
 from fastmap.results.tables import read_table
+from fastmap.stored.loading import load
 from results.made_families import made_families
 from results.made_maps import AWKWARD_NAMES, awkward_map, made_map, text, unrefined
 
@@ -170,7 +171,7 @@ def test_a_process_killed_while_swapping_is_undone(tmp_path, step):
     full_map().save(tmp_path / "other")
     script = f"""
 import os
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 rename, calls = os.replace, iter(range(1000))
 os.replace = lambda *paths: os._exit(9) if next(calls) == {step} else rename(*paths)
 load("other").save("out")
@@ -200,7 +201,7 @@ def test_writers_and_readers_of_one_folder_take_turns(tmp_path):
         ("summary.json", None, "holds no fastmap result"),
         ("summary.json", lambda data: data[:50], "summary.json is damaged"),
         ("summary.json", lambda data: b"[]", "no format_version"),
-        ("summary.json", lambda data: data.replace(b'_version": 1,', b'_version": 3,'), "Upgrade"),
+        ("summary.json", lambda data: data.replace(b'_version": 3,', b'_version": 4,'), "Upgrade"),
         ("summary.json", lambda data: b'{"format_version": 1}', "holds no map"),
         ("phase.csv", None, "phase.csv is missing"),
         ("map.csv", lambda data: data[:-20], "map.csv was edited or damaged"),

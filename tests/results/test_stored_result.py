@@ -13,8 +13,8 @@ import pytest
 from fastmap.export import export_map
 from fastmap.report import write_report
 from fastmap.results.calls import placed_calls
-from fastmap.results.migration import migrated
-from fastmap.results.store import load
+from fastmap.stored.loading import load
+from fastmap.stored.migration import migrated
 from results.made_maps import made_map, with_likelihoods
 
 FOLDER = Path(__file__).with_name("format_1")

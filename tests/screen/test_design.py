@@ -282,7 +282,7 @@ def test_a_swapped_batch_is_mapped_exported_and_resampled_as_if_it_were_sound(tm
         fastmap.export_map(result, tmp_path / name, to="rqtl")
         files.append((tmp_path / name / "rqtl.csv").read_text())
     assert files[0] == files[1]
-    assert np.array_equal(*(Job.of(own, Runtime()).panel.calls for own in (mended, sound)))
+    assert np.array_equal(*(Job.of(own, Runtime()).cross.panel.calls for own in (mended, sound)))
 
 
 def counted(tmp_path, ploidy, *, first=0):

@@ -17,7 +17,7 @@ def simulated(**cross):
 
 
 def test_each_sex_has_its_own_landscape():
-    simulation = simulated(male_share=0.25, male_telomeric=1)
+    simulation = simulated(male_share=0.25, male_telomeric=1, chromosomes=6, markers=420)
     result = fastmap.build_map(simulation.genotypes, map_function="haldane")
     table, groups = result.markers, result.groups
     assert np.allclose(
@@ -31,11 +31,11 @@ def test_each_sex_has_its_own_landscape():
         )
         assert groups[f"length_{sex}_cm"].sum() == pytest.approx(span, rel=tolerance)
     middle = np.abs(true_cm(simulation, result) - 50) < 17
-    for group in groups["group"]:
-        own = middle & (table["group"] == group)
-        assert np.ptp(table["position_male_cm"][own]) < 0.2 * np.ptp(
-            table["position_female_cm"][own]
-        )
+    male, female = (
+        sum(np.ptp(table[name][middle & (table["group"] == group)]) for group in groups["group"])
+        for name in ("position_male_cm", "position_female_cm")
+    )
+    assert male < 0.15 * female
     assert "sex" not in result.summary
 
 

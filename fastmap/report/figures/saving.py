@@ -13,7 +13,7 @@ from fastmap.report import figures
 from fastmap.report.figures.style import NoDataError
 from fastmap.results.certainty import read_certainty
 from fastmap.results.folder import write_file
-from fastmap.results.store import load
+from fastmap.stored.loading import load
 
 FORMATS = ("png", "svg", "pdf")
 _BY_GROUP = ("homologs", "intervals", "segregation", "physical", "landscape", "sexes")

@@ -1,12 +1,11 @@
-"""Stored results: load one, and pass on from `saving` what writes one."""
+"""`load`: a result from its folder."""
 
 from __future__ import annotations
 
-import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from fastmap.errors import InputError
 from fastmap.results.archive import LaterFormatError, read_archive
@@ -14,21 +13,17 @@ from fastmap.results.folder import (
     SUMMARY,
     checksum,
     listed_files,
+    read_summary,
     settled,
 )
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.migration import migrated
 from fastmap.results.saving import (
     ARCHIVE,
     FORMAT_VERSION,
-    REPORT,
     TABLE_FILES,
-    check_destination,
-    save,
 )
 from fastmap.results.summary import Summary
-
-__all__ = ["FORMAT_VERSION", "REPORT", "check_destination", "load", "read_summary", "save"]
+from fastmap.stored.migration import migrated
 
 
 def load(folder: str | os.PathLike[str]) -> LinkageMap:
@@ -66,26 +61,6 @@ def load(folder: str | os.PathLike[str]) -> LinkageMap:
                 raise InputError(f"{path / ARCHIVE} is damaged; build the map again") from error
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
-
-
-def read_summary(folder: Path, newest_version: int) -> dict[str, Any]:
-    """The folder's `summary.json`, if its `format_version` is one that we can read."""
-    path = folder / SUMMARY
-    if not path.is_file():
-        raise InputError(f"{folder} holds no fastmap result: it has no {SUMMARY}")
-    try:
-        summary = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: {error}") from error
-    version = summary.get("format_version") if isinstance(summary, dict) else None
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{path} is not the summary of a fastmap result: no format_version")
-    if version > newest_version:
-        raise InputError(
-            f"{folder} has format version {version}, and this fastmap reads up to version "
-            f"{newest_version}. Upgrade fastmap to open it."
-        )
-    return summary
 
 
 def _check_files(folder: Path) -> None:

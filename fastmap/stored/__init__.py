@@ -1,0 +1,1 @@
+"""Open a stored result, of this release or of any earlier one."""
