@@ -97,7 +97,7 @@ def _vague(panel: Panel) -> MarkerQuality:
 
 def _rough_map(panel: Panel, loci: Indices) -> GroupMap:
     strata = Strata.of(panel, loci)
-    return phased(GroupMap.unphased(strata, first_orders(strata)[0], _vague(panel)), strata)
+    return phased(GroupMap.unphased(strata, next(first_orders(strata)), _vague(panel)), strata)
 
 
 def _searched(seed: int, panel: Panel, loci: Indices) -> GroupMap:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -110,7 +110,8 @@ def search(strata: Strata, quality: MarkerQuality, random: np.random.Generator) 
     return improve(refit(best.group, strata, random, 1, step), random, step=step)
 
 
-def first_orders(strata: Strata) -> list[Doubles]:
+def first_orders(strata: Strata) -> Iterator[Doubles]:
+    """The spectral order comes first, and the others only as far as they differ from it."""
     cross = strata.cross
     if strata.families.several:
         by_row = (within := strata.scores.by_parent(strata.first_row)).closeness()
@@ -121,14 +122,14 @@ def first_orders(strata: Strata) -> list[Doubles]:
         coordinates = [spectrum.coordinate(power) for power in (4, 2)[: 1 + (cross.contrasts > 1)]]
     strength = strongest_by_locus(by_row, strata.first_row, strata.first_row)
     coordinates = [strata.mean_per_locus(coordinate) for coordinate in coordinates]
+    crowd = np.square(np.square(strength)).sum(axis=1)
+    yield (first := _uncrowded(rough_positions(coordinates.pop(0), strength, cross), crowd))
     if max(cross.homologs) == 2 or len(strata.loci) < _SPARSE_LOCI:
         coordinates.append(mds_coordinate(strength))
-    crowd = np.square(np.square(strength)).sum(axis=1)
-    first, *others = (_uncrowded(rough_positions(x, strength, cross), crowd) for x in coordinates)
-    return [
-        first,
-        *(x for x in others if len(x) > 2 and abs(np.corrcoef(first, x)[0, 1]) < _SAME_START),
-    ]
+    for coordinate in coordinates:
+        other = _uncrowded(rough_positions(coordinate, strength, cross), crowd)
+        if len(other) > 2 and abs(np.corrcoef(first, other)[0, 1]) < _SAME_START:
+            yield other
 
 
 def _uncrowded(position: Doubles, crowd: Floats) -> Doubles:

@@ -48,7 +48,7 @@ def test_markers_typed_in_some_of_many_small_families_are_mapped(seed):
 
 def test_a_parent_without_crossovers_has_none_where_no_marker_tells_the_parents_apart():
     cross = fastmap.simulate(
-        chromosomes=4, markers=600, male_share=1, length_cm=40, individuals=300
+        chromosomes=4, markers=600, male_share=1, length_cm=40, individuals=1200
     )
     rows, genotypes = by_chromosome(cross), cross.genotypes
     alike = (genotypes.parent_dosages == 1).all(axis=1)

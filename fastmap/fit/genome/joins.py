@@ -42,8 +42,9 @@ def possible_joins(
     tips = [tip for piece in pieces for side in piece.tips for tip in side]
     likeness = np.abs(homolog_correlation(np.stack([tip.copies for tip in tips]), tips[0].families))
     likeness = np.square(likeness.max(axis=2)).sum(axis=0)
-    owner = np.array(ends)[:, 0]
-    likeness[owner[:, None] == owner] = -1
+    cost = -2 * np.log([tip.prior_odds for tip in tips]) / test.null.size
+    likeness, owner = likeness - cost[:, None] - cost, np.array(ends)[:, 0]
+    likeness[owner[:, None] == owner] = -np.inf
     by_tip = likeness
     starts = np.flatnonzero([tip.left_out == 0 for tip in tips])
     likeness = np.maximum.reduceat(np.maximum.reduceat(likeness, starts), starts, axis=1)

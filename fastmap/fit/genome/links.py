@@ -35,6 +35,10 @@ class Tip:
     distortion: Doubles  # each homolog's z score
     left_out: int = 0  # the outermost loci that it ignores
 
+    @property
+    def prior_odds(self) -> float:
+        return _FAULTY_TIP_ODDS if self.left_out else 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
@@ -117,7 +121,7 @@ def link_between(
         link = max(links, key=lambda link: link.evidence)
         choice = math.log(1 + swap)
         link = replace(link, evidence=link.evidence - choice, by_gap=link.by_gap - choice)
-    return link.with_prior(_FAULTY_TIP_ODDS ** (bool(first.left_out) + bool(second.left_out)))
+    return link.with_prior(first.prior_odds * second.prior_odds)
 
 
 def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
