@@ -32,8 +32,9 @@ _EXAMPLES = 3
 
 def about_design(result: LinkageMap) -> Iterator[Finding]:
     design, table = design_of(result), result.individuals
-    together = {name: table[name][table["used"]] for name in table if name in ("family", "batch")}
-    together = together if result.families is None else {}  # a pedigree names them
+    kept = table["used"] & (table["status"] != "moved")
+    names = ("batch", "family" if result.families is None else "subfamily")
+    together = {name: table[name][kept] for name in names if name in table}
     facts = result.summary.get("survey", {})
     found = list(about_survey(design, facts, together, result.genotypes.notes))
     stretched = any(own.code == "several_families" for own in found)
@@ -65,7 +66,12 @@ def about_survey(
 ) -> Iterator[Finding]:
     """What is known before there is a map, from a `Survey`'s facts and columns."""
     if "family" in together:
-        yield from _families(together["family"], facts.get("uniform_families", []))
+        yield from _families("The samples", together["family"], facts, "family")
+    if "subfamily" in together:
+        subfamily, parents = together["subfamily"], np.array(["", *facts["subfamily_parents"]])
+        for couple in dict.fromkeys(facts["subfamily_parents"]):
+            within = subfamily[parents[subfamily] == couple]
+            yield from _families(f"The offspring of {couple}", within, facts, "subfamily")
     if (swapped := facts.get("swapped")) and (size := np.count_nonzero(together["batch"] == 2)):
         yield _swapped_batch(int(size), swapped, design)
     if ploidy := facts.get("read_ploidy"):
@@ -94,22 +100,26 @@ def about_survey(
             yield finding("not_in_pedigree", note)
 
 
-def _families(family: Indices, uniform: Sequence[int]) -> Iterator[Finding]:
+def _families(
+    who: str, family: Indices, facts: Mapping[str, Any], column: str
+) -> Iterator[Finding]:
     numbers, sizes = np.unique(family, return_counts=True)
     left = 2 * sizes >= FEWEST_MEMBERS  # what is left of a family of off-types does not count
-    alike = np.isin(numbers, uniform)
+    alike = np.isin(numbers, facts.get("uniform_families", []))
     if left.sum() < 2:
         return
     own = sizes[left & ~alike]
     sentence = (
-        f"The samples look like {len(own)} {'family' if len(own) == 1 else 'families'}, of "
+        f"{who} look like {len(own)} {'family' if len(own) == 1 else 'families'}, of "
         f"{listed(map(str, own)) if len(own) else 0} individuals."
     )
     if (copies := left & alike).any():
         sentence += (
-            f" Another {sizes[copies].sum()} (family {listed(map(str, numbers[copies]))}) do not "
+            f" Another {sizes[copies].sum()} ({column} {listed(map(str, numbers[copies]))}) do not "
             "segregate, as copies of one plant or the selfs of an inbred parent."
         )
+    if column != "family":
+        sentence += f" The column `{column}` of individuals.csv tells them apart."
     yield finding("several_families", sentence)
 
 

@@ -1,9 +1,4 @@
-"""A batch of samples that counts the other allele at some markers.
-
-A swapped marker and its neighbour agree in one batch and are opposed in the other. So two samples
-are less often very alike or very unlike across the batches than within one, and the squares of
-their similarities show the batches.
-"""
+"""Who is in a batch of samples that counts the other allele at some markers."""
 
 from __future__ import annotations
 
@@ -11,44 +6,86 @@ import math
 
 import numpy as np
 
-from fastmap.arrays import Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.linkage import Null
+from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.cuts import (
     FEWEST_MEMBERS,
+    LINKED,
     differ,
     explained_variance,
     leading_directions,
     separate_regions,
     two_means,
 )
-from fastmap.screen.fixed_markers import FixedMarkers
 from fastmap.screen.sample import MarkerSample, expected_dosages, unit_rows
 
 _MARKERS, _PAIRS = 320, 2000  # enough to span a genome
 _LONELY_SHARES = (0.04, 0.12)  # of the markers; within twice any share from 2% to a quarter
-_LINKED = 0.5  # correlation; 35 cM in one meiosis
 _CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
 _RISK = 0.01  # of a chance link for a marker
 # Two unlinked loci always agree in some individuals and are opposed in the rest.
 _FEWEST_REGIONS = 3
 # Of the markers, whichever allele they count. Families differ in phase too, but also in ratios.
 _STILL_DIFFERENT = 0.06
+_LEFT_OVER = 0.25  # of a batch's rate of impossible calls: the most in others, or once it is mended
+_FEWEST_LOCI = (
+    5  # unlinked ones; one in 1,000 offspring has an impossible call at five null alleles
+)
 
 
-def find_batch(sample: MarkerSample, full_dosage: int, family: Indices | None) -> Mask | None:
-    """The smaller batch. Swaps also change some ratios, so the largest `family` may be a batch."""
-    scores = sample.scores[:_MARKERS]
-    if scores.shape[1] < 2 * FEWEST_MEMBERS or not len(sample.pairs):
+def batch_by_parents(calls: CentredCalls, full_dosage: int) -> Mask | None:
+    """The samples, of any families, whose calls are impossible until some markers are turned.
+
+    Where the parents' mean dosage is p from the middle, an offspring's is at least
+    2p - full_dosage / 2 from it on the same side. That binds from p = full_dosage / 4.
+    """
+    parents = np.nan_to_num(calls.midparent)
+    parents = (parents * (4 * np.abs(parents) >= full_dosage))[:, calls.family]
+    telling = calls.called & (parents != 0)
+    outward, least = calls.values * np.sign(parents), 2 * np.abs(parents) - (full_dosage + 1) / 2
+    impossible = telling & (outward < least)
+    if np.count_nonzero(impossible.sum(axis=0) >= _FEWEST_LOCI) < FEWEST_MEMBERS:
         return None
-    alike = scores.T @ scores
-    first, second, third = _shared_directions(alike, alike, 3)
+
+    def rate(cells: Mask, side: Mask, axis: int | None = None) -> Doubles:
+        return np.asarray(cells[:, side].sum(axis) / np.maximum(telling[:, side].sum(axis), 1))
+
+    members = two_means(np.abs(leading_directions(impossible.astype(np.float32), 1)[0]))
+    for _ in range(3):
+        swapped = outward[:, members].sum(axis=1) < 0
+        swapped &= rate(impossible, ~members, 1) < _LEFT_OVER * rate(impossible, members, 1)
+        members = outward[swapped].sum(axis=0) < 0
+    # Turning does not mend the calls of other parents' offspring.
+    after = np.where(swapped[:, None], telling & (-outward < least), impossible)
+    usual = rate(impossible, ~members)
+    if rate(after, members) - usual >= _LEFT_OVER * (rate(impossible, members) - usual):
+        return None
+    # It does mend those of a null allele's carriers, but only along one stretch of a homolog.
+    seen = calls.called[swapped] & ~members
+    scores = unit_rows((calls.values - calls.mean(~members))[swapped], seen)
+    loci = separate_regions(np.ones(len(scores)), scores @ scores.T, np.count_nonzero(~members))
+    return members if len(loci) >= _FEWEST_LOCI else None
+
+
+def batch_by_linkage(sample: MarkerSample, full_dosage: int, family: Indices | None) -> Mask | None:
+    """The smaller batch in one stated family. The largest hidden `family` may be one.
+
+    A swapped marker and its neighbour agree in one batch and are opposed in the other. So two
+    samples are less often very alike or very unlike across the batches than within one, and the
+    squares of their similarities show the batches.
+    """
+    scores = sample.scores[:_MARKERS]
+    if not len(sample.pairs):
+        return None
+    first, second, third = _shared_directions(scores, scores, 3)
     starts = [side > 0 for side in (first, second, third, first + second, first - second)]
     # A few swapped markers are lost among the rest, but they are those with the least linkage.
     linkage = np.square(np.square(scores @ scores.T)).sum(axis=1).round(3)
     lonely = scores[np.argsort(linkage, kind="stable")]
     for share in _LONELY_SHARES:
         own = lonely[: math.ceil(share * len(lonely))]
-        starts += map(two_means, _shared_directions(alike, own.T @ own, 1))
+        starts += map(two_means, _shared_directions(scores, own, 1))
     # A swap also moves the mean of a marker whose ratio is not symmetric.
     starts += [*_often_opposed(scores), *map(two_means, leading_directions(scores, 2))]
     for members in starts + ([] if family is None else [family == 0]):
@@ -56,8 +93,6 @@ def find_batch(sample: MarkerSample, full_dosage: int, family: Indices | None) -
             continue
         members, swapped = found
         sides = np.flatnonzero(members), np.flatnonzero(~members)
-        if full_dosage <= 2 and FixedMarkers(sample).part(*sides):
-            continue  # no swap makes a marker segregate
         as_given, mirrored = (
             differ(explained_variance(own, *sides), len(members))
             for own in (scores, _mirrored(sample, members, full_dosage))
@@ -70,10 +105,14 @@ def find_batch(sample: MarkerSample, full_dosage: int, family: Indices | None) -
     return None
 
 
-def _shared_directions(alike: Floats, also: Floats, count: int) -> Floats:
-    """Of the samples, along which two of their similarities have the same sign."""
-    product = alike * also
-    np.fill_diagonal(product, 0)
+def _shared_directions(scores: Floats, other: Floats, count: int) -> Floats:
+    """Of the samples, along which their similarities at two sets of markers have the same sign.
+
+    Each is compared with a bounded number of others, so that memory is linear in individuals.
+    """
+    compared = np.arange(0, scores.shape[1], -(-scores.shape[1] // _MARKERS))
+    product = (scores[:, compared].T @ scores) * (other[:, compared].T @ other)
+    product[np.arange(len(compared)), compared] = 0
     product -= product.mean(axis=0)
     product -= product.mean(axis=1, keepdims=True)
     return leading_directions(product, count)
@@ -129,7 +168,7 @@ def _links(scores: Floats) -> tuple[Floats, Mask]:
     own = unit_rows(scores, scores != 0)
     correlation = own @ own.T
     np.fill_diagonal(correlation, 0)
-    least = max(_LINKED, Null(own.shape[1]).by_chance(len(own), _RISK))
+    least = max(LINKED, Null(own.shape[1]).by_chance(len(own), _RISK))
     return correlation, np.abs(correlation) > least
 
 

@@ -64,7 +64,8 @@ def _differ(genotypes: Genotypes, first: Indices, second: Indices, design: Desig
     sides = np.split(np.arange(len(first) + len(second)), [len(first)])
     if not len(sample.pairs):
         return False
-    return MendelTest(sample, design).proves(*sides) or _other_phases(sample, *sides)
+    test = MendelTest(sample, design)
+    return test.mends(*sides) or test.differ_widely(*sides) or _other_phases(sample, *sides)
 
 
 def _other_phases(sample: MarkerSample, first: Indices, second: Indices) -> bool:

@@ -10,6 +10,8 @@ from fastmap.screen.sample import unit_rows
 FEWEST_MEMBERS = 8
 """Of a family or a batch. Fewer have no ratios to speak of, and are left to the off-type tests."""
 
+LINKED = 0.5  # correlation; 35 cM in one meiosis
+SEGREGATING_VARIANCE = 0.125  # of a dosage; half of that of a 1:1 ratio
 DIFFERENT_Z = 3.0  # standard errors between two sets' mean dosages
 _LINKED_Z = 2.0  # standard errors of a correlation, within which two markers are separate evidence
 
@@ -30,11 +32,12 @@ def two_means(values: Floats | Doubles) -> Mask:
     return np.asarray(values - values.mean() > rising[between.argmax()])
 
 
-def explained_variance(scores: Floats, first: Indices, second: Indices) -> Floats:
-    """The share of each marker's variance in two sets that lies between them."""
-    own = scores[:, np.concatenate([first, second])]
-    side = np.repeat(np.array([[1, 0]], np.float32), [len(first), len(second)], axis=1)
-    return np.square(unit_rows(own, own != 0) @ unit_rows(side, side >= 0)[0])
+def explained_variance(scores: Floats, *parts: Indices) -> Floats:
+    """The share of each marker's variance in some sets of samples that lies between them."""
+    pooled = scores[:, np.concatenate(parts)]
+    sizes = np.array([len(part) for part in parts])
+    sums = np.add.reduceat(unit_rows(pooled, pooled != 0), sizes.cumsum() - sizes, axis=1)
+    return np.asarray(np.square(sums) @ (1 / sizes), np.float32)
 
 
 def differ(explained: Floats, individuals: int) -> Mask:

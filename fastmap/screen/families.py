@@ -13,21 +13,31 @@ from itertools import combinations, filterfalse, starmap
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.cuts import (
+    DIFFERENT_Z,
     FEWEST_MEMBERS,
+    LINKED,
+    SEGREGATING_VARIANCE,
     differ,
     explained_variance,
     leading_directions,
     separate_regions,
     two_means,
 )
-from fastmap.screen.fixed_markers import FixedMarkers
 from fastmap.screen.pairs import true_pairs
 from fastmap.screen.ratios import confusions
-from fastmap.screen.sample import MarkerSample, as_symbols, best_fit, symbol_counts, unit_rows
+from fastmap.screen.sample import (
+    MarkerSample,
+    as_symbols,
+    best_fit,
+    centred,
+    expected_dosages,
+    symbol_counts,
+    unit_rows,
+)
 
 _MOST_CLUSTERS = 40
 _DIRECTIONS = 3  # of most variance, along which a cut is looked for
@@ -37,10 +47,10 @@ _OWN_LOCUS_SHARE = 0.6
 # Shares of the markers that a cut mends. Two families give an eighth to a half, and a cut of one
 # family under 0.06. Small families, and parts that are still mixed, give less.
 _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
-_PROVING_IN_POLYPLOIDS = 0.12  # their biased dosage calls mend more, and no count of regions helps
-_FEWEST_REGIONS = 5  # a diploid chromosome has up to four that are hardly linked
 # Of the most varied family's variance. A selfed or related parent leaves a half, and errors less.
 _UNIFORM_SPREAD = 0.15
+_MOST_IN_ONE_FAMILY = 2.5  # shares of variance, with their sampling error; see `differ_widely`
+_AMPLE_FOR_REGIONS = 60  # individuals; with fewer, loosely linked markers would pass for unlinked
 _AMPLE_INDIVIDUALS = 100  # in two families, for the first share to be reached
 
 
@@ -52,55 +62,65 @@ class MendelTest:
         soft = None if sample.soft is None else sample.soft[rows]
         self.scores = sample.scores[rows]
         self._symbols, self._table = as_symbols(sample.calls[rows], soft, classes)
+        self._dosages, self._called = expected_dosages(sample.calls[rows], soft)
         ratios = _family_ratios(design)
         chances = self._table[:, :classes] @ (ratios @ confusions(classes)).swapaxes(1, 2)
         self._log_chances = np.log(chances + 1e-12).astype(np.float32)
-        self._fixed = FixedMarkers(sample) if classes == 3 else None
 
-    def fixed_apart(self, first: Indices, second: Indices) -> bool:
-        return self._fixed is not None and self._fixed.part(first, second)
+    def differ_widely(self, first: Indices, second: Indices) -> bool:
+        """Whether two sets differ at more loci than two parts of one family can.
 
-    def shares(self, first: Indices, second: Indices) -> tuple[float, float]:
-        """Of the markers whose ratios the cut mends, and of those that it spoils."""
-        mended, spoilt = self._effects(first, second)
-        return float(np.mean(mended > 0)), float(spoilt.mean())
-
-    def proves(self, first: Indices, second: Indices) -> bool:
-        """Selection or biased calls can mend one chromosome's markers too, but no more."""
-        if self.fixed_apart(first, second):
-            return True
-        mended = self._effects(first, second)[0]
-        if np.mean(mended > 0) < _PROVING_SHARE:
+        Two families of inbreds together can have a backcross's ratios, so Mendel cannot part them.
+        But one family's loci are independent, so the shares of their variances that a cut explains
+        add up to one at most, or to two with a marker on either side of each.
+        """
+        size = len(first) + len(second)
+        explained = explained_variance(self.scores, first, second) - DIFFERENT_Z**2 / size
+        rows = np.flatnonzero(explained > 0)
+        if explained[rows].sum() <= _MOST_IN_ONE_FAMILY:
             return False
-        if self._table.shape[1] > 3:
-            # Markers on a polyploid's many homologs look unlinked anyway.
-            return bool(np.mean(mended > 0) >= _PROVING_IN_POLYPLOIDS)
-        sides = [self.scores[mended > 0][:, side] for side in (first, second)]
-        within = np.hstack([unit_rows(own, own != 0) * own.shape[1] ** 0.5 for own in sides])
+        dosages, called = self._dosages[rows], self._called[rows]
+        sides = [centred(dosages[:, side], called[:, side]) for side in (first, second)]
+        variances = [np.square(x).sum(axis=1) / (x != 0).sum(axis=1).clip(1) for x in sides]
+        segregates = np.maximum(*variances) > SEGREGATING_VARIANCE
+        segregates &= explained[rows] < _OWN_LOCUS_SHARE
+        within = np.hstack(sides)
         within = unit_rows(within, within != 0)
-        regions = separate_regions(mended[mended > 0], within @ within.T, within.shape[1])
-        return len(regions) >= _FEWEST_REGIONS
+        correlation = within @ within.T
+        # Segregation shows as linkage. What varies alone is errors that follow the samples.
+        linked = np.abs(correlation) > max(LINKED, DIFFERENT_Z / size**0.5)
+        shares = explained[rows] * (linked.sum(axis=1) > 1) * segregates
+        regions = separate_regions(shares, correlation, max(size, _AMPLE_FOR_REGIONS))
+        return bool(shares[regions].sum() > _MOST_IN_ONE_FAMILY)
 
-    def _effects(self, first: Indices, second: Indices) -> tuple[Doubles, Mask]:
-        """The nats that the cut gains at each marker that it mends, and which it spoils."""
-        explained = explained_variance(self.scores, first, second)
-        rows = differ(explained, len(first) + len(second)) & (explained < _OWN_LOCUS_SHARE)
-        parts = [
-            symbol_counts(self._symbols[rows][:, own], len(self._table)) for own in (first, second)
-        ]
-        counts = np.vstack([parts[0] + parts[1], *parts])
-        misfit = best_fit(counts, self._table) - (counts @ self._log_chances).max(axis=2)
-        pooled, one, other = np.split(misfit, 3, axis=1)
-        # Each at the error rates that suit it best.
-        together, apart = (own[own.sum(axis=1).argmin()] for own in (pooled, one + other))
-        # The parts have one more set of free shares, which gains half a nat for each by chance.
-        gain = together - apart
-        chance = (
-            np.count_nonzero(counts[: len(gain)], axis=1).clip(1, self._table.shape[1]) - 1
-        ) / 2
-        mended, spoilt = np.zeros(len(rows)), np.zeros(len(rows), bool)
-        mended[rows], spoilt[rows] = gain * (gain > _MENDED_NATS), gain + chance < -_MENDED_NATS
-        return mended, spoilt
+    def mends(self, *parts: Indices) -> bool:
+        """Whether these sets are families by their ratios.
+
+        Classes of one family's homologs also mend some badly called markers, but they spoil the
+        sound ones of the same chromosome. Families spoil none.
+        """
+        mended, spoilt = self.shares(*parts)
+        return mended >= max(_PROVING_SHARE, 2 * spoilt)
+
+    def shares(self, *parts: Indices) -> tuple[float, float]:
+        """Of the markers whose ratios are mended by parting these sets, and of those spoilt.
+
+        A marker's misfit is the log-likelihood ratio of any shares of its classes against the best
+        of Mendel's ratios. Mending lowers the sum of the parts' misfits below that of the whole.
+        """
+        explained = explained_variance(self.scores, *parts)
+        rows = differ(explained, sum(map(len, parts))) & (explained < _OWN_LOCUS_SHARE)
+        counts = [symbol_counts(self._symbols[rows][:, part], len(self._table)) for part in parts]
+        stacked = np.vstack([np.sum(counts, axis=0), *counts])
+        misfit = best_fit(stacked, self._table) - (stacked @ self._log_chances).max(axis=2)
+        pooled, *each = np.split(misfit, len(parts) + 1, axis=1)
+        # Both at the error rates that suit them best.
+        together, apart = (fit[fit.sum(axis=1).argmin()] for fit in (pooled, np.sum(each, axis=0)))
+        gain, more = together - apart, len(parts) - 1
+        # Each further part has its own free shares, each of which costs half a nat by chance.
+        classes = np.count_nonzero(stacked[: len(gain)], axis=1).clip(1, self._table.shape[1])
+        spoilt = gain + more * (classes - 1) / 2 < -_MENDED_NATS * more**0.5
+        return np.count_nonzero(gain > _MENDED_NATS) / len(rows), spoilt.sum() / len(rows)
 
 
 def _family_ratios(design: Design) -> Doubles:
@@ -121,7 +141,7 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
         return None
     test = MendelTest(sample, design)
     cuts = _cuts(scores, everyone)
-    if all(test.shares(*cut)[0] < _TELLING_SHARE and not test.fixed_apart(*cut) for cut in cuts):
+    if all(test.shares(*cut)[0] < _TELLING_SHARE and not test.differ_widely(*cut) for cut in cuts):
         return None
     # Pooled families of inbreds have rare alleles, and so pass for an advanced backcross.
     pooled = (
@@ -131,18 +151,18 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     clusters = _clusters(scores)
     for _ in range(2):
         clusters = _merged(_settled(scores, clusters), within)
-    # Clusters that were parted as if it were no backcross cannot prove that it is none.
-    proofs = cuts if pooled else [*cuts, *map(list, combinations(clusters, 2))]
-    if len(clusters) == 1 or not any(starmap(test.proves, proofs)):
+    if len(clusters) == 1:
         return None
-    return numbered(clusters)
+    by_ratios = test.mends(*clusters)
+    pairs = [*cuts, *combinations(clusters, 2)]
+    return numbered(clusters) if by_ratios or any(starmap(test.differ_widely, pairs)) else None
 
 
 def numbered(clusters: list[Indices]) -> Indices:
-    family = np.empty(sum(map(len, clusters)), np.int64)
-    for number, members in enumerate(sorted(clusters, key=lambda own: (-len(own), own.min()))):
-        family[members] = number
-    return family
+    """The cluster of each of their columns, in rising order of those."""
+    clusters = sorted(clusters, key=lambda members: (-len(members), members.min()))
+    family = np.repeat(np.arange(len(clusters)), [len(members) for members in clusters])
+    return family[np.argsort(np.concatenate(clusters))]
 
 
 def uniform_families(sample: MarkerSample, family: Indices) -> list[int]:
@@ -153,9 +173,7 @@ def uniform_families(sample: MarkerSample, family: Indices) -> list[int]:
 
 def _spread(scores: Floats) -> float:
     """The variance within these samples, a marker, where they have calls."""
-    called = scores != 0
-    means = scores.sum(axis=1, keepdims=True) / np.maximum(called.sum(axis=1, keepdims=True), 1)
-    return float(np.square((scores - means) * called).sum() / max(called.sum(), 1))
+    return float(np.square(centred(scores, scores != 0)).sum() / max(np.count_nonzero(scores), 1))
 
 
 def _cuts(scores: Floats, members: Indices) -> list[list[Indices]]:
@@ -205,7 +223,7 @@ def _merged(clusters: list[Indices], test: MendelTest) -> list[Indices]:
         mended, spoilt = test.shares(made[pair[0]], made[pair[1]])
         power = (len(made[pair[0]]) + len(made[pair[1]])) / _AMPLE_INDIVIDUALS
         least = min(max(spoilt, _TELLING_SHARE, power * _PROVING_SHARE), _PROVING_SHARE)
-        return mended >= least or test.fixed_apart(made[pair[0]], made[pair[1]])
+        return mended >= least or test.differ_widely(made[pair[0]], made[pair[1]])
 
     # The nearest go first, since small clusters of two families can also pass for one.
     while pair := next(

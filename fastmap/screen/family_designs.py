@@ -12,7 +12,7 @@ from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.screen.design import Choice, choose_design
 from fastmap.screen.sample import MarkerSample
 
-_FEWEST_TO_JUDGE = 30  # offspring, for a family's ratios to tell its design
+FEWEST_TO_JUDGE = 30  # offspring, for a family's ratios to tell its design
 _ASKED = 3  # families, of which two can outvote the largest
 _MOST_JUDGED = 12  # families, the largest; the others are taken to be like the very largest
 
@@ -31,13 +31,9 @@ def main_design(genotypes: Genotypes) -> Choice:
     population = stated[members[0][0]]
     alike = [columns for columns in members if stated[columns[0]] == population][:_ASKED]
     first = _even(genotypes, alike[0], population)
-    if len(alike[0]) < _FEWEST_TO_JUDGE:  # a small family is in doubt for its size alone
+    if len(alike[0]) < FEWEST_TO_JUDGE:  # a small family is in doubt for its size alone
         return Choice(first.design, first.design)
-    if (
-        (first.better or first.rival)
-        and len(alike) == _ASKED
-        and len(alike[-1]) >= _FEWEST_TO_JUDGE
-    ):
+    if (first.better or first.rival) and len(alike) == _ASKED and len(alike[-1]) >= FEWEST_TO_JUDGE:
         others = [_even(genotypes, columns, population) for columns in alike[1:]]
         if not any(own.better or own.rival for own in others):
             return others[0]
@@ -68,7 +64,7 @@ def with_populations(genotypes: Genotypes, main: Choice) -> Pedigree:
             continue
         own = genotypes.population or (usual if rank else design.population)
         own = "f2" if own == "f1" and selfs[columns[0]] else own
-        if 0 < rank < _MOST_JUDGED and len(columns) >= _FEWEST_TO_JUDGE and design.ploidy == 2:
+        if 0 < rank < _MOST_JUDGED and len(columns) >= FEWEST_TO_JUDGE and design.ploidy == 2:
             better = None if genotypes.population else _choice(stated, columns, own).better
             own = better.population if better and better.ploidy == 2 else own
         populations[columns] = own

@@ -96,11 +96,25 @@ def expected_dosages(calls: NDArray[np.int8], soft: Floats | None) -> tuple[Floa
     return soft @ np.arange(classes, dtype=np.float32) / mass, mass < classes - 0.01
 
 
-def unit_rows(values: Floats, called: Mask) -> Floats:
-    """Centred, of length one, and 0 where there is no call."""
+def centred(values: Floats, called: Mask) -> Floats:
+    """About each row's mean, and 0 where there is no call."""
     mean = (values * called).sum(axis=1) / np.maximum(called.sum(axis=1), 1).astype(np.float32)
-    centred = (values - mean[:, None]) * called
-    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-3))
+    return np.asarray((values - mean[:, None]) * called)
+
+
+def unit_rows(values: Floats, called: Mask) -> Floats:
+    """Centred, and of length one."""
+    rows = centred(values, called)
+    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-3))
+
+
+def family_sums(values: Floats | Mask, family: Indices) -> Floats:
+    """Over the last axis, which is by individual. No family from 0 to the highest may be empty."""
+    if not family.any():
+        return np.asarray(values.sum(axis=-1, keepdims=True, dtype=np.float32))
+    order = np.argsort(family, kind="stable")
+    starts = np.flatnonzero(np.diff(family[order], prepend=-1))
+    return np.asarray(np.add.reduceat(values[..., order], starts, axis=-1, dtype=np.float32))
 
 
 def as_symbols(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from fastmap.evidence.panel import Panel, build_panel
 from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.runtime import Runtime
 from fastmap.screen.duplicates import find_duplicates
-from fastmap.screen.family_designs import with_populations
-from fastmap.screen.parentage import find_strangers
+from fastmap.screen.parentage import can_check_parents, check_parents, reassigned
 from fastmap.screen.survey import Survey, survey
-from fastmap.screen.wrong_parents import find_wrong_parents, reassigned
 
 FEWEST_INDIVIDUALS = 15
 
@@ -27,6 +25,7 @@ class Screening:
     """`flagged` maps an individual's column to its status and the reason.
 
     `pedigree` is that of several families as they are mapped, with each one's population.
+    `not_run` maps the name of each check that the data do not allow to the reason.
     """
 
     panel: Panel
@@ -34,15 +33,16 @@ class Screening:
     missing_rate: Doubles
     survey: Survey
     pedigree: Pedigree | None = None
+    not_run: dict[str, str] = field(default_factory=dict)
 
 
 def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
     size = len(genotypes.individuals)
     _require_individuals(size, "")
     surveyed = survey(genotypes)
-    if genotypes.several_families:
-        genotypes = replace(genotypes, pedigree=with_populations(genotypes, surveyed.choice))
-    panel = build_panel(surveyed.mended(genotypes), surveyed.choice.design, runtime)
+    pedigree, not_run = surveyed.pedigree, dict(surveyed.not_run)
+    genotypes = replace(surveyed.mended(genotypes), pedigree=pedigree or genotypes.pedigree)
+    panel = build_panel(genotypes, surveyed.choice.design, runtime)
     if np.count_nonzero(panel.locus_of_marker >= 0) < 2:
         raise NoLinkageError(
             f"no map can be built: of {len(genotypes.markers):,} markers, fewer than two "
@@ -54,19 +54,25 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
         for start in range(0, len(calls), _CHUNK)
     )
     missing_rate = np.asarray(missing) / len(calls)
+    moves, misfits = check_parents(panel) if can_check_parents(panel) else ({}, {})
+    if not can_check_parents(panel):
+        why = (
+            "the offspring are one cross of two founders"
+            if panel.design.inbred
+            else "no parent has calls"
+        )
+        not_run["parentage"] = why
     moved: dict[int, tuple[str, str]] = {}
-    if (pedigree := genotypes.pedigree if panel.families.several else None) is None:
-        strangers = find_strangers(panel)
-    else:
-        moves, strangers = find_wrong_parents(panel)
+    if pedigree is not None and moves:
         for column in moves:
             stated = (pedigree.parents[side[column]] for side in (pedigree.mother, pedigree.father))
             moved[column] = "moved", f"from {' x '.join(stated)}"
-        if moves:
-            pedigree = reassigned(pedigree, moves)
-            panel = build_panel(replace(genotypes, pedigree=pedigree), panel.design, runtime)
-    flagged = {column: ("off-type", why) for column, why in strangers.items()}
-    for pair in find_duplicates(panel).items():
+        pedigree = reassigned(pedigree, moves)
+        panel = build_panel(replace(genotypes, pedigree=pedigree), panel.design, runtime)
+    flagged = {column: ("off-type", why) for column, why in misfits.items()}
+    if (duplicates := find_duplicates(panel)) is None:
+        not_run["duplicates"] = "the genome is so small that sibs can match by chance"
+    for pair in (duplicates or {}).items():
         column, original = panel.individuals[list(pair)].tolist()
         flagged[column] = "duplicate", f"of {genotypes.individuals[original]}"
     empty = np.flatnonzero(missing_rate == 1).tolist()
@@ -77,7 +83,7 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
             size - len(set(dropped)), " besides off-types, duplicates and empty samples"
         )
         panel = panel.with_columns(np.flatnonzero(~np.isin(panel.individuals, dropped)))
-    return Screening(panel, moved | flagged, missing_rate, surveyed, pedigree)
+    return Screening(panel, moved | flagged, missing_rate, surveyed, pedigree, not_run)
 
 
 def _require_individuals(count: int, besides: str) -> None:

@@ -1,37 +1,44 @@
-"""All that a sample of the markers says of a data set: its design, families and batches."""
+"""All that a sample of the markers says of a data set: its design, hidden families and batches.
+
+A single cross is surveyed as a pedigree of one family.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Indices
+from fastmap.arrays import Indices, Mask
 from fastmap.evidence.swaps import full_dosage, turned_round
-from fastmap.genotypes import Genotypes
-from fastmap.screen.batches import find_batch
+from fastmap.genotypes import Genotypes, Pedigree
+from fastmap.meiosis.design import Design
+from fastmap.screen.batches import batch_by_linkage, batch_by_parents
 from fastmap.screen.call_sets import call_sets, families_called_apart
+from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.design import Choice, choose_design, length_ratio
 from fastmap.screen.families import find_families, uniform_families
-from fastmap.screen.family_designs import main_design
+from fastmap.screen.family_designs import FEWEST_TO_JUDGE, main_design, members_of, with_populations
 from fastmap.screen.sample import MarkerSample
 from fastmap.screen.swapped_markers import NEARLY_HALF, Batch, settle_batch
-
-_FEWEST_TO_JUDGE = 30  # individuals, for a family's ratios to tell the design
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`family` numbers each individual's from 0, if there are several.
+    """`family` numbers each individual's hidden family from 0, if a stated one is several.
 
-    Those in `uniform` are sets of samples that do not segregate.
+    It is -1 in a stated family that is just one. The hidden families in `uniform` do not
+    segregate. `pedigree` is that of several stated families, with each one's population.
+    `not_run` maps the name of a check to the reason.
     """
 
     choice: Choice
     family: Indices | None
     batch: Batch | None
     uniform: tuple[int, ...] = ()
+    pedigree: Pedigree | None = None
+    not_run: dict[str, str] = field(default_factory=dict)
 
     def mended(self, genotypes: Genotypes) -> Genotypes:
         """With a batch's calls turned round."""
@@ -42,9 +49,12 @@ class Survey:
 
     def columns(self) -> dict[str, Indices]:
         """Who belongs together, from 1, for the table of individuals."""
+        columns = {}
         if self.batch is not None:
-            return {"batch": self.batch.members.astype(np.int64) + 1}
-        return {} if self.family is None else {"family": self.family + 1}
+            columns["batch"] = self.batch.members.astype(np.int64) + 1
+        if self.family is not None:
+            columns["family" if self.pedigree is None else "subfamily"] = self.family + 1
+        return columns
 
     def facts(self, genotypes: Genotypes) -> dict[str, Any]:
         """Plain values for a summary, from which findings are worded."""
@@ -61,6 +71,12 @@ class Survey:
             facts["read_ploidy"] = choice.read_ploidy
         if self.uniform:
             facts["uniform_families"] = [number + 1 for number in self.uniform]
+        if (pedigree := self.pedigree) is not None and self.family is not None:
+            facts["subfamily_parents"] = [
+                " x ".join(pedigree.parents[side[k]] for side in (pedigree.mother, pedigree.father))
+                for k in np.unique(self.family, return_index=True)[1]
+                if self.family[k] >= 0
+            ]
         if self.batch is not None:
             facts["swapped"] = {
                 "share": round(self.batch.share, 3),
@@ -71,40 +87,100 @@ class Survey:
 
 
 def survey(genotypes: Genotypes) -> Survey:
-    if genotypes.several_families:
-        return Survey(main_design(genotypes), None, None)
     sample = MarkerSample.of(genotypes)
-    choice = choose_design(genotypes, sample)
-    if choice.read_ploidy:
-        return Survey(choice, None, None)  # no ratio of such calls is Mendelian
+    as_read, searched = _without_batch(genotypes, sample)
+    if as_read.choice.read_ploidy:
+        return as_read
+    full = full_dosage(genotypes, genotypes.ploidy or int(genotypes.dosages.max(initial=0)))
+    by_parents = batch_by_parents(CentredCalls.of(genotypes, sample.rows, full), full)
+    members = np.zeros(len(genotypes.individuals), bool) if by_parents is None else by_parents
+    for stated in searched:
+        if not members[stated.columns].any():
+            members[stated.columns] = stated.batch(genotypes, full)
+    if not members.any():
+        return as_read
+    batch = settle_batch(genotypes, sample.rows, members, full, proven=by_parents is not None)
+    # Sets of samples with markers of their own, and with phases of their own, are rather families.
+    if batch is None or (batch.share > NEARLY_HALF and any(f.called_apart for f in searched)):
+        return as_read
+    mended = turned_round(genotypes, batch.rows, np.flatnonzero(batch.members), full)
+    found = _without_batch(mended, MarkerSample.of(mended))[0]
+    same_scale = full_dosage(genotypes, found.choice.design.ploidy) == full
+    return replace(found, batch=batch) if same_scale else as_read
+
+
+@dataclass(frozen=True, eq=False)
+class _StatedFamily:
+    """`hidden` numbers the families within it, if there are several."""
+
+    columns: Indices
+    sample: MarkerSample
+    design: Design
+    hidden: Indices | None
+    called_apart: bool
+
+    @classmethod
+    def of(
+        cls, genotypes: Genotypes, columns: Indices, sample: MarkerSample, design: Design
+    ) -> _StatedFamily:
+        hidden, sets = find_families(sample, design), call_sets(sample.calls >= 0)
+        apart = None
+        if len(sets) > 1:
+            apart = families_called_apart(genotypes, [columns[part] for part in sets], design)
+        if apart is not None and (hidden is None or apart.max() > hidden.max()):
+            hidden = apart  # either search can only miss some
+        return cls(columns, sample, design, hidden, apart is not None)
+
+    def batch(self, genotypes: Genotypes, full: int) -> Mask | bool:
+        members = batch_by_linkage(self.sample, full, self.hidden)
+        if members is None:
+            return False
+        # Families that share parents can also be opposed in phase and equal in their ratios.
+        rest = MarkerSample.of(genotypes, self.columns[~members])
+        return members & (self.hidden is None or find_families(rest, self.design) is None)
+
+
+def _without_batch(
+    genotypes: Genotypes, sample: MarkerSample
+) -> tuple[Survey, list[_StatedFamily]]:
+    """The design and any hidden families; and the stated families that were searched for those."""
+    size, pedigree = len(genotypes.individuals), None
+    if genotypes.several_families:
+        choice = main_design(genotypes)
+        pedigree = with_populations(genotypes, choice)
+    else:
+        choice = choose_design(genotypes, sample)
     # Under a wrong flag one family's ratios would be amiss. Rare donor alleles are taken on trust.
     trusted = choice.design.breeding.backcrosses > choice.design.two_class and not choice.better
-    design = choice.design if trusted else choice.likeliest
-    family, sets = find_families(sample, design), call_sets(sample.calls >= 0)
-    apart = families_called_apart(genotypes, sets, design) if len(sets) > 1 else None
-    if apart is not None and (family is None or apart.max() > family.max()):
-        family = apart  # either search can only miss some
-    members = find_batch(sample, full_dosage(genotypes, design.ploidy), family)
-    if members is not None:
-        rest = MarkerSample.of(genotypes, np.flatnonzero(~members))
-        # Families that share parents can also be opposed in phase and equal in their ratios.
-        if family is None or find_families(rest, design) is None:
-            within = _choice_within(genotypes, rest, choice)
-            batch = settle_batch(genotypes, sample, members, within.design.ploidy)
-            # Sets with markers of their own, and with phases of their own, are rather families.
-            most = NEARLY_HALF if apart is not None else 1
-            if batch and len(batch.rows) and batch.share <= most:
-                return Survey(within, None, batch)
-    if family is None:
-        return Survey(choice, None, None)
-    uniform = uniform_families(sample, family)
-    largest = np.flatnonzero(family == np.setdiff1d(family, uniform)[0])
-    choice = _choice_within(genotypes, MarkerSample.of(genotypes, largest), choice)
-    return Survey(choice, family, None, tuple(uniform))
+    usual = choice.design if trusted else choice.likeliest
 
+    searched, family, uniform = [], np.full(size, -1), list[int]()
+    stated = [np.arange(size)] if pedigree is None else members_of(pedigree)
+    for columns in [] if choice.read_ploidy else stated:
+        if len(columns) < FEWEST_TO_JUDGE:
+            break
+        design = usual
+        if pedigree is not None and pedigree.populations[columns[0]] != choice.design.population:
+            design = replace(usual, population=pedigree.populations[columns[0]])
+        within = sample if pedigree is None else MarkerSample.of(genotypes, columns)
+        searched.append(_StatedFamily.of(genotypes, columns, within, design))
+        if (hidden := searched[-1].hidden) is not None:
+            first = int(family.max()) + 1
+            family[columns] = first + hidden
+            uniform += [first + number for number in uniform_families(within, hidden)]
+    if family.min() >= 0 and pedigree is None:  # pooled ratios are those of no design
+        largest = np.flatnonzero(family == np.setdiff1d(family, uniform)[0])
+        choice = Choice(choice.design, choice.likeliest)
+        if len(largest) >= FEWEST_TO_JUDGE:
+            choice = choose_design(genotypes, MarkerSample.of(genotypes, largest))
 
-def _choice_within(genotypes: Genotypes, part: MarkerSample, pooled: Choice) -> Choice:
-    """Pooled ratios are those of no design, or of a wrong one."""
-    if part.calls.shape[1] < _FEWEST_TO_JUDGE:
-        return Choice(pooled.design, pooled.likeliest)
-    return choose_design(genotypes, part)
+    not_run = {}
+    if left := len(stated) - len(searched):
+        why = f"there are under {FEWEST_TO_JUDGE} offspring"
+        if pedigree is not None:
+            why += f" in {left:,} of the {len(stated):,} families"
+        if choice.read_ploidy:
+            why = "the reads were called at another ploidy"
+        not_run = {"hidden_families": why, "swapped_batch_by_linkage": why}
+    hidden = family if family.max() >= 0 else None
+    return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run), searched

@@ -106,9 +106,6 @@ def individual_table(genotypes: Genotypes, screening: Screening, fit: Refinement
         "status": status,
         "detail": detail,
         "used": np.isin(np.arange(size), used),
-        **(
-            pedigree_columns(screening.pedigree)
-            if screening.pedigree
-            else screening.survey.columns()
-        ),
+        **(pedigree_columns(screening.pedigree) if screening.pedigree else {}),
+        **screening.survey.columns(),
     }

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.meiosis.segregation import class_counts, segregating
+from fastmap.screen.sample import family_sums
 
 _CALLS_PER_CHUNK = 1_000_000
 _LEAST_MINOR_SHARE = 0.2  # of the calls of a marker that plainly segregates
@@ -29,6 +30,8 @@ class SexCalls:
     parents : int8 (rows, parents)
     couples : int64 (families, 2)
         Each family's two columns of `parents`.
+    populations : str (families,)
+        As stated, or "".
     """
 
     marker: Indices
@@ -37,6 +40,7 @@ class SexCalls:
     family: Indices
     parents: NDArray[np.int8]
     couples: Indices
+    populations: NDArray[np.str_]
 
     @classmethod
     def of(cls, genotypes: Genotypes) -> SexCalls:
@@ -49,6 +53,8 @@ class SexCalls:
             first = np.unique(family, return_index=True)[1]
             couples = np.column_stack([pedigree.mother[first], pedigree.father[first]])
             of_alleles = pedigree.allele_dosages
+        first = np.unique(family, return_index=True)[1]
+        stated = [pedigree.populations[k] if pedigree else "" for k in first]
         if parents is None:
             parents = np.full((len(marker), 2), MISSING, np.int8)
         if alleles is not None:
@@ -64,12 +70,12 @@ class SexCalls:
             family=family,
             parents=parents,
             couples=couples,
+            populations=np.array([name or genotypes.population or "" for name in stated]),
         )
 
-    @cached_property
-    def membership(self) -> Floats:
-        """(individuals, families)."""
-        return np.eye(len(self.couples), dtype=np.float32)[self.family]
+    def by_family(self, values: Floats | Mask) -> Floats:
+        """Sums over the last axis, which is by individual."""
+        return family_sums(values, self.family)
 
     @cached_property
     def of_founders(self) -> Mask:
@@ -110,7 +116,7 @@ class SexCalls:
     def counts(self, rows: Indices) -> Floats:
         """Of each dosage: (rows, families, 3)."""
         calls = self.dosages[rows]
-        return np.stack([(calls == k).astype(np.float32) @ self.membership for k in range(3)], 2)
+        return np.stack([self.by_family(calls == k) for k in range(3)], 2)
 
     def evidence(self, rows: Indices) -> Floats:
         """P(data | dosage): (rows, individuals, 3)."""

@@ -27,7 +27,7 @@ from fastmap.screen.sex.mixture import (
     X_ALLELE,
     Hemizygosity,
 )
-from fastmap.screen.sex.search import find_hemizygosity
+from fastmap.screen.sex.search import among_daughters, find_hemizygosity
 
 Dosages = NDArray[np.int8]
 
@@ -201,14 +201,16 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
         return None
     calls, male = SexCalls.of(genotypes), stated_males(genotypes)
     if (found := find_hemizygosity(calls, male)) is None:
-        return None
+        found = among_daughters(calls, male)
+        if found is None or (_populations(calls, found) != "f2").any():
+            return None
     weights = found.likelihood * found.shares + 1e-30
     log_odds = np.log(weights[:, SINGLE] / weights[:, SINGLE + 1 :].sum(axis=1), dtype=np.float64)
     # The direction that most of a family's offspring have is the family's.
-    by_family = calls.membership.T @ found.posterior
+    by_family = calls.by_family(found.posterior.T).T
     turned = (by_family[:, RECIPROCAL] > by_family[:, DOUBLE]).astype(np.int64)
     x_allele = X_ALLELE[found.kind] ^ turned
-    populations, parent = _populations(genotypes, calls, found), _heterogametic(calls, found)
+    populations, parent = _populations(calls, found), _heterogametic(calls, found)
     system = _system(genotypes, calls, found, x_allele, populations, parent)
     if parent is None and system and genotypes.several_families:
         parent = int(system == "XY")
@@ -243,13 +245,9 @@ def _single(log_odds: Doubles, stated: Doubles) -> Mask:
     return np.argsort(np.argsort(-chance, kind="stable")) < round(chance.sum())
 
 
-def _populations(genotypes: Genotypes, calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
+def _populations(calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
     """Each family's. Both guesses that are not `f1` give a full-sib family a valid Y too."""
-    first = np.unique(calls.family, return_index=True)[1]
-    pedigree = genotypes.pedigree
-    stated = np.array(
-        [(pedigree and pedigree.populations[k]) or genotypes.population or "" for k in first]
-    )
+    stated = calls.populations
     if (stated != "").all():
         return stated
     others = np.setdiff1d(np.arange(len(calls.dosages)), found.rows)
@@ -261,7 +259,7 @@ def _populations(genotypes: Genotypes, calls: SexCalls, found: Hemizygosity) -> 
     founders = calls.of_founders & (calls.parents.max(axis=0)[calls.couples] >= 0).all(axis=1)
     fewest, most = _BOTH_HOMOZYGOTES
     guess = np.where(both < fewest, "bc", np.where((both > most) | founders, "f2", "f1"))
-    if len(first) > 1:  # a parent of several families needs one Y for all
+    if len(stated) > 1:  # a parent of several families needs one Y for all
         guess[~founders] = "f1"
     return np.where(stated == "", guess, stated)
 

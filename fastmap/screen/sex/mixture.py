@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices
-from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior
+from fastmap.meiosis.segregation import WRONG_PARENT_NATS, offspring_ratios, parent_log_prior
 from fastmap.screen.sex.calls import SexCalls
 
 SINGLE, DOUBLE, RECIPROCAL = range(3)
@@ -101,6 +101,16 @@ def ratio_scores(calls: SexCalls, rows: Indices) -> Floats:
     return np.asarray(np.max(fits, axis=0) - usual)
 
 
+def daughter_scores(calls: SexCalls, rows: Indices) -> Floats:
+    """The log-likelihood ratio of an X's 1:1 in daughters, against an F2's 1:2:1 or none."""
+    counts = calls.counts(rows)
+    fits = counts @ np.log(_HEMIZYGOUS[DOUBLE]).T
+    autosomal = np.maximum(
+        counts @ np.log(_typical_ratio(calls)), fits[..., MOTHER != 1].max(axis=2)
+    )
+    return np.asarray((fits.max(axis=2) - autosomal).sum(axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class MarkerKinds:
     """`kind` (rows, families) is the likeliest if the marker is hemizygous.
@@ -120,6 +130,9 @@ class Mixture:
         self._calls, self._evidence = calls, calls.evidence(rows)
         parents = calls.own_parents(rows)
         self._prior = _parents_log_prior(parents, MOTHER, 2 * X_ALLELE)
+        # An F2's father has one of the mother's two founders' X, so never an allele that she lacks.
+        lacks = MOTHER == 2 - 2 * X_ALLELE
+        self._prior -= WRONG_PARENT_NATS * np.outer(calls.populations == "f2", lacks)
         self._y_prior = _parents_log_prior(parents, MOTHER, np.ones(6, np.int64))
         mendelian = _log_mean(self._by_family(_MENDELIAN[None]), _mendelian_prior(parents))
         odd = _log_mean(self._by_family(_ANY_RATIO[None]), np.log(_ODD_MARKERS / len(_ANY_RATIO)))
@@ -128,7 +141,7 @@ class Mixture:
     def _by_family(self, shares: Floats) -> Floats:
         """Log-likelihoods (rows, families, kinds) of `shares` (individuals or 1, kinds, 3)."""
         chances = self._evidence.swapaxes(0, 1) @ shares.swapaxes(1, 2)
-        return np.tensordot(self._calls.membership.T, np.log(chances), 1).swapaxes(0, 1)
+        return self._calls.by_family(np.log(chances).transpose(1, 2, 0)).swapaxes(1, 2)
 
     def markers(self, individuals: Floats) -> MarkerKinds:
         """Given each individual's chance of being of each kind: (individuals, 3)."""

@@ -21,7 +21,9 @@ from fastmap.screen.sex.mixture import (
     SINGLE,
     WRONG_SEX,
     Hemizygosity,
+    MarkerKinds,
     Mixture,
+    daughter_scores,
     posterior_of,
     ratio_scores,
 )
@@ -43,6 +45,7 @@ def find_hemizygosity(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
     candidates = candidates[scores[candidates] >= least]
     mixture = Mixture(calls, candidates)
     fits = [_fit(mixture, candidates, start) for start in _starts(calls, mixture, candidates, male)]
+    # By the mean, since a dense autosome that fits in part can add to the sum.
     for _, found in sorted(filter(None, fits), key=lambda pair: -pair[0]):
         stated = max(found.agreement(male), found.agreement(1 - male)) > PROOF_NATS
         if not stated and not has_crossovers(calls, found):
@@ -51,6 +54,32 @@ def find_hemizygosity(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
         if len(whole.rows) and (stated or stands_alone(calls, whole)):
             return whole
     return None
+
+
+def among_daughters(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
+    """The X of an F2 that is stated to be of one sex, and shows no hemizygous offspring.
+
+    All have their father's one X, so its markers lack a homozygote and are 1:1, not 1:2:1.
+    """
+    if max(np.mean(male == 0), np.mean(male == 1)) < 1 - 2 * WRONG_SEX:
+        return None
+    scores = np.concatenate([daughter_scores(calls, rows) for rows in calls.chunks()])
+    if not len(rows := np.flatnonzero(scores > PROOF_NATS)):
+        return None
+    shares = np.array([WRONG_SEX, 1 - WRONG_SEX, 0], np.float32)
+    kind = _kinds(calls, rows, np.tile(shares, (len(male), 1)))
+    some = np.argsort(-scores[rows], kind="stable")[:_MOST_CANDIDATES]
+    likelihood = Mixture(calls, rows[some]).individuals(np.arange(len(some)), kind[some])
+    found = Hemizygosity(rows, kind, likelihood, shares)
+    return found if stands_alone(calls, found) else None
+
+
+def _kinds(calls: SexCalls, rows: Indices, posterior: Floats) -> Indices:
+    return np.concatenate([kinds.kind for kinds in _by_chunk(calls, rows, posterior)])
+
+
+def _by_chunk(calls: SexCalls, rows: Indices, posterior: Floats) -> list[MarkerKinds]:
+    return [Mixture(calls, part).markers(posterior) for part in calls.chunks(rows, 10)]
 
 
 def _starts(
@@ -74,7 +103,7 @@ def _starts(
 
 
 def _fit(mixture: Mixture, rows: Indices, start: Floats) -> tuple[float, Hemizygosity] | None:
-    """The markers' summed log odds, and where the turns lead from `start`."""
+    """The markers' mean log odds, and where the turns lead from `start`."""
     posterior, shares = start, _FIRST_SHARES
     for _ in range(_ROUNDS):
         kinds = mixture.markers(posterior)
@@ -86,7 +115,7 @@ def _fit(mixture: Mixture, rows: Indices, start: Floats) -> tuple[float, Hemizyg
             shares = posterior_of(likelihood, shares).mean(axis=0) + np.float32(1e-4)
         posterior = posterior_of(likelihood, shares)
     found = Hemizygosity(rows[chosen], kinds.kind[chosen], likelihood, shares / shares.sum())
-    return float(odds[chosen].sum()), found
+    return float(odds[chosen].mean()), found
 
 
 def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
@@ -99,7 +128,7 @@ def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
         return rows[4 * (own == 1).sum(axis=1) <= (own >= 0).sum(axis=1)]
 
     rows = np.concatenate([few_heterozygotes(part) for part in calls.chunks()])
-    kinds = [Mixture(calls, part).markers(posterior) for part in calls.chunks(rows, 10)]
+    kinds = _by_chunk(calls, rows, posterior)
     chosen = np.concatenate(
         [(own.against_autosomal > least_odds) & (own.against_y_allele > SETTLED) for own in kinds]
     )
@@ -107,5 +136,4 @@ def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
     rows = np.flatnonzero(np.isin(calls.marker, calls.marker[rows[chosen]]))
     if not len(rows):
         return Hemizygosity(rows, found.kind[:0], found.likelihood, found.shares)
-    parts = [Mixture(calls, part).markers(posterior).kind for part in calls.chunks(rows, 10)]
-    return Hemizygosity(rows, np.concatenate(parts), found.likelihood, found.shares)
+    return Hemizygosity(rows, _kinds(calls, rows, posterior), found.likelihood, found.shares)
