@@ -37,7 +37,7 @@ def about_design(result: LinkageMap) -> Iterator[Finding]:
     together = {name: table[name][kept] for name in names if name in table}
     facts = result.summary.get("survey", {})
     found = list(about_survey(design, facts, together, result.genotypes.notes))
-    stretched = any(own.code == "several_families" for own in found)
+    stretched = any(said.code == "several_families" for said in found)
     if not stretched and result.phase is not None and "population" in design.inferred:
         # Of a chromosome with m markers at random, they span (m - 1) / (m + 1).
         markers = np.maximum(result.groups["markers"], _FEWEST_MARKERS)
@@ -49,12 +49,12 @@ def about_design(result: LinkageMap) -> Iterator[Finding]:
 
 def _with_doubt(found: list[Finding], doubt: Finding) -> list[Finding]:
     """All doubts about the design are one finding."""
-    if all(own.code != doubt.code for own in found):
+    if all(said.code != doubt.code for said in found):
         return [*found, doubt]
     more = " C" + doubt.sentence.partition(", but c")[2]
     return [
-        replace(own, sentence=own.sentence + more) if own.code == doubt.code else own
-        for own in found
+        replace(said, sentence=said.sentence + more) if said.code == doubt.code else said
+        for said in found
     ]
 
 
@@ -87,10 +87,10 @@ def about_survey(
             f"{_named(design, better)}{_effect(better)}.",
         )
     if rival := facts.get("rival"):
-        own = {"ploidy": design.ploidy, "population": design.population}
+        mapped = {"ploidy": design.ploidy, "population": design.population}
         yield finding(
             "design_in_doubt",
-            f"This was mapped as {_words(own)}, but the calls also fit "
+            f"This was mapped as {_words(mapped)}, but the calls also fit "
             f"{_named(design, rival)}{_effect(rival)}.",
         )
     for note in notes:
@@ -108,10 +108,10 @@ def _families(
     alike = np.isin(numbers, facts.get("uniform_families", []))
     if left.sum() < 2:
         return
-    own = sizes[left & ~alike]
+    counted = sizes[left & ~alike]
     sentence = (
-        f"{who} look like {len(own)} {'family' if len(own) == 1 else 'families'}, of "
-        f"{listed(map(str, own)) if len(own) else 0} individuals."
+        f"{who} look like {len(counted)} {'family' if len(counted) == 1 else 'families'}, of "
+        f"{listed(map(str, counted)) if len(counted) else 0} individuals."
     )
     if (copies := left & alike).any():
         sentence += (

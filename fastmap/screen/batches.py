@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Mask
 from fastmap.linkage import Null
 from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.cuts import (
@@ -26,12 +26,8 @@ _CLOSEST = 0.95  # correlation; errors keep any two markers this far apart
 _RISK = 0.01  # of a chance link for a marker
 # Two unlinked loci always agree in some individuals and are opposed in the rest.
 _FEWEST_REGIONS = 3
-# Of the markers, whichever allele they count. Families differ in phase too, but also in ratios.
-_STILL_DIFFERENT = 0.06
 _LEFT_OVER = 0.25  # of a batch's rate of impossible calls: the most in others, or once it is mended
-_FEWEST_LOCI = (
-    5  # unlinked ones; one in 1,000 offspring has an impossible call at five null alleles
-)
+_FEWEST_LOCI = 5  # unlinked; one offspring in 1,000 has an impossible call at five null alleles
 
 
 def batch_by_parents(calls: CentredCalls, full_dosage: int) -> Mask | None:
@@ -68,8 +64,8 @@ def batch_by_parents(calls: CentredCalls, full_dosage: int) -> Mask | None:
     return members if len(loci) >= _FEWEST_LOCI else None
 
 
-def batch_by_linkage(sample: MarkerSample, full_dosage: int, family: Indices | None) -> Mask | None:
-    """The smaller batch in one stated family. The largest hidden `family` may be one.
+def batch_by_linkage(sample: MarkerSample, full_dosage: int) -> Mask | None:
+    """The smaller batch in one stated family.
 
     A swapped marker and its neighbour agree in one batch and are opposed in the other. So two
     samples are less often very alike or very unlike across the batches than within one, and the
@@ -78,29 +74,21 @@ def batch_by_linkage(sample: MarkerSample, full_dosage: int, family: Indices | N
     scores = sample.scores[:_MARKERS]
     if not len(sample.pairs):
         return None
-    first, second, third = _shared_directions(scores, scores, 3)
-    starts = [side > 0 for side in (first, second, third, first + second, first - second)]
+    starts = [side > 0 for side in _shared_directions(scores, scores, 2)]
     # A few swapped markers are lost among the rest, but they are those with the least linkage.
     linkage = np.square(np.square(scores @ scores.T)).sum(axis=1).round(3)
     lonely = scores[np.argsort(linkage, kind="stable")]
     for share in _LONELY_SHARES:
-        own = lonely[: math.ceil(share * len(lonely))]
-        starts += map(two_means, _shared_directions(scores, own, 1))
-    # A swap also moves the mean of a marker whose ratio is not symmetric.
-    starts += [*_often_opposed(scores), *map(two_means, leading_directions(scores, 2))]
-    for members in starts + ([] if family is None else [family == 0]):
-        if (found := _confirmed(scores, members)) is None:
+        least_linked = lonely[: math.ceil(share * len(lonely))]
+        starts += map(two_means, _shared_directions(scores, least_linked, 1))
+    for start in [*starts, *_often_opposed(scores)]:
+        if (found := _confirmed(scores, start)) is None:
             continue
         members, swapped = found
         sides = np.flatnonzero(members), np.flatnonzero(~members)
-        as_given, mirrored = (
-            differ(explained_variance(own, *sides), len(members))
-            for own in (scores, _mirrored(sample, members, full_dosage))
-        )
+        mirrored = explained_variance(_mirrored(sample, members, full_dosage), *sides)
         # Most markers that linkage calls swapped must also have the mirrored ratio.
-        mirror_fits = 2 * np.count_nonzero(swapped & ~mirrored) > np.count_nonzero(swapped)
-        shared = np.count_nonzero(scores[:, members].any(axis=1) & scores[:, ~members].any(axis=1))
-        if mirror_fits and np.count_nonzero(as_given & mirrored) < _STILL_DIFFERENT * shared:
+        if 2 * np.count_nonzero(swapped & ~differ(mirrored, len(members))) > swapped.sum():
             return members
     return None
 
@@ -122,7 +110,7 @@ def _often_opposed(scores: Floats) -> list[Mask]:
     """A small batch leaves the markers linked, and looks recombinant all over the genome."""
     correlation = np.triu(scores @ scores.T, 1)
     first, second = np.nonzero(np.abs(correlation) > Null(scores.shape[1]).by_chance(1, _RISK / 10))
-    first, second = (own[:: len(own) // _PAIRS + 1] for own in (first, second))
+    first, second = (rows[:: len(rows) // _PAIRS + 1] for rows in (first, second))
     if not len(first):
         return []
     products = scores[first] * scores[second] * np.sign(correlation[first, second])[:, None]
@@ -137,8 +125,8 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
         members = members if members.mean() <= 0.5 else ~members
         if members.sum() < FEWEST_MEMBERS:
             return None
-        (rest, linked), (inside, also) = (_links(scores[:, own]) for own in (~members, members))
-        links = rest * (linked | also)  # a side that is still mixed hides them
+        (rest, linked), (inside, also) = (_links(scores[:, side]) for side in (~members, members))
+        links = rest * (linked | also)  # either side will do: one that is still mixed shows none
         agreement, sign = links * inside, np.ones(len(scores), np.float32)
         for _ in range(3):  # a marker follows its neighbours, most of which are not swapped
             sign = np.where(agreement @ (sign + 1) < 0, -1, 1).astype(np.float32)
@@ -149,11 +137,11 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
 
     # Each region's log-likelihood ratio, from a swapped marker and its closest sound one.
     closest = np.abs(links * ~swapped).argmax(axis=1)
-    own = np.arange(len(scores)), closest
-    close = np.clip(np.abs(links[own]), 1e-6, _CLOSEST)
+    pair = np.arange(len(scores)), closest
+    close = np.clip(np.abs(links[pair]), 1e-6, _CLOSEST)
     size, count = len(members), int(members.sum())
     seen = (scores[:, members] != 0).mean(axis=1)
-    gain = swapped * seen * count * -agreement[own] / close * np.log((1 + close) / (1 - close))
+    gain = swapped * seen * count * -agreement[pair] / close * np.log((1 + close) / (1 - close))
     regions = separate_regions(gain, rest, size - count)
     choices = math.lgamma(size + 1) - math.lgamma(count + 1) - math.lgamma(size - count + 1)
     # Some set of samples is recombinant in any few places, so the rest must pay for choosing it.
@@ -165,25 +153,25 @@ def _confirmed(scores: Floats, members: Mask) -> tuple[Mask, Mask] | None:
 
 def _links(scores: Floats) -> tuple[Floats, Mask]:
     """The markers' correlations in these individuals, and which of them are linkage."""
-    own = unit_rows(scores, scores != 0)
-    correlation = own @ own.T
+    unit = unit_rows(scores, scores != 0)
+    correlation = unit @ unit.T
     np.fill_diagonal(correlation, 0)
-    least = max(LINKED, Null(own.shape[1]).by_chance(len(own), _RISK))
+    least = max(LINKED, Null(unit.shape[1]).by_chance(len(unit), _RISK))
     return correlation, np.abs(correlation) > least
 
 
 def _opposed(scores: Floats, members: Mask, swapped: Mask, links: Floats) -> Mask:
     """The samples whose swapped markers are nearer to the mirror image of what is expected."""
-    own, called = scores[swapped], scores[swapped] != 0
+    values, called = scores[swapped], scores[swapped] != 0
     inside, outside = (
-        own[:, side].sum(axis=1, keepdims=True)
+        values[:, side].sum(axis=1, keepdims=True)
         / np.maximum(called[:, side].sum(axis=1, keepdims=True), 1)
         for side in (members, ~members)
     )
     weights = links[swapped] * ~swapped
     by_neighbours = weights @ scores / (np.abs(weights).sum(axis=1, keepdims=True) + 1e-6)
     expected = (outside - inside) / 2 + by_neighbours / 2
-    return np.asarray(((own - (inside + outside) / 2) * called * expected).sum(axis=0) < 0)
+    return np.asarray(((values - (inside + outside) / 2) * called * expected).sum(axis=0) < 0)
 
 
 def _mirrored(sample: MarkerSample, members: Mask, full_dosage: int) -> Floats:

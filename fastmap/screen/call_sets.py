@@ -27,7 +27,7 @@ _PRIVATE_SHARE = 0.1  # of the markers; with fewer, the shared ones carry the us
 def families_called_apart(
     genotypes: Genotypes, sets: list[Indices], design: Design
 ) -> Indices | None:
-    """As `find_families`, which takes over within each of the `call_sets`."""
+    """Hidden families, sought within each of the `call_sets` and then compared across them."""
     parts = []
     for members in sets:
         family = find_families(MarkerSample.of(genotypes, members), design)
@@ -45,11 +45,11 @@ def call_sets(called: Mask) -> list[Indices]:
     open_, done = [np.arange(called.shape[1])], list[Indices]()
     while open_ and len(open_) + len(done) < _MOST_SETS:
         members = open_.pop()
-        own = called[:, members].astype(np.float32)
-        if len(members) >= 2 * FEWEST_MEMBERS and own.size and not own.all():
-            side = two_means(leading_directions(own - own.mean(axis=1, keepdims=True), 1)[0])
+        seen = called[:, members].astype(np.float32)
+        if len(members) >= 2 * FEWEST_MEMBERS and seen.size and not seen.all():
+            side = two_means(leading_directions(seen - seen.mean(axis=1, keepdims=True), 1)[0])
             if FEWEST_MEMBERS <= side.sum() <= len(side) - FEWEST_MEMBERS:
-                low, high = np.sort([own[:, half].mean(axis=1) for half in (side, ~side)], axis=0)
+                low, high = np.sort([seen[:, half].mean(axis=1) for half in (side, ~side)], axis=0)
                 if np.mean((low < _ABSENT) & (high > _PRESENT)) > _PRIVATE_SHARE:
                     open_ += [members[side], members[~side]]
                     continue
@@ -58,7 +58,7 @@ def call_sets(called: Mask) -> list[Indices]:
 
 
 def _differ(genotypes: Genotypes, first: Indices, second: Indices, design: Design) -> bool:
-    rates = [(genotypes.dosages[:, own] >= 0).mean(axis=1) for own in (first, second)]
+    rates = [(genotypes.dosages[:, side] >= 0).mean(axis=1) for side in (first, second)]
     shared = np.flatnonzero(np.minimum(*rates) > _PRESENT)
     sample = MarkerSample.of(genotypes, np.concatenate([first, second]), shared)
     sides = np.split(np.arange(len(first) + len(second)), [len(first)])
@@ -72,8 +72,8 @@ def _other_phases(sample: MarkerSample, first: Indices, second: Indices) -> bool
     """Markers that are linked in both sets are in the same phase only by chance."""
     links = []
     for side in (first, second):
-        own = unit_rows(sample.scores[:, side], sample.scores[:, side] != 0)
-        correlation = np.triu(own @ own.T, 1)
+        scores = unit_rows(sample.scores[:, side], sample.scores[:, side] != 0)
+        correlation = np.triu(scores @ scores.T, 1)
         links.append(np.sign(correlation) * (np.abs(correlation) > DIFFERENT_Z / len(side) ** 0.5))
     agreement = links[0] * links[1]
     pairs = np.count_nonzero(agreement)

@@ -69,9 +69,7 @@ class Candidates:
             pair = (stated and self._genotypes.parent_ploidy) or self._parent_ploidy(ploidy, ratios)
             rare = ploidy % 2 or ploidy > self._highest
             for population in ("f1", "f2")[: 1 + (ploidy > 2 and ploidy % 2 == 0)]:
-                # A selfed plant's simplex markers are a diploid F2's, so that must be stated too.
-                chosen = stated and ploidy > 2 and population in ("f1", self._genotypes.population)
-                score = ratios.outbred(pair, selfed=population == "f2", stated=chosen)
+                score = ratios.outbred(pair, selfed=population == "f2")
                 scores[Design(ploidy, pair, population)] = score - _RARE_NATS * rare
         if 2 in self._ploidies():
             scores = self._of_two_founders(ratios, max(scores.values())) | scores
@@ -88,7 +86,9 @@ class Candidates:
         parents = self._genotypes.parent_dosages
         if parents is None or parents.max(initial=0) >= ploidy:
             return pair
-        return max((pair, (pair[1], pair[0])), key=lambda own: ratios.outbred(own, selfed=False))
+        return max(
+            (pair, (pair[1], pair[0])), key=lambda order: ratios.outbred(order, selfed=False)
+        )
 
     def _ploidies(self) -> list[int]:
         genotypes = self._genotypes
@@ -108,9 +108,9 @@ class Candidates:
 
     def _of_two_founders(self, ratios: RatioEvidence, outbred: float) -> Scores:
         designs, stated = _two_founder_designs(), self._genotypes.population
-        if stated not in (None, "f1") and (own := _diploid(stated or "")) not in designs:
-            designs += [own] * (
-                own.breeding.generations is not None and own.breeding.mating == "self"
+        if stated not in (None, "f1") and (named := _diploid(stated or "")) not in designs:
+            designs += [named] * (
+                named.breeding.generations is not None and named.breeding.mating == "self"
             )
         shares = [true_pairs(d.population, d.heterozygosity)[0].sum(axis=1) for d in designs]
         prior = np.array([-_RARE_NATS * (d.population not in POPULATIONS) for d in designs])

@@ -50,8 +50,6 @@ _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
 # Of the most varied family's variance. A selfed or related parent leaves a half, and errors less.
 _UNIFORM_SPREAD = 0.15
 _MOST_IN_ONE_FAMILY = 2.5  # shares of variance, with their sampling error; see `differ_widely`
-_AMPLE_FOR_REGIONS = 60  # individuals; with fewer, loosely linked markers would pass for unlinked
-_AMPLE_INDIVIDUALS = 100  # in two families, for the first share to be reached
 
 
 class MendelTest:
@@ -90,7 +88,7 @@ class MendelTest:
         # Segregation shows as linkage. What varies alone is errors that follow the samples.
         linked = np.abs(correlation) > max(LINKED, DIFFERENT_Z / size**0.5)
         shares = explained[rows] * (linked.sum(axis=1) > 1) * segregates
-        regions = separate_regions(shares, correlation, max(size, _AMPLE_FOR_REGIONS))
+        regions = separate_regions(shares, correlation, size)
         return bool(shares[regions].sum() > _MOST_IN_ONE_FAMILY)
 
     def mends(self, *parts: Indices) -> bool:
@@ -177,9 +175,9 @@ def _spread(scores: Floats) -> float:
 
 
 def _cuts(scores: Floats, members: Indices) -> list[list[Indices]]:
-    own = scores[:, members] - scores[:, members].mean(axis=1, keepdims=True)
-    sides = map(two_means, leading_directions(own, _DIRECTIONS))
-    cuts = [_settled(own, [np.flatnonzero(side), np.flatnonzero(~side)]) for side in sides]
+    values = scores[:, members] - scores[:, members].mean(axis=1, keepdims=True)
+    sides = map(two_means, leading_directions(values, _DIRECTIONS))
+    cuts = [_settled(values, [np.flatnonzero(side), np.flatnonzero(~side)]) for side in sides]
     return [[members[part] for part in cut] for cut in cuts if len(cut) == 2]
 
 
@@ -197,12 +195,12 @@ def _clusters(scores: Floats) -> list[Indices]:
 
 
 def _settled(scores: Floats, clusters: list[Indices]) -> list[Indices]:
-    """Lloyd's k-means from these clusters. One that is too small gives its members away."""
+    """Lloyd's k-means from these clusters. One that is too small is dissolved."""
     for _ in range(4):
-        clusters = [own for own in clusters if len(own) >= FEWEST_MEMBERS] or [
+        clusters = [members for members in clusters if len(members) >= FEWEST_MEMBERS] or [
             np.concatenate(clusters)
         ]
-        centres = np.array([scores[:, own].mean(axis=1) for own in clusters])
+        centres = np.array([scores[:, members].mean(axis=1) for members in clusters])
         nearest = (centres @ scores - (centres**2).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
         clusters = [np.flatnonzero(nearest == k) for k in np.unique(nearest)]
     return clusters
@@ -221,8 +219,7 @@ def _merged(clusters: list[Indices], test: MendelTest) -> list[Indices]:
     @functools.cache
     def apart(pair: tuple[int, int]) -> bool:
         mended, spoilt = test.shares(made[pair[0]], made[pair[1]])
-        power = (len(made[pair[0]]) + len(made[pair[1]])) / _AMPLE_INDIVIDUALS
-        least = min(max(spoilt, _TELLING_SHARE, power * _PROVING_SHARE), _PROVING_SHARE)
+        least = min(max(spoilt, _TELLING_SHARE), _PROVING_SHARE)
         return mended >= least or test.differ_widely(made[pair[0]], made[pair[1]])
 
     # The nearest go first, since small clusters of two families can also pass for one.

@@ -35,7 +35,7 @@ def main_design(genotypes: Genotypes) -> Choice:
         return Choice(first.design, first.design)
     if (first.better or first.rival) and len(alike) == _ASKED and len(alike[-1]) >= FEWEST_TO_JUDGE:
         others = [_even(genotypes, columns, population) for columns in alike[1:]]
-        if not any(own.better or own.rival for own in others):
+        if not any(other.better or other.rival for other in others):
             return others[0]
     return first
 
@@ -62,12 +62,12 @@ def with_populations(genotypes: Genotypes, main: Choice) -> Pedigree:
     for rank, columns in enumerate(members):
         if populations[columns[0]]:
             continue
-        own = genotypes.population or (usual if rank else design.population)
-        own = "f2" if own == "f1" and selfs[columns[0]] else own
+        name = genotypes.population or (usual if rank else design.population)
+        name = "f2" if name == "f1" and selfs[columns[0]] else name
         if 0 < rank < _MOST_JUDGED and len(columns) >= FEWEST_TO_JUDGE and design.ploidy == 2:
-            better = None if genotypes.population else _choice(stated, columns, own).better
-            own = better.population if better and better.ploidy == 2 else own
-        populations[columns] = own
+            better = None if genotypes.population else _choice(stated, columns, name).better
+            name = better.population if better and better.ploidy == 2 else name
+        populations[columns] = name
     return replace(pedigree, populations=tuple(populations.tolist()))
 
 

@@ -1,7 +1,6 @@
 """The likelihood of crosses of two founders, from the joint calls of linked markers.
 
 Ratios alone cannot tell an F3 from an F2 whose heterozygotes are undercalled, nor inbred lines
-from fastmap.arrays import Doubles
 from doubled haploids with stray heterozygous calls. A true genotype is shared by its neighbours,
 and an error is not. Each pair's distance is summed out, and the error rates are shared by all.
 """
@@ -31,11 +30,10 @@ from fastmap.screen.sample import (
 _PAIRS = 150
 # Distances as -log(correlation), so that no design is favoured for its scale.
 _DECAYS = np.array([0.004, 0.025, 0.07, 0.15, 0.3, 0.55])
-_DISTANCE_REFITS = 3  # EM steps for their shares; a wrong prior would pass for errors
 # Of homozygotes called heterozygous, and the reverse. A rate's standard error goes with its root,
 # and a rate that falls between two wider steps would be made up by another generation.
 _STRAY_RATES = np.linspace(0.0005**0.5, 0.1**0.5, 10) ** 2
-_SWAP_RATES = (0.001, 0.03)  # of homozygotes called as the other
+_SWAP_RATE = 0.005  # of homozygotes called as the other
 # Heterozygotes called as the commoner homozygote, and as the rarer.
 _UNDERCALLS = (*((half, half) for half in np.linspace(0, 0.24, 7)), (0.2, 0), (0.4, 0))
 _USUAL_UNDERCALL = 0.1  # the mean of an exponential prior on their sum
@@ -76,7 +74,7 @@ class PairEvidence:
 
     def log_likelihoods(self, designs: Sequence[Design]) -> Doubles:
         """Of each design, at the error rates that suit it best."""
-        undercalls = np.tile(np.sum(_UNDERCALLS, axis=1), len(_STRAY_RATES) * len(_SWAP_RATES))
+        undercalls = np.tile(np.sum(_UNDERCALLS, axis=1), len(_STRAY_RATES))
         prior = -undercalls / _USUAL_UNDERCALL
         return np.array([(self._by_error_rates(design) + prior).max() for design in designs])
 
@@ -85,13 +83,7 @@ class PairEvidence:
         chances = self._table.astype(np.float32) @ called.reshape(-1, 9).T
         logs = self._counts @ np.log(chances + np.float32(1e-20)) - self._junk[:, None]
         fits = np.exp(np.maximum(logs, -40)).reshape(len(logs), *called.shape[:2])
-        fits *= 1 - JUNK_SHARE
-        shares = np.full(called.shape[:2], 1 / len(_DECAYS), np.float32)
-        for _ in range(_DISTANCE_REFITS):
-            chance = np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE
-            shares = shares * np.einsum("pde,pe->de", fits, 1 / chance) + 0.5
-            shares /= shares.sum(axis=0)
-        mixed = np.log(np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE)
+        mixed = np.log((1 - JUNK_SHARE) * fits.mean(axis=1) + JUNK_SHARE)
         return np.asarray(self._weight * mixed.sum(axis=0, dtype=np.float64))
 
 
@@ -114,8 +106,8 @@ def _called_pairs(population: str, heterozygosity: float | None) -> Doubles:
 
 @functools.cache
 def _pair_confusions() -> Doubles:
-    matrices = []
-    for stray, swap, (down, up) in product(_STRAY_RATES, _SWAP_RATES, _UNDERCALLS):
+    matrices, swap = [], _SWAP_RATE
+    for stray, (down, up) in product(_STRAY_RATES, _UNDERCALLS):
         wrong = np.array(
             [[0, stray, swap], [down + stray / 2, 0, up + stray / 2], [swap, stray, 0]]
         )

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.sample import (
@@ -31,9 +31,8 @@ _ERROR_RATES = (0.005, 0.03, 0.12)
 _UNDERCALLS = (0.0, 0.15, 0.3, 0.45)  # of diploid heterozygotes; two reads miss a half
 _PARENT_ERROR = 0.05  # share of wrong calls in a parent
 _WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
-# Beta priors of the counted allele's frequency: mostly simplex, balanced, the rarer, the commoner.
-_FREQUENCY_PRIORS = ((0.5, 0.5), (3.0, 3.0), (0.7, 3.0), (3.0, 0.7))
-_ONLY_SIMPLEX = ((0.5, 100.0), (100.0, 0.5))
+# Beta priors of the counted allele's frequency: mostly simplex, or balanced.
+_FREQUENCY_PRIORS = ((0.5, 0.5), (3.0, 3.0))
 # What was genotyped as the parents of a cross of inbreds, where the recurrent founder has dosage 0:
 # the founders, the F1, or the parents of a backcross.
 _FOUNDER_PARENTS = ((0, 2), (2, 0), (1, 1), (0, 1), (1, 0))
@@ -50,16 +49,16 @@ class RatioEvidence:
         self._junk = junk_fit(self._counts, self._table)
         self._parents = sample.parents[rows].astype(np.int64)
         self._weight = min(INDEPENDENT_MARKERS / max(len(rows), 1), 1)
-        self._any_parents = _own_frequencies(self._parents)
+        self._any_parents = (highest + 1.0) ** -(self._parents >= 0).sum(axis=1)
 
-    def outbred(self, ploidies: tuple[int, int], *, selfed: bool, stated: bool = False) -> float:
-        """A `stated` ploidy may also have had its markers chosen for being simplex."""
+    def outbred(self, ploidies: tuple[int, int], *, selfed: bool) -> float:
+        """Of a full-sib family of parents with these ploidies, or of the first one selfed."""
         ratios = offspring_ratios(ploidies)
         first, second = np.nonzero(ratios.max(axis=2) < 1)
         if selfed:
             first = second = np.unique(first[first == second])
         priors = []
-        for a, b in _FREQUENCY_PRIORS + _ONLY_SIMPLEX * stated:
+        for a, b in _FREQUENCY_PRIORS:
             copies, homologs = (first, ploidies[0]) if selfed else (first + second, sum(ploidies))
             ways = _ways(ploidies[0])[first] * (1 if selfed else _ways(ploidies[1])[second])
             beta = [math.lgamma(a + k) + math.lgamma(b + homologs - k) for k in copies]
@@ -70,7 +69,9 @@ class RatioEvidence:
         weights = np.array(priors, np.float32).T
         return float(
             self._total(
-                np.concatenate([fits * parents @ weights, self._astray(fits @ weights)], axis=2)
+                np.concatenate(
+                    [fits * parents @ weights, self._with_other_parents(fits @ weights)], axis=2
+                )
             ).max()
         )
 
@@ -79,7 +80,7 @@ class RatioEvidence:
         ratios = np.array(shares)
         forward, backward = np.split(self._fits(np.vstack([ratios, ratios[:, ::-1]])), 2, axis=2)
         first, second = np.array(_FOUNDER_PARENTS).T
-        ways = [(self._astray(forward), self._astray(backward))]
+        ways = [(self._with_other_parents(forward), self._with_other_parents(backward))]
         if (self._parents >= 0).any():
             as_given = self._parent_chances(first, second, (2, 2)).T[:, :, None]
             flipped = self._parent_chances(2 - first, 2 - second, (2, 2)).T[:, :, None]
@@ -106,7 +107,7 @@ class RatioEvidence:
             chances = chances * np.where(calls[:, None] < 0, 1, right)
         return chances.astype(np.float32)
 
-    def _astray(self, fits: Floats) -> Floats:
+    def _with_other_parents(self, fits: Floats) -> Floats:
         """The same if the parents' calls are of other plants."""
         known = (self._parents >= 0).any(axis=1, keepdims=True)
         return fits * np.exp(-_WRONG_PARENTS_NATS * known, dtype=np.float32)
@@ -118,15 +119,6 @@ class RatioEvidence:
 
 def _ways(ploidy: int) -> Doubles:
     return np.array([math.comb(ploidy, k) for k in range(ploidy + 1)], np.float64)
-
-
-def _own_frequencies(parents: Indices) -> Doubles:
-    """How common each marker's parental calls are, among markers that have those parents called."""
-    kinds, kind, counts = np.unique(parents, axis=0, return_inverse=True, return_counts=True)
-    known = kinds >= 0
-    comparable = (known | ~known[:, None]).all(axis=2)
-    same = ((kinds == kinds[:, None]) | ~known[:, None]).all(axis=2)
-    return np.asarray((same @ counts / (comparable @ counts))[kind.ravel()])
 
 
 def confusions(classes: int) -> Doubles:

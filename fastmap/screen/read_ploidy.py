@@ -64,13 +64,13 @@ def parent_ploidy_by_reads(counts: Counts, ploidy: int) -> tuple[int, int]:
     """Which parent of an odd ploidy has the higher, from their reads (markers, 2, 2)."""
     reads = _capped(counts)
 
-    def fit(parent: int, own: int, spread: tuple[float, float]) -> float:
-        chances = _read_chances(reads[:, parent], own, *spread)
+    def fit(parent: int, homologs: int, spread: tuple[float, float]) -> float:
+        chances = _read_chances(reads[:, parent], homologs, *spread)
         return float(_mixed(np.tensordot(_bias_priors().mean(axis=0), chances, 1)).sum())
 
     return max(
         ((ploidy + 1, ploidy - 1), (ploidy - 1, ploidy + 1)),
-        key=lambda pair: max(fit(0, pair[0], own) + fit(1, pair[1], own) for own in _SPREADS),
+        key=lambda pair: max(fit(0, pair[0], x) + fit(1, pair[1], x) for x in _SPREADS),
     )
 
 
@@ -101,8 +101,8 @@ def _ratios(ploidy: int, design: Design) -> Doubles:
     if ploidy == 2:
         ratios = np.vstack([ratios, [0.5, 0, 0.5]])
         if design.inbred and design.breeding.mating == "self":
-            own = true_pairs(design.population, design.heterozygosity)[0].sum(axis=1)
-            ratios = np.vstack([ratios, own, own[::-1]])
+            inbred = true_pairs(design.population, design.heterozygosity)[0].sum(axis=1)
+            ratios = np.vstack([ratios, inbred, inbred[::-1]])
     return np.unique(ratios[ratios.max(axis=1) < 1].round(6), axis=0)
 
 
@@ -116,6 +116,6 @@ def _read_chances(reads: Indices, ploidy: int, shapes: float, error: float) -> D
         logs = np.log(start[..., None] + np.arange(_DEEPEST + 2))
         return np.asarray(logs.cumsum(axis=-1) - logs)
 
-    rest, own = reads.T
-    logs = rising(shapes * share)[..., own] + rising(shapes * (1 - share))[..., rest]
-    return np.asarray(np.exp(logs - rising(np.array(shapes))[rest + own]))
+    rest, counted = reads.T
+    logs = rising(shapes * share)[..., counted] + rising(shapes * (1 - share))[..., rest]
+    return np.asarray(np.exp(logs - rising(np.array(shapes))[rest + counted]))

@@ -54,14 +54,12 @@ def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
         for start in range(0, len(calls), _CHUNK)
     )
     missing_rate = np.asarray(missing) / len(calls)
-    moves, misfits = check_parents(panel) if can_check_parents(panel) else ({}, {})
-    if not can_check_parents(panel):
-        why = (
-            "the offspring are one cross of two founders"
-            if panel.design.inbred
-            else "no parent has calls"
-        )
-        not_run["parentage"] = why
+    if can_check_parents(panel):
+        moves, misfits = check_parents(panel)
+    else:
+        moves, misfits = {}, {}
+        inbred = "the offspring are one cross of two founders"
+        not_run["parentage"] = inbred if panel.design.inbred else "no parent has calls"
     moved: dict[int, tuple[str, str]] = {}
     if pedigree is not None and moves:
         for column in moves:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Indices, Mask
+from fastmap.arrays import Indices
 from fastmap.evidence.swaps import full_dosage, turned_round
 from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.meiosis.design import Design
@@ -96,17 +96,18 @@ def survey(genotypes: Genotypes) -> Survey:
     members = np.zeros(len(genotypes.individuals), bool) if by_parents is None else by_parents
     for stated in searched:
         if not members[stated.columns].any():
-            members[stated.columns] = stated.batch(genotypes, full)
+            found = batch_by_linkage(stated.sample, full)
+            members[stated.columns] = False if found is None else found
     if not members.any():
         return as_read
     batch = settle_batch(genotypes, sample.rows, members, full, proven=by_parents is not None)
-    # Sets of samples with markers of their own, and with phases of their own, are rather families.
+    # Sets of samples that differ both in their panel and in half of their phases are families.
     if batch is None or (batch.share > NEARLY_HALF and any(f.called_apart for f in searched)):
         return as_read
     mended = turned_round(genotypes, batch.rows, np.flatnonzero(batch.members), full)
-    found = _without_batch(mended, MarkerSample.of(mended))[0]
-    same_scale = full_dosage(genotypes, found.choice.design.ploidy) == full
-    return replace(found, batch=batch) if same_scale else as_read
+    again = _without_batch(mended, MarkerSample.of(mended))[0]
+    same_scale = full_dosage(genotypes, again.choice.design.ploidy) == full
+    return replace(again, batch=batch) if same_scale else as_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,6 @@ class _StatedFamily:
 
     columns: Indices
     sample: MarkerSample
-    design: Design
     hidden: Indices | None
     called_apart: bool
 
@@ -129,15 +129,7 @@ class _StatedFamily:
             apart = families_called_apart(genotypes, [columns[part] for part in sets], design)
         if apart is not None and (hidden is None or apart.max() > hidden.max()):
             hidden = apart  # either search can only miss some
-        return cls(columns, sample, design, hidden, apart is not None)
-
-    def batch(self, genotypes: Genotypes, full: int) -> Mask | bool:
-        members = batch_by_linkage(self.sample, full, self.hidden)
-        if members is None:
-            return False
-        # Families that share parents can also be opposed in phase and equal in their ratios.
-        rest = MarkerSample.of(genotypes, self.columns[~members])
-        return members & (self.hidden is None or find_families(rest, self.design) is None)
+        return cls(columns, sample, hidden, apart is not None)
 
 
 def _without_batch(
@@ -150,18 +142,15 @@ def _without_batch(
         pedigree = with_populations(genotypes, choice)
     else:
         choice = choose_design(genotypes, sample)
-    # Under a wrong flag one family's ratios would be amiss. Rare donor alleles are taken on trust.
-    trusted = choice.design.breeding.backcrosses > choice.design.two_class and not choice.better
-    usual = choice.design if trusted else choice.likeliest
 
     searched, family, uniform = [], np.full(size, -1), list[int]()
     stated = [np.arange(size)] if pedigree is None else members_of(pedigree)
     for columns in [] if choice.read_ploidy else stated:
         if len(columns) < FEWEST_TO_JUDGE:
             break
-        design = usual
+        design = choice.likeliest  # under a wrong flag no ratio would be Mendelian
         if pedigree is not None and pedigree.populations[columns[0]] != choice.design.population:
-            design = replace(usual, population=pedigree.populations[columns[0]])
+            design = replace(design, population=pedigree.populations[columns[0]])
         within = sample if pedigree is None else MarkerSample.of(genotypes, columns)
         searched.append(_StatedFamily.of(genotypes, columns, within, design))
         if (hidden := searched[-1].hidden) is not None:

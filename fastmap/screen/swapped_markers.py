@@ -73,9 +73,8 @@ def settle_batch(
         return None
 
     def odds_of(calls: CentredCalls) -> Floats:
-        nats = _evidence(calls, mended, members, is_anchors=calls is anchors)[:, members].sum(
-            axis=1
-        )
+        evidence = _evidence(calls, mended, members, is_anchors=calls is anchors)
+        nats = evidence[:, members].sum(axis=1)
         # With calls on one side only, either allele may be counted.
         rates = np.minimum(*(calls.called[:, side].mean(axis=1) for side in (members, ~members)))
         matters = calls.values[:, members].any(axis=1) & (rates > _LEAST_CALL_RATE)
@@ -107,14 +106,12 @@ def _split_families(family: Indices, members: Mask) -> list[tuple[Mask, Mask]]:
 
 
 def _linkage_gain(as_read: CentredCalls, mended: CentredCalls, members: Mask) -> float:
-    """The nats that mending adds to the likeliest forest of links, less those of choosing members."""
+    """What mending adds to the likeliest forest of links, less the nats of choosing `members`."""
     from scipy.sparse import csgraph  # slow to import, and rarely needed
 
     def forest(calls: CentredCalls, rows: Mask, columns: Mask) -> float:
-        scores, called = (
-            calls.scores(columns)[rows],
-            calls.called[rows][:, columns].astype(np.float32),
-        )
+        scores = calls.scores(columns)[rows]
+        called = calls.called[rows][:, columns].astype(np.float32)
         strength = np.abs(np.triu(scores @ scores.T, 1)).clip(max=_CLOSEST)
         by_call = ((1 + strength) * np.log1p(strength) + (1 - strength) * np.log1p(-strength)) / 2
         nats = by_call * (called @ called.T) - math.log(len(rows) ** 2 / 2)
@@ -154,11 +151,7 @@ def _swapped_anchors(anchors: CentredCalls, members: Mask) -> Mask:
             sign[marker] = sign[previous[marker]] * np.sign(agreement[marker, previous[marker]])
         if sign[order] @ (by_mean[order] - _STAYING_NATS) > 0:
             sign[order] *= -1
-    swapped = sign < 0
-    for _ in range(_ROUNDS):
-        evidence = _evidence(anchors, anchors.turned(swapped, members), members)
-        swapped = evidence[:, members].sum(axis=1) > _STAYING_NATS
-    return swapped
+    return sign < 0
 
 
 def _evidence(
@@ -188,7 +181,7 @@ def _evidence(
 
 
 def _log_ratios(calls: CentredCalls, predicted: Floats, rest: Mask) -> Floats:
-    """-2 x p / v, for normal residuals with their variance v in the `rest` and one wrong call more."""
+    """-2 x p / v, for normal residuals of variance v: that in the `rest`, with one wrong call."""
     seen = calls.called & rest
     squares = calls.in_family(np.square(calls.values - predicted) * seen)
     variance = (squares + 1) / np.maximum(calls.in_family(seen), 1) + _LEAST_VARIANCE

@@ -111,3 +111,43 @@ def test_null_alleles_on_a_homolog_without_crossovers_are_no_sex_chromosome():
     dosages[cells] = (dosages[cells] + father[ordinary, None]) // 2
     assert find_sex_chromosome(genotypes) is not None
     assert find_sex_chromosome(replace(genotypes, dosages=dosages)) is None
+
+
+def daughters(simulation, sex="F"):
+    genotypes, kept = simulation.genotypes, sexes(simulation) == sex
+    names = tuple(np.array(genotypes.individuals)[kept].tolist())
+    return replace(genotypes, individuals=names, dosages=genotypes.dosages[:, kept], pedigree=None)
+
+
+@pytest.mark.parametrize(("system", "sex"), [("XY", "F"), ("ZW", "M")])
+def test_an_f2_of_the_homogametic_sex_alone(system, sex):
+    simulation = sexed(population="f2", sex_system=system, individuals=600, markers=60)
+    genotypes = daughters(simulation, sex)
+    found = find_sex_chromosome(genotypes)
+    assert (found.system, found.single.any()) == (system, False)
+    assert np.array_equal(found.hemizygous, on_x(simulation))
+    groups = fastmap.build_map(genotypes).groups
+    true_cm = np.ptp(simulation.truth["position"][on_x(simulation)])
+    assert groups["length_cm"][groups["sex_chromosome"] != ""] == pytest.approx([true_cm], rel=0.15)
+
+
+@pytest.mark.parametrize("population", ["f2", "f1", "bc"])
+def test_one_sex_alone_makes_no_autosome_an_x(population):
+    genotypes = fastmap.simulate(population=population, markers=150, chromosomes=3).genotypes
+    females = dict.fromkeys(genotypes.individuals, "F")
+    assert find_sex_chromosome(replace(bare(genotypes), sexes=females)) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_autosome_with_few_heterozygous_sons_stays_one(seed):
+    """Without male crossovers, an F2's autosome resembles the X of a cross in both directions."""
+    cross = {"population": "f2", "male_share": 0, "length_cm": 25, "individuals": 140}
+    simulation = sexed(**cross, markers=200, seed=seed)
+    genotypes, sons = simulation.genotypes, sexes(simulation) == "M"
+    mixed = (genotypes.dosages[~on_x(simulation)] == 1).mean(axis=0) > 0.5
+    kept = ~(sons & mixed & (np.arange(140) % 4 > 0))
+    names = tuple(np.array(genotypes.individuals)[kept].tolist())
+    genotypes = replace(
+        genotypes, individuals=names, dosages=genotypes.dosages[:, kept], pedigree=None
+    )
+    assert np.array_equal(find_sex_chromosome(genotypes).hemizygous, on_x(simulation))

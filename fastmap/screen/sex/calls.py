@@ -90,9 +90,9 @@ class SexCalls:
     @cached_property
     def heterozygosities(self) -> Doubles:
         """Of each row that segregates in that family, and otherwise NaN."""
-        own = self.family == self.largest_family
+        members = self.family == self.largest_family
         counts = np.concatenate(
-            [class_counts(self.dosages[rows][:, own], 3) for rows in self.chunks()]
+            [class_counts(self.dosages[rows][:, members], 3) for rows in self.chunks()]
         )
         shares = counts[:, 1] / np.maximum(counts.sum(axis=1), 1)
         return np.where(segregating(counts, _LEAST_MINOR_SHARE), shares, np.nan)
@@ -108,7 +108,7 @@ class SexCalls:
         size = max(_CALLS_PER_CHUNK // (width * self.dosages.shape[1]), 1)
         return [rows[start : start + size] for start in range(0, max(len(rows), 1), size)]
 
-    def own_parents(self, rows: Indices) -> NDArray[np.int8]:
+    def gamete_parents(self, rows: Indices) -> NDArray[np.int8]:
         """The dosages (rows, families, 2) of those whose gametes made the offspring."""
         stated = self.parents[rows][:, self.couples]
         return np.where(self.of_founders[:, None], np.int8(MISSING), stated)
@@ -122,6 +122,6 @@ class SexCalls:
         """P(data | dosage): (rows, individuals, 3)."""
         evidence = np.vstack([np.eye(3), np.ones(3)]).astype(np.float32)[self.dosages[rows]]
         if self.likelihoods is not None:
-            own = rows < len(self.likelihoods)
-            evidence[own] = self.likelihoods[rows[own]] + np.float32(1e-9)
+            of_markers = rows < len(self.likelihoods)
+            evidence[of_markers] = self.likelihoods[rows[of_markers]] + np.float32(1e-9)
         return evidence

@@ -67,9 +67,9 @@ class SexChromosome:
     log_odds: Doubles
 
     def diploid_rows(self, calls: SexCalls) -> Dosages:
-        own = calls.dosages[self.rows]
-        whole = np.where((own == 0) | (own == 2), own // 2 + self.y_allele, MISSING)
-        return np.where(self.single, whole, own)
+        given = calls.dosages[self.rows]
+        whole = np.where((given == 0) | (given == 2), given // 2 + self.y_allele, MISSING)
+        return np.where(self.single, whole, given)
 
     def as_diploid(self, genotypes: Genotypes) -> Genotypes:
         """With the Y's allele in place of a single X's second copy."""
@@ -97,7 +97,7 @@ class SexChromosome:
         if (reads := genotypes.reads) is not None:
             # The model of reads knows two copies only, so these markers rest on their likelihoods.
             counts, parent_counts = (
-                _without(own, markers) for own in (reads.counts, reads.parent_counts)
+                _without(table, markers) for table in (reads.counts, reads.parent_counts)
             )
             assert counts is not None
             reads = replace(reads, counts=counts, parent_counts=parent_counts, checksum=None)
@@ -109,11 +109,13 @@ class SexChromosome:
     def as_called(self, dosages: Dosages, markers: Indices) -> Dosages:
         """The dosages (markers, individuals) of `as_diploid`, back in the input's coding."""
         dosages, changed = dosages.copy(), self.hemizygous[markers]
-        own, y_allele = (
+        on_x, y_allele = (
             dosages[changed],
             self.y_allele[np.searchsorted(self.rows, markers[changed])],
         )
-        dosages[changed] = np.where(self.single & (own >= 0), 2 * (own - y_allele).clip(0, 1), own)
+        dosages[changed] = np.where(
+            self.single & (on_x >= 0), 2 * (on_x - y_allele).clip(0, 1), on_x
+        )
         return dosages
 
     def _parents(self, calls: SexCalls) -> Dosages:
@@ -189,8 +191,8 @@ def can_have_sexes(genotypes: Genotypes) -> bool:
         and genotypes.ploidy in (None, 2)
         and (soft is None or soft.shape[2] == 3)
         and all(
-            own is None or own.max(initial=0) <= 2
-            for own in (genotypes.dosages, genotypes.parent_dosages, parents)
+            table is None or table.max(initial=0) <= 2
+            for table in (genotypes.dosages, genotypes.parent_dosages, parents)
         )
     )
 
@@ -246,7 +248,7 @@ def _single(log_odds: Doubles, stated: Doubles) -> Mask:
 
 
 def _populations(calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
-    """Each family's. Both guesses that are not `f1` give a full-sib family a valid Y too."""
+    """Each family's. A full-sib family that is taken for `bc` or `f2` still gets a valid Y."""
     stated = calls.populations
     if (stated != "").all():
         return stated
@@ -266,7 +268,7 @@ def _populations(calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
 
 def _heterogametic(calls: SexCalls, found: Hemizygosity) -> int | None:
     """The parent that is homozygous where the other's gametes vary."""
-    stated = calls.own_parents(found.rows)[MOTHER[found.kind] == 1]
+    stated = calls.gamete_parents(found.rows)[MOTHER[found.kind] == 1]
     votes = (stated == 1).sum(axis=0) - ((stated == 0) | (stated == 2)).sum(axis=0)
     return None if votes[0] == votes[1] else int(votes.argmin())
 

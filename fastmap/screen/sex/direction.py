@@ -32,13 +32,13 @@ def with_the_other_y(
         strength = unit_scores(calls.dosages[part][:, ~free]) @ scores.T
         if np.abs(strength).max(initial=0) > best:
             row, probe = np.unravel_index(np.abs(strength).argmax(), strength.shape)
-            best, paired, own = (
+            best, paired, on_x = (
                 float(abs(strength[row, probe])),
                 calls.dosages[part[row]],
                 diploid[probes[probe]],
             )
-            excess = np.where(strength[row, probe] > 0, paired, 2 - paired) - own
-            excess = excess * (1 - 2 * y_allele[probes[probe]]) * ((paired >= 0) & (own >= 0))
+            excess = np.where(strength[row, probe] > 0, paired, 2 - paired) - on_x
+            excess = excess * (1 - 2 * y_allele[probes[probe]]) * ((paired >= 0) & (on_x >= 0))
     if excess is not None:
         return np.asarray(free & (excess > 0))
     # Else as many as give either founder half of the offspring.

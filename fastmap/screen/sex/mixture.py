@@ -32,18 +32,16 @@ PROOF_NATS = 5 * math.log(10)
 """A LOD of 5, since many markers and pairs are tried."""
 
 _STRAY_CALLS = 0.03  # wrong calls, as when ratios tell the parents' dosages
-_ODD_MARKERS = 0.01  # prior share of autosomal markers that are far from any Mendelian ratio
-_SEX_RATIOS = (0.25, 0.5, 0.75, 1.0)  # shares of sons
-_SAMPLE_ERRORS = (0.005, 0.03, 0.12)
+# Shares of the three kinds of individual: both sexes, sons alone, and an F2 of both directions.
+_MIXES = np.array([(0.5, 0.5, 0), (1, 0, 0), (0.5, 0.25, 0.25)], np.float32)
 # Shares of the markers at which the mother's allele is not the father's. Without a crossover an
 # F2's are all alike or all unlike, and in the first case the two sexes have the same calls.
 _UNLIKE_SHARES = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])
-_UNLIKE_PRIOR = np.array([3, 1, 1, 1, 1, 1, 1, 1, 3]) / 13
 
 
-def _called(shares: NDArray[np.floating], error: float = _STRAY_CALLS) -> Floats:
+def _called(shares: NDArray[np.floating]) -> Floats:
     miscall_matrix = np.array([[0, 0.8, 0.2], [0.5, 0, 0.5], [0.2, 0.8, 0]])
-    return np.asarray((1 - error) * shares + error * shares @ miscall_matrix, np.float32)
+    return np.asarray(shares + _STRAY_CALLS * (shares @ miscall_matrix - shares), np.float32)
 
 
 def _with_allele(allele: Indices) -> Doubles:
@@ -56,7 +54,6 @@ _DAUGHTERS = _with_allele(X_ALLELE), _with_allele(1 - X_ALLELE)
 _HEMIZYGOUS = _called(np.stack([_SONS, *_DAUGHTERS]))  # (individual's kind, marker's kind, dosage)
 _WITH_Y_ALLELE = _called(np.stack([_DAUGHTERS[1], *_DAUGHTERS]))
 _MENDELIAN = _called(offspring_ratios((2, 2)).reshape(9, 3))
-_ANY_RATIO = _called(np.array([(a, b, 6 - a - b) for a in range(7) for b in range(7 - a)]) / 6)
 
 
 def _log_mean(values: NDArray[np.floating], log_prior: NDArray[np.floating] | float) -> Floats:
@@ -90,11 +87,10 @@ def _typical_ratio(calls: SexCalls) -> Floats:
 
 def ratio_scores(calls: SexCalls, rows: Indices) -> Floats:
     """The log-likelihood ratio of hemizygous against Mendelian, by a marker's counts alone."""
-    counts, parents = calls.counts(rows), calls.own_parents(rows)
+    counts, parents = calls.counts(rows), calls.gamete_parents(rows)
     prior = _normalised(_parents_log_prior(parents, MOTHER, 2 * X_ALLELE))
-    mixes = [(sons, 1 - sons, 0) for sons in _SEX_RATIOS] + [(0.5, 0.25, 0.25)]
-    ratios = np.tensordot(np.array(mixes, np.float32), _HEMIZYGOUS, 1)
-    fits = [_log_mean(counts @ np.log(own).T, prior).sum(axis=1) for own in ratios]
+    ratios = np.tensordot(_MIXES, _HEMIZYGOUS, 1)
+    fits = [_log_mean(counts @ np.log(ratio).T, prior).sum(axis=1) for ratio in ratios]
     usual = _log_mean(counts @ np.log(_MENDELIAN).T, _mendelian_prior(parents)).sum(axis=1)
     if len(calls.couples) == 1:
         usual = np.maximum(usual, counts[:, 0] @ np.log(_typical_ratio(calls)))
@@ -102,12 +98,11 @@ def ratio_scores(calls: SexCalls, rows: Indices) -> Floats:
 
 
 def daughter_scores(calls: SexCalls, rows: Indices) -> Floats:
-    """The log-likelihood ratio of an X's 1:1 in daughters, against an F2's 1:2:1 or none."""
+    """The log-likelihood ratio of an X's 1:1 in daughters, against an F2's 1:2:1 or one class."""
     counts = calls.counts(rows)
     fits = counts @ np.log(_HEMIZYGOUS[DOUBLE]).T
-    autosomal = np.maximum(
-        counts @ np.log(_typical_ratio(calls)), fits[..., MOTHER != 1].max(axis=2)
-    )
+    fixed = fits[..., MOTHER != 1].max(axis=2)
+    autosomal = np.maximum(counts @ np.log(_typical_ratio(calls)), fixed)
     return np.asarray((fits.max(axis=2) - autosomal).sum(axis=1))
 
 
@@ -128,15 +123,14 @@ class Mixture:
 
     def __init__(self, calls: SexCalls, rows: Indices) -> None:
         self._calls, self._evidence = calls, calls.evidence(rows)
-        parents = calls.own_parents(rows)
+        parents = calls.gamete_parents(rows)
         self._prior = _parents_log_prior(parents, MOTHER, 2 * X_ALLELE)
         # An F2's father has one of the mother's two founders' X, so never an allele that she lacks.
         lacks = MOTHER == 2 - 2 * X_ALLELE
         self._prior -= WRONG_PARENT_NATS * np.outer(calls.populations == "f2", lacks)
         self._y_prior = _parents_log_prior(parents, MOTHER, np.ones(6, np.int64))
         mendelian = _log_mean(self._by_family(_MENDELIAN[None]), _mendelian_prior(parents))
-        odd = _log_mean(self._by_family(_ANY_RATIO[None]), np.log(_ODD_MARKERS / len(_ANY_RATIO)))
-        self._autosomal = np.logaddexp(mendelian, odd).sum(axis=1)
+        self._autosomal = mendelian.sum(axis=1)
 
     def _by_family(self, shares: Floats) -> Floats:
         """Log-likelihoods (rows, families, kinds) of `shares` (individuals or 1, kinds, 3)."""
@@ -167,11 +161,11 @@ class Mixture:
         evidence[MOTHER[kind] == 2 * X_ALLELE[kind]] = 1  # the marker does not vary in the family
         like, unlike, never = 1 - _UNLIKE_SHARES, _UNLIKE_SHARES, 0 * _UNLIKE_SHARES
         shares = np.array([(like, never, unlike), (like, unlike, never), (never, unlike, like)])
-        shares = np.stack([_called(shares.swapaxes(1, 2), error) for error in _SAMPLE_ERRORS], 1)
+        shares = _called(shares.swapaxes(1, 2))
         fit = np.zeros((evidence.shape[1], shares.size // 3), np.float32)
         for row in evidence:
             fit += np.log(row @ shares.reshape(-1, 3).T)
-        fit = _log_mean(fit.reshape(len(fit), 3, -1), np.tile(np.log(_UNLIKE_PRIOR), 3))
+        fit = _log_mean(fit.reshape(len(fit), 3, -1), 0.0)
         return np.asarray(np.exp(fit - fit.max(axis=1, keepdims=True)))
 
 

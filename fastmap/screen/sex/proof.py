@@ -31,9 +31,9 @@ _MOST_PROBES = 60
 
 def _oriented(calls: SexCalls, found: Hemizygosity) -> NDArray[np.int8]:
     """The calls that show the mother's gamete, counting the allele that the father lacks."""
-    kind, own = found.kind[:, calls.family], calls.dosages[found.rows]
-    own = np.where(X_ALLELE[kind] == 1, 2 - own, own)
-    return np.where((calls.dosages[found.rows] >= 0) & (MOTHER[kind] == 1), own, MISSING)
+    kind, dosages = found.kind[:, calls.family], calls.dosages[found.rows]
+    dosages = np.where(X_ALLELE[kind] == 1, 2 - dosages, dosages)
+    return np.where((calls.dosages[found.rows] >= 0) & (MOTHER[kind] == 1), dosages, MISSING)
 
 
 def _members(calls: SexCalls) -> list[Indices]:
@@ -48,12 +48,12 @@ def has_crossovers(calls: SexCalls, found: Hemizygosity) -> bool:
     """
     if (usual := calls.usual_heterozygosity(found.rows)) < _LEAST_HETEROZYGOSITY:
         return False
-    own = _oriented(calls, found)
+    dosages = _oriented(calls, found)
     # A heterozygote that was called as either homozygote shows itself at the other markers.
-    elsewhere = (own == 1).sum(axis=0) / np.maximum((own >= 0).sum(axis=0) - 2, 1)
-    totals = np.full((4, len(own), len(own)), 1e-9)
+    elsewhere = (dosages == 1).sum(axis=0) / np.maximum((dosages >= 0).sum(axis=0) - 2, 1)
+    totals = np.full((4, len(dosages), len(dosages)), 1e-9)
     for members in _members(calls):
-        low, middle, high = ((own[:, members] == k).astype(np.float64) for k in range(3))
+        low, middle, high = ((dosages[:, members] == k).astype(np.float64) for k in range(3))
         called, other = low + middle + high, middle + high
         coupled = low @ low.T + other @ other.T > low @ other.T + other @ low.T
         pairs = (
@@ -73,8 +73,8 @@ def stands_alone(calls: SexCalls, found: Hemizygosity) -> bool:
     """Whether most markers near the hemizygous ones are so too, unlike those near a null allele."""
     from scipy.special import chdtri  # slow to import, and rarely needed
 
-    own, kind = _oriented(calls, found), found.posterior.argmax(axis=1)
-    gametes = np.where(kind == SINGLE, own / 2, own - (kind == RECIPROCAL))
+    oriented, kind = _oriented(calls, found), found.posterior.argmax(axis=1)
+    gametes = np.where(kind == SINGLE, oriented / 2, oriented - (kind == RECIPROCAL))
     gametes = np.where(np.isin(gametes, (0, 1)), gametes, MISSING).astype(np.int8)
     if not len(gametes := gametes[(gametes >= 0).any(axis=1)]):
         return False

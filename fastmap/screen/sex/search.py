@@ -90,12 +90,12 @@ def _starts(
         for single in (male, 1 - male):
             chance = np.clip(np.nan_to_num(single, nan=0.5), WRONG_SEX, 1 - WRONG_SEX)
             yield np.column_stack([chance, 1 - chance, 0 * chance]).astype(np.float32)
-    own = calls.dosages[candidates]
-    mixed = unit_scores(np.where(own < 0, own, own == 1).astype(np.int8))
+    dosages = calls.dosages[candidates]
+    mixed = unit_scores(np.where(dosages < 0, dosages, dosages == 1).astype(np.int8))
     likeness = np.maximum(mixed @ mixed.T, 0) ** 2
-    kinds = mixture.markers(np.tile(_FIRST_SHARES, (own.shape[1], 1))).kind
-    left = np.ones(len(own))
-    for _ in range(min(_SEEDS, len(own))):
+    kinds = mixture.markers(np.tile(_FIRST_SHARES, (dosages.shape[1], 1))).kind
+    left = np.ones(len(dosages))
+    for _ in range(min(_SEEDS, len(dosages))):
         seed = np.argmax(left * (likeness @ left + 1), keepdims=True)
         left *= 1 - np.sqrt(likeness[seed[0]]).clip(0, 1)
         left[seed] = 0
@@ -103,7 +103,7 @@ def _starts(
 
 
 def _fit(mixture: Mixture, rows: Indices, start: Floats) -> tuple[float, Hemizygosity] | None:
-    """The markers' mean log odds, and where the turns lead from `start`."""
+    """The markers' mean log odds, and the fit that alternating from `start` reaches."""
     posterior, shares = start, _FIRST_SHARES
     for _ in range(_ROUNDS):
         kinds = mixture.markers(posterior)
@@ -124,13 +124,13 @@ def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
     least_odds = SETTLED + math.log(len(calls.dosages) / len(found.rows))  # against the prior
 
     def few_heterozygotes(rows: Indices) -> Indices:
-        own = calls.dosages[rows][:, single]
-        return rows[4 * (own == 1).sum(axis=1) <= (own >= 0).sum(axis=1)]
+        sons = calls.dosages[rows][:, single]
+        return rows[4 * (sons == 1).sum(axis=1) <= (sons >= 0).sum(axis=1)]
 
     rows = np.concatenate([few_heterozygotes(part) for part in calls.chunks()])
     kinds = _by_chunk(calls, rows, posterior)
     chosen = np.concatenate(
-        [(own.against_autosomal > least_odds) & (own.against_y_allele > SETTLED) for own in kinds]
+        [(k.against_autosomal > least_odds) & (k.against_y_allele > SETTLED) for k in kinds]
     )
     # One allele shows it for all the alleles of its marker.
     rows = np.flatnonzero(np.isin(calls.marker, calls.marker[rows[chosen]]))
