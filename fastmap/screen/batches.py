@@ -81,6 +81,8 @@ def batch_by_linkage(sample: MarkerSample, full_dosage: int) -> Mask | None:
     for share in _LONELY_SHARES:
         least_linked = lonely[: math.ceil(share * len(lonely))]
         starts += map(two_means, _shared_directions(scores, least_linked, 1))
+    # A swap also moves the mean of a marker whose ratio is not symmetric.
+    starts += map(two_means, leading_directions(scores, 1))
     for start in [*starts, *_often_opposed(scores)]:
         if (found := _confirmed(scores, start)) is None:
             continue

@@ -35,6 +35,7 @@ from fastmap.screen.sample import (
     best_fit,
     centred,
     expected_dosages,
+    independent_loci,
     symbol_counts,
     unit_rows,
 )
@@ -49,6 +50,7 @@ _OWN_LOCUS_SHARE = 0.6
 _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
 # Of the most varied family's variance. A selfed or related parent leaves a half, and errors less.
 _UNIFORM_SPREAD = 0.15
+_LOCI_OF_ONE_CHROMOSOME = 10  # the most independent ones that its markers are worth
 _MOST_IN_ONE_FAMILY = 2.5  # shares of variance, with their sampling error; see `differ_widely`
 
 
@@ -152,7 +154,9 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     if len(clusters) == 1:
         return None
     by_ratios = test.mends(*clusters)
-    pairs = [*cuts, *combinations(clusters, 2)]
+    # The clusters of one chromosome are its haplotypes, and any two differ all along it.
+    wide_genome = independent_loci(test.scores) > _LOCI_OF_ONE_CHROMOSOME
+    pairs = [*cuts, *combinations(clusters, 2)] if wide_genome else cuts
     return numbered(clusters) if by_ratios or any(starmap(test.differ_widely, pairs)) else None
 
 

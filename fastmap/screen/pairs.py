@@ -30,6 +30,7 @@ from fastmap.screen.sample import (
 _PAIRS = 150
 # Distances as -log(correlation), so that no design is favoured for its scale.
 _DECAYS = np.array([0.004, 0.025, 0.07, 0.15, 0.3, 0.55])
+_DISTANCE_REFITS = 3  # EM steps for their shares; a wrong prior would pass for errors
 # Of homozygotes called heterozygous, and the reverse. A rate's standard error goes with its root,
 # and a rate that falls between two wider steps would be made up by another generation.
 _STRAY_RATES = np.linspace(0.0005**0.5, 0.1**0.5, 10) ** 2
@@ -83,7 +84,13 @@ class PairEvidence:
         chances = self._table.astype(np.float32) @ called.reshape(-1, 9).T
         logs = self._counts @ np.log(chances + np.float32(1e-20)) - self._junk[:, None]
         fits = np.exp(np.maximum(logs, -40)).reshape(len(logs), *called.shape[:2])
-        mixed = np.log((1 - JUNK_SHARE) * fits.mean(axis=1) + JUNK_SHARE)
+        fits *= 1 - JUNK_SHARE
+        shares = np.full(called.shape[:2], 1 / len(_DECAYS), np.float32)
+        for _ in range(_DISTANCE_REFITS):
+            chance = np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE
+            shares = shares * np.einsum("pde,pe->de", fits, 1 / chance) + 0.5
+            shares /= shares.sum(axis=0)
+        mixed = np.log(np.einsum("pde,de->pe", fits, shares) + JUNK_SHARE)
         return np.asarray(self._weight * mixed.sum(axis=0, dtype=np.float64))
 
 

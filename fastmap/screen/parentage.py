@@ -19,6 +19,7 @@ from fastmap.evidence.origins import infer_origins, origin_log_likelihood
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Pedigree
 from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior
+from fastmap.screen.sample import independent_loci
 
 _ROWS = 1000  # a random sample, as any leading slice of the panel is
 _STRAY_CALLS = 0.03  # errors and double reduction, when ratios alone must tell parents apart
@@ -79,12 +80,10 @@ def reassigned(pedigree: Pedigree, moves: dict[int, int]) -> Pedigree:
 
 
 def _independent_share(panel: Panel, rows: Indices) -> float:
-    """What a marker is worth as evidence: one over its sum of r squared with all, beyond chance."""
+    """Mendel's ratios take linked markers for independent. This is what each is worth."""
     scores = panel.sibship_scores(rows).values if panel.families.several else panel.scores(rows)
     scores = scores / (np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9)
-    markers, individuals = scores.shape
-    gram = scores.T @ scores if individuals < markers else scores @ scores.T
-    return 1 / max(float(np.square(gram).sum() / markers - (markers - 1) / (individuals - 1)), 1)
+    return independent_loci(scores) / len(scores)
 
 
 def _log_noisy(ratios: Doubles) -> Doubles:

@@ -105,6 +105,14 @@ def unit_rows(values: Floats, called: Mask) -> Floats:
     return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-3))
 
 
+def independent_loci(scores: Floats) -> float:
+    """How many independent loci m markers are worth: m over their mean sum of r^2 beyond chance."""
+    markers, individuals = scores.shape
+    gram = scores.T @ scores if individuals < markers else scores @ scores.T
+    alike = np.square(gram).sum() / markers - (markers - 1) / (individuals - 1)
+    return markers / max(float(alike), 1)
+
+
 def family_sums(values: Floats | Mask, family: Indices) -> Floats:
     """Over the last axis, which is by individual. No family from 0 to the highest may be empty."""
     if not family.any():

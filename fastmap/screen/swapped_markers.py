@@ -8,7 +8,7 @@ sample of the markers, the anchors, which are first made to agree among themselv
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,9 @@ def settle_batch(
     anchors = CentredCalls.of(genotypes, anchor_rows, full)
     swapped = _swapped_anchors(anchors, members)
     for _ in range(_ROUNDS):
-        evidence = _evidence(anchors, anchors.turned(swapped, members), members)
+        # Swapped neighbours would vouch for the members that have not been found yet.
+        sound = replace(anchors, called=anchors.called & ~swapped[:, None])
+        evidence = _evidence(anchors, replace(sound, values=sound.values * sound.called), members)
         before, members = members, evidence[swapped].sum(axis=0) > 0
         members = _against_the_parents(anchors, swapped, members)
         if (members == before).all():

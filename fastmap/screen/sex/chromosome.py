@@ -204,7 +204,7 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
     calls, male = SexCalls.of(genotypes), stated_males(genotypes)
     if (found := find_hemizygosity(calls, male)) is None:
         found = among_daughters(calls, male)
-        if found is None or (_populations(calls, found) != "f2").any():
+        if found is None or (_populations(calls, found.rows[:0]) != "f2").any():
             return None
     weights = found.likelihood * found.shares + 1e-30
     log_odds = np.log(weights[:, SINGLE] / weights[:, SINGLE + 1 :].sum(axis=1), dtype=np.float64)
@@ -212,7 +212,7 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
     by_family = calls.by_family(found.posterior.T).T
     turned = (by_family[:, RECIPROCAL] > by_family[:, DOUBLE]).astype(np.int64)
     x_allele = X_ALLELE[found.kind] ^ turned
-    populations, parent = _populations(calls, found), _heterogametic(calls, found)
+    populations, parent = _populations(calls, found.rows), _heterogametic(calls, found)
     system = _system(genotypes, calls, found, x_allele, populations, parent)
     if parent is None and system and genotypes.several_families:
         parent = int(system == "XY")
@@ -247,12 +247,12 @@ def _single(log_odds: Doubles, stated: Doubles) -> Mask:
     return np.argsort(np.argsort(-chance, kind="stable")) < round(chance.sum())
 
 
-def _populations(calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
+def _populations(calls: SexCalls, ignored: Indices) -> NDArray[np.str_]:
     """Each family's. A full-sib family that is taken for `bc` or `f2` still gets a valid Y."""
     stated = calls.populations
     if (stated != "").all():
         return stated
-    others = np.setdiff1d(np.arange(len(calls.dosages)), found.rows)
+    others = np.setdiff1d(np.arange(len(calls.dosages)), ignored)
     counts = np.concatenate([calls.counts(rows) for rows in calls.chunks(others)])
     common = counts > _RARE_CLASS * counts.sum(axis=2, keepdims=True)
     both = (common[..., 0] & common[..., 2]).sum(axis=0) / (

@@ -32,8 +32,8 @@ PROOF_NATS = 5 * math.log(10)
 """A LOD of 5, since many markers and pairs are tried."""
 
 _STRAY_CALLS = 0.03  # wrong calls, as when ratios tell the parents' dosages
-# Shares of the three kinds of individual: both sexes, sons alone, and an F2 of both directions.
-_MIXES = np.array([(0.5, 0.5, 0), (1, 0, 0), (0.5, 0.25, 0.25)], np.float32)
+# Shares of the three kinds of individual: by sex ratio, and in an F2 of both directions.
+_MIXES = np.array([*((sons, 1 - sons, 0) for sons in (0.25, 0.5, 0.75, 1)), (0.5, 0.25, 0.25)])
 # Shares of the markers at which the mother's allele is not the father's. Without a crossover an
 # F2's are all alike or all unlike, and in the first case the two sexes have the same calls.
 _UNLIKE_SHARES = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])
@@ -89,7 +89,7 @@ def ratio_scores(calls: SexCalls, rows: Indices) -> Floats:
     """The log-likelihood ratio of hemizygous against Mendelian, by a marker's counts alone."""
     counts, parents = calls.counts(rows), calls.gamete_parents(rows)
     prior = _normalised(_parents_log_prior(parents, MOTHER, 2 * X_ALLELE))
-    ratios = np.tensordot(_MIXES, _HEMIZYGOUS, 1)
+    ratios = np.tensordot(_MIXES.astype(np.float32), _HEMIZYGOUS, 1)
     fits = [_log_mean(counts @ np.log(ratio).T, prior).sum(axis=1) for ratio in ratios]
     usual = _log_mean(counts @ np.log(_MENDELIAN).T, _mendelian_prior(parents)).sum(axis=1)
     if len(calls.couples) == 1:
