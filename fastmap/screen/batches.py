@@ -60,7 +60,7 @@ def batch_by_parents(calls: CentredCalls, full_dosage: int) -> Mask | None:
     # It does mend those of a null allele's carriers, but only along one stretch of a homolog.
     seen = calls.called[swapped] & ~members
     scores = unit_rows((calls.values - calls.mean(~members))[swapped], seen)
-    loci = separate_regions(np.ones(len(scores)), scores @ scores.T, np.count_nonzero(~members))
+    loci = separate_regions(np.ones(len(scores)), scores @ scores.T, int((~members).sum()))
     return members if len(loci) >= _FEWEST_LOCI else None
 
 

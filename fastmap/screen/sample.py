@@ -19,8 +19,11 @@ _MARKERS = 800  # a few centimorgans apart in a usual genome
 _ANCHORS = 300  # of those, the ones that get a partner
 _CHUNK = 8192
 _LEAST_MINOR_SHARE = 0.04  # of a marker's calls; a BC3's are three times that
-_FALSE_LINK_RISK = 0.01
+_FALSE_PARTNER_RISK = 0.01
 _FEWEST_LINKED = 10  # markers; with fewer, the unlinked ones are used too
+# The closest marker may be so because it shares errors, by chance or as a SNP of the same tag. So
+# the partner is the furthest of this many closest that keep this share of its correlation.
+_CLOSEST, _NEARLY_AS_CLOSE = 4, 0.75
 _LEVELS = 4  # to which the root of a likelihood is rounded, so that similar reads pool
 # Selection and drift move a class's share by about 0.05, as sampling does in this many individuals.
 _MOST_TELLING_INDIVIDUALS = 100
@@ -191,5 +194,13 @@ def _pairs(scores: Floats) -> Indices:
     # Rounded, so that the last digits do not choose among equals.
     strength = np.abs(scores[:_ANCHORS] @ scores.T).round(4)
     np.fill_diagonal(strength, 0)
-    linked = strength.max(axis=1) >= Null(scores.shape[1]).by_chance(len(scores), _FALSE_LINK_RISK)
-    return np.column_stack([np.arange(len(strength)), strength.argmax(axis=1)])[linked]
+    anchors, chance = np.arange(len(strength)), Null(scores.shape[1])
+    least = np.maximum(
+        _NEARLY_AS_CLOSE * strength.max(axis=1), chance.by_chance(len(scores), _FALSE_PARTNER_RISK)
+    )
+    partner = np.full(len(anchors), -1)
+    for _ in range(_CLOSEST):
+        closest = strength.argmax(axis=1)
+        partner = np.where(strength[anchors, closest] >= least, closest, partner)
+        strength[anchors, closest] = 0
+    return np.column_stack([anchors, partner])[partner >= 0]
