@@ -34,7 +34,7 @@ _DISTANCE_REFITS = 3  # EM steps for their shares; a wrong prior would pass for 
 # Of homozygotes called heterozygous, and the reverse. A rate's standard error goes with its root,
 # and a rate that falls between two wider steps would be made up by another generation.
 _STRAY_RATES = np.linspace(0.0005**0.5, 0.1**0.5, 10) ** 2
-_SWAP_RATE = 0.005  # of homozygotes called as the other
+_SWAP_RATES = (0.001, 0.03)  # of homozygotes called as the other
 # Heterozygotes called as the commoner homozygote, and as the rarer.
 _UNDERCALLS = (*((half, half) for half in np.linspace(0, 0.24, 7)), (0.2, 0), (0.4, 0))
 _USUAL_UNDERCALL = 0.1  # the mean of an exponential prior on their sum
@@ -75,7 +75,7 @@ class PairEvidence:
 
     def log_likelihoods(self, designs: Sequence[Design]) -> Doubles:
         """Of each design, at the error rates that suit it best."""
-        undercalls = np.tile(np.sum(_UNDERCALLS, axis=1), len(_STRAY_RATES))
+        undercalls = np.tile(np.sum(_UNDERCALLS, axis=1), len(_STRAY_RATES) * len(_SWAP_RATES))
         prior = -undercalls / _USUAL_UNDERCALL
         return np.array([(self._by_error_rates(design) + prior).max() for design in designs])
 
@@ -113,8 +113,8 @@ def _called_pairs(population: str, heterozygosity: float | None) -> Doubles:
 
 @functools.cache
 def _pair_confusions() -> Doubles:
-    matrices, swap = [], _SWAP_RATE
-    for stray, (down, up) in product(_STRAY_RATES, _UNDERCALLS):
+    matrices = []
+    for stray, swap, (down, up) in product(_STRAY_RATES, _SWAP_RATES, _UNDERCALLS):
         wrong = np.array(
             [[0, stray, swap], [down + stray / 2, 0, up + stray / 2], [swap, stray, 0]]
         )
