@@ -153,7 +153,11 @@ def _swapped_anchors(anchors: CentredCalls, members: Mask) -> Mask:
             sign[marker] = sign[previous[marker]] * np.sign(agreement[marker, previous[marker]])
         if sign[order] @ (by_mean[order] - _STAYING_NATS) > 0:
             sign[order] *= -1
-    return sign < 0
+    swapped = sign < 0
+    for _ in range(_ROUNDS):  # one false link turns a whole branch, which its markers' means undo
+        evidence = _evidence(anchors, anchors.turned(swapped, members), members)
+        swapped = evidence[:, members].sum(axis=1) > _STAYING_NATS
+    return swapped
 
 
 def _evidence(

@@ -155,3 +155,11 @@ def test_memory_is_linear_in_individuals():
     small, large = peak(3000), peak(12_000)
     assert large < 4.5 * small
     assert large < 4 * 12_000**2 / 2  # half of one matrix of individuals by individuals
+
+
+def test_a_batch_in_the_reads_of_a_pedigree_is_mended(tmp_path):
+    cross = fastmap.simulate(**PEDIGREE | {"depth": 12, "markers": 150, "chromosomes": 3}, seed=5)
+    clean = fastmap.read(cross.save(tmp_path), pedigree=tmp_path / "pedigree.csv", ploidy=2)
+    sound, mended = (fastmap.build_map(table) for table in (clean, with_batch(clean, "across")[0]))
+    assert codes(mended) == ["swapped_batch"]
+    assert mended.summary["length_cm"] == pytest.approx(sound.summary["length_cm"], rel=0.1)
