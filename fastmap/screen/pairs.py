@@ -1,7 +1,6 @@
 """The likelihood of crosses of two founders, from the joint calls of linked markers.
 
 Ratios alone cannot tell an F3 from an F2 whose heterozygotes are undercalled, nor inbred lines
-from fastmap.arrays import Doubles
 from doubled haploids with stray heterozygous calls. A true genotype is shared by its neighbours,
 and an error is not. Each pair's distance is summed out, and the error rates are shared by all.
 """

@@ -61,7 +61,7 @@ def summarise(
         "placed": sum(len(group.marker) for group in built.groups),
         "unplaced": len(genotypes.markers) - sum(len(group.marker) for group in built.groups),
         "length_cm": float(sum(group.cm[-1] for group in built.groups)),
-        "not_run": dict(not_run),
+        "not_run": screening.not_run | not_run,
         "notes": [
             *genotypes.notes,
             *_notes(panel, refined),

@@ -128,6 +128,6 @@ def individual_table(
         "status": status,
         "detail": detail,
         "used": np.isin(np.arange(size), panel.individuals),
-        **screening.survey.columns(),
         **(pedigree_columns(screening.pedigree) if screening.pedigree else {}),
+        **screening.survey.columns(),
     }

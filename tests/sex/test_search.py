@@ -111,3 +111,41 @@ def test_null_alleles_on_a_homolog_without_crossovers_are_no_sex_chromosome():
     dosages[cells] = (dosages[cells] + father[ordinary, None]) // 2
     assert find_sex_chromosome(genotypes) is not None
     assert find_sex_chromosome(replace(genotypes, dosages=dosages)) is None
+
+
+def daughters(simulation, sex="F"):
+    genotypes, kept = simulation.genotypes, sexes(simulation) == sex
+    names = tuple(np.array(genotypes.individuals)[kept].tolist())
+    return replace(genotypes, individuals=names, dosages=genotypes.dosages[:, kept], pedigree=None)
+
+
+@pytest.mark.parametrize(("system", "sex"), [("XY", "F"), ("ZW", "M")])
+def test_an_f2_of_the_homogametic_sex_alone(system, sex):
+    simulation = sexed(population="f2", sex_system=system, individuals=600, markers=60)
+    genotypes = daughters(simulation, sex)
+    found = find_sex_chromosome(genotypes)
+    assert (found.system, found.single.any()) == (system, False)
+    assert np.array_equal(found.hemizygous, on_x(simulation))
+    groups = fastmap.build_map(genotypes).groups
+    true_cm = np.ptp(simulation.truth["position"][on_x(simulation)])
+    assert groups["length_cm"][groups["sex_chromosome"] != ""] == pytest.approx([true_cm], rel=0.15)
+
+
+@pytest.mark.parametrize("population", ["f2", "f1", "bc"])
+def test_one_sex_alone_makes_no_autosome_an_x(population):
+    genotypes = fastmap.simulate(population=population, markers=150, chromosomes=3).genotypes
+    females = dict.fromkeys(genotypes.individuals, "F")
+    assert find_sex_chromosome(replace(bare(genotypes), sexes=females)) is None
+
+
+@pytest.mark.parametrize("seed", [6, 9])
+def test_a_short_autosome_without_male_crossovers_is_no_second_x(seed):
+    """In an F2 it resembles the X of a cross in both directions, of which one may be rare."""
+    families = [("A", "B", 94), ("B", "A", 6)]
+    simulation = sexed(
+        population="f2", male_share=0, length_cm=25, families=families, markers=200, seed=seed
+    )
+    found = find_sex_chromosome(simulation.genotypes)
+    assert not found.hemizygous[~on_x(simulation)].any()
+    sure = np.abs(found.log_odds) > 4
+    assert np.array_equal(found.log_odds[sure] > 0, sexes(simulation)[sure] == "M")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.meiosis.segregation import class_counts, segregating
+from fastmap.screen.sample import family_sums
 
 _CALLS_PER_CHUNK = 1_000_000
 _LEAST_MINOR_SHARE = 0.2  # of the calls of a marker that plainly segregates
@@ -29,6 +30,8 @@ class SexCalls:
     parents : int8 (rows, parents)
     couples : int64 (families, 2)
         Each family's two columns of `parents`.
+    populations : str (families,)
+        As stated, or "".
     """
 
     marker: Indices
@@ -37,6 +40,7 @@ class SexCalls:
     family: Indices
     parents: NDArray[np.int8]
     couples: Indices
+    populations: NDArray[np.str_]
 
     @classmethod
     def of(cls, genotypes: Genotypes) -> SexCalls:
@@ -49,6 +53,8 @@ class SexCalls:
             first = np.unique(family, return_index=True)[1]
             couples = np.column_stack([pedigree.mother[first], pedigree.father[first]])
             of_alleles = pedigree.allele_dosages
+        first = np.unique(family, return_index=True)[1]
+        stated = [pedigree.populations[k] if pedigree else "" for k in first]
         if parents is None:
             parents = np.full((len(marker), 2), MISSING, np.int8)
         if alleles is not None:
@@ -64,12 +70,12 @@ class SexCalls:
             family=family,
             parents=parents,
             couples=couples,
+            populations=np.array([name or genotypes.population or "" for name in stated]),
         )
 
-    @cached_property
-    def membership(self) -> Floats:
-        """(individuals, families)."""
-        return np.eye(len(self.couples), dtype=np.float32)[self.family]
+    def by_family(self, values: Floats | Mask) -> Floats:
+        """Sums over the last axis, which is by individual."""
+        return family_sums(values, self.family)
 
     @cached_property
     def of_founders(self) -> Mask:
@@ -84,9 +90,9 @@ class SexCalls:
     @cached_property
     def heterozygosities(self) -> Doubles:
         """Of each row that segregates in that family, and otherwise NaN."""
-        own = self.family == self.largest_family
+        members = self.family == self.largest_family
         counts = np.concatenate(
-            [class_counts(self.dosages[rows][:, own], 3) for rows in self.chunks()]
+            [class_counts(self.dosages[rows][:, members], 3) for rows in self.chunks()]
         )
         shares = counts[:, 1] / np.maximum(counts.sum(axis=1), 1)
         return np.where(segregating(counts, _LEAST_MINOR_SHARE), shares, np.nan)
@@ -102,7 +108,7 @@ class SexCalls:
         size = max(_CALLS_PER_CHUNK // (width * self.dosages.shape[1]), 1)
         return [rows[start : start + size] for start in range(0, max(len(rows), 1), size)]
 
-    def own_parents(self, rows: Indices) -> NDArray[np.int8]:
+    def gamete_parents(self, rows: Indices) -> NDArray[np.int8]:
         """The dosages (rows, families, 2) of those whose gametes made the offspring."""
         stated = self.parents[rows][:, self.couples]
         return np.where(self.of_founders[:, None], np.int8(MISSING), stated)
@@ -110,12 +116,12 @@ class SexCalls:
     def counts(self, rows: Indices) -> Floats:
         """Of each dosage: (rows, families, 3)."""
         calls = self.dosages[rows]
-        return np.stack([(calls == k).astype(np.float32) @ self.membership for k in range(3)], 2)
+        return np.stack([self.by_family(calls == k) for k in range(3)], 2)
 
     def evidence(self, rows: Indices) -> Floats:
         """P(data | dosage): (rows, individuals, 3)."""
         evidence = np.vstack([np.eye(3), np.ones(3)]).astype(np.float32)[self.dosages[rows]]
         if self.likelihoods is not None:
-            own = rows < len(self.likelihoods)
-            evidence[own] = self.likelihoods[rows[own]] + np.float32(1e-9)
+            of_markers = rows < len(self.likelihoods)
+            evidence[of_markers] = self.likelihoods[rows[of_markers]] + np.float32(1e-9)
         return evidence

@@ -27,7 +27,7 @@ from fastmap.screen.sex.mixture import (
     X_ALLELE,
     Hemizygosity,
 )
-from fastmap.screen.sex.search import find_hemizygosity
+from fastmap.screen.sex.search import among_daughters, find_hemizygosity
 
 Dosages = NDArray[np.int8]
 
@@ -67,9 +67,9 @@ class SexChromosome:
     log_odds: Doubles
 
     def diploid_rows(self, calls: SexCalls) -> Dosages:
-        own = calls.dosages[self.rows]
-        whole = np.where((own == 0) | (own == 2), own // 2 + self.y_allele, MISSING)
-        return np.where(self.single, whole, own)
+        given = calls.dosages[self.rows]
+        whole = np.where((given == 0) | (given == 2), given // 2 + self.y_allele, MISSING)
+        return np.where(self.single, whole, given)
 
     def as_diploid(self, genotypes: Genotypes) -> Genotypes:
         """With the Y's allele in place of a single X's second copy."""
@@ -97,7 +97,7 @@ class SexChromosome:
         if (reads := genotypes.reads) is not None:
             # The model of reads knows two copies only, so these markers rest on their likelihoods.
             counts, parent_counts = (
-                _without(own, markers) for own in (reads.counts, reads.parent_counts)
+                _without(table, markers) for table in (reads.counts, reads.parent_counts)
             )
             assert counts is not None
             reads = replace(reads, counts=counts, parent_counts=parent_counts, checksum=None)
@@ -109,11 +109,13 @@ class SexChromosome:
     def as_called(self, dosages: Dosages, markers: Indices) -> Dosages:
         """The dosages (markers, individuals) of `as_diploid`, back in the input's coding."""
         dosages, changed = dosages.copy(), self.hemizygous[markers]
-        own, y_allele = (
+        on_x, y_allele = (
             dosages[changed],
             self.y_allele[np.searchsorted(self.rows, markers[changed])],
         )
-        dosages[changed] = np.where(self.single & (own >= 0), 2 * (own - y_allele).clip(0, 1), own)
+        dosages[changed] = np.where(
+            self.single & (on_x >= 0), 2 * (on_x - y_allele).clip(0, 1), on_x
+        )
         return dosages
 
     def _parents(self, calls: SexCalls) -> Dosages:
@@ -189,8 +191,8 @@ def can_have_sexes(genotypes: Genotypes) -> bool:
         and genotypes.ploidy in (None, 2)
         and (soft is None or soft.shape[2] == 3)
         and all(
-            own is None or own.max(initial=0) <= 2
-            for own in (genotypes.dosages, genotypes.parent_dosages, parents)
+            table is None or table.max(initial=0) <= 2
+            for table in (genotypes.dosages, genotypes.parent_dosages, parents)
         )
     )
 
@@ -201,14 +203,16 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
         return None
     calls, male = SexCalls.of(genotypes), stated_males(genotypes)
     if (found := find_hemizygosity(calls, male)) is None:
-        return None
+        found = among_daughters(calls, male)
+        if found is None or (_populations(calls, found.rows[:0]) != "f2").any():
+            return None
     weights = found.likelihood * found.shares + 1e-30
     log_odds = np.log(weights[:, SINGLE] / weights[:, SINGLE + 1 :].sum(axis=1), dtype=np.float64)
     # The direction that most of a family's offspring have is the family's.
-    by_family = calls.membership.T @ found.posterior
+    by_family = calls.by_family(found.posterior.T).T
     turned = (by_family[:, RECIPROCAL] > by_family[:, DOUBLE]).astype(np.int64)
     x_allele = X_ALLELE[found.kind] ^ turned
-    populations, parent = _populations(genotypes, calls, found), _heterogametic(calls, found)
+    populations, parent = _populations(calls, found.rows), _heterogametic(calls, found)
     system = _system(genotypes, calls, found, x_allele, populations, parent)
     if parent is None and system and genotypes.several_families:
         parent = int(system == "XY")
@@ -243,16 +247,12 @@ def _single(log_odds: Doubles, stated: Doubles) -> Mask:
     return np.argsort(np.argsort(-chance, kind="stable")) < round(chance.sum())
 
 
-def _populations(genotypes: Genotypes, calls: SexCalls, found: Hemizygosity) -> NDArray[np.str_]:
-    """Each family's. Both guesses that are not `f1` give a full-sib family a valid Y too."""
-    first = np.unique(calls.family, return_index=True)[1]
-    pedigree = genotypes.pedigree
-    stated = np.array(
-        [(pedigree and pedigree.populations[k]) or genotypes.population or "" for k in first]
-    )
+def _populations(calls: SexCalls, ignored: Indices) -> NDArray[np.str_]:
+    """Each family's. A full-sib family that is taken for `bc` or `f2` still gets a valid Y."""
+    stated = calls.populations
     if (stated != "").all():
         return stated
-    others = np.setdiff1d(np.arange(len(calls.dosages)), found.rows)
+    others = np.setdiff1d(np.arange(len(calls.dosages)), ignored)
     counts = np.concatenate([calls.counts(rows) for rows in calls.chunks(others)])
     common = counts > _RARE_CLASS * counts.sum(axis=2, keepdims=True)
     both = (common[..., 0] & common[..., 2]).sum(axis=0) / (
@@ -261,14 +261,14 @@ def _populations(genotypes: Genotypes, calls: SexCalls, found: Hemizygosity) -> 
     founders = calls.of_founders & (calls.parents.max(axis=0)[calls.couples] >= 0).all(axis=1)
     fewest, most = _BOTH_HOMOZYGOTES
     guess = np.where(both < fewest, "bc", np.where((both > most) | founders, "f2", "f1"))
-    if len(first) > 1:  # a parent of several families needs one Y for all
+    if len(stated) > 1:  # a parent of several families needs one Y for all
         guess[~founders] = "f1"
     return np.where(stated == "", guess, stated)
 
 
 def _heterogametic(calls: SexCalls, found: Hemizygosity) -> int | None:
     """The parent that is homozygous where the other's gametes vary."""
-    stated = calls.own_parents(found.rows)[MOTHER[found.kind] == 1]
+    stated = calls.gamete_parents(found.rows)[MOTHER[found.kind] == 1]
     votes = (stated == 1).sum(axis=0) - ((stated == 0) | (stated == 2)).sum(axis=0)
     return None if votes[0] == votes[1] else int(votes.argmin())
 

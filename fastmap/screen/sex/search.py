@@ -21,7 +21,9 @@ from fastmap.screen.sex.mixture import (
     SINGLE,
     WRONG_SEX,
     Hemizygosity,
+    MarkerKinds,
     Mixture,
+    daughter_scores,
     posterior_of,
     ratio_scores,
 )
@@ -43,6 +45,7 @@ def find_hemizygosity(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
     candidates = candidates[scores[candidates] >= least]
     mixture = Mixture(calls, candidates)
     fits = [_fit(mixture, candidates, start) for start in _starts(calls, mixture, candidates, male)]
+    # By the mean, since a dense autosome that fits in part can add to the sum.
     for _, found in sorted(filter(None, fits), key=lambda pair: -pair[0]):
         stated = max(found.agreement(male), found.agreement(1 - male)) > PROOF_NATS
         if not stated and not has_crossovers(calls, found):
@@ -53,6 +56,32 @@ def find_hemizygosity(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
     return None
 
 
+def among_daughters(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
+    """The X of an F2 that is stated to be of one sex, and shows no hemizygous offspring.
+
+    All have their father's one X, so its markers lack a homozygote and are 1:1, not 1:2:1.
+    """
+    if max(np.mean(male == 0), np.mean(male == 1)) < 1 - 2 * WRONG_SEX:
+        return None
+    scores = np.concatenate([daughter_scores(calls, rows) for rows in calls.chunks()])
+    if not len(rows := np.flatnonzero(scores > PROOF_NATS)):
+        return None
+    shares = np.array([WRONG_SEX, 1 - WRONG_SEX, 0], np.float32)
+    kind = _kinds(calls, rows, np.tile(shares, (len(male), 1)))
+    some = np.argsort(-scores[rows], kind="stable")[:_MOST_CANDIDATES]
+    likelihood = Mixture(calls, rows[some]).individuals(np.arange(len(some)), kind[some])
+    found = Hemizygosity(rows, kind, likelihood, shares)
+    return found if stands_alone(calls, found) else None
+
+
+def _kinds(calls: SexCalls, rows: Indices, posterior: Floats) -> Indices:
+    return np.concatenate([kinds.kind for kinds in _by_chunk(calls, rows, posterior)])
+
+
+def _by_chunk(calls: SexCalls, rows: Indices, posterior: Floats) -> list[MarkerKinds]:
+    return [Mixture(calls, part).markers(posterior) for part in calls.chunks(rows, 10)]
+
+
 def _starts(
     calls: SexCalls, mixture: Mixture, candidates: Indices, male: Doubles
 ) -> Iterator[Floats]:
@@ -61,12 +90,12 @@ def _starts(
         for single in (male, 1 - male):
             chance = np.clip(np.nan_to_num(single, nan=0.5), WRONG_SEX, 1 - WRONG_SEX)
             yield np.column_stack([chance, 1 - chance, 0 * chance]).astype(np.float32)
-    own = calls.dosages[candidates]
-    mixed = unit_scores(np.where(own < 0, own, own == 1).astype(np.int8))
+    dosages = calls.dosages[candidates]
+    mixed = unit_scores(np.where(dosages < 0, dosages, dosages == 1).astype(np.int8))
     likeness = np.maximum(mixed @ mixed.T, 0) ** 2
-    kinds = mixture.markers(np.tile(_FIRST_SHARES, (own.shape[1], 1))).kind
-    left = np.ones(len(own))
-    for _ in range(min(_SEEDS, len(own))):
+    kinds = mixture.markers(np.tile(_FIRST_SHARES, (dosages.shape[1], 1))).kind
+    left = np.ones(len(dosages))
+    for _ in range(min(_SEEDS, len(dosages))):
         seed = np.argmax(left * (likeness @ left + 1), keepdims=True)
         left *= 1 - np.sqrt(likeness[seed[0]]).clip(0, 1)
         left[seed] = 0
@@ -74,7 +103,7 @@ def _starts(
 
 
 def _fit(mixture: Mixture, rows: Indices, start: Floats) -> tuple[float, Hemizygosity] | None:
-    """The markers' summed log odds, and where the turns lead from `start`."""
+    """The markers' mean log odds, and the fit that alternating from `start` reaches."""
     posterior, shares = start, _FIRST_SHARES
     for _ in range(_ROUNDS):
         kinds = mixture.markers(posterior)
@@ -86,7 +115,7 @@ def _fit(mixture: Mixture, rows: Indices, start: Floats) -> tuple[float, Hemizyg
             shares = posterior_of(likelihood, shares).mean(axis=0) + np.float32(1e-4)
         posterior = posterior_of(likelihood, shares)
     found = Hemizygosity(rows[chosen], kinds.kind[chosen], likelihood, shares / shares.sum())
-    return float(odds[chosen].sum()), found
+    return float(odds[chosen].mean()), found
 
 
 def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
@@ -95,17 +124,16 @@ def _at_every_marker(calls: SexCalls, found: Hemizygosity) -> Hemizygosity:
     least_odds = SETTLED + math.log(len(calls.dosages) / len(found.rows))  # against the prior
 
     def few_heterozygotes(rows: Indices) -> Indices:
-        own = calls.dosages[rows][:, single]
-        return rows[4 * (own == 1).sum(axis=1) <= (own >= 0).sum(axis=1)]
+        sons = calls.dosages[rows][:, single]
+        return rows[4 * (sons == 1).sum(axis=1) <= (sons >= 0).sum(axis=1)]
 
     rows = np.concatenate([few_heterozygotes(part) for part in calls.chunks()])
-    kinds = [Mixture(calls, part).markers(posterior) for part in calls.chunks(rows, 10)]
+    kinds = _by_chunk(calls, rows, posterior)
     chosen = np.concatenate(
-        [(own.against_autosomal > least_odds) & (own.against_y_allele > SETTLED) for own in kinds]
+        [(k.against_autosomal > least_odds) & (k.against_y_allele > SETTLED) for k in kinds]
     )
     # One allele shows it for all the alleles of its marker.
     rows = np.flatnonzero(np.isin(calls.marker, calls.marker[rows[chosen]]))
     if not len(rows):
         return Hemizygosity(rows, found.kind[:0], found.likelihood, found.shares)
-    parts = [Mixture(calls, part).markers(posterior).kind for part in calls.chunks(rows, 10)]
-    return Hemizygosity(rows, np.concatenate(parts), found.likelihood, found.shares)
+    return Hemizygosity(rows, _kinds(calls, rows, posterior), found.likelihood, found.shares)
