@@ -9,8 +9,9 @@ ADVICE = {
         "a VCF has called at a ploidy above 2 need a new call, or a file with AD alone."
     ),
     "several_families": (
-        "Give each sample's parents with `--pedigree`: the column `family` of individuals.csv says "
-        "who belongs together. Pooled, they join chromosomes and stretch the map."
+        "Give each sample's true parents with `--pedigree`: the column `family` or `subfamily` of "
+        "individuals.csv says who belongs together. Pooled, they join chromosomes and stretch "
+        "the map."
     ),
     "swapped_batch": (
         "The column `batch` of individuals.csv is 2 for its samples, and summary.json lists the "

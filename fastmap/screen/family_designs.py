@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 
@@ -25,14 +26,17 @@ def members_of(pedigree: Pedigree) -> list[Indices]:
 
 
 def main_design(genotypes: Genotypes) -> Choice:
-    """That of the largest family, or of the next ones if only the largest is in doubt."""
+    """That of the largest family, or of the next ones if it is small, or alone in doubt."""
     assert genotypes.pedigree is not None
     members, stated = members_of(genotypes.pedigree), genotypes.pedigree.populations
     population = stated[members[0][0]]
-    alike = [columns for columns in members if stated[columns[0]] == population][:_ASKED]
-    first = _even(genotypes, alike[0], population)
-    if len(alike[0]) < FEWEST_TO_JUDGE:  # a small family is in doubt for its size alone
-        return Choice(first.design, first.design)
+    alike = [columns for columns in members if stated[columns[0]] == population]
+    if len(alike[0]) < FEWEST_TO_JUDGE:  # each is in doubt for its size alone, so they vote
+        designs = [_even(genotypes, columns, population).design for columns in alike[:_MOST_JUDGED]]
+        kinds = [(design.population, design.ploidy) for design in designs]
+        design = designs[kinds.index(mode(kinds))]
+        return Choice(design, design)
+    first, alike = _even(genotypes, alike[0], population), alike[:_ASKED]
     if (first.better or first.rival) and len(alike) == _ASKED and len(alike[-1]) >= FEWEST_TO_JUDGE:
         others = [_even(genotypes, columns, population) for columns in alike[1:]]
         if not any(other.better or other.rival for other in others):
