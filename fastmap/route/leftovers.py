@@ -33,12 +33,9 @@ def linked_sets(
     if len(untried):
         # Most are linked to a piece. One that is not has a far smaller share explained.
         loci = np.append(loci[loci < offered], untried[explained < np.median(explained) / 3])
-    if (
-        len(
-            loci := np.intersect1d(loci, dependable_loci(panel))[:_MOST_LOCI] if len(loci) else loci
-        )
-        == 0
-    ):
+    if len(loci):
+        loci = np.intersect1d(loci, dependable_loci(panel))[:_MOST_LOCI]
+    if len(loci) == 0:
         return []
     tests = independent_loci(panel.n_loci)
     least = null.by_chance(tests * min(tests, len(loci)) / 2, _RISK)

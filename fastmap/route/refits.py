@@ -53,6 +53,8 @@ class Refits:
             return None
         both = host.plus(placed.group)
         fit = improve(self._fit(panel, phased(both, Strata.of(panel, both.loci)), random), random)
+        if self.test.holds(placed.support).all():  # each would be attached, if it were loose
+            return Piece.of(fit)
         apart = [self._fit(panel, group, random) for group in (host, guest)]
         together, *alone = (log_likelihood(each.at_means, each.strata) for each in (fit, *apart))
         sides = (host.length, guest.length)
