@@ -32,9 +32,9 @@ def error_slopes(evidence: Floats, predicted: Floats) -> Floats:
 
 
 def find_blocks(
-    slope: Floats, position: Doubles, starts: Sequence[Mask] = ()
+    slope: Floats, position: Doubles, starts: Sequence[Mask], least_nats: float
 ) -> tuple[list[Mask], list[Mask]]:
-    """The samples of each block, and those of the best that came near to proof.
+    """The samples of each block, and those of the best other with `least_nats` for each member.
 
     Rows of different groups must be far apart in `position`. The `starts` are tried first.
     """
@@ -50,11 +50,12 @@ def find_blocks(
             if (before == samples).all():
                 break
         nats, in_one_stretch = _log_bayes_factor(gains, samples, position)
-        if nats - in_one_stretch > _LEAST_NATS:
+        # Markers that read a second locus also err in the same samples, but gain little from each.
+        if nats - in_one_stretch > _LEAST_NATS + _MEMBER_NATS * samples.sum():
             found.append(samples)
         else:
             misses += 1
-            if nats > -_MEMBER_NATS * samples.sum() / 2:  # it pays half of what its members cost
+            if nats > least_nats * samples.sum():
                 missed.append(samples)
             if misses >= _MOST_MISSES and turn >= len(starts):
                 break

@@ -19,28 +19,55 @@ from fastmap.checks.error_blocks import block_rows, error_slopes, find_blocks
 from fastmap.checks.samples import SampleEvidence, judge_samples
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
+from fastmap.fit.draft import Draft
 from fastmap.fit.read_refit import refit_reads
 from fastmap.fit.search import CORE_LOCI, first_orders, search
+from fastmap.fit.start.representatives import locus_correlation
 from fastmap.fit.sweeps import GroupFit, phased, refit
 from fastmap.model.group_map import GroupMap
 from fastmap.model.individuals import predicted_dosages
 from fastmap.model.marker_quality import MarkerQuality
-from fastmap.model.placing import chunks, open_posterior, place
+from fastmap.model.placing import chunks, likeliest_groups, open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
-_ROUNDS = 4  # the map gets truer with each block that leaves, and shows more
+# The map gets truer with each block that leaves. In each round, a suspected one leaves if it has
+# these log odds for each member. A wrong rough order alone seldom gives four.
+_DOUBT_NATS = (-1.0, 4.0, 4.0, 4.0)
 _FEWEST_SOUND = 0.25  # of a large family; with fewer, it is the map or its phase that is wrong
+_CORE_SHARE = 2 / 3  # of the largest part of a group
 _FIRST_GROUPS, _FIRST_LOCI = 2, 300
 _GROUPS_APART_CM = 1e4
 
 
+def undisputed_groups(draft: Draft, first: Sequence[Indices]) -> list[Indices]:
+    """The loci of the `first` groups, together only where the draft has them together too.
+
+    Markers with a foreign haplotype can fuse chromosomes in either, or make a small group of their
+    own. So the loci of a small part go to the group of the locus that they most resemble.
+    """
+    cores, rest = [], []
+    for piece, loose in zip(draft.pieces, draft.loose, strict=True):
+        # Use the loose markers too: thinning would remove those that show the foreign haplotype.
+        held = np.append(piece.group.loci, loose)
+        parts = [loci[np.isin(loci, held)] for loci in first]
+        parts = parts if any(map(len, parts)) else [piece.group.loci]
+        least = _CORE_SHARE * max(map(len, parts))
+        cores += [loci for loci in parts if len(loci) >= least]
+        rest += [loci for loci in parts if len(loci) < least]
+    if len(loci := np.concatenate([np.empty(0, np.int64), *rest])):
+        owner = np.repeat(np.arange(len(cores)), list(map(len, cores)))
+        best = owner[locus_correlation(draft.panel, loci, np.concatenate(cores)).argmax(axis=1)]
+        cores = [np.append(core, loci[best == number]) for number, core in enumerate(cores)]
+    return sorted(map(np.sort, cores), key=len, reverse=True)
+
+
 def without_foreign_calls(
-    panel: Panel, groups: Sequence[Indices], loose: Sequence[Indices], seed: int, runtime: Runtime
+    panel: Panel, groups: Sequence[Indices], others: Indices, seed: int, runtime: Runtime
 ) -> tuple[Panel, dict[int, str]] | None:
     """If there are such samples: a panel to order anew, and which are off-types and why.
 
-    `loose` has the further loci that each group may hold.
+    `others` are further loci that some group may hold.
     """
     # A sample that a bootstrap repeats would share all its errors with itself.
     whole, panel = panel, panel.with_columns(np.unique(panel.individuals, return_index=True)[1])
@@ -55,11 +82,12 @@ def without_foreign_calls(
     blocks, maps = found
 
     masked = np.zeros(panel.source.calls.shape, bool)
-    others = [np.append(own[CORE_LOCI:], more) for own, more in zip(groups, loose, strict=True)]
-    tasks = [
-        (np.append(own.loci, more), own, more, blocks)
-        for own, more in zip(maps, others, strict=True)
-    ]
+    sound = panel.with_columns(np.flatnonzero(~np.any(blocks, axis=0)))
+    haplotypes = on_groups(runtime, sound, _haplotypes, [(group.loci, group) for group in maps])
+    likeliest, tasks = likeliest_groups(sound, others, haplotypes, runtime)[0], []
+    for number, (group, loci) in enumerate(zip(maps, groups, strict=True)):
+        more = np.append(loci[CORE_LOCI:], others[likeliest == number])
+        tasks.append((np.append(group.loci, more), group, more, blocks))
     evidence, marked = zip(*on_groups(runtime, panel, _marked, tasks), strict=True)
     for samples, variables in zip(blocks, zip(*marked, strict=True), strict=True):
         masked[np.ix_(np.concatenate(variables), panel.individuals[samples])] = True
@@ -75,20 +103,22 @@ def _find_blocks(
     blocks: list[Mask] = []
     sizes = np.diff(panel.families.starts)
     sound = np.ones(len(panel.individuals), bool)
-    for turn in range(_ROUNDS):
+    for least_nats in _DOUBT_NATS:
         order = partial(_searched, seed) if blocks else _rough_map
         theirs = panel if sound.all() else panel.with_columns(np.flatnonzero(sound))
         maps = on_groups(runtime, theirs, order, zip(groups, groups, strict=True))
         along = on_groups(runtime, panel, _slopes_along, zip(groups, maps, strict=True))
         slopes, positions = zip(*along, strict=True)
         apart = [position + _GROUPS_APART_CM * index for index, position in enumerate(positions)]
-        blocks, doubtful = find_blocks(np.concatenate(slopes), np.concatenate(apart), blocks)
+        blocks, doubtful = find_blocks(
+            np.concatenate(slopes), np.concatenate(apart), blocks, least_nats
+        )
         # A block that is only suspected leaves too, or the map would bend to hide it.
         sound = ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
         left = panel.families.by_family(sound * 1.0) >= _FEWEST_SOUND * sizes
-        if not left[sizes >= sizes.mean()].all() or (not blocks and (turn or sound.all())):
+        if not left[sizes >= sizes.mean()].all() or sound.all():
             return None
-    return blocks, maps
+    return (blocks, maps) if blocks else None
 
 
 def _vague(panel: Panel) -> MarkerQuality:
@@ -102,6 +132,10 @@ def _rough_map(panel: Panel, loci: Indices) -> GroupMap:
 
 def _searched(seed: int, panel: Panel, loci: Indices) -> GroupMap:
     return search(Strata.of(panel, loci), _vague(panel), np.random.default_rng(seed)).at_means
+
+
+def _haplotypes(panel: Panel, group: GroupMap) -> Floats:
+    return open_posterior(group, Strata.of(panel, group.loci)).haplotypes()
 
 
 def _predicting(panel: Panel, group: GroupMap) -> GroupFit:

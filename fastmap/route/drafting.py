@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from fastmap.arrays import Indices
-from fastmap.checks.foreign_haplotypes import without_foreign_calls
+from fastmap.checks.foreign_haplotypes import undisputed_groups, without_foreign_calls
 from fastmap.checks.samples import judge_samples
 from fastmap.checks.two_loci import find_two_locus
 from fastmap.evidence.panel import Panel
@@ -40,17 +40,15 @@ def draft_genome(
     draft = _drafted(panel, groups, ordered, settings, runtime, None)
     if settings.keep_all:
         return draft
-    # Use all linked markers: thinning would remove those that show a foreign haplotype.
-    linked = np.setdiff1d(np.concatenate(groups), np.concatenate([[-1], *draft.artefacts]))
+    others = np.empty(0, np.int64)
     if not ordered:
-        groups = [
-            np.union1d(piece.group.loci, np.intersect1d(loci, linked))
-            for piece, loci in zip(draft.pieces, draft.loose, strict=True)
-        ]
+        groups = undisputed_groups(draft, groups)
+        others = np.concatenate([*draft.loose, *(piece.group.loci for piece in draft.pieces)])
+        others = np.setdiff1d(others, np.concatenate(groups))
     with runtime.stage("regroup"):
-        loose = [np.setdiff1d(loci, linked) for loci in draft.loose]
-        sorted_groups = list(map(np.sort, groups))
-        mended = without_foreign_calls(draft.panel, sorted_groups, loose, settings.seed, runtime)
+        mended = without_foreign_calls(
+            draft.panel, list(map(np.sort, groups)), others, settings.seed, runtime
+        )
     if mended is None:
         return draft
     earlier = replace(draft, off_types=draft.off_types | mended[1])

@@ -52,12 +52,21 @@ def batch_by_parents(calls: CentredCalls, full_dosage: int) -> Mask | None:
         swapped = outward[:, members].sum(axis=1) < 0
         swapped &= rate(impossible, ~members, 1) < _LEFT_OVER * rate(impossible, members, 1)
         members = outward[swapped].sum(axis=0) < 0
+    if not (swapped.any() and members.any()) or members.all():
+        return None
     # Turning does not mend the calls of other parents' offspring.
     after = np.where(swapped[:, None], telling & (-outward < least), impossible)
     usual = rate(impossible, ~members)
     if rate(after, members) - usual >= _LEFT_OVER * (rate(impossible, members) - usual):
         return None
-    # It does mend those of a null allele's carriers, but only along one stretch of a homolog.
+    # It does mend calls that have all failed to one homozygote, but those no longer segregate.
+    inside, outside = (
+        np.square((calls.values - calls.mean(side))[swapped])[calls.called[swapped] & side].mean()
+        for side in (members, ~members)
+    )
+    if inside < _LEFT_OVER * outside:
+        return None
+    # It also mends those of a null allele's carriers, but only along one stretch of a homolog.
     seen = calls.called[swapped] & ~members
     scores = unit_rows((calls.values - calls.mean(~members))[swapped], seen)
     loci = separate_regions(np.ones(len(scores)), scores @ scores.T, int((~members).sum()))

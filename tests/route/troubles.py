@@ -35,7 +35,9 @@ def planted(trouble, kind, seed):
     dosages, random = cross.genotypes.dosages, np.random.default_rng(seed)
     if trouble == "impure_founder":
         # A fifth of the samples come from a plant that lacks the allele at some markers.
-        dosages[random.random(MARKERS) < 0.15, : SIZE // 5] = 0
+        parents = cross.genotypes.parent_dosages
+        from_one = np.ones(MARKERS, bool) if parents is None else parents[:, 1] == 0
+        dosages[from_one & (random.random(MARKERS) < 0.15 / from_one.mean()), : SIZE // 5] = 0
     elif trouble == "shared_errors":
         # The markers of one tag fail together, and show another sample's genotypes.
         along = np.lexsort((cross.truth["position"], cross.truth["chromosome"].astype(str)))
