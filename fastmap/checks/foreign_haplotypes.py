@@ -75,9 +75,10 @@ def without_foreign_calls(
     few = [
         loci[: _FIRST_LOCI // min(len(groups), _FIRST_GROUPS)] for loci in groups[:_FIRST_GROUPS]
     ]
-    if _find_blocks(panel, few, seed, runtime) is None:
+    if (first := _find_blocks(panel, few, [], seed, runtime)) is None:
         return None
-    if (found := _find_blocks(panel, [loci[:CORE_LOCI] for loci in groups], seed, runtime)) is None:
+    cores = [loci[:CORE_LOCI] for loci in groups]
+    if (found := _find_blocks(panel, cores, first[0], seed, runtime)) is None:
         return None
     blocks, maps = found
 
@@ -97,12 +98,11 @@ def without_foreign_calls(
 
 
 def _find_blocks(
-    panel: Panel, groups: list[Indices], seed: int, runtime: Runtime
+    panel: Panel, groups: list[Indices], blocks: list[Mask], seed: int, runtime: Runtime
 ) -> tuple[list[Mask], list[GroupMap]] | None:
-    """The samples of each block, and the groups' maps without them."""
-    blocks: list[Mask] = []
+    """The samples of each block, and the groups' maps without them. `blocks` are a start."""
     sizes = np.diff(panel.families.starts)
-    sound = np.ones(len(panel.individuals), bool)
+    sound = ~np.any([np.zeros(len(panel.individuals), bool), *blocks], axis=0)
     for least_nats in _DOUBT_NATS:
         order = partial(_searched, seed) if blocks else _rough_map
         theirs = panel if sound.all() else panel.with_columns(np.flatnonzero(sound))

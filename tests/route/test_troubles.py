@@ -1,8 +1,11 @@
 """Each trouble on each route: the clean cross's length to a tenth, and the same finding."""
 
+import os
 from itertools import product
 
-from route.troubles import PLOIDIES
+import pytest
+
+from route.troubles import FINDINGS, PLOIDIES, mapped
 
 ROUTES = list(
     product(PLOIDIES, (1, 2), ("calls", "likelihoods", "reads"), ("free", "order", "reference"))
@@ -21,6 +24,23 @@ COVERING = [
 ]
 
 
-def can_be_seen(trouble, ploidy, evidence):
-    """Calls and likelihoods that were made from biased reads are simply wrong at those markers."""
-    return trouble != "biased_reads" or evidence == "reads" or ploidy == "diploid"
+def cases():
+    for route in ROUTES if os.environ.get("FASTMAP_ALL_ROUTES") else COVERING:
+        for trouble in FINDINGS:
+            polyploid, marks = route[0] == "tetraploid", ()
+            if polyploid and trouble == "biased_reads" and route[2] != "reads":
+                continue  # without the counts, nothing tells such calls from wrong ones
+            if polyploid and trouble == "shared_errors":
+                marks = pytest.mark.xfail(reason="runs are modelled only in diploids", strict=True)
+            yield pytest.param(
+                trouble, route, marks=marks, id="-".join(map(str, (trouble, *route)))
+            )
+
+
+@pytest.mark.parametrize(("trouble", "route"), list(cases()))
+def test_a_trouble_costs_no_route_its_length_and_is_named(trouble, route):
+    clean_cm, clean_codes, _ = mapped("none", *route)
+    length_cm, codes, groups = mapped(trouble, *route)
+    assert (groups, clean_codes) == (3, set())
+    assert length_cm == pytest.approx(clean_cm, rel=0.1)
+    assert codes & set(FINDINGS.values()) == {FINDINGS[trouble]} - {None}
