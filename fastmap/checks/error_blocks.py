@@ -100,7 +100,7 @@ def _gains(slope: Floats, rows: Mask, of_marker: Floats) -> Floats:
 def _gain(slope: Floats, rate: Floats) -> Floats:
     rate = np.minimum(rate, _MOST_RATE)
     inside = rate + (1 - rate) * _BLOCK_RATE
-    return np.asarray(np.log1p(inside * slope) - np.log1p(rate * slope))
+    return np.asarray(np.log((1 + inside * slope) / (1 + rate * slope)))
 
 
 def _rates(slope: Floats, axis: int, base: Floats | float = 0.0) -> Floats:

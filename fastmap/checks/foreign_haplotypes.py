@@ -49,8 +49,9 @@ def undisputed_groups(draft: Draft, first: Sequence[Indices]) -> list[Indices]:
     cores, rest = [], []
     for piece, loose in zip(draft.pieces, draft.loose, strict=True):
         # Use the loose markers too: thinning would remove those that show the foreign haplotype.
-        held = np.append(piece.group.loci, loose)
-        parts = [loci[np.isin(loci, held)] for loci in first]
+        held = np.zeros(draft.panel.n_loci, bool)
+        held[piece.group.loci] = held[loose] = True
+        parts = [loci[held[loci]] for loci in first]
         parts = parts if any(map(len, parts)) else [piece.group.loci]
         least = _CORE_SHARE * max(map(len, parts))
         cores += [loci for loci in parts if len(loci) >= least]

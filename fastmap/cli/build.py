@@ -13,7 +13,7 @@ from fastmap.cli.cluster import cluster_at, scheduler_option
 from fastmap.cli.common import flag, option
 from fastmap.cli.head_start import head_start
 from fastmap.cli.reading import reading_options
-from fastmap.cli.startup import spare_unused_imports
+from fastmap.cli.startup import load_igraph_without_plotting
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @mapping.map_options
 @option(
     "--order",
-    "Keep the grouping and order of this table of marker, group and position.",
+    "Keep the grouping and order of this result, or table of marker, group and position.",
     metavar="FILE",
     type=Path,
 )
@@ -60,7 +60,7 @@ def build(
     """
     settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:
-        spare_unused_imports()
+        load_igraph_without_plotting()
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.results.folder import SUMMARY

@@ -6,7 +6,6 @@ import gc
 import os
 import sys
 from importlib import import_module
-from importlib.util import LazyLoader, find_spec, module_from_spec
 
 from fastmap.errors import FastmapError
 
@@ -35,26 +34,8 @@ def tune_interpreter() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def spare_unused_imports() -> None:
-    """Each of these takes about as long to import as a small cross does to map."""
-    _defer_numpy_tools()
-    _load_igraph_without_plotting()
-
-
-def _defer_numpy_tools() -> None:
-    """SciPy copies all of NumPy's names, and so would load its Fortran and its test tools."""
-    import numpy
-
-    for name in ("f2py", "testing"):
-        if name not in vars(numpy) and (spec := find_spec(f"numpy.{name}")) and spec.loader:
-            spec.loader = LazyLoader(spec.loader)
-            module = sys.modules[spec.name] = module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(numpy, name, module)
-
-
-def _load_igraph_without_plotting() -> None:
-    """igraph imports pyplot if it can."""
+def load_igraph_without_plotting() -> None:
+    """igraph imports pyplot if it can, which is over a quarter of a small build."""
     if "matplotlib" in sys.modules:
         return
     sys.modules["matplotlib"] = None  # type: ignore[assignment]  # makes its import fail

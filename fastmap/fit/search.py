@@ -115,19 +115,22 @@ def first_orders(strata: Strata) -> Iterator[Doubles]:
     cross = strata.cross
     if strata.families.several:
         by_row = (within := strata.scores.by_parent(strata.first_row)).closeness()
-        coordinates = pooled_coordinates(within, by_row, strata.families)
+        coordinates = iter(pooled_coordinates(within, by_row, strata.families))
     else:
         scores = unit_scores(strata.calls)
         by_row, spectrum = np.abs(scores @ scores.T), Spectrum(scores, cross.contrasts)
-        coordinates = [spectrum.coordinate(power) for power in (4, 2)[: 1 + (cross.contrasts > 1)]]
+        coordinates = map(spectrum.coordinate, (4, 2)[: 1 + (cross.contrasts > 1)])
     strength = strongest_by_locus(by_row, strata.first_row, strata.first_row)
-    coordinates = [strata.mean_per_locus(coordinate) for coordinate in coordinates]
     crowd = np.square(np.square(strength)).sum(axis=1)
-    yield (first := _uncrowded(rough_positions(coordinates.pop(0), strength, cross), crowd))
+
+    def positions(coordinate: Doubles) -> Doubles:
+        return _uncrowded(rough_positions(coordinate, strength, cross), crowd)
+
+    yield (first := positions(strata.mean_per_locus(next(coordinates))))
+    others = list(map(strata.mean_per_locus, coordinates))
     if max(cross.homologs) == 2 or len(strata.loci) < _SPARSE_LOCI:
-        coordinates.append(mds_coordinate(strength))
-    for coordinate in coordinates:
-        other = _uncrowded(rough_positions(coordinate, strength, cross), crowd)
+        others.append(mds_coordinate(strength))
+    for other in map(positions, others):
         if len(other) > 2 and abs(np.corrcoef(first, other)[0, 1]) < _SAME_START:
             yield other
 

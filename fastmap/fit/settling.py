@@ -24,7 +24,7 @@ from fastmap.runtime import checkpoint
 LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
-_SETTLING_SWEEPS = 2  # on the finer lattice, before any is averaged
+_SETTLING_SWEEPS = 2  # on the finer lattice; the last of them is the first that is averaged
 # Sweeps to average. The vaguer the haplotypes, the more.
 _SWEEPS = {"kept": 3, "dense": 4, "inbred": 6, "diploid": 10, "polyploid": 14}
 _PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
@@ -79,18 +79,24 @@ def settle_group(
     strata = Strata.of(panel, group.loci)
     count = _sweeps_to_average(panel.families, len(group))
     step = finest_step(group, strata)
-    start = refit(group, strata, random, _SETTLING_SWEEPS, step, kept=kept)
-    if kept is None:
-        start = improve(start, random, LAST_MOVES, step)
+    sweeper = Sweeper(group, strata, random, step, kept=kept)
+    for _ in range(_SETTLING_SWEEPS):
+        sweeper.sweep()
+    if (
+        kept is None
+        and (moved := improve(start := sweeper.fit(), random, LAST_MOVES, step)) is not start
+    ):
+        sweeper = Sweeper(moved.group, strata, random, step)
+        sweeper.sweep()
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
         count = _SWEEPS["kept"]
     elif pooled:
         count //= 2
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
-    sweeper = Sweeper(start.group, strata, random, step, kept=kept)
     for turn in range(count):
-        sweeper.sweep(phase=turn % _PHASING_EVERY == 0)
+        if turn:
+            sweeper.sweep(phase=turn % _PHASING_EVERY == 0)
         centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)

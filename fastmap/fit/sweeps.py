@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Mask
+from fastmap.lazy import cached_property
 from fastmap.linkage import NARROW_GAP_CM, SETTLED
 from fastmap.model.group_map import GroupMap, trust_of
 from fastmap.model.lattice import (
@@ -23,7 +24,7 @@ from fastmap.model.lattice import (
 from fastmap.model.likelihood import FittedMap, interval_widths, posterior_of
 from fastmap.model.marker_quality import shrunk_miscalls
 from fastmap.model.messages import ALL_LOCI, Messages
-from fastmap.model.placer import Placer, Placing, new_placements
+from fastmap.model.placer import Placer, Placing, new_placements, support_of
 from fastmap.model.stratum import Strata
 from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -43,8 +44,8 @@ class GroupFit(FittedMap):
     ----------
     mean, variance : (loci,)
         Of each position's posterior, in cM.
-    support : (loci,)
-        The log Bayes factor of "somewhere on this group" against "linked to nothing".
+    log_ratio : (loci,)
+        Of "somewhere on this group" against "linked to nothing", at the chosen phase.
     by_rate : (rows x strata, rates)
         The log-likelihood at each error rate.
     confusions : (rows, true class, called class)
@@ -55,10 +56,15 @@ class GroupFit(FittedMap):
 
     mean: Doubles
     variance: Doubles
-    support: Doubles
+    log_ratio: Doubles
     by_rate: Doubles
     confusions: Floats
     predicted: list[Floats]
+
+    @cached_property
+    def support(self) -> Doubles:
+        """`log_ratio` as a log Bayes factor, with the phase summed out."""
+        return support_of(self.log_ratio, self.strata, self.group)
 
     @property
     def at_means(self) -> GroupMap:
@@ -159,7 +165,7 @@ class Sweeper:
             posterior=posterior_of(placer, self._smoothed, self._lattice, self._widths),
             mean=self.mean,
             variance=self.variance,
-            support=placer.support(self._found.log_evidence, self.position),
+            log_ratio=placer.against_unlinked(self._found.log_evidence),
             by_rate=self._by_rate,
             confusions=self.confusions,
             predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],

@@ -100,9 +100,10 @@ class Sibships:
     def as_correlation(self, excess: Floats, freedom: Floats) -> Floats:
         """The |r| that is as unlikely in one family of all individuals as this chi-square."""
         excess, freedom = np.maximum(excess, 0), np.maximum(freedom, np.float32(0.1))
-        deviance = np.maximum(excess - freedom * np.log1p(excess / freedom), 0)
+        # `log1p` and `expm1` take six times as long, and only a negligible |r| would gain digits.
+        deviance = np.maximum(excess - freedom * np.log(1 + excess / freedom), 0)
         deviance += np.minimum(deviance, np.float32(math.log(4)))  # |r| has two tails, and this one
-        return np.sqrt(-np.expm1(-deviance / np.float32(self.sizes.sum() - 2)))
+        return np.sqrt(np.maximum(1 - np.exp(deviance / np.float32(2 - self.sizes.sum())), 0))
 
 
 @dataclass(frozen=True, eq=False)

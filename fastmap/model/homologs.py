@@ -21,7 +21,7 @@ def orders(size: int) -> NDArray[np.int8]:
 
 
 def _best_order(agreement: NDArray[np.floating]) -> Indices:
-    # Importing SciPy's assignment solver takes longer than trying every order of eight.
+    # Importing SciPy's assignment solver would add a seventh to a small build.
     every = orders(agreement.shape[-1])
     totals = agreement[..., np.arange(agreement.shape[-1]), every].sum(axis=-1)
     return np.asarray(every[np.argmax(totals, axis=-1)], np.int64)

@@ -35,7 +35,9 @@ def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
         by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
         gather_copies(part.chains, own, nodes, by_lane)
         flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
-        copies[:, : flat.shape[1], part.layout.columns] = flat[:, :, part.layout.lanes]
+        lanes = part.layout.lanes  # `take` is much quicker than an index along the last axis
+        flat = flat[:, :, lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=2)
+        copies[:, : flat.shape[1], part.layout.columns] = flat
     return copies
 
 

@@ -162,22 +162,13 @@ class Placer(Messages):
         by_row = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=2).sum(axis=0)
         return self.strata.per_locus(by_row)
 
-    def support(
-        self, log_evidence: Doubles, position: Doubles, host: FittedMap | None = None
-    ) -> Doubles:
-        """Each entered locus's log Bayes factor of being on the group against being unlinked.
+    def against_unlinked(self, log_evidence: Doubles) -> Doubles:
+        """Each entered locus's log-likelihood ratio, at its chosen phase.
 
         Unlinked, it has the dosage ratios of its place, so that distortion counts for neither.
-        The loci lie at `position` among those of the `host`, or else among each other.
         """
-        unlinked = self.strata.per_locus(
-            np.sum([found.unlinked for found in self.miscalls], axis=0)
-        )
-        if self.strata.families.several:
-            chosen = _cost_of_phases(self.strata, self.phase, position, host)
-            # A marker of one small family often fits a wrong group at even odds, so ask for more.
-            return log_evidence - unlinked - chosen - SETTLED
-        return log_evidence - unlinked - self.strata.cross.log_phases
+        unlinked = np.sum([found.unlinked for found in self.miscalls], axis=0)
+        return log_evidence - self.strata.per_locus(unlinked)
 
     def error_rate(self) -> Doubles:
         """Of the rows that were entered: (rows, strata)."""
@@ -186,6 +177,19 @@ class Placer(Messages):
     def confusion_counts(self) -> Floats:
         """Of the same: (rows, true class, called class)."""
         return reduce(add, (found.counts for found in self.miscalls)).copy()
+
+
+def support_of(
+    log_ratio: Doubles, strata: Strata, group: GroupMap, host: FittedMap | None = None
+) -> Doubles:
+    """Each locus's log Bayes factor of being on the group, from `Placer.against_unlinked`.
+
+    The loci lie among those of the `host`, or else among each other.
+    """
+    if strata.families.several:
+        # A marker of one small family often fits a wrong group at even odds, so ask for more.
+        return log_ratio - _cost_of_phases(strata, group.phase, group.position, host) - SETTLED
+    return log_ratio - strata.cross.log_phases
 
 
 def _cost_of_phases(

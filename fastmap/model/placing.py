@@ -15,7 +15,7 @@ from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import build_lattice, nearest, position_prior
 from fastmap.model.likelihood import FittedMap, Posterior, posterior
 from fastmap.model.marker_quality import miscall_shares, shrunk_miscalls
-from fastmap.model.placer import Placer, Placing, new_placements
+from fastmap.model.placer import Placer, Placing, new_placements, support_of
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap_kernels.hmm import WIDEST_STEP_CM
@@ -136,6 +136,6 @@ def place(
     return Placed(
         group,
         found.variance,
-        placer.support(evidence, found.mean, FittedMap(host, given)),
+        support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given)),
         miscalls,
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Model
 from fastmap.places import as_places
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.saving import TABLE_FILES
 from fastmap.stored.loading import load
 
 if TYPE_CHECKING:
@@ -54,10 +56,11 @@ class GivenOrder:
 
 
 def _model_of(order: Any) -> Model | None:
-    if isinstance(order, str | os.PathLike) and os.path.isdir(order):
+    if isinstance(order, str | os.PathLike):
+        path = Path(order)
         # A folder whose map.csv was edited does not load, and only gives its order.
         with suppress(InputError):
-            return load(order).model
+            return load(path.parent if path.name == TABLE_FILES["markers"] else path).model
     return order.model if isinstance(order, LinkageMap) else None
 
 

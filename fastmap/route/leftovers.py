@@ -8,8 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from igraph import Graph
 
 from fastmap.arrays import Indices, Mask
 from fastmap.evidence.panel import Panel
@@ -39,5 +38,5 @@ def linked_sets(
         return []
     tests = independent_loci(panel.n_loci)
     least = null.by_chance(tests * min(tests, len(loci)) / 2, _RISK)
-    count, label = connected_components(csr_array(locus_correlation(panel, loci, loci) > least))
-    return [loci[label == number] for number in range(count)]
+    linked = np.argwhere(np.triu(locus_correlation(panel, loci, loci) > least, 1))
+    return [loci[members] for members in Graph(len(loci), linked).connected_components()]

@@ -73,8 +73,6 @@ class Regrouper:
 
     def run(self) -> Draft:
         self._grow()
-        while self._take(self.pieces + self._from_leftovers()):
-            self._grow()
         self._take_out_two_locus()
         self._drop_small_fragments()
         lone = ~self._tried.linked & (np.arange(self.panel.n_loci) < self._scaffold_size)
@@ -113,7 +111,7 @@ class Regrouper:
     def _grow(self) -> None:
         self._settle()
         for _ in range(_MOST_ROUNDS):
-            if not self._attach():
+            if not self._attach() | self._take(self.pieces + self._from_leftovers()):
                 break
             self._settle()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import qr
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.screen.sample import unit_rows
@@ -20,7 +21,7 @@ def leading_directions(product: Floats, count: int) -> Floats:
     """Nearly the top eigenvectors of `product.T @ product`, as rows."""
     basis = np.random.default_rng(0).standard_normal((product.shape[1], 2 * count + 2), np.float32)
     for _ in range(6):
-        basis = np.linalg.qr(product.T @ (product @ basis))[0]
+        basis = qr(product.T @ (product @ basis), mode="economic", check_finite=False)[0]
     return np.asarray(np.linalg.svd(product @ basis, full_matrices=False)[2][:count] @ basis.T)
 
 
