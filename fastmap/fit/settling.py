@@ -26,7 +26,7 @@ LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 
 _SETTLING_SWEEPS = 2  # on the finer lattice; the last of them is the first that is averaged
 # Sweeps to average. The vaguer the haplotypes, the more.
-_SWEEPS = {"kept": 3, "dense": 4, "inbred": 6, "diploid": 10, "polyploid": 14}
+_SWEEPS = {"kept": 3, "firm": 4, "diploid": 7, "polyploid": 10}
 _PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
@@ -146,8 +146,6 @@ def unthinned(
 
 
 def _sweeps_to_average(families: Families, loci: int) -> int:
-    if loci >= _DENSE_LOCI:
-        return _SWEEPS["dense"]
-    if families.contrasts == 1:
-        return _SWEEPS["inbred"]
+    if loci >= _DENSE_LOCI or families.contrasts == 1:
+        return _SWEEPS["firm"]
     return _SWEEPS["polyploid" if max(families.cross.homologs) > 2 else "diploid"]
