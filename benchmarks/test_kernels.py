@@ -20,7 +20,7 @@ import pytest
 from sklearn.covariance import graphical_lasso
 
 from fastmap.network.arrays import precision_path
-from fastmap.network.clime import Clime
+from fastmap.network.clime import ClimeSolver
 from fastmap.network.correlation import skeptic
 from fastmap.network.glasso import Glasso
 from fastmap.network.latent import UNBOUNDED, conditionals, cut_points, in_batches
@@ -166,7 +166,7 @@ def test_clime_beside_highs(race):
     norms, seconds = timed(
         lambda: [reference.clime_norm(covariance, column, penalty) for column in range(markers)]
     )
-    clime = Clime(tolerance=1e-6, ridge=0, runtime=Runtime(1))
+    clime = ClimeSolver(tolerance=1e-6, ridge=0, runtime=Runtime(1))
     rows = clime.columns(covariance, [penalty])[0][0].toarray()
     excess = np.abs(rows @ covariance - identity).max() - penalty
     gap = np.abs(np.abs(rows).sum(axis=1) / norms - 1).max()

@@ -220,8 +220,10 @@ class CopulaGraphicalModel(BaseEstimator):
         for j, margin in enumerate(self._margins):
             if len(margin) and margin[0] < margin[-1]:
                 # Ties shrink the scores, while the model's variables have unit variance.
-                own = _normal_scores(margin, margin)
-                scores[:, j] = (_normal_scores(data[:, j], margin) - own.mean()) / own.std()
+                margin_scores = _normal_scores(margin, margin)
+                scores[:, j] = (
+                    _normal_scores(data[:, j], margin) - margin_scores.mean()
+                ) / margin_scores.std()
         scores[np.isnan(data)] = 0
         return _mean_log_density(scores, self.precision_)
 

@@ -32,7 +32,7 @@ def compile_ahead(messages: IO[bytes]) -> None:
     host = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.classes))
     lattice, _ = lattice_through(position, 1.0)
     belief = Messages(host, strata).prior_belief()
-    states = [own.repeat(len(lattice.position), axis=1) for own in belief]
+    states = [law.repeat(len(lattice.position), axis=1) for law in belief]
     unused = np.empty(0)
     placed = place(strata, host, Posterior(strata, lattice, states, unused, unused))
     open_posterior(placed.group, strata).copies(lattice.anchors)

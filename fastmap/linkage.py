@@ -209,8 +209,8 @@ class LinkageTest:
     def _log_prior_odds(self, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:
         """Of one group with this gap against two, given the lengths of all other groups."""
         whole, lengths, belief = sum(sides_cm) + gap_cm, self.lengths_cm, self._belief
-        own = [whole] if apart > self.groups else sides_cm
-        for length in {float(lengths[np.abs(lengths - cm).argmin()]) for cm in own}:
+        replaced = [whole] if apart > self.groups else sides_cm
+        for length in {float(lengths[np.abs(lengths - cm).argmin()]) for cm in replaced}:
             belief = belief / _length_density(round(length))
         joined, first, second = (_length_density(round(cm)) for cm in (whole, *sides_cm))
         odds = belief @ (joined * self._gaps_per_cm(gap_cm)) / (belief @ (first * second))

@@ -130,7 +130,7 @@ def _placed(table: Table, notes: list[str]) -> Places:
     if unplaced := len(groups) - len(rows):
         notes.append(f"Left out of {table.name}: {unplaced:,} without a group or a position.")
     names = sorted(
-        {groups[row] for row in rows.values()}, key=lambda own: (natural_order(own), own)
+        {groups[row] for row in rows.values()}, key=lambda name: (natural_order(name), name)
     )
     index = {name: at for at, name in enumerate(names)}
     group = np.array([index[groups[row]] for row in rows.values()], np.int64)

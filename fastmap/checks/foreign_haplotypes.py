@@ -156,7 +156,7 @@ def _slopes_along(panel: Panel, group: GroupMap) -> tuple[Floats, Doubles]:
 
 def _slopes(panel: Panel, fit: GroupFit) -> Floats:
     by_part = zip(fit.strata, fit.predicted, strict=True)
-    predicted = np.concatenate([part.from_lanes(own) for part, own in by_part], axis=2)
+    predicted = np.concatenate([part.from_lanes(dosages) for part, dosages in by_part], axis=2)
     return error_slopes(panel.evidence(panel.rows_of(fit.group.loci)[0]), predicted)
 
 
@@ -172,4 +172,4 @@ def _marked(
         slopes.append(error_slopes(panel.evidence(panel.rows_of(loci)[0]), predicted))
     rows = panel.rows_of(np.append(group.loci, others))[0]
     variables, slope = panel.variable_numbers(panel.variable[rows]), np.concatenate(slopes)
-    return SampleEvidence.of(fit), [variables[block_rows(slope, own, sound)] for own in blocks]
+    return SampleEvidence.of(fit), [variables[block_rows(slope, block, sound)] for block in blocks]

@@ -44,13 +44,13 @@ def find_inversions(fit: FittedMap) -> list[Inversion]:
         loci = loci[np.unique(node[loci], return_index=True)[1]]
         if len(loci := loci[:: len(loci) // _MOST_KNOTS + 1]) <= _FEWEST_KNOTS:
             continue
-        own = slice(*families.starts[family : family + 2])
+        sibs = slice(*families.starts[family : family + 2])
         cross = families.crosses[families.stratum[family]]
-        spared = _spared(copies[knot[loci], :, own]) / cross.change_per_crossover
+        spared = _spared(copies[knot[loci], :, sibs]) / cross.change_per_crossover
         first, last = divmod(int(spared.argmax()), len(spared))
         if spared[first, last] <= _LEAST_SPARED:
             continue
-        others = _spared(np.delete(copies[knot[loci]], own, axis=2))[first, last]
+        others = _spared(np.delete(copies[knot[loci]], sibs, axis=2))[first, last]
         if others < 0:
             found.append(
                 Inversion(family, int(loci[first]), int(loci[last]), float(spared[first, last]))

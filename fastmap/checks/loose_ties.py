@@ -33,7 +33,7 @@ def tied_at_one_place(position: Doubles, strata: Strata, sets: Mask) -> bool:
         return False
     crossovers = np.ptp(position[shared]) / 100 * strata.crossovers_per_morgan.min()
     offset = np.abs(position - position[shared].mean())
-    reach = min(offset[own].max() for own in sets.T)  # with little, a turn changes little
+    reach = min(offset[in_set].max() for in_set in sets.T)  # with little, a turn changes little
     return bool(crossovers < _ORIENTING_CROSSOVERS and reach > NARROW_GAP_CM)
 
 

@@ -54,8 +54,8 @@ def find_sex_locus(copies: Sequence[Floats], panel: Panel, male: Doubles) -> Sex
                     node, least = log_ratio.argmax(), float(log_ratio.max())
                     others = phases[:, node, parent] - terms[:, node]
                     weights = np.exp(others - np.logaddexp(*others))
-                    own = np.where(parent < 0, 0.5, (weights * chance[:, node]).sum(axis=0))
+                    by_homolog = np.where(parent < 0, 0.5, (weights * chance[:, node]).sum(axis=0))
                     log_odds = np.zeros(len(male))
-                    log_odds[panel.individuals] = np.log(own / (1 - own))
+                    log_odds[panel.individuals] = np.log(by_homolog / (1 - by_homolog))
                     best = SexLocus(index, side if panel.cross.two_parents else None, log_odds)
     return best

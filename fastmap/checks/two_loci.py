@@ -191,7 +191,9 @@ def without_two_locus(pieces: Sequence[Piece], known: Mask) -> Sequence[Piece | 
         cuts = np.flatnonzero((np.diff(ranks) > 1) & (np.diff(position) > _BRIDGED_CM)) + 1
         harmful |= len(ranks) == 0 or len(cuts) > 0 or group.length - np.ptp(position) > _SPACING_CM
         whole = len(ranks) == len(group)
-        parts += [piece] if whole else [group.take(own) for own in np.split(order[ranks], cuts)]
+        parts += (
+            [piece] if whole else [group.take(stretch) for stretch in np.split(order[ranks], cuts)]
+        )
     return parts if harmful else pieces
 
 

@@ -44,7 +44,9 @@ def flag(name: str, text: str, *, section: str = "Options") -> Decorator:
 
 def together(*decorators: Decorator) -> Decorator:
     """As if they stood above a command in this order."""
-    return lambda function: reduce(lambda own, each: each(own), reversed(decorators), function)
+    return lambda function: reduce(
+        lambda decorated, each: each(decorated), reversed(decorators), function
+    )
 
 
 input_file = click.argument("file", type=Path)

@@ -48,7 +48,7 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
     surveyed = survey(diploid)
     design = surveyed.choice.design
     found = about_survey(design, surveyed.facts(genotypes), surveyed.columns(), genotypes.notes)
-    doubts = [own.sentence for own in found]
+    doubts = [doubt.sentence for doubt in found]
     absent = genotypes.dosages < 0
     if genotypes.likelihoods is not None:  # a dominant or uncertain call is not missing
         absent[absent] = genotypes.likelihoods[absent].min(axis=1) == 1
@@ -98,7 +98,7 @@ def _family_rows(families: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
     for at, own in enumerate(largest[:_FAMILIES_SHOWN]):
         size = f"{own['offspring']:,} {own['population'] or 'offspring'}"
         yield "" if at else "Families", f"{own['mother']} x {own['father']}: {size}"
-    if rest := [own["offspring"] for own in largest[_FAMILIES_SHOWN:]]:
+    if rest := [family["offspring"] for family in largest[_FAMILIES_SHOWN:]]:
         yield "", f"and {len(rest):,} more, of {rest[-1]:,} to {rest[0]:,} each"
 
 

@@ -50,8 +50,8 @@ def infer_origins(offspring: Doubles, others: Mapping[str, Doubles]) -> Origins:
     shares = mixture_shares(log_likelihood, prior / prior.sum(), prior)
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     # A sample is judged by the shares among the others, or it would make its own kind common.
-    own = shares * likelihood / (likelihood @ shares)[:, None]
-    posterior = (own.sum(axis=0) - own + prior) * likelihood
+    membership = shares * likelihood / (likelihood @ shares)[:, None]
+    posterior = (membership.sum(axis=0) - membership + prior) * likelihood
     posterior = posterior.reshape(len(offspring), -1, len(ERROR_RATES))
     rate = posterior[:, 0] @ ERROR_RATES / (posterior[:, 0].sum(axis=1) + 1e-300)
     usual, reasons = np.median(rate), list(others)

@@ -35,7 +35,7 @@ class PanelPart(Panel):
             replaced = panel.reads is not None and not panel.reads.partial[variables].any()
             likelihoods = likelihoods[markers[:0] if replaced else markers]
         by_variable = _taken(source, variables, but=("marker", "likelihoods"))
-        own = replace(source, marker=marker, likelihoods=likelihoods, **by_variable)
+        part_source = replace(source, marker=marker, likelihoods=likelihoods, **by_variable)
         return cls(
             design=panel.design,
             calls=panel.calls[rows],
@@ -44,13 +44,13 @@ class PanelPart(Panel):
             first_row=first_row,
             variable=np.searchsorted(variables, panel.variable[rows]),
             usable=np.searchsorted(variables, panel.variable[rows]),
-            source=own,
+            source=part_source,
             locus_of_marker=panel.locus_of_marker[markers],
             reasons=panel.reasons[markers],
             individuals=panel.individuals,
             effective_size=panel.effective_size,
             sample_errors=panel.sample_errors,
-            reads=panel.reads and _reads_of(panel.reads, own, variables, markers),
+            reads=panel.reads and _reads_of(panel.reads, part_source, variables, markers),
             pedigree=panel.pedigree,
             held=held,
             input_variables=variables,
@@ -62,10 +62,10 @@ class PanelPart(Panel):
         return self.whole_families  # the heterozygosity of inbred lines is that of all loci
 
     def rows_of(self, loci: Indices) -> tuple[Indices, Indices]:
-        own = np.searchsorted(self.held, loci)
-        if not np.array_equal(self.held.take(own, mode="clip"), loci):
+        held_index = np.searchsorted(self.held, loci)
+        if not np.array_equal(self.held.take(held_index, mode="clip"), loci):
             raise LookupError("a task asked for loci that it was not sent")
-        return super().rows_of(own)
+        return super().rows_of(held_index)
 
     def variable_numbers(self, variables: Indices) -> Indices:
         return self.input_variables[variables]

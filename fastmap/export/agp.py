@@ -10,11 +10,11 @@ from numbers import Integral
 from pathlib import Path
 
 from fastmap.errors import InputError
-from fastmap.export.draft import SPLITS_A_FIELD, Draft
+from fastmap.export.draft import SPLITS_A_FIELD, ExportDraft
 from fastmap.export.lengths import read_lengths
 from fastmap.results.anchors import require_genome
 from fastmap.results.linkage_map import counted
-from fastmap.results.tiling import NESTED_CM, Piece, last_markers, tiling
+from fastmap.results.tiling import NESTED_CM, Tile, last_markers, tiling
 
 Lengths = str | os.PathLike[str] | Mapping[str, int]
 
@@ -24,7 +24,7 @@ _GAP_BP = 100
 _GAP = f"U\t{_GAP_BP}\tcontig\tno\tna"
 
 
-def agp(draft: Draft, lengths: Lengths | None = None) -> None:
+def agp(draft: ExportDraft, lengths: Lengths | None = None) -> None:
     result = draft.result
     require_genome(result, "--to agp")
     assert result.anchors is not None
@@ -34,8 +34,8 @@ def agp(draft: Draft, lengths: Lengths | None = None) -> None:
     placed, nested = tiling(result, sizes)
 
     groups = result.groups["group"].tolist()
-    objects: dict[str, list[Piece]] = {}
-    by_group: dict[int, list[Piece]] = {}
+    objects: dict[str, list[Tile]] = {}
+    by_group: dict[int, list[Tile]] = {}
     for piece in placed:
         by_group.setdefault(piece.group, []).append(piece)
     for group, pieces in by_group.items():
@@ -85,7 +85,7 @@ def _checked(lengths: Lengths, reach: Mapping[str, int]) -> Mapping[str, int]:
     return {name: int(size) for name, size in sizes.items()}
 
 
-def _object(name: str, pieces: list[Piece], components: Mapping[str, str]) -> Iterator[str]:
+def _object(name: str, pieces: list[Tile], components: Mapping[str, str]) -> Iterator[str]:
     parts = []
     for piece in pieces:
         # Alone in its object, a piece of unknown orientation is the object as it stands.
@@ -98,7 +98,7 @@ def _object(name: str, pieces: list[Piece], components: Mapping[str, str]) -> It
         end += length
 
 
-def _notes(placed: list[Piece], nested: list[Piece]) -> Iterator[str]:
+def _notes(placed: list[Tile], nested: list[Tile]) -> Iterator[str]:
     counts = Counter(piece.sequence for piece in placed + nested)
     if cut := sum(count > 1 for count in counts.values()):
         yield (

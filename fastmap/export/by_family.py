@@ -11,7 +11,7 @@ import numpy as np
 from fastmap.arrays import Mask
 from fastmap.errors import SettingsError
 from fastmap.export.calls import require_phase
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.results.families import Family, families_of, informative, one_family, parents_phase
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import text_column
@@ -19,7 +19,7 @@ from fastmap.results.tables import text_column
 _SAME_FOUNDERS = 0.95  # of markers; without their genotypes, two F1s' phases can be swapped
 
 
-def write_each_family(draft: Draft, write: Callable[[Draft], None]) -> None:
+def write_each_family(draft: ExportDraft, write: Callable[[ExportDraft], None]) -> None:
     """Families that the format cannot hold are left out, unless that is all of them."""
     require_phase(draft)
     result, listing = draft.result, []
@@ -30,16 +30,16 @@ def write_each_family(draft: Draft, write: Callable[[Draft], None]) -> None:
         if not rows.any():
             refusals["no marker of the map segregates there"].append(label)
             continue
-        own = draft.for_family(one_family(result, alike, rows), label)
+        family_draft = draft.for_family(one_family(result, alike, rows), label)
         try:
-            write(own)
+            write(family_draft)
         except SettingsError as error:
             refusals[str(error)].append(label)
             continue
-        draft.files |= own.files
-        for note in own.notes:
+        draft.files |= family_draft.files
+        for note in family_draft.notes:
             notes[re.sub(r"[\d,]+( call)?s?", "", note)].append((label, note))
-        listing += [(own.stem, family, int(rows.sum())) for family in alike]
+        listing += [(family_draft.stem, family, int(rows.sum())) for family in alike]
     if not listing:
         raise SettingsError(next(iter(refusals)))
     name = f"{draft.format}_families.csv"
@@ -72,13 +72,15 @@ def write_each_family(draft: Draft, write: Callable[[Draft], None]) -> None:
 
 def _crosses(result: LinkageMap) -> Iterator[tuple[list[Family], Mask]]:
     """Each family with its rows of the map. The two directions of an F2 are one cross."""
-    waiting = {(own.mother, own.father, own.population): own for own in families_of(result)}
+    waiting = {
+        (family.mother, family.father, family.population): family for family in families_of(result)
+    }
     while waiting:
         family = waiting.pop(next(iter(waiting)))
         rows, reverse = informative(result, family), (family.father, family.mother, "f2")
         if family.population == "f2" and (other := waiting.get(reverse)):
-            own, others = parents_phase(result, family), parents_phase(result, other)[::-1]
-            same = (np.hstack(own) == np.hstack(others)).all(axis=1)
+            family_phase, others = parents_phase(result, family), parents_phase(result, other)[::-1]
+            same = (np.hstack(family_phase) == np.hstack(others)).all(axis=1)
             rows_of_both = rows & informative(result, other)
             if (same & rows_of_both).sum() >= _SAME_FOUNDERS * max(rows_of_both.sum(), 1):
                 yield [family, waiting.pop(reverse)], rows & (same | ~rows_of_both)

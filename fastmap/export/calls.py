@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import SettingsError
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.results.calls import PlacedCalls, placed_calls
 from fastmap.results.linkage_map import counted
 from fastmap.results.tables import Table
@@ -29,7 +29,7 @@ class PhasedCalls(PlacedCalls):
     second: NDArray[np.int8]
 
 
-def require_phase(draft: Draft) -> Table:
+def require_phase(draft: ExportDraft) -> Table:
     if (phase := draft.result.phase) is None:
         raise SettingsError(
             f"{draft.format} needs the parents' phase, which this map lacks because it was not "
@@ -38,7 +38,7 @@ def require_phase(draft: Draft) -> Table:
     return phase
 
 
-def used_calls(draft: Draft) -> PlacedCalls:
+def used_calls(draft: ExportDraft) -> PlacedCalls:
     result = draft.result
     placed = placed_calls(result)
     if set_aside := len(result.genotypes.individuals) - len(placed.individuals):
@@ -54,7 +54,7 @@ def carriers(placed: PlacedCalls, homologs: NDArray[Any]) -> NDArray[np.int8]:
     )
 
 
-def phased_calls(draft: Draft) -> PhasedCalls:
+def phased_calls(draft: ExportDraft) -> PhasedCalls:
     phase, placed = require_phase(draft), used_calls(draft)
     first, second = (
         carriers(

@@ -24,7 +24,7 @@ _NEARER_KOSAMBI = 1.6  # gamma shape: the geometric mean of Haldane's 1 and Kosa
 
 
 @dataclass
-class Draft:
+class ExportDraft:
     """What a format's writer fills in."""
 
     result: LinkageMap
@@ -40,8 +40,8 @@ class Draft:
         """What the files' names start with."""
         return self.format if self.family is None else f"{self.format}_family{self.family}"
 
-    def for_family(self, result: LinkageMap, label: str) -> Draft:
-        return Draft(result, self.format, self.folder, family=label, _renamed=self._renamed)
+    def for_family(self, result: LinkageMap, label: str) -> ExportDraft:
+        return ExportDraft(result, self.format, self.folder, family=label, _renamed=self._renamed)
 
     @property
     def is_kosambi(self) -> bool:

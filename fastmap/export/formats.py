@@ -12,21 +12,21 @@ from fastmap.errors import SettingsError
 from fastmap.export import genetic_maps, polyploid, positions, rqtl
 from fastmap.export.agp import Lengths, agp
 from fastmap.export.by_family import write_each_family
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.results.families import counting_one_allele
 from fastmap.results.folder import write_folder
 from fastmap.results.linkage_map import LinkageMap
 
 _log = logging.getLogger(__name__)
 
-_OF_THE_REFERENCE: dict[str, Callable[[Draft], None]] = {
+_OF_THE_REFERENCE: dict[str, Callable[[ExportDraft], None]] = {
     "plink": genetic_maps.plink,
     "beagle": genetic_maps.beagle,
     "shapeit": genetic_maps.shapeit,
     "bedgraph": genetic_maps.bedgraph,
     "agp": agp,
 }
-_WRITERS: dict[str, Callable[[Draft], None]] = {
+_WRITERS: dict[str, Callable[[ExportDraft], None]] = {
     "rqtl": rqtl.rqtl,
     "rqtl2": rqtl.rqtl2,
     "mapchart": positions.mapchart,
@@ -77,7 +77,7 @@ def export_map(
         raise SettingsError(f"cannot export to {to!r}; the formats are {', '.join(_WRITERS)}")
     if lengths is not None and name != "agp":
         raise SettingsError(f"--lengths applies to --to agp, not to {name}")
-    draft = Draft(counting_one_allele(result), name, Path(folder))
+    draft = ExportDraft(counting_one_allele(result), name, Path(folder))
     if result.families is not None and name in _ONE_CROSS_ONLY:
         write_each_family(draft, _WRITERS[name])
     elif name == "agp":

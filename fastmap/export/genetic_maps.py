@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Indices
 from fastmap.errors import SettingsError
-from fastmap.export.draft import SPLITS_A_FIELD, Draft
+from fastmap.export.draft import SPLITS_A_FIELD, ExportDraft
 from fastmap.results.anchors import require_genome
 from fastmap.results.landscape import Landscape, in_windows, rate_column, rates_onward
 from fastmap.results.linkage_map import counted
@@ -22,7 +22,7 @@ _DECIMALS = 6
 _Curve = tuple[Indices, Doubles]
 
 
-def plink(draft: Draft) -> None:
+def plink(draft: ExportDraft) -> None:
     landscape, result = _landscape(draft), draft.result
     assert result.reference is not None
     names, bp = result.reference["chromosome"], result.reference["position"]
@@ -34,7 +34,7 @@ def plink(draft: Draft) -> None:
     columns = (
         draft.names("chromosome", names[rows], unfit=SPLITS_A_FIELD),
         draft.names("marker", text_column(result.genotypes.markers)[rows], unfit=SPLITS_A_FIELD),
-        np.concatenate([np.interp(own, *curve) for own, curve in pairs]),
+        np.concatenate([np.interp(places, *curve) for places, curve in pairs]),
         bp[rows].astype(np.int64),
     )
     draft.add_text("plink.map", _lines("{}\t{}\t{:.6f}\t{}", *columns))
@@ -50,16 +50,16 @@ def plink(draft: Draft) -> None:
     draft.notes.append(f"In PLINK 1.9: --update-cm {draft.quoted_path('plink.map')} 3 2")
 
 
-def beagle(draft: Draft) -> None:
+def beagle(draft: ExportDraft) -> None:
     curves = _recombining(draft)
     names = draft.names("chromosome", curves, unfit=SPLITS_A_FIELD)
     bp, cm = map(np.concatenate, zip(*curves.values(), strict=True))
-    sequence = np.repeat(names, [len(own) for own, _ in curves.values()])
+    sequence = np.repeat(names, [len(places) for places, _ in curves.values()])
     draft.add_text("beagle.map", _lines("{}\t.\t{:.6f}\t{}", sequence, cm, bp))
     draft.notes.append(f"In Beagle: map={draft.quoted_path('beagle.map')}")
 
 
-def shapeit(draft: Draft) -> None:
+def shapeit(draft: ExportDraft) -> None:
     curves = _recombining(draft)
     # The name is also part of a file's.
     names = draft.names("chromosome", curves, unfit=SPLITS_A_FIELD + r'|[/\\:*?"<>|]')
@@ -71,7 +71,7 @@ def shapeit(draft: Draft) -> None:
     draft.notes.append(f"In SHAPEIT: --map {draft.quoted_path(f'shapeit_{names[0]}.gmap')}")
 
 
-def bedgraph(draft: Draft) -> None:
+def bedgraph(draft: ExportDraft) -> None:
     landscape = _landscape(draft)
     table, width = landscape.table, landscape.window_bp()
     unfit = SPLITS_A_FIELD + "|^#|^(?=track|browser)"  # these would open a header line
@@ -100,7 +100,7 @@ def bedgraph(draft: Draft) -> None:
         )
 
 
-def _landscape(draft: Draft) -> Landscape:
+def _landscape(draft: ExportDraft) -> Landscape:
     result = draft.result
     require_genome(result, f"--to {draft.format}")
     assert result.reference is not None
@@ -126,7 +126,7 @@ def _rising(landscape: Landscape) -> dict[str, _Curve]:
     return curves
 
 
-def _recombining(draft: Draft) -> dict[str, _Curve]:
+def _recombining(draft: ExportDraft) -> dict[str, _Curve]:
     """Beagle refuses a whole file for one level curve, and SHAPEIT can extrapolate from none."""
     every = _rising(_landscape(draft))
     curves = {name: (bp, cm) for name, (bp, cm) in every.items() if cm[-1] > cm[0]}
@@ -144,7 +144,7 @@ def _recombining(draft: Draft) -> dict[str, _Curve]:
     return curves
 
 
-def _note_long_sequences(draft: Draft, largest: float) -> None:
+def _note_long_sequences(draft: ExportDraft, largest: float) -> None:
     if largest > _LARGEST_BP:
         draft.notes.append(
             f"Some positions are past {_LARGEST_BP:,} bp, the most that this program reads. "

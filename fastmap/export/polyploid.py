@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Floats
 from fastmap.errors import SettingsError
 from fastmap.export.calls import carriers, phased_calls, require_phase, used_calls
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.genotypes import MISSING
 from fastmap.meiosis.design import Design
 from fastmap.results import cells
@@ -52,7 +52,7 @@ _NEXT_STEP = """\
 #                              ploidy = {}, ploidy2 = {}{})"""
 
 
-def polyqtlr(draft: Draft) -> None:
+def polyqtlr(draft: ExportDraft) -> None:
     design = _outbred_design(draft, "polyqtlR")
     phased = phased_calls(draft)
     markers, groups, positions = _map_columns(draft, phased)
@@ -92,7 +92,7 @@ def polyqtlr(draft: Draft) -> None:
 
 
 def _add_probabilities(
-    draft: Draft, likelihoods: Floats, markers: NDArray[Any], offspring: NDArray[Any]
+    draft: ExportDraft, likelihoods: Floats, markers: NDArray[Any], offspring: NDArray[Any]
 ) -> None:
     """No prior goes in, since polyqtlR's model of inheritance brings its own.
 
@@ -110,7 +110,7 @@ def _add_probabilities(
     )
 
 
-def polyorigin(draft: Draft) -> None:
+def polyorigin(draft: ExportDraft) -> None:
     design = design_of(draft.result)
     if draft.result.families is None:
         _outbred_design(draft, "PolyOrigin")
@@ -164,14 +164,14 @@ class _Pedigreed(NamedTuple):
     descent: list[tuple[str, str, str]]
 
 
-def _one_cross(draft: Draft) -> _Pedigreed:
+def _one_cross(draft: ExportDraft) -> _Pedigreed:
     phased = phased_calls(draft)
     parents = _PARENTS[:1] if design_of(draft.result).selfed_polyploid else _PARENTS
     phases = dict(zip(parents, (phased.first, phased.second), strict=False))
     return _Pedigreed(phased, phases, [("1", parents[0], parents[-1])] * len(phased.individuals))
 
 
-def _families(draft: Draft) -> _Pedigreed:
+def _families(draft: ExportDraft) -> _Pedigreed:
     require_phase(draft)
     result, everyone = draft.result, families_of(draft.result)
     if not (families := [family for family in everyone if not family.inbred]):
@@ -189,12 +189,14 @@ def _families(draft: Draft) -> _Pedigreed:
     descent: dict[int, tuple[str, str, str]] = {}
     unknown = 0
     for family in families:
-        own = column[family.members]
-        descent |= dict.fromkeys(own.tolist(), (family.label, family.mother, family.father))
+        member_columns = column[family.members]
+        descent |= dict.fromkeys(
+            member_columns.tolist(), (family.label, family.mother, family.father)
+        )
         first, second = parents_phase(result, family)
         phases |= {family.mother: carriers(placed, first), family.father: carriers(placed, second)}
         # PolyOrigin has no code for an unknown phase, but without calls none is needed.
-        blind = np.ix_(~(is_known(first) & is_known(second))[placed.map_row], own)
+        blind = np.ix_(~(is_known(first) & is_known(second))[placed.map_row], member_columns)
         unknown += int(np.count_nonzero(placed.calls[blind] >= 0))
         placed.calls[blind] = MISSING
         if placed.likelihoods is not None:
@@ -218,7 +220,7 @@ def _families(draft: Draft) -> _Pedigreed:
     return _Pedigreed(placed, {name: phases[name] for row in rows for name in row[1:]}, rows)
 
 
-def _outbred_design(draft: Draft, program: str) -> Design:
+def _outbred_design(draft: ExportDraft, program: str) -> Design:
     design = design_of(draft.result)
     if design.inbred:
         raise SettingsError(
@@ -228,7 +230,7 @@ def _outbred_design(draft: Draft, program: str) -> Design:
     return design
 
 
-def _map_columns(draft: Draft, phased: PlacedCalls) -> list[NDArray[Any]]:
+def _map_columns(draft: ExportDraft, phased: PlacedCalls) -> list[NDArray[Any]]:
     """Marker, group and position. Each allele of a multi-allelic locus is a marker of its own."""
     table = draft.result.markers
     names = table["marker"][phased.map_row]

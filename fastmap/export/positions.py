@@ -6,25 +6,25 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from fastmap.errors import SettingsError
-from fastmap.export.draft import UNREADABLE, Draft
+from fastmap.export.draft import UNREADABLE, ExportDraft
 from fastmap.results.linkage_map import counted, group_bounds
 
 _ONE_WORD = UNREADABLE + r"|\s"
 
 
-def mapchart(draft: Draft) -> None:
+def mapchart(draft: ExportDraft) -> None:
     # A line that starts with one of these words opens a new group.
     unfit = _ONE_WORD + r"|(?<=^(?i:group))$|(?<=^(?i:chrom))$"
     draft.add_text("mapchart.mct", list(_listing(draft, "GROUP", unfit)))
 
 
-def joinmap(draft: Draft) -> None:
+def joinmap(draft: ExportDraft) -> None:
     # R/qtl's reader of these files takes any line that holds "group" for a heading.
     unfit = _ONE_WORD + r"|(?<=g)(?=roup)|(?<=^(?i:group))$"
     draft.add_text("joinmap.map", list(_listing(draft, "group", unfit)))
 
 
-def allmaps(draft: Draft) -> None:
+def allmaps(draft: ExportDraft) -> None:
     table = draft.result.markers
     known = "chromosome" in table and "position_bp" in table
     if not known or not (kept := (table["chromosome"] != "") & (table["position_bp"] > 0)).any():
@@ -47,7 +47,7 @@ def allmaps(draft: Draft) -> None:
         draft.notes.append(f"Left out: {counted(left_out, 'marker')} with no physical position.")
 
 
-def _listing(draft: Draft, keyword: str, unfit: str) -> Iterator[str]:
+def _listing(draft: ExportDraft, keyword: str, unfit: str) -> Iterator[str]:
     result = draft.result
     markers = draft.names("marker", result.markers["marker"], unfit=unfit)
     groups = draft.names("group", result.groups["group"], unfit=unfit)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Doubles
 from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, phased_calls
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.export.x_chromosome import XChromosome
 from fastmap.genotypes import POPULATIONS
 from fastmap.results.linkage_map import counted, design_of
@@ -55,7 +55,7 @@ class _Cross:
     x: XChromosome | None
 
 
-def rqtl(draft: Draft) -> None:
+def rqtl(draft: ExportDraft) -> None:
     population = _diploid_population(draft, "R/qtl")
     # R/qtl would expect a sex chromosome's codes in any group of this name.
     cross, file = _coded(draft, population, reserved=("X", "x")), f"{draft.stem}.csv"
@@ -88,7 +88,7 @@ def _with_rows_below_header(path: Path, write: Callable[[Path], object], rows: l
     path.write_bytes(b"\n".join([header, *map(str.encode, rows), body]))
 
 
-def _sex_maps(draft: Draft, cross: _Cross) -> list[str]:
+def _sex_maps(draft: ExportDraft, cross: _Cross) -> list[str]:
     """A four-way cross has a map for each parent, of which the csvr file can hold only one."""
     table, file = draft.result.markers, f"{draft.stem}_maps.csv"
     if "position_female_cm" not in table:
@@ -110,7 +110,7 @@ def _sex_maps(draft: Draft, cross: _Cross) -> list[str]:
     ]
 
 
-def rqtl2(draft: Draft) -> None:
+def rqtl2(draft: ExportDraft) -> None:
     population = _diploid_population(draft, "R/qtl2")
     if population == "f1":
         raise SettingsError("R/qtl2 has no full-sib cross type; export to rqtl instead")
@@ -161,7 +161,7 @@ def rqtl2(draft: Draft) -> None:
     )
 
 
-def _rqtl_cross_type(draft: Draft) -> str:
+def _rqtl_cross_type(draft: ExportDraft) -> str:
     """The arguments of `read.cross` that name the cross."""
     design = design_of(draft.result)
     breeding, selfings = design.breeding, design.breeding.generations
@@ -179,7 +179,7 @@ def _rqtl_cross_type(draft: Draft) -> str:
     return f"BC.gen = {breeding.backcrosses}, F.gen = {selfings + (not breeding.backcrosses)}"
 
 
-def _diploid_population(draft: Draft, program: str) -> str:
+def _diploid_population(draft: ExportDraft, program: str) -> str:
     """The population in `_CODES` that has the same genotypes."""
     design = design_of(draft.result)
     if design.ploidy > 2:
@@ -192,7 +192,7 @@ def _diploid_population(draft: Draft, program: str) -> str:
     return "ril" if design.population == "rilsib" else "bc" if design.two_class else "f2"
 
 
-def _coded(draft: Draft, population: str, reserved: Sequence[str]) -> _Cross:
+def _coded(draft: ExportDraft, population: str, reserved: Sequence[str]) -> _Cross:
     result, codes, covariates = draft.result, _CODES[population], {}
     x = XChromosome.of(draft)
     phased = phased_calls(draft)

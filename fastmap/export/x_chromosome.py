@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.export.calls import PhasedCalls, require_phase
-from fastmap.export.draft import Draft
+from fastmap.export.draft import ExportDraft
 from fastmap.results.linkage_map import counted
 from fastmap.results.sexes import SEXES_BY_SYSTEM, hemizygous_rows
 
@@ -29,7 +29,7 @@ class XChromosome:
     recombining: int
 
     @classmethod
-    def of(cls, draft: Draft) -> XChromosome | None:
+    def of(cls, draft: ExportDraft) -> XChromosome | None:
         result, phase = draft.result, require_phase(draft)
         if not (rows := hemizygous_rows(result)).any():
             return None
@@ -49,13 +49,15 @@ class XChromosome:
         heterozygous = [(phase[f"P{k}_1"] != phase[f"P{k}_2"])[rows].sum() for k in (1, 2)]
         return cls(rows, copies, int(np.argmax(heterozygous)))
 
-    def placed(self, draft: Draft, groups: NDArray[Any]) -> tuple[NDArray[Any], Doubles]:
+    def placed(self, draft: ExportDraft, groups: NDArray[Any]) -> tuple[NDArray[Any], Doubles]:
         """Each marker's chromosome, and what to add to its position. There can be only one X."""
         position, shift, end = draft.result.markers["position_cm"], np.zeros(len(groups)), None
         for piece in (pieces := dict.fromkeys(groups[self.rows])):
-            own = self.rows & (groups == piece)
-            shift[own] = 0 if end is None else end + _BETWEEN_PIECES_CM - position[own].min()
-            end = (position + shift)[own].max()
+            piece_rows = self.rows & (groups == piece)
+            shift[piece_rows] = (
+                0 if end is None else end + _BETWEEN_PIECES_CM - position[piece_rows].min()
+            )
+            end = (position + shift)[piece_rows].max()
         draft.notes.append(
             f"X is the hemizygous markers of {' and '.join(pieces)}"
             + f", joined in no known order {_BETWEEN_PIECES_CM:g} cM apart" * (len(pieces) > 1)

@@ -14,7 +14,7 @@ from fastmap.results.tables import Table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Match:
+class SequenceMatch:
     """The reference `chromosome` that most of a group's markers are on, and how many.
 
     `share` is of the markers that have a chromosome, and `runner_up` the next commonest with
@@ -28,11 +28,11 @@ class Match:
     rows: Indices
 
 
-def reference_matches(result: LinkageMap) -> list[Match | None]:
+def reference_matches(result: LinkageMap) -> list[SequenceMatch | None]:
     return [_match(result.markers, slice(*ends)) for ends in pairwise(group_bounds(result))]
 
 
-def _match(table: Table, span: slice) -> Match | None:
+def _match(table: Table, span: slice) -> SequenceMatch | None:
     if "chromosome" not in table:
         return None
     counts = Counter(table["chromosome"][span].tolist())
@@ -41,7 +41,7 @@ def _match(table: Table, span: slice) -> Match | None:
         return None
     (chromosome, markers), runner_up = [*counts.most_common(2), ("", 0)][:2]
     located = "position_bp" in table and table["position_bp"][span] >= 0
-    return Match(
+    return SequenceMatch(
         chromosome=chromosome,
         markers=markers,
         share=markers / counts.total(),

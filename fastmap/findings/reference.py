@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.findings.groups import sole_parents
-from fastmap.findings.matches import Match, reference_matches
+from fastmap.findings.matches import SequenceMatch, reference_matches
 from fastmap.results.linkage_map import LinkageMap
 
 # Markers. Fewer can be one misplaced scaffold, or a few paralogs.
@@ -44,7 +44,7 @@ def about_reference(result: LinkageMap) -> Iterator[Finding]:
             yield from _out_of_order(matches, result)
 
 
-def _joined(matches: dict[str, Match]) -> Iterator[Finding]:
+def _joined(matches: dict[str, SequenceMatch]) -> Iterator[Finding]:
     mixed = [
         f"{group} ({match.chromosome} and {match.runner_up[0]})"
         for group, match in matches.items()
@@ -56,7 +56,7 @@ def _joined(matches: dict[str, Match]) -> Iterator[Finding]:
         )
 
 
-def _split(matches: dict[str, Match], parents: dict[str, str]) -> Iterator[Finding]:
+def _split(matches: dict[str, SequenceMatch], parents: dict[str, str]) -> Iterator[Finding]:
     groups_on = defaultdict(list)
     for group, match in matches.items():
         groups_on[match.chromosome].append(group)
@@ -72,7 +72,7 @@ def _split(matches: dict[str, Match], parents: dict[str, str]) -> Iterator[Findi
         )
 
 
-def _out_of_order(matches: dict[str, Match], result: LinkageMap) -> Iterator[Finding]:
+def _out_of_order(matches: dict[str, SequenceMatch], result: LinkageMap) -> Iterator[Finding]:
     unlike = [
         f"{group} ({correlation:.2f})"
         for group, match in matches.items()
@@ -86,7 +86,7 @@ def _out_of_order(matches: dict[str, Match], result: LinkageMap) -> Iterator[Fin
         )
 
 
-def _collinearity(result: LinkageMap, match: Match) -> float:
+def _collinearity(result: LinkageMap, match: SequenceMatch) -> float:
     """The correlation of the markers' cM with the same cM dealt out in the reference's order.
 
     Unlike a rank correlation, it does not count the order of markers that no crossover

@@ -65,7 +65,7 @@ def refit_reads(
         others = None if loose is None else loose[index][wanted[len(group) :]]
         tasks.append((np.append(group.loci, loci[wanted]), group, wanted[: len(group)], others))
     found = on_groups(runtime, panel, _refit_group, tasks)
-    refits = [refit for _, own in found for refit in own]
+    refits = [refit for _, of_group in found for refit in of_group]
     return _with_refits(panel, reads, refits), [group for group, _ in found]
 
 

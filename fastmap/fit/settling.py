@@ -107,8 +107,8 @@ def settle_group(
     # A marker of a parent without crossovers is drawn anywhere, and averages to the middle.
     firm = (variance <= max(np.median(variance), _VAGUE_CM**2)) | (not panel.cross.two_parents)
     drawn, ranked = np.sort(fit.group.position[firm]), np.sort(averaged[firm])
-    own = Placed(fit.group, variance + np.var(means, axis=0), fit.support, miscalls)
-    return SettledGroup(fit, averaged, drawn, ranked, [own])
+    averaged_part = Placed(fit.group, variance + np.var(means, axis=0), fit.support, miscalls)
+    return SettledGroup(fit, averaged, drawn, ranked, [averaged_part])
 
 
 def placed_others(
@@ -123,11 +123,11 @@ def placed_others(
     Any that are `two_locus` would drift off the ends, and are held there.
     """
     fit, parts = settled.fit, []
-    for own in chunks(np.arange(len(others)), panel.calls.shape[1]):
+    for chunk in chunks(np.arange(len(others)), panel.calls.shape[1]):
         checkpoint()
         total = len(fit.group) + len(others)
-        found = place(Strata.of(panel, others[own]), fit.group, fit.posterior, markers=total)
-        found = found.held_within(settled.drawn[0], settled.drawn[-1], two_locus[own])
+        found = place(Strata.of(panel, others[chunk]), fit.group, fit.posterior, markers=total)
+        found = found.held_within(settled.drawn[0], settled.drawn[-1], two_locus[chunk])
         if (held := test.holds(found.support)).any():
             parts.append(found.take(held))
     return parts

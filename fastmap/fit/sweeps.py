@@ -176,10 +176,10 @@ class Sweeper:
         if self._move:
             lattice = build_lattice(self.position, self._step, self._random.random())
         else:
-            lattice, own = lattice_through(self.position, self._step)
+            lattice, locus_node = lattice_through(self.position, self._step)
         shares = set_on_nodes(lattice.position, self.position, self._share, node)
         if not self._move:
-            node[:] = own
+            node[:] = locus_node
         return lattice, parent_steps(lattice.position, shares, two_parents)
 
     def _learn_errors(self) -> None:

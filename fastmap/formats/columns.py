@@ -108,7 +108,7 @@ def columns_in_memory(data: Any, wanted: Mapping[str, Column], what: str, name: 
     keys = list(data.keys())
     names, columns = list(map(str, keys)), [data[key] for key in keys]
     if hasattr(data, "iloc") and (data.index.name or data.index.dtype.kind != "i"):
-        levels = [at for at, own in enumerate(data.index.names) if own not in keys]
+        levels = [at for at, level in enumerate(data.index.names) if level not in keys]
         names = [*(str(data.index.names[at] or "") for at in levels), *names]
         columns = [*map(data.index.get_level_values, levels), *columns]
     found = _find(names, wanted)
@@ -147,8 +147,8 @@ def _find(names: Sequence[str], wanted: Mapping[str, Column]) -> dict[str, int]:
     words = [heading(name) for name in names]
     found = {}
     for key, column in wanted.items():
-        if own := [word for word in map(heading, column.headings) if word in words]:
-            found[key] = words.index(own[0])
+        if matching := [word for word in map(heading, column.headings) if word in words]:
+            found[key] = words.index(matching[0])
         elif column.names_rows and words[:1] in ([""], ["unnamed0"], ["x"]):
             found[key] = 0
     return found

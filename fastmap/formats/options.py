@@ -41,7 +41,7 @@ class Options:
     def is_sample_axis(self, names: Collection[str], others: Collection[str]) -> bool | None:
         """Whether `names` are the samples and `others` the markers, if the stated names tell."""
         stated = self.pedigree.names if self.pedigree else frozenset((self.parents or ())[:1])
-        here, there = (len(stated.intersection(own)) for own in (names, others))
+        here, there = (len(stated.intersection(side)) for side in (names, others))
         return None if here == there else here > there
 
     @classmethod

@@ -67,7 +67,7 @@ def _kind(source: Source) -> str | None:
     if len(words) > 2 and all(map(_MAP_HEADING.fullmatch, words)):
         return _MAP
     for kind, patterns in _HEADINGS.items():
-        present = (any(re.fullmatch(own, word) for word in words) for own in patterns)
+        present = (any(re.fullmatch(pattern, word) for word in words) for pattern in patterns)
         if len(words) <= _MOST_COLUMNS and all(present):
             return kind
     return None

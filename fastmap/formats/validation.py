@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import missing_advice
 from fastmap.formats.calls.codes import Locate, certain, first_where
-from fastmap.formats.calls.parents import Parents, find_lone_parent, find_parents, set_apart
+from fastmap.formats.calls.parents import ParentSamples, find_lone_parent, find_parents, set_apart
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.families import in_families, table_of, with_parents_as_samples
@@ -84,7 +84,7 @@ def _without_stale_reads(genotypes: Genotypes) -> Genotypes:
     return dataclasses.replace(genotypes, reads=None, notes=(*genotypes.notes, note))
 
 
-def _parents(genotypes: Genotypes, options: Options, source: str) -> Parents | None:
+def _parents(genotypes: Genotypes, options: Options, source: str) -> ParentSamples | None:
     if genotypes.pedigree is not None:
         return None
     if not genotypes.parents:
@@ -114,19 +114,19 @@ def _check_names(kind: str, names: Sequence[str], place: Callable[[int], str]) -
 
 def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
     """The user's word wins, unless the calls themselves spell out another ploidy."""
-    own = genotypes.ploidy
-    ploidy, population = options.ploidy or own, options.population or genotypes.population
+    stated_ploidy = genotypes.ploidy
+    ploidy, population = options.ploidy or stated_ploidy, options.population or genotypes.population
     if options.ploidy is None and population is not None:
-        ploidy = 1 if population == "haploid" else 2 if own == 1 else own
+        ploidy = 1 if population == "haploid" else 2 if stated_ploidy == 1 else stated_ploidy
     elif options.population is None and (ploidy == 1) != (population == "haploid"):
         population = None
     spelt_out = genotypes.parent_ploidy or genotypes.alleles or genotypes.likelihoods is not None
-    if ploidy == 1 and own in (None, 2):
+    if ploidy == 1 and stated_ploidy in (None, 2):
         genotypes = _halved(genotypes)
-    elif (own, ploidy) == (1, 2):
+    elif (stated_ploidy, ploidy) == (1, 2):
         genotypes = _recoded(genotypes, np.array([0, 2, MISSING], np.int8), 2)
-    elif own not in (None, ploidy) and spelt_out:
-        raise InputError(f"{source}: the calls are of ploidy {own}, not {ploidy}")
+    elif stated_ploidy not in (None, ploidy) and spelt_out:
+        raise InputError(f"{source}: the calls are of ploidy {stated_ploidy}, not {ploidy}")
     return dataclasses.replace(genotypes, ploidy=ploidy, population=population)
 
 
@@ -165,13 +165,13 @@ def _recoded(genotypes: Genotypes, table: NDArray[np.int8], ploidy: int) -> Geno
 
 
 def _check_dosages(
-    genotypes: Genotypes, parents: Parents | None, locate: Locate, in_memory: bool
+    genotypes: Genotypes, parents: ParentSamples | None, locate: Locate, in_memory: bool
 ) -> None:
     dosages, ploidy = genotypes.dosages, genotypes.ploidy or MAX_PLOIDY
     limits = np.full(len(genotypes.individuals), ploidy, np.int8)
-    for parent, own in enumerate(parents.samples if parents else ()):
+    for parent, columns in enumerate(parents.samples if parents else ()):
         # An odd ploidy comes from parents one above and one below it.
-        limits[own] = (genotypes.parent_ploidy or [ploidy + ploidy % 2] * 2)[parent % 2]
+        limits[columns] = (genotypes.parent_ploidy or [ploidy + ploidy % 2] * 2)[parent % 2]
     if (dosages.max(axis=0) > limits).any() or dosages.min() < MISSING:
         marker, sample = first_where((dosages > limits) | (dosages < MISSING))
         dosage = dosages[marker, sample]

@@ -154,10 +154,10 @@ def pack(chains: list[Chain], homologs: tuple[int, int]) -> Chains:
         packed.copies[index, :size] = chain.copies
         packed.leaving[index, :size] = chain.rates.sum(axis=2).T
         for parent, rates in enumerate(chain.rates):
-            own = slice(slots[index, parent], slots[index, parent + 1])
+            parent_slots = slice(slots[index, parent], slots[index, parent + 1])
             targets = np.argsort(rates == 0, axis=1, kind="stable")[:, : degrees[index, parent]]
-            packed.neighbours[index, :size, own] = targets
-            packed.rates[index, :size, own] = np.take_along_axis(rates, targets, axis=1)
+            packed.neighbours[index, :size, parent_slots] = targets
+            packed.rates[index, :size, parent_slots] = np.take_along_axis(rates, targets, axis=1)
     return packed
 
 

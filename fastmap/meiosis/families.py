@@ -147,8 +147,10 @@ class Families:
         bits = np.arange(sum(self.cross.homologs))
         if not self.several:
             return bits[None]
-        side, own = np.divmod(bits, self.ploidy)
-        return np.where(self.parents[:, side] < 0, -1, self.parents[:, side] * self.ploidy + own)
+        side, homolog = np.divmod(bits, self.ploidy)
+        return np.where(
+            self.parents[:, side] < 0, -1, self.parents[:, side] * self.ploidy + homolog
+        )
 
     @cached_property
     def source(self) -> Indices:
@@ -177,19 +179,21 @@ class Families:
     def segregates(self, phase: Indices) -> Mask:
         """In the mother and in the father of each family: (rows, families, 2)."""
         every = (1 << self.ploidy) - 1
-        own = phase[:, :, None] >> np.where(self.parents < 0, 0, [0, self.ploidy]) & every
-        return (own > 0) & (own < every)
+        by_side = phase[:, :, None] >> np.where(self.parents < 0, 0, [0, self.ploidy]) & every
+        return (by_side > 0) & (by_side < every)
 
     def mendelian_ratios(self, phase: Indices, classes: int) -> Doubles:
         """The expected share of each dosage: (rows, families, classes)."""
         ratios, doses = np.zeros((*phase.shape, 2 * classes)), np.arange(classes)
         for index, cross in enumerate(self.crosses):
-            shares, own = cross.chains.dose_shares, np.flatnonzero(self.stratum == index)
+            shares, in_stratum = cross.chains.dose_shares, np.flatnonzero(self.stratum == index)
             mask = shares.shape[1] - 1
-            first = shares[0, phase[:, own] & mask]
-            second = shares[1, phase[:, own] >> cross.homologs[0] & mask]
+            first = shares[0, phase[:, in_stratum] & mask]
+            second = shares[1, phase[:, in_stratum] >> cross.homologs[0] & mask]
             for dose in doses[: shares.shape[2]]:
-                ratios[:, own, dose : dose + shares.shape[2]] += first * second[..., dose, None]
+                ratios[:, in_stratum, dose : dose + shares.shape[2]] += (
+                    first * second[..., dose, None]
+                )
         return ratios[..., :classes]
 
     def parents_shown(self, informs: Mask) -> Mask:
@@ -205,12 +209,18 @@ class Families:
     @cached_property
     def _log_ways(self) -> Doubles:
         """Of the number of patterns with the same dosage as each."""
-        return np.log([math.comb(self.ploidy, own.bit_count()) for own in range(1 << self.ploidy)])
+        return np.log(
+            [math.comb(self.ploidy, pattern.bit_count()) for pattern in range(1 << self.ploidy)]
+        )
 
     def statements(self, dosages: NDArray[np.int8]) -> NDArray[np.uint8]:
         """From the stated dosages, the row of `pattern_prior` for each parent."""
-        own, other = (dosages[:, column].astype(np.int64) + 1 for column in self.founders.T)
-        codes = np.where(self.founders[:, 1] < 0, own, self.ploidy + 2 + 4 * own + other)
+        first_founder, other = (
+            dosages[:, column].astype(np.int64) + 1 for column in self.founders.T
+        )
+        codes = np.where(
+            self.founders[:, 1] < 0, first_founder, self.ploidy + 2 + 4 * first_founder + other
+        )
         return codes.astype(np.uint8, order="C")
 
     @cached_property
@@ -218,12 +228,12 @@ class Families:
         """Log weights of a parent's patterns, given its own dosage or else its two founders'."""
         patterns, stated = np.arange(1 << self.ploidy), np.arange(-1, self.ploidy + 1)[:, None]
         gap = np.abs(np.bitwise_count(patterns) - stated)
-        own = np.where((gap > 0) & (stated >= 0), WRONG_PARENT_NATS + gap / 2, 0)
+        cost = np.where((gap > 0) & (stated >= 0), WRONG_PARENT_NATS + gap / 2, 0)
         founder = np.arange(-1, 3)[:, None]
         first, second = (founder == 2 - 2 * (patterns >> bit & 1) for bit in (0, 1))
         of_f1 = WRONG_PARENT_NATS * (first[:, None] * 1.0 + second).reshape(-1, len(patterns))
-        own[0], of_f1[0] = self._log_ways, self._log_ways  # with nothing stated, all dosages alike
-        return -np.vstack([own, of_f1])
+        cost[0], of_f1[0] = self._log_ways, self._log_ways  # with nothing stated, all dosages alike
+        return -np.vstack([cost, of_f1])
 
     def log_prior(self, phase: Indices, statements: NDArray[np.uint8]) -> float:
         flips = np.count_nonzero(phase >= OTHER_ALLELE, axis=0) @ self.flip_cost
@@ -236,10 +246,14 @@ class Families:
         excess = np.zeros(copies.shape)
         for index, cross in enumerate(self.crosses):
             mean, variance = (moment[:, None] for moment in cross.copy_moments)
-            own = (..., slice(len(mean)), self.columns(index))
-            excess[own] = (copies[own] - mean) / np.sqrt(variance)
+            cells = (..., slice(len(mean)), self.columns(index))
+            excess[cells] = (copies[cells] - mean) / np.sqrt(variance)
         sums = np.sum(
-            [self.by_parent(k, excess[..., own, :]) for k, own in enumerate(self.cross.parents)], 0
+            [
+                self.by_parent(k, excess[..., homologs, :])
+                for k, homologs in enumerate(self.cross.parents)
+            ],
+            0,
         )
         z = sums / np.sqrt(self.offspring + 1e-9) * (self.offspring >= _FEWEST_FOR_DISTORTION)
         return np.asarray(z.swapaxes(-1, -2).reshape(*z.shape[:-2], -1))

@@ -169,9 +169,9 @@ class TwoClassDosages(LaterGeneration):
         return 2.0 if self.heterozygous else 4.0
 
     def hidden_chains(self) -> list[chains.Chain]:
-        own = self._chain
-        copies = own.copies + np.array([1, 0]) if self.heterozygous else 2 * own.copies
-        return [replace(own, copies=copies)]
+        chain = self._chain
+        copies = chain.copies + np.array([1, 0]) if self.heterozygous else 2 * chain.copies
+        return [replace(chain, copies=copies)]
 
 
 @functools.lru_cache(maxsize=16)

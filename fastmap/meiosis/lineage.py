@@ -30,7 +30,7 @@ def families_of(
     step = -(-len(dosages) // _ROWS)
     calls, stated = dosages[::step], pedigree.dosages[::step]
     members = np.split(np.argsort(number, kind="stable"), np.bincount(number).cumsum()[:-1])
-    first = np.array([own[0] for own in members])
+    first = np.array([columns[0] for columns in members])
     pairs = np.column_stack([pedigree.mother[first], pedigree.father[first]])
     names = [pedigree.populations[column] or design.population for column in first.tolist()]
     names = [
@@ -40,9 +40,13 @@ def families_of(
     crosses, doubled = {}, np.zeros(len(first), bool)
     for name in set(names):
         alike = np.array(names)[number] == name
-        own = replace(design, population=name, inferred=())
-        own = own if name == design.population else replace(own, heterozygosity=None)
-        crosses[name], doubled[number[alike]] = _kind(own, calls[:, alike], number[alike])
+        family_design = replace(design, population=name, inferred=())
+        family_design = (
+            family_design
+            if name == design.population
+            else replace(family_design, heterozygosity=None)
+        )
+        crosses[name], doubled[number[alike]] = _kind(family_design, calls[:, alike], number[alike])
 
     sizes = np.bincount(number)
     kinds = sorted(crosses, key=lambda name: (-sizes[np.array(names) == name].sum(), name))
@@ -87,7 +91,9 @@ def _kind(design: Design, calls: NDArray[np.int8], family: Indices) -> tuple[Cro
     doubled = design.two_class and bool(totals[2] < _STRAY_SHARE * totals.sum())
     counts = np.zeros((1, 3), np.int64)
     if design.inbred:
-        counts = np.vstack([class_counts(calls[:, family == own], 3) for own in np.unique(family)])
+        counts = np.vstack(
+            [class_counts(calls[:, family == number], 3) for number in np.unique(family)]
+        )
         counts = counts[segregating(counts, _INBRED_MINOR_SHARE)]
     heterozygous = counts[:, 1].sum() >= design.heterozygous_coding * counts.sum()
     return cross_among_families(design, counts, heterozygous and not doubled), doubled

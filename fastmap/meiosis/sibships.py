@@ -50,9 +50,11 @@ class Sibships:
         values, called = np.empty(calls.shape, np.float32), np.empty(fixed.shape, np.int64)
         calls = np.ascontiguousarray(calls)
         standardise_within(calls, expected, fixed, self.starts, self.ploidy + 1, values, called)
-        own, other = (side * (self.ploidy - side) * np.float32(1) for side in (mother, father))
-        known = (mother >= 0) & (father >= 0) & (own + other > 0) & ~self.pooled[first]
-        maternal = np.where(known, own / np.maximum(own + other, 1), np.float32(0.5))
+        of_mother, other = (
+            side * (self.ploidy - side) * np.float32(1) for side in (mother, father)
+        )
+        known = (mother >= 0) & (father >= 0) & (of_mother + other > 0) & ~self.pooled[first]
+        maternal = np.where(known, of_mother / np.maximum(of_mother + other, 1), np.float32(0.5))
         maternal[:, self.one_parent[first]] = 1
         return Scores(self, values, called, np.stack([maternal, 1 - maternal]) * (called > 0))
 
@@ -77,9 +79,9 @@ class Sibships:
         """`Scores.correlation` between loci, from (loci, homologs, individuals)."""
         lengths, sums = np.diff(self.starts), np.zeros((4, len(copies), len(copies)), np.float32)
         for homologs in parents:
-            own = copies[:, homologs]
-            contrasts = np.linalg.svd(np.ones((1, own.shape[1]), np.float32))[2][1:]
-            rows = (contrasts @ own).swapaxes(0, 1).reshape(-1, own.shape[2])
+            of_parent = copies[:, homologs]
+            contrasts = np.linalg.svd(np.ones((1, of_parent.shape[1]), np.float32))[2][1:]
+            rows = (contrasts @ of_parent).swapaxes(0, 1).reshape(-1, of_parent.shape[2])
             rows -= np.repeat(np.add.reduceat(rows, self.starts[:-1], 1) / lengths, lengths, 1)
             rows /= np.repeat(np.sqrt(lengths), lengths)
             mass = np.add.reduceat(np.square(rows), self.starts[:-1], axis=1)
@@ -146,8 +148,8 @@ class Scores:
         excess = -self._weighted(other, 1, np.ones_like(sibships.sizes))
         for side in np.flatnonzero(self.shares.any(axis=(1, 2))):
             left, right = (
-                own.values * np.repeat(np.sqrt(own.shares[side]), lengths, axis=1)
-                for own in (self, other)
+                scores.values * np.repeat(np.sqrt(scores.shares[side]), lengths, axis=1)
+                for scores in (self, other)
             )
             excess += sibships.squares(left, right, sibships.sizes - 1)
         return excess
@@ -155,8 +157,8 @@ class Scores:
     def _weighted(self, other: Scores, power: int, by_sibship: Floats) -> Floats:
         """For each pair, the sum of `by_sibship` times this power of the weights."""
         left, right = (
-            [own.shares[0] ** k * own.shares[1] ** (power - k) for k in range(power + 1)]
-            for own in (self, other)
+            [scores.shares[0] ** k * scores.shares[1] ** (power - k) for k in range(power + 1)]
+            for scores in (self, other)
         )
         left = [math.comb(power, k) * by_sibship * term for k, term in enumerate(left)]
         return np.asarray(np.hstack(left) @ np.hstack(right).T, np.float32)

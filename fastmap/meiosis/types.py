@@ -58,8 +58,8 @@ class FullSib(CrossType):
 def _segregating(homologs: tuple[int, int]) -> Mask:
     """For every phase, whether each parent has both alleles."""
     masks = (1 << np.array(homologs)) - 1
-    own = np.arange(1 << sum(homologs))[:, None] >> [0, homologs[0]] & masks
-    return (own > 0) & (own < masks)
+    patterns = np.arange(1 << sum(homologs))[:, None] >> [0, homologs[0]] & masks
+    return (patterns > 0) & (patterns < masks)
 
 
 class SelfedPolyploid(FullSib):

@@ -34,8 +34,8 @@ def best_labels(
     partners = cross.parents[::-1] if swapped else cross.parents
     return np.concatenate(
         [
-            _best_order(agreement[own, partner]) + partner.start
-            for own, partner in zip(cross.parents, partners, strict=True)
+            _best_order(agreement[homologs, partner]) + partner.start
+            for homologs, partner in zip(cross.parents, partners, strict=True)
         ]
     )
 
@@ -43,8 +43,8 @@ def best_labels(
 def parent_agreement(families: Families, first: Floats, second: Floats) -> Doubles:
     """From two loci's copies (..., homologs, individuals) to (..., parents, homologs, homologs)."""
     sides = [
-        families.by_parent(side, first[..., own, None, :] * second[..., None, own, :])
-        for side, own in enumerate(families.cross.parents)
+        families.by_parent(side, first[..., homologs, None, :] * second[..., None, homologs, :])
+        for side, homologs in enumerate(families.cross.parents)
     ]
     return np.moveaxis(np.sum(sides, axis=0), -1, -3)
 
@@ -58,8 +58,8 @@ def best_parent_labels(families: Families, agreement: Doubles) -> Indices:
 
 def relabel(families: Families, group: GroupMap, labels: Indices) -> GroupMap:
     """Give the map's homolog `labels[h]` the label `h`. Homologs are numbered over all parents."""
-    own, bits = families.homologs, np.arange(families.homologs.shape[1])
-    taken = np.where(own < 0, bits, labels[own] - own + bits)
+    homologs, bits = families.homologs, np.arange(families.homologs.shape[1])
+    taken = np.where(homologs < 0, bits, labels[homologs] - homologs + bits)
     phase = ((group.phase[:, :, None] >> taken & 1) << bits).sum(axis=2)
     phase |= group.phase >> len(bits) << len(bits)
     share = group.p1_recombination_share

@@ -29,12 +29,13 @@ class IndividualCounts:
     def of(cls, fit: FittedMap) -> IndividualCounts:
         corrected, wrong = corrected_calls(fit.strata, fit.group, fit.posterior), []
         for part in fit.strata:
-            own, corrected = np.hsplit(corrected, [part.individuals])
+            of_stratum, corrected = np.hsplit(corrected, [part.individuals])
             if part.soft is None:
-                wrong.append((own != part.calls) & (part.calls >= 0))
+                wrong.append((of_stratum != part.calls) & (part.calls >= 0))
             else:
                 wrong.append(
-                    np.take_along_axis(part.soft, own[:, :, None], 2)[..., 0] < 10 * _CALL_ERROR
+                    np.take_along_axis(part.soft, of_stratum[:, :, None], 2)[..., 0]
+                    < 10 * _CALL_ERROR
                 )
         called = (fit.strata.calls >= 0).sum(axis=0)
         return cls(fit.posterior.crossovers, np.hstack(wrong).sum(axis=0) * 1.0, called * 1.0)
@@ -60,12 +61,12 @@ def corrected_calls(strata: Strata, group: GroupMap, posterior: Posterior) -> ND
         expected[rows] += copies[which[rows], homolog] * share
     corrected = []
     for part in strata:
-        own, expected = np.hsplit(expected, [part.individuals])
+        of_stratum, expected = np.hsplit(expected, [part.individuals])
         if part.soft is None:
-            stands = (part.calls >= 0) & (np.abs(own - part.calls) < _OVERRULING_GAP)
-            corrected.append(np.where(stands, part.calls, np.rint(own).astype(np.int8)))
+            stands = (part.calls >= 0) & (np.abs(of_stratum - part.calls) < _OVERRULING_GAP)
+            corrected.append(np.where(stands, part.calls, np.rint(of_stratum).astype(np.int8)))
         else:
-            corrected.append(_best_classes(part.soft, own))
+            corrected.append(_best_classes(part.soft, of_stratum))
     return np.hstack(corrected)
 
 

@@ -21,7 +21,7 @@ from fastmap.runtime import Runtime
 
 
 @dataclass(frozen=True, eq=False)
-class Placements:
+class MarkerPlaces:
     """For each of some markers: its likeliest `group` in the model, and its reported `cm` there.
 
     `log_bayes_factor` is of being on that group against being linked to nothing. A marker that
@@ -51,7 +51,7 @@ def posterior(model: Model, evidence: Evidence, group: LinkageGroup) -> FittedMa
     return smoothed(evidence.panel, fitted_part(model, evidence, group), group.runs)
 
 
-def place(model: Model, evidence: Evidence, markers: Indices, runtime: Runtime) -> Placements:
+def place(model: Model, evidence: Evidence, markers: Indices, runtime: Runtime) -> MarkerPlaces:
     """Place these rows of the evidence's genotypes on the model, which stays as it is."""
     panel = evidence.panel
     loci, which = np.unique(panel.locus_of_marker[markers], return_inverse=True)
@@ -65,7 +65,7 @@ def place(model: Model, evidence: Evidence, markers: Indices, runtime: Runtime) 
             placed = placing.place(Strata.of(panel, loci[part]), fit.group, given)
             cm[part] = carried_over(placed.group.position, group.scale.knots, group.scale.cm)
             support[part] = placed.support
-    return Placements(number[which], cm[which], support[which])
+    return MarkerPlaces(number[which], cm[which], support[which])
 
 
 def fitted_part(model: Model, evidence: Evidence, group: LinkageGroup) -> GroupMap:

@@ -15,7 +15,7 @@ from fastmap_kernels.lanes import LANES
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Layout:
+class LaneLayout:
     """Each family begins a block.
 
     Attributes
@@ -52,9 +52,9 @@ class Layout:
 
 
 @functools.lru_cache(maxsize=8)
-def layout_of(families: Families, stratum: int) -> Layout:
-    columns, own = families.columns(stratum), families.stratum == stratum
-    blocks = np.maximum(-(-np.diff(families.starts) // LANES), 1) * own
+def layout_of(families: Families, stratum: int) -> LaneLayout:
+    columns, in_stratum = families.columns(stratum), families.stratum == stratum
+    blocks = np.maximum(-(-np.diff(families.starts) // LANES), 1) * in_stratum
     first_block, family = np.append(0, blocks.cumsum()), families.family[columns]
     lanes = np.arange(columns.start, columns.stop) - families.starts[family]
     lanes += first_block[family] * LANES
@@ -62,10 +62,10 @@ def layout_of(families: Families, stratum: int) -> Layout:
     marks[0, lanes], marks[1:, lanes] = 1, families.counted[family].T
     marks = marks.reshape(3, -1, LANES)
 
-    parents = np.where(own[:, None], families.parents, -1)
+    parents = np.where(in_stratum[:, None], families.parents, -1)
     sides = np.argsort(parents.ravel(), kind="stable")[np.count_nonzero(parents < 0) :]
     every = np.arange(len(families.founders) + 1)
-    return Layout(
+    return LaneLayout(
         columns=columns,
         first_block=first_block,
         family=np.repeat(np.arange(len(blocks)), blocks),
@@ -74,10 +74,10 @@ def layout_of(families: Families, stratum: int) -> Layout:
         counted=marks[1:],
         counted_share=marks[1:].sum(axis=(1, 2), dtype=np.float64) / max(len(lanes), 1),
         lineage={
-            "of_family": np.where(own[:, None], families.parents, [0, -1]),
+            "of_family": np.where(in_stratum[:, None], families.parents, [0, -1]),
             "families": sides // 2,
             "first": np.searchsorted(parents.ravel()[sides], every),
-            "free": own[families.source[:, 0]],
+            "free": in_stratum[families.source[:, 0]],
             "source": families.source,
             "flip_cost": families.flip_cost,
         },

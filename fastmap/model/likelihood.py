@@ -99,7 +99,7 @@ def posterior_of(
     strata, node = messages.strata, messages.node
     by_stratum = zip(strata, found.by_lane, strict=True)
     crossovers = np.concatenate(
-        [own.ravel()[part.layout.lanes] for part, own in by_stratum], dtype=np.float64
+        [by_lane.ravel()[part.layout.lanes] for part, by_lane in by_stratum], dtype=np.float64
     )
     in_margins = found.by_interval[: node.min()].sum() + found.by_interval[node.max() :].sum()
     crossovers = np.maximum(crossovers - in_margins / len(crossovers), 0)

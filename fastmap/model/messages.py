@@ -31,9 +31,9 @@ def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
     """Of each homolog: (nodes, homologs, individuals). A self has none of a father's."""
     shape = (len(nodes), sum(strata.cross.homologs), len(strata.families.family))
     copies, nodes = np.zeros(shape, np.float32), np.array(nodes, np.int64)
-    for part, own in zip(strata, states, strict=True):
+    for part, part_states in zip(strata, states, strict=True):
         by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
-        gather_copies(part.chains, own, nodes, by_lane)
+        gather_copies(part.chains, part_states, nodes, by_lane)
         flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
         lanes = part.layout.lanes  # `take` is much quicker than an index along the last axis
         flat = flat[:, :, lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=2)
@@ -146,11 +146,11 @@ class Messages:
         states, by_lane = into or self.new_states(len(steps) + 1), []
         fold, by_interval = self.node if fold is None else fold, np.zeros(steps.shape)
         for (part, markers), out in zip(self._parts, states, strict=True):
-            counts, own, shares = new_counts(part, len(steps)), steps, None
+            counts, part_steps, shares = new_counts(part, len(steps)), steps, None
             if part.cross.two_parents != self.strata.cross.two_parents:
                 mean = steps.mean(axis=1, keepdims=True)  # a self's meioses are of both sexes
-                own, shares = np.pad(mean, ((0, 0), (0, 1))), steps / (2 * mean + 1e-20)
-            smooth(part.chains, markers, fold, held_out, own, out, counts)
+                part_steps, shares = np.pad(mean, ((0, 0), (0, 1))), steps / (2 * mean + 1e-20)
+            smooth(part.chains, markers, fold, held_out, part_steps, out, counts)
             found = counts.by_interval
             by_interval += found if shares is None else found[:, :1] * shares
             by_lane.append(counts.by_individual)

@@ -139,12 +139,12 @@ class Placer(Messages):
         """Phase `loci` at their nodes. Returns the log posterior by locus, for others -inf."""
         scores = np.full(len(self.node), -np.inf)
         scores[loci] = 0
-        for (part, markers), parents, own in zip(
+        for (part, markers), parents, part_states in zip(
             self._parts, self.strata.parents, states, strict=True
         ):
             if len(loci):
                 phase_parents(
-                    part.chains, markers, parents, loci, own, confusion[None], afresh,
+                    part.chains, markers, parents, loci, part_states, confusion[None], afresh,
                     _NOT_ALONG, scores,
                 )  # fmt: skip
         return scores

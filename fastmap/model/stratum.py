@@ -22,7 +22,7 @@ from fastmap.meiosis.families import Families
 from fastmap.meiosis.segregation import class_counts
 from fastmap.meiosis.sibships import Scores
 from fastmap.meiosis.types import CrossType
-from fastmap.model.lanes import Layout, layout_of
+from fastmap.model.lanes import LaneLayout, layout_of
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.emission import expand_calls
 from fastmap_kernels.lanes import LANES
@@ -42,7 +42,7 @@ class Stratum:
     """
 
     cross: CrossType
-    layout: Layout
+    layout: LaneLayout
     calls: NDArray[np.int8]
     counts: Indices
     parent_dosages: NDArray[np.int8]
@@ -63,13 +63,13 @@ class Stratum:
             sample_errors=self.sample_errors,
         )
         if "guide" in vars(self) and isinstance(self.layout.lanes, slice):
-            rest: list[Any] = [np.take(own, rows, axis=0) for own in self.guide[1:]]
+            rest: list[Any] = [np.take(array, rows, axis=0) for array in self.guide[1:]]
             guide = Guide(_aligned_rows(self.guide.centred, rows), *rest)
             expanded = _aligned_rows(self.evidence, rows), guide.centred, guide.moments
             vars(taken).update(_expanded=expanded, guide=guide)
         return taken
 
-    def under(self, cross: CrossType, layout: Layout) -> Stratum:
+    def under(self, cross: CrossType, layout: LaneLayout) -> Stratum:
         """The same calls, expanded only once, with another chain over the same parents."""
         other = replace(self, cross=cross, layout=layout)
         vars(other).update(_expanded=self._expanded, guide=self.guide)
@@ -252,9 +252,12 @@ class Strata:
         """Of the parents' alleles that each row's `phase` implies."""
         if self.families.several:
             return self.families.log_prior(phase, self.parents[0].stated)
-        split, own = self.cross.homologs[0], phase[:, 0]
-        first, second = np.bitwise_count(own & (1 << split) - 1), np.bitwise_count(own >> split)
-        return float(self.parts[0].guide.parent_prior[np.arange(len(own)), first, second].sum())
+        split, pattern = self.cross.homologs[0], phase[:, 0]
+        first, second = (
+            np.bitwise_count(pattern & (1 << split) - 1),
+            np.bitwise_count(pattern >> split),
+        )
+        return float(self.parts[0].guide.parent_prior[np.arange(len(pattern)), first, second].sum())
 
     @cached_property
     def crossovers_per_morgan(self) -> Doubles:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from fastmap.errors import InputError, SettingsError
-from fastmap.network.clime import Clime
+from fastmap.network.clime import ClimeSolver
 from fastmap.network.correlation import ordinal_classes
 from fastmap.network.fit import SOLVERS
 from fastmap.network.glasso import Glasso
@@ -73,7 +73,7 @@ def precision_path(
     scale = float(sample.diagonal().mean())
     sample /= scale
     if solver == "clime":
-        fits = Clime(tolerance=tolerance, ridge=0.0, runtime=runtime).path(sample, falling)
+        fits = ClimeSolver(tolerance=tolerance, ridge=0.0, runtime=runtime).path(sample, falling)
     else:
         glasso = Glasso(tolerance=tolerance, max_iterations=max_iterations, runtime=runtime)
         fits = glasso.path(sample, [penalty / scale for penalty in falling])

@@ -18,7 +18,7 @@ _COLUMNS_A_TASK = 32
 _PIVOTS_A_VARIABLE = 50
 
 
-class Clime:
+class ClimeSolver:
     """Column j minimises |b|_1 subject to |(S + ridge I) b - e_j|_inf <= penalty.
 
     Of entries (i, j) and (j, i), the estimate keeps the one nearer zero. Pivots are judged in

@@ -118,9 +118,9 @@ class _Maximiser:
         # CLIME's simplex passes every higher penalty on its way, so skipping one saves no work.
         self.work = None if solver == "clime" else self._glasso.work
         if solver == "clime":
-            from fastmap.network.clime import Clime
+            from fastmap.network.clime import ClimeSolver
 
-            self._clime = Clime(tolerance=TOLERANCE, ridge=self._ridge, runtime=runtime)
+            self._clime = ClimeSolver(tolerance=TOLERANCE, ridge=self._ridge, runtime=runtime)
 
     def ladder(self, correlation: Reals, shrinkage: float = 1) -> Ladder:
         ladder = selection.default_ladder(correlation, len(correlation), self._size, shrinkage)

@@ -47,8 +47,10 @@ class AnchorMarkers:
     ) -> AnchorMarkers:
         """`groups` has each one's loci, cM and variances. Rows go by data, not by input order."""
         nothing = (np.empty(0, np.int64), np.empty(0), np.empty(0))
-        loci, cm, variance = (np.concatenate(own) for own in zip(nothing, *groups, strict=True))
-        sizes = np.array([len(own) for own, _, _ in groups], np.int64)
+        loci, cm, variance = (
+            np.concatenate(column) for column in zip(nothing, *groups, strict=True)
+        )
+        sizes = np.array([len(group_loci) for group_loci, _, _ in groups], np.int64)
         marker, row = panel.markers_of(loci)
         order = np.lexsort((reference.position[marker], reference.sequence[marker], row))
         marker, group = marker[order], np.repeat(np.arange(len(groups)), sizes)[row]
@@ -67,10 +69,12 @@ class AnchorMarkers:
         return len(self.marker)
 
     def take(self, rows: Indices | Mask) -> AnchorMarkers:
-        return replace(self, **{own.name: getattr(self, own.name)[rows] for own in fields(self)})
+        return replace(
+            self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)}
+        )
 
     def plus(self, other: AnchorMarkers) -> AnchorMarkers:
-        names = [own.name for own in fields(self)]
+        names = [field.name for field in fields(self)]
         return AnchorMarkers(**{k: np.append(getattr(self, k), getattr(other, k)) for k in names})
 
     def one_per_entry(self, rows: Indices) -> Indices:
@@ -120,7 +124,7 @@ def mean_rate(seen: AnchorMarkers, reference: Reference) -> float:
     """
     rows, starts = seen.by_group
     cm, length = (
-        spans(own[rows], starts)[seen.in_majority].sum() for own in (seen.cm, seen.position)
+        spans(values[rows], starts)[seen.in_majority].sum() for values in (seen.cm, seen.position)
     )
     groups = spans(seen.cm, run_starts(seen.group)).clip(SHORTEST_CHROMOSOME_CM)
     whole = reference.lengths[np.unique(seen.sequence[rows])].sum()
@@ -157,7 +161,7 @@ def agreement(seen: AnchorMarkers, rate: float, sequences: int) -> tuple[Doubles
     _, which, crowd = np.unique(bins, return_inverse=True, return_counts=True)
     chance = np.minimum(1 - unlucky, _MOST_CHANCE)
     agreeing, judged = (
-        np.bincount(seen.sequence[rows], (own - chance) / crowd[which], sequences)
-        for own in (near, has_neighbour)
+        np.bincount(seen.sequence[rows], (mask - chance) / crowd[which], sequences)
+        for mask in (near, has_neighbour)
     )
     return np.asarray(agreeing, np.float64), np.asarray(judged, np.float64)

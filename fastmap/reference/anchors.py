@@ -161,9 +161,12 @@ class Anchors:
         key = seen.sequence[rows[:-1]] + 1j * seen.position[rows[:-1]]  # sorts by both
         left = np.searchsorted(key, sequence + 1j * position, "left")
         right = np.searchsorted(key, sequence + 1j * position, "right")
-        own, tied = np.append(seen.sequence, -1), np.where(or_at & (left < right), rows[left], -1)
+        sequence_of, tied = (
+            np.append(seen.sequence, -1),
+            np.where(or_at & (left < right), rows[left], -1),
+        )
         before, after = (
-            np.where(own[rows[k]] == sequence, rows[k], tied) for k in (left - 1, right)
+            np.where(sequence_of[rows[k]] == sequence, rows[k], tied) for k in (left - 1, right)
         )
         return before, after
 
@@ -251,5 +254,7 @@ def _trend(seen: AnchorMarkers, rows: Indices, starts: Indices) -> Doubles:
         return np.add.reduceat(weight * values, starts[:-1])
 
     mass = total(np.ones(len(rows)))
-    x, y = (own - np.repeat(total(own) / mass, size) for own in (rank * 1.0, seen.cm[rows]))
+    x, y = (
+        values - np.repeat(total(values) / mass, size) for values in (rank * 1.0, seen.cm[rows])
+    )
     return total(x * y) / np.sqrt(total(x * x) + 1e-6)

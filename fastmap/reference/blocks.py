@@ -64,13 +64,13 @@ def cut_into_blocks(anchors: Anchors, chosen: Mask, positions: Sequence[Doubles]
     """Of the groups that have a `chosen` anchor, in map order. `positions` are by entry."""
     seen = anchors.seen
     stretches = [Stretch(k, anchors.rows[anchors.span(k)]) for k in np.flatnonzero(chosen).tolist()]
-    stretches = _unnested(stretches, anchors.sequence, lambda own: seen.position[own.rows])
-    stretches = _unnested(stretches, anchors.group, lambda own: anchors.cm[own.rows])
+    stretches = _unnested(stretches, anchors.sequence, lambda stretch: seen.position[stretch.rows])
+    stretches = _unnested(stretches, anchors.group, lambda stretch: anchors.cm[stretch.rows])
     others = np.flatnonzero((anchors.label >= 0) & ~np.append(chosen, False)[anchors.label])
     blocks: list[Block] = []
-    for group, own in sorted(_by_label(stretches, anchors.group).items()):
+    for group, on_group in sorted(_by_label(stretches, anchors.group).items()):
         held = np.sort(anchors.cm[others[seen.group[others] == group]])
-        blocks += _blocks_of(anchors, group, own, positions[group], held)
+        blocks += _blocks_of(anchors, group, on_group, positions[group], held)
     return blocks
 
 
@@ -86,10 +86,10 @@ def _unnested(
 ) -> list[Stretch]:
     """Part each stretch where the middle of a shorter one with its label lies."""
     parted = []
-    for own in _by_label(stretches, label).values():
-        values = [along(stretch) for stretch in own]
+    for alike in _by_label(stretches, label).values():
+        values = [along(stretch) for stretch in alike]
         middle, length = np.array([(x[len(x) // 2], abs(x[-1] - x[0])) for x in values]).T
-        for stretch, x, own_length in zip(own, values, length, strict=True):
+        for stretch, x, own_length in zip(alike, values, length, strict=True):
             way = -1 if x[-1] < x[0] else 1
             cuts = np.unique(np.searchsorted(way * x, way * middle[length < own_length]))
             parts = np.split(stretch.rows, cuts)
@@ -102,8 +102,8 @@ def _blocks_of(
 ) -> Iterator[Block]:
     """`held` has the cM of other anchors' markers. Loci on no anchor go with the nearer block."""
     cm, places = anchors.cm, np.sort(position)
-    stretches = sorted(stretches, key=lambda own: cm[own.rows[len(own.rows) // 2]])
-    ranges = [(cm[own.rows].min(), cm[own.rows].max()) for own in stretches]
+    stretches = sorted(stretches, key=lambda stretch: cm[stretch.rows[len(stretch.rows) // 2]])
+    ranges = [(cm[stretch.rows].min(), cm[stretch.rows].max()) for stretch in stretches]
     layout: list[tuple[float, float, Stretch | None]] = []
     ends = [(-np.inf, -np.inf), *ranges, (np.inf, np.inf)]
     for ((_, reached), (low, high)), stretch in zip(
@@ -139,9 +139,14 @@ def reference_neighbours(anchors: Anchors, blocks: Sequence[Block]) -> dict[tupl
     """The ends that follow each other in the reference, and how far apart it has them."""
     position = anchors.seen.position
     stretches = sorted(
-        (anchors.sequence[own.anchor], position[own.rows[len(own.rows) // 2]], index, own)
+        (
+            anchors.sequence[stretch.anchor],
+            position[stretch.rows[len(stretch.rows) // 2]],
+            index,
+            stretch,
+        )
         for index, block in enumerate(blocks)
-        if (own := block.stretch) is not None
+        if (stretch := block.stretch) is not None
     )
     found = {}
     for (sequence, _, a, first), (following, _, b, second) in pairwise(stretches):

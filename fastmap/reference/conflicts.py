@@ -26,16 +26,16 @@ def classify(anchors: Anchors) -> Indices:
     order = np.lexsort((middle, anchors.sequence))
     starts = run_starts(anchors.sequence[order])
     for run in np.flatnonzero(np.diff(starts) > 1):
-        own = order[starts[run] : starts[run + 1]].tolist()
-        chains = (_heaviest_chain(anchors, own, way) for way in (1, -1))
+        of_sequence = order[starts[run] : starts[run + 1]].tolist()
+        chains = (_heaviest_chain(anchors, of_sequence, way) for way in (1, -1))
         _, way, chain = max(chains)
         home = anchors.group[chain[0]]
-        for rank, anchor in enumerate(own):
+        for rank, anchor in enumerate(of_sequence):
             if anchor in chain:
                 turned = anchors.oriented[anchor] and anchors.way[anchor] != way
                 kind[anchor] = INVERTED if turned else FOLLOWED
                 continue
-            nearest = chain[0] if rank < own.index(chain[0]) else chain[-1]
+            nearest = chain[0] if rank < of_sequence.index(chain[0]) else chain[-1]
             inside = middle[anchor] > anchors.seen.position[anchors.first[chain[0]]]
             inside &= middle[anchor] < anchors.seen.position[anchors.last[chain[-1]]]
             apart = anchors.group[anchor] != home or _parted(anchors, anchor, nearest)
@@ -43,12 +43,12 @@ def classify(anchors: Anchors) -> Indices:
     return kind
 
 
-def _heaviest_chain(anchors: Anchors, own: list[int], way: int) -> tuple[float, int, list[int]]:
+def _heaviest_chain(anchors: Anchors, members: list[int], way: int) -> tuple[float, int, list[int]]:
     """An anchor that is in its place, but turned round, counts half."""
     low, high = anchors.sure_span
     start, stop = (low, high) if way > 0 else (-high, -low)
     best: list[tuple[float, list[int]]] = []
-    for anchor in own:
+    for anchor in members:
         before = [
             (total, chain)
             for total, chain in best
@@ -83,9 +83,11 @@ def overruling_lods(
     """
     sound, lods = ~adrift(anchors), np.full(len(anchors), np.nan)
     chosen = sound & np.isin(anchors.sequence, anchors.sequence[sound & (kind != FOLLOWED)])
-    blocks = cut_into_blocks(anchors, chosen, [own.position for own in maps])
+    blocks = cut_into_blocks(anchors, chosen, [group.position for group in maps])
     for dispute in evidence.disputes(maps, anchors, blocks):
-        for index, _ in (end for own in dispute.rejected if not own.on_map for end in own.ends):
+        for index, _ in (
+            end for junction in dispute.rejected if not junction.on_map for end in junction.ends
+        ):
             if (stretch := blocks[index].stretch) is not None:
                 lods[stretch.anchor] = np.fmax(lods[stretch.anchor], dispute.lod)
     return np.where(kind != FOLLOWED, lods, np.nan)

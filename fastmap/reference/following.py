@@ -78,14 +78,14 @@ def follow(
         mender = Mender(evidence, reference, start.variance)
         sharper = sharpened(reference, mender.anchor_markers(start.maps), rate, start.blur)
         mender = Mender(evidence, sharper, start.variance)
-        maps = mender.overlaid([mender.oriented(own, random) for own in start.maps], random)
+        maps = mender.overlaid([mender.oriented(group, random) for group in start.maps], random)
         maps = mender.rearranged(mender.without_strays(maps))
         if not (maps := mender.extended(maps, start.lone & ~unfit, start.quality)):
             raise NoLinkageError("no linkage found, even between neighbours in the reference")
-        maps.sort(key=lambda own: (-len(own), own.loci.min()))
+        maps.sort(key=lambda group: (-len(group), group.loci.min()))
         origin = np.full(panel.n_loci, -1)
-        for index, own in enumerate(start.maps):
-            origin[own.loci] = index
+        for index, group_map in enumerate(start.maps):
+            origin[group_map.loci] = index
         joined = [len(np.unique(origin[group.loci])) > 1 for group in maps]
     with runtime.stage("positions"):
         settled, kept = _fitted(mender, maps, joined, start, random)
@@ -124,15 +124,15 @@ def _fitted(
         for group, is_joined, stream in zip(maps, joined, random.spawn(len(maps)), strict=True)
     ]
     settled = on_groups(runtime, panel, _settle, tasks, report=True)
-    haplotypes = [own.fit.posterior.haplotypes() for own in settled]
-    taken = np.concatenate([own.loci for own in maps])
+    haplotypes = [group.fit.posterior.haplotypes() for group in settled]
+    taken = np.concatenate([group.loci for group in maps])
     others = share_out(panel, taken, panel.n_loci, haplotypes, runtime)
     offers = [
-        (loci, own, loci, start.two_locus[loci], mender.evidence.test)
-        for own, loci in zip(settled, others, strict=True)
+        (loci, group, loci, start.two_locus[loci], mender.evidence.test)
+        for group, loci in zip(settled, others, strict=True)
     ]
     placed = zip(settled, on_groups(runtime, panel, placed_others, offers), strict=True)
-    return [replace(own, parts=own.parts + parts) for own, parts in placed], kept
+    return [replace(group, parts=group.parts + parts) for group, parts in placed], kept
 
 
 def _settle(

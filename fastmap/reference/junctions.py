@@ -65,8 +65,10 @@ class Dispute:
     @property
     def lod(self) -> float:
         """For the chosen junctions against all of the reference's."""
-        gained = sum(own.evidence for own in self.chosen if own.on_map)
-        return lod(gained - sum(own.evidence for own in self.rejected if not own.on_map))
+        gained = sum(junction.evidence for junction in self.chosen if junction.on_map)
+        return lod(
+            gained - sum(junction.evidence for junction in self.rejected if not junction.on_map)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class JunctionTest:
 
         def between_sequences(ends: Ends) -> bool:
             stretches = [blocks[index].stretch for index, _ in ends]
-            return len({anchors.sequence[own.anchor] for own in stretches if own}) == 2
+            return len({anchors.sequence[stretch.anchor] for stretch in stretches if stretch}) == 2
 
         contested = [ends for ends in on_map if ends not in in_reference]
         contested += sorted(in_reference.keys() - set(on_map))
@@ -136,9 +138,11 @@ class JunctionTest:
             if (index, 1 - side) in cuts:
                 break
             index += step
-        own = maps[group].take(np.concatenate(inward)[:TIP_LOCI][::-1])
-        messages = Messages(own, Strata.of(self.panel, own.loci))
-        return tips_along(messages, own, np.arange(len(own)), {len(own)})[len(own)]
+        tip_group = maps[group].take(np.concatenate(inward)[:TIP_LOCI][::-1])
+        messages = Messages(tip_group, Strata.of(self.panel, tip_group.loci))
+        return tips_along(messages, tip_group, np.arange(len(tip_group)), {len(tip_group)})[
+            len(tip_group)
+        ]
 
 
 def _by_reference(ends: Ends, link: Link, expected_cm: float, lone: bool) -> Junction:

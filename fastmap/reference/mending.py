@@ -40,7 +40,7 @@ class Mender:
     _last: dict[tuple[GroupMap, ...], Anchors] = field(default_factory=dict)
 
     def anchor_markers(self, maps: Sequence[GroupMap]) -> AnchorMarkers:
-        groups = [(own.loci, own.position, self.variance[own.loci]) for own in maps]
+        groups = [(group.loci, group.position, self.variance[group.loci]) for group in maps]
         return AnchorMarkers.of(self.evidence.panel, self.reference, groups)
 
     def anchors(self, maps: Sequence[GroupMap]) -> Anchors:
@@ -57,7 +57,7 @@ class Mender:
         sets = strata.marker_sets(group.phase)
         if not tied_at_one_place(group.position, strata, sets) or sets[:, 0].all():
             return group
-        parts = [group.take(np.flatnonzero(own)) for own in (sets[:, 0], ~sets[:, 0])]
+        parts = [group.take(np.flatnonzero(in_set)) for in_set in (sets[:, 0], ~sets[:, 0])]
         laid, *apart = self.overlaid(parts, random)
         return group if apart else laid
 
@@ -76,8 +76,8 @@ class Mender:
                 few = count < max(_FEWEST_TURNS, _TURNS_PER_MARKER * min(size[p], size[q]))
                 if few or p in changed or q in changed or (maps[p], maps[q]) in refuted:
                     continue
-                own = turn[(seen.group[turn] == (p, q)).all(axis=1)]
-                both, loss = self._overlay(maps[p], maps[q], seen.cm[own], random)
+                alternations = turn[(seen.group[turn] == (p, q)).all(axis=1)]
+                both, loss = self._overlay(maps[p], maps[q], seen.cm[alternations], random)
                 if loss < _NATS_PER_TURN * count:
                     changed |= {p: both, q: None}
                 refuted.add((maps[p], maps[q]))
@@ -107,9 +107,9 @@ class Mender:
         kept[seen.locus[seen.along]] = False
         kept[seen.locus[anchors.rows[np.repeat(sound, anchors.size)]]] = True
         return [
-            own if kept[own.loci].all() else own.take(np.flatnonzero(kept[own.loci]))
-            for own in maps
-            if kept[own.loci].any()
+            group if kept[group.loci].all() else group.take(np.flatnonzero(kept[group.loci]))
+            for group in maps
+            if kept[group.loci].any()
         ]
 
     def rearranged(self, maps: list[GroupMap]) -> list[GroupMap]:
@@ -133,9 +133,9 @@ class Mender:
         maps = self._settled(maps, anchors, _shared(anchors.sequence, main))
         anchors, markers = self.anchors(maps), self.evidence.panel.markers_per_locus()
         return [
-            own
-            for own, home in zip(maps, _homes(anchors, len(maps)), strict=True)
-            if markers[own.loci].sum() > 1 and (home or not loose[own.loci].all())
+            group
+            for group, home in zip(maps, _homes(anchors, len(maps)), strict=True)
+            if markers[group.loci].sum() > 1 and (home or not loose[group.loci].all())
         ]
 
     def _far_out(self, anchors: Anchors, loose: Mask) -> list[int]:
@@ -152,29 +152,31 @@ class Mender:
         far &= (group[before] != group[after]) | (before < 0)
         found, last = [], (-1, 0.0)
         loci = self.evidence.panel.locus_of_marker[markers]
-        for own, place, locus in sorted(zip(sequence[far], position[far], loci[far], strict=True)):
-            if (own != last[0] or place > last[1] + reach) and locus not in found:
+        for on_sequence, place, locus in sorted(
+            zip(sequence[far], position[far], loci[far], strict=True)
+        ):
+            if (on_sequence != last[0] or place > last[1] + reach) and locus not in found:
                 found.append(int(locus))
-                last = (own, place)
+                last = (on_sequence, place)
         return found
 
     def _settled(self, maps: list[GroupMap], anchors: Anchors, chosen: Mask) -> list[GroupMap]:
-        blocks = cut_into_blocks(anchors, chosen, [own.position for own in maps])
+        blocks = cut_into_blocks(anchors, chosen, [group.position for group in maps])
         disputes = self.evidence.disputes(maps, anchors, blocks)
         changes = [
             junction
-            for own in disputes
-            for junction in (*own.chosen, *own.rejected)
-            if junction.on_map != (junction in own.chosen)
+            for dispute in disputes
+            for junction in (*dispute.chosen, *dispute.rejected)
+            if junction.on_map != (junction in dispute.chosen)
         ]
         touched = {blocks[index].group for junction in changes for index, _ in junction.ends}
         if not touched:
             return maps
         new = self._chained(maps, blocks, disputes, touched)
         # A short piece that has come loose, and is the home of no sequence, is only some markers.
-        maps = [own for index, own in enumerate(maps) if index not in touched]
+        maps = [group for index, group in enumerate(maps) if index not in touched]
         homes = _homes(self.anchors(maps + new), len(maps + new))[len(maps) :]
-        long = np.array([own.length > NARROW_GAP_CM for own in new], bool)
+        long = np.array([group.length > NARROW_GAP_CM for group in new], bool)
         return maps + list(compress(new, long | homes))
 
     def _chained(
@@ -182,14 +184,19 @@ class Mender:
     ) -> list[GroupMap]:
         families = self.evidence.panel.families
         parts = [maps[block.group].take(block.entries) for block in blocks]
-        cut = {junction.ends for own in disputes for junction in own.rejected}
+        cut = {junction.ends for dispute in disputes for junction in dispute.rejected}
         labels, links = np.arange(families.homologs.max() + 1), []
         for first, second in map_neighbours(blocks):
             if (first, second) not in cut:
                 gap = max(parts[second[0]].position[0] - parts[first[0]].position[-1], 0)
                 links.append((first, second, Link(0, 0, gap, labels, 0)))
-        made = [junction for own in disputes for junction in own.chosen if not junction.on_map]
-        links += [(*own.ends, own.link) for own in sorted(made, key=lambda own: -own.log_odds)]
+        made = [
+            junction for dispute in disputes for junction in dispute.chosen if not junction.on_map
+        ]
+        links += [
+            (*junction.ends, junction.link)
+            for junction in sorted(made, key=lambda junction: -junction.log_odds)
+        ]
 
         chain = np.arange(len(blocks))
         partner: dict[End, tuple[End, Link]] = {}
@@ -199,7 +206,7 @@ class Mender:
                 partner[first] = second, link
                 partner[second] = first, replace(link, labels=np.argsort(link.labels))
         ends = [
-            (k, side) for k, own in enumerate(blocks) if own.group in touched for side in (0, 1)
+            (k, side) for k, block in enumerate(blocks) if block.group in touched for side in (0, 1)
         ]
         starts = {int(chain[end[0]]): end for end in ends[::-1] if end not in partner}
         return [laid_out(families, parts, partner, end) for end in sorted(starts.values())]
@@ -215,8 +222,10 @@ class Mender:
         by_locus[seen.locus[rows]] = cm[rows]
         ordered = ~np.isnan(by_locus)
         return [
-            replace(own, position=np.where(ordered[own.loci], by_locus[own.loci], own.position))
-            for own in maps
+            replace(
+                group, position=np.where(ordered[group.loci], by_locus[group.loci], group.position)
+            )
+            for group in maps
         ], ordered
 
 

@@ -58,17 +58,17 @@ def try_at_reference(
     also_there = np.zeros(len(tried), bool)
     by_group, settled = [np.flatnonzero(group == k) for k in range(len(settled))], list(settled)
     tasks = {
-        index: (tried.locus[rows], own.fit, tried.locus[rows], own.to_fit(at[rows]))
-        for index, (own, rows) in enumerate(zip(settled, by_group, strict=True))
+        index: (tried.locus[rows], group.fit, tried.locus[rows], group.to_fit(at[rows]))
+        for index, (group, rows) in enumerate(zip(settled, by_group, strict=True))
         if len(rows)
     }
     placed = on_groups(evidence.runtime, evidence.panel, _held_at, tasks.values())
     for index, found in zip(tasks, placed, strict=True):
         parts, rows = list(settled[index].parts), by_group[index]
         entry[rows] = len(settled[index].loci) + np.arange(len(rows))
-        for own, part, correlated in found:
-            there[rows[own]], also_there[rows[own]] = part.support, correlated
-            parts.append(replace(part, variance=tried.variance[rows[own]]))
+        for group_rows, part, correlated in found:
+            there[rows[group_rows]], also_there[rows[group_rows]] = part.support, correlated
+            parts.append(replace(part, variance=tried.variance[rows[group_rows]]))
         settled[index] = replace(settled[index], parts=parts)
     elsewhere = support + math.log(_STRAY_ODDS / len(settled))
     rival = np.where(tried.group < 0, support + math.log(_FAULTY_ODDS), elsewhere)
@@ -82,10 +82,10 @@ def _held_at(
 ) -> list[tuple[Indices, Placed, Mask]]:
     """For each chunk of the `loci`: which they are, as placed at `cm`, and if `_correlated`."""
     nodes, found = fit.posterior.lattice.position, []
-    for own in chunks(np.arange(len(loci)), panel.calls.shape[1]):
-        at = cm[own].clip(nodes[0], nodes[-1])
-        placed = place(Strata.of(panel, loci[own]), fit.group, fit.posterior, at=at)
-        found.append((own, placed, _correlated(panel, placed.group, fit.posterior)))
+    for chunk in chunks(np.arange(len(loci)), panel.calls.shape[1]):
+        at = cm[chunk].clip(nodes[0], nodes[-1])
+        placed = place(Strata.of(panel, loci[chunk]), fit.group, fit.posterior, at=at)
+        found.append((chunk, placed, _correlated(panel, placed.group, fit.posterior)))
     return found
 
 

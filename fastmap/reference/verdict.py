@@ -38,11 +38,11 @@ def settled_anchor_markers(
 ) -> AnchorMarkers:
     groups = [
         (
-            own.loci,
-            own.position,
-            np.concatenate([part.variance for part in own.parts]),
+            group.loci,
+            group.position,
+            np.concatenate([part.variance for part in group.parts]),
         )
-        for own in settled
+        for group in settled
     ]
     return AnchorMarkers.of(panel, reference, groups)
 
@@ -64,14 +64,14 @@ def judge_markers(
     doubted = seen.along[label[seen.along] < 0]
     tried = seen.take(doubted).plus(_unplaced(evidence, reference, seen))
     support = np.where(unfit, np.inf, 0.0)
-    for part in (part for own in settled for part in own.parts):
+    for part in (part for group in settled for part in group.parts):
         support[part.group.loci] = part.support
     verdicts = try_at_reference(
         evidence, settled, Anchors.of(seen, label), tried, support[tried.locus]
     )
 
     # A locus that shapes the fit stays in its group, and keeps its entry.
-    fitted = np.array([*(len(own.fit.group) for own in settled), 0])
+    fitted = np.array([*(len(group.fit.group) for group in settled), 0])
     shapes = (tried.group >= 0) & (tried.entry < fitted[tried.group])
     moved = replace(verdicts.moved, entry=np.where(shapes, tried.entry, verdicts.moved.entry))
     accepted = verdicts.accepted & (~shapes | (moved.group == tried.group))

@@ -168,7 +168,7 @@ def _groups(view: MapView) -> str:
     anchors = view.result.anchors
     if anchors is not None and view.result.summary["reference"]["draft"]:
         scaffolds = (set(anchors["chromosome"][anchors["group"] == name]) for name in view.groups)
-        columns["Scaffolds"] = [f"{len(own):,}" for own in scaffolds]
+        columns["Scaffolds"] = [f"{len(names):,}" for names in scaffolds]
     else:
         columns["Reference"] = [
             f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches

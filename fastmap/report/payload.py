@@ -115,8 +115,12 @@ def _physical(reference: AgainstReference) -> dict[str, Any]:
             "axis": reference.axis(group),
             "marks": [vars(mark) for mark in reference.marks(group)],
             "curves": [
-                {"name": own.name, "edges": own.edges.tolist(), "rates": _scaled(own.rates, 10_000)}
-                for own in reference.curves(group)
+                {
+                    "name": curve.name,
+                    "edges": curve.edges.tolist(),
+                    "rates": _scaled(curve.rates, 10_000),
+                }
+                for curve in reference.curves(group)
             ],
         }
         for group in range(len(reference.view.groups))

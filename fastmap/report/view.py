@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
-from fastmap.findings.matches import Match, reference_matches
+from fastmap.findings.matches import SequenceMatch, reference_matches
 from fastmap.genotypes import Genotypes
 from fastmap.report.graphs import Graph, ring_graph
 from fastmap.results.calls import genotypes_as_mapped
@@ -79,7 +79,7 @@ class MapView:
         return self.result.markers.get("distorted", np.zeros(len(self.position), bool))
 
     @cached_property
-    def matches(self) -> list[Match | None]:
+    def matches(self) -> list[SequenceMatch | None]:
         return reference_matches(self.result)
 
     @cached_property
@@ -185,7 +185,7 @@ class MapView:
         if self.families:
             column = np.cumsum(self.result.individuals["used"]) - 1
             strength = _within_families(
-                calls, known, [column[own.members] for own in self.families]
+                calls, known, [column[family.members] for family in self.families]
             )
         else:
             strength = np.abs(_correlations(calls, known))
@@ -228,9 +228,9 @@ def _within_families(calls: Floats, known: Mask, families: list[Indices]) -> Flo
     Pooled, the families' means would look like linkage, and their phases would cancel.
     """
     explained, freedom = np.zeros((2, len(calls), len(calls)), np.float32)
-    for own in families:
-        squared = _correlations(calls[:, own], known[:, own]) ** 2
-        present = known[:, own] * (squared.diagonal() > 0.5)[:, None].astype(np.float32)
+    for family in families:
+        squared = _correlations(calls[:, family], known[:, family]) ** 2
+        present = known[:, family] * (squared.diagonal() > 0.5)[:, None].astype(np.float32)
         shared = present @ present.T
         explained += ((shared - 1) * squared - 1) * (shared > 2)
         freedom += (shared - 2).clip(0)

@@ -65,7 +65,8 @@ class Job:
             panel = build_panel(genotypes, design_of(original), runtime)
         panel = panel.with_columns(np.flatnonzero(original.individuals["used"][panel.individuals]))
         families = tuple(
-            np.flatnonzero(np.isin(panel.individuals, own.members)) for own in families_of(original)
+            np.flatnonzero(np.isin(panel.individuals, family.members))
+            for family in families_of(original)
         )
         cross = Cross(genotypes=genotypes, panel=panel, coding=original.coding, sex=sex)
         return cls(cross, shaping_settings(original), families, Reference.stored_in(original))
@@ -74,12 +75,14 @@ class Job:
         """A replicate's individuals and seed follow from its number alone."""
         random = np.random.default_rng([self.settings.seed, 2, number])
         families = self.families or [np.arange(len(self.cross.panel.individuals))]
-        sizes = np.array([len(own) for own in families])
+        sizes = np.array([len(members) for members in families])
         if np.average(sizes, weights=sizes) < min(len(sizes), FEWEST_INDIVIDUALS):
             # Linkage shows only between sibs, and a draw from a few leaves next to no pairs.
             drawn = [families[at] for at in random.integers(len(sizes), size=len(sizes))]
         else:
-            drawn = [own[random.integers(len(own), size=len(own))] for own in families]
+            drawn = [
+                members[random.integers(len(members), size=len(members))] for members in families
+            ]
         panel = self.cross.panel.with_columns(np.sort(np.concatenate(drawn)))
         # No replicate reports distances, so none needs an estimate of interference.
         return panel, replace(

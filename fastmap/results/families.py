@@ -39,10 +39,10 @@ def families_of(result: LinkageMap) -> list[Family]:
     """Those that have offspring in the map; none for a map of one cross."""
     if (table := result.families) is None:
         return []
-    own, used = result.individuals["family"], result.individuals["used"]
+    family_of, used = result.individuals["family"], result.individuals["used"]
     rows = zip(*(table[name] for name in ("family", "mother", "father", "population")), strict=True)
     found = [
-        Family(str(label), mother, father, population, np.flatnonzero(used & (own == label)))
+        Family(str(label), mother, father, population, np.flatnonzero(used & (family_of == label)))
         for label, mother, father, population in rows
     ]
     return [family for family in found if len(family.members)]
@@ -74,14 +74,16 @@ def parents_phase(result: LinkageMap, family: Family) -> list[NDArray[Any]]:
     """The mother's and the father's, as (markers, homologs)."""
     phase = result.phase
     assert phase is not None
-    return [np.column_stack([phase[name] for name in own]) for own in phase_columns(result, family)]
+    return [
+        np.column_stack([phase[name] for name in names]) for names in phase_columns(result, family)
+    ]
 
 
 def informative(result: LinkageMap, family: Family) -> Mask:
     """The rows of the map at which the family has calls, segregates and has a known phase."""
     first, second = parents_phase(result, family)
     meioses = [np.hstack([first, second])] if family.inbred else [first, second]
-    varies = np.any([(own != own[:, :1]).any(axis=1) for own in meioses], axis=0)
+    varies = np.any([(alleles != alleles[:, :1]).any(axis=1) for alleles in meioses], axis=0)
     genotypes = result.genotypes
     called = np.asarray((genotypes.dosages[:, family.members] >= 0).any(axis=1))
     if genotypes.likelihoods is not None:
@@ -115,7 +117,7 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
     It has the offspring of all that are `alike`, and the first one's parents as P1 and P2.
     """
     family, joint = alike[0], design_of(result)
-    first, second = (own[rows] for own in parents_phase(result, family))
+    first, second = (alleles[rows] for alleles in parents_phase(result, family))
     population = "f2" if family.mother == family.father else family.population
     if population == "f2" and joint.ploidy == 2 and not family.inbred:
         first, second = first[:, :1], first[:, 1:]  # a selfed plant's homologs are the founders
@@ -130,7 +132,9 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
         positions_in(result.groups["group"], markers["group"]),
         minlength=len(result.groups["group"]),
     )
-    individuals = _rows(result.individuals, np.sort(np.concatenate([own.members for own in alike])))
+    individuals = _rows(
+        result.individuals, np.sort(np.concatenate([family.members for family in alike]))
+    )
     phase = {
         f"{parent}_{k + 1}": alleles[:, k % alleles.shape[1]]
         for parent, alleles in (("P1", first), ("P2", second))

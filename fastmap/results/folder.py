@@ -177,7 +177,7 @@ def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[st
 def _refuse_inputs(folder: Path, manifest: str, inputs: Iterable[Path]) -> None:
     replaced = [folder / name for name in listed_files(folder / manifest)]
     for path in filter(os.path.isfile, inputs):
-        if any(own.is_file() and own.samefile(path) for own in replaced):
+        if any(file.is_file() and file.samefile(path) for file in replaced):
             raise OutputError(
                 f"{path} is an input of this run, and would be replaced with the earlier result "
                 f"in {folder}. Choose another folder, or work from a copy of the file."

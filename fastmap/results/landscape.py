@@ -48,8 +48,8 @@ class Landscape:
         self, chromosome: ArrayLike, position_bp: ArrayLike, sex: str | None = None
     ) -> Doubles:
         """As `LinkageMap.interpolate_cm`."""
-        own = sex if sex is None else str(sex).lower()
-        if own not in self.sexes:
+        word = sex if sex is None else str(sex).lower()
+        if word not in self.sexes:
             others = " and ".join(map(repr, self.sexes[1:])) or "only the average of the sexes"
             raise SettingsError(f"there is no map of sex={sex!r}; this map has {others}")
         try:
@@ -70,7 +70,7 @@ class Landscape:
         for run in run_spans(codes[order]):
             rows = order[run]
             if span := self.spans.get(names[codes[rows[0]]]):
-                curve = self.table["position_bp"][span], self.table[cm_column(own)][span]
+                curve = self.table["position_bp"][span], self.table[cm_column(word)][span]
                 found[rows] = np.interp(wanted[rows], *curve)
         found[np.isnan(wanted)] = np.nan  # a curve of one point would give its cM
         return found.reshape(bp.shape)
@@ -137,7 +137,7 @@ def _curves(result: MapRecord, sexes: tuple[str | None, ...]) -> Table:
             cm[span] = _monotone(cm[span], anchor[span])
 
     known = (np.diff(sequence) == 0) & ~_rearranged(result, markers, points, cm[:, 0])
-    rates = np.column_stack([rates_onward(bp, own, known) for own in cm.T])
+    rates = np.column_stack([rates_onward(bp, of_sex, known) for of_sex in cm.T])
     # Inside a level run, a point says nothing that its ends do not.
     level = known & ~(np.abs(np.diff(cm, axis=0)) > 0).any(axis=1)
     kept = np.ones(len(points), bool)
@@ -158,7 +158,7 @@ def _monotone(cm: Doubles, anchor: Indices) -> Doubles:
     rise = cm[followed, 0][-1] - cm[followed, 0][0]
     if followed.all():
         return np.asarray((np.minimum if rise < 0 else np.maximum).accumulate(cm))
-    stretches = [np.flatnonzero(anchor == own) for own in np.unique(anchor[~followed])]
+    stretches = [np.flatnonzero(anchor == number) for number in np.unique(anchor[~followed])]
     if rise == 0:
         rise = cm[stretches[0][0], 0] - cm[stretches[0][-1], 0]
     sign = -1.0 if rise < 0 else 1.0

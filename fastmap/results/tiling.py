@@ -24,7 +24,7 @@ NESTED_CM = 5.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Piece:
+class Tile:
     """The bases `start` to `end` of a sequence, counted from 1, and their markers' `rows`."""
 
     sequence: str
@@ -50,7 +50,7 @@ def last_markers(result: MapRecord) -> dict[str, int]:
     return dict(zip(names[rows].tolist(), bp[rows].clip(1).astype(np.int64).tolist(), strict=True))
 
 
-def tiling(result: MapRecord, lengths: Mapping[str, int]) -> tuple[list[Piece], list[Piece]]:
+def tiling(result: MapRecord, lengths: Mapping[str, int]) -> tuple[list[Tile], list[Tile]]:
     """The pieces in map order, and apart from them those that are nested in another.
 
     Together they hold each base of an anchored sequence once. Cuts are midway between markers.
@@ -68,7 +68,7 @@ def tiling(result: MapRecord, lengths: Mapping[str, int]) -> tuple[list[Piece], 
         is_cut = span.stop < len(bp) and sequence[span.stop] == sequence[span.start]
         end = (bp[span.stop - 1] + bp[span.stop]) // 2 if is_cut else lengths[name]
         if end >= start:  # a marker at 0 can leave its piece no base
-            piece = Piece(
+            piece = Tile(
                 sequence=name,
                 start=start,
                 end=end,
@@ -94,10 +94,10 @@ def _orientations(result: MapRecord, markers: Anchored, cm: Doubles) -> list[str
     signs = [_SIGNS[word] for word in result.anchors["orientation"].tolist()]
     followed = np.flatnonzero(markers.kind == FOLLOWED)
     for span in run_spans(markers.sequence[followed]):
-        own = followed[span]
-        rise = cm[own[-1]] - cm[own[0]]
-        if rise and markers.anchor[own[0]] != markers.anchor[own[-1]]:
-            for anchor in np.unique(markers.anchor[own]).tolist():
+        is_followed = followed[span]
+        rise = cm[is_followed[-1]] - cm[is_followed[0]]
+        if rise and markers.anchor[is_followed[0]] != markers.anchor[is_followed[-1]]:
+            for anchor in np.unique(markers.anchor[is_followed]).tolist():
                 signs[anchor] = "+" if rise > 0 else "-"
     return signs
 
@@ -116,7 +116,7 @@ def _insertions_before(result: MapRecord, markers: Anchored, cm: Doubles) -> Ind
     return np.where(markers.kind <= INVERTED, before, 0)
 
 
-def _nested(result: MapRecord, pieces: list[Piece]) -> Mask:
+def _nested(result: MapRecord, pieces: list[Tile]) -> Mask:
     group = np.array([piece.group for piece in pieces])
     start = along_genome(result, group, np.array([piece.start_cm for piece in pieces]))
     end = along_genome(result, group, np.array([piece.end_cm for piece in pieces]))

@@ -151,13 +151,13 @@ def _markers(fit: FittedMap, index: int, rows: Indices, segregates: Mask) -> _Ma
 
     of_homologs = _homolog_covariance(fit, index)
     sharing = np.zeros((len(part.cross.parents), len(rows), len(rows)))
-    for own, start, size in zip(
+    for number, start, size in zip(
         *np.unique(family, return_index=True, return_counts=True), strict=True
     ):
-        sibs, alleles = expected[:, start : start + size], part.cross.alleles(phase[:, own])
-        sibs[:] = (sibs - sibs.mean(axis=1, keepdims=True)) * segregates[:, own, None]
+        sibs, alleles = expected[:, start : start + size], part.cross.alleles(phase[:, number])
+        sibs[:] = (sibs - sibs.mean(axis=1, keepdims=True)) * segregates[:, number, None]
         for parent, homologs in enumerate(part.cross.parents):
-            carried = alleles[:, homologs] * segregates[:, own, None]
+            carried = alleles[:, homologs] * segregates[:, number, None]
             sharing[parent] += (size - 1) * carried @ of_homologs[homologs, homologs] @ carried.T
     seen = np.square(expected).sum(axis=1) + 1e-9
     deviation = np.sqrt(np.einsum("paa->a", sharing).clip(1e-9))
@@ -173,8 +173,8 @@ def _homolog_covariance(fit: FittedMap, index: int) -> Doubles:
     """As found, so that preferential pairing and double reduction are allowed for."""
     part, anchors = fit.strata.parts[index], fit.posterior.lattice.anchors
     total = np.zeros((sum(part.cross.homologs),) * 2)
-    for copies, own in zip(part.cross.chains.copies, fit.posterior.states[index], strict=True):
-        law = part.from_lanes(own[anchors]).mean(axis=(0, 2), dtype=np.float64)
+    for copies, states in zip(part.cross.chains.copies, fit.posterior.states[index], strict=True):
+        law = part.from_lanes(states[anchors]).mean(axis=(0, 2), dtype=np.float64)
         centred = copies - law @ copies
         total += centred.T * law @ centred
     return total
@@ -193,10 +193,10 @@ def _scores(
 ) -> tuple[Doubles, Doubles, Doubles]:
     """The fields of `Decay`, from `positions` (shapes, parents, markers)."""
     model, by_scale = np.empty((2, len(SHAPES), *markers.sharing.shape[1:]))
-    for shape, (curve, own) in enumerate(
+    for shape, (curve, by_parent) in enumerate(
         zip(_curves(cross), positions.astype(np.float32), strict=True)
     ):
-        offset = own[:, :, None] - own[:, None]
+        offset = by_parent[:, :, None] - by_parent[:, None]
         apart = np.abs(offset)
         model[shape], slopes = markers.correlation(curve, apart)
         by_scale[shape] = (slopes * apart).sum(axis=0)
@@ -257,9 +257,9 @@ def _unknown(part: Stratum, states: Floats) -> Doubles:
     """At each node, the share of the homologs' variance that the posterior leaves."""
     known = whole = np.full(states.shape[1], 1e-12)
     chains = part.cross.chains
-    for copies, law, own in zip(chains.copies, chains.stationary, states, strict=True):
-        centred, shares = (copies - law @ copies).astype(np.float32), part.from_lanes(own)
-        expected = (centred.T @ shares).reshape(len(own), -1)
+    for copies, law, chain_states in zip(chains.copies, chains.stationary, states, strict=True):
+        centred, shares = (copies - law @ copies).astype(np.float32), part.from_lanes(chain_states)
+        expected = (centred.T @ shares).reshape(len(chain_states), -1)
         known = known + np.vecdot(expected, expected)
         whole = whole + (np.square(centred).sum(axis=1) @ shares).sum(axis=1)
     return 1 - known / whole

@@ -79,9 +79,9 @@ class Calls:
         family: dict[str, Any] = {}
         if recipe.population == "f1" or recipe.has_pedigree:
             each = 1 if recipe.outbred else recipe.ploidy
-            for parent, own in enumerate(recipe.homologs):
+            for parent, homologs in enumerate(recipe.homologs):
                 for allele in range(recipe.alleles):
-                    parents[:, parent, allele] = each * (phase[:, own] == allele).sum(axis=1)
+                    parents[:, parent, allele] = each * (phase[:, homologs] == allele).sum(axis=1)
             called = parents[real]
             genotyping.swap_one_copy(called, phase[real], recipe.parent_error_rate, self.noise)
             parents[real] = called

@@ -193,9 +193,11 @@ def simulate(
         ),
         wrong_parents=tuple(
             sorted(
-                (name, *recipe.plan[own][:2])
-                for name, own, listed in zip(made, true_families(recipe), stated, strict=True)
-                if own != listed
+                (name, *recipe.plan[true_family][:2])
+                for name, true_family, listed in zip(
+                    made, true_families(recipe), stated, strict=True
+                )
+                if true_family != listed
             )
         ),
         settings=asdict(recipe),

@@ -104,7 +104,7 @@ def _truth(simulation: CrossRecord) -> Iterator[bytes]:
 def _pedigree(genotypes: Genotypes, pedigree: Pedigree) -> Iterator[bytes]:
     yield _header("individual", "mother", "father", "sex", "population")
     for at, name in enumerate(genotypes.individuals):
-        couple = (pedigree.parents[own[at]] for own in (pedigree.mother, pedigree.father))
+        couple = (pedigree.parents[side[at]] for side in (pedigree.mother, pedigree.father))
         yield _header(
             name, *couple, (genotypes.sexes or {}).get(name, ""), pedigree.populations[at]
         )
@@ -120,9 +120,11 @@ class _Parents(NamedTuple):
 
 
 def _parents(genotypes: Genotypes) -> _Parents:
-    if (own := genotypes.pedigree) is not None:
-        ploidies = (genotypes.ploidy or 2,) * len(own.parents)
-        return _Parents(own.parents, ploidies, own.dosages, own.allele_dosages)
+    if (pedigree_of := genotypes.pedigree) is not None:
+        ploidies = (genotypes.ploidy or 2,) * len(pedigree_of.parents)
+        return _Parents(
+            pedigree_of.parents, ploidies, pedigree_of.dosages, pedigree_of.allele_dosages
+        )
     dosages, alleles = genotypes.parent_dosages, genotypes.alleles
     return _Parents(
         genotypes.parents,
@@ -169,10 +171,10 @@ def _allele_calls(simulation: CrossRecord, rows: slice, dosages: NDArray[np.int8
     copies = np.zeros((*dosages.shape, len(names)), np.int8)
     copies[..., 0], copies[..., 1] = np.array(ploidy) - dosages, dosages
     if (alleles := genotypes.alleles) is not None and parents.allele_dosages is not None:
-        own = np.arange(*np.searchsorted(alleles.marker, [rows.start, rows.stop]))
-        marker = alleles.marker[own]
-        known = [parents.allele_dosages[own], alleles.dosages[own]]
-        allele = own - np.searchsorted(alleles.marker, marker)
+        allele_rows = np.arange(*np.searchsorted(alleles.marker, [rows.start, rows.stop]))
+        marker = alleles.marker[allele_rows]
+        known = [parents.allele_dosages[allele_rows], alleles.dosages[allele_rows]]
+        allele = allele_rows - np.searchsorted(alleles.marker, marker)
         copies[marker - rows.start, :, allele] = np.hstack(known)
     copies[dosages == MISSING] = 0
     # A call is a number in base 9 with one digit an allele, so that each kind is spelt once.

@@ -13,13 +13,13 @@ MATINGS = ("full_sibs", "half_sibs", "nested", "diallel", "selfs")
 _MOST_FAMILIES = 10_000
 
 
-class Family(NamedTuple):
+class Mating(NamedTuple):
     mother: str
     father: str
     offspring: int
 
 
-def planned_families(families: Any, mating: str, individuals: int) -> tuple[Family, ...]:
+def planned_families(families: Any, mating: str, individuals: int) -> tuple[Mating, ...]:
     """`families` is their number, among which `individuals` are shared out, or a list of them."""
     if mating not in MATINGS:
         raise SettingsError(f"mating must be one of {', '.join(MATINGS)}, not {mating!r}")
@@ -28,11 +28,11 @@ def planned_families(families: Any, mating: str, individuals: int) -> tuple[Fami
             raise SettingsError(f"{count} families are more than the {individuals} individuals")
         each, more = divmod(individuals, count)
         return tuple(
-            Family(f"P{mother}", f"P{father}", each + (at < more))
+            Mating(f"P{mother}", f"P{father}", each + (at < more))
             for at, (mother, father) in zip(range(count), _couples(mating), strict=False)
         )
     if isinstance(families, Sequence) and families and all(map(_is_family, families)):
-        return tuple(Family(mother, father, int(size)) for mother, father, size in families)
+        return tuple(Mating(mother, father, int(size)) for mother, father, size in families)
     raise SettingsError(
         f"families must be a number from 1 to {_MOST_FAMILIES:,}, or a list of (mother, father, "
         f"offspring) with names of letters and digits, not {families!r}"
@@ -42,7 +42,7 @@ def planned_families(families: Any, mating: str, individuals: int) -> tuple[Fami
 def _is_family(row: Any) -> bool:
     return (
         isinstance(row, Sequence)
-        and len(row) == len(Family._fields)
+        and len(row) == len(Mating._fields)
         and all(isinstance(name, str) and name.isalnum() for name in row[:2])
         and isinstance(row[2], Integral)
         and int(row[2]) > 0

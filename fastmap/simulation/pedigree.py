@@ -21,8 +21,8 @@ def homolog_names(recipe: Recipe) -> tuple[str, ...]:
         return recipe.parents
     return tuple(
         f"{parent}_{homolog + 1}"
-        for parent, own in zip(recipe.parents, recipe.homologs, strict=False)
-        for homolog in range(len(own))
+        for parent, homologs in zip(recipe.parents, recipe.homologs, strict=False)
+        for homolog in range(len(homologs))
     )
 
 
@@ -55,7 +55,9 @@ def draw_phase(recipe: Recipe, sex_linked: Mask, rng: np.random.Generator) -> ND
             np.put_along_axis(present, drawn, True, axis=1)
             phase[todo] = np.take_along_axis(present.cumsum(1, np.int8) - 1, drawn, axis=1)
         carries = phase[todo] == 1
-        by_family = (_segregates(carries[:, own], recipe) for own in recipe.family_homologs)
+        by_family = (
+            _segregates(carries[:, homologs], recipe) for homologs in recipe.family_homologs
+        )
         todo = todo[~functools.reduce(np.logical_or, by_family)]
     return phase ^ phase[:, :1] if recipe.coded_by_parent and not recipe.outbred else phase
 
@@ -135,8 +137,8 @@ class Inheritance:
             strands = [gametes.at(positions_cm[first]) for gametes, _ in generation]
             if index:
                 strands = [
-                    np.take_along_axis(homologs[:, parent], own, axis=2)
-                    for own, (_, parent) in zip(strands, generation, strict=True)
+                    np.take_along_axis(homologs[:, parent], pair, axis=2)
+                    for pair, (_, parent) in zip(strands, generation, strict=True)
                 ]
             if index < recipe.breeding.backcrosses:
                 strands.append(np.zeros_like(strands[0]))
@@ -158,15 +160,15 @@ class Inheritance:
 
 def _matings(recipe: Recipe, count: int, rng: np.random.Generator) -> list[list[NDArray[np.intp]]]:
     """For each generation, the plant that gives each egg and, unless it is inbred, each pollen."""
-    own, breeding = np.arange(count), recipe.breeding
+    members, breeding = np.arange(count), recipe.breeding
     if recipe.population in ("haploid", "dh", "f1"):
-        return [[own] * len(recipe.parent_ploidy)]
+        return [[members] * len(recipe.parent_ploidy)]
     generations = recipe.generations - 1 if breeding.generations is None else breeding.generations
     if breeding.mating == "sib":  # line k is the couple k and count + k
-        return [[np.tile(own, 2), np.tile(own, 2) + count]] * generations
+        return [[np.tile(members, 2), np.tile(members, 2) + count]] * generations
     if breeding.mating == "random":  # every plant is a mother once and a father once
-        return [[own, rng.permutation(count)] for _ in range(generations)]
-    return [[own]] * breeding.backcrosses + [[own, own]] * generations
+        return [[members, rng.permutation(count)] for _ in range(generations)]
+    return [[members]] * breeding.backcrosses + [[members, members]] * generations
 
 
 def draw_unrelated(

@@ -61,9 +61,11 @@ def _blocks(
     selected = draw_survivors(recipe, selected_cm, rng) if selected_cm else []
     for on_chromosome in loci.by_chromosome():
         decides_sex = on_sex_chromosome(recipe, loci.chromosome[on_chromosome]).any()
-        own = sexes[: recipe.individuals] if decides_sex else None
+        offspring_sexes = sexes[: recipe.individuals] if decides_sex else None
         inheritance = (
-            selected.pop(0) if selected else Inheritance(recipe, recipe.individuals, rng, own)
+            selected.pop(0)
+            if selected
+            else Inheritance(recipe, recipe.individuals, rng, offspring_sexes)
         )
         for start in range(0, len(on_chromosome), step):
             rows = on_chromosome[start : start + step]

@@ -12,7 +12,7 @@ import numpy as np
 from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
 from fastmap.populations import Breeding, breeding_of, population_name
-from fastmap.simulation.mating import Family, planned_families
+from fastmap.simulation.mating import Mating, planned_families
 
 SPACINGS = ("random", "even")
 SEX_SYSTEMS = {"ZW": 0, "XY": 1}
@@ -124,7 +124,7 @@ class Recipe:
                 raise SettingsError(message)
 
     @cached_property
-    def plan(self) -> tuple[Family, ...]:
+    def plan(self) -> tuple[Mating, ...]:
         return planned_families(self.families, self.mating, self.individuals)
 
     @cached_property

@@ -31,8 +31,8 @@ def crossover_table(model: Model, evidence: Evidence, described: Sequence[Descri
     if (pedigree := evidence.genotypes.pedigree) is not None and (
         families := panel.families
     ).several:
-        own, other = families.founders[families.parents[families.family[individual], parent]].T
-        parents = text_column([*pedigree.parents, ""])[np.where(other < 0, own, -1)]
+        founder, other = families.founders[families.parents[families.family[individual], parent]].T
+        parents = text_column([*pedigree.parents, ""])[np.where(other < 0, founder, -1)]
     return {
         "individual": text_column(model.samples.names)[panel.individuals[individual]],
         "group": text_column([group.name for group in model.groups])[group_number],

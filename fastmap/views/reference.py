@@ -82,11 +82,11 @@ def with_reference(result: LinkageMap, reference: Reference, guidance: Guidance)
 
 def _is_bridged(markers: Table, link: DoubtfulJoin) -> bool:
     """Whether a reference sequence has its place on both sides of a gap."""
-    own = (markers["group"] == link["group"]) & np.isin(
+    of_link = (markers["group"] == link["group"]) & np.isin(
         markers["reference"], ["followed", "inverted"]
     )
-    before = markers["position_cm"][own] < link["position_cm"] + link["gap_cm"] / 2
-    names = markers["chromosome"][own]
+    before = markers["position_cm"][of_link] < link["position_cm"] + link["gap_cm"] / 2
+    names = markers["chromosome"][of_link]
     return not set(names[before]).isdisjoint(names[~before])
 
 

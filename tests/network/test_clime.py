@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 from fastmap.errors import InputError
 from fastmap.network.arrays import precision_path
-from fastmap.network.clime import Clime
+from fastmap.network.clime import ClimeSolver
 from fastmap.network.correlation import skeptic
 from fastmap.runtime import Runtime
 from network.reference import chain_covariance, clime_norm
 
 
 def check_columns(covariance, penalties, ridge, compared):
-    clime = Clime(tolerance=1e-6, ridge=ridge, runtime=Runtime())
+    clime = ClimeSolver(tolerance=1e-6, ridge=ridge, runtime=Runtime())
     solutions, reports = clime.columns(covariance, penalties)
     identity = np.eye(len(covariance))
     ridged = covariance + ridge * identity

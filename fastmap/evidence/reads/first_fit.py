@@ -105,8 +105,8 @@ def fit_reads(
 def _survey(model: MarkerReads, genotypes: Genotypes, variables: Indices) -> NDArray[np.uint64]:
     """Fill in what the counts alone say of these variables, and return their checksums."""
     marker = model.source.marker[variables]
-    rest, own = np.moveaxis(model.reads.counts[marker], 2, 0)
-    read, excess = (rest | own) > 0, own.astype(np.int32) - rest
+    rest, counted = np.moveaxis(model.reads.counts[marker], 2, 0)
+    read, excess = (rest | counted) > 0, counted.astype(np.int32) - rest
     first, total = excess[np.arange(len(excess)), (excess != 0).argmax(axis=1)], excess.sum(axis=1)
     model.turned[variables] = np.where(total == 0, first, total) > 0
     model.modelled[variables] = read.any(axis=1)
@@ -122,7 +122,9 @@ def _ratios(source: Variables, cross: CrossType, ploidy: int) -> Ratios:
         cross.chains.copies[0, :, 0], cross.chains.stationary[0], source.codes.shape[1]
     )
     codes = np.unique(np.minimum(source.codes, ploidy), axis=0)
-    return Ratios.of_inbreds(np.array([np.bincount(own, by_class, ploidy + 1) for own in codes]))
+    return Ratios.of_inbreds(
+        np.array([np.bincount(class_dosages, by_class, ploidy + 1) for class_dosages in codes])
+    )
 
 
 def _learn(
@@ -162,8 +164,8 @@ def _call(
     (counts, parents), ratios = teachers.data(model, variables), teachers.ratios
     (_, fit), *rivals = fit_alone(counts, parents, ratios, model.prior)
     model.parameters[variables] = fit.parameters
-    for rank, (own, rival) in enumerate(rivals):
-        model.rivals[variables[own], rank] = rival.parameters
+    for rank, (rival_markers, rival) in enumerate(rivals):
+        model.rivals[variables[rival_markers], rank] = rival.parameters
     if log_odds is not None:
         evidence = for_two_loci(counts, parents, ratios, model.prior, fit)
         model.two_loci[variables] = evidence + log_odds > 0

@@ -156,8 +156,8 @@ class MarkerReads:
 def _as_fitted(counts: ReadCounts, turned: Mask) -> ReadCounts:
     """In place. The deepest calls are scaled down: overdispersion bounds what they can say."""
     both = counts.view(np.uint32)  # turning a pair as one word is several times quicker
-    own = both[turned]
-    both[turned] = own >> 16 | own << 16
+    turned_counts = both[turned]
+    both[turned] = turned_counts >> 16 | turned_counts << 16
     if counts.max(initial=0) > MOST_READS // 2:
         depth = counts.sum(axis=2, dtype=np.int64)
         deep = depth > MOST_READS

@@ -58,7 +58,7 @@ def fit_alone(
     fit = _with_parents(fit, parents[markers], ratios)
     best, *rivals = _summits(markers, fit, fit.score, ratios.ploidy)
     rivals = [entries[ratios.segregating[fit.ratio[entries]].any(axis=1)] for entries in rivals]
-    return [(markers[own], fit.take(own)) for own in (best, *rivals)]
+    return [(markers[chosen], fit.take(chosen)) for chosen in (best, *rivals)]
 
 
 def for_two_loci(
@@ -171,8 +171,8 @@ def _starts(
                 (FALSE_COUNTED, (1 - mean) / (1 - level)),
             ):
                 # The share of reads that the marker's own locus would have to give.
-                own = np.flatnonzero((share > 0.2) & (share < 0.85))
-                markers.append(own)
-                found.append(np.tile(prior.centre, (len(own), 1)))
-                found[-1][:, side] = np.log(1 / share[own] - 1).clip(max=HIGHEST[side])
+                intermediate = np.flatnonzero((share > 0.2) & (share < 0.85))
+                markers.append(intermediate)
+                found.append(np.tile(prior.centre, (len(intermediate), 1)))
+                found[-1][:, side] = np.log(1 / share[intermediate] - 1).clip(max=HIGHEST[side])
     return np.concatenate(markers), np.concatenate(found)

@@ -74,7 +74,7 @@ class Association:
 
         highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
         certain = null.by_chance(loci.sum() * len(owner) * contrasts, _RISK)
-        worth_a_try = [null.by_chance(own * loci.sum(), _TRIAL_RISK) for own in loci]
+        worth_a_try = [null.by_chance(count * loci.sum(), _TRIAL_RISK) for count in loci]
         peaks = []
         for first, second in np.argwhere(np.triu(highest > worth_a_try, 1)).tolist():
             block = strength[starts[first] : starts[first + 1], starts[second] : starts[second + 1]]

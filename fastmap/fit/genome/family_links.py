@@ -81,8 +81,12 @@ def _parent_chain(cross: CrossType, side: int) -> tuple[Chain, Matrix, Floats]:
     hidden = cross.hidden_chains()
     chain = gamete(2)
     if len(hidden) == len(cross.parents):
-        own = hidden[side]
-        chain = Chain(own.copies[:, cross.parents[side]], own.stationary, own.rates)
+        parent_states = hidden[side]
+        chain = Chain(
+            parent_states.copies[:, cross.parents[side]],
+            parent_states.stationary,
+            parent_states.rates,
+        )
     values, vectors = spectrum(chain)
     return chain, values, vectors.astype(np.float32)
 

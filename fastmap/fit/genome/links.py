@@ -79,12 +79,14 @@ def tips_along(
     beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]
     copies = expected_copies(strata, beliefs, np.arange(len(stops)))
     centred, z = copies - copies.mean(axis=2, keepdims=True), strata.families.distortion(copies)
-    states = [(part, part.from_lanes(own)) for part, own in zip(strata, beliefs, strict=True)]
+    states = [
+        (part, part.from_lanes(stacked)) for part, stacked in zip(strata, beliefs, strict=True)
+    ]
     return {
         stop: Tip(
             strata.families,
             centred[index],
-            [(part.cross, part.weight, own[:, index]) for part, own in states],
+            [(part.cross, part.weight, stacked[:, index]) for part, stacked in states],
             z[index],
         )
         for index, stop in enumerate(stops)
@@ -152,11 +154,11 @@ def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles)
     for (values, vectors), a, b in zip(_spectra(cross), left, right, strict=True):
         a, b = (side[: len(values)].T @ vectors for side in (a, b))
         decay, mean_a, mean_b = np.exp(values[:, None] * gaps_cm / 100), a.mean(0), b.mean(0)
-        own, with_b, with_a, means = (
+        paired, with_b, with_a, means = (
             np.maximum(product @ decay, 1e-9)
             for product in (a * b, a * mean_b, b * mean_a, mean_a * mean_b)
         )
-        ratios.append(np.log(own * means / (with_a * with_b)).sum(axis=0))
+        ratios.append(np.log(paired * means / (with_a * with_b)).sum(axis=0))
     return np.array(ratios)
 
 

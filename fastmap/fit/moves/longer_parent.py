@@ -33,29 +33,31 @@ def follow_longer_parent(fit: GroupFit) -> list[GroupMap]:
     if not diploid_family or lengths.max() < _UNEQUAL_RATIO * lengths.min():
         return []
     longer = int(lengths.argmax())
-    own = np.flatnonzero(strata.marker_sets(group.phase)[:, longer])[:_MOST_LOCI]
-    if len(own) < _FEWEST_LOCI:
+    informative = np.flatnonzero(strata.marker_sets(group.phase)[:, longer])[:_MOST_LOCI]
+    if len(informative) < _FEWEST_LOCI:
         return []
-    own = own[np.argsort(group.position[own], kind="stable")]
-    distance = np.pad(_gamete_distances(fit, own, longer), (0, 1))  # with the path's dummy end
-    path = np.arange(-1, len(own) + 1) % (len(own) + 1)
+    informative = informative[np.argsort(group.position[informative], kind="stable")]
+    distance = np.pad(
+        _gamete_distances(fit, informative, longer), (0, 1)
+    )  # with the path's dummy end
+    path = np.arange(-1, len(informative) + 1) % (len(informative) + 1)
     shorten_path(distance, path, 1.0)
-    path, position = path[1:-1], np.empty(len(own))
+    path, position = path[1:-1], np.empty(len(informative))
     position[path] = np.append(0, distance[path[:-1], path[1:]].cumsum())
-    if not np.ptp(position) * np.ptp(group.position[own]):
+    if not np.ptp(position) * np.ptp(group.position[informative]):
         return []
-    if abs(np.corrcoef(position, group.position[own])[0, 1]) > _SAME_ORDER:
+    if abs(np.corrcoef(position, group.position[informative])[0, 1]) > _SAME_ORDER:
         return []
-    part, share = strata.take(own), lengths / lengths.sum()
+    part, share = strata.take(informative), lengths / lengths.sum()
     core = replace(
-        group.take(own),
+        group.take(informative),
         position=position / (2 * share[longer]),
-        p1_recombination_share=np.full(len(own), share[0]),
+        p1_recombination_share=np.full(len(informative), share[0]),
     )
     core = refit(phased(core, part), part, np.random.default_rng(0), 1).group
-    if len(rest := np.setdiff1d(np.arange(len(group)), own)):
+    if len(rest := np.setdiff1d(np.arange(len(group)), informative)):
         core = core.plus(place(strata.take(rest), core, open_posterior(core, part)).group)
-    return [core.take(np.argsort(np.concatenate([own, rest])))]
+    return [core.take(np.argsort(np.concatenate([informative, rest])))]
 
 
 def _gamete_distances(fit: GroupFit, loci: Indices, parent: int) -> Doubles:

@@ -18,17 +18,17 @@ ENOUGH_SHARED = 20  # so many markers in both sets tie them together from the st
 def invert_one_set(fit: GroupFit) -> list[GroupMap]:
     """Turn the first set round, and lay it over the second if the two lie side by side."""
     position, (first, second) = fit.group.position, fit.strata.marker_sets(fit.group.phase).T
-    own, shared = first & ~second, first & second
-    if own.sum() < 2 or not second.any() or shared.sum() > ENOUGH_SHARED:
+    first_only, shared = first & ~second, first & second
+    if first_only.sum() < 2 or not second.any() or shared.sum() > ENOUGH_SHARED:
         return []
 
     def middle(chosen: np.ndarray) -> float:
         return (position[chosen].min() + position[chosen].max()) / 2
 
-    layouts = [2 * middle(own) - position]
+    layouts = [2 * middle(first_only) - position]
     if shared.any():
         layouts.append(2 * middle(shared) - position)
-    if abs(middle(own) - middle(second)) > fit.group.length / 4:
-        layouts += [middle(second) + way * (position - middle(own)) for way in (1, -1)]
-    rivals = [replace(fit.group, position=np.where(own, x, position)) for x in layouts]
+    if abs(middle(first_only) - middle(second)) > fit.group.length / 4:
+        layouts += [middle(second) + way * (position - middle(first_only)) for way in (1, -1)]
+    rivals = [replace(fit.group, position=np.where(first_only, x, position)) for x in layouts]
     return [phased(rival, fit.strata) for rival in rivals]

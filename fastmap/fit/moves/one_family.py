@@ -29,11 +29,15 @@ def realign_one_family(fit: GroupFit) -> list[GroupMap]:
         old, shared = group.position[chosen], ~alone[chosen, family]
         if not shared.any():
             continue
-        own = old if moved is None else moved
-        own = own if (own - own[shared].mean())[shared] @ old[shared] >= 0 else -own
-        layouts = [] if moved is None else [_along(own, own[shared], old[shared])]
-        if own[shared].std() < _TIED_SHARE * np.ptp(own):
-            layouts.append(old[shared].mean() + own[shared].mean() - own)
+        new_position = old if moved is None else moved
+        new_position = (
+            new_position
+            if (new_position - new_position[shared].mean())[shared] @ old[shared] >= 0
+            else -new_position
+        )
+        layouts = [] if moved is None else [_along(new_position, new_position[shared], old[shared])]
+        if new_position[shared].std() < _TIED_SHARE * np.ptp(new_position):
+            layouts.append(old[shared].mean() + new_position[shared].mean() - new_position)
         for layout in layouts:
             position = group.position.copy()
             position[alone[:, family]] = layout[~shared]
@@ -41,7 +45,9 @@ def realign_one_family(fit: GroupFit) -> list[GroupMap]:
     return rivals
 
 
-def _along(own: Doubles, ties: Doubles, tied_to: Doubles) -> Doubles:
+def _along(position: Doubles, ties: Doubles, tied_to: Doubles) -> Doubles:
     """Positions on one scale as those on another, given some on both; beyond them, cM for cM."""
     ties, tied_to = np.sort(ties), np.sort(tied_to)
-    return np.asarray(np.interp(own, ties, tied_to) + own - np.clip(own, ties[0], ties[-1]))
+    return np.asarray(
+        np.interp(position, ties, tied_to) + position - np.clip(position, ties[0], ties[-1])
+    )

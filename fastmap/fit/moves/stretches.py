@@ -133,8 +133,8 @@ def fix_phase_switch(fit: GroupFit) -> list[GroupMap]:
 
 def _gains(agreement: NDArray[np.floating]) -> NDArray[np.floating]:
     """The crossovers that exchanging each two homologs' labels would spare."""
-    own = np.diagonal(agreement, axis1=-2, axis2=-1)
-    return agreement + agreement.swapaxes(-2, -1) - own[..., None, :] - own[..., None]
+    unchanged = np.diagonal(agreement, axis1=-2, axis2=-1)
+    return agreement + agreement.swapaxes(-2, -1) - unchanged[..., None, :] - unchanged[..., None]
 
 
 def _middle_cut(cuts: Doubles, gain: NDArray[np.floating]) -> int:

@@ -129,8 +129,8 @@ def _joined(link: Floats, sizes: Indices, null: Null, hint: int | None, risk: fl
         least = null.by_chance(max(share * loci, 1) * loci, JOIN_RISK)
         # Too many groups are a sign of gaps rather than of selection.
         if not (hint and np.count_nonzero(held > 1) > hint):
-            own = risk if min(held[a], held[b]) > _NEIGHBOURS else max(risk, JOIN_RISK)
-            least = max(least, null.by_selection(own / share))
+            pair_risk = risk if min(held[a], held[b]) > _NEIGHBOURS else max(risk, JOIN_RISK)
+            least = max(least, null.by_selection(pair_risk / share))
         if link[ends] > least:
             label[label == b], held[a], held[b] = a, held[a] + held[b], 0
     return label

@@ -39,8 +39,8 @@ def _consensus(scores: Scores, likeness: Floats, contrasts: int) -> Doubles | No
         rows = np.flatnonzero(scores.called[:, sibship])
         if sizes[sibship] < _FEWEST_SIBS or len(rows) < _FEWEST_MARKERS:
             continue
-        own = Spectrum(scores.values[rows, starts[sibship] : starts[sibship + 1]], contrasts)
-        rank = own.coordinate(4 if contrasts < 3 else 2).argsort().argsort() / len(rows)
+        spectrum = Spectrum(scores.values[rows, starts[sibship] : starts[sibship + 1]], contrasts)
+        rank = spectrum.coordinate(4 if contrasts < 3 else 2).argsort().argsort() / len(rows)
         if weight.any():
             known = _filled(summed, weight, likeness)[rows]
             way = np.sign((rank - rank.mean()) @ known)

@@ -46,8 +46,8 @@ def usual_ploidies(
     of_samples = np.full(len(samples), ploidy, np.int64)
     if parents is None or ploidy == 1:
         return Ploidies(of_samples, ploidy, None)
-    sizes = [counts[own].sum(axis=0) for own in parents.samples]
-    first, second = (int(own.argmax()) + 1 if own.any() else 0 for own in sizes)
+    sizes = [counts[columns].sum(axis=0) for columns in parents.samples]
+    first, second = (int(by_length.argmax()) + 1 if by_length.any() else 0 for by_length in sizes)
     first, second = (
         first or 2 * ploidy - (second or ploidy),
         second or 2 * ploidy - (first or ploidy),

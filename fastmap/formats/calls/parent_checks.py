@@ -22,9 +22,9 @@ _HALF_STEP = 0.25  # a dose more in the other parent moves the offspring's mean 
 _SELFED_SHARE = 0.75  # of the markers; two parents of a cross have one dosage at under half
 
 
-def was_selfed(dosages: NDArray[np.int8], own: list[int]) -> bool:
+def was_selfed(dosages: NDArray[np.int8], columns: list[int]) -> bool:
     dosages = dosages[:: -(-len(dosages) // _MARKERS)]
-    parent, offspring = dosages[:, own].max(axis=1), np.delete(dosages, own, axis=1)
+    parent, offspring = dosages[:, columns].max(axis=1), np.delete(dosages, columns, axis=1)
     called = offspring >= 0
     means = (offspring * called).sum(axis=1) / np.maximum(called.sum(axis=1), 1)
     spread = (np.abs(offspring - means[:, None]) * called).sum(axis=1)
@@ -34,28 +34,28 @@ def was_selfed(dosages: NDArray[np.int8], own: list[int]) -> bool:
 
 
 def checked_replicates(
-    genotypes: Genotypes, name: str, own: list[int], offspring: NDArray[np.intp]
+    genotypes: Genotypes, name: str, columns: list[int], offspring: NDArray[np.intp]
 ) -> tuple[list[int], list[str]]:
     """The replicates to merge, and a note if some are unlike most of the others."""
-    if len(own) < 2:
-        return own, []
+    if len(columns) < 2:
+        return columns, []
     others = offspring[:: -(-len(offspring) // _OFFSPRING)]
-    conflicts, shared = _conflicts(genotypes, own, [*own, *others])
+    conflicts, shared = _conflicts(genotypes, columns, [*columns, *others])
     shares = conflicts / np.maximum(shared, 1)
-    usual = conflicts[:, len(own) :].sum() / max(shared[:, len(own) :].sum(), 1)
-    shares, compared = shares[:, : len(own)], shared[:, : len(own)] >= _FEWEST_MARKERS
+    usual = conflicts[:, len(columns) :].sum() / max(shared[:, len(columns) :].sum(), 1)
+    shares, compared = shares[:, : len(columns)], shared[:, : len(columns)] >= _FEWEST_MARKERS
     np.fill_diagonal(compared, False)
     unlike = compared & (shares > _ANOTHER_PLANT * usual)
     odd = 2 * unlike.sum(axis=1) > compared.sum(axis=1)
     if not odd.any():
-        return own, []
-    named = listed(genotypes.individuals[at] for at in np.array(own)[odd])
+        return columns, []
+    named = listed(genotypes.individuals[at] for at in np.array(columns)[odd])
     how = f"at {shares[odd][unlike[odd]].mean():.0%} of the markers"
     if odd.all():
-        return own, [
+        return columns, [
             f"{REPLICATE_DISAGREES}: {named} differ {how}, and nothing tells which is {name}."
         ]
-    sound = [at for at, wrong in zip(own, odd, strict=True) if not wrong]
+    sound = [at for at, wrong in zip(columns, odd, strict=True) if not wrong]
     return sound, [f"{REPLICATE_DISAGREES}: left out of {name} for differing {how}: {named}."]
 
 
@@ -64,10 +64,10 @@ def _conflicts(
 ) -> tuple[Indices, Indices]:
     """For each pair of samples, the markers at which they conflict, and those that both have."""
     rows = slice(None, None, -(-len(genotypes.markers) // _MARKERS))
-    a, b = (genotypes.dosages[rows][:, own] for own in (first, second))
+    a, b = (genotypes.dosages[rows][:, columns] for columns in (first, second))
     shared = (a[:, :, None] >= 0) & (b[:, None] >= 0)
     differ = a[:, :, None] != b[:, None]
     if genotypes.likelihoods is not None:
-        one, other = (genotypes.likelihoods[rows][:, own] for own in (first, second))
+        one, other = (genotypes.likelihoods[rows][:, columns] for columns in (first, second))
         differ = (one[:, :, None] * other[:, None]).max(axis=3) < _CONFLICT
     return (differ & shared).sum(axis=0), shared.sum(axis=0)

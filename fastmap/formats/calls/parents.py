@@ -29,7 +29,7 @@ _ABSENT = "unknown"
 
 
 @dataclass(frozen=True)
-class Parents:
+class ParentSamples:
     """The names, and the samples of each: the same ones for a selfed parent.
 
     A cross has two, and all other samples are its offspring. A pedigree says which are `kept`.
@@ -53,12 +53,12 @@ class Parents:
 
 def find_parents(
     samples: Sequence[str], stated: tuple[str, str] | None, source: str
-) -> Parents | None:
+) -> ParentSamples | None:
     if stated is not None:
         first, second = (_stated_samples(samples, name, source) for name in stated)
         if first != second and (both := set(first) & set(second)):
             raise InputError(f"{source}: {shown(samples[min(both)])} matches both parents")
-        return Parents(stated, (first, second))
+        return ParentSamples(stated, (first, second))
     candidates = [(at, name) for at, name in enumerate(samples) if name[:1] in "Pp"]
     if _numbered_plants([name for _, name in candidates], len(samples)):
         return None
@@ -66,29 +66,29 @@ def find_parents(
         first, second = (_replicates(candidates, name) for name in names)
         if first and second:
             spelt = [
-                samples[own[0]] if len(own) == 1 else name
-                for name, own in zip(names, (first, second), strict=True)
+                samples[columns[0]] if len(columns) == 1 else name
+                for name, columns in zip(names, (first, second), strict=True)
             ]
-            return Parents((spelt[0], spelt[1]), (first, second))
+            return ParentSamples((spelt[0], spelt[1]), (first, second))
     return None
 
 
-def find_lone_parent(genotypes: Genotypes) -> Parents | None:
+def find_lone_parent(genotypes: Genotypes) -> ParentSamples | None:
     """P1 without a P2, or the reverse. It was selfed if the offspring average to its dosages."""
     samples = genotypes.individuals
     candidates = [(at, name) for at, name in enumerate(samples) if name[:1] in "Pp"]
     for names in _USUAL_NAMES:
         for side, name in enumerate(names):
-            own = _replicates(candidates, name)
+            replicates = _replicates(candidates, name)
             numbered = sum(bool(re.match(r"P\d", other, re.IGNORECASE)) for _, other in candidates)
-            if not own or numbered > len(own) or 2 * len(own) >= len(samples):
+            if not replicates or numbered > len(replicates) or 2 * len(replicates) >= len(samples):
                 continue
-            name = samples[own[0]] if len(own) == 1 else name
-            if was_selfed(genotypes.dosages, own):
-                return Parents((name, name), (own, own))
+            name = samples[replicates[0]] if len(replicates) == 1 else name
+            if was_selfed(genotypes.dosages, replicates):
+                return ParentSamples((name, name), (replicates, replicates))
             if side == 0:
-                return Parents((name, _ABSENT), (own, []))
-            return Parents((_ABSENT, name), ([], own))
+                return ParentSamples((name, _ABSENT), (replicates, []))
+            return ParentSamples((_ABSENT, name), ([], replicates))
     return None
 
 
@@ -109,10 +109,10 @@ def _replicates(samples: Sequence[tuple[int, str]], name: str) -> list[int]:
 
 def parent_samples(samples: Sequence[tuple[int, str]], name: str) -> list[int]:
     """A name that is there means just that sample, unless others say that they are replicates."""
-    exact, alike = [at for at, own in samples if own == name], _replicates(samples, name)
+    exact, alike = [at for at, sample in samples if sample == name], _replicates(samples, name)
     if not exact:
         return alike
-    marked = {at for at, own in samples if "rep" in own.lower()}
+    marked = {at for at, sample in samples if "rep" in sample.lower()}
     return [at for at in alike if at in exact or at in marked] or exact
 
 
@@ -121,7 +121,9 @@ def _stated_samples(samples: Sequence[str], name: str, source: str) -> list[int]
         parts = [_stated_samples(samples, part.strip(), source) for part in name.split(",")]
         return sorted(set().union(*parts))
     alike = parent_samples(list(enumerate(samples)), name)
-    if found := alike or [at for at, own in enumerate(samples) if fnmatch.fnmatchcase(own, name)]:
+    if found := alike or [
+        at for at, sample in enumerate(samples) if fnmatch.fnmatchcase(sample, name)
+    ]:
         return found
     by_lower_case = {sample.lower(): sample for sample in samples}
     near = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
@@ -129,7 +131,7 @@ def _stated_samples(samples: Sequence[str], name: str, source: str) -> list[int]
     raise InputError(f"{source}: the parent {shown(name)} is not among the samples; {hint}")
 
 
-def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Genotypes:
+def set_apart(genotypes: Genotypes, parents: ParentSamples, *, overwrite: bool) -> Genotypes:
     """With `overwrite`, the offspring's calls are packed into the argument's own arrays."""
     offspring = parents.offspring(len(genotypes.individuals))
     likelihoods, alleles, notes = genotypes.likelihoods, genotypes.alleles, genotypes.notes
@@ -138,11 +140,15 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
     if likelihoods is None:
         merged = _consensus(genotypes.dosages, parents)
     else:
-        merged = np.stack([_sure_dosage(likelihoods[:, own]) for own in parents.samples], axis=1)
+        merged = np.stack(
+            [_sure_dosage(likelihoods[:, columns]) for columns in parents.samples], axis=1
+        )
         classes = (genotypes.ploidy or likelihoods.shape[2] - 1) + 1
         likelihoods = _columns(likelihoods[:, :, :classes], offspring, overwrite)
     if (reads := genotypes.reads) is not None:
-        summed = np.stack([reads.counts[:, own].sum(axis=1) for own in parents.samples], axis=1)
+        summed = np.stack(
+            [reads.counts[:, columns].sum(axis=1) for columns in parents.samples], axis=1
+        )
         counts = _columns(reads.counts, offspring, overwrite)
         reads = dataclasses.replace(reads, counts=counts, parent_counts=packed_reads(summed))
     if alleles is not None:
@@ -165,12 +171,12 @@ def set_apart(genotypes: Genotypes, parents: Parents, *, overwrite: bool) -> Gen
 
 
 def _checked(
-    genotypes: Genotypes, parents: Parents, offspring: NDArray[np.intp]
-) -> tuple[Parents, tuple[str, ...]]:
+    genotypes: Genotypes, parents: ParentSamples, offspring: NDArray[np.intp]
+) -> tuple[ParentSamples, tuple[str, ...]]:
     """The parents without the replicates that others outvote, and notes on them."""
     kept, notes = [], []
-    for name, own in zip(parents.names, parents.samples, strict=True):
-        sound, doubts = checked_replicates(genotypes, name, own, offspring)
+    for name, columns in zip(parents.names, parents.samples, strict=True):
+        sound, doubts = checked_replicates(genotypes, name, columns, offspring)
         kept.append(sound)
         notes += doubts
         if len(sound) > 1:
@@ -198,11 +204,11 @@ def _or_known(called: NDArray[np.int8], known: NDArray[np.int8] | None) -> NDArr
     return called if known is None else np.where(known >= 0, known, called)
 
 
-def _consensus(dosages: NDArray[np.int8], parents: Parents) -> NDArray[np.int8]:
+def _consensus(dosages: NDArray[np.int8], parents: ParentSamples) -> NDArray[np.int8]:
     """Each parent's dosage where more than half of its called replicates agree."""
     merged = np.full((len(dosages), len(parents.names)), MISSING, np.int8)
-    for parent, own in enumerate(parents.samples):
-        calls = dosages[:, own]
+    for parent, columns in enumerate(parents.samples):
+        calls = dosages[:, columns]
         called = np.count_nonzero(calls >= 0, axis=1)
         for dosage in range(int(calls.max(initial=0)) + 1):
             merged[2 * np.count_nonzero(calls == dosage, axis=1) > called, parent] = dosage

@@ -35,7 +35,9 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
             row, sample = first_where(wrong)
             raise codes.fault_at(int(rows[row]), sample, f"cannot come from the cross {cross}")
         copies = np.where(allowed.sum(axis=2) == 1, allowed.argmax(axis=2), MISSING).astype(np.int8)
-        in_parents = np.array([[own.count(name) for own in parents] for name in names], np.int8)
+        in_parents = np.array(
+            [[alleles.count(name) for alleles in parents] for name in names], np.int8
+        )
         used = np.bincount(ids.ravel(), minlength=len(codes.tokens)) > 0
         counted = len(names) - 1 if len(names) < 3 else _most_telling(copies[:, used], in_parents)
         dosages[rows], parent_dosages[rows] = copies[counted][ids], in_parents[counted]
@@ -71,7 +73,7 @@ def _allowed_copies(
 ) -> Mask:
     """(alleles, tokens, 3): whether a token allows 0, 1 and 2 copies of each allele."""
     offspring = {"".join(sorted(pair)) for pair in itertools.product(*parents)}
-    if all(own[0] == own[1] for own in parents):  # written for an F2 of these lines
+    if all(alleles[0] == alleles[1] for alleles in parents):  # written for an F2 of these lines
         offspring |= set(parents)
     allowed = np.ones((len(names), len(codes.tokens), 3), bool)
     for at in codes.calls:

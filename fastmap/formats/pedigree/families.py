@@ -38,18 +38,18 @@ def in_families(
     genotypes = set_apart(genotypes, roles.parents, overwrite=overwrite)
 
     index = {name: at for at, name in enumerate(dict.fromkeys(roles.parents.names))}
-    own, alleles, reads = slice(len(index)), genotypes.alleles, genotypes.reads
+    kept_columns, alleles, reads = slice(len(index)), genotypes.alleles, genotypes.reads
     assert genotypes.parent_dosages is not None
     pedigree = Pedigree(
         parents=tuple(index),
         mother=np.array([index[entry.mother] for entry in offspring], np.int64),
         father=np.array([index[entry.father] for entry in offspring], np.int64),
         populations=tuple(populations),
-        dosages=genotypes.parent_dosages[:, own].copy(),
-        allele_dosages=None if alleles is None else alleles.parent_dosages[:, own].copy(),
+        dosages=genotypes.parent_dosages[:, kept_columns].copy(),
+        allele_dosages=None if alleles is None else alleles.parent_dosages[:, kept_columns].copy(),
         read_counts=None
         if reads is None or reads.parent_counts is None
-        else reads.parent_counts[:, own].copy(),
+        else reads.parent_counts[:, kept_columns].copy(),
     )
     known = {*genotypes.individuals, *index}
     return dataclasses.replace(

@@ -110,8 +110,8 @@ def linkage_names(columns: Sequence[Sequence[str]], *, by_family: bool) -> list[
         repeated = set()
     return [
         [
-            f"{own}_{name}" if name in repeated else name
-            for own, name in zip(families, column, strict=True)
+            f"{family}_{name}" if name in repeated else name
+            for family, name in zip(families, column, strict=True)
         ]
         for column in (ids, fathers, mothers)
     ]
@@ -138,7 +138,8 @@ def linkage_pedigree(source: str, records: Sequence[Record], *, by_family: bool)
         entries = [dataclasses.replace(entry, sex="") for entry in entries]
     offspring = {entry.individual for entry in entries if any(entry.couple)}
     return PedigreeTable.of(
-        source, (own for own in entries if any(own.couple) or own.individual not in offspring)
+        source,
+        (entry for entry in entries if any(entry.couple) or entry.individual not in offspring),
     )
 
 
@@ -172,23 +173,23 @@ def _with_header(source: str, records: Sequence[Record]) -> PedigreeTable:
             raise InputError(f"{place}: {fault}")
         rows.append({name: cells[at] if at < len(cells) else "" for name, at in columns.items()})
     # In PolyOrigin's and diaQTL's tables the population is only a label of the family.
-    labelled = "ploidy" in columns or all(own.get("population", "").isdigit() for own in rows)
-    named = {own["individual"] for own in rows if own["mother"].upper() not in _NOBODY}
+    labelled = "ploidy" in columns or all(row.get("population", "").isdigit() for row in rows)
+    named = {row["individual"] for row in rows if row["mother"].upper() not in _NOBODY}
     entries, ploidies = [], set()
-    for (place, _), own in zip(body, rows, strict=True):
+    for (place, _), row in zip(body, rows, strict=True):
         mother, father = (
             "" if name.upper() in _NOBODY and name not in named else name
-            for name in (own["mother"], own["father"])
+            for name in (row["mother"], row["father"])
         )
-        population = _population(place, own.get("population", ""), labelled)
-        sex = _sex(place, own.get("sex", ""))
-        entries.append(Entry(own["individual"], mother, father, sex, population, place))
-        if (mother or father) and own.get("ploidy", "").upper() not in BLANKS:
-            ploidies.add(_ploidy(place, own["ploidy"]))
+        population = _population(place, row.get("population", ""), labelled)
+        sex = _sex(place, row.get("sex", ""))
+        entries.append(Entry(row["individual"], mother, father, sex, population, place))
+        if (mother or father) and row.get("ploidy", "").upper() not in BLANKS:
+            ploidies.add(_ploidy(place, row["ploidy"]))
     if len(ploidies) > 1:
         found = " and ".join(map(str, sorted(ploidies)))
         raise InputError(f"{source}: the offspring have the ploidies {found}; map each by itself")
-    codes = {canonical(own.get("sex", "")) for own in rows if own["individual"] in named}
+    codes = {canonical(row.get("sex", "")) for row in rows if row["individual"] in named}
     if {"0", "1"} <= codes and "2" not in codes:
         raise InputError(
             f"{source}: the sexes are 0 and 1, which programs read in different ways; write F and M"

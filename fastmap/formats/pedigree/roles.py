@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastmap.errors import InputError
-from fastmap.formats.calls.parents import Parents, find_parents, parent_samples
+from fastmap.formats.calls.parents import ParentSamples, find_parents, parent_samples
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
 from fastmap.formats.text.spelling import listed, shown
@@ -29,12 +29,12 @@ class Roles:
     """
 
     offspring: list[Entry]
-    parents: Parents
+    parents: ParentSamples
     several: bool
     notes: list[str]
 
 
-def cross_parents(samples: Sequence[str], options: Options, source: str) -> Parents | None:
+def cross_parents(samples: Sequence[str], options: Options, source: str) -> ParentSamples | None:
     """The two parents of a single cross, however they were named."""
     if options.pedigree is None:
         return find_parents(samples, options.parents, source)
@@ -66,14 +66,16 @@ def assign_roles(
     for at, name in enumerate(samples):
         places[name].append(at)
     unnamed = [(at, name) for at, name in enumerate(samples) if name not in table.names]
-    own = [
+    relatives = [
         parent_samples([*((at, name) for at in places.get(name, ())), *unnamed], name)
         for name in names
     ]
-    used = set(kept).union(*own)
+    used = set(kept).union(*relatives)
     idle = [name for at, name in enumerate(samples) if at not in used]
     strangers = [name for name in idle if name not in table.names]
-    untyped = [name for name, at in zip(names, own, strict=True) if not at and name in table.names]
+    untyped = [
+        name for name, at in zip(names, relatives, strict=True) if not at and name in table.names
+    ]
     absent = [entry.individual for entry in descendants if entry.individual not in present]
     absent = [name for name in absent if name not in table.parents]
     lists = {
@@ -90,7 +92,7 @@ def assign_roles(
     if strangers:
         hint = _misspelling([*untyped, *absent], strangers)
         notes.insert(0, f"{NOT_IN_PEDIGREE}: {listed(strangers)}.{hint}")
-    return Roles(offspring, Parents(tuple(names), tuple(own), kept), several, notes)
+    return Roles(offspring, ParentSamples(tuple(names), tuple(relatives), kept), several, notes)
 
 
 def _without_ancestors(typed: list[Entry]) -> list[Entry]:
@@ -99,7 +101,9 @@ def _without_ancestors(typed: list[Entry]) -> list[Entry]:
     So a cross whose grandparents are listed is still one family.
     """
     parents = {name for entry in typed for name in entry.couple}
-    of_youngest = {name for own in typed if own.individual not in parents for name in own.couple}
+    of_youngest = {
+        name for entry in typed if entry.individual not in parents for name in entry.couple
+    }
     return [entry for entry in typed if (of_youngest & set(entry.couple)) - {""}]
 
 
@@ -109,7 +113,7 @@ def _family_of(typed: list[Entry], couple: tuple[str, str], source: str) -> list
     largest = Counter(entry.couple for entry in typed).most_common(3)
     raise InputError(
         f"{source}: no sample is an offspring of {' and '.join(map(shown, couple))}; the largest "
-        f"families are {', '.join(' x '.join(map(shown, own)) for own, _ in largest)}"
+        f"families are {', '.join(' x '.join(map(shown, couple)) for couple, _ in largest)}"
     )
 
 

@@ -104,7 +104,9 @@ def check_sexes(offspring: Iterable[Entry], sexes: dict[str, str]) -> None:
 
 def _refuse_loops(entries: dict[str, Entry]) -> None:
     try:
-        graphlib.TopologicalSorter({name: own.couple for name, own in entries.items()}).prepare()
+        graphlib.TopologicalSorter(
+            {name: entry.couple for name, entry in entries.items()}
+        ).prepare()
     except graphlib.CycleError as error:
         line = error.args[1]
         descent = ", who is a parent of ".join(map(shown, line[1:]))

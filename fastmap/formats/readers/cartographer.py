@@ -174,7 +174,9 @@ def _rcross(source: Source, script: _Script, markers: list[str], options: Option
         _count(source, script, "n", "individuals"),
     )
     traits = sum(
-        _count(source, script, own, own) for own in ("traits", "otraits") if own in script.commands
+        _count(source, script, command, command)
+        for command in ("traits", "otraits")
+        if command in script.commands
     )
     if count < 1 or len(markers) not in (0, count):
         fault = f"this declares {count} markers" + f", but the map has {len(markers)}" * bool(

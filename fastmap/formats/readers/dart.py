@@ -53,7 +53,7 @@ def read_dart(grid: Grid, options: Options) -> Reading:
     texts = [*position, *chromosome]
     codes, body = read_body(grid, header, 0, range(start, len(names)), texts, options)
     name = options.format or _kind(codes, words)
-    columns = [body.texts[own[0]] if own else None for own in (chromosome, position)]
+    columns = [body.texts[columns[0]] if columns else None for columns in (chromosome, position)]
     if name == "dart-2row":
         codes, genotypes = _two_rows(codes)
         columns = [None if column is None else column[1::2] for column in columns]

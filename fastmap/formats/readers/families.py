@@ -19,7 +19,7 @@ _SEXES = {"1": "M", "2": "F", "0": "", "-9": ""}
 
 
 @dataclass(frozen=True)
-class Family:
+class StatedFamily:
     """The samples to read, by their place in the file, and the mother and father among them."""
 
     kept: list[int]
@@ -33,7 +33,7 @@ class Family:
 
 def pick_family(
     source: Source, pedigree: Sequence[Sequence[str]], options: Options, *, by_family: bool
-) -> Family:
+) -> StatedFamily:
     """`pedigree` holds five columns: family, individual, father, mother and sex."""
     names, fathers, mothers = linkage_names(pedigree, by_family=True)
     couples, sexes = list(zip(mothers, fathers, strict=True)), pedigree[4]
@@ -45,7 +45,7 @@ def pick_family(
         if set(couples[at]) <= index.keys():
             litters[index[couples[at][0]], index[couples[at][1]]].append(at)
     sizes = Counter(couples[at] for at in offspring)
-    stated = [own for own in sizes if set(own) == set(options.parents or ())]
+    stated = [couple for couple in sizes if set(couple) == set(options.parents or ())]
     usable, outbred = len(offspring) > len(youngest) / 2, options.population in (None, "f1")
     kept, parents, table = list(range(len(names))), None, None
     if options.pedigree or (usable and outbred and len(sizes) > 1 and not stated):
@@ -75,7 +75,7 @@ def pick_family(
     elif offspring:
         source.note("The pedigree was not used, as it names no parents for most samples.")
     own_sexes = sexes_of(source, [names[at] for at in kept], [sexes[at] for at in kept], _SEXES)
-    return Family(kept, [names[at] for at in kept], parents, own_sexes, litters, table)
+    return StatedFamily(kept, [names[at] for at in kept], parents, own_sexes, litters, table)
 
 
 def _table(source: Source, pedigree: Sequence[Sequence[str]], by_family: bool) -> PedigreeTable:

@@ -49,7 +49,7 @@ def is_genomestudio(source: Source) -> bool:
 
 def _is_sample_sheet(source: Source) -> bool:
     return any(
-        re.match(r"\W*(\[manifests\]|investigator name)", own, re.I) for _, own in source.head
+        re.match(r"\W*(\[manifests\]|investigator name)", line, re.I) for _, line in source.head
     )
 
 
@@ -65,7 +65,9 @@ def read_genomestudio(source: Source, options: Options) -> Reading:
     else:
         codes, _ = read_body(grid, 0, 0, range(1, len(words)), [], options)
         # With scores, a cell reads AB|0.85.
-        codes = dataclasses.replace(codes, tokens=[own.partition("|")[0] for own in codes.tokens])
+        codes = dataclasses.replace(
+            codes, tokens=[token.partition("|")[0] for token in codes.tokens]
+        )
     _check_counts(source, preamble, codes)
     genotypes = read_calls(codes, options)
     source.notes += doubtful_samples(genotypes, options, source.name)
@@ -74,8 +76,8 @@ def read_genomestudio(source: Source, options: Options) -> Reading:
 
 def _long_form(grid: Grid, words: Sequence[str], options: Options) -> tuple[Codes, dict[str, Any]]:
     source, line = grid.source, grid.head[0].line
-    spellings = [*([f"allele1{own}", f"allele2{own}"] for own in _STRANDS), ["gtype"]]
-    columns = next((own for own in spellings if set(own) <= set(words)), None)
+    spellings = [*([f"allele1{strand}", f"allele2{strand}"] for strand in _STRANDS), ["gtype"]]
+    columns = next((spelling for spelling in spellings if set(spelling) <= set(words)), None)
     if columns is None:
         found = listed(grid.head[0].cells)
         fault = f"the report has no calls, only {found}; export it with Allele1 and Allele2"
@@ -92,8 +94,10 @@ def _long_form(grid: Grid, words: Sequence[str], options: Options) -> tuple[Code
         table.add(block, calls.numbers(spelt)[kind_of.ravel()])
         if len(table.markers) > known:
             names = block.strings(block.rows + words.index("snpname"))
-            for word, own in about.items():
-                own.update(zip(names, block.strings(block.rows + words.index(word)), strict=True))
+            for word, setting in about.items():
+                setting.update(
+                    zip(names, block.strings(block.rows + words.index(word)), strict=True)
+                )
     ids = np.zeros(table.shape, np.min_scalar_type(len(calls)))
     table.spread(ids)
     if len(table.samples) > 1 and table.lines[:, :-1].all() and not table.lines[:, -1].all():

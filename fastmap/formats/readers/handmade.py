@@ -76,7 +76,9 @@ def _pedigree(genotypes: Genotypes, pedigree: Pedigree) -> Pedigree:
         changes[name] = indices.astype(np.int64)
     _check_shape("pedigree.populations", np.array(pedigree.populations), (n_samples,))
     try:
-        changes["populations"] = tuple(own and population_name(own) for own in pedigree.populations)
+        changes["populations"] = tuple(
+            population and population_name(population) for population in pedigree.populations
+        )
     except SettingsError as error:
         raise InputError(str(error)) from None
     if genotypes.alleles is not None and pedigree.allele_dosages is not None:

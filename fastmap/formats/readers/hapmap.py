@@ -27,7 +27,9 @@ def read_hapmap(grid: Grid, options: Options) -> Reading:
     width = len(grid.names_of_columns())
     codes, body = read_body(grid, 0, 0, range(_LEADING, width), [1, 2, 3], options)
     alleles = body.texts[1]
-    codes = _with_deletions(codes, [at for at, own in enumerate(alleles) if "-" in own.split("/")])
+    codes = _with_deletions(
+        codes, [at for at, spelt in enumerate(alleles) if "-" in spelt.split("/")]
+    )
     counted = counted_alleles([pair.replace("-", "D").replace("+", "I") for pair in alleles])
     genotypes = read_calls(codes, options, scheme="bases", counted=counted)
     fields = physical_map(grid.source.notes, body.texts[2], body.texts[3])

@@ -17,9 +17,9 @@ from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.readers.body import CellPlaces
 from fastmap.formats.readers.coordinates import physical_map
-from fastmap.formats.readers.families import Family, pick_family
+from fastmap.formats.readers.families import StatedFamily, pick_family
 from fastmap.formats.readers.samples import made_unique
-from fastmap.formats.text.grid import Block, Grid
+from fastmap.formats.text.grid import CellBlock, Grid
 from fastmap.formats.text.source import Source
 from fastmap.genotypes import MISSING, Genotypes
 
@@ -95,7 +95,9 @@ def read_lepmap(source: Source, options: Options) -> Reading:
     return Reading(genotypes, places, family.parents, family.pedigree)
 
 
-def _family(source: Source, header: Sequence[tuple[int, list[str]]], options: Options) -> Family:
+def _family(
+    source: Source, header: Sequence[tuple[int, list[str]]], options: Options
+) -> StatedFamily:
     """Before ParentCall2 the header only names the samples, and after it is their pedigree."""
     if len(header) not in (1, _PEDIGREE_ROWS):
         fault = f"expected one or {_PEDIGREE_ROWS} rows that start with CHR and POS"
@@ -107,11 +109,11 @@ def _family(source: Source, header: Sequence[tuple[int, list[str]]], options: Op
                 f"the row has {len(cells)} samples, but the first {len(names)}", line
             )
     if len(header) == 1:
-        return Family(list(range(len(names))), names, None, None, {})
+        return StatedFamily(list(range(len(names))), names, None, None, {})
     return pick_family(source, [cells for _, cells in header[:5]], options, by_family=False)
 
 
-def _posteriors(block: Block, width: int) -> Doubles:
+def _posteriors(block: CellBlock, width: int) -> Doubles:
     """(markers, samples, 10), each call scaled to a largest value of 1."""
     values = block.numbers(range(2, width))
     if (wrong := ~((values >= 0) & (values < np.inf))).any():
@@ -139,16 +141,16 @@ def _remove_prior(
         mother, father = _PAIRS[values[marker, couple].argmax(axis=1)]
         children = np.sort(list(itertools.product(mother, father)))
         ratios = (children[:, None] == _PAIRS).all(axis=2).sum(axis=0)
-        own = values[marker, offspring]
-        possible = own[:, ratios > 0]
+        posteriors = values[marker, offspring]
+        possible = posteriors[:, ratios > 0]
         flat = (possible == 1).all(axis=1).any() and np.ptp(ratios[ratios > 0]) > 0
-        if own[:, ratios == 0].any() or flat:
+        if posteriors[:, ratios == 0].any() or flat:
             continue  # these are likelihoods as they were measured
-        own = _scaled((own / np.maximum(ratios, 1))[None])[0]
+        posteriors = _scaled((posteriors / np.maximum(ratios, 1))[None])[0]
         if np.count_nonzero(ratios) > 1:
-            own[np.isclose(own[:, ratios > 0], 1).all(axis=1)] = 1
-        removed |= bool((values[marker, offspring] != own).any())
-        values[marker, offspring] = own
+            posteriors[np.isclose(posteriors[:, ratios > 0], 1).all(axis=1)] = 1
+        removed |= bool((values[marker, offspring] != posteriors).any())
+        values[marker, offspring] = posteriors
     return removed
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.formats.limits import check_size
-from fastmap.formats.text.grid import Block, Vocabulary
+from fastmap.formats.text.grid import CellBlock, Vocabulary
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
 
@@ -28,7 +28,7 @@ class LongForm:
     def shape(self) -> tuple[int, int]:
         return len(self.markers), len(self.samples)
 
-    def add(self, block: Block, *values: NDArray[Any]) -> None:
+    def add(self, block: CellBlock, *values: NDArray[Any]) -> None:
         """Each of `values` has an entry for each row."""
         marker = block.codes(self._keys[:1], self.markers)[:, 0]
         sample = block.codes(self._keys[1:], self.samples)[:, 0]
@@ -48,8 +48,8 @@ class LongForm:
                 other = earlier[at] or lines[marker[at], sample[at]]
                 fault = f"marker {pair[0]} of sample {pair[1]} is repeated on line {other}"
                 raise self._source.error(fault, own_lines[at])
-            for array, own in zip(arrays, values, strict=True):
-                array[marker, sample] = own
+            for array, cells in zip(arrays, values, strict=True):
+                array[marker, sample] = cells
         if absent := np.count_nonzero(lines == 0):
             self._source.note(
                 f"{absent:,} pairs of marker and sample have no row, and are missing."

@@ -13,7 +13,7 @@ from fastmap.formats.calls.codes import Reading, first_where
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
 from fastmap.formats.readers.long_form import LongForm
-from fastmap.formats.text.grid import Block, Grid
+from fastmap.formats.text.grid import CellBlock, Grid
 from fastmap.formats.text.spelling import heading
 from fastmap.genotypes import MISSING, Genotypes
 
@@ -62,7 +62,7 @@ def read_probabilities(grid: Grid, options: Options) -> Reading:
 
 
 def _calls(
-    block: Block, words: Sequence[str], columns: Sequence[int], logarithms: bool
+    block: CellBlock, words: Sequence[str], columns: Sequence[int], logarithms: bool
 ) -> tuple[NDArray[np.int8], Floats]:
     values = block.numbers(columns)
     wrong = values == np.inf if logarithms else (values < 0) | (values > 1.001)

@@ -96,7 +96,9 @@ def read_raw(source: Source, options: Options) -> Reading:
         _collect(records, lines, declared, traits, typed=False)
         codes = records.codes(None, second, options)
         symbols = re.findall(r"(\S)\s*=\s*(\S)", " ".join(counts[3:]).upper())
-        meanings = INBRED_LETTERS | {own: INBRED_LETTERS.get(usual, ()) for own, usual in symbols}
+        meanings = INBRED_LETTERS | {
+            symbol: INBRED_LETTERS.get(usual, ()) for symbol, usual in symbols
+        }
         codes = dataclasses.replace(codes, missing=options.missing - set(meanings))
         genotypes = codes.decode(meanings, f"one of the codes {', '.join(meanings)}")
         genotypes, locate = dataclasses.replace(genotypes, format="mapmaker"), codes.locate

@@ -74,7 +74,7 @@ def _starts_with_calls(rows: Sequence[Row], skipped: int) -> bool:
     second = [canonical(cell) for cell in middle(rows[0].cells)]
     first = [canonical(row.padded(2)[skipped]) for row in rows]
     in_runs = sum(left != right for left, right in itertools.pairwise(second)) < len(set(second))
-    alike = all(sum(cell in calls for cell in own) > len(own) / 2 for own in (first, second))
+    alike = all(sum(cell in calls for cell in cells) > len(cells) / 2 for cells in (first, second))
     return alike and not in_runs
 
 
@@ -182,7 +182,9 @@ def _decode(codes: Codes, options: Options) -> Genotypes:
     if options.population == "f1" or (four_way and options.population is None):
         allowed = {str(code): offspring.split() for code, offspring in enumerate(_FOUR_WAY)}
         crosses = ["abxcd"] * len(calls)
-        return read_outcross(codes, crosses, lambda call, own: own in allowed.get(call, ()))
+        return read_outcross(
+            codes, crosses, lambda call, genotype: genotype in allowed.get(call, ())
+        )
     if options.population in ("ril", "rilsib", "dh") and table.max() == 2:
         return codes.decode({"1": (0,), "2": (2,)}, "1 or 2")
     return codes.decode(NUMBERED, "one of R/qtl's codes 1 to 5")

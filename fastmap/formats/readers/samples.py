@@ -23,12 +23,16 @@ def numbered(count: int) -> list[str]:
 
 
 def sexes_of(
-    source: Source, names: Sequence[str], cells: Sequence[str] | None, own: Mapping[str, str]
+    source: Source, names: Sequence[str], cells: Sequence[str] | None, sex_codes: Mapping[str, str]
 ) -> dict[str, str] | None:
     """The field of `Genotypes`. `own` gives the format's codes as F, M or, for unknown, ""."""
     if cells is None:
         return None
-    known = _SEXES | dict.fromkeys(BLANKS, "") | {canonical(code): own[code] for code in own}
+    known = (
+        _SEXES
+        | dict.fromkeys(BLANKS, "")
+        | {canonical(code): sex_codes[code] for code in sex_codes}
+    )
     sexes = [known.get(canonical(cell)) for cell in cells]
     if strange := {cell for cell, sex in zip(cells, sexes, strict=True) if sex is None}:
         # With 1 and 2 in place of 0 and 1, the code that is known would be misread.

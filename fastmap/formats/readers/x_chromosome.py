@@ -31,7 +31,9 @@ def with_x_chromosome(
     lets a hemizygous B be written as H, and the BB of a female of direction 1 as A.
     """
     names = {name.upper() for name in x_names}
-    on_x = np.array([own.upper() in names for own in genotypes.chromosomes or ()], bool)
+    on_x = np.array(
+        [chromosome.upper() in names for chromosome in genotypes.chromosomes or ()], bool
+    )
     if not on_x.any() or genotypes.parent_dosages is not None or genotypes.dosages.max() > 2:
         return genotypes
     sexes = np.array([(genotypes.sexes or {}).get(name, "") for name in genotypes.individuals])

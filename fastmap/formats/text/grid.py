@@ -41,7 +41,7 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Block:
+class CellBlock:
     """Some rows. Row i has its cells at `starts[rows[i]:]` and `ends[rows[i]:]` in `text`."""
 
     source: Source
@@ -126,7 +126,7 @@ class Grid:
             )
         return row.cells[: max(row.width, *widths)]
 
-    def blocks(self, below: int, width: int) -> Iterator[Block]:
+    def blocks(self, below: int, width: int) -> Iterator[CellBlock]:
         """The rows after line `below` that are not blank or comments; each has `width` cells."""
         from fastmap_kernels.text import split_cells
 
@@ -150,7 +150,7 @@ class Grid:
                 cut = "; is the file cut short?" * int(at == done - 1 and sizes[at] < width)
                 raise self.source.error(fault + cut, first + at, min(sizes[at], width) + 1)
             lines = first + np.flatnonzero(kept)
-            yield Block(self.source, text, starts, ends, rows[kept].astype(np.uint32), lines)
+            yield CellBlock(self.source, text, starts, ends, rows[kept].astype(np.uint32), lines)
 
     def body(self, below: int, width: int, calls: Sequence[int], texts: Sequence[int]) -> Body:
         """The columns `calls` as numbered tokens, and the columns `texts` as strings."""

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from fastmap.errors import InputError
 from fastmap.formats.text.spelling import listed
-from fastmap.formats.text.workbook import Messages, Workbook, is_workbook
+from fastmap.formats.text.workbook import ReaderMessages, Workbook, is_workbook
 
 _COMPRESSIONS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -42,7 +42,7 @@ class Contents:
 
 
 @contextmanager
-def unpacked(source: Messages, path: Path, member: str | None) -> Iterator[Contents]:
+def unpacked(source: ReaderMessages, path: Path, member: str | None) -> Iterator[Contents]:
     try:
         with ExitStack() as stack:
             contents = Contents(stack.enter_context(path.open("rb")), member=member)
@@ -57,7 +57,7 @@ def unpacked(source: Messages, path: Path, member: str | None) -> Iterator[Conte
         raise source.error(f"the compressed file is {fault}; copy it again") from None
 
 
-def _remove_layer(source: Messages, contents: Contents, stack: ExitStack) -> bool:
+def _remove_layer(source: ReaderMessages, contents: Contents, stack: ExitStack) -> bool:
     stream = contents.stream
     magic = stream.read(8)
     stream.seek(0)
@@ -88,7 +88,7 @@ def _is_clutter(name: str) -> bool:
     return name.startswith("__MACOSX") or name.endswith(("/", ".DS_Store"))
 
 
-def _main_member(source: Messages, names: list[str]) -> str:
+def _main_member(source: ReaderMessages, names: list[str]) -> str:
     if len(names) == 1:
         return names[0]
     for endings in _LEADING_FILES:

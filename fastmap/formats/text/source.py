@@ -75,11 +75,11 @@ class Source:
 
     def beside(self, name: str) -> Source | None:
         """Another file in the same folder or archive, compressed or not. It shares the notes."""
-        members, own = self._contents.members, self._contents.member or ""
+        members, current = self._contents.members, self._contents.member or ""
         for spelt in (name + ending for ending in ("", ".gz", ".bz2", ".xz")):
-            member = posixpath.normpath(posixpath.join(posixpath.dirname(own), spelt))
+            member = posixpath.normpath(posixpath.join(posixpath.dirname(current), spelt))
             if member in members:
-                label = f"{self.name.removesuffix(f', file {own}')}, file {member}"
+                label = f"{self.name.removesuffix(f', file {current}')}, file {member}"
                 other = Source(self.path, label, self._encoding)
                 other._member = member
             elif os.path.isfile(path := self.path.parent / spelt):

@@ -18,7 +18,7 @@ _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 _BYTES_PER_CELL = 40
 
 
-class Messages(Protocol):
+class ReaderMessages(Protocol):
     """How the file that holds a workbook words its errors."""
 
     @property
@@ -36,7 +36,7 @@ def is_workbook(magic: bytes, archive: zipfile.ZipFile | None) -> bool:
 class Workbook:
     """`names` lists the sheets that are not empty, the largest first."""
 
-    def __init__(self, source: Messages, stream: IO[bytes], archive: zipfile.ZipFile | None):
+    def __init__(self, source: ReaderMessages, stream: IO[bytes], archive: zipfile.ZipFile | None):
         from python_calamine import CalamineWorkbook
 
         if archive is not None:

@@ -65,9 +65,9 @@ class Control:
         """A setting of none, one or several values."""
         value = self._settings.get(key)
         values = value if isinstance(value, list) else [] if value is None else [value]
-        if any(isinstance(own, list | dict) for own in values):
+        if any(isinstance(value, list | dict) for value in values):
             raise self.error(key, f"{key} must be a value or a list of them")
-        return ["NA" if own is None else str(own) for own in values]
+        return ["NA" if value is None else str(value) for value in values]
 
     def text(self, key: str) -> str:
         if len(values := self.texts(key)) != 1:
@@ -75,7 +75,7 @@ class Control:
         return values[0]
 
     def flag(self, key: str) -> bool:
-        return [own.lower() for own in self.texts(key)] in (["true"], ["yes"])
+        return [text.lower() for text in self.texts(key)] in (["true"], ["yes"])
 
     def pairs(self, key: str, *, alone: str | None = None) -> dict[str, str]:
         """`alone` is the code of a value that stands by itself."""

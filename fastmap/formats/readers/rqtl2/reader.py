@@ -73,11 +73,11 @@ def _meanings(control: Control, population: str) -> dict[str, Sequence[int]]:
     dosages: Mapping[str, Sequence[int]] = NUMBERED
     if population in ("ril", "rilsib", "dh", "haploid") and "3" not in numbers.values():
         dosages = {"1": (0,), "2": (2,)}
-    for code, own in numbers.items():
-        if own not in dosages:
-            fault = f"the code {shown(code)} stands for {shown(own)}, not for {listed(dosages)}"
+    for code, digit in numbers.items():
+        if digit not in dosages:
+            fault = f"the code {shown(code)} stands for {shown(digit)}, not for {listed(dosages)}"
             raise control.error("genotypes", fault)
-    return {code: dosages[own] for code, own in numbers.items()}
+    return {code: dosages[digit] for code, digit in numbers.items()}
 
 
 def _grid(control: Control, key: str, name: str) -> Grid:
@@ -108,12 +108,12 @@ def _joined(source: Source, parts: Sequence[Codes]) -> Codes:
     starts = [0, *itertools.accumulate(len(part.markers) for part in parts)]
     check_size(source.name, starts[-1], len(samples))
     ids = np.zeros((starts[-1], len(samples)), np.min_scalar_type(len(tokens)))
-    for part, start, own, table in zip(parts, starts, columns, renumbered, strict=False):
-        if len(set(own)) < len(own):
+    for part, start, part_columns, table in zip(parts, starts, columns, renumbered, strict=False):
+        if len(set(part_columns)) < len(part_columns):
             return part  # to be refused for its repeated name
-        if absent := len(samples) - len(own):
+        if absent := len(samples) - len(part_columns):
             source.note(f"{part.locate(None, None)} lacks {absent:,} of the individuals.")
-        ids[start : start + len(part.markers), own] = part.lookup(table)
+        ids[start : start + len(part.markers), part_columns] = part.lookup(table)
 
     def locate(marker: int | None, sample: int | None) -> str:
         if marker is None:
@@ -156,18 +156,18 @@ def _maps(control: Control, markers: Sequence[str]) -> dict[str, Any]:
         control.source.note(f"{absent:,} markers are on no map of the set, and were kept.")
     positions = [physical.get(marker, "") for marker in markers] if physical else None
     values = [number(cell) for cell in positions or ()]
-    if positions and max((abs(own) for own in values if own), default=0) < _MOST_MEGABASES:
+    if positions and max((abs(value) for value in values if value), default=0) < _MOST_MEGABASES:
         control.source.note("The physical map was taken to be in Mbp.")
         pairs = zip(positions, values, strict=True)
-        positions = [cell if own is None else str(round(own * 1e6)) for cell, own in pairs]
+        positions = [cell if value is None else str(round(value * 1e6)) for cell, value in pairs]
     own_chromosomes = [chromosomes.get(marker, "") for marker in markers]
     return physical_map(control.source.notes, own_chromosomes, positions)
 
 
 def _sexes(control: Control, samples: Sequence[str]) -> dict[str, str] | None:
     cells, codes = _covariate(control, "sex", samples)
-    own = {code: "F" if sex[:1] in "fF" else "M" for code, sex in codes.items() if sex}
-    return sexes_of(control.source, samples, cells, own)
+    sex_codes = {code: "F" if sex[:1] in "fF" else "M" for code, sex in codes.items() if sex}
+    return sexes_of(control.source, samples, cells, sex_codes)
 
 
 def _directions(control: Control, samples: Sequence[str]) -> list[str] | None:

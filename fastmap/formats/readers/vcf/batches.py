@@ -52,7 +52,7 @@ def _is_full(positions: list[int], size: int, following: int) -> bool:
     return beyond >= 0 and (not 0 < following == positions[-1] or beyond >= _MOST_RECORDS_OF_A_SITE)
 
 
-class Batch:
+class SiteBatch:
     """Consecutive records.
 
     Attributes
@@ -120,7 +120,7 @@ class Batch:
             self.names.append(record.ID)
         return None
 
-    def append(self, other: Batch) -> None:
+    def append(self, other: SiteBatch) -> None:
         """Add the names and places of its sites, without their calls."""
         self.names += other.names
         self.chromosomes += other.chromosomes
@@ -148,13 +148,16 @@ class Batch:
         if sum(len(rows) for rows, _ in self._calls.values()) < len(self):
             calls.fill(UNCALLED)
         for rows, stack in self._calls.values():
-            own = np.frombuffer(stack, np.int32).reshape(len(rows), self.n_samples, -1)
-            own = own >> 1
-            own -= 1
-            np.maximum(own, PADDING, out=own)
-            if own.shape == calls.shape:
-                return own
-            calls[rows, :, : own.shape[2]], calls[rows, :, own.shape[2] :] = own, PADDING
+            alleles = np.frombuffer(stack, np.int32).reshape(len(rows), self.n_samples, -1)
+            alleles = alleles >> 1
+            alleles -= 1
+            np.maximum(alleles, PADDING, out=alleles)
+            if alleles.shape == calls.shape:
+                return alleles
+            calls[rows, :, : alleles.shape[2]], calls[rows, :, alleles.shape[2] :] = (
+                alleles,
+                PADDING,
+            )
         return calls
 
     def values(self, field: str) -> Iterator[tuple[NDArray[np.intp], Floats]]:
@@ -196,10 +199,10 @@ def declarations(fields: Iterable[str]) -> str:
 
 def read_batches(
     records: Iterator[Record], n_samples: int, size: int, fields: Mapping[str, str]
-) -> Iterator[Batch]:
+) -> Iterator[SiteBatch]:
     rest, done = records, 0
     while True:
-        batch = Batch(n_samples)
+        batch = SiteBatch(n_samples)
         try:
             following = batch.fill(rest, size, fields)
         except (MemoryError, InputError):

@@ -12,7 +12,7 @@ from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
 from fastmap.formats.calls.codes import certain
 from fastmap.formats.readers.vcf import left_out
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, fields_of
 from fastmap.formats.readers.vcf.hemizygous import doubled, with_diploid_scores
 from fastmap.formats.readers.vcf.likelihoods import dosage_likelihoods
@@ -50,7 +50,7 @@ class CallReader:
         self.counts: Counter[str] = Counter()
 
     def read(
-        self, batch: Batch, calls: NDArray[np.int32]
+        self, batch: SiteBatch, calls: NDArray[np.int32]
     ) -> tuple[NDArray[np.int8], Floats | None, NDArray[np.uint16] | None]:
         """Dosages, likelihoods and reads. `calls` is GT, and is overwritten.
 
@@ -111,7 +111,7 @@ class CallReader:
     def _count(self, key: str, calls: Mask) -> None:
         self.counts[key] += int(np.count_nonzero(calls))
 
-    def _masked(self, batch: Batch, dotted: Mask, fields: Sequence[Field]) -> Mask:
+    def _masked(self, batch: SiteBatch, dotted: Mask, fields: Sequence[Field]) -> Mask:
         """The calls that a filter took out, and of which something is left."""
         masked = dotted & (batch.has_gt() & self._calling.has_calls)[:, None]
         for row, failed in batch.failed.items():

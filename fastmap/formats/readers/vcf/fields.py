@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.limits import MAX_PLOIDY
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.batches import SiteBatch
 
 
 class Kind(Enum):
@@ -80,7 +80,7 @@ class Field:
         return np.where(found.any(axis=0), found.argmax(axis=0) + 1, -1)
 
 
-def fields_of(batch: Batch) -> Iterator[Field]:
+def fields_of(batch: SiteBatch) -> Iterator[Field]:
     """Best first."""
     n_alleles = batch.n_alleles()
     for name, kind in EVIDENCE.items():

@@ -36,9 +36,9 @@ def with_diploid_scores(field: Field, single: Mask) -> Field:
         homozygotes = np.arange(1, alleles + 1).cumsum() - 1  # in VCF's order of genotypes
         if (lacking := homozygotes[-1] + 1 - len(values)) > 0:
             values = np.pad(values, [(0, lacking), (0, 0), (0, 0)], constant_values=np.nan)
-        own = single & (lengths == alleles)
-        scores = values[:alleles, own]
-        values[: homozygotes[-1] + 1, own] = scores.min(axis=0) + _RULED_OUT
+        haploid = single & (lengths == alleles)
+        scores = values[:alleles, haploid]
+        values[: homozygotes[-1] + 1, haploid] = scores.min(axis=0) + _RULED_OUT
         for genotype, score in zip(homozygotes, scores, strict=True):
-            values[genotype, own] = score
+            values[genotype, haploid] = score
     return dataclasses.replace(field, values=values)

@@ -26,9 +26,9 @@ from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.readers.vcf import lines
 from fastmap.formats.readers.vcf.batches import (
     NUMERIC,
-    Batch,
     Record,
     RefusedError,
+    SiteBatch,
     declarations,
     read_batches,
     readable_fields,
@@ -70,7 +70,7 @@ class Variants:
         if bcf is None:  # text may have decimals where its header promises integers
             self._fields |= dict.fromkeys(self._fields.keys() & NUMERIC, "Float")
 
-    def batches(self, runtime: Runtime | None = None) -> Iterator[Batch]:
+    def batches(self, runtime: Runtime | None = None) -> Iterator[SiteBatch]:
         """With a `runtime`, text is unpacked ahead of its use."""
         size = max(_CALLS_AT_ONCE // len(self.samples), 1)
         records = _bcf_records(self._bcf) if self._bcf else self._text_records(runtime)
@@ -95,7 +95,7 @@ class Variants:
             with _stored(self.source, [header, text, b"\n"]) as path, _opened(path) as file:
                 yield from zip(chromosomes, file, strict=True)
 
-    def calls(self, batch: Batch, first: int) -> NDArray[np.int32]:
+    def calls(self, batch: SiteBatch, first: int) -> NDArray[np.int32]:
         """The checked GT of a batch that starts at the site `first`."""
         calls, n_alleles = batch.calls(), batch.n_alleles()
         if calls.shape[2] > MAX_PLOIDY:

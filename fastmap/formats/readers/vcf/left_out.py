@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import PADDING, UNCALLED
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Field, Kind
 
 _POOR_SCORE = 15
@@ -22,7 +22,7 @@ _FEWEST_LOST_READS = 2
 
 
 def mend(
-    batch: Batch,
+    batch: SiteBatch,
     calls: NDArray[np.int32],
     fields: Sequence[Field],
     depths: Floats,
@@ -49,7 +49,7 @@ def mend(
     return int((mended | lost.any(axis=1)).sum())
 
 
-def _split_sites(batch: Batch, calls: NDArray[np.int32]) -> Iterator[slice]:
+def _split_sites(batch: SiteBatch, calls: NDArray[np.int32]) -> Iterator[slice]:
     """Runs of records at one place, each of another ALT, that fit into the same genotypes."""
     positions = np.array(batch.positions)
     continues = (positions[1:] == positions[:-1]) & (positions[1:] > 0)
@@ -59,7 +59,7 @@ def _split_sites(batch: Batch, calls: NDArray[np.int32]) -> Iterator[slice]:
     for start, last in edges.reshape(-1, 2).tolist():
         rows = slice(start, last + 1)
         alternatives = batch.alternatives[rows]
-        distinct = {own[0] for own in alternatives if len(own) == 1}
+        distinct = {allele[0] for allele in alternatives if len(allele) == 1}
         copies = (calls[rows] > 0).sum(axis=(0, 2))
         sizes = (calls[rows] != PADDING).sum(axis=2).max(axis=0)
         if len(distinct) == len(alternatives) and (copies <= sizes).all():
@@ -86,8 +86,8 @@ def _rejoin(rows: slice, calls: NDArray[np.int32], fields: Sequence[Field]) -> M
         scored[own_rows] = True
         whole = stop - start == len(site) and len(values) == 2 and field.local is None
         if field.kind is Kind.READS and whole:
-            own = np.nan_to_num(values[1]).clip(0, 1e9)
-            of_others = own.sum(axis=0) - own
+            depths = np.nan_to_num(values[1]).clip(0, 1e9)
+            of_others = depths.sum(axis=0) - depths
             values[0] += of_others
             affected |= of_others > 0
         else:

@@ -30,8 +30,10 @@ class Likelihoods:
 
     def likeliest(self, calls: Mask) -> NDArray[np.int8]:
         """The dosage of each of these known calls; missing if two are as likely."""
-        own = self.values[calls]
-        return np.where((own == 1).sum(axis=1) == 1, own.argmax(axis=1), MISSING).astype(np.int8)
+        of_calls = self.values[calls]
+        return np.where((of_calls == 1).sum(axis=1) == 1, of_calls.argmax(axis=1), MISSING).astype(
+            np.int8
+        )
 
 
 def dosage_likelihoods(
@@ -53,16 +55,18 @@ def dosage_likelihoods(
             continue
         in_batch = (field.rows[:, None] * n_samples + np.arange(n_samples)).ravel()
         for n_alleles, place, ploidy, chosen in _alike(field, open_calls, counted, ploidies):
-            at, own = in_batch[chosen], field.values.reshape(len(field.values), -1)
+            at, flat = in_batch[chosen], field.values.reshape(len(field.values), -1)
             if field.kind is Kind.SCORES:
-                copies = _copies(ploidy, n_alleles, place)[: len(own)]
-                score_likelihoods(np.ascontiguousarray(own), chosen, copies, ploidy + 1, at, values)
+                copies = _copies(ploidy, n_alleles, place)[: len(flat)]
+                score_likelihoods(
+                    np.ascontiguousarray(flat), chosen, copies, ploidy + 1, at, values
+                )
             elif field.kind is Kind.READS:
                 # Where many reads disagree with GT, both stand: the caller may know of a bias.
-                reads, called = read_counts(own.take(chosen, 1), place), dosages.ravel()[at]
+                reads, called = read_counts(flat.take(chosen, 1), place), dosages.ravel()[at]
                 read_likelihoods(reads, _read_factors(ploidy), called, _DEEP, at, values)
             else:
-                values[at, : ploidy + 1] = _from_dosages(own.take(chosen, 1), place, ploidy).T
+                values[at, : ploidy + 1] = _from_dosages(flat.take(chosen, 1), place, ploidy).T
             known.ravel()[at] = usable = ~np.isnan(values[:, 0][at])
             if usable.any():
                 sources.add(field.name)
@@ -88,8 +92,8 @@ def _alike(
 
 def _from_dosages(expected: Floats, allele: int, ploidy: int) -> Floats:
     """(dosages, calls). An expected dosage is shared between the two nearest; NaN if unusable."""
-    own = expected[allele - 1] if allele <= len(expected) else expected[0] * np.nan
-    shares = (1 - np.abs(own - np.arange(ploidy + 1, dtype=np.float32)[:, None])).clip(0)
+    of_allele = expected[allele - 1] if allele <= len(expected) else expected[0] * np.nan
+    shares = (1 - np.abs(of_allele - np.arange(ploidy + 1, dtype=np.float32)[:, None])).clip(0)
     with np.errstate(invalid="ignore"):
         return shares / shares.max(axis=0)
 
@@ -98,7 +102,12 @@ def _from_dosages(expected: Floats, allele: int, ploidy: int) -> Floats:
 def _copies(ploidy: int, n_alleles: int, allele: int) -> Indices:
     """The allele's count in each genotype, in VCF's order: the highest allele varies slowest."""
     genotypes = itertools.combinations_with_replacement(range(n_alleles), ploidy)
-    return np.array([own.count(allele) for own in sorted(genotypes, key=lambda own: own[::-1])])
+    return np.array(
+        [
+            genotype.count(allele)
+            for genotype in sorted(genotypes, key=lambda genotype: genotype[::-1])
+        ]
+    )
 
 
 @functools.cache
@@ -115,5 +124,7 @@ def _read_factors(ploidy: int) -> Doubles:
 def read_counts(reads: Floats, allele: int) -> NDArray[np.int32]:
     """From (alleles, calls) to the reads (2, calls) of all other alleles, and of `allele`."""
     reads = np.fmin(np.fmax(reads, 0), 1e8)  # a dot is no read
-    own = reads[allele] if allele >= 0 else np.zeros_like(reads[0])
-    return np.stack([(reads.sum(axis=0) - own).clip(0, 1e9), own]).round().astype(np.int32)
+    of_allele = reads[allele] if allele >= 0 else np.zeros_like(reads[0])
+    return (
+        np.stack([(reads.sum(axis=0) - of_allele).clip(0, 1e9), of_allele]).round().astype(np.int32)
+    )

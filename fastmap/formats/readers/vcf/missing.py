@@ -41,11 +41,11 @@ def with_a_stray_allele(calls: NDArray[np.int32], n_alleles: Indices) -> Mask:
     """A few miscalls would make a marker multi-allelic, and its likelihoods would go unused."""
     stray = np.zeros(calls.shape[:2], bool)
     if len(rows := np.flatnonzero(n_alleles > 2)):
-        own = calls[rows]
-        few = _STRAY_SHARE * (own[:, :, 0] >= 0).sum(axis=1)
+        of_rows = calls[rows]
+        few = _STRAY_SHARE * (of_rows[:, :, 0] >= 0).sum(axis=1)
         found, common = stray[rows], np.zeros(len(rows), np.int64)
-        for allele in range(own.max() + 1):
-            carriers = (own == allele).any(axis=2)
+        for allele in range(of_rows.max() + 1):
+            carriers = (of_rows == allele).any(axis=2)
             rare = carriers.sum(axis=1) <= few
             found |= carriers & rare[:, None]
             common += ~rare

@@ -11,7 +11,7 @@ from fastmap.formats.calls.allele_calls import Ploidies, size_counts, usual_ploi
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.roles import cross_parents
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Kind, fields_of, n_genotypes
 from fastmap.formats.readers.vcf.htslib import Variants
 from fastmap.formats.readers.vcf.missing import with_a_dot
@@ -71,7 +71,7 @@ def _survey(variants: Variants, options: Options) -> tuple[Indices, Indices, flo
     From the first sites, or from as many as it takes to see both parents.
     """
     parents = cross_parents(variants.samples, options, variants.source.name)
-    typed = [own for own in parents.samples if own] if parents else []
+    typed = [columns for columns in parents.samples if columns] if parents else []
     called = np.zeros((len(variants.samples), MAX_PLOIDY), np.int64)
     scored, highest_dosage, done = called.copy(), 0.0, 0
     for batch in variants.batches():
@@ -82,21 +82,21 @@ def _survey(variants: Variants, options: Options) -> tuple[Indices, Indices, flo
             highest_dosage = np.fmax.reduce(batch.table("DS"), None, initial=highest_dosage)
         done += len(batch)
         counts = called if "GT" in batch.keys or called.any() else scored
-        seen = counts.any() and all(counts[own].any() for own in typed)
+        seen = counts.any() and all(counts[columns].any() for columns in typed)
         only_dots = counts is called and not called.any()  # a filter may have masked the start
         if done >= _SITES_JUDGED and (seen or (done > 50 * _SITES_JUDGED and not only_dots)):
             break
     return called, scored, float(highest_dosage)
 
 
-def _scored_ploidies(batch: Batch) -> Indices:
+def _scored_ploidies(batch: SiteBatch) -> Indices:
     """0 where a call does not show it."""
     ploidies = np.zeros((len(batch), batch.n_samples), np.int64)
     for field in fields_of(batch):
         if field.kind is Kind.SCORES:
-            lengths, own = field.lengths(), ploidies[field.rows]
+            lengths, call_ploidy = field.lengths(), ploidies[field.rows]
             for ploidy in range(1, MAX_PLOIDY + 1):
                 fits = (lengths == n_genotypes(field.n_alleles, ploidy)) & (lengths > 1)
-                own[fits & (own == 0)] = ploidy
-            ploidies[field.rows] = own
+                call_ploidy[fits & (call_ploidy == 0)] = ploidy
+            ploidies[field.rows] = call_ploidy
     return ploidies

@@ -14,7 +14,7 @@ from fastmap.formats.calls.codes import Reading
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
-from fastmap.formats.readers.vcf.batches import Batch
+from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.calls import CallReader
 from fastmap.formats.readers.vcf.fields import EVIDENCE
 from fastmap.formats.readers.vcf.growing import GrowingLikelihoods, GrowingReads
@@ -31,14 +31,14 @@ def read_vcf(source: Source, options: Options) -> Reading:
         pedigree = None if options.pedigree else _header_pedigree(variants, options)
         options = dataclasses.replace(options, pedigree=options.pedigree or pedigree)
         calling = calling_of(variants, options)
-        gathered = _Pass(variants, options, calling, Placeholders())
+        gathered = _FilePass(variants, options, calling, Placeholders())
         if placeholders := gathered.calls.placeholders.found():
             del gathered  # so that two passes are not held at once
-            gathered = _Pass(variants, options, calling, placeholders)
+            gathered = _FilePass(variants, options, calling, placeholders)
         return Reading(_genotypes(variants, calling, gathered), variants.place, pedigree=pedigree)
 
 
-class _Pass:
+class _FilePass:
     """What one pass over the records gathers, without these `placeholders`."""
 
     def __init__(
@@ -46,7 +46,7 @@ class _Pass:
     ) -> None:
         n_samples, top = len(variants.samples), int(calling.read.samples.max())
         self.calls = CallReader(calling, placeholders, unmask=options.unmask)
-        self.sites = Batch(n_samples)
+        self.sites = SiteBatch(n_samples)
         self.dosages: list[NDArray[np.int8]] = []
         self.likelihoods = GrowingLikelihoods(top)
         self.reads = GrowingReads(n_samples)
@@ -61,7 +61,7 @@ class _Pass:
             self.likelihoods.add(likelihoods, self.dosages)
 
 
-def _genotypes(variants: Variants, calling: Calling, gathered: _Pass) -> Genotypes:
+def _genotypes(variants: Variants, calling: Calling, gathered: _FilePass) -> Genotypes:
     source, samples = variants.source, variants.samples
     calls, sites, dosages = gathered.calls, gathered.sites, gathered.dosages
     if not sites:
@@ -92,9 +92,9 @@ def _header_pedigree(variants: Variants, options: Options) -> PedigreeTable | No
     """The lines such as `##PEDIGREE=<ID=child,Mother=a,Father=b>`, if most samples have one."""
     source, entries = variants.source, []
     for line in re.findall(r"(?m)^##PEDIGREE=<(.*)>", variants.header):
-        own = {key.lower(): name.strip('"') for key, name in re.findall(r"(\w+)=([^,]*)", line)}
-        couple = own.get("mother", ""), own.get("father", "")
-        if any(couple) and (child := own.get("child") or own.get("id")):
+        stated = {key.lower(): name.strip('"') for key, name in re.findall(r"(\w+)=([^,]*)", line)}
+        couple = stated.get("mother", ""), stated.get("father", "")
+        if any(couple) and (child := stated.get("child") or stated.get("id")):
             entries.append(Entry(child, *couple, place=f"{source.name}, ##PEDIGREE"))
     if not entries:
         return None
@@ -122,7 +122,7 @@ def _why_no_calls(calling: Calling, calls: CallReader) -> str:
     return f"no sample has a call in GT or any of {', '.join(EVIDENCE)}"
 
 
-def _marker_names(source: Source, sites: Batch) -> tuple[str, ...]:
+def _marker_names(source: Source, sites: SiteBatch) -> tuple[str, ...]:
     """ID, or else CHROM_POS. A site that was split into several records repeats all three."""
     places = zip(sites.names, sites.chromosomes, sites.positions, strict=True)
     names = [name or f"{chromosome}_{position}" for name, chromosome, position in places]
@@ -139,7 +139,7 @@ def _marker_names(source: Source, sites: Batch) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _physical_map(sites: Batch) -> dict[str, Any]:
+def _physical_map(sites: SiteBatch) -> dict[str, Any]:
     """Chromosome 0 and position 0 are the usual ways to say unknown."""
     known = {name: "" if name in ("0", ".") else name for name in set(sites.chromosomes)}
     if not any(known.values()):

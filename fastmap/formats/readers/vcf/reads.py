@@ -48,11 +48,11 @@ def unswap(fields: Sequence[Field], counts: NDArray[np.uint16], dosages: NDArray
 
     Tools that exchange REF and ALT often recode GT and leave AD as it was.
     """
-    own = counts[..., 1].astype(np.float32)
-    depth = own + counts[..., 0]
+    counted = counts[..., 1].astype(np.float32)
+    depth = counted + counts[..., 0]
     both = (depth > 0) & (dosages >= 0)
     size = np.count_nonzero(both, axis=1)
-    share, called = own / np.maximum(depth, 1) * both, (dosages * both).astype(np.float32)
+    share, called = counted / np.maximum(depth, 1) * both, (dosages * both).astype(np.float32)
     for values in (share, called):
         values -= both * (values.sum(axis=1) / np.maximum(size, 1)).astype(np.float32)[:, None]
     scale = np.sqrt(np.vecdot(share, share) * np.vecdot(called, called))
