@@ -6,8 +6,6 @@ distorted too, but such a cluster is all of short, non-Mendelian and often witho
 
 from __future__ import annotations
 
-from statistics import NormalDist
-
 import numpy as np
 
 from fastmap.arrays import Indices, Mask
@@ -45,6 +43,6 @@ def find_small_fragments(markers: Indices, pieces: list[Piece]) -> Mask:
 
 
 def _least_length(piece: Piece) -> float:
-    """Less each end's 90% interval: vague markers are drawn far apart by chance."""
-    position, deviation = piece.group.position, NormalDist().inv_cdf(0.95) * np.sqrt(piece.variance)
-    return float((position - deviation).max() - (position + deviation).min())
+    """Without the outermost loci, whose errors cannot be told from distance."""
+    inner = np.sort(piece.mean)[1:-1]
+    return float(np.ptp(inner)) if len(inner) else 0.0

@@ -51,7 +51,8 @@ def find_blocks(
                 break
         nats, in_one_stretch = _log_bayes_factor(gains, samples, position)
         # Markers that read a second locus also err in the same samples, but gain little from each.
-        if nats - in_one_stretch > _LEAST_NATS + _MEMBER_NATS * samples.sum():
+        # So the first block must show more, and one that is proven makes others likely.
+        if nats - in_one_stretch > _LEAST_NATS + _MEMBER_NATS * samples.sum() * (not found):
             found.append(samples)
         else:
             misses += 1

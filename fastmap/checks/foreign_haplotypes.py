@@ -24,6 +24,7 @@ from fastmap.fit.read_refit import refit_reads
 from fastmap.fit.search import CORE_LOCI, first_orders, search
 from fastmap.fit.start.representatives import locus_correlation
 from fastmap.fit.sweeps import GroupFit, phased, refit
+from fastmap.linkage import Null
 from fastmap.model.group_map import GroupMap
 from fastmap.model.individuals import predicted_dosages
 from fastmap.model.marker_quality import MarkerQuality
@@ -35,6 +36,7 @@ from fastmap.runtime import Runtime
 # these log odds for each member. A wrong rough order alone seldom gives four.
 _DOUBT_NATS = (-1.0, 4.0, 4.0, 4.0)
 _FEWEST_SOUND = 0.25  # of a large family; with fewer, it is the map or its phase that is wrong
+_RISK = 0.01  # of one locus seeming linked
 _CORE_SHARE = 2 / 3  # of the largest part of a group
 _FIRST_GROUPS, _FIRST_LOCI = 2, 300
 _GROUPS_APART_CM = 1e4
@@ -44,7 +46,8 @@ def undisputed_groups(draft: Draft, first: Sequence[Indices]) -> list[Indices]:
     """The loci of the `first` groups, together only where the draft has them together too.
 
     Markers with a foreign haplotype can fuse chromosomes in either, or make a small group of their
-    own. So the loci of a small part go to the group of the locus that they most resemble.
+    own. So only a large part that is unlinked to the largest stands alone. The loci of the others
+    go to the group of the locus that they most resemble.
     """
     cores, rest = [], []
     for piece, loose in zip(draft.pieces, draft.loose, strict=True):
@@ -52,15 +55,22 @@ def undisputed_groups(draft: Draft, first: Sequence[Indices]) -> list[Indices]:
         held = np.zeros(draft.panel.n_loci, bool)
         held[piece.group.loci] = held[loose] = True
         parts = [loci[held[loci]] for loci in first]
-        parts = parts if any(map(len, parts)) else [piece.group.loci]
-        least = _CORE_SHARE * max(map(len, parts))
-        cores += [loci for loci in parts if len(loci) >= least]
-        rest += [loci for loci in parts if len(loci) < least]
+        largest, *parts = sorted(parts, key=len, reverse=True)
+        cores.append(largest if len(largest) else piece.group.loci)
+        for loci in parts:
+            large = len(loci) > _CORE_SHARE * len(largest)
+            (cores if large and _unlinked(draft.panel, loci, largest) else rest).append(loci)
     if len(loci := np.concatenate([np.empty(0, np.int64), *rest])):
         owner = np.repeat(np.arange(len(cores)), list(map(len, cores)))
         best = owner[locus_correlation(draft.panel, loci, np.concatenate(cores)).argmax(axis=1)]
         cores = [np.append(core, loci[best == number]) for number, core in enumerate(cores)]
     return sorted(map(np.sort, cores), key=len, reverse=True)
+
+
+def _unlinked(panel: Panel, loci: Indices, others: Indices) -> bool:
+    """Whether most of the loci are. Those with a foreign haplotype may go with any."""
+    best = locus_correlation(panel, loci, others).max(axis=1)
+    return bool(np.median(best) < Null(panel.effective_size).by_chance(len(others), _RISK))
 
 
 def without_foreign_calls(

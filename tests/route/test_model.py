@@ -111,10 +111,11 @@ def test_other_samples_are_refused(built):
         evidence_of(built[1], replace(genotypes, individuals=genotypes.individuals[::-1]))
 
 
-def test_a_result_as_the_order_gives_its_map_back(built, tmp_path):
+@pytest.mark.parametrize("name", ["", "map.csv"])
+def test_a_result_as_the_order_gives_its_map_back(built, tmp_path, name):
     cross, result = built
     result.save(tmp_path)
-    again = fastmap.build_map(cross.genotypes, order=tmp_path, impute=True)
+    again = fastmap.build_map(cross.genotypes, order=tmp_path / name, impute=True)
     for table in ("markers", "groups", "individuals", "phase"):
         assert again.to_dataframe(table).equals(result.to_dataframe(table))
     np.testing.assert_array_equal(again.imputed, result.imputed)

@@ -1,5 +1,7 @@
 """Whatever the route, nothing is lost, ignored or made up in silence."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import fastmap
 from crosses import mapped, only
 from fastmap.resampling.replicate import Job
 from fastmap.runtime import Runtime
+from route.troubles import mapped as troubled
 
 
 def by_chromosome(cross):
@@ -25,6 +28,20 @@ def test_small_chromosomes_that_the_network_misses_are_mapped(monkeypatch):
     assert fastmap.build_map(kept).groups["markers"].tolist() == [400] * 3 + [10] * 5
 
 
+def test_three_stray_markers_are_no_chromosome_beside_dense_ones():
+    cross = fastmap.simulate(population="dh", chromosomes=3, markers=600, spacing="even")
+    rows = by_chromosome(cross)
+    result = fastmap.build_map(only(cross.genotypes, [*rows[:2].ravel(), *rows[2, :60:20]]))
+    assert result.groups["markers"].tolist() == [200, 200]
+
+
+@pytest.mark.parametrize("seed", range(18, 22))
+def test_chromosomes_that_an_impure_founder_has_fused_are_parted_again(seed):
+    length_cm, codes, groups = troubled("impure_founder", "diploid", 1, "calls", "free", seed)
+    assert (groups, "foreign_haplotypes" in codes) == (3, True)
+    assert length_cm == pytest.approx(295, rel=0.1)
+
+
 def test_the_rough_map_of_a_tetraploid_pedigree_has_its_chromosomes():
     for seed in range(3):
         cross = {"ploidy": 4, "families": 3, "individuals": 180, "markers": 300, "chromosomes": 3}
@@ -41,7 +58,9 @@ def test_markers_typed_in_some_of_many_small_families_are_mapped(seed):
     untyped = random.random((18, 30)) > random.uniform(0.3, 0.85, (18, 1))
     untyped = untyped[:, genotypes.pedigree.families()]
     genotypes.dosages[untyped] = genotypes.alleles.dosages[untyped[genotypes.alleles.marker]] = -1
-    result = fastmap.build_map(genotypes)
+    unstated = replace(genotypes.pedigree, populations=("",) * 195)
+    result = fastmap.build_map(replace(genotypes, population=None, pedigree=unstated))
+    assert result.summary["design"]["population"] == "f1"
     assert result.summary["placed"] >= 16 and len(result.groups["group"]) <= 2
     assert "two_locus_markers" in result.summary["not_run"]
 

@@ -163,3 +163,9 @@ def test_a_batch_in_the_reads_of_a_pedigree_is_mended(tmp_path):
     sound, mended = (fastmap.build_map(table) for table in (clean, with_batch(clean, "across")[0]))
     assert codes(mended) == ["swapped_batch"]
     assert mended.summary["length_cm"] == pytest.approx(sound.summary["length_cm"], rel=0.1)
+
+
+def test_calls_that_have_failed_to_one_homozygote_are_no_batch():
+    genotypes = fastmap.simulate(ploidy=4, individuals=150, markers=360, chromosomes=3).genotypes
+    genotypes.dosages[np.random.default_rng(0).random(360) < 0.15, :30] = 0
+    assert survey(genotypes).batch is None
