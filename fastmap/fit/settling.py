@@ -25,8 +25,9 @@ LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
 _SETTLING_SWEEPS = 2  # on the finer lattice; the last of them is the first that is averaged
-# Sweeps to average. The vaguer the haplotypes, the more.
+# The fewest sweeps to average. More follow while the typical average has this standard error.
 _SWEEPS = {"kept": 3, "firm": 4, "diploid": 7, "polyploid": 10}
+_AVERAGE_ERROR_CM, _MOST_SWEEPS = 0.2, 14
 _PHASING_EVERY = 4  # of those sweeps; by then, a phase seldom changes
 _DENSE_LOCI = 500  # so many pin the haplotypes down, and leave little to average over
 _MOST_TAKEN_IN, _SPREADING_SWEEPS = 2000, 3
@@ -94,15 +95,17 @@ def settle_group(
         count //= 2
     means: list[Doubles] = []
     variance, miscalls = np.zeros(len(group)), np.zeros(len(group))
-    for turn in range(count):
+    for turn in range(_MOST_SWEEPS):
+        if turn >= count and np.median(np.var(means, axis=0)) < (turn - 1) * _AVERAGE_ERROR_CM**2:
+            break
         if turn:
             sweeper.sweep(phase=turn % _PHASING_EVERY == 0)
         centred = sweeper.mean - sweeper.mean.mean()
         # A group of a few markers can turn round from one sweep to the next.
         means.append(-centred if means and centred @ means[0] < 0 else centred)
-        variance += sweeper.variance / count
-        miscalls += strata.mean_per_locus(miscall_shares(sweeper.confusions)) / count
-    fit = sweeper.fit()
+        variance += sweeper.variance
+        miscalls += strata.mean_per_locus(miscall_shares(sweeper.confusions))
+    fit, variance, miscalls = sweeper.fit(), variance / len(means), miscalls / len(means)
     averaged = np.mean(means, axis=0) * (-1 if centred @ means[0] < 0 else 1)
     # A marker of a parent without crossovers is drawn anywhere, and averages to the middle.
     firm = (variance <= max(np.median(variance), _VAGUE_CM**2)) | (not panel.cross.two_parents)
