@@ -6,18 +6,25 @@ distorted too, but such a cluster is all of short, non-Mendelian and often witho
 
 from __future__ import annotations
 
+import math
+from statistics import NormalDist
+
 import numpy as np
 
 from fastmap.arrays import Indices, Mask
+from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.pieces import Piece
+from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.model.distortion import segregation_p
+from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.stratum import Strata
 
 _SHORT = 2 / 3  # of a typical chromosome's length
 _USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
 _NON_MENDELIAN_P = 0.01  # of the cluster's median marker
 _FRAGMENT_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
+_CONFIDENCE = 0.95
 _FRAGMENT_SHARE = 0.03  # of a typical group's markers
 
 
@@ -35,14 +42,18 @@ def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> Mask
     return found
 
 
-def find_small_fragments(markers: Indices, pieces: list[Piece]) -> Mask:
+def find_small_fragments(markers: Indices, pieces: list[Piece], quality: MarkerQuality) -> Mask:
     """A few markers at one spot are a single loose locus. `markers` counts each locus's."""
     sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
-    lengths = np.array([_least_length(piece) for piece in pieces])
+    poor_rate = ERROR_RATES[np.searchsorted(quality.shares.cumsum(), _CONFIDENCE)]
+    lengths = np.array([_least_length(piece, poor_rate) for piece in pieces])
     return (sizes < _FRAGMENT_SHARE * np.median(np.repeat(sizes, sizes))) & (lengths < _FRAGMENT_CM)
 
 
-def _least_length(piece: Piece) -> float:
-    """Without the outermost loci, whose errors cannot be told from distance."""
-    inner = np.sort(piece.mean)[1:-1]
-    return float(np.ptp(inner)) if len(inner) else 0.0
+def _least_length(piece: Piece, error_rate: float) -> float:
+    """The outermost loci may be drawn far out by chance, or have errors that pass for distance."""
+    position = piece.group.position
+    doubt = NormalDist().inv_cdf(_CONFIDENCE) * np.sqrt(piece.variance)
+    doubt -= math.log(1 - 2 * error_rate) / DECAY_PER_CM
+    inner = np.ptp(np.sort(position)[1:-1]) if len(position) > 2 else 0
+    return float(max(inner, (position - doubt).max() - (position + doubt).min()))

@@ -38,7 +38,7 @@ def find_blocks(
 
     Rows of different groups must be far apart in `position`. The `starts` are tried first.
     """
-    slope, found, missed, misses = slope.copy(), [], [], 0
+    slope, found, missed, misses = slope.copy(), list[Mask](), [], 0
     for turn in range(_MOST_TRIES):
         samples = starts[turn] if turn < len(starts) else _most_alike(slope)
         rows = np.zeros(len(slope), bool)

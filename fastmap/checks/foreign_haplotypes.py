@@ -49,11 +49,13 @@ def undisputed_groups(draft: Draft, first: Sequence[Indices]) -> list[Indices]:
     own. So only a large part that is unlinked to the largest stands alone. The loci of the others
     go to the group of the locus that they most resemble.
     """
-    cores, rest = [], []
+    cores, rest = list[Indices](), list[Indices]()
     for piece, loose in zip(draft.pieces, draft.loose, strict=True):
         # Use the loose markers too: thinning would remove those that show the foreign haplotype.
         held = np.zeros(draft.panel.n_loci, bool)
         held[piece.group.loci] = held[loose] = True
+        for cluster in draft.artefacts:  # these fail in the same samples, as a block does
+            held[cluster] = False
         parts = [loci[held[loci]] for loci in first]
         largest, *parts = sorted(parts, key=len, reverse=True)
         cores.append(largest if len(largest) else piece.group.loci)

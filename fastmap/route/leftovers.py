@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from igraph import Graph
 
 from fastmap.arrays import Indices, Mask
 from fastmap.evidence.panel import Panel
@@ -36,6 +35,8 @@ def linked_sets(
         loci = np.intersect1d(loci, dependable_loci(panel))[:_MOST_LOCI]
     if len(loci) == 0:
         return []
+    from igraph import Graph  # here, since it imports Matplotlib
+
     tests = independent_loci(panel.n_loci)
     least = null.by_chance(tests * min(tests, len(loci)) / 2, _RISK)
     linked = np.argwhere(np.triu(locus_correlation(panel, loci, loci) > least, 1))

@@ -198,9 +198,8 @@ class Regrouper:
         self._two_locus[cleared(self.panel, self.pieces, self._two_locus)] = False
 
     def _drop_small_fragments(self) -> bool:
-        return self._take(
-            list(compress(self.pieces, ~find_small_fragments(self._markers, self.pieces)))
-        )
+        found = find_small_fragments(self._markers, self.pieces, self._draft.quality)
+        return self._take(list(compress(self.pieces, ~found)))
 
     def _fresh_joins(self) -> list[Join]:
         """Two pieces are joined once. If they are cut again, the cut has seen more of them."""

@@ -83,4 +83,5 @@ def test_two_markers_are_a_group_only_if_they_surely_lie_apart(length, deviation
         return SimpleNamespace(group=group, variance=np.full(len(loci), deviation**2))
 
     pieces = [piece(np.arange(100), 100), piece(np.array([100, 101]), length)]
-    assert find_small_fragments(np.ones(102, int), pieces).tolist() == [False, is_fragment]
+    found = find_small_fragments(np.ones(102, int), pieces, SimpleNamespace(shares=np.ones(1)))
+    assert found.tolist() == [False, is_fragment]

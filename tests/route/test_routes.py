@@ -28,11 +28,16 @@ def test_small_chromosomes_that_the_network_misses_are_mapped(monkeypatch):
     assert fastmap.build_map(kept).groups["markers"].tolist() == [400] * 3 + [10] * 5
 
 
-def test_three_stray_markers_are_no_chromosome_beside_dense_ones():
+@pytest.mark.parametrize(("poor_share", "groups"), [(0, 3), (0.3, 2)])
+def test_three_markers_are_a_chromosome_unless_errors_could_part_them(poor_share, groups):
     cross = fastmap.simulate(population="dh", chromosomes=3, markers=600, spacing="even")
     rows = by_chromosome(cross)
-    result = fastmap.build_map(only(cross.genotypes, [*rows[:2].ravel(), *rows[2, :60:20]]))
-    assert result.groups["markers"].tolist() == [200, 200]
+    dosages, random = cross.genotypes.dosages, np.random.default_rng(0)
+    wrong = (random.random((600, 1)) < poor_share) & (random.random(dosages.shape) < 0.2)
+    wrong[rows[2]] = False
+    dosages[wrong] = 2 - dosages[wrong]
+    result = fastmap.build_map(only(cross.genotypes, [*rows[:2].ravel(), *rows[2, :90:30]]))
+    assert len(result.groups["group"]) == groups
 
 
 @pytest.mark.parametrize("seed", range(18, 22))
