@@ -42,12 +42,18 @@ def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> Mask
     return found
 
 
-def find_small_fragments(markers: Indices, pieces: list[Piece], quality: MarkerQuality) -> Mask:
-    """A few markers at one spot are a single loose locus. `markers` counts each locus's."""
+def find_small_fragments(
+    markers: Indices, pieces: list[Piece], quality: MarkerQuality, outside: int = 0
+) -> Mask:
+    """A few markers at one spot are a single loose locus. `markers` counts each locus's.
+
+    So many markers are linked to the pieces but `outside` them, as after thinning.
+    """
     sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
     poor_rate = ERROR_RATES[np.searchsorted(quality.shares.cumsum(), _CONFIDENCE)]
     lengths = np.array([_least_length(piece, poor_rate) for piece in pieces])
-    return (sizes < _FRAGMENT_SHARE * np.median(np.repeat(sizes, sizes))) & (lengths < _FRAGMENT_CM)
+    typical = np.median(np.repeat(sizes, sizes)) * (1 + outside / sizes.sum())
+    return (sizes < _FRAGMENT_SHARE * typical) & (lengths < _FRAGMENT_CM)
 
 
 def _least_length(piece: Piece, error_rate: float) -> float:

@@ -198,7 +198,9 @@ class Regrouper:
         self._two_locus[cleared(self.panel, self.pieces, self._two_locus)] = False
 
     def _drop_small_fragments(self) -> bool:
-        found = find_small_fragments(self._markers, self.pieces, self._draft.quality)
+        outside = self._markers[np.setdiff1d(np.flatnonzero(self._tried.linked), self._placed())]
+        quality = self._draft.quality
+        found = find_small_fragments(self._markers, self.pieces, quality, int(outside.sum()))
         return self._take(list(compress(self.pieces, ~found)))
 
     def _fresh_joins(self) -> list[Join]:
