@@ -52,6 +52,7 @@ _PROVING_SHARE, _TELLING_SHARE = 0.08, 0.03
 _UNIFORM_SPREAD = 0.15
 _LOCI_OF_ONE_CHROMOSOME = 10  # the most independent ones that its markers are worth
 _MOST_IN_ONE_FAMILY = 2.5  # shares of variance, with their sampling error; see `differ_widely`
+_AMPLE_INDIVIDUALS = 100  # in two families, for the first share to be reached
 
 
 class MendelTest:
@@ -223,7 +224,8 @@ def _merged(clusters: list[Indices], test: MendelTest) -> list[Indices]:
     @functools.cache
     def apart(pair: tuple[int, int]) -> bool:
         mended, spoilt = test.shares(made[pair[0]], made[pair[1]])
-        least = min(max(spoilt, _TELLING_SHARE), _PROVING_SHARE)
+        power = (len(made[pair[0]]) + len(made[pair[1]])) / _AMPLE_INDIVIDUALS
+        least = min(max(spoilt, _TELLING_SHARE, power * _PROVING_SHARE), _PROVING_SHARE)
         return mended >= least or test.differ_widely(made[pair[0]], made[pair[1]])
 
     # The nearest go first, since small clusters of two families can also pass for one.

@@ -366,3 +366,8 @@ def test_any_table_gets_a_design(shape, classes):
         assert survey(genotypes).choice.design.ploidy >= calls.max()
         if ploidy == 2:
             assert infer_design(replace(genotypes, population="ril")).population == "ril"
+
+
+@pytest.mark.parametrize("condition", ["5% errors", "2x"])
+def test_rare_donor_segments_do_not_part_a_backcross_into_families(condition):
+    assert outcome("bc2f4", condition, 4) != "wrong"
