@@ -43,7 +43,7 @@ def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> Mask
 
 
 def find_small_fragments(
-    markers: Indices, pieces: list[Piece], quality: MarkerQuality, outside: int = 0
+    markers: Indices, pieces: list[Piece], quality: MarkerQuality, outside: int
 ) -> Mask:
     """A few markers at one spot are a single loose locus. `markers` counts each locus's.
 

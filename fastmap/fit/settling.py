@@ -83,12 +83,11 @@ def settle_group(
     sweeper = Sweeper(group, strata, random, step, kept=kept)
     for _ in range(_SETTLING_SWEEPS):
         sweeper.sweep()
-    if (
-        kept is None
-        and (moved := improve(start := sweeper.fit(), random, LAST_MOVES, step)) is not start
-    ):
-        sweeper = Sweeper(moved.group, strata, random, step)
-        sweeper.sweep()
+    if kept is None:
+        start = sweeper.fit()
+        if (moved := improve(start, random, LAST_MOVES, step)) is not start:
+            sweeper = Sweeper(moved.group, strata, random, step)
+            sweeper.sweep()
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
         count = _SWEEPS["kept"]
     elif pooled:

@@ -197,11 +197,11 @@ class Regrouper:
             self._grow()
         self._two_locus[cleared(self.panel, self.pieces, self._two_locus)] = False
 
-    def _drop_small_fragments(self) -> bool:
+    def _drop_small_fragments(self) -> None:
         outside = self._markers[np.setdiff1d(np.flatnonzero(self._tried.linked), self._placed())]
         quality = self._draft.quality
         found = find_small_fragments(self._markers, self.pieces, quality, int(outside.sum()))
-        return self._take(list(compress(self.pieces, ~found)))
+        self._take(list(compress(self.pieces, ~found)))
 
     def _fresh_joins(self) -> list[Join]:
         """Two pieces are joined once. If they are cut again, the cut has seen more of them."""

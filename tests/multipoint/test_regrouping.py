@@ -83,7 +83,7 @@ def test_two_markers_are_a_group_only_if_they_surely_lie_apart(length, deviation
         return SimpleNamespace(group=group, variance=np.full(len(loci), deviation**2))
 
     pieces = [piece(np.arange(100), 100), piece(np.array([100, 101]), length)]
-    found = find_small_fragments(np.ones(102, int), pieces, SimpleNamespace(shares=np.ones(1)))
+    found = find_small_fragments(np.ones(102, int), pieces, SimpleNamespace(shares=np.ones(1)), 0)
     assert found.tolist() == [False, is_fragment]
     thinned = [piece(np.arange(20), 100), pieces[1]]
     found = find_small_fragments(np.ones(102, int), thinned, SimpleNamespace(shares=np.ones(1)), 80)
