@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,9 @@ class Genotypes:
         The name of the format that was read.
     notes : tuple of str
         What the reader assumed, merged or found suspect, for the user to see.
+    files : tuple of Path
+        Those that the calls and their map were made from, which saving the map must not replace.
+        They are not stored with it.
     """
 
     markers: tuple[str, ...]
@@ -155,6 +159,7 @@ class Genotypes:
     pedigree: Pedigree | None = None
     format: str = "array"
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     @property
     def several_families(self) -> bool:

@@ -17,8 +17,9 @@ from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding
 from fastmap.network.selection import checked_penalties
-from fastmap.reference.positions import as_reference
+from fastmap.reference.positions import as_reference, file_of
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.saving import files_among
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
@@ -135,6 +136,8 @@ def build_map(
         pedigree=pedigree,
         threads=threads,
     )
+    files = files_among([*genotypes.files, data, pedigree, order, file_of(reference)])
+    genotypes = replace(genotypes, files=files)
     runtime = Runtime(threads, progress, executor)
     return run_stages(genotypes, settings, runtime, order=order, reference=reference)
 

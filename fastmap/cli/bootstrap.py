@@ -57,13 +57,16 @@ def bootstrap(
     with progress_bar() as progress, ExitStack() as stack:
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
+        from fastmap.reference.positions import file_of
         from fastmap.resampling import run
         from fastmap.resampling.saved import FOLDER
-        from fastmap.results.folder import SUMMARY
-        from fastmap.results.saving import check_destination
+        from fastmap.results.folder import SUMMARY, check_folder
+        from fastmap.results.saving import check_destination, files_among
         from fastmap.runtime import Runtime
 
-        check_destination(out, file, reading["pedigree"], Path(reference) if reference else None)
+        inputs = files_among([file, file_of(reference), *reading.values()])
+        check_destination(out, *inputs)
+        check_folder(out / FOLDER, [], inputs=inputs)
         executor = stack.enter_context(cluster_at(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):

@@ -63,13 +63,12 @@ def build(
         load_igraph_without_plotting()
         from fastmap.formats import read
         from fastmap.pipeline import run_stages
+        from fastmap.reference.positions import file_of
         from fastmap.results.folder import SUMMARY
         from fastmap.results.saving import check_destination
         from fastmap.runtime import Runtime, available_cores
 
-        check_destination(
-            out, file, order, reading["pedigree"], Path(reference) if reference else None
-        )
+        check_destination(out, file, order, file_of(reference), *reading.values())
         runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
         spare_core = (threads or available_cores()) > 1 and scheduler is None
         screened = stack.enter_context(head_start(wanted=spare_core and settings.refine))

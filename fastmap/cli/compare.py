@@ -32,10 +32,11 @@ def compare(linkage_map: Path, other: Path, plot: Path | None, as_json: bool) ->
     from fastmap import comparison
     from fastmap.errors import SettingsError
     from fastmap.places import as_places
-    from fastmap.results.folder import plain, write_file
+    from fastmap.results.folder import plain, refuse_inputs, write_file
 
     if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise SettingsError(f"--plot {plot} must end in {' or '.join(PLOT_SUFFIXES)}")
+    refuse_inputs([linkage_map, other], [plot] if plot else [])
     maps = as_places(linkage_map, "the map"), as_places(other, "the other map")
     show_notes(dict.fromkeys(note for places in maps for note in places.notes))
     result = comparison.compare(*maps)

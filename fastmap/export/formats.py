@@ -16,6 +16,7 @@ from fastmap.export.draft import ExportDraft
 from fastmap.results.families import counting_one_allele
 from fastmap.results.folder import write_folder
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.saving import files_among
 
 _log = logging.getLogger(__name__)
 
@@ -86,7 +87,8 @@ def export_map(
         _WRITERS[name](draft)
     draft.finish(lists_markers=name not in _OF_THE_REFERENCE)
     manifest = f".fastmap-{name}.json"
-    write_folder(draft.folder, draft.files, {"format_version": 1}, manifest=manifest)
+    inputs = files_among([lengths, *result.genotypes.files])
+    write_folder(draft.folder, draft.files, {"format_version": 1}, manifest=manifest, inputs=inputs)
     for note in draft.notes:
         _log.info("%s", note)
     return Export(tuple(draft.folder / file for file in draft.files), tuple(draft.notes))

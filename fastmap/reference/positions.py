@@ -108,6 +108,11 @@ def as_reference(source: Any, genotypes: Genotypes) -> Reference:
     return Reference(sequence, position, tuple(places.group_names), unit, tuple(notes))
 
 
+def file_of(source: Any) -> Any:
+    """None for "input", which names no file even where one has that name."""
+    return None if isinstance(source, str) and source == FROM_INPUT else source
+
+
 def has_positions(genotypes: Genotypes) -> bool:
     if genotypes.chromosomes is None or genotypes.positions_bp is None:
         return False

@@ -22,7 +22,7 @@ from fastmap.report.payload import data_element
 from fastmap.report.verdict import verdict
 from fastmap.report.view import HEAT_MAP_SIDE, MapView
 from fastmap.results.certainty import Certainty
-from fastmap.results.folder import write_file
+from fastmap.results.folder import write_again
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import row_count
 
@@ -66,7 +66,7 @@ def write_report(
         data=data_element(view, certainty),
         script="\n".join(map(asset, _SCRIPTS)),
     )
-    write_file(Path(path), lambda file: file.write_bytes(page.encode(errors="backslashreplace")))
+    write_again(Path(path), lambda file: file.write_bytes(page.encode(errors="backslashreplace")))
 
 
 def _title(view: MapView) -> str:

@@ -74,7 +74,8 @@ def bootstrap(
         )
     runtime = Runtime(threads, progress)
     agreement = Agreement(result, result.network)
-    folder = None if out is None else BootstrapFolder(Path(out), origin_of(result))
+    inputs = result.genotypes.files
+    folder = None if out is None else BootstrapFolder(Path(out), origin_of(result), inputs)
     to_do = set(range(1, replicates + 1))
 
     def keep(number: int, replicate: Replicate) -> None:

@@ -7,7 +7,7 @@ import logging
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -33,12 +33,12 @@ _log = logging.getLogger("fastmap.resampling")
 class BootstrapFolder:
     """`bootstrap/` in the result folder `out`. Each replicate's file records its own origin."""
 
-    def __init__(self, out: Path, origin: Origin) -> None:
+    def __init__(self, out: Path, origin: Origin, inputs: Iterable[Path] = ()) -> None:
         self._folder = out / FOLDER
         self._replicates = self._folder / "replicates"
         self._origin = origin
         self._stamp = {"format_version": BOOTSTRAP_FORMAT, **origin}
-        check_folder(self._folder, [_EDGES, _MARKERS, _GRAPH])
+        check_folder(self._folder, [_EDGES, _MARKERS, _GRAPH], inputs=inputs)
         check_folder(self._replicates, [])
 
     def finished(self) -> Iterator[tuple[int, Replicate]]:

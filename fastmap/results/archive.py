@@ -79,7 +79,9 @@ def read_archive(path: Path) -> dict[str, Any]:
 
 
 def _content(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    """Without the paths of the input, which mean nothing on another machine."""
+    names = (field.name for field in fields(record) if field.name != "files")
+    return {name: getattr(record, name) for name in names}
 
 
 def _known(record: Any, parts: dict[str, Any]) -> dict[str, Any]:

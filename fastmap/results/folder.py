@@ -3,6 +3,9 @@
 A JSON manifest lists the files that fastmap wrote, with their checksums. Only those are ever
 replaced, and none that was edited since. New files are written to a hidden work folder and then
 swapped in under a journal, so a swap that fails, or whose process is killed, can be undone.
+
+A workflow manager removes a step's outputs before it runs the step again, and the manifest can be
+one of them. So the checksums of a visible manifest are also kept in a hidden file.
 """
 
 from __future__ import annotations
@@ -17,6 +20,8 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +36,8 @@ Files = Mapping[str, Callable[[Path], object]]
 
 SUMMARY = "summary.json"
 _WORK = ".fastmap-work"
-_NOT_EDITED_BY_HAND = (".npz", ".html", ".png")
-"""A change to one of these is damage, or a report made afresh, and must not stop a new build."""
+_LATER = "written_later"
+"""The hidden file's key for the manifest's own checksum, and those of files written after it."""
 
 
 def check_folder(
@@ -52,7 +57,7 @@ def check_folder(
             pass
         if nearest == folder:
             with settled(folder):
-                _refuse_inputs(folder, manifest, inputs)
+                refuse_inputs(inputs, [folder / name for name in _checksums(folder, manifest)])
                 _earlier_files(folder, names, manifest)
 
 
@@ -62,13 +67,14 @@ def write_folder(
     summary: Mapping[str, Any],
     *,
     manifest: str = SUMMARY,
+    inputs: Iterable[Path] = (),
     threads: int | None = 1,
 ) -> None:
     """Write `files`, and `summary` as the `manifest`, in place of what that manifest listed.
 
     The manifest also gets `fastmap_version`, `written` and `files`. NaN is written as null.
     """
-    check_folder(folder, files, manifest=manifest)
+    check_folder(folder, files, manifest=manifest, inputs=inputs)
     work = folder / _WORK
     is_new = not folder.exists()
     with _as_output_error(folder):
@@ -77,7 +83,8 @@ def write_folder(
             try:
                 shutil.rmtree(work, ignore_errors=True)
                 _stage(work / "new", files, summary, manifest, Runtime(threads))
-                _swap(folder, _earlier_files(folder, files, manifest), [*files, manifest])
+                new = dict.fromkeys([*files, manifest, _hidden(manifest)])
+                _swap(folder, _earlier_files(folder, files, manifest), list(new))
             finally:
                 _undo_swap(folder)
                 shutil.rmtree(work, ignore_errors=True)
@@ -94,6 +101,26 @@ def write_file(path: Path, write: Callable[[Path], object]) -> None:
             Path(work, path.name).replace(path)
 
 
+def write_again(path: Path, write: Callable[[Path], object]) -> None:
+    """As `write_file`. A file of the result in that folder does not then count as edited."""
+    write_file(path, write)
+    record = path.with_name(_hidden(SUMMARY))
+    if path.name in (listed := listed_files(record)):
+        with _as_output_error(path):
+            later = listed_files(record, _LATER) | {path.name: checksum(path)}
+        write_file(record, partial(_write_json, {"files": listed, _LATER: later}))
+
+
+def refuse_inputs(inputs: Iterable[Path], replaced: Iterable[Path]) -> None:
+    """Raise `OutputError` if one of a run's `inputs` is, by any name, among those `replaced`."""
+    for file, path in product(filter(os.path.isfile, replaced), filter(os.path.isfile, inputs)):
+        if file.samefile(path):
+            raise OutputError(
+                f"{path} is an input of this run, and would be replaced by what the run writes "
+                f"in {file.parent}. Write somewhere else, or work from a copy of the file."
+            )
+
+
 @contextmanager
 def settled(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`, and first undo any swap that was killed midway."""
@@ -102,11 +129,11 @@ def settled(folder: Path) -> Iterator[None]:
         yield
 
 
-def listed_files(path: Path) -> dict[str, str]:
+def listed_files(path: Path, key: str = "files") -> dict[str, str]:
     """The checksums by file name in the manifest at `path`; empty if it is not one of ours."""
     try:
         content = json.loads(path.read_bytes())
-        files = dict(content["files"]) if "fastmap_version" in content else {}
+        files = dict(content[key]) if "fastmap_version" in content else {}
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return {}
     return {name: value for name, value in files.items() if _is_plain_name(name)}
@@ -144,18 +171,41 @@ def _stage(
     names = sorted(files, key=lambda name: not name.endswith(".npz"))  # it takes longest
     checksums = dict(zip(names, runtime.map(written, names), strict=True))
     content = {
-        "fastmap_version": __version__,
         **summary,
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "files": {name: checksums[name] for name in files},
     }
-    (staging / manifest).write_text(json.dumps(plain(content), indent=2) + "\n", encoding="ascii")
+    _write_json(content, staging / manifest)
+    if (hidden := _hidden(manifest)) != manifest:
+        later = {manifest: checksum(staging / manifest)}
+        _write_json({"files": content["files"], _LATER: later}, staging / hidden)
+
+
+def _write_json(content: Mapping[str, Any], path: Path) -> None:
+    text = json.dumps(plain({"fastmap_version": __version__, **content}), indent=2)
+    path.write_text(text + "\n", encoding="ascii")
+
+
+def _hidden(manifest: str) -> str:
+    return manifest if manifest.startswith(".") else f".fastmap-{manifest}"
+
+
+def _checksums(folder: Path, manifest: str) -> dict[str, str]:
+    """Of the earlier set of files, as fastmap last wrote each."""
+    listed, hidden = listed_files(folder / manifest), folder / _hidden(manifest)
+    kept = listed_files(hidden)
+    if listed and listed != kept:  # the set was copied here without its hidden file
+        return listed
+    return kept | listed_files(hidden, _LATER)
 
 
 def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[str]:
     """The files that a new set replaces. Refuses if any, or any of `names`, is the user's."""
-    listed = listed_files(folder / manifest)
-    ours = [name for name in (manifest, *listed) if listed and (folder / name).is_file()]
+    checksums, listed = _checksums(folder, manifest), listed_files(folder / manifest)
+    known = [*([manifest] if listed else []), *checksums]
+    if _hidden(manifest) != manifest:
+        known.append(_hidden(manifest))
+    ours = [name for name in dict.fromkeys(known) if (folder / name).is_file()]
     foreign = [
         name for name in (*names, manifest) if name not in ours and os.path.lexists(folder / name)
     ]
@@ -164,24 +214,16 @@ def _earlier_files(folder: Path, names: Iterable[str], manifest: str) -> list[st
             f"{folder} already holds {', '.join(foreign)}, not as part of an earlier result that "
             "fastmap may replace. Choose another folder, or move what is in the way."
         )
-    guarded = [name for name in ours if name in listed and not name.endswith(_NOT_EDITED_BY_HAND)]
-    if edited := [name for name in guarded if checksum(folder / name) != listed[name]]:
+    # Nobody edits a result's archive. A change to it is damage, and must not stop a new build.
+    archives = [name for name in listed if name.endswith(".npz")]
+    guarded = [name for name in ours if name in checksums and name not in archives]
+    if edited := [name for name in guarded if checksum(folder / name) != checksums[name]]:
         raise OutputError(
             f"in {folder}, {' and '.join(edited)} {'was' if len(edited) == 1 else 'were'} edited "
             "after fastmap wrote there, and the changes would be lost. Choose another folder, or "
             "move what was edited."
         )
     return ours
-
-
-def _refuse_inputs(folder: Path, manifest: str, inputs: Iterable[Path]) -> None:
-    replaced = [folder / name for name in listed_files(folder / manifest)]
-    for path in filter(os.path.isfile, inputs):
-        if any(file.is_file() and file.samefile(path) for file in replaced):
-            raise OutputError(
-                f"{path} is an input of this run, and would be replaced with the earlier result "
-                f"in {folder}. Choose another folder, or work from a copy of the file."
-            )
 
 
 def _swap(folder: Path, old: list[str], new: list[str]) -> None:

@@ -72,8 +72,8 @@ class LinkageMap(MapRecord):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result to `folder`, for `fastmap.load`, in place of any earlier result there.
 
-        Other files in the folder are kept. If writing fails, so is the earlier result. One with a
-        table that has been edited is not replaced: that raises `OutputError`.
+        Other files in the folder are kept. If writing fails, so is the earlier result. It raises
+        `OutputError` rather than replace a file that was edited, or an input of this map.
         """
         save(self, folder)
 

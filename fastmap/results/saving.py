@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -44,10 +44,22 @@ TABLE_FILES = {
 }
 
 
-def check_destination(folder: str | os.PathLike[str], *inputs: Path | None) -> None:
+def check_destination(folder: str | os.PathLike[str], *inputs: object) -> None:
     """Raise now, before a long run, any `OutputError` that saving to `folder` can be seen to."""
     names = [*TABLE_FILES.values(), _HOMOLOGS, _IMPUTED, ARCHIVE, REPORT]
-    check_folder(Path(folder), names, inputs=filter(None, inputs))
+    check_folder(Path(folder), names, inputs=files_among(inputs))
+
+
+def files_among(arguments: Iterable[object]) -> tuple[Path, ...]:
+    """The files that a run's `arguments` name. A result folder stands for its map."""
+    files: list[Path] = []
+    for argument in arguments:
+        if isinstance(argument, list | tuple):
+            files += files_among(argument)
+        elif isinstance(argument, str | os.PathLike):
+            path = Path("/dev/stdin" if os.fspath(argument) == "-" else argument)
+            files.append(path / TABLE_FILES["markers"] if os.path.isdir(path) else path)
+    return tuple(path.absolute() for path in files if os.path.isfile(path))
 
 
 def save(
@@ -75,7 +87,8 @@ def save(
         )
     files[ARCHIVE] = partial(write_archive, result=result)
     summary = {"format_version": None, **result.summary} | {"format_version": FORMAT_VERSION}
-    write_folder(Path(folder), {**files, **(extra_files or {})}, summary, threads=threads)
+    files |= extra_files or {}
+    write_folder(Path(folder), files, summary, inputs=result.genotypes.files, threads=threads)
 
 
 def _write_homologs(path: Path, homologs: HomologProbabilities) -> None:

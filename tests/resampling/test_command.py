@@ -45,7 +45,13 @@ def test_it_writes_the_map_its_certainty_and_a_report_of_both(first_run, folder)
     assert first_run[1].stdout.startswith("4 replicates. The map has 2 groups.")
     assert "Traceback" not in first_run[1].stderr
     files = contents(folder / "bootstrap")
-    assert set(files) == {"edges.csv", "markers.csv", "summary.json", "certainty.png"}
+    assert set(files) == {
+        "edges.csv",
+        "markers.csv",
+        "summary.json",
+        ".fastmap-summary.json",
+        "certainty.png",
+    }
     assert files["certainty.png"].startswith(b"\x89PNG")
     assert SHOWN in report(folder)
     invoke("plot", folder, "--figure", "certainty", "--format", "pdf")

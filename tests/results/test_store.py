@@ -101,6 +101,7 @@ def test_a_new_result_leaves_no_stale_file_and_keeps_the_users(tmp_path):
     (tmp_path / "bootstrap").mkdir()
     replace(unrefined(made_map()), network=None).save(tmp_path)
     assert sorted(contents(tmp_path)) == [
+        ".fastmap-summary.json",
         *("bootstrap", "groups.csv", "individuals.csv", "map.csv", "notes.txt"),
         *("parent_corrections.csv", "result.npz", "summary.json", "unplaced.csv"),
     ]
@@ -118,12 +119,15 @@ def test_anothers_file_is_never_overwritten(tmp_path, name):
     assert contents(tmp_path) == before
 
 
-def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path):
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path, step):
     made_map().save(tmp_path / "out")
     (tmp_path / "mine").write_text("kept")
-    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    kept, removed = ("summary.json", ".fastmap-summary.json")[::step]
+    summary = json.loads((tmp_path / "out" / kept).read_text())
     summary["files"]["../mine"] = "0"
-    (tmp_path / "out/summary.json").write_text(json.dumps(summary))
+    (tmp_path / "out" / kept).write_text(json.dumps(summary))
+    (tmp_path / "out" / removed).unlink()
     made_map().save(tmp_path / "out")
     assert (tmp_path / "mine").read_text() == "kept"
 
@@ -151,7 +155,7 @@ def test_a_failure_while_writing_changes_nothing(tmp_path):
 def test_an_interrupt_at_any_rename_keeps_the_earlier_result(tmp_path, monkeypatch):
     made_map().save(tmp_path)
     before, result, rename = contents(tmp_path), full_map(), os.replace
-    for step in range(1 + len(before) + 11):
+    for step in range(1 + len(before) + 12):
         calls = iter(range(1000))
 
         def interrupted(source, target, step=step, calls=calls):
@@ -179,7 +183,7 @@ load("other").save("out")
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
     assert_same(load(tmp_path / "out"), made_map())
     made_map().save(tmp_path / "out")
-    assert not list((tmp_path / "out").glob(".*"))
+    assert [path.name for path in (tmp_path / "out").glob(".*")] == [".fastmap-summary.json"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="folders are not locked there")

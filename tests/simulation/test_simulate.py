@@ -150,7 +150,14 @@ def test_only_an_earlier_simulation_is_replaced(tmp_path):
     simulate(**SMALL).save(tmp_path)
     simulate(depth=5, **SMALL).save(tmp_path)
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"notes.txt", "about.json", "genotypes.vcf", "truth.csv", "phase.csv"}
+    assert names == {
+        "notes.txt",
+        ".fastmap-about.json",
+        "about.json",
+        "genotypes.vcf",
+        "truth.csv",
+        "phase.csv",
+    }
     (tmp_path / "genotypes.csv").write_text("real data")
     with pytest.raises(OutputError, match=r"genotypes\.csv"):
         simulate(**SMALL).save(tmp_path)

@@ -12,7 +12,7 @@ from fastmap.errors import SettingsError
 from fastmap.report import figures
 from fastmap.report.figures.style import NoDataError
 from fastmap.results.certainty import read_certainty
-from fastmap.results.folder import write_file
+from fastmap.results.folder import write_again
 from fastmap.stored.loading import load
 
 FORMATS = ("png", "svg", "pdf")
@@ -53,7 +53,7 @@ def save_figures(
             yield f"Skipped {name}: {error}"
             continue
         path = out if is_file else out / f"{name}.{file_format}"
-        write_file(path, partial(figure.savefig, format=file_format, dpi=150))
+        write_again(path, partial(figure.savefig, format=file_format, dpi=150))
         yield f"Wrote {path}"
 
 
