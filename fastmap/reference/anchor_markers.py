@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask, run_middles, run_starts
 from fastmap.evidence.panel import Panel
-from fastmap.linkage import SHORTEST_CHROMOSOME_CM, USUAL_CHROMOSOME_CM
+from fastmap.linkage import NARROW_GAP_CM, SHORTEST_CHROMOSOME_CM, USUAL_CHROMOSOME_CM
 from fastmap.reference.positions import Reference
 
 _LEAST_SD_CM = 0.7  # neighbours err together, so no marker's place is surer than this
@@ -85,6 +85,11 @@ class AnchorMarkers:
     @cached_property
     def sd(self) -> Doubles:
         return np.sqrt(self.variance + _LEAST_SD_CM**2)
+
+    @cached_property
+    def vague(self) -> Mask:
+        """Those that have a group but hardly a place, as of a parent without crossovers."""
+        return self.sd > NARROW_GAP_CM
 
     @cached_property
     def along(self) -> Indices:

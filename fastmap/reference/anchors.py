@@ -20,6 +20,7 @@ _BREAK_NATS = 10.0  # so that it takes three markers to make a stretch of their 
 # A group's share of the markers where it lies on a sequence, and where it has only strays.
 _SHARE_INSIDE, _SHARE_OUTSIDE = 0.5, 0.005
 _CHROMOSOME_SHARE = 0.8  # of a group's anchored markers, on a sequence that is a whole chromosome
+_VAGUE_SDS = 4.0  # vague markers all average to one place, and must not outvote a sure one
 _ORIENTED_Z = 2.0
 _EXACT_CM = 0.1  # even a marker that no crossover could move is no better known
 
@@ -179,7 +180,7 @@ def find_anchors(seen: AnchorMarkers, rate: float) -> Anchors:
     rows = _ties_by_cm(seen, rows, starts, way)
     slack = slack_cm(rate * np.abs(np.diff(seen.position[rows], prepend=0)))
     breaks, strays = np.empty(len(rows), bool), np.empty(len(rows), bool)
-    cm, sd = way * seen.cm[rows], seen.sd[rows]
+    cm, sd = way * seen.cm[rows], np.where(seen.vague, _VAGUE_SDS * seen.sd, seen.sd)[rows]
     trace_curves(starts, cm, sd, slack, _STRAY_NATS, _BREAK_NATS, breaks, strays)
     label = np.full(len(seen), -1)
     label[rows] = np.where(strays, -1, breaks.cumsum())
@@ -216,6 +217,7 @@ def _with_clean_breaks(anchors: Anchors, cluster: Indices, rate: float) -> Ancho
         rows, seen = anchors.rows, anchors.seen
         reach = slack_cm(rate * np.abs(np.diff(seen.position[rows]))) + seen.sd[rows[1:]]
         breaks[1:] = np.diff(along) > np.maximum(reach + seen.sd[rows[:-1]], NARROW_GAP_CM)
+        breaks[1:] &= ~(seen.vague[rows[1:]] | seen.vague[rows[:-1]])
     one_run = np.diff(cluster[anchors.first]) == 0
     turns, jump = np.diff(anchors.way) != 0, np.diff(along)[starts - 1]
     breaks[starts] = ~one_run | (~turns & (np.abs(jump) >= NARROW_GAP_CM))

@@ -312,3 +312,12 @@ def test_any_reference_gives_a_whole_map_that_agrees_with_its_tables(
         )
         assert result.anchors["markers"].sum() == np.isin(status, ["", "stray"], invert=True).sum()
         assert (result.conflicts["lod"] > 0).all()
+
+
+@pytest.mark.parametrize(("male_share", "scaffolds", "seed"), [(0, 60, 2), (1, 30, 2), (1, 30, 4)])
+def test_markers_without_a_place_make_no_strays_in_a_draft(male_share, scaffolds, seed):
+    sizes = {"chromosomes": 2, "markers": 200, "individuals": 120, "length_cm": 70}
+    cross = cross_of(population="f1", male_share=male_share, seed=seed, **sizes)
+    result = guided(cross, MadeReference.of(cross).fragment(scaffolds, 0, random(seed)))
+    assert not result.markers["place_known"].all()
+    assert kinds(result) == []
