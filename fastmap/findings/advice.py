@@ -181,3 +181,9 @@ ADVICE = {
     # A result that was stored with warnings but no findings
     "stored_warning": "Build the map again for advice on this.",
 }
+
+SPLIT_WITHOUT_POSITIONS = (
+    "They are probably pieces of one chromosome. `--groups N` joins them if the cross allows it, "
+    "and so does `--reference FILE`, with a table of marker, chromosome and position."
+)
+"""For `reference_split`, where the input names chromosomes but has no positions to follow."""

@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastmap.findings.advice import SPLIT_WITHOUT_POSITIONS
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.findings.groups import sole_parents
 from fastmap.findings.matches import SequenceMatch, reference_matches
+from fastmap.results.anchors import on_genome
 from fastmap.results.linkage_map import LinkageMap
 
 # Markers. Fewer can be one misplaced scaffold, or a few paralogs.
@@ -40,7 +42,9 @@ def about_reference(result: LinkageMap) -> Iterator[Finding]:
     if matches and np.median([match.share for match in matches.values()]) >= _CHROMOSOME_SHARE:
         yield from _joined(matches)
         if result.reference is None:  # else these have been tested, and are among the conflicts
-            yield from _split(matches, dict(zip(names, sole_parents(result), strict=True)))
+            located = on_genome(result.genotypes.chromosomes, result.genotypes.positions_bp).any()
+            for split in _split(matches, dict(zip(names, sole_parents(result), strict=True))):
+                yield split if located else replace(split, advice=SPLIT_WITHOUT_POSITIONS)
             yield from _out_of_order(matches, result)
 
 

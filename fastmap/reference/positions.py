@@ -13,11 +13,12 @@ from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.errors import InputError, SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.places import as_places, natural_order
+from fastmap.results.anchors import on_genome
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import Table, text_column
 
 FROM_INPUT = "input"
-_LONGEST_MAP_CM = 10_000  # positions without a unit that reach further are base pairs
+_BASES = {"kb": 1e3, "Mb": 1e6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def as_reference(source: Any, genotypes: Genotypes) -> Reference:
     """`source` is "input", or any map that `compare` takes."""
     if isinstance(source, str) and source == FROM_INPUT:
         return _from_input(genotypes)
-    places = as_places(source, "the reference", physical=True)
+    places = as_places(source, "the reference", reference=True)
     markers = places.indices_in(genotypes.markers)
     if not (known := markers >= 0).any():
         raise InputError(
@@ -85,19 +86,13 @@ def as_reference(source: Any, genotypes: Genotypes) -> Reference:
         )
     notes, unit, values = list(places.notes), places.unit, places.position
     if not unit:
-        unit = "bp" if values.max() > _LONGEST_MAP_CM else "cM"
-        if unit == "cM":
-            notes.append(
-                "The reference's positions have no unit and are small, so they were taken as cM. "
-                "If they are physical, head their column position_bp or position_mb."
-            )
-    if unit == "Mb":
-        unit, values = "bp", np.rint(values * 1e6)
-    if unit == "bp" and (negative := np.flatnonzero(values < 0)).size:
-        raise InputError(
-            f"the reference gives {places.markers[negative[0]]!r} the position "
-            f"{values[negative[0]]:.0f} bp; leave the cell empty if it is not known"
+        unit = "cM"
+        notes.append(
+            "The reference's positions have no unit and are small, so they were taken as cM. "
+            "If they are physical, head their column position_bp or position_mb."
         )
+    if unit in _BASES:
+        unit, values = "bp", np.rint(values * _BASES[unit])
     sequence, position = (
         np.full(len(genotypes.markers), -1),
         np.full(len(genotypes.markers), np.nan),
@@ -114,15 +109,15 @@ def file_of(source: Any) -> Any:
 
 
 def has_positions(genotypes: Genotypes) -> bool:
-    if genotypes.chromosomes is None or genotypes.positions_bp is None:
-        return False
-    return any(genotypes.chromosomes[k] for k in np.flatnonzero(genotypes.positions_bp > 0))
+    return bool(on_genome(genotypes.chromosomes, genotypes.positions_bp).any())
 
 
 def _from_input(genotypes: Genotypes) -> Reference:
-    if (base_pairs := genotypes.positions_bp) is None or not has_positions(genotypes):
+    chromosomes, base_pairs = genotypes.chromosomes, genotypes.positions_bp
+    if chromosomes is None or base_pairs is None or not has_positions(genotypes):
         raise SettingsError(
             "the reference was to come from the input, but that gives no marker both a chromosome "
             "and a position in base pairs; give a table of marker, chromosome and position"
         )
-    return Reference.of(genotypes.chromosomes, np.where(base_pairs < 0, np.nan, base_pairs), "bp")
+    names = ["" if name == "0" else name for name in chromosomes]
+    return Reference.of(names, np.where(base_pairs > 0, base_pairs, np.nan), "bp")

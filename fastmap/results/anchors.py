@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, run_starts
+from fastmap.arrays import Doubles, Indices, Mask, run_starts
 from fastmap.errors import SettingsError
 from fastmap.results.record import MapRecord
 from fastmap.results.tables import positions_in
@@ -33,6 +33,13 @@ class Anchored:
     group: Indices
     anchor: Indices
     kind: Indices
+
+
+def on_genome(chromosomes: Any, positions_bp: NDArray[Any] | None) -> Mask:
+    """The markers that have both. Programs write 0 for an unknown chromosome or base."""
+    if chromosomes is None or positions_bp is None:
+        return np.zeros(0, bool)
+    return np.array([name not in ("", "0") for name in chromosomes], bool) & (positions_bp > 0)
 
 
 def why_no_genome(result: MapRecord) -> str | None:

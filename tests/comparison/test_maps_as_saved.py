@@ -34,6 +34,8 @@ FORMS = {
     "headings": lines([["Marker Name", " CHR", "Position (cM)"], *BODY]),
     "unnamed markers": lines([["", "chr", "pos"], *BODY]),
     "no corner": lines([["chr", "pos"], *BODY], "\t"),
+    "units below the header": lines([HEADER, ["", "", "(cM)"], *BODY]),
+    "units in the cells": lines([HEADER, *([m, g, f"{p} cM"] for m, g, p in BODY)]),
     "row numbers": lines([["", *HEADER], *NUMBERED]),
     "row numbers without a corner": lines([HEADER, *NUMBERED], " "),
     "quotes": lines([[f'"{cell}"' for cell in row] for row in [HEADER, *COMMAS]]),
@@ -113,6 +115,11 @@ def test_thousands_and_decimals(places, name, cells, expected):
     ("content", "message"),
     [
         ("marker;chr;pos\na;1;950\nb;1;1,200\n", "line 3: the comma in '1,200' could mark"),
+        ("marker,chr,bp\na,1,5\na,2,5\n", "line 3: marker 'a' is also on line 2, at another"),
+        ("marker,chr,bp\na,1,5\nb,1,-1\n", "line 3: it gives 'b' the position -1 bp"),
+        ("marker,chr,bp\na,1,0\n", "places no markers: it has 1 at chromosome 0 or position 0"),
+        ("marker,chr,pos\na,1,5 kb\nb,1,2 Mb\n", "line 2: the position '5 kb' is not a number"),
+        ("a,100,1\nb,200,1\n", "line 1: not a map"),
         ("marker,chr,pos,POS\na,1,1,2\n", "line 1: more than one column is named 'pos'"),
         ("Title\nmarker,chr,lod\na,1,1\n", "line 2: not a map .* position_cm .* 'chr', 'lod'"),
         ("marker,chr,pos\na,1,1\n,1,2\n", "line 3: the marker has no name"),
@@ -147,3 +154,54 @@ def test_any_table_of_headings_can_be_read(tmp_path):
         table = read_columns(source, wanted, "a pedigree")
     assert table.cells == {"individual": ["k1", "k2"], "mother": ["a", ""]}
     assert table.places == [3, 4]
+
+
+def listing(found):
+    groups = [found.group_names[at] for at in found.group]
+    return " ".join(map("{}:{}:{:g}".format, found.markers, groups, found.position))
+
+
+@pytest.mark.parametrize(
+    ("text", "as_order", "as_reference"),
+    [
+        ("marker,chr,bp a,1,0 b,0,9 c,1,7 d,0.0,0", "c:1:7", None),
+        ("marker,chr,Mb a,1,0 b,1,0.5", "b:1:0.5", None),
+        ("marker,chr,pos a,1,0 b,1,20000", "b:1:20000", None),
+        ("marker,chr,pos a,0,0 b,0,20", "a:0:0 b:0:20", None),
+        ("marker,LG,bp a,0,5 b,1,6", "a:0:5 b:1:6", None),
+        ("marker,chr,cM a,0,0 b,0,0 c,1,0 d,1,2", "c:1:0 d:1:2", None),
+        ("marker,chr,cM a,0,0 b,0,2", "a:0:0 b:0:2", None),
+        ("marker,chr,Position,cM a,1,30000,0 b,1,20000,2", "a:1:0 b:1:2", "a:1:30000 b:1:20000"),
+        ("marker,chr,cM,Position a,1,0,30000 b,1,0,20000", "a:1:30000 b:1:20000", None),
+        ("marker,chr,cM,bp a,1,NA,3 b,1,NA,2", "a:1:3 b:1:2", None),
+        ("marker,LG,chr,bp a,1,c7,3", "a:1:3", "a:c7:3"),
+        ("marker,chr,bp a,1,3 b,1,4 marker,chr,bp a,1,3", "a:1:3 b:1:4", None),
+        ("LG,marker,cM 1,a,0 ,b,1 ,c,2 2,d,0 ,e,3", "a:1:0 b:1:1 c:1:2 d:2:0 e:2:3", None),
+        ("LG,marker,cM 1,a,0 NA,b,1 NA,c,2", "a:1:0", None),
+        ("marker,group,cM,place_known a,1,0,TRUE b,1,4,FALSE", "a:1:0 b:1:4", "a:1:0"),
+        ("marker,chr,pos a,1,0Mb b,1,2.5Mb", "b:1:2.5", None),
+        ("Name,Chr,MapInfo a,X,30000 b,0,0", "a:X:30000", None),
+    ],
+)
+def test_which_cells_are_places(tmp_path, text, as_order, as_reference):
+    (path := tmp_path / "map.csv").write_text(text.replace(" ", "\n"))
+    for reference, expected in ((False, as_order), (True, as_reference or as_order)):
+        found = as_places(path, "the map", reference=reference)
+        assert listing(found) == expected
+        assert len(found.markers) == text.count(" ") or "Left out" in found.notes[0]
+
+
+@pytest.mark.parametrize(("name", "alleles"), [("x.bim", "\tA\tG"), ("x.map", "")])
+def test_plinks_files_need_no_header(tmp_path, name, alleles):
+    body = ["1\ta\t0\t900", "0\tb\t0\t0", "2\tc\t0\t70"]
+    (tmp_path / name).write_text("".join(f"{line}{alleles}\r\n" for line in body))
+    for reference in (False, True):
+        found = as_places(tmp_path / name, "the map", reference=reference)
+        assert (listing(found), found.unit) == ("a:1:900 c:2:70", "bp")
+
+
+@pytest.mark.parametrize("text", ["a,c1,9\nb,c1,70000\n", "c1\t9\ta\nc1\t70000\tb\n"])
+def test_three_columns_need_no_header(places, text):
+    found = places(text)
+    assert (listing(found), found.unit) == ("a:c1:9 b:c1:70000", "bp")
+    assert found.notes[0].endswith("'a' was taken for a marker on 'c1' at '9'.")

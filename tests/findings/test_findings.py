@@ -10,6 +10,7 @@ import pytest
 from fastmap.findings.advice import ADVICE
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.collect import findings_of, with_findings
+from fastmap.findings.reference import about_reference
 from fastmap.genotypes import Reads
 from fastmap.stored.migration import migrated
 from findings.faults import (
@@ -345,3 +346,14 @@ def test_every_code_is_tested_and_is_in_the_manual_once():
     section = page[page.index("## Findings") : page.index("## The figures")]
     assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(ADVICE)
     assert {*FAULTS, "unstable_groups", "stored_warning"} == set(ADVICE)
+
+
+@pytest.mark.parametrize(("base", "advised"), [(5, True), (0, False), (-1, False), (None, False)])
+def test_the_inputs_positions_are_advised_only_if_it_has_some(base, advised):
+    result = edited("markers", slice(20), chromosome="chr4")
+    count = len(result.genotypes.markers)
+    positions = None if base is None else np.full(count, base)
+    genotypes = replace(result.genotypes, chromosomes=("chr4",) * count, positions_bp=positions)
+    (found,) = about_reference(replace(result, genotypes=genotypes))
+    assert found.code == "reference_split" and "`--groups N`" in found.advice
+    assert ("`--reference input`" in found.advice) == advised

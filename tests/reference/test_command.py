@@ -92,6 +92,11 @@ def test_an_earlier_map_can_be_the_reference(tmp_path, cross):
         ({"chr": 1, "Mb": 2.5}, "bp", 2.5e6, False),
         ({"chr": 1, "position (bp)": 900}, "bp", 900, False),
         ({"chr": 1, "position": 80}, "cM", 80, True),
+        ({"chr": 1, "pos (kb)": 2.5}, "bp", 2500, False),
+        ({"chr": 1, "cM": 8, "Position": 2e6}, "bp", 2e6, False),
+        ({"chr": 1, "cM": 8, "Position": 2.5}, "cM", 8, True),
+        ({"chr": 1, "cM": 8, "bp": 0}, "cM", 8, False),
+        ({"LG": 1, "cM": 8, "chr": 2, "Position": 2e6}, "cM", 8, False),
         ({"chr": 1, "cM": 0, "bp": 2e6}, "bp", 2e6, False),
         ({"group": 1, "position_cm": 80, "chromosome": 2, "position_bp": 2e6}, "cM", 80, False),
     ],
@@ -132,3 +137,10 @@ def test_a_bootstrap_follows_the_reference_too():
     result = guided(cross)
     assert fastmap.bootstrap(result, replicates=3, threads=1).group_counts == {2: 3}
     assert origin_of(result) != origin_of(unguided(cross))
+
+
+def test_zero_in_the_inputs_positions_is_unknown(cross):
+    chromosomes, bases = ("0", "1", *["1"] * 198), np.array([7, 0, *range(1, 199)])
+    genotypes = replace(cross.genotypes, chromosomes=chromosomes, positions_bp=bases)
+    reference = as_reference("input", genotypes)
+    assert reference.names == ("1",) and reference.sequence.tolist() == [-1, -1, *[0] * 198]
