@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from fastmap.errors import SettingsError
 from fastmap.export.draft import UNREADABLE, ExportDraft
+from fastmap.results.anchors import on_genome
 from fastmap.results.linkage_map import counted, group_bounds
 
 _ONE_WORD = UNREADABLE + r"|\s"
@@ -26,12 +27,14 @@ def joinmap(draft: ExportDraft) -> None:
 
 def allmaps(draft: ExportDraft) -> None:
     table = draft.result.markers
-    known = "chromosome" in table and "position_bp" in table
-    if not known or not (kept := (table["chromosome"] != "") & (table["position_bp"] > 0)).any():
+    located = on_genome(table.get("chromosome"), table.get("position_bp"))
+    if not located.any():
         raise SettingsError(
             "ALLMAPS needs each marker's scaffold and position, and the input gave none. Build "
             "the map from a VCF, or from a table with chromosome and position columns."
         )
+    if not (kept := located & table.get("place_known", True)).any():
+        raise SettingsError("no marker with a physical position has a known place on this map")
     unfit = UNREADABLE + "|:"
     draft.add_csv(
         "allmaps.csv",
@@ -43,8 +46,10 @@ def allmaps(draft: ExportDraft) -> None:
             table["position_cm"][kept],
         ],
     )
-    if left_out := int((~kept).sum()):
+    if left_out := int((~located).sum()):
         draft.notes.append(f"Left out: {counted(left_out, 'marker')} with no physical position.")
+    if vague := int((located & ~kept).sum()):
+        draft.notes.append(f"Left out: {counted(vague, 'marker')} with a group but no known place.")
 
 
 def _listing(draft: ExportDraft, keyword: str, unfit: str) -> Iterator[str]:
@@ -52,6 +57,11 @@ def _listing(draft: ExportDraft, keyword: str, unfit: str) -> Iterator[str]:
     markers = draft.names("marker", result.markers["marker"], unfit=unfit)
     groups = draft.names("group", result.groups["group"], unfit=unfit)
     positions = result.markers["position_cm"].tolist()
+    if "place_known" in result.markers and (vague := int((~result.markers["place_known"]).sum())):
+        draft.notes.append(
+            f"The position of {counted(vague, 'marker')} is not known, and only stands for the "
+            "group; see `place_known` in map.csv."
+        )
     yield "; Linkage map by fastmap, in cM"
     for group, (start, end) in zip(groups, pairwise(group_bounds(result)), strict=True):
         yield f"\n{keyword} {group}"

@@ -138,7 +138,12 @@ def rqtl2(draft: ExportDraft) -> None:
     }
     if cross.covariates:
         control["covar"] = file = f"{draft.stem}_covar.csv"
-        draft.add_csv(file, ["id", *cross.covariates], [individuals, *cross.covariates.values()])
+        covariates = dict(cross.covariates)
+        # R/qtl2 loads nothing without everyone's sex. Their calls are coded as a female's.
+        if (unknown := covariates["sex"] == "-").any():
+            covariates["sex"] = np.where(unknown, "0", covariates["sex"])
+            covariates["sex_known"] = text_column(["1", "0"])[unknown * 1]
+        draft.add_csv(file, ["id", *covariates], [individuals, *covariates.values()])
         control |= {"x_chr": "X", "sex": {"covar": "sex", "0": "female", "1": "male"}}
     if "pgm" in cross.covariates:
         control["cross_info"] = {"covar": "pgm", "0": 0, "1": 1}
@@ -149,7 +154,7 @@ def rqtl2(draft: ExportDraft) -> None:
         )
         control["cross_info"] = {"file": f"{draft.stem}_cross_info.csv"}
     if (bp := table.get("position_bp")) is not None:
-        if (bp >= 0).all() and ((np.diff(bp) >= 0) | (groups[1:] != groups[:-1])).all():
+        if _in_physical_order(groups, table.get("chromosome", groups), bp):
             megabases = labelled(np.arange(len(bp)), [f"{value / 1e6:.6f}" for value in bp])
             draft.add_csv(f"{draft.stem}_pmap.csv", header, [markers, groups, megabases])
             control["pmap"] = f"{draft.stem}_pmap.csv"
@@ -159,6 +164,14 @@ def rqtl2(draft: ExportDraft) -> None:
     draft.notes.append(
         f"In R: cross <- qtl2::read_cross2({draft.quoted_path(draft.stem + '.json')})"
     )
+
+
+def _in_physical_order(groups: NDArray[Any], sequences: NDArray[Any], bp: NDArray[Any]) -> bool:
+    """Whether each group runs up one sequence. The markers of an X need not be adjacent."""
+    rows = np.argsort(groups, kind="stable")
+    groups, sequences, bp = groups[rows], sequences[rows], bp[rows]
+    rises = (np.diff(bp) >= 0) & (sequences[1:] == sequences[:-1])
+    return bool((bp > 0).all() and (rises | (groups[1:] != groups[:-1])).all())
 
 
 def _rqtl_cross_type(draft: ExportDraft) -> str:

@@ -44,7 +44,10 @@ class XChromosome:
             )
         if unknown := int((copies == 0).sum()):
             draft.notes.append(
-                f"The sex of {counted(unknown, 'individual')} is unknown; R takes it for 0."
+                f"The sex of {counted(unknown, 'individual')} is unknown, and R will take it for 0"
+                + " (`sex_known` is 0 for them)" * (draft.format == "rqtl2")
+                + ". Before you scan the X or use `sex` as a covariate, leave them out, or build "
+                "the map again with their sexes in --pedigree."
             )
         heterozygous = [(phase[f"P{k}_1"] != phase[f"P{k}_2"])[rows].sum() for k in (1, 2)]
         return cls(rows, copies, int(np.argmax(heterozygous)))

@@ -37,6 +37,21 @@ def test_allmaps_has_whole_positions_and_counts_what_it_leaves_out(tmp_path):
     assert "Left out: 1 marker with no physical position." in written.notes
 
 
+def test_allmaps_anchors_no_marker_whose_place_is_unknown(tmp_path):
+    result = made_map(groups=1, size=4)
+    result.markers["position_bp"][:] = [10, 20, 30, 40]
+    result.markers["chromosome"][3] = "0"
+    result.markers["place_known"] = np.array([True, False, False, True])
+    written = export_map(result, tmp_path, to="allmaps")
+    assert lines_of(written.files[0])[1:] == ["chr1,10,LG1,0.0000"]
+    assert "Left out: 2 markers with a group but no known place." in written.notes
+    assert "Left out: 1 marker with no physical position." in written.notes
+    assert "of 2 markers is not known" in export_map(result, tmp_path, to="mapchart").notes[0]
+    result.markers["place_known"][0] = False
+    with pytest.raises(SettingsError, match="has a known place"):
+        export_map(result, tmp_path, to="allmaps")
+
+
 @pytest.mark.parametrize(("population", "parents"), [("f1", ["P1", "P2"]), ("f2", ["P1"])])
 def test_polyorigin_has_phased_parents_and_a_matching_pedigree(tmp_path, population, parents):
     result = made_map(population, 4)
