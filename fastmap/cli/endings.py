@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from fastmap.errors import FastmapError
+from fastmap.errors import FastmapError, SettingsError
 
 INTERRUPTED = 130
 _SECONDS_TO_STOP = 1.2
@@ -65,6 +65,8 @@ def one_line_endings() -> Iterator[None]:
             sys.exit(INTERRUPTED)
         if isinstance(error, FastmapError):
             _fail(str(error), error.exit_code)
+        if type(error).__name__ == "JitDisabledError":  # on a worker; its module loads Numba
+            _fail(str(error), SettingsError.exit_code)
         if _for_lack_of_memory(error):
             _fail("there is not enough memory for this run", 1)
         raise

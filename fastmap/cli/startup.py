@@ -32,6 +32,8 @@ def tune_interpreter() -> None:
     gc.set_threshold(1_000_000, 20, 100)
     # BLAS is held to one thread anyway, and its idle pool spins at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # It is set for debugging other programs. The kernels exist only as machine code.
+    os.environ["NUMBA_DISABLE_JIT"] = "0"
 
 
 def load_igraph_without_plotting() -> None:

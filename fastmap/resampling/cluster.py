@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.cfexecutor import ClientExecutor
+from distributed.comm import CommClosedError
 
 from fastmap._version import __version__
 from fastmap.errors import FastmapError, SettingsError
@@ -27,18 +28,29 @@ def connected(address: str) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise SettingsError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     # A group's data goes with its task, so that the scheduler can give it to another worker.
-    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        try:
-            yield client
-        except KilledWorker as error:
-            raise _too_much("linkage group", error) from error
+    large_tasks = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+    with large_tasks, client, _explained(client, "linkage group"):
+        yield client
 
 
-def _too_much(task: str, error: KilledWorker) -> FastmapError:
-    return FastmapError(
-        f"one {task} ended several Dask workers in turn; they may have too little memory. "
-        f"The cause is in the log of the last, {error.last_worker.address}"
-    )
+@contextmanager
+def _explained(client: Any, task: str) -> Iterator[None]:
+    """Say what became of the cluster. What Dask raises depends on what it was doing just then."""
+    try:
+        yield
+    except KilledWorker as error:
+        raise FastmapError(
+            f"one {task} ended several Dask workers in turn; they may have too little memory. "
+            f"The cause is in the log of the last, {error.last_worker.address}"
+        ) from error
+    except Exception as error:
+        ours = isinstance(error, FastmapError) and not isinstance(error.__cause__, CancelledError)
+        if ours or (client.status == "running" and not isinstance(error, CommClosedError)):
+            raise
+        raise FastmapError(
+            "the connection to the Dask scheduler was lost; its log may say why. Start it again "
+            "and repeat the run. A bootstrap goes on from the replicates that it has saved."
+        ) from None
 
 
 def client_of(executor: Executor) -> Any:
@@ -55,15 +67,14 @@ def delivered(job: Job, client: Any) -> Iterator[Callable[[int], Replicate]]:
     """
     name = f"fastmap-{uuid.uuid4().hex}"
     try:
-        try:
-            client.register_plugin(_Holder(job), name=name)
-        except ImportError as error:
-            raise SettingsError(
-                f"every Dask worker needs fastmap {__version__}: {error}"
-            ) from error
-        yield partial(_replicate, name)
-    except KilledWorker as error:
-        raise _too_much("replicate", error) from error
+        with _explained(client, "replicate"):
+            try:
+                client.register_plugin(_Holder(job), name=name)
+            except ImportError as error:
+                raise SettingsError(
+                    f"every Dask worker needs fastmap {__version__}: {error}"
+                ) from error
+            yield partial(_replicate, name)
     finally:
         if client.status == "running":
             with suppress(OSError, ValueError, KeyError):

@@ -8,7 +8,7 @@ which keeps results independent of the thread count and leaves Numba's own threa
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 
@@ -34,6 +34,17 @@ with contextlib.suppress(ImportError):
 _LEAN = _savings(forceinline=True, _nrt=False)
 
 
+class JitDisabledError(RuntimeError):
+    """The kernels use vector instructions that Python lacks, so they cannot run uncompiled."""
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise JitDisabledError(
+        "fastmap cannot run without compiling; unset NUMBA_DISABLE_JIT before Python starts, also "
+        "on any workers"
+    )
+
+
 def _compile(function: Function, **options: Any) -> Function:
     return cast(
         Function, numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
@@ -42,6 +53,8 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def _cached(function: Function, **options: Any) -> Function:
     """With our cache; if Numba has changed under that, with its plain one; or else with none."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse)
     dispatcher: Any = _compile(function, **options)
     with contextlib.suppress(Exception):
         from fastmap_kernels.disk_cache import KernelCache
