@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmap.model.error_runs import RunModel, can_model_runs, common_p1_share
+from fastmap.model.error_runs import RunModel
 from fastmap.model.fitted import ErrorRuns
+from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import nearest
 from fastmap.model.likelihood import FittedMap, log_likelihood
+from fastmap.model.stratum import Strata
 
 _RUNS_CM = (0.8, 30.0)  # the range of a run's mean length on the apparent map
 _FEWEST_RUNS = 6  # that would fill a group; longer ones mimic other faults, as of a sex chromosome
@@ -27,39 +29,38 @@ def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
     nodes, strata = fit.posterior.lattice.position, fit.strata
     group = replace(fit.group, position=nodes[nearest(nodes, fit.group.position)])
     apparent = np.unique(group.position)
-    if len(apparent) < 3 or not can_model_runs(strata.families):
+    if len(apparent) < 3:
         return None
-    least = _LEAST_NATS + _LEAST_NATS_PER_CROSSOVER * fit.posterior.crossovers.sum()
-    guesses = (ErrorRuns(apparent, apparent * part, *rest) for part, *rest in _FIRST_GUESSES)
-    best = max((RunModel(group, strata, runs) for runs in guesses), key=lambda m: m.log_likelihood)
-    alike = replace(group, p1_recombination_share=np.full(len(group), common_p1_share(group)))
-    if best.log_likelihood < log_likelihood(alike, strata) - least / 2:
+    least = _LEAST_NATS
+    if strata.cross.repeated_meioses:
+        least += _LEAST_NATS_PER_CROSSOVER * fit.posterior.crossovers.sum()
+    guesses = [ErrorRuns(apparent, apparent * part, *rest) for part, *rest in _FIRST_GUESSES]
+    scores = [RunModel(group, strata, runs).log_likelihood() for runs in guesses]
+    if max(scores) < log_likelihood(group, strata) - least / 2:
         return None
-    without = RunModel(group, strata, replace(best.runs, true=apparent, share=0))
-    best = _settled(best, needed := without.log_likelihood + least)
-    if (
-        best.log_likelihood < needed
-        or best.log_likelihood < _settled(without).log_likelihood + least
-    ):
+    without = replace(guesses[0], true=apparent, share=0)
+    needed = RunModel(group, strata, without).log_likelihood() + least
+    score, runs = _settled(group, strata, guesses[np.argmax(scores)], needed)
+    if score < needed or runs.run_cm >= min(_RUNS_CM[1], np.ptp(apparent) / _FEWEST_RUNS):
         return None
-    runs = _next(best)
-    if runs.run_cm >= min(_RUNS_CM[1], np.ptp(apparent) / _FEWEST_RUNS):
+    if score < _settled(group, strata, without)[0] + least:
         return None
     even = (apparent - apparent[0]) / runs.inflation
     return replace(runs, true=(1 - _EVEN_PART) * runs.true + _EVEN_PART * even)
 
 
-def _next(model: RunModel) -> ErrorRuns:
-    runs = model.next_runs()
-    run_cm = float(np.clip(runs.run_cm, *_RUNS_CM))
-    return replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE))
-
-
-def _settled(model: RunModel, needed: float = -np.inf) -> RunModel:
+def _settled(
+    group: GroupMap, strata: Strata, runs: ErrorRuns, needed: float = -np.inf
+) -> tuple[float, ErrorRuns]:
     """By EM, which gives up once the `needed` log-likelihood is out of reach."""
+    score = -np.inf
     for _ in range(_MOST_STEPS):
-        before, model = model.log_likelihood, RunModel(model.group, model.strata, _next(model))
-        gain = model.log_likelihood - before
-        if gain < _SETTLED_NATS or model.log_likelihood + _HOPEFUL_STEPS * gain < needed:
+        before, (score, runs) = score, RunModel(group, strata, runs).next_runs()
+        run_cm = float(np.clip(runs.run_cm, *_RUNS_CM))
+        runs, gain = (
+            replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE)),
+            score - before,
+        )
+        if gain < _SETTLED_NATS or score + _HOPEFUL_STEPS * gain < needed:
             break
-    return model
+    return score, runs

@@ -55,6 +55,11 @@ class CrossType(ABC):
         return DECAY_PER_CM
 
     @property
+    def repeated_meioses(self) -> bool:
+        """Whether crossovers of several generations add up, and so come in clusters."""
+        return self.decay_per_cm > 1.01 * DECAY_PER_CM
+
+    @property
     def change_per_crossover(self) -> float:
         """In copies, over all homologs."""
         return 100 * self.decay_per_cm

@@ -1,84 +1,32 @@
 """A group's likelihood with runs of errors, which neighbouring markers share.
 
-Such a run makes a short false segment, which the ordinary chain takes for two crossovers. Here a
-second chain switches runs on and off, and within one the calls show some other genotype. The runs'
-map is a multiple of the apparent one. Only the first chain's crossovers count as distance.
+Such a run makes a short false segment, which the ordinary chain takes for two crossovers. Here runs
+start and end along the apparent map, and within one the calls show some other genotype. The
+homologs change along the true map, and only their crossovers count as distance.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.arrays import Doubles, Floats
 from fastmap.meiosis.base import CrossType
-from fastmap.meiosis.chains import Chain
-from fastmap.meiosis.families import Families
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import lattice_through, nearest
 from fastmap.model.likelihood import FittedMap, Posterior
-from fastmap.model.messages import Messages, Smoothed, States
-from fastmap.model.stratum import Strata
-from fastmap_kernels.grids import parent_steps
-from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap.model.messages import Messages, States
+from fastmap.model.stratum import Strata, Stratum
+from fastmap.runtime import checkpoint
+from fastmap_kernels.aligned import aligned_empty
+from fastmap_kernels.hmm import WIDEST_STEP_CM, Markers
+from fastmap_kernels.lanes import LANES
+from fastmap_kernels.runs import CROSSOVERS, ENDS, IN_RUNS, Beliefs, Runs, expect_runs, filter_runs
 
-_MOST_STATES = 4  # a run multiplies them by one more than their number: diploids only
-_RUN_CM = 5.0  # a run's mean length on the runs' own map, which this only gives its unit
-_NO_SHARE = 1e-6
-
-
-def can_model_runs(families: Families) -> bool:
-    return all(cross.chains.states.sum() <= _MOST_STATES for cross in families.crosses)
-
-
-@dataclass(frozen=True)
-class _WithRuns(CrossType):
-    """A state is a true one, and none or the one that a run shows. Runs are the second parent."""
-
-    plain: CrossType
-    share: float
-    p1_share: float
-
-    @property
-    def homologs(self) -> tuple[int, int]:
-        return sum(self.plain.homologs), 1
-
-    def hidden_chains(self) -> list[Chain]:
-        (chain,) = self.plain.hidden_chains()
-        size = len(chain.copies)
-        weights = [2 * self.p1_share, 2 - 2 * self.p1_share] if self.plain.two_parents else [1, 0]
-        switches = np.zeros((size + 1, size + 1))
-        switches[1:, 0], switches[0, 1:] = 1, self.share / (1 - self.share) / size
-        rates = (
-            np.kron(np.eye(size + 1), np.tensordot(weights, chain.rates, 1)),
-            np.kron(switches * 100 / _RUN_CM, np.eye(size)),
-        )
-        shown = np.append(np.arange(size), np.arange(size).repeat(size))
-        law = np.kron([1 - self.share, *[self.share / size] * size], chain.stationary)
-        return [Chain(np.pad(chain.copies[shown], ((0, 0), (0, 1))), law, np.stack(rates))]
-
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices) -> tuple[Doubles, Doubles]:
-        return self.plain.dosage_priors(stated, counts)
-
-    def mendelian_ratios(self, phase: Indices) -> Doubles:
-        return self.plain.mendelian_ratios(phase)
-
-
-def _with_runs(strata: Strata, share: float, p1_share: float) -> Strata:
-    crosses = tuple(_WithRuns(part.cross.design, part.cross, share, p1_share) for part in strata)
-    parts = tuple(
-        part.under(cross, replace(part.layout, counted=np.stack([part.present] * 2)))
-        for part, cross in zip(strata, crosses, strict=True)
-    )
-    return replace(strata, families=replace(strata.families, crosses=crosses), parts=parts)
-
-
-def common_p1_share(group: GroupMap) -> float:
-    """For the whole group; rounded, so that groups can use the same chains."""
-    return float(np.clip(round(group.p1_recombination_share.mean(), 1), 0.02, 0.98))
+_EXACT_STATES = 4  # a chain of no more has a kind of run for each, which makes the filter exact
+_NO_SHARE = 1e-9
 
 
 class RunModel:
@@ -86,19 +34,18 @@ class RunModel:
 
     def __init__(self, group: GroupMap, strata: Strata, runs: ErrorRuns) -> None:
         self.group, self.strata, self.runs = group, strata, runs
-        self._knot, true = runs.apparent.searchsorted(group.position), np.diff(runs.true) + 1e-12
-        both = true + np.diff(runs.apparent) * _RUN_CM / runs.run_cm
-        # The chain runs along the mean of the true map and the runs' map.
-        self._position, self._true_part = np.append(0, both.cumsum() / 2), true / both
-        joint = replace(
-            group,
-            position=self._position[self._knot],
-            p1_recombination_share=np.append(0.5, self._true_part)[self._knot],
-        )
-        with_runs = _with_runs(strata, max(runs.share, _NO_SHARE), common_p1_share(group))
-        self._messages = Messages(joint, with_runs)
-        belief = self._messages.prior_belief()
-        self.log_likelihood = self._messages.filter(joint, joint.order, belief)
+        self._parts, self._order = Messages(group, strata).parts, group.order
+        longer = np.maximum(np.diff(runs.apparent), np.diff(runs.true))
+        _, node = lattice_through(np.append(0, longer.cumsum()), WIDEST_STEP_CM)
+        self._node = node[runs.apparent.searchsorted(group.position)]
+        self._gap = np.repeat(np.arange(len(longer)), np.diff(node))
+        self._apparent = np.interp(np.arange(node[-1] + 1), node, runs.apparent)
+        # An interval of no length lies before the first node, and another after the last.
+        true_cm = (np.diff(runs.true) / np.diff(node))[self._gap]
+        self._true_cm = np.pad(true_cm, 1) + 1e-12
+        draws = np.pad(np.diff(self._apparent), 1) / (runs.run_cm * (1 - runs.share))
+        self._lasting = np.exp(-draws, dtype=np.float32)
+        self._p1_share = group.share_at(np.append(self._apparent, self._apparent[-1]))
 
     @classmethod
     def of(cls, group: GroupMap, strata: Strata, runs: ErrorRuns) -> RunModel:
@@ -106,41 +53,71 @@ class RunModel:
         knots = np.unique(group.position)
         return cls(group, strata, replace(runs, apparent=knots, true=runs.true_position(knots)))
 
-    def _smooth(self) -> tuple[Doubles, Indices, Floats, Smoothed]:
-        """The nodes, the gap that each interval is in, and its recombination fractions."""
-        lattice, node = lattice_through(self._position, WIDEST_STEP_CM)
-        nodes = lattice.position[: node[-1] + 1]
-        gap = np.repeat(np.arange(len(node) - 1), np.diff(node))
-        steps = parent_steps(nodes, self._true_part[gap], True)
-        self._messages.node[:] = node[self._knot]
-        return nodes, gap, steps, self._messages.smooth(steps)
+    def log_likelihood(self) -> float:
+        return sum(part.weight * self._filter(part, markers, 1)[0] for part, markers in self._parts)
 
-    def next_runs(self) -> ErrorRuns:
-        """One step of EM, in which a share of 0 stays."""
-        _, gap, steps, (states, counts, _) = self._smooth()
-        true = 100 * np.bincount(gap, counts[:, 0]) / self.strata.crossovers_per_morgan.sum()
-        runs = replace(self.runs, true=np.append(0, (true + 1e-9).cumsum()))
+    def next_runs(self) -> tuple[float, ErrorRuns]:
+        """The log-likelihood, and the runs after one step of EM. A share of 0 stays."""
+        (score, counts, _), runs = self._smooth(), self.runs
+        crossovers = np.bincount(self._gap, counts[:-1, CROSSOVERS])
+        true = 100 * crossovers / self.strata.crossovers_per_morgan.sum()
+        runs = replace(runs, true=np.append(0, (true + 1e-9).cumsum()))
         if runs.share == 0:
-            return runs
-        in_runs = np.hstack(
-            [
-                part.from_lanes(joint[0, :-1, :, part.cross.chains.states[0] :]).sum(axis=1)
-                for part, joint in zip(self.strata, states, strict=True)
-            ]
-        )
-        morgans = steps[:, 1] @ in_runs  # of the runs' map, for each individual
-        expected_ends, ends = 100 * morgans.sum() / _RUN_CM, counts[:, 1].sum() / 2
-        share = morgans.mean() / steps[:, 1].sum()
-        return replace(runs, run_cm=float(runs.run_cm * expected_ends / ends), share=float(share))
+            return score, runs
+        in_runs, individuals = counts[:, IN_RUNS], len(self.strata.families.family)
+        share = in_runs[:-1] @ np.diff(self._apparent) / (individuals * np.ptp(self._apparent))
+        longer = in_runs @ (1 - self._lasting[1:]) / counts[:, ENDS].sum()
+        return score, replace(runs, run_cm=float(runs.run_cm * longer), share=float(share))
 
     def true_states(self, like: Posterior) -> States:
         """On the lattice of a plain posterior, with the runs summed out."""
-        nodes, _, _, found = self._smooth()
-        at = nearest(nodes, np.interp(like.lattice.position, self.runs.apparent, self._position))
-        return [
-            joint[:, at].reshape(*plain.shape[:3], -1, *plain.shape[3:]).sum(axis=3)
-            for joint, plain in zip(found.states, like.states, strict=True)
-        ]
+        at = nearest(self._apparent, like.lattice.position)
+        return [states.take(at, axis=1) for states in self._smooth()[2]]
+
+    def _runs(self, part: Stratum, at: Indices | slice = slice(None)) -> Runs:
+        shares, shown = _kinds(part.cross, self.runs.share)
+        return Runs(shares, shown, self._true_cm[at], self._p1_share[at], self._lasting[at])
+
+    def _filter(
+        self, part: Stratum, markers: Markers, kept: int, *, back: bool = False
+    ) -> tuple[float, Beliefs]:
+        """On the way `back`, it starts one interval beyond the last node and ends at the second."""
+        checkpoint()
+        runs, loci = self._runs(part), self._order
+        node = self._node[loci]
+        if back:
+            runs = self._runs(part, -np.arange(len(self._lasting)))
+            loci, node = loci[::-1].copy(), len(self._apparent) - node[::-1]
+        (kinds, chains, width), blocks = runs.shown.shape, len(part.present)
+        by_state = (kept, kinds, chains, 1, blocks, width, LANES)
+        beliefs = Beliefs(*map(aligned_empty, ((kept, kinds, blocks, LANES), by_state, by_state)))
+        beliefs.kind[0] = runs.shares[:, None, None]
+        beliefs.true[0] = part.chains.stationary[:, None, None, :, None]
+        beliefs.shown[0] = runs.shown[:, :, None, None, :, None]
+        return filter_runs(part.chains, markers, runs, loci, node, beliefs), beliefs
+
+    def _smooth(self) -> tuple[float, Doubles, States]:
+        """The log-likelihood, the counts of `expect_runs`, and the true states at the nodes."""
+        nodes, score, states = len(self._apparent), 0.0, []
+        counts = np.zeros((nodes, 3))
+        for part, markers in self._parts:
+            found, left = self._filter(part, markers, nodes)
+            right = self._filter(part, markers, nodes, back=True)[1]
+            chains, width = part.chains.stationary.shape
+            states.append(np.zeros((chains, nodes, len(part.present), width, LANES), np.float32))
+            expect_runs(
+                part.chains, self._runs(part), left, right, part.present, counts, states[-1]
+            )
+            score += part.weight * found
+        return score, counts, states
+
+
+def _kinds(cross: CrossType, share: float) -> tuple[Floats, Floats]:
+    """The first two fields of `Runs`."""
+    law, share = cross.chains.stationary, max(share, _NO_SHARE)
+    shown = np.eye(law.size)[:, None] if law.size <= _EXACT_STATES else law[None]
+    shares = np.append(1 - share, np.full(len(shown), share / len(shown)))
+    return shares.astype(np.float32), np.concatenate([law[None], shown], dtype=np.float32)
 
 
 def without_runs(fit: FittedMap, runs: ErrorRuns) -> FittedMap:

@@ -42,7 +42,7 @@ def log_likelihood(model: Model, evidence: Evidence) -> Doubles:
         if group.runs is None:
             found.append(likelihood.log_likelihood(fitted, strata))
         else:
-            found.append(RunModel.of(fitted, strata, group.runs).log_likelihood)
+            found.append(RunModel.of(fitted, strata, group.runs).log_likelihood())
     return np.array(found)
 
 

@@ -61,7 +61,7 @@ class Messages:
         self.strata = strata
         self.phase, self.miscall_matrix = group.phase.copy(), group.miscall_matrix.copy()
         self.node = np.full(len(group), -1)
-        self._parts = [(part, self._lay_out(group, k, part)) for k, part in enumerate(strata)]
+        self.parts = [(part, self._lay_out(group, k, part)) for k, part in enumerate(strata)]
 
     def _lay_out(self, group: GroupMap, index: int, stratum: Stratum) -> Markers:
         (rows, blocks), doses = stratum.evidence.shape[:2], stratum.chains.dose_shares.shape[2]
@@ -80,7 +80,7 @@ class Messages:
 
     def new_states(self, nodes: int) -> States:
         states = []
-        for part, _ in self._parts:
+        for part, _ in self.parts:
             chains = part.chains
             n_chains, width = chains.stationary.shape
             states.append(aligned_empty((n_chains, nodes, len(part.present), width, LANES)))
@@ -91,7 +91,7 @@ class Messages:
 
     def prior_belief(self) -> States:
         belief = []
-        for part, _ in self._parts:
+        for part, _ in self.parts:
             law = part.chains.stationary
             belief.append(aligned_empty((len(law), 1, len(part.present), law.shape[1], LANES)))
             belief[-1][:] = law[:, None, None, :, None]
@@ -112,7 +112,7 @@ class Messages:
         """
         checkpoint()
         start, total = group.position[visits[0] if after is None else after], 0.0
-        for index, (part, markers) in enumerate(self._parts):
+        for index, (part, markers) in enumerate(self.parts):
             chains, along = part.chains, (group.position, group.p1_recombination_share)
             if rephase and self.strata.families.several:
                 parents, scores = self.strata.parents[index], np.zeros(len(group))
@@ -145,7 +145,7 @@ class Messages:
         checkpoint()
         states, by_lane = into or self.new_states(len(steps) + 1), []
         fold, by_interval = self.node if fold is None else fold, np.zeros(steps.shape)
-        for (part, markers), out in zip(self._parts, states, strict=True):
+        for (part, markers), out in zip(self.parts, states, strict=True):
             counts, part_steps, shares = new_counts(part, len(steps)), steps, None
             if part.cross.two_parents != self.strata.cross.two_parents:
                 mean = steps.mean(axis=1, keepdims=True)  # a self's meioses are of both sexes

@@ -72,7 +72,7 @@ class Placer(Messages):
                 np.zeros_like(self.miscall_matrix),
                 np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
             )
-            for _, markers in self._parts
+            for _, markers in self.parts
         ]
 
     def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
@@ -88,7 +88,7 @@ class Placer(Messages):
 
     def place(self, task: Placing, states: States) -> None:
         """Phase, place and enter the loci of one fold. `states` must not have seen them."""
-        todo, last, kept = _all_steps(task), len(self._parts) - 1, task.folds.kept
+        todo, last, kept = _all_steps(task), len(self.parts) - 1, task.folds.kept
         if self.strata.families.several and task.phase:
             todo, out = todo._replace(phase=False), task.folds.fold == task.folds.turns[0]
             confusion = task.quality.phasing_confusion
@@ -110,7 +110,7 @@ class Placer(Messages):
     def _take(
         self, index: int, todo: Steps, task: Placing, states: States, steps: Floats = _NO_STEPS
     ) -> Counts:
-        part, markers = self._parts[index]
+        part, markers = self.parts[index]
         counts = new_counts(part, len(steps))
         mixture = task.quality.mixture(part.weight, far=task.far)
         place_folds(
@@ -140,7 +140,7 @@ class Placer(Messages):
         scores = np.full(len(self.node), -np.inf)
         scores[loci] = 0
         for (part, markers), parents, part_states in zip(
-            self._parts, self.strata.parents, states, strict=True
+            self.parts, self.strata.parents, states, strict=True
         ):
             if len(loci):
                 phase_parents(

@@ -69,12 +69,6 @@ class Stratum:
             vars(taken).update(_expanded=expanded, guide=guide)
         return taken
 
-    def under(self, cross: CrossType, layout: LaneLayout) -> Stratum:
-        """The same calls, expanded only once, with another chain over the same parents."""
-        other = replace(self, cross=cross, layout=layout)
-        vars(other).update(_expanded=self._expanded, guide=self.guide)
-        return other
-
     @property
     def individuals(self) -> int:
         return self.calls.shape[1]

@@ -22,7 +22,6 @@ from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.start.rough_map import Grouping, group_loci, rough_map
 from fastmap.genotypes import Genotypes, digest_of
-from fastmap.model.error_runs import can_model_runs
 from fastmap.model.evidence import column_names
 from fastmap.model.fitted import Coding, ErrorRuns, Interference, LinkageGroup, Model
 from fastmap.model.group_map import GroupMap
@@ -227,8 +226,6 @@ def _not_run(
         reasons["foreign_haplotypes"] = "all samples and calls were to be kept"
     if not Regression.of(panel).families:
         reasons["two_locus_markers"] = "no family is large enough"
-    if not can_model_runs(panel.families):
-        reasons["error_runs"] = "they are modelled only in diploids"
     if cross.genotypes.reads is not None and panel.reads is None:
         reasons["read_model"] = "no family is large enough, or the lines are haploid"
     if interference is not None and not interference.estimated:

@@ -44,7 +44,7 @@ _TABLE_STEP_CM = 0.1
 _RARE_CLASS = 0.01  # prior share of a dosage that Mendel does not allow
 _BLUR_PER_UNKNOWN = 10.0  # errors hide double crossovers well before they hide much of a homolog
 _LEAST_BLUR_CM = 1.0  # markers are a little out of place, and a line's shortest segments go unseen
-_RUNS_LEFT = 0.15  # of the length may be runs of errors that passed for crossovers
+_RUNS_LEFT = 0.2  # doubt of the log length, times the share of the apparent map that runs made
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,16 +115,12 @@ def decays(
         maps = by_parent if part.cross.two_parents else by_parent.mean(axis=0, keepdims=True)
         positions = np.stack([converted_by(cm, SHAPES)[:, loci] for cm in maps], axis=1)
         markers = _markers(fit, index, rows, segregates[rows])
-        shared = np.zeros((0, len(rows), len(rows)))
         if runs is not None:
             markers = replace(markers, reliability=markers.reliability * (1 - runs.share))
-            apart = np.abs(fit.group.position[loci, None] - fit.group.position[loci])
-            in_one_run = np.exp(-apart / runs.run_cm) - np.eye(len(loci))
-            shared = in_one_run[None] * markers.sharing.sum(axis=0)
-        residual, slope, covariance = _scores(
-            markers, part.cross, positions, half_width[loci], shared
-        )
-        hidden = _hidden(fit, part, states, loci) + _RUNS_LEFT * (runs is not None)
+        residual, slope, covariance = _scores(markers, part.cross, positions, half_width[loci])
+        hidden = _hidden(fit, part, states, loci)
+        if runs is not None:
+            hidden += _RUNS_LEFT * max(1 - 1 / runs.inflation, 0)
         found.append(Decay(residual, slope, covariance / part.weight, hidden))
     return found
 
@@ -189,7 +185,7 @@ def _curves(cross: CrossType) -> list[Floats]:
 
 
 def _scores(
-    markers: _Markers, cross: CrossType, positions: Doubles, half_width: Doubles, shared: Doubles
+    markers: _Markers, cross: CrossType, positions: Doubles, half_width: Doubles
 ) -> tuple[Doubles, Doubles, Doubles]:
     """The fields of `Decay`, from `positions` (shapes, parents, markers)."""
     model, by_scale = np.empty((2, len(SHAPES), *markers.sharing.shape[1:]))
@@ -205,14 +201,11 @@ def _scores(
     size, individuals = markers.scores.shape
     weights = _weights(
         precision=np.linalg.inv(model[_WORKING] + (1 + _RIDGE) * np.eye(size)),
-        wanted=np.array([by_scale[_WORKING], model[_BENT] - model[0], *shared]),
+        wanted=np.array([by_scale[_WORKING], model[_BENT] - model[0]]),
         nuisance=np.vstack([model[_WORKING], by_place]),
         spread=np.append(np.full(size, _RELIABILITY_SPREAD), half_width + 1e-3),
         individuals=individuals,
     )
-    if len(shared):  # whatever their strength, shared errors then move neither score
-        response = np.tensordot(weights, shared[0], 2)
-        weights = weights[:2] - (response[:2] / response[2])[:, None, None] * weights[2]
     scores = markers.scores
     seen = scores @ scores.T / individuals
     # Each individual's influence, also on the variances by which the scores were standardised.

@@ -21,7 +21,6 @@ from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.genome.pieces import Piece, pooled_quality
 from fastmap.linkage import LinkageTest, Null
-from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.route.first_search import search_groups
 from fastmap.route.refits import Refits
@@ -103,5 +102,5 @@ def _ordered_quality(panel: Panel, pieces: Sequence[Piece]) -> MarkerQuality:
     for piece in pieces:
         fraction = -np.expm1(-decay * np.diff(np.sort(piece.group.position))) / 2
         doubles += panel.effective_size * float(fraction[1:] @ fraction[:-1])
-    repeated = decay > DECAY_PER_CM and not math.isclose(decay, DECAY_PER_CM, rel_tol=0.01)
-    return pooled_quality(pieces, _CLEAN_Z + _CLUSTERING * repeated * math.sqrt(doubles))
+    clustered = _CLUSTERING * panel.cross.repeated_meioses * math.sqrt(doubles)
+    return pooled_quality(pieces, _CLEAN_Z + clustered)

@@ -22,7 +22,6 @@ from fastmap.fit.moves.stretches import fix_phase_switch
 from fastmap.fit.search import CORE_LOCI, improve, search
 from fastmap.fit.sweeps import GroupFit, phased, refit
 from fastmap.linkage import USUAL_CHROMOSOME_CM
-from fastmap.model.error_runs import can_model_runs
 from fastmap.model.fitted import Thinning
 from fastmap.model.group_map import GroupMap
 from fastmap.model.marker_quality import MarkerQuality
@@ -63,8 +62,7 @@ def search_groups(
     if lengths[0] < INFLATED * lengths[-1]:
         return found, None
     loci = sum(len(piece.group) for piece, _ in kept)
-    runs = len(lengths) > 2 and can_model_runs(panel.families)
-    return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1], runs)
+    return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1], len(lengths) > 2)
 
 
 def _search(panel: Panel, loci: Indices, ordered: bool, seed: tuple[int, ...]) -> Searched:

@@ -27,14 +27,9 @@ COVERING = [
 def cases():
     for route in ROUTES if os.environ.get("FASTMAP_ALL_ROUTES") else COVERING:
         for trouble in FINDINGS:
-            polyploid, marks = route[0] == "tetraploid", ()
-            if polyploid and trouble == "biased_reads" and route[2] != "reads":
+            if route[0] == "tetraploid" and trouble == "biased_reads" and route[2] != "reads":
                 continue  # without the counts, nothing tells such calls from wrong ones
-            if polyploid and trouble == "shared_errors":
-                marks = pytest.mark.xfail(reason="runs are modelled only in diploids", strict=True)
-            yield pytest.param(
-                trouble, route, marks=marks, id="-".join(map(str, (trouble, *route)))
-            )
+            yield pytest.param(trouble, route, id="-".join(map(str, (trouble, *route))))
 
 
 @pytest.mark.parametrize(("trouble", "route"), list(cases()))
