@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,12 @@ from typing import Any
 import numpy as np
 
 from fastmap.formats import read
+from fastmap.model.evidence import Evidence
+from fastmap.model.fitted import ErrorRuns
+from fastmap.model.inference import posterior
 from fastmap.network.arrays import precision_path
 from fastmap.pipeline import build_map
+from fastmap.runtime import Runtime
 from fastmap.simulation import simulate
 
 _SMALL: dict[str, Any] = {"individuals": 60, "markers": 40, "chromosomes": 1, "length_cm": 50}
@@ -31,7 +36,11 @@ def _design(population: str, ploidy: int, mating: str) -> None:
         cross = simulate(population=population, ploidy=ploidy, **_SMALL, **kind)
         calls = cross.genotypes.dosages
         calls[0] = calls[0, ::-1].copy()  # a marker on no group is placed by kernels of its own
-        build_map(cross.genotypes, threads=1)
+        model = build_map(cross.genotypes, threads=1).model
+    assert model is not None
+    group, runtime = model.groups[0], Runtime(1)
+    runs = ErrorRuns(group.scale.knots, group.scale.knots, run_cm=1.0, share=0.01)
+    posterior(model, Evidence.of(model, cross.genotypes, runtime), replace(group, runs=runs))
 
 
 def _files() -> None:

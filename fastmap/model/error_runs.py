@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats
+from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.meiosis.base import CrossType
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap

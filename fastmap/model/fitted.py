@@ -227,12 +227,12 @@ class Thinning:
     """Because neighbours share errors, the markers of the search were `spacing_cm` apart.
 
     `inflation` is the factor by which all markers together would have stretched the map. With
-    `runs`, the errors reach along the map, and all markers were fitted again with a model of that.
+    `runs`, all markers were then fitted again with a model of the errors. A reference does without.
     """
 
     spacing_cm: float
     inflation: float
-    runs: bool
+    runs: bool = True
 
 
 @dataclass(frozen=True)

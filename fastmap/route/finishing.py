@@ -57,12 +57,12 @@ def finish_freely(
 ) -> tuple[Panel, list[Finished]]:
     panel, maps = refit_reads(draft.panel, draft.maps(), runtime, loose=draft.loose)
     streams = np.random.default_rng([settings.seed, 2]).spawn(len(maps))
-    runs = draft.thinning is not None and draft.thinning.runs
+    thinned = draft.thinning is not None
     tasks = [
         (np.append(group.loci, loose), group, loose, draft.two_locus[loose], stream)
         for group, loose, stream in zip(maps, draft.loose, streams, strict=True)
     ]
-    finish = partial(_finish_free, draft.test, settings.map_function == "gamma", runs)
+    finish = partial(_finish_free, draft.test, settings.map_function == "gamma", thinned)
     finished = []
     for estimate in on_groups(runtime, panel, finish, tasks, report=True):
         markers, entries = panel.markers_of(estimate.group.loci)
@@ -75,15 +75,14 @@ def finish_freely(
 def _finish_free(
     test: LinkageTest,
     interference: bool,
-    runs: bool,
+    thinned: bool,
     panel: Panel,
     group: GroupMap,
     others: Indices,
     two_locus: Mask,
     random: Generator,
 ) -> Estimate:
-    """With `runs`, the group was thinned for runs of errors."""
-    if runs:
+    if thinned:
         group = unthinned(panel, group, others[~two_locus], test, random)
         left = ~np.isin(others, group.loci)
         others, two_locus = others[left], two_locus[left]
@@ -109,7 +108,7 @@ def finish_in_order(
     left_out = draft.two_locus & (draft.two_locus.sum() >= many_loci(draft.two_locus))
     for group, markers, stream in zip(maps, orders, streams, strict=True):
         loci = panel.locus_of_marker[markers]
-        fitted = scaffold_of(loci) if draft.thinning and draft.thinning.runs else group.loci
+        fitted = scaffold_of(loci) if draft.thinning else group.loci
         fitted = fitted if left_out[fitted].all() else fitted[~left_out[fitted]]
         tasks.append((loci, group, fitted, loci, stream))
     finish = partial(_finish_ordered, settings.map_function == "gamma")

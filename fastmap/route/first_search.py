@@ -62,7 +62,7 @@ def search_groups(
     if lengths[0] < INFLATED * lengths[-1]:
         return found, None
     loci = sum(len(piece.group) for piece, _ in kept)
-    return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1], len(lengths) > 2)
+    return kept, Thinning(lengths[-1] / loci, lengths[0] / lengths[-1])
 
 
 def _search(panel: Panel, loci: Indices, ordered: bool, seed: tuple[int, ...]) -> Searched:

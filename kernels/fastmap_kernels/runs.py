@@ -58,8 +58,19 @@ def _draw_afresh(
     lasting = runs.lasting[node]
     for block in range(kind.shape[2]):
         for k in range(kinds):
-            stays = load(kind, (last, k, block)) * lasting
-            store(kept, (k,), stays / (stays + (1 - lasting) * runs.shares[k] + FLOOR))
+            stays, fresh = load(kind, (last, k, block)) * lasting, (1 - lasting) * runs.shares[k]
+            # Only the new runs that show what the old ones do may speak for their true state. Else
+            # a run would lead from one true state to another without a crossover.
+            alike = splat(1.0)
+            for chain in range(n_chains(chains)):
+                across_both, within = splat(0.0), splat(0.0)
+                for state in range(n_states(chains, chain)):
+                    belief = load(shown, (last, k, chain, 0, block, state))
+                    across_both += belief * runs.shown[k, chain, state]
+                    within += belief * belief
+                alike *= across_both / within
+            store(kept, (0, k), stays / (stays + alike * fresh + FLOOR))
+            store(kept, (1, k), stays / (stays + fresh + FLOOR))
         for chain in range(n_chains(chains)):
             for state in range(n_states(chains, chain)):
                 mean = splat(0.0)
@@ -68,9 +79,9 @@ def _draw_afresh(
                     mean += load(kind, (last, k, block)) * belief
                 for k in range(kinds):
                     old, new = (last, k, chain, 0, block, state), (here, k, chain, 0, block, state)
-                    store(true, new, mean + load(kept, (k,)) * (load(true, old) - mean))
-                    fresh = runs.shown[k, chain, state]
-                    store(shown, new, load(kept, (k,)) * (load(shown, old) - fresh) + fresh)
+                    store(true, new, mean + load(kept, (0, k)) * (load(true, old) - mean))
+                    law = runs.shown[k, chain, state]
+                    store(shown, new, load(kept, (1, k)) * (load(shown, old) - law) + law)
         for k in range(kinds):
             stays = load(kind, (last, k, block)) * lasting
             store(kind, (here, k, block), stays + (1 - lasting) * runs.shares[k])
@@ -86,7 +97,7 @@ def filter_runs(
     """
     chains, markers, runs, beliefs = pinned(chains), pinned(markers), pinned(runs), pinned(beliefs)
     trial, kinds, kind = new_trial(markers, 1), len(runs.shares), beliefs.kind
-    kept, log_likelihood, index, here = new_lanes((kinds,)), 0.0, 0, 0
+    kept, log_likelihood, index, here = new_lanes((2, kinds)), 0.0, 0, 0
     for reached in range(len(runs.gap_cm) - 1):
         last, here = here, reached if len(kind) > 1 else 0
         if reached:

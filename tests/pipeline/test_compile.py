@@ -27,6 +27,7 @@ for module, name in (word.split(":") for word in sys.argv[1:]):
 """
 # Each known shape of chain and the general one; several families never have just two classes.
 FORMS = {"place_folds": 7, "filter_along": 7, "gather_copies": 7, "smooth": 7, "phase_parents": 6}
+FORMS |= {"filter_runs": 7, "expect_runs": 7}
 
 
 def kernels():
