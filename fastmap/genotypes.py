@@ -133,6 +133,8 @@ class Genotypes:
         "F" or "M" by name, for the individuals and parents whose sex the source gives.
     pedigree : Pedigree or None
         With one family, `parents` are its mother and father. With several, they are empty.
+    excluded_markers, excluded_samples : tuple of str
+        Those of the file that the user left out.
     format : str
         The name of the format that was read.
     notes : tuple of str
@@ -157,6 +159,8 @@ class Genotypes:
     positions_bp: NDArray[np.int64] | None = None
     sexes: dict[str, str] | None = None
     pedigree: Pedigree | None = None
+    excluded_markers: tuple[str, ...] = ()
+    excluded_samples: tuple[str, ...] = ()
     format: str = "array"
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()

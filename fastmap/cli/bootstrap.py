@@ -12,7 +12,7 @@ import click
 from fastmap.cli import common, mapping
 from fastmap.cli.build import save_with_report
 from fastmap.cli.cluster import cluster_at, scheduler_option
-from fastmap.cli.reading import reading_options
+from fastmap.cli.reading import read_input, reading_options
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_notes
 from fastmap.errors import InputError
 
@@ -55,7 +55,6 @@ def bootstrap(
     """
     settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:
-        from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.reference.positions import file_of
         from fastmap.resampling import run
@@ -70,7 +69,7 @@ def bootstrap(
         executor = stack.enter_context(cluster_at(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
-            genotypes = read(file, threads=threads, **reading)
+            genotypes = read_input(file, reading, threads)
         result = _or_stored(run_stages(genotypes, settings, runtime, reference=reference), out)
         run.bootstrap(
             result,

@@ -12,7 +12,7 @@ from fastmap.cli import common, mapping
 from fastmap.cli.cluster import cluster_at, scheduler_option
 from fastmap.cli.common import flag, option
 from fastmap.cli.head_start import head_start
-from fastmap.cli.reading import reading_options
+from fastmap.cli.reading import read_input, reading_options
 from fastmap.cli.startup import load_igraph_without_plotting
 from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
 
@@ -61,7 +61,6 @@ def build(
     settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:
         load_igraph_without_plotting()
-        from fastmap.formats import read
         from fastmap.pipeline import run_stages
         from fastmap.reference.positions import file_of
         from fastmap.results.folder import SUMMARY
@@ -73,7 +72,7 @@ def build(
         spare_core = (threads or available_cores()) > 1 and scheduler is None
         screened = stack.enter_context(head_start(wanted=spare_core and settings.refine))
         with runtime.stage("read"):
-            genotypes = read(file, threads=threads, **reading)
+            genotypes = read_input(file, reading, threads)
         result = run_stages(
             genotypes, settings, runtime, order=order, reference=reference, screened=screened
         )

@@ -10,6 +10,8 @@ from typing import Any
 import click
 
 Decorator = Callable[[Any], Any]
+ARGUMENTS = "fastmap.arguments"
+"""The key in Click's `meta` of the words that followed the command's name."""
 
 
 class _Option(click.Option):
@@ -19,6 +21,10 @@ class _Option(click.Option):
 
 
 class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):

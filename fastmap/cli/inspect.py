@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastmap.cli import common
-from fastmap.cli.reading import reading_options
+from fastmap.cli.reading import read_input, reading_options
 
 if TYPE_CHECKING:
     from fastmap.genotypes import Genotypes
@@ -28,9 +28,7 @@ def inspect(file: Path, as_json: bool, reading: dict[str, Any]) -> None:
 
     FILE has the genotypes, in any format that fastmap reads.
     """
-    from fastmap.formats import read
-
-    genotypes = read(file, **reading)
+    genotypes = read_input(file, reading)
     facts = _facts(genotypes)
     click.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))
 
@@ -59,6 +57,8 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
         "multiallelic_markers": 0 if alleles is None else len(np.unique(alleles.marker)),
         "individuals": len(genotypes.individuals),
         "parents": list(genotypes.parents),
+        "excluded_markers": list(genotypes.excluded_markers),
+        "excluded_samples": list(genotypes.excluded_samples),
         **_pedigree_facts(genotypes),
         **({"hemizygous_markers": int(sex.hemizygous.sum())} if sex else {}),
         "ploidy": design.ploidy,

@@ -2,13 +2,35 @@
 
 from __future__ import annotations
 
+import shlex
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fastmap.cli.common import option, together
+import click
+
+from fastmap.cli.common import ARGUMENTS, Decorator, option, together
+from fastmap.errors import FastmapError, InputError
+
+if TYPE_CHECKING:
+    from fastmap.genotypes import Genotypes
+
+_MOST_REMEDIES = 6
+_LARGEST_TRIED_BYTES = 2**26
 
 _option = partial(option, section="Reading")
+
+
+def _repeatable(name: str, text: str, metavar: str) -> Decorator:
+    return _option(
+        name,
+        text,
+        metavar=metavar,
+        multiple=True,
+        callback=lambda context, parameter, values: list(values) or None,
+    )
+
+
 _OPTIONS = {
     "ploidy": _option(
         "--ploidy",
@@ -40,9 +62,10 @@ _OPTIONS = {
     ),
     "format": _option(
         "--format",
-        "table, polymapr, mappoly, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag, "
-        "silicodart, fitpoly, updog, vcf, plink, lepmap, genomestudio, mstmap, joinmap, mapmaker, "
-        "onemap, icimapping or qtlcart.",
+        "table, polymapr, mappoly, counts, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, "
+        "dartag, silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, "
+        "genenetwork, mstmap, joinmap, mapmaker, onemap, mappoly-text, tetraploidsnpmap, "
+        "icimapping or qtlcart.",
         metavar="NAME",
         show_default="from the content",
     ),
@@ -52,13 +75,30 @@ _OPTIONS = {
         metavar="rows|columns",
         show_default="from the content",
     ),
-    "missing": _option(
-        "--missing",
-        "A further code for a missing call, such as 9. Can be repeated.",
-        metavar="CODE",
-        multiple=True,
-        callback=lambda context, parameter, codes: list(codes) or None,
+    "missing": _repeatable(
+        "--missing", "A further code for a missing call, such as 9. Can be repeated.", "CODE"
     ),
+    "codes": _repeatable(
+        "--codes",
+        "The dosage that each call stands for, as in 'B6=0,H=1,D=2'. A dominant call has "
+        "several (C=1/2), and a missing one none (X=NA).",
+        "LIST",
+    ),
+    "skip_rows": _repeatable(
+        "--skip-rows", "Lines that are not data: numbers (1-3,7), or their first cells.", "LIST"
+    ),
+    "skip_columns": _repeatable(
+        "--skip-columns", "Columns that are not data: numbers (2,90-), or their headings.", "LIST"
+    ),
+    "samples": _repeatable(
+        "--samples",
+        "Read only these samples, and the parents: names (a,b), patterns ('F2_*'), or a file "
+        "with a name a line.",
+        "NAMES",
+    ),
+    "exclude_samples": _repeatable("--exclude-samples", "Leave these samples out.", "NAMES"),
+    "markers": _repeatable("--markers", "Read only these markers.", "NAMES"),
+    "exclude_markers": _repeatable("--exclude-markers", "Leave these markers out.", "NAMES"),
     "encoding": _option(
         "--encoding",
         "The text's encoding, such as cp1250.",
@@ -82,3 +122,36 @@ def reading_options(function: Any) -> Any:
         return function(reading=reading, **given)
 
     return together(*_OPTIONS.values())(gathering)
+
+
+def read_input(file: Path, reading: dict[str, Any], threads: int | None = None) -> Genotypes:
+    """A refusal that flags get past ends in the whole command with them."""
+    from fastmap.formats import read
+    from fastmap.formats.remedies import PassableError, flags
+
+    try:
+        return read(file, threads=threads, **reading)
+    except PassableError as error:
+        faults = [error]
+    # The flags are tried, since another fault may lie behind this one. A pipe is used up by now,
+    # and a large file would keep the user waiting.
+    paths = [file, *filter(None, [reading["pedigree"]])]
+    quick = all(path.is_file() and path.stat().st_size < _LARGEST_TRIED_BYTES for path in paths)
+    while quick:
+        for name, value in faults[-1].remedy.items():
+            added = [*(reading[name] or ()), *value] if isinstance(value, list) else value
+            reading = reading | {name: added}
+        try:
+            read(file, threads=threads, **reading)
+            break
+        except FastmapError as error:
+            if not isinstance(error, PassableError) or len(faults) == _MOST_REMEDIES:
+                raise InputError(f"{faults[0]}\nBeyond that: {error}") from None
+            faults.append(error)
+    context = click.get_current_context()
+    given = context.meta[ARGUMENTS]
+    end = given.index("--") if "--" in given else len(given)
+    remedies = [word for fault in faults for word in flags(fault.remedy)]
+    command = shlex.join(["fastmap", str(context.info_name), *given[:end], *remedies, *given[end:]])
+    said = "\nBeyond that: ".join(map(str, faults))
+    raise InputError(f"{said}\nIf that is what the file means, run:\n  {command}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,12 @@ from fastmap.formats.detection import FORMATS, read_source
 from fastmap.formats.options import Options
 from fastmap.formats.readers.arrays import from_memory
 from fastmap.formats.text.source import open_source
-from fastmap.formats.validation import finish
+from fastmap.formats.validation import chosen, finish
 from fastmap.genotypes import Genotypes
 
 __all__ = ["as_genotypes", "read"]
+
+Names = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]] | None
 
 
 def read(
@@ -29,6 +31,13 @@ def read(
     pedigree: Any = None,
     markers_in: str | None = None,
     missing: Sequence[str] | None = None,
+    codes: str | Sequence[str] | Mapping[Any, Any] | None = None,
+    skip_rows: Names = None,
+    skip_columns: Names = None,
+    samples: Names = None,
+    exclude_samples: Names = None,
+    markers: Names = None,
+    exclude_markers: Names = None,
     encoding: str | None = None,
     unmask: bool = False,
     threads: int | None = None,
@@ -38,10 +47,12 @@ def read(
     Parameters
     ----------
     path
+        `-` is the standard input.
     format : optional
-        table, polymapr, mappoly, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag,
-        silicodart, fitpoly, updog, vcf, plink, lepmap, genomestudio, mstmap, joinmap, mapmaker,
-        onemap, icimapping or qtlcart. Known from the content by default.
+        table, polymapr, mappoly, counts, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag,
+        silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, genenetwork, mstmap,
+        joinmap, mapmaker, onemap, mappoly-text, tetraploidsnpmap, icimapping or qtlcart. Known
+        from the content by default.
     ploidy : optional
         The offspring's; 3 means a 4x by 2x cross.
     population : optional
@@ -57,6 +68,15 @@ def read(
         For a table whose content does not show it.
     missing : sequence of str, optional
         Further codes for a missing call.
+    codes : str or dict, optional
+        The dosage that each call stands for: `"B6=0,H=1,D=2"`, or `{"B6": 0, "H": 1, "D": 2}`.
+        A dominant call has several, as `1/2` or `(1, 2)`, and a missing one `NA` or None.
+    skip_rows, skip_columns : optional
+        What is not data: numbers from 1, ranges such as `"1-3"`, or names and patterns that match
+        a row's first cell or a column's heading. One, or a list.
+    samples, exclude_samples, markers, exclude_markers : optional
+        Read only these, or all but these: names, patterns such as `"F2_*"`, or a file with a name
+        a line. One, or a list. Parents are kept unless they are excluded.
     encoding : optional
         For text that is not UTF-8, UTF-16, UTF-32 or Windows-1252.
     unmask : bool
@@ -85,6 +105,15 @@ def read(
         pedigree=pedigree,
         markers_in=markers_in,
         missing=missing,
+        codes=codes,
+        choices={
+            "skip_rows": skip_rows,
+            "skip_columns": skip_columns,
+            "samples": samples,
+            "exclude_samples": exclude_samples,
+            "markers": markers,
+            "exclude_markers": exclude_markers,
+        },
         encoding=encoding,
         unmask=unmask,
         threads=threads,
@@ -93,12 +122,17 @@ def read(
         raise InputError(f"expected the path of a file, not a {type(path).__name__}")
     with open_source(Path(path), encoding) as source:
         try:
+            source.skip(options.skip_rows)
             genotypes, locate, own_parents, own_pedigree = read_source(source, options)
-            genotypes = dataclasses.replace(genotypes, notes=(*source.notes, *genotypes.notes))
+            paths = (Path(own) for own in (path, pedigree) if isinstance(own, str | os.PathLike))
+            files = tuple(own.absolute() for own in paths if own.is_file())
+            notes = (*source.notes, *genotypes.notes)
+            genotypes = dataclasses.replace(genotypes, notes=notes, files=files)
             if own_pedigree is not None:
                 options = dataclasses.replace(options, pedigree=own_pedigree)
             elif options.pedigree is None:
                 options = dataclasses.replace(options, parents=options.parents or own_parents)
+            genotypes, locate = chosen(genotypes, options, locate)
             return finish(genotypes, options, locate, in_memory=False)
         except MemoryError:
             raise source.error("there is not enough free memory to read it") from None
@@ -134,4 +168,6 @@ def as_genotypes(
         return read(data, threads=threads, **stated)
     options = Options.checked(**stated)
     genotypes, locate, *_ = from_memory(data, options)
+    if not isinstance(data, Genotypes):
+        genotypes, locate = chosen(genotypes, options, locate)
     return finish(genotypes, options, locate, in_memory=True)

@@ -88,7 +88,7 @@ def read_columns(source: Source, wanted: Mapping[str, Column], what: str) -> Tab
     candidates = map(source.sheet, sheets) if len(sheets) > 1 else [source]
     faults = []
     for candidate in candidates:
-        for delimiter, header in _possible_headers(candidate):
+        for delimiter, header in possible_headers(candidate):
             names = _with_corner(candidate, delimiter, header, wanted)
             found = _find(names, wanted)
             if not (lacking := _lacking(found, wanted)):
@@ -124,7 +124,7 @@ def columns_in_memory(data: Any, wanted: Mapping[str, Column], what: str, name: 
     return Table(name, "row", range(1, shape[0] + 1), cells, headings)
 
 
-def _possible_headers(source: Source) -> Iterator[tuple[str, Row]]:
+def possible_headers(source: Source) -> Iterator[tuple[str, Row]]:
     """The headings tell the delimiter, where a few short rows with decimal commas would not."""
     for at, line in source.head:
         for mark in [mark for mark in _DELIMITERS if mark in line] or [","]:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from fastmap.errors import SettingsError
 from fastmap.formats.calls.codes import Reading
 from fastmap.formats.options import Options
 from fastmap.formats.readers import (
     cartographer,
+    crimap,
     dart,
+    dosage_lists,
+    genenetwork,
     genomestudio,
     hapmap,
     icimapping,
@@ -23,6 +27,7 @@ from fastmap.formats.readers import (
 from fastmap.formats.readers.rqtl2.control import is_control
 from fastmap.formats.readers.rqtl2.reader import read_rqtl2
 from fastmap.formats.readers.table import read_table
+from fastmap.formats.readers.tidying import tidied
 from fastmap.formats.readers.vcf import htslib
 from fastmap.formats.strangers import refuse_stranger
 from fastmap.formats.text.grid import Grid
@@ -47,29 +52,46 @@ _FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Option
     ("mapmaker onemap", raw.is_raw, raw.read_raw),
     ("mstmap", mstmap.is_mstmap, mstmap.read_mstmap),
     ("joinmap", joinmap.is_joinmap, joinmap.read_joinmap),
+    ("genenetwork", genenetwork.is_genenetwork, genenetwork.read_genenetwork),
+    ("mappoly-text", dosage_lists.is_mappoly_text, dosage_lists.read_mappoly_text),
+    ("tetraploidsnpmap", dosage_lists.is_tetraploidsnpmap, dosage_lists.read_tetraploidsnpmap),
     ("plink", plink.is_ped, plink.read_plink),
+    ("crimap", crimap.is_crimap, crimap.read_crimap),
 ]
 _DELIMITED: list[tuple[str, Callable[[Grid], object], Callable[[Grid, Options], Reading]]] = [
-    ("fitpoly updog", probabilities.probability_format, probabilities.read_probabilities),
     ("hapmap", hapmap.is_hapmap, hapmap.read_hapmap),
     ("dart dart-2row dartag silicodart", dart.is_dart, dart.read_dart),
     ("rqtl", rqtl.is_rqtl, rqtl.read_rqtl),
     ("rqtl-csvr", rqtl.is_rotated, rqtl.read_rotated),
 ]
-_TABLES = ("table", "polymapr", "mappoly")
+_TABLES = ("table", "polymapr", "mappoly", "counts")
 _NAMES = " ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split()
-FORMATS = (*_TABLES, *dict.fromkeys(_NAMES))
+FORMATS = (*_TABLES, "fitpoly", "updog", *dict.fromkeys(_NAMES))
 
 
 def read_source(source: Source, options: Options) -> Reading:
     stated = options.format
     for names, fits, read_free_form in _FREE_FORM:
         if stated in names.split() if stated else fits(source):
+            _refuse_unusable(names.split()[0], options)
             return read_free_form(source, options)
     grid = Grid(source)
+    if (name := stated or probabilities.probability_format(grid)) in ("fitpoly", "updog"):
+        _refuse_unusable(name, options)
+        return probabilities.read_probabilities(grid, options)
+    grid = tidied(grid, options)
     for names, fits_grid, read_grid in _DELIMITED:
         if stated in names.split() if stated else fits_grid(grid):
             return read_grid(grid, options)
     if not stated:
         refuse_stranger(source)
     return read_table(grid, options)
+
+
+def _refuse_unusable(name: str, options: Options) -> None:
+    """For the formats that are no plain tables."""
+    if options.skip_columns and name != "genenetwork":
+        fault = f"--skip-columns is for tables; in the format {name}, leave out what is not wanted"
+        raise SettingsError(f"{fault} with --exclude-samples or --exclude-markers")
+    if options.codes and name in ("vcf", "plink", "lepmap", "crimap", "fitpoly", "updog"):
+        raise SettingsError(f"--codes gives dosages, and the format {name} has no codes for them")

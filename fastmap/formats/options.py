@@ -4,28 +4,87 @@ from __future__ import annotations
 
 import codecs
 import numbers
-from collections.abc import Collection, Sequence
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from fastmap.errors import SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.pedigree.layouts import read_pedigree
 from fastmap.formats.pedigree.table import PedigreeTable
-from fastmap.formats.text.spelling import MISSING_CODES, canonical
+from fastmap.formats.text.choices import Choice
+from fastmap.formats.text.rows import all_rows, sniff_delimiter
+from fastmap.formats.text.source import open_source
+from fastmap.formats.text.spelling import BLANKS, MISSING_CODES, canonical, clean, shown
 from fastmap.populations import population_name
 from fastmap.runtime import Runtime
 
+_NONE = Choice("")
+_STATED_CODE = re.compile(r"(.+?)=([^,=]*)(?:,|$)")
 
-def _choice(option: str, value: object, choices: Collection[str]) -> str | None:
+
+def _one_of(option: str, value: object, choices: Collection[str]) -> str | None:
     if value is not None and str(value).lower() not in choices:
         raise SettingsError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
     return None if value is None else str(value).lower()
 
 
+def _several(value: Any) -> list[Any]:
+    alone = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [] if value is None else [value] if alone else list(value)
+
+
+def _choice(name: str, value: Any, encoding: str | None) -> Choice:
+    """A file lists one name a row, in its first column."""
+    typed, from_files = [], []
+    for item in _several(value):
+        is_path = isinstance(item, os.PathLike) or os.path.isfile(str(item))
+        if name.startswith("skip") or not is_path:
+            typed.append(str(item).strip())
+            continue
+        with open_source(Path(item), encoding) as source:
+            delimiter = sniff_delimiter([line for _, line in source.head])
+            rows = all_rows(source, delimiter if delimiter in ",;" else "\t")
+            from_files += [row.cells[0] for row in rows if row.cells[0][:1] not in ("", "#")]
+    flag = "--" + name.replace("_", "-")
+    if value is not None and name in ("samples", "markers") and not typed + from_files:
+        raise SettingsError(f"{flag} names none")
+    return Choice(flag, tuple(typed), tuple(from_files))
+
+
+def _stated_codes(codes: Any, ploidy: int | None) -> dict[str, tuple[int, ...]]:
+    """The dosages that each code allows, from texts such as `B6=0,C=1/2,X=NA`, or a mapping."""
+    highest = max(ploidy + ploidy % 2, 2) if ploidy else MAX_PLOIDY
+    stated: dict[str, tuple[int, ...]] = {}
+    for item in _several(codes):
+        if not isinstance(item, Mapping) and (not item or _STATED_CODE.sub("", str(item)).strip()):
+            raise SettingsError(f"codes must be like 'B6=0,H=1,D=2', not {item!r}")
+        for code, meaning in (
+            item.items() if isinstance(item, Mapping) else _STATED_CODE.findall(item)
+        ):
+            code, text = clean(str(code)), "/".join(map(str, _several(meaning))).strip()
+            parts = [] if text.upper() in BLANKS else re.split(r" *[/|] *", text)
+            if not all(canonical(part) in map(str, range(highest + 1)) for part in parts):
+                raise SettingsError(
+                    f"the code {shown(code)} must stand for a dosage from 0 to {highest}, for "
+                    f"several as in 1/2, or for NA; not for {shown(text)}"
+                )
+            dosages = tuple(sorted({int(canonical(part)) for part in parts}))
+            if stated.setdefault(code, dosages) != dosages:
+                raise SettingsError(f"the code {shown(code)} is given two meanings")
+    return stated
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `read`, checked. `missing` holds every missing code in canonical form."""
+    """The arguments of `read`, checked.
+
+    `missing` holds every missing code in canonical form, and `codes` is empty unless it gives a
+    dosage. `notes` collects what the choices of samples and markers left out.
+    """
 
     format: str | None = None
     ploidy: int | None = None
@@ -33,6 +92,14 @@ class Options:
     parents: tuple[str, str] | None = None
     markers_in: str | None = None
     missing: frozenset[str] = MISSING_CODES
+    codes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    skip_rows: Choice = _NONE
+    skip_columns: Choice = _NONE
+    samples: Choice = _NONE
+    exclude_samples: Choice = _NONE
+    markers: Choice = _NONE
+    exclude_markers: Choice = _NONE
+    notes: list[str] = field(default_factory=list)
     encoding: str | None = None
     unmask: bool = False
     pedigree: PedigreeTable | None = None
@@ -55,6 +122,8 @@ class Options:
         formats: Collection[str] = (),
         markers_in: str | None = None,
         missing: Sequence[str] | None = None,
+        codes: Any = None,
+        choices: Mapping[str, Any] | None = None,
         encoding: str | None = None,
         unmask: bool = False,
         pedigree: Any = None,
@@ -82,17 +151,26 @@ class Options:
             ploidy, population = ploidy or table.ploidy, table.population
         if population == "haploid" and ploidy not in (None, 1):
             raise SettingsError(f"population haploid has ploidy 1, not {ploidy}")
-        codes = [missing] if isinstance(missing, str | int) else missing or ()
+        if ploidy == 1 and population not in (None, "haploid"):
+            raise SettingsError(f"ploidy 1 needs population haploid, not {population}")
+        stated = _stated_codes(codes, ploidy)
+        called = {canonical(code) for code in stated if stated[code]}
+        absent = {canonical(str(code).strip()) for code in [*_several(missing), *stated]}
+        chosen: dict[str, Any] = {
+            name: _choice(name, value, encoding) for name, value in (choices or {}).items()
+        }
         first, second = (None, None) if parents is None else parents
         return cls(
-            format=_choice("format", format, formats),
+            format=_one_of("format", format, formats),
             ploidy=1 if population == "haploid" else ploidy and int(ploidy),
             population=population,
             parents=None if parents is None else (str(first).strip(), str(second).strip()),
-            markers_in=_choice("markers_in", markers_in, ("rows", "columns")),
-            missing=MISSING_CODES | {canonical(str(code).strip()) for code in codes},
+            markers_in=_one_of("markers_in", markers_in, ("rows", "columns")),
+            missing=(MISSING_CODES | absent) - called,
+            codes=stated if called else {},
             encoding=encoding,
             unmask=bool(unmask),
             pedigree=table,
             runtime=Runtime(threads),
+            **chosen,
         )

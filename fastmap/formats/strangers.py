@@ -41,6 +41,7 @@ _HEADINGS = {
     _MAP: ("marker", "group", "positioncm", "lowercm"),
 }
 _MOST_COLUMNS = 20
+_CELLS = re.compile(r"[\s,;]+")
 
 
 def refuse_stranger(source: Source) -> None:
@@ -63,11 +64,16 @@ def _kind(source: Source) -> str | None:
         return "a Genepop file; convert it to VCF or PLINK"
     if len(lines) > 2 and all(_PLINK_MARKER.fullmatch(line) for line in lines):
         return "PLINK's list of markers; give the .ped or .bed file"
-    words = {heading(cell) for cell in re.split(r"[\s,;]+", lines[0].replace("_", ""))}
-    if len(words) > 2 and all(map(_MAP_HEADING.fullmatch, words)):
-        return _MAP
-    for kind, patterns in _HEADINGS.items():
-        present = (any(re.fullmatch(pattern, word) for word in words) for pattern in patterns)
-        if len(words) <= _MOST_COLUMNS and all(present):
-            return kind
+    for line in lines[:3]:  # the header may lie below a title
+        words = {heading(cell) for cell in _CELLS.split(line.replace("_", ""))}
+        if len(words) > 2 and all(map(_MAP_HEADING.fullmatch, words)):
+            return _MAP
+        for kind, patterns in _HEADINGS.items():
+            present = (any(re.fullmatch(pattern, word) for word in words) for pattern in patterns)
+            if (
+                len(words) <= _MOST_COLUMNS
+                and all(present)
+                and len(words) > len(_CELLS.split(lines[-1])) / 2
+            ):
+                return kind
     return None

@@ -4,24 +4,34 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.calls.advice import missing_advice
-from fastmap.formats.calls.codes import Locate, certain, first_where
+from fastmap.formats.calls.advice import as_missing
+from fastmap.formats.calls.codes import Locate, among, certain, first_where
 from fastmap.formats.calls.parents import ParentSamples, find_lone_parent, find_parents, set_apart
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.families import in_families, table_of, with_parents_as_samples
 from fastmap.formats.pedigree.roles import assign_roles
 from fastmap.formats.pedigree.table import PedigreeTable
+from fastmap.formats.remedies import passable
+from fastmap.formats.selection import with_choices
 from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import MISSING, Genotypes
 
 _MOST_STRAY_HETEROZYGOTES = 0.1
+
+
+def chosen(genotypes: Genotypes, options: Options, locate: Locate) -> tuple[Genotypes, Locate]:
+    """A reader's result without what the user left out, and with unique names of markers."""
+    genotypes, rows, columns = with_choices(genotypes, options, locate(None, None))
+    notes = tuple(dict.fromkeys((*genotypes.notes, *options.notes)))
+    return dataclasses.replace(genotypes, notes=notes), among(locate, rows, columns)
 
 
 def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory: bool) -> Genotypes:
@@ -39,9 +49,9 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     offspring = range(len(samples)) if parents is None else parents.offspring(len(samples))
     if not len(offspring) or not genotypes.markers:
         raise InputError(f"{source} has no {'offspring' if genotypes.markers else 'markers'}")
-    _check_names("marker", genotypes.markers, lambda at: locate(at, None))
+    _check_names("marker", genotypes.markers, lambda at: locate(at, None), in_memory)
     names = [samples[at] for at in offspring]
-    _check_names("individual", names, lambda at: locate(None, int(offspring[at])))
+    _check_names("individual", names, lambda at: locate(None, int(offspring[at])), in_memory)
     genotypes = _restated(_without_stale_reads(genotypes), options, source)
     _check_dosages(genotypes, parents, locate, in_memory)
     if table and roles:
@@ -97,19 +107,24 @@ def _parents(genotypes: Genotypes, options: Options, source: str) -> ParentSampl
     return None
 
 
-def _check_names(kind: str, names: Sequence[str], place: Callable[[int], str]) -> None:
-    distinct = set(names)
-    if "" in distinct:
-        raise InputError(f"{place(names.index(''))}: the {kind} has no name")
-    if len(distinct) < len(names):
-        first: dict[str, int] = {}
-        for at, name in enumerate(names):
-            if first.setdefault(name, at) != at:
-                earlier = place(first[name]).rpartition(", line ")
-                raise InputError(
-                    f"{place(at)}: the {kind} name {shown(name)} is repeated"
-                    + (f" (first at line {earlier[2]})" if earlier[1] else "")
-                )
+def _check_names(
+    kind: str, names: Sequence[str], place: Callable[[int], str], in_memory: bool
+) -> None:
+    if "" in (counts := Counter(names)):
+        wrong, error = [""], InputError(f"{place(names.index(''))}: the {kind} has no name")
+    elif wrong := [name for name, count in counts.items() if count > 1]:
+        first = names.index(wrong[0])
+        earlier = place(first).rpartition(", line ")
+        error = InputError(
+            f"{place(names.index(wrong[0], first + 1))}: the {kind} name {shown(wrong[0])} is "
+            "repeated" + (f" (first at line {earlier[2]})" if earlier[1] else "")
+        )
+    else:
+        return
+    if in_memory or 2 * len(wrong) >= len(names):
+        raise error
+    flag = "exclude_markers" if kind == "marker" else "exclude_samples"
+    raise passable(error, "all of that name can be left out", **{flag: wrong})
 
 
 def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
@@ -126,7 +141,8 @@ def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
     elif (stated_ploidy, ploidy) == (1, 2):
         genotypes = _recoded(genotypes, np.array([0, 2, MISSING], np.int8), 2)
     elif stated_ploidy not in (None, ploidy) and spelt_out:
-        raise InputError(f"{source}: the calls are of ploidy {stated_ploidy}, not {ploidy}")
+        error = InputError(f"{source}: the calls are of ploidy {stated_ploidy}, not {ploidy}")
+        raise passable(error, None, ploidy=stated_ploidy)
     return dataclasses.replace(genotypes, ploidy=ploidy, population=population)
 
 
@@ -175,10 +191,13 @@ def _check_dosages(
     if (dosages.max(axis=0) > limits).any() or dosages.min() < MISSING:
         marker, sample = first_where((dosages > limits) | (dosages < MISSING))
         dosage = dosages[marker, sample]
-        raise InputError(
+        error = InputError(
             f"{locate(marker, sample)}: the dosage {dosage} (marker "
             f"{shown(genotypes.markers[marker])}, sample {shown(genotypes.individuals[sample])}) "
             f"is out of the range 0 to {limits[sample]}"
             + (f" of ploidy {ploidy}" if genotypes.ploidy else "")
-            + missing_advice(str(dosage), in_memory)
         )
+        beyond = np.unique(dosages[dosages > limits]).tolist() or [dosage]
+        if not in_memory and (len(beyond) > 1 or ploidy == 1):
+            raise passable(error, "the ploidy is higher", ploidy=max(beyond) + max(beyond) % 2)
+        raise as_missing(error, [str(dosage)], in_memory)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,12 +64,17 @@ class MapRecord:
 
 
 def tables_of(result: MapRecord) -> dict[str, Table]:
-    """Every table that `result` has, by name."""
+    """Every table that `result` has, by name, with rows for what the user left out."""
+    excluded = result.genotypes
     tables = {
         "markers": result.markers,
-        "unplaced": result.unplaced,
+        "unplaced": _with_rows(
+            result.unplaced, marker=excluded.excluded_markers, reason="excluded"
+        ),
         "groups": result.groups,
-        "individuals": result.individuals,
+        "individuals": _with_rows(
+            result.individuals, individual=excluded.excluded_samples, status="excluded"
+        ),
         "parent_corrections": result.parent_corrections,
     }
     for name in ("phase", "crossovers", "families", "other_allele", "anchors", "conflicts"):
@@ -83,3 +89,16 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
             "partial_correlation": partial_correlation,
         }
     return tables
+
+
+def _with_rows(table: Table, **given: Sequence[str] | str) -> Table:
+    """With a row for each name in the first of `given`. Other columns are blank or false."""
+    if not (count := len(next(iter(given.values())))):
+        return table
+    blanks = {"O": "", "f": np.nan, "i": -1, "b": False}
+    return {
+        name: np.append(
+            cells, np.full(count, given.get(name, blanks[cells.dtype.kind]), cells.dtype)
+        )
+        for name, cells in table.items()
+    }

@@ -181,8 +181,83 @@ def onemap_old(g):
     return w.lines([[*counts[:2], 1], *body, ["*height", *["1.5,"] * len(g.individuals)]], " ")
 
 
-DIPLOID = [ped, ped_compound, bed, lepmap, lepmap_without_pedigree, report_matrix, report_rows]
+def ped_01(g):
+    _, *rows = w.table_rows(g, w.spelt(g, "0", "1", " "), "9 9")
+    calls = list(zip(*rows, strict=True))[1:]
+    return ped(g) | {
+        "x.ped": w.lines([[*a, *b] for a, b in zip(pedigree(g), calls, strict=True)], " ")
+    }
+
+
+def genenetwork(g):
+    header, *rows = w.table_rows(g, ("U", "B", "N"), "x")
+    rows = [[1, row[0], at / 2, at / 1000, *row[1:]] for at, row in enumerate(rows)]
+    settings = "# a cross\n@type:intercross\t\t\n@name:UxN\n@mat:U\n@pat:N\n@het:B\n@unk:x\n"
+    return settings + w.lines([["Chr", "Locus", "cM", "Mb", *header[1:]], *rows], "\t")
+
+
+def crimap(g):
+    """The parents are 1 and 2, whether or not they have calls."""
+    _, *rows = w.table_rows(g, w.spelt(g, "1", "2", " "), "0 0")
+    calls = [["0 0"] * len(rows)] * (2 - len(g.parents)) + list(zip(*rows, strict=True))[1:]
+    members = [[1, 0, 0, 0], [2, 0, 0, 1], *([at + 3, 1, 2, 3] for at in range(len(calls) - 2))]
+    body = [[*member, "\n", *own] for member, own in zip(members, calls, strict=True)]
+    return w.lines([[1], [len(rows)], g.markers, ["family"], [len(members)], *body], " ")
+
+
+def mappoly_text(g, probabilities=False):
+    _, *rows = w.table_rows(g)
+    size, classes = len(g.individuals), range(g.ploidy + 1)
+    head = [
+        *(["ploidy", g.ploidy], ["n.ind", size], ["n.mrk", len(rows)]),
+        *(["mrk.names", *g.markers], ["ind.names", *g.individuals]),
+        *([f"dosage{name}", *(row[at] for row in rows)] for at, name in enumerate("PQ", 1)),
+        *(["seq", "NA"], ["seqpos", *range(1, len(rows) + 1)], ["nphen", 1]),
+        *(["pheno---"], ["height", *[1.5] * size], ["geno---"]),
+    ]
+    if not probabilities:
+        return w.lines([*head, *(row[3:] for row in rows)], " ")
+    body = (
+        [row[0], name, *("NA" if call == "NA" else int(call == k) for k in classes)]
+        for row in rows
+        for name, call in zip(g.individuals, row[3:], strict=True)
+    )
+    return w.lines([*head, *body], " ")
+
+
+def tetraploidsnpmap(g):
+    _, *rows = w.table_rows(g, missing=9)
+    body = ([row[0], "\n", *row[1:40], "\n", *row[40:]] for row in rows)
+    return w.lines([[len(g.individuals), len(rows)], *body], " ")
+
+
+DIPLOID = [
+    ped,
+    ped_01,
+    ped_compound,
+    bed,
+    lepmap,
+    lepmap_without_pedigree,
+    report_matrix,
+    report_rows,
+]
 CARTOGRAPHER = [cartographer, cartographer_windows, cartographer_out]
-INBRED = [*DIPLOID, *CARTOGRAPHER, rqtl2, rqtl2_in_parts, icimapping, icimapping_letters]
+INBRED = [
+    *DIPLOID,
+    *CARTOGRAPHER,
+    genenetwork,
+    rqtl2,
+    rqtl2_in_parts,
+    icimapping,
+    icimapping_letters,
+]
 WITHOUT_MARKER_NAMES = [lepmap, lepmap_without_pedigree]
-WITHOUT_SAMPLE_NAMES = [w.mapmaker, onemap_old, cartographer, icimapping, icimapping_letters]
+WITHOUT_SAMPLE_NAMES = [
+    w.mapmaker,
+    crimap,
+    tetraploidsnpmap,
+    onemap_old,
+    cartographer,
+    icimapping,
+    icimapping_letters,
+]

@@ -64,7 +64,7 @@ def test_turned_input_is_pointed_out():
 @pytest.mark.parametrize(
     ("data", "expected"),
     [
-        ([[0, 1], [1, 0.5]], "row 1, column 1: '0.5'"),
+        ([[0, 1], [2, 0.5]], "row 1, column 1: '0.5'"),
         ([[0, np.inf]], "row 0, column 1: 'inf'"),
         ([[0, 257]], "'257'"),
         ([[0, 3]], "the dosage 3"),
@@ -72,7 +72,8 @@ def test_turned_input_is_pointed_out():
         ([[0, 1], [1]], "differ in length"),
         (np.empty((0, 4)), "is empty"),
         (None, "NoneType"),
-        (pd.DataFrame([[0, 1], [1, 1]], ["x", "x"]), "'x' is repeated"),
+        (pd.DataFrame([[0, 1], [1, 1]], columns=["x", "x"]), "'x' is repeated"),
+        (dataclasses.replace(TRUTH, markers=("x",) * 60), "'x' is repeated"),
         (dataclasses.replace(TRUTH, markers=("x",)), "must have the shape"),
         (dataclasses.replace(TRUTH, dosages=TRUTH.dosages / 2), "must be integers"),
         (dataclasses.replace(TRUTH, likelihoods=np.full((60, 80, 5), np.nan)), "between 0 and 1"),

@@ -34,7 +34,6 @@ F2 = w.cross("f2", 2)
         (HEADER + "x,0,1\ny,0,1\n", ", line 1: the header has 4 columns, but line 2 has 3"),
         (HEADER + "x,0,1,1,2\ny,0,1,1,2\n", ", line 1: the header has 4 columns, but the rows"),
         (HEADER + 'x,0,1,2\nz,0,1,2\ny,0,"1,2\n', ", line 4, column 3: a quote is not closed"),
-        (HEADER + "x,0,1,2\nx,0,1,1\n", ", line 3, column 1: the marker name 'x' is repeated"),
         ("marker,a,b,a\nx,0,1,2\n", ", line 1, column 4: the individual name 'a' is repeated"),
         ("marker,a,,c\nx,0,1,2\n", ", line 1, column 3: the individual has no name"),
         ("marker,P1,P2\nx,0,1\n", " has no offspring"),
@@ -81,7 +80,9 @@ def test_unreadable_paths(tmp_path):
     "option",
     [{"ploidy": 0}, {"ploidy": 13}, {"ploidy": 2.5}, {"population": "g9"}, {"format": "doc"},
      {"parents": "ab"}, {"markers_in": "up"}, {"encoding": "hex"},
-     {"ploidy": 2, "population": "haploid"}],
+     {"ploidy": 2, "population": "haploid"}, {"ploidy": 1, "population": "dh"},
+     {"codes": "A"}, {"codes": "A=x"}, {"codes": "A=0,A=1"}, {"codes": "A=3", "ploidy": 2},
+     {"samples": []}],
 )  # fmt: skip
 def test_bad_arguments(read_text, option):
     with pytest.raises(SettingsError):

@@ -19,6 +19,7 @@ WRITERS = {
 }
 EVERY = [("f2", writer) for writer in WRITERS["f2"]]
 EVERY += [("f1", writer) for writer in (w.joinmap, w.mappoly, s.onemap_old, s.lepmap, s.bed)]
+EVERY += [("f1", writer) for writer in (s.crimap, s.mappoly_text, s.tetraploidsnpmap)]
 each_format = pytest.mark.parametrize(
     ("population", "writer"), EVERY, ids=lambda value: getattr(value, "__name__", value)
 )

@@ -49,7 +49,7 @@ def test_says_what_it_looks_like(refusal, content, kind):
     assert "binary" in message or "Expected" in message
 
 
-@pytest.mark.parametrize("code", ["-9", "99", "ND", "Z", "failed", "No Call"])
+@pytest.mark.parametrize("code", ["-9", "99", "ND", "Z", "failed", "Not Called"])
 def test_missing_is_offered_for_what_could_be_missing(refusal, read_text, code):
     text = w.lines(w.table_rows(F2, missing=code))
     assert "pass --missing" in refusal(text)

@@ -12,6 +12,7 @@ from fastmap.errors import InputError, SettingsError
 from fastmap.formats import as_genotypes
 from formats import set_writers as s
 from formats import writers as w
+from formats.containers import ANY_FILE, workbook
 
 CALLS = "marker,ram,ewe,doe,a,b,c,d\nm1,1,0,2,0,1,1,2\nm2,0,1,1,1,0,NA,1\n"
 ROWS = [
@@ -76,6 +77,37 @@ def test_every_layout_gives_the_same_families(read, pedigree):
     assert found.pedigree.dosages.tolist() == [[0, 1, 2], [1, 0, 1]]
     assert (found.parents, found.parent_dosages) == ((), None)
     assert found.sexes is None or [found.sexes.get(name) for name in "abcd"] == [*"FMM", None]
+
+
+TABLE = [["individual", "mother", "father", "sex"], *ROWS]
+SAVED = {
+    **{name: change(WRITTEN["table"]) for name, change in ANY_FILE.items()},
+    "title": w.lines([["Crosses of 2024", "", "", ""], [""] * 4, *TABLE]),
+    "title with the headings": "Each individual with mother and father\n" + WRITTEN["table"],
+    "sep": "sep=;\n" + w.lines(TABLE, ";"),
+    "remarks in headings": w.lines([["Member", "Mother (dam)", "Male parent", "Sex (M/F)"], *ROWS]),
+    "row numbers": w.lines([[at or "", *row] for at, row in enumerate(TABLE)]),
+    "row names": WRITTEN["table"].removeprefix("individual,"),
+    "blank columns": w.lines([["", row[0], "", *row[1:], ""] for row in TABLE]),
+    "trailing commas": w.lines([TABLE[0], *([*row, ""] for row in ROWS)]),
+    "quotes": w.lines([[f'"{cell}"' for cell in row] for row in TABLE], " "),
+    "comments": "# made by hand\n#" + WRITTEN["table"] + "# the end\n",
+    "turned": w.lines(zip(*TABLE, strict=True)),
+    "smaller sheet": workbook(notes=[["text"] * 9] * 9, crosses=[["Crosses"], [], *TABLE]),
+    "plink below a title": "Crosses\n" + WRITTEN["plink"],
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_pedigree_as_saved(read, way):
+    found = read(SAVED[way])
+    assert descent(found) == [row[:3] for row in ROWS]
+    assert [found.sexes.get(name) for name in "abcd"] == [*"FMM", None]
+
+
+def test_numbered_parents_as_pandas_saves_them(read):
+    found = read(f"{HEADER}\n7,,\n8,,\n1,7.0,8.0\n2,7.0,8.0\n", "marker,7,8,1,2\nx,0,1,0,1\n")
+    assert found.parent_dosages.tolist() == [[0, 1]]
 
 
 def test_one_family_is_an_ordinary_cross(read):

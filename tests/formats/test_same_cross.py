@@ -23,7 +23,8 @@ CASES = [
         for own in ("bc", "dh", "ril")
         for writer in (s.rqtl2, s.icimapping, *s.CARTOGRAPHER)
     ),
-    *(("f1", 2, writer) for writer in (*s.DIPLOID, s.onemap_old)),
+    *(("f1", 2, writer) for writer in (*s.DIPLOID, s.onemap_old, s.crimap)),
+    *(("f1", 4, writer) for writer in (s.mappoly_text, s.tetraploidsnpmap)),
     *(("f1", 4, writer) for writer in (*w.ANY_PLOIDY, w.mappoly)),
 ]
 

@@ -147,8 +147,10 @@ def test_bcf_and_blocked_gzip(tmp_path, mode):
         (vcf_text("a b", "x C GT 0/0 0/2"), ", line 3, column 11: the call has allele 2"),
         (vcf_text("a", "x C GT 0/x").replace("\n#C", DECLARED), ", line 5, column 10: '0/x'"),
         (vcf_text("a", "x C GT 0/x").replace("\n#C", DECLARED.replace("c1", "c2")), ", line 5"),
-        (vcf_text("a a", "x C GT 0/0 0/1"), ", line 2, column 11: the sample name 'a'"),
-        (vcf_text("a", "x C GT 0/0", "x C GT 0/1"), ", line 4: the marker name 'x' is repeated"),
+        (
+            vcf_text("a a", "x C GT 0/0 0/1"),
+            ", line 2, column 11: the individual name 'a' is repeated",
+        ),
         (vcf_text("a", "x C GT " + "/".join("0" * 13)), ", line 3, column 10: the call has more"),
         (vcf_text("a"), ": the file has no sites"),
         (vcf_text("a", "x C DP 5"), ": no sample has a call"),

@@ -15,6 +15,7 @@ from fastmap.formats.calls.codes import Codes, row_blocks
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.roles import cross_parents
+from fastmap.formats.remedies import passable
 from fastmap.formats.text.spelling import number
 from fastmap.genotypes import MISSING, Alleles, Genotypes
 
@@ -111,17 +112,12 @@ class AlleleCounter:
         )
 
 
-def read_allele_calls(
-    codes: Codes,
-    spelt: dict[int, Sequence[str]],
-    options: Options,
-    counted: Sequence[str] | None = None,
-) -> Genotypes:
-    """`spelt` gives the alleles of each token, and `counted` each marker's allele to count.
+def read_allele_calls(codes: Codes, spelt: dict[int, Sequence[str]]) -> Genotypes:
+    """`spelt` gives the alleles of each token.
 
-    Without `counted`, the second allele in sorted order is.
+    Unless the file says which allele is "counted", as `G` or `A/G`, the second in sorted order is.
     """
-    source = codes.locate(None, None)
+    source, options = codes.locate(None, None), codes.options
     if long := [at for at, alleles in spelt.items() if len(alleles) > MAX_PLOIDY]:
         raise codes.fault(long, f"has more alleles than the limit of ploidy {MAX_PLOIDY}")
     spelling = {allele.upper(): allele for call in reversed(spelt.values()) for allele in call}
@@ -137,10 +133,11 @@ def read_allele_calls(
     ploidies = usual_ploidies(size_counts(judged), codes.samples, options, source)
     ploidy = ploidies.offspring
     if options.ploidy not in (None, ploidy) and max(ploidy, options.ploidy or 0) > 2:
-        raise InputError(f"{source}: the calls are of ploidy {ploidy}, not {options.ploidy}")
+        error = InputError(f"{source}: the calls are of ploidy {ploidy}, not {options.ploidy}")
+        raise passable(error, None, ploidy=ploidy)
     wanted = np.full(len(codes.markers), 1 if len(names) == 2 else -1, np.int64)
-    if counted is not None:
-        wanted[:] = [index.get(allele.upper(), -1) for allele in counted]
+    if counted := codes.of_markers.get("counted"):
+        wanted[:] = [index.get(cell.rpartition("/")[2].upper(), -1) for cell in counted]
     counter = AlleleCounter(ploidies.samples)
     dosages = np.empty(codes.ids.shape, np.int8)
     for rows in row_blocks(dosages.shape):

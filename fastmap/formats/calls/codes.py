@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,20 +12,29 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.errors import InputError
-from fastmap.formats.calls.advice import strangers_advice
+from fastmap.formats.calls.advice import about_strangers, as_missing
 from fastmap.formats.limits import check_size
+from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import PedigreeTable
 from fastmap.formats.text.spelling import canonical, shown
 from fastmap.genotypes import MISSING, Genotypes
 
 Meaning = TypeVar("Meaning")
 _CALLS_AT_ONCE = 2**18
+_MOST_EXCLUDED = 20
 
 
 class Locate(Protocol):
     """Words the place of a call or, given one index only, of a marker's or a sample's name."""
 
     def __call__(self, marker: int | None, sample: int | None, /) -> str: ...
+
+
+def among(locate: Locate, rows: Sequence[int], columns: Sequence[int]) -> Locate:
+    """For calls of which only these markers and samples are left."""
+    return lambda marker, sample: locate(
+        None if marker is None else rows[marker], None if sample is None else columns[sample]
+    )
 
 
 class Reading(NamedTuple):
@@ -58,10 +67,20 @@ class Codes:
     samples: Sequence[str]
     ids: NDArray[np.unsignedinteger]
     tokens: Sequence[str]
-    missing: Collection[str]
+    options: Options
     locate: Locate
     in_memory: bool = False
     """Whether the calls come from an array or a frame, for which there are no flags."""
+    of_markers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """What else the file says of each, such as its "chromosome"."""
+    of_samples: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    excluded: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    """The markers and the samples that the user left out."""
+
+    def with_missing(self, codes: Collection[str], *, only: bool = False) -> Codes:
+        """With further codes for a missing call, or `only` these."""
+        missing = frozenset(codes).union(() if only else self.options.missing)
+        return replace(self, options=replace(self.options, missing=missing))
 
     @functools.cached_property
     def counts(self) -> Indices:
@@ -74,7 +93,7 @@ class Codes:
     def calls(self) -> dict[int, str]:
         """The canonical form of each token that is used and is not a missing code."""
         used = {at: canonical(self.tokens[at]) for at in np.flatnonzero(self.counts).tolist()}
-        return {at: call for at, call in used.items() if call not in self.missing}
+        return {at: call for at, call in used.items() if call not in self.options.missing}
 
     @functools.cached_property
     def call_counts(self) -> dict[str, int]:
@@ -105,12 +124,52 @@ class Codes:
         """What `parse` makes of each call. None is an error."""
         parsed = {at: parse(call) for at, call in self.calls.items()}
         if unknown := [at for at, meaning in parsed.items() if meaning is None]:
-            place, counts = self.first_of(unknown), self.call_counts
-            strangers = {self.calls[at]: counts[self.calls[at]] for at in unknown}
-            first, total = self.tokens[self.ids[place]], sum(counts.values())
-            advice = strangers_advice(first, strangers, total, self.in_memory)
-            raise self.fault_at(*place, f"is not {expected}{advice}")
+            raise self.strangers(unknown, expected)
         return {at: meaning for at, meaning in parsed.items() if meaning is not None}
+
+    def strangers(
+        self, tokens: Collection[int], expected: str, *, recodable: bool = True
+    ) -> InputError:
+        """The error for calls without a meaning. `--codes` can give one if they are `recodable`."""
+        marker, sample = self.first_of(tokens)
+        error = self.fault_at(marker, sample, f"is not {expected}")
+        spelt = {call: self.tokens[at] for at, call in reversed(self.calls.items())}
+        counts = {spelt[call]: count for call, count in self.call_counts.items()}
+        unknown = {spelt[self.calls[at]]: 0 for at in tokens}
+        unknown = {code: counts.pop(code) for code in unknown}
+        if self.in_memory and sum(unknown.values()) <= sum(counts.values()):
+            return as_missing(error, [self.tokens[self.ids[marker, sample]]], True)
+        stated = [self.tokens[at] for at in self.listed_in(self.options.codes)]
+        holders = self._holders(tokens, crowded=len(unknown) > _MOST_EXCLUDED)
+        error = about_strangers(error, unknown, counts, holders, stated if recodable else None)
+        return InputError(str(error).partition("; if ")[0]) if self.in_memory else error
+
+    def _holders(self, tokens: Collection[int], *, crowded: bool) -> dict[str, list[str]]:
+        """The few samples or markers with all of `tokens`, and little else unless `crowded`."""
+        strange, filled = (
+            self.lookup(np.isin(range(len(self.tokens)), [*some])) for some in (tokens, self.calls)
+        )
+        for axis, flag in enumerate(("exclude_samples", "exclude_markers")):
+            names, counts = (self.samples, self.markers)[axis], strange.sum(axis=axis)
+            holders = np.flatnonzero(counts)
+            mostly = (3 * counts > filled.sum(axis=axis))[holders].all() and counts.max() > 2
+            if (mostly or crowded) and len(holders) <= min(_MOST_EXCLUDED, len(names) / 2):
+                return {flag: list(dict.fromkeys(names[at] for at in holders.tolist()))}
+        return {}
+
+    def listed_in(self, dosages_of: Mapping[str, Sequence[int]]) -> dict[int, Sequence[int]]:
+        """By token. Letter case counts only where it tells two codes apart, as in Aa and aa."""
+        spellings = [canonical(code) for code in dosages_of]
+        any_case = {
+            spelt: dosages
+            for spelt, dosages in zip(spellings, dosages_of.values(), strict=True)
+            if spellings.count(spelt) == 1
+        }
+        used = {at: self.tokens[at] for at in np.flatnonzero(self.counts).tolist()}
+        found = {
+            at: dosages_of.get(code, any_case.get(canonical(code))) for at, code in used.items()
+        }
+        return {at: dosages for at, dosages in found.items() if dosages is not None}
 
     def lookup(self, table: NDArray[Any]) -> NDArray[Any]:
         """`table[ids]`."""
@@ -121,14 +180,35 @@ class Codes:
 
     def genotypes(self, dosages: NDArray[np.int8], **fields: Any) -> Genotypes:
         return Genotypes(
-            markers=tuple(self.markers), individuals=tuple(self.samples), dosages=dosages, **fields
+            markers=tuple(self.markers),
+            individuals=tuple(self.samples),
+            dosages=dosages,
+            excluded_markers=self.excluded[0],
+            excluded_samples=self.excluded[1],
+            **fields,
         )
 
     def decode(
         self, dosages_of: Mapping[str, Sequence[int]], expected: str, ploidy: int = 2
     ) -> Genotypes:
-        """Read codes that each allow some dosages: one is a call, and none is missing."""
-        return self.allowing(self.meanings(dosages_of.get, expected), ploidy)
+        """Read codes that each allow some dosages: one is a call, and none is missing.
+
+        The user's codes are added to these. They replace them if they name two classes, or give
+        one of them another meaning: then the file follows some other scheme.
+        """
+        if not (stated := self.options.codes):
+            return self.allowing(self.meanings(dosages_of.get, expected), ploidy)
+        classes = {dosages for dosages in stated.values() if len(dosages) == 1}
+        at_odds = any(
+            tuple(dosages_of.get(canonical(code), dosages)) != dosages
+            for code, dosages in stated.items()
+        )
+        allowed = self.listed_in({} if at_odds or len(classes) > 1 else dosages_of)
+        allowed |= self.listed_in(stated)
+        if unknown := self.calls.keys() - allowed.keys():
+            raise self.strangers(sorted(unknown), "among those that --codes gives")
+        top = max(dosage for dosages in stated.values() for dosage in dosages)
+        return self.allowing(allowed, max(ploidy, self.options.ploidy or top + top % 2))
 
     def allowing(self, allowed: Mapping[int, Sequence[int]], ploidy: int = 2) -> Genotypes:
         """The same, given the dosages of each token. Any other token is missing."""

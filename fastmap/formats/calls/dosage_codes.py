@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.errors import InputError
-from fastmap.formats.calls.advice import missing_advice
+from fastmap.formats.calls.advice import as_missing
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.roles import cross_parents
+from fastmap.formats.remedies import passable
+from fastmap.formats.text.spelling import number
 from fastmap.genotypes import MISSING, Genotypes
 
 DOSAGE = re.compile(r"-1|0*\d|1[0-2]|N|NN", re.ASCII)
 _MARKERS_JUDGED = 4000
 _FEWEST_CALLS = 20
+_FEWEST_EXACT = 0.75  # of calls that are fractions; the others were imputed
 
 
 def _value(call: str) -> int | None:
@@ -27,9 +31,52 @@ def _value(call: str) -> int | None:
     return -2 if call.startswith("N") else int(call[-2:])
 
 
-def read_dosages(codes: Codes, options: Options, *, ploidy_plus_one: bool = False) -> Genotypes:
+def fraction_codes(counts: Mapping[str, int], ploidy: int | None) -> dict[str, tuple[int]]:
+    """The dosage of each call, if they are shares of the ploidy, such as 0, 0.5 and 1."""
+    values = {call: value for call in counts if (value := number(call)) is not None}
+    shares = {call: value for call, value in values.items() if 0 <= value <= 1}
+    total, best = sum(counts.values()), dict[str, tuple[int]]()
+
+    def share(calls: Iterable[str]) -> float:
+        return sum(counts[call] for call in calls) / total
+
+    if not total or share(shares) < _FEWEST_EXACT or share(values.keys() & {"2"}) > 0.01:
+        return {}
+    for size in [ploidy] if ploidy and ploidy > 2 else [2] if ploidy else [2, 4, 6]:
+        exact = {
+            call: (round(value * size),)
+            for call, value in shares.items()
+            if abs(value - round(value * size) / size) < 0.004 * (size > 2) + 1e-9
+        }
+        best = exact if share(exact) > share(best) + 0.05 else best
+    fractional = share(shares.keys() - {"0", "1"}) > 0.001
+    return best if fractional and share(best) >= _FEWEST_EXACT else {}
+
+
+def read_fractions(codes: Codes, exact: Mapping[str, tuple[int]]) -> Genotypes:
+    counts = codes.call_counts
+    between = [call for call in counts if call not in exact and 0 < (number(call) or 0) < 1]
+    genotypes = codes.decode(
+        {**exact, **dict.fromkeys(between, ())},
+        "a share from 0 to 1",
+        max(max(exact.values())[0], 2),
+    )
+    spelt = ", ".join(
+        f"{call} as {exact[call][0]}" for call in sorted(exact, key=exact.__getitem__)
+    )
+    notes = [f"The calls are shares of an allele, and were read as dosages: {spelt}."]
+    if imputed := sum(counts[call] for call in between):
+        notes.append(f"{imputed:,} other fractions look imputed, and are missing.")
+    return dataclasses.replace(genotypes, notes=tuple(notes))
+
+
+def read_dosages(codes: Codes, *, ploidy_plus_one: bool = False) -> Genotypes:
     """With `ploidy_plus_one`, that number is the format's own code for a missing call."""
+    options = codes.options
     highest = options.ploidy or MAX_PLOIDY
+    if options.codes:
+        usual = {str(dosage): (dosage,) for dosage in range((options.ploidy or 2) + 1)}
+        return codes.decode(usual, "a dosage")
     values = codes.meanings(_value, f"a dosage, which is a whole number from 0 to {highest}")
     table = np.full(len(codes.tokens), -2, np.int8)
     table[list(values)] = list(values.values())
@@ -55,11 +102,11 @@ def read_dosages(codes: Codes, options: Options, *, ploidy_plus_one: bool = Fals
     if options.ploidy is None and table.max(initial=0) > 2:
         _check_scale(codes, table, sample, table[codes.ids[:, ~offspring]])
     if options.format is None and _two_is_heterozygous(sample):
-        remedy = "pass --format dart if so, or --format table if these are dosages"
-        raise InputError(
-            f"{codes.locate(None, None)}: 2 seems to be the heterozygote, as in DArT reports; "
-            + ("swap the codes 1 and 2" if codes.in_memory else remedy)
-        )
+        fault = f"{codes.locate(None, None)}: 2 seems to be the heterozygote, as in DArT reports"
+        if codes.in_memory:
+            raise InputError(f"{fault}; swap the codes 1 and 2")
+        fault += ". If these are dosages, pass --format table; if not, --format dart"
+        raise passable(InputError(fault), None, codes=["0=0,2=1,1=2"])
     return codes.genotypes(codes.lookup(table), notes=tuple(notes))
 
 
@@ -75,11 +122,11 @@ def _shift(
     if is_centred(totals, options):
         return 1, ["The codes -1, 0, 1 were read as the dosages 0, 1, 2."]
     if _may_be_centred(totals, options):
-        raise codes.fault(
-            np.flatnonzero(table == -1).tolist(),
-            "is a missing call or, on the scale -1, 0, 1, a homozygote; pass --missing -1 for "
-            "the first, or add 1 to every call for the second",
+        fault = "is a missing call or, on the scale -1, 0, 1, a homozygote. For the second, " + (
+            "add 1 to every call" if codes.in_memory else "pass --codes=-1=0,0=1,1=2"
         )
+        error = codes.fault(np.flatnonzero(table == -1).tolist(), fault)
+        raise as_missing(error, ["-1"], codes.in_memory)
     return 0, [f"{totals[-1]:,} calls of -1 were read as missing."]
 
 
@@ -115,12 +162,10 @@ def _check_scale(
     elif _stands_for_missing(np.where(sample < 0, sample, top - sample), top):
         suspect = 0
     if suspect is not None:
-        raise codes.fault(
-            np.flatnonzero(table == suspect).tolist(),
-            "is out of range for the other dosages"
-            f"{missing_advice(str(suspect), codes.in_memory)}, and if it is a dosage, "
-            + ("state the ploidy" if codes.in_memory else "--ploidy"),
-        )
+        fault = "is out of range for the other dosages. If it is one, "
+        fault += "state the ploidy" if codes.in_memory else "pass --ploidy"
+        error = codes.fault(np.flatnonzero(table == suspect).tolist(), fault)
+        raise as_missing(error, [str(suspect)], codes.in_memory)
 
 
 def _stands_for_missing(dosages: NDArray[np.int8], top: int) -> bool:

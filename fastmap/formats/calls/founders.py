@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
+from fastmap.formats.calls.letters import HETEROZYGOTE, NO_CALL
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.text.spelling import number
 
-_HETEROZYGOTE = re.compile(r"H|HET|HETERO|HETEROZYGO(TE|US)|HYBRID|F1")
-_NAME = re.compile(r"\w[\w .-]{0,30}")
+_NAME = re.compile(r"\w[\w .()'+#-]*|[A-Z]\w{2,}/\d\w*")
+"""The second form is that of a mouse strain such as DBA/2J."""
 _DOMINANT_PAIRS = {("A", "C"): "C", ("B", "D"): "D"}
 _DOMINANT_SHARE = 0.65
 """Between the 1:1 of two founders and the 3:1 of a dominant band."""
@@ -17,10 +18,12 @@ _DOMINANT_SHARE = 0.65
 
 def founder_codes(counts: Mapping[str, int], population: str | None) -> dict[str, tuple[int]]:
     """The dosage of each code, if the commonest calls can be two founders and their hybrid."""
-    hybrids = [call for call in counts if _HETEROZYGOTE.fullmatch(call)]
+    hybrids = [call for call in counts if HETEROZYGOTE.fullmatch(call)]
     names = list(filter(_can_be_name, counts.keys() - {*hybrids, "NN"}))
     names.sort(key=lambda name: (-counts[name], name))
-    if {"A", "B"} & set(names):  # beside these, N is a missing call
+    # Beside A or B, N is a missing call, unless no other class would be left to segregate.
+    others = sum(counts.values()) - sum(counts[name] for name in names[:2])
+    if {"A", "B"} & set(names) and ("N" not in names[:2] or others > counts["N"] / 4):
         names = [name for name in names if name != "N"]
     if len(names) > 2:
         names = [name for name in names if not _joins(name, names[:3])]
@@ -40,14 +43,14 @@ def founder_codes(counts: Mapping[str, int], population: str | None) -> dict[str
 def _can_be_name(call: str) -> bool:
     value = number(call)
     plain_number = value is not None and (value <= MAX_PLOIDY + 1 or not value.is_integer())
-    return _NAME.fullmatch(call) is not None and not plain_number
+    return _NAME.fullmatch(call) is not None and not plain_number and not NO_CALL.fullmatch(call)
 
 
 def _can_be_pair(commoner: str, rarer: str, counts: Mapping[str, int], hybrids: bool) -> bool:
     """Not if the second is more like a slip or a missing code; N most often is one."""
-    least = 0.6 if rarer == "N" else 0.3 if hybrids else 0.05
     alike = (len(commoner) == 1) == (len(rarer) == 1)
-    return alike and counts[rarer] >= least * counts[commoner]
+    least = 0.6 if rarer == "N" else 0.3 if hybrids or not alike else 0.05
+    return counts[rarer] >= least * counts[commoner]
 
 
 def _joins(call: str, names: list[str]) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 import fnmatch
 import math
 import re
@@ -18,6 +17,9 @@ from fastmap.arrays import Floats
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import row_blocks
 from fastmap.formats.calls.parent_checks import checked_replicates, was_selfed
+from fastmap.formats.options import Options
+from fastmap.formats.remedies import passable
+from fastmap.formats.text.choices import nearest
 from fastmap.formats.text.spelling import listed, shown
 from fastmap.genotypes import MISSING, Genotypes, packed_reads
 
@@ -55,7 +57,9 @@ def find_parents(
     samples: Sequence[str], stated: tuple[str, str] | None, source: str
 ) -> ParentSamples | None:
     if stated is not None:
-        first, second = (_stated_samples(samples, name, source) for name in stated)
+        first, second = (_stated_samples(samples, name) for name in stated)
+        if not first or not second:
+            raise _absent_parent(samples, stated, source)
         if first != second and (both := set(first) & set(second)):
             raise InputError(f"{source}: {shown(samples[min(both)])} matches both parents")
         return ParentSamples(stated, (first, second))
@@ -71,6 +75,21 @@ def find_parents(
             ]
             return ParentSamples((spelt[0], spelt[1]), (first, second))
     return None
+
+
+def likely_parents(samples: Sequence[str], options: Options) -> set[int]:
+    """The samples that may turn out to be parents, by their names alone."""
+    if options.pedigree is None and options.parents:
+        return {at for name in options.parents for at in _stated_samples(samples, name)}
+    indexed = list(enumerate(samples))
+    if options.pedigree is not None:
+        unnamed = [(at, name) for at, name in indexed if name not in options.pedigree.names]
+        stated = {at for at, name in indexed if name in options.pedigree.parents}
+        return stated.union(*(parent_samples(unnamed, name) for name in options.pedigree.parents))
+    indexed = [(at, name) for at, name in indexed if name[:1] in "Pp"]
+    if _numbered_plants([name for _, name in indexed], len(samples)):
+        return set()
+    return {at for names in _USUAL_NAMES for name in names for at in _replicates(indexed, name)}
 
 
 def find_lone_parent(genotypes: Genotypes) -> ParentSamples | None:
@@ -116,19 +135,24 @@ def parent_samples(samples: Sequence[tuple[int, str]], name: str) -> list[int]:
     return [at for at in alike if at in exact or at in marked] or exact
 
 
-def _stated_samples(samples: Sequence[str], name: str, source: str) -> list[int]:
+def _stated_samples(samples: Sequence[str], name: str) -> list[int]:
+    """None if any name of a list is absent."""
     if name not in samples and "," in name:
-        parts = [_stated_samples(samples, part.strip(), source) for part in name.split(",")]
-        return sorted(set().union(*parts))
+        parts = [_stated_samples(samples, part.strip()) for part in name.split(",")]
+        return sorted(set().union(*parts)) if all(parts) else []
     alike = parent_samples(list(enumerate(samples)), name)
-    if found := alike or [
-        at for at, sample in enumerate(samples) if fnmatch.fnmatchcase(sample, name)
-    ]:
-        return found
-    by_lower_case = {sample.lower(): sample for sample in samples}
-    near = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
-    hint = f"did you mean {shown(by_lower_case[near[0]])}?" if near else f"it has {listed(samples)}"
-    raise InputError(f"{source}: the parent {shown(name)} is not among the samples; {hint}")
+    return alike or [at for at, sample in enumerate(samples) if fnmatch.fnmatchcase(sample, name)]
+
+
+def _absent_parent(samples: Sequence[str], stated: tuple[str, str], source: str) -> InputError:
+    parts = [[part.strip() for part in name.split(",")] for name in stated]
+    absent = [part for own in parts for part in own if not _stated_samples(samples, part)]
+    near = {part: other for part in absent if (other := nearest(part, samples))}
+    name = absent[0]
+    hint = f"did you mean {shown(near[name])}?" if name in near else f"it has {listed(samples)}"
+    error = InputError(f"{source}: the parent {shown(name)} is not among the samples; {hint}")
+    meant = tuple(",".join(near.get(part, part) for part in own) for own in parts)
+    return passable(error, None, parents=meant) if name in near else error
 
 
 def set_apart(genotypes: Genotypes, parents: ParentSamples, *, overwrite: bool) -> Genotypes:

@@ -9,38 +9,29 @@ from collections.abc import Callable, Mapping, Sequence
 from fastmap.errors import InputError
 from fastmap.formats.calls.allele_calls import read_allele_calls
 from fastmap.formats.calls.codes import Codes
-from fastmap.formats.calls.dosage_codes import DOSAGE, read_dosages
+from fastmap.formats.calls.dosage_codes import DOSAGE, fraction_codes, read_dosages, read_fractions
 from fastmap.formats.calls.founders import founder_codes
-from fastmap.formats.options import Options
+from fastmap.formats.calls.letters import LETTERS, NEGATED, UNCALLED_LETTERS
+from fastmap.formats.calls.read_counts import are_read_counts, read_read_counts
+from fastmap.formats.remedies import passable
 from fastmap.formats.text.spelling import listed, shown
 from fastmap.genotypes import Genotypes
 
-INBRED_LETTERS = {"A": (0,), "H": (1,), "B": (2,), "C": (1, 2), "D": (0, 1)}
-"""C is "not A" and D is "not B", in MapMaker and every program after it."""
-_NO_CALL: dict[str, tuple[int, ...]] = {"N": (), "NN": ()}
-_LETTERS: dict[str, tuple[int, ...]] = {
-    **INBRED_LETTERS,
-    "X": (1,),
-    "AA": (0,),
-    "AB": (1,),
-    "BA": (1,),
-    "BB": (2,),
-    **_NO_CALL,
-}
 _IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "+": "II", "0": "DI"}
 _SEPARATOR = re.compile(r"\s*[/|:,]\s*| +")
+_WITH_COMMA = re.compile(r"\d+,\d+")
 _UNCALLED = frozenset(["", ".", "-", "?", "N", "NA"])
 
 _FEWEST_FOUNDER_CALLS = 0.8
 
 _PATTERNS = {
     "dosages": DOSAGE,
-    "letters": re.compile("|".join(_LETTERS)),
+    "letters": re.compile("|".join(LETTERS)),
     "bases": re.compile(r"[ACGTRYSWKMN+0]|[ACGTIDN+-]{2,}|00"),
     "allele letters": re.compile(r"[A-D]+|[A-DN-]{2,}"),
     "outcross letters": re.compile(r"[A-HKLMNP]{2}"),
     "letter pairs": re.compile(r"[A-Z]{2}"),
-    "allele lists": re.compile(r"(?!\d+,\d+$)[\w.*?+-]+((\s*[/|:,]\s*| )[\w.*?+-]+)+"),
+    "allele lists": re.compile(r"(?!\d+,\d+$)[\w.*?+-]+((\s*[/|:,]\s*[\w.*?+-]+)+|( [\w.*?+-]+)+)"),
 }
 _EXPECTED = {
     "letters": "one of the codes A, H, B, C, D (or AA, AB, BB)",
@@ -69,23 +60,59 @@ def best_scheme(counts: Mapping[str, int]) -> str:
 def founders_of(counts: Mapping[str, int], population: str | None) -> dict[str, tuple[int]]:
     """The dosage of each code if the calls name founders, rather than follow a usual scheme."""
     founders = founder_codes(counts, population)
-    fit = sum(counts.get(call, 0) for call in {*founders, *_NO_CALL})
+    fit = sum(counts.get(call, 0) for call in {*founders, *UNCALLED_LETTERS})
     if founders.keys() <= set("ABHX") or fit < _FEWEST_FOUNDER_CALLS * sum(counts.values()):
         return {}
     scheme = best_scheme(counts)
     usual = sum(count for call, count in counts.items() if is_call(scheme, call))
     # Letters such as B and D, or S and M, are also codes of dominance or of bases, but those
     # schemes seldom get by with two.
-    letters = all(len(call) == 1 for call in founders)
-    return founders if fit > usual or (fit == usual and letters) else {}
+    # A strain's name such as DBA/2J is also a list of alleles.
+    named = all(len(call) == 1 for call in founders) or "/" in min(
+        founders, key=founders.__getitem__
+    )
+    return founders if fit > usual or (fit == usual and named) else {}
 
 
 def call_test(counts: Mapping[str, int]) -> Callable[[str], bool]:
     """Tells whether a cell is written like most of these calls."""
+    if known := _with_negations(counts) or fraction_codes(counts, None):
+        return known.__contains__
+    if (
+        sum(counts[call] for call in filter(_WITH_COMMA.fullmatch, counts))
+        > sum(counts.values()) / 4
+    ):
+        return lambda call: call.replace(",", "").isdigit()  # reads, of which 7,0 has become 7
     founders, scheme = founders_of(counts, None), best_scheme(counts)
     if founders and not any(is_call(scheme, call) for call in founders):
         return founders.__contains__
     return lambda call: call in founders or is_call(scheme, call)
+
+
+def _with_negations(counts: Mapping[str, int]) -> dict[str, tuple[int, ...]]:
+    """The dosages of each code, if some say what a genotype is not."""
+    negated = {call: found[1] for call in counts if (found := NEGATED.fullmatch(call))}
+    plain = {call: count for call, count in counts.items() if call not in negated}
+    named = [*negated.values(), *sorted(plain, key=lambda call: -plain[call])[:3]]
+    letters = sorted(set("".join(named)))
+    table: Mapping[str, tuple[int, ...]] = LETTERS
+    if (negated and not set(negated.values()) <= {"A", "B", "AA", "BB"}) or "CC" in named:
+        table = founder_codes(plain, None)
+    if len(letters) == 2 and all(len(call) == 2 for call in named):
+        table = {
+            one + other: ((one + other).count(letters[1]),) for one in letters for other in letters
+        }
+    dominant = {
+        call: tuple({0, 1, 2} - {*table[code]}) for call, code in negated.items() if code in table
+    }
+    return {**table, **dominant} if dominant else {}
+
+
+def _by_letter_case(codes: Codes) -> dict[int, tuple[int]]:
+    """Mendel's AA, Aa and aa, or A and a, which are all one call if case does not count."""
+    spelt = {at: codes.tokens[at] for at in codes.calls if len(codes.tokens[at]) <= 2}
+    dosages = {at: (2 * sum(map(str.islower, own)) // len(own),) for at, own in spelt.items()}
+    return dosages if len(set(dosages.values())) > 1 else {}
 
 
 def _bases(call: str) -> Sequence[str]:
@@ -109,16 +136,25 @@ _SPELLINGS: dict[str, Callable[[str], Sequence[str]]] = {
 }
 
 
-def read_calls(
-    codes: Codes,
-    options: Options,
-    *,
-    scheme: str | None = None,
-    counted: Sequence[str] | None = None,
-) -> Genotypes:
-    """Read calls in the given scheme, or else in the one that they fit best."""
-    counts = codes.call_counts
-    if scheme is None and (options.ploidy or 2) <= 2:
+def read_calls(codes: Codes, scheme: str | None = None) -> Genotypes:
+    """Read calls as the user states, in the given scheme, or else in the one that fits best."""
+    counts, options = codes.call_counts, codes.options
+    if options.codes:
+        if best_scheme(counts) == "dosages":
+            return read_dosages(codes)
+        return codes.decode(LETTERS, _EXPECTED["letters"])
+    if options.format == "counts" or (not scheme and not options.format and are_read_counts(codes)):
+        return read_read_counts(codes)
+    if not scheme and len(counts) == 1 and (by_case := _by_letter_case(codes)):
+        note = "The calls differ only in letter case, so small letters were counted as an allele."
+        return dataclasses.replace(codes.allowing(by_case), notes=(note,))
+    if not scheme and (exact := fraction_codes(counts, options.ploidy)):
+        return read_fractions(codes, exact)
+    if not scheme and (options.ploidy or 2) <= 2:
+        if table := _with_negations(counts):
+            return codes.decode(
+                table, f"one of the codes {listed(call for call in counts if call in table)}"
+            )
         population = "haploid" if options.ploidy == 1 else options.population
         if founders := founders_of(counts, population):
             return _read_founders(codes, founders)
@@ -126,17 +162,17 @@ def read_calls(
     if scheme == "letters" and options.ploidy == 1 and {"C", "D"} & set(counts):
         scheme = "allele letters"
     if scheme == "dosages":
-        return read_dosages(codes, options)
+        return read_dosages(codes)
     if scheme == "letters":
         if (options.ploidy or 2) > 2:
             fault = f"letter codes such as A, H, B are diploid, not of ploidy {options.ploidy}"
-            raise InputError(f"{codes.locate(None, None)}: {fault}")
-        return _with_dominant_note(codes.decode(_LETTERS, _EXPECTED[scheme]), counts)
+            raise passable(InputError(f"{codes.locate(None, None)}: {fault}"), None, ploidy=2)
+        return _with_dominant_note(codes.decode(LETTERS, _EXPECTED[scheme]), counts)
     calls = codes.meanings(lambda call: call if is_call(scheme, call) else None, _EXPECTED[scheme])
     if scheme == "allele lists":  # these names reach the output, so they keep their case
         calls = {at: codes.tokens[at] for at in calls}
     spelt = {at: _SPELLINGS[scheme](call) for at, call in calls.items()}
-    return read_allele_calls(codes, spelt, options, counted)
+    return read_allele_calls(codes, spelt)
 
 
 def _read_founders(codes: Codes, founders: Mapping[str, tuple[int]]) -> Genotypes:
@@ -148,7 +184,7 @@ def _read_founders(codes: Codes, founders: Mapping[str, tuple[int]]) -> Genotype
     note = f"The calls {lines} were read as founders' genotypes"
     note += f", and {hybrids} as the heterozygote." if hybrids else "."
     expected = f"one of the codes {listed(map(spelt.__getitem__, founders))}"
-    genotypes = codes.decode({**_NO_CALL, **founders}, expected)
+    genotypes = codes.decode({**UNCALLED_LETTERS, **founders}, expected)
     return dataclasses.replace(genotypes, notes=(note,))
 
 

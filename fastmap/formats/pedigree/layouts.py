@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
 import re
 from collections import Counter
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastmap.errors import InputError, SettingsError
+from fastmap.formats.columns import possible_headers
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
 from fastmap.formats.text.rows import all_rows, sniff_delimiter
@@ -19,13 +21,15 @@ from fastmap.formats.text.spelling import BLANKS, canonical, clean, heading, lis
 from fastmap.populations import population_name
 
 _HEADINGS = {
-    "individual": r"(individual|indiv|ind|offspring|progeny|sample|animal|line)(id|name)?|i?id",
-    "mother": r"(mother|dam|female|maternal|seed)(id|parent)?|mat|parent1|p1",
-    "father": r"(father|sire|male|paternal|pollen)(id|parent)?|pat|parent2|p2",
-    "sex": r"sex|gender",
+    "individual": r"(individual|indiv|ind|offspring|progeny|sample|animal|line|member)(id|name)?"
+    r"|i?id",
+    "mother": r"(mother|dam|female|maternal|seed)(id|name|parent)?|mat|parent1|p1",
+    "father": r"(father|sire|male|paternal|pollen)(id|name|parent)?|pat|parent2|p2",
+    "sex": r"(sex|gender)(mf|fm|code)?",
     "population": r"population",
     "ploidy": r"ploidy",
 }
+_OTHER_NAMES = ("name", "genotype", "plant", "tree", "clone", "child", "accession")
 _NEEDED = ("individual", "mother", "father")
 _SEXES = {"F": "F", "FEMALE": "F", "2": "F", "M": "M", "MALE": "M", "1": "M"}
 _NO_SEX = BLANKS | {"0", "-9", "U", "UNKNOWN"}
@@ -51,11 +55,18 @@ def read_pedigree(pedigree: Any, encoding: str | None = None) -> PedigreeTable:
 
 
 def _from_file(source: Source) -> PedigreeTable:
+    for sheet in map(source.sheet, source.sheet_names) if source.sheet_names[1:] else [source]:
+        # The words of a title can pass for headings, so the row with the fewest others wins.
+        headers = [(mark, row) for mark, row in possible_headers(sheet) if _has_header(row.cells)]
+        if headers:
+            mark, top = max(headers, key=lambda own: len(_columns(own[1].cells)) / own[1].filled)
+            rows = (row for row in all_rows(sheet, mark, top.line) if row.cells[0][:1] != "#")
+            records = [Record(sheet.place(row.line), row.cells) for row in (top, *rows)]
+            return _with_header(sheet.name, records)
     lines = [line for _, line in source.head if not line.startswith("#")]
-    rows = all_rows(source, sniff_delimiter(lines or [source.head[0][1]]))
-    records: list[Record] = []
-    for row in rows:
-        if not row.cells[0].startswith("#") or (not records and _has_header(row.cells)):
+    records = []
+    for row in all_rows(source, sniff_delimiter(lines or [source.head[0][1]])):
+        if not row.cells[0].startswith("#") and (records or row.filled > 1):
             records.append(Record(source.place(row.line), row.cells))
             if len(records) == _LINKAGE_COLUMNS and _is_lepmap(records[0].cells):
                 break  # genotypes may follow
@@ -63,8 +74,12 @@ def _from_file(source: Source) -> PedigreeTable:
         raise source.error(f"there are no rows; {_EXPECTED}")
     if _is_lepmap(records[0].cells):
         return linkage_pedigree(source.name, _turned(source, records), by_family=False)
-    if _has_header(records[0].cells):
-        return _with_header(source.name, records)
+    if _has_header([cells[0] for _, cells in records]):  # an individual a column
+        columns = itertools.zip_longest(*(cells for _, cells in records), fillvalue="")
+        turned = [Record(source.place(None, at), cells) for at, cells in enumerate(columns, 1)]
+        return _with_header(source.name, [record for record in turned if any(record.cells)])
+    if _has_header(header := ["", *records[0].cells]):  # R leaves out the cell above row names
+        return _with_header(source.name, [Record(records[0].place, header), *records[1:]])
     if all(_is_linkage_row(record.cells) for record in records[:2]):
         plink = source.file_name.lower().endswith((".fam", ".ped"))
         return linkage_pedigree(source.name, records, by_family=plink)
@@ -144,14 +159,16 @@ def linkage_pedigree(source: str, records: Sequence[Record], *, by_family: bool)
 
 
 def _columns(header: Sequence[str]) -> dict[str, int]:
-    words = [heading(cell) for cell in header]
+    words = [heading(re.sub(r"(?<=.)[(\[].*", "", cell)) for cell in header]  # as in Sex (M/F)
     found = {}
     for name, pattern in _HEADINGS.items():
         fitting = [at for at, word in enumerate(words) if re.fullmatch(pattern, word)]
         if fitting:
             found[name] = words.index(name) if name in words else fitting[0]
-    if "individual" not in found and words[:1] == [""]:
-        found["individual"] = 0  # R's row names
+    # The last is R's row names.
+    others = [words.index(word) for word in _OTHER_NAMES if word in words] + [0] * ("" in words[:1])
+    if "individual" not in found and others:
+        found["individual"] = others[0]
     return found
 
 
@@ -164,7 +181,8 @@ def _with_header(source: str, records: Sequence[Record]) -> PedigreeTable:
     columns = _columns(header)
     if lacking := [name for name in _NEEDED if name not in columns]:
         raise InputError(f"{top}: no column is headed {' or '.join(lacking)}: {listed(header)}")
-    if body and all(len(cells) == len(header) + 1 for _, cells in body):
+    longer = all(len(cells) == len(header) + 1 for _, cells in body)
+    if longer and any(cells[-1] for _, cells in body):
         columns = {name: at + 1 for name, at in columns.items()}  # behind R's row names
     rows = []
     for place, cells in body:
@@ -172,6 +190,11 @@ def _with_header(source: str, records: Sequence[Record]) -> PedigreeTable:
             fault = f"the row has {len(cells)} columns, but the header has {len(header)}"
             raise InputError(f"{place}: {fault}")
         rows.append({name: cells[at] if at < len(cells) else "" for name, at in columns.items()})
+    # pandas writes a column of numbers with a gap in it as 101.0.
+    if not any(row["individual"].endswith(".0") for row in rows):
+        rows = [
+            row | {key: re.sub(r"^(\d+)\.0$", r"\1", row[key]) for key in _NEEDED} for row in rows
+        ]
     # In PolyOrigin's and diaQTL's tables the population is only a label of the family.
     labelled = "ploidy" in columns or all(row.get("population", "").isdigit() for row in rows)
     named = {row["individual"] for row in rows if row["mother"].upper() not in _NOBODY}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +11,8 @@ from fastmap.errors import InputError
 from fastmap.formats.calls.parents import ParentSamples, find_parents, parent_samples
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
+from fastmap.formats.remedies import passable
+from fastmap.formats.text.choices import nearest
 from fastmap.formats.text.spelling import listed, shown
 
 NOT_IN_PEDIGREE = "Left out, as the pedigree does not name them"
@@ -111,10 +112,11 @@ def _family_of(typed: list[Entry], couple: tuple[str, str], source: str) -> list
     if chosen := [entry for entry in typed if set(entry.couple) == set(couple)]:
         return chosen
     largest = Counter(entry.couple for entry in typed).most_common(3)
-    raise InputError(
+    error = InputError(
         f"{source}: no sample is an offspring of {' and '.join(map(shown, couple))}; the largest "
         f"families are {', '.join(' x '.join(map(shown, couple)) for couple, _ in largest)}"
     )
+    raise passable(error, None, parents=largest[0][0])
 
 
 def _with_both_parents(entry: Entry) -> Entry:
@@ -126,8 +128,7 @@ def _with_both_parents(entry: Entry) -> Entry:
 
 
 def _misspelling(wanted: Sequence[str], strangers: Sequence[str]) -> str:
-    by_lower_case = {name.lower(): name for name in strangers[:_MOST_COMPARED]}
     for name in wanted[:_MOST_COMPARED]:
-        if near := difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=_ALIKE):
-            return f" Is {shown(by_lower_case[near[0]])} the pedigree's {shown(name)}?"
+        if near := nearest(name, strangers[:_MOST_COMPARED], _ALIKE):
+            return f" Is {shown(near)} the pedigree's {shown(name)}?"
     return ""

@@ -21,7 +21,6 @@ from fastmap.formats.readers.handmade import checked
 from fastmap.formats.readers.layout import chosen, find_layout, is_label, summary_rows
 from fastmap.formats.readers.orientation import label_vote, linkage_vote, names_vote, parents_vote
 from fastmap.formats.readers.samples import doubtful_samples
-from fastmap.formats.readers.table import counted_alleles
 from fastmap.formats.text.grid import Vocabulary
 from fastmap.formats.text.spelling import clean, listed
 from fastmap.genotypes import Genotypes
@@ -57,7 +56,9 @@ def from_memory(data: Any, options: Options) -> Reading:
     samples = [f"ind{at + 1}" for at in range(values.shape[1])]
     codes = _codes(values, markers, samples, options, "the array")
     # Any array may be passed for a network, so only frames and files are tested for DArT's codes.
-    genotypes = _decoded(codes, dataclasses.replace(options, format="table"))
+    genotypes = _decoded(
+        dataclasses.replace(codes, options=dataclasses.replace(options, format="table"))
+    )
     if _calls_vote(genotypes) < 0:
         note = f"The rows behave like individuals: {_TURN}."
         warnings.warn(note, stacklevel=4)
@@ -97,7 +98,7 @@ def _from_frame(frame: Any, options: Options) -> Reading:
     if parents < 0:
         kind = "samples" if options.pedigree else "parents"
         raise InputError(f"{_FRAME} has the {kind} in its rows; {_TURN}")
-    genotypes = _decoded(codes, options, counted_alleles(texts.get("counted")))
+    genotypes = _decoded(dataclasses.replace(codes, of_markers=texts))
     notes = list(genotypes.notes)
     if not parents and votes + (behaviour := _calls_vote(genotypes)) < 0:
         raise InputError(
@@ -152,17 +153,16 @@ def _codes(
         ids[rest] = vocabulary.numbers([clean(str(cell)) for cell in cells])
         blocks.append(ids.astype(np.min_scalar_type(len(vocabulary))))
     tokens, locate = list(vocabulary), _locator(name)
-    return Codes(markers, samples, np.concatenate(blocks), tokens, options.missing, locate, True)
+    return Codes(markers, samples, np.concatenate(blocks), tokens, options, locate, True)
 
 
-def _decoded(codes: Codes, options: Options, counted: Sequence[str] | None = None) -> Genotypes:
+def _decoded(codes: Codes) -> Genotypes:
     """In memory -1 is the usual mark of a missing call, unless it is plainly a homozygote."""
     counts = codes.call_counts
     totals = {value: counts[str(value)] for value in range(-1, 3) if str(value) in counts}
-    if -1 not in totals or (len(totals) == len(counts) and is_centred(totals, options)):
-        return read_calls(codes, options, counted=counted)
-    without = dataclasses.replace(codes, missing={*codes.missing, "-1"})
-    genotypes = read_calls(without, options, counted=counted)
+    if -1 not in totals or (len(totals) == len(counts) and is_centred(totals, codes.options)):
+        return read_calls(codes)
+    genotypes = read_calls(codes.with_missing(["-1"]))
     if (
         len(totals) < len(counts)
         or 2 in totals

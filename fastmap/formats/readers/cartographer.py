@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.declared import read_declared
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import select_rows, transposed
-from fastmap.formats.readers.records import Records, count_in_header
+from fastmap.formats.readers.body import read_codes, select_rows, transposed
+from fastmap.formats.readers.records import Records, count_in_header, words_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
 
@@ -46,21 +46,19 @@ def read_cartographer(source: Source, options: Options) -> Reading:
     chromosome_of = script.chromosome_of or _map_beside(source)
     if "markers" in script.blocks:
         records = Records(source, _count(source, script, "samplesize", "individuals"), None)
-        codes = _filled(records, script.blocks["markers"]).codes(None, 1, options)
+        codes = records.filled(words_of(script.blocks["markers"])).codes(None, 1, options)
     elif "individuals markers" in script.blocks:
         codes = _by_individual(source, script, [*chromosome_of], options)
     elif "s" in script.blocks:
         codes = _rcross(source, script, [*chromosome_of], options)
     else:
         raise source.error("there is no block of genotypes, such as -start markers")
-    chromosomes = tuple(chromosome_of.get(marker, "") for marker in codes.markers)
-    genotypes = dataclasses.replace(
-        read_declared(codes, meanings),
-        format="qtlcart",
-        population=_population(source, script),
-        chromosomes=chromosomes if any(chromosomes) else None,
+    if any(chromosomes := [chromosome_of.get(marker, "") for marker in codes.markers]):
+        codes = dataclasses.replace(codes, of_markers={"chromosome": chromosomes})
+    population = _population(source, script)
+    return read_codes(
+        source, codes, "qtlcart", lambda own: read_declared(own, meanings), population=population
     )
-    return Reading(genotypes, codes.locate)
 
 
 def _content(source: Source) -> Iterator[tuple[int, str]]:
@@ -145,17 +143,6 @@ def _translation(source: Source, script: _Script) -> dict[str, Sequence[int]]:
     return {code: _DOSAGES[genotype] for genotype, code in rows}
 
 
-def _filled(records: Records, lines: Sequence[tuple[int, str]]) -> Records:
-    for at, line in lines:
-        words = line.split()
-        if records.lacking:
-            records.add(words, at, 1)
-        else:
-            records.start(words[0], at)
-            records.add(words[1:], at, 2)
-    return records
-
-
 def _by_individual(source: Source, script: _Script, markers: list[str], options: Options) -> Codes:
     lines, size = (
         script.blocks["individuals markers"],
@@ -163,7 +150,7 @@ def _by_individual(source: Source, script: _Script, markers: list[str], options:
     )
     words = sum(len(line.split()) for _, line in lines)
     count = len(markers) or max(round(words / max(size, 1)) - 1, 0)
-    records = _filled(Records(source, count, size, by_individual=True), lines)
+    records = Records(source, count, size, by_individual=True).filled(words_of(lines))
     return transposed(records.codes(markers or _numbered_markers(source, count), 1, options))
 
 
@@ -183,9 +170,8 @@ def _rcross(source: Source, script: _Script, markers: list[str], options: Option
             markers
         )
         raise source.error(fault, script.commands["p"][0])
-    records = _filled(
-        Records(source, 1 + count + traits, size, by_individual=True), script.blocks["s"]
-    )
+    records = Records(source, 1 + count + traits, size, by_individual=True)
+    records.filled(words_of(script.blocks["s"]))
     codes = select_rows(transposed(records.codes(None, 1, options)), range(1, count + 1))
     return dataclasses.replace(codes, markers=markers or _numbered_markers(source, count))
 

@@ -30,9 +30,14 @@ def physical_map(
     return fields
 
 
-def zero_as_unknown(cells: Sequence[str] | None) -> list[str] | None:
+def zero_as_unknown(cells: Sequence[str]) -> list[str]:
     """Several programs write 0 for the chromosome and position of an unplaced marker."""
-    return None if cells is None else ["" if re.match(r"0$|-", cell) else cell for cell in cells]
+    return ["" if re.match(r"0$|-", cell) else cell for cell in cells]
+
+
+def from_megabases(cells: Sequence[str]) -> list[str]:
+    values = ((cell, number(cell)) for cell in cells)
+    return [cell if value is None else f"{value * 1e6:.0f}" for cell, value in values]
 
 
 def _base_pair(cell: str) -> float:

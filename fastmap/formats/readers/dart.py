@@ -6,25 +6,25 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.dosage_codes import read_dosages
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import read_body, select_rows
-from fastmap.formats.readers.coordinates import physical_map
-from fastmap.formats.readers.samples import made_unique
+from fastmap.formats.readers.allele_columns import joined
+from fastmap.formats.readers.body import read_body, read_codes
+from fastmap.formats.selection import made_unique
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import heading
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.formats.text.spelling import canonical, heading
+from fastmap.genotypes import Genotypes
 
 _METADATA = re.compile(
     r"(allele|clone|marker)id|(allele|trimmed|cluster\w*)sequence\w*|snp|snpposition|callrate"
     r"|oneratio\w*|freq(hom|het)\w*|pic(ref|snp)?|avgpic|avgcount\w+|repavg|reproducibility|qpmr"
     r"|(avg|stdev)readdepth|chrom\w*|aln(cnt|evalue)\w*|strand\w*|ratioavgcount\w+"
 )
-_ONE_ROW = {"0": (0,), "2": (1,), "1": (2,)}
+_ONE_ROW: dict[str, tuple[int, ...]] = {"0": (0,), "2": (1,), "1": (2,)}
+_TWO_ROWS: dict[str, tuple[int, ...]] = {"1/0": (0,), "1/1": (1,), "0/1": (2,), "0/0": ()}
+"""The reference allele's presence, then the other's."""
 
 
 def _header(grid: Grid) -> int:
@@ -48,31 +48,36 @@ def read_dart(grid: Grid, options: Options) -> Reading:
         stars = [at for at, word in enumerate(words) if _METADATA.fullmatch(word)]
     start = max(stars, default=0) + 1
     words = words[:start]
-    position = [at for at, word in enumerate(words) if word.startswith("chrompos")][:1]
-    chromosome = [at for at, word in enumerate(words) if re.match("chrom(?!pos)", word)][:1]
-    texts = [*position, *chromosome]
-    codes, body = read_body(grid, header, 0, range(start, len(names)), texts, options)
-    name = options.format or _kind(codes, words)
-    columns = [body.texts[columns[0]] if columns else None for columns in (chromosome, position)]
-    if name == "dart-2row":
-        codes, genotypes = _two_rows(codes)
-        columns = [None if column is None else column[1::2] for column in columns]
-    elif name == "dartag":
-        genotypes = read_dosages(codes, dataclasses.replace(options, format=name))
-    elif name == "silicodart":
-        genotypes = _presence(source, codes, options)
-    else:
-        source.note("DArT's codes 0, 2, 1 were read as the dosages 0, 1, 2.")
-        genotypes = codes.decode(_ONE_ROW, "one of DArT's codes 0, 1, 2")
-        genotypes = dataclasses.replace(genotypes, ploidy=2, parent_ploidy=(2, 2))
-    genotypes = dataclasses.replace(
-        genotypes,
-        markers=made_unique(source, genotypes.markers),
-        individuals=made_unique(source, genotypes.individuals),
-        format=name,
-        **physical_map(source.notes, *columns),
+    about = {
+        kind: at
+        for kind, pattern in (("chromosome", "chrom(?!pos)"), ("position", "chrompos"))
+        for at in reversed(range(len(words)))
+        if re.match(pattern, words[at])
+    }
+    codes = read_body(
+        grid, names, grid.head[header].line, 0, range(start, len(names)), about, options
     )
-    return Reading(genotypes, codes.locate)
+    name = options.format or _kind(codes, words)
+    codes = _two_rows(codes) if name == "dart-2row" else codes
+    codes = dataclasses.replace(
+        codes,
+        markers=made_unique(codes.markers, source.notes),
+        samples=made_unique(codes.samples, source.notes),
+        options=dataclasses.replace(options, format=name),
+    )
+    if name == "dartag":
+        return read_codes(source, codes, name, read_dosages)
+    if name == "silicodart":
+        return read_codes(source, codes, name, lambda own: _presence(source, own, options))
+    if name == "dart":
+        source.note("DArT's codes 0, 2, 1 were read as the dosages 0, 1, 2.")
+        meanings, expected = _ONE_ROW, "one of DArT's codes 0, 1, 2"
+    else:
+        calls = codes.calls.values()
+        absent = [call for call in calls if options.missing & {*call.replace("N/A", "").split("/")}]
+        meanings, expected = _TWO_ROWS | dict.fromkeys(absent, ()), "a 0 or 1 in each of two rows"
+    fields = {"ploidy": 2, "parent_ploidy": (2, 2)}
+    return read_codes(source, codes, name, lambda own: own.decode(meanings, expected), **fields)
 
 
 def _kind(codes: Codes, words: Sequence[str]) -> str:
@@ -87,18 +92,14 @@ def _kind(codes: Codes, words: Sequence[str]) -> str:
     return "dart-2row" if paired and "2" not in codes.calls.values() else "dart"
 
 
-def _two_rows(codes: Codes) -> tuple[Codes, Genotypes]:
-    """The reference allele's presence, then the other's. Neither is a missing call."""
-    present = codes.decode({"0": (0,), "1": (1,)}, "0 or 1").dosages
+def _two_rows(codes: Codes) -> Codes:
     clones = [name.partition("|")[0] for name in codes.markers]
     for at in range(0, len(clones), 2):
         if at + 1 == len(clones) or ("|" in codes.markers[at] and clones[at] != clones[at + 1]):
             raise codes.fault_at(at, 0, "is in a row without its pair; is the file cut short?")
-    table = np.full((3, 3), MISSING, np.int8)
-    table[1, 0], table[1, 1], table[0, 1] = 0, 1, 2
-    codes = select_rows(codes, range(1, len(clones), 2))
-    dosages = table[present[::2], present[1::2]]
-    return codes, codes.genotypes(dosages, ploidy=2, parent_ploidy=(2, 2))
+    about = {kind: cells[1::2] for kind, cells in codes.of_markers.items()}
+    codes = dataclasses.replace(codes, tokens=[canonical(token) for token in codes.tokens])
+    return dataclasses.replace(joined(codes, codes.markers[1::2]), of_markers=about)
 
 
 def _presence(source: Source, codes: Codes, options: Options) -> Genotypes:

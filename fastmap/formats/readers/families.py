@@ -1,15 +1,19 @@
-"""Reads the pedigree that PLINK's and Lep-MAP3's files carry."""
+"""Reads the pedigree that the files of PLINK, Lep-MAP3 and CRI-MAP carry."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.layouts import Record, linkage_names, linkage_pedigree
 from fastmap.formats.pedigree.table import Entry, PedigreeTable
+from fastmap.formats.readers.allele_columns import read_allele_pairs
+from fastmap.formats.readers.body import read_codes, select_samples
 from fastmap.formats.readers.samples import sexes_of
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import listed
@@ -76,6 +80,23 @@ def pick_family(
         source.note("The pedigree was not used, as it names no parents for most samples.")
     own_sexes = sexes_of(source, [names[at] for at in kept], [sexes[at] for at in kept], _SEXES)
     return StatedFamily(kept, [names[at] for at in kept], parents, own_sexes, litters, table)
+
+
+def read_with_pedigree(
+    source: Source, codes: Codes, pedigree: Sequence[Sequence[str]], name: str
+) -> Reading:
+    """Pairs of alleles in the format `name`, with the columns that `pick_family` takes."""
+    options = codes.options
+    family = pick_family(source, pedigree, options, by_family=True)
+    if options.pedigree is None:  # so that the parents outlast --samples
+        parents = options.parents or family.parents
+        options = dataclasses.replace(options, parents=parents, pedigree=family.pedigree)
+    codes = select_samples(codes, family.kept)
+    codes = dataclasses.replace(codes, samples=family.names, options=options)
+    reading = read_codes(source, codes, name, read_allele_pairs, sexes=family.sexes)
+    if reading.genotypes.dosages.max() < 0:
+        raise source.error("every call is missing")
+    return reading._replace(parents=family.parents, pedigree=family.pedigree)
 
 
 def _table(source: Source, pedigree: Sequence[Sequence[str]], by_family: bool) -> PedigreeTable:

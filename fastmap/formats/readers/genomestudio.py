@@ -5,15 +5,14 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import read_body
-from fastmap.formats.readers.coordinates import physical_map, zero_as_unknown
+from fastmap.formats.readers.body import read_body, read_codes
+from fastmap.formats.readers.coordinates import zero_as_unknown
 from fastmap.formats.readers.long_form import LongForm
 from fastmap.formats.readers.samples import doubtful_samples
 from fastmap.formats.text.grid import Grid, Vocabulary
@@ -58,23 +57,23 @@ def read_genomestudio(source: Source, options: Options) -> Reading:
     if not preamble and _SECTION.fullmatch(source.head[0][1]):
         raise source.error("no [Data] follows this [Header]; is the file cut short?", 1)
     grid = Grid(source, below=preamble[-1][0] if preamble else 0)
-    words = [heading(name) for name in grid.names_of_columns()]
-    fields: dict[str, Any] = {}
+    names = grid.names_of_columns()
+    words = [heading(name) for name in names]
     if "snpname" in words and not set(words).isdisjoint(_SAMPLE_COLUMNS):
-        codes, fields = _long_form(grid, words, options)
+        codes = _long_form(grid, words, options)
     else:
-        codes, _ = read_body(grid, 0, 0, range(1, len(words)), [], options)
+        codes = read_body(grid, names, grid.head[0].line, 0, range(1, len(words)), {}, options)
         # With scores, a cell reads AB|0.85.
         codes = dataclasses.replace(
             codes, tokens=[token.partition("|")[0] for token in codes.tokens]
         )
     _check_counts(source, preamble, codes)
-    genotypes = read_calls(codes, options)
-    source.notes += doubtful_samples(genotypes, options, source.name)
-    return Reading(dataclasses.replace(genotypes, format="genomestudio", **fields), codes.locate)
+    reading = read_codes(source, codes, "genomestudio", read_calls)
+    source.notes += doubtful_samples(reading.genotypes, options, source.name)
+    return reading
 
 
-def _long_form(grid: Grid, words: Sequence[str], options: Options) -> tuple[Codes, dict[str, Any]]:
+def _long_form(grid: Grid, words: Sequence[str], options: Options) -> Codes:
     source, line = grid.source, grid.head[0].line
     spellings = [*([f"allele1{strand}", f"allele2{strand}"] for strand in _STRANDS), ["gtype"]]
     columns = next((spelling for spelling in spellings if set(spelling) <= set(words)), None)
@@ -103,12 +102,13 @@ def _long_form(grid: Grid, words: Sequence[str], options: Options) -> tuple[Code
     if len(table.samples) > 1 and table.lines[:, :-1].all() and not table.lines[:, -1].all():
         fault = "the last sample lacks SNPs that all others have; is the file cut short?"
         raise source.error(fault, int(table.lines.max()))
-    codes = Codes([*table.markers], [*table.samples], ids, [*calls], options.missing, table.locate)
-    chromosomes, positions = (
-        zero_as_unknown([about[word][name] for name in table.markers]) if word in about else None
-        for word in ("chr", "position")
-    )
-    return codes, physical_map(source.notes, chromosomes, positions)
+    placed = {
+        kind: zero_as_unknown([about[word][name] for name in table.markers])
+        for kind, word in (("chromosome", "chr"), ("position", "position"))
+        if word in about
+    }
+    markers, samples = [*table.markers], [*table.samples]
+    return Codes(markers, samples, ids, [*calls], options, table.locate, of_markers=placed)
 
 
 def _check_counts(source: Source, preamble: Sequence[tuple[int, str]], codes: Codes) -> None:
@@ -119,7 +119,5 @@ def _check_counts(source: Source, preamble: Sequence[tuple[int, str]], codes: Co
             there = found[count[1].lower()]
             fault = f"header declares {int(count[2]):,} {count[1]}, but there are {there:,}"
             if not in_parts:
-                raise source.error(
-                    f"the {fault}; if the file is not cut short, correct or delete this line", at
-                )
+                raise source.bad_row(f"the {fault}, so the file may be cut short", at)
             source.note(f"The report is one of several parts: its {fault}.")

@@ -9,9 +9,7 @@ import numpy as np
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import read_body
-from fastmap.formats.readers.coordinates import physical_map
-from fastmap.formats.readers.table import counted_alleles
+from fastmap.formats.readers.body import read_body, read_codes
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.spelling import heading
 
@@ -24,16 +22,17 @@ def is_hapmap(grid: Grid) -> bool:
 
 
 def read_hapmap(grid: Grid, options: Options) -> Reading:
-    width = len(grid.names_of_columns())
-    codes, body = read_body(grid, 0, 0, range(_LEADING, width), [1, 2, 3], options)
-    alleles = body.texts[1]
-    codes = _with_deletions(
-        codes, [at for at, spelt in enumerate(alleles) if "-" in spelt.split("/")]
+    names, about = grid.names_of_columns(), {"counted": 1, "chromosome": 2, "position": 3}
+    codes = read_body(
+        grid, names, grid.head[0].line, 0, range(_LEADING, len(names)), about, options
     )
-    counted = counted_alleles([pair.replace("-", "D").replace("+", "I") for pair in alleles])
-    genotypes = read_calls(codes, options, scheme="bases", counted=counted)
-    fields = physical_map(grid.source.notes, body.texts[2], body.texts[3])
-    return Reading(dataclasses.replace(genotypes, format="hapmap", **fields), codes.locate)
+    alleles = codes.of_markers["counted"]
+    codes = _with_deletions(
+        codes, [at for at, pair in enumerate(alleles) if "-" in pair.split("/")]
+    )
+    counted = [pair.replace("-", "D").replace("+", "I") for pair in alleles]
+    codes = dataclasses.replace(codes, of_markers={**codes.of_markers, "counted": counted})
+    return read_codes(grid.source, codes, "hapmap", lambda own: read_calls(own, "bases"))
 
 
 def _with_deletions(codes: Codes, rows: list[int]) -> Codes:

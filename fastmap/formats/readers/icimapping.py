@@ -8,14 +8,15 @@ from collections.abc import Sequence
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import best_scheme, read_calls
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import CellPlaces
-from fastmap.formats.readers.coordinates import physical_map, zero_as_unknown
+from fastmap.formats.readers.body import read_body, read_codes
+from fastmap.formats.readers.coordinates import zero_as_unknown
 from fastmap.formats.readers.records import count_in_header
 from fastmap.formats.readers.samples import numbered
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.rows import Row, all_rows
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import heading
+from fastmap.genotypes import Genotypes
 
 _SPELLINGS: dict[tuple[int, ...], str] = {
     (0,): "2 A AA",
@@ -52,26 +53,23 @@ def read_icimapping(source: Source, options: Options) -> Reading:
         raise sheet.error(fault, grid.head[0].line)
     if width < 2:
         raise sheet.error("expected a marker's name and its calls", grid.head[0].line)
-    body = grid.body(grid.head[0].line - 1, width, range(1, width), [0])
-    markers = body.texts[0]
+    names, below = ["", *numbered(width - 1)], grid.head[0].line - 1
+    codes = read_body(grid, names, below, 0, range(1, width), {}, options)
+    markers = codes.markers
     if (declared := _setting(about, settings, "numberofmarkers", "markers")) not in (
         None,
         len(markers),
     ):
         raise sheet.error(f"GeneralInfo declares {declared} markers, but there are {len(markers)}")
-    places = CellPlaces(sheet, grid.head[0].line, body.lines, 0, range(1, width))
-    codes = Codes(markers, numbered(width - 1), body.calls, body.tokens, options.missing, places)
-    if _sheet(source, "parents") is not None and best_scheme(codes.call_counts) == "bases":
-        genotypes = read_calls(codes, options, scheme="bases")
-    else:
-        genotypes = codes.decode(_CODES, "one of IciMapping's codes 2, 1, 0, 12, 10 or A, H, B")
-    genotypes = dataclasses.replace(
-        genotypes,
-        format="icimapping",
-        population=_population(about, settings),
-        **physical_map(source.notes, _chromosomes(source, markers), None),
-    )
-    return Reading(genotypes, codes.locate)
+    if chromosomes := _chromosomes(source, markers):
+        codes = dataclasses.replace(codes, of_markers={"chromosome": chromosomes})
+
+    def decode(codes: Codes) -> Genotypes:
+        if _sheet(source, "parents") is not None and best_scheme(codes.call_counts) == "bases":
+            return read_calls(codes, "bases")
+        return codes.decode(_CODES, "one of IciMapping's codes 2, 1, 0, 12, 10 or A, H, B")
+
+    return read_codes(source, codes, "icimapping", decode, population=_population(about, settings))
 
 
 def _labelled(settings: Sequence[Row], words: str) -> Row | None:

@@ -5,20 +5,19 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes, Reading
-from fastmap.formats.calls.schemes import INBRED_LETTERS
-from fastmap.formats.calls.segregation import read_outcross
+from fastmap.formats.calls.letters import INBRED_LETTERS
+from fastmap.formats.calls.segregation import read_typed
 from fastmap.formats.options import Options
+from fastmap.formats.readers.body import read_codes
 from fastmap.formats.readers.records import Records, count_in_header
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import Genotypes
 
 _SETTING = re.compile(r"\s*(name|popt|nloc|nind)\s*=\s*(\S*)", re.IGNORECASE)
-_CROSS = re.compile(r"<?([a-z]{2}x[a-z]{2})>?", re.IGNORECASE)
 _RECORD = re.compile(r"\s*(\S+)\s*(?:<([^>]*)>)?\s*(?:\{[^}]*\})?\s*(?:\([^)]*\))?")
 _NAMES = re.compile(r"\s*individual\s+names\s*:", re.IGNORECASE)
 _POPULATIONS = {
@@ -38,29 +37,6 @@ def is_joinmap(source: Source) -> bool:
     keys = {found[1].lower() for line in lines[:12] if (found := _SETTING.match(line))}
     bare = bool(lines) and re.match(r"\s*\S+\s+<\w\wx\w\w>", lines[0]) is not None
     return bare or bool(keys - {"name"})
-
-
-def are_crosses(cells: Sequence[str]) -> bool:
-    return sum(bool(_CROSS.fullmatch(cell)) for cell in cells[:50]) > len(cells[:50]) / 2
-
-
-def read_cross_pollinated(codes: Codes, crosses: Sequence[str]) -> Genotypes:
-    """`crosses` holds each marker's segregation type, such as `<lmxll>`."""
-    found = {cross: _CROSS.fullmatch(cross) for cross in set(crosses)}
-    if unknown := [at for at, cross in enumerate(crosses) if not found[cross]]:
-        raise InputError(
-            f"{codes.locate(unknown[0], None)}: marker {shown(codes.markers[unknown[0]])} needs "
-            f"a segregation type such as <lmxll>, not {shown(crosses[unknown[0]])}"
-        )
-    plain = {cross: match[1].lower() for cross, match in found.items() if match}
-    return read_outcross(codes, [plain[cross] for cross in crosses], _fits)
-
-
-def _fits(call: str, genotype: str) -> bool:
-    """In `h-`, `h.` and `hu` only one allele is known."""
-    known = call.strip("-.u")
-    partial = len(call) == 2 and len(known) < 2
-    return known in genotype if partial else "".join(sorted(call)) == genotype
 
 
 def _content(source: Source) -> Iterator[tuple[int, str]]:
@@ -106,12 +82,14 @@ def read_joinmap(source: Source, options: Options) -> Reading:
         records.declared = None
     codes = records.codes(names or None, names_line, options)
     if outcross:
-        genotypes = read_cross_pollinated(codes, crosses)
-    else:
-        population = _population(source, *settings["popt"]) if "popt" in settings else None
-        genotypes = codes.decode(INBRED_LETTERS, "one of JoinMap's codes a, h, b, c, d")
-        genotypes = dataclasses.replace(genotypes, population=population)
-    return Reading(dataclasses.replace(genotypes, format="joinmap"), codes.locate)
+        codes = dataclasses.replace(codes, of_markers={"type": crosses})
+        return read_codes(source, codes, "joinmap", read_typed)
+    population = _population(source, *settings["popt"]) if "popt" in settings else None
+    return read_codes(source, codes, "joinmap", _inbred_calls, population=population)
+
+
+def _inbred_calls(codes: Codes) -> Genotypes:
+    return codes.decode(INBRED_LETTERS, "one of JoinMap's codes a, h, b, c, d")
 
 
 def _records(source: Source, settings: dict[str, tuple[str, int]], first_size: int) -> Records:

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
+from fastmap.formats.calls.parents import likely_parents
 from fastmap.formats.calls.schemes import call_test
 from fastmap.formats.options import Options
 from fastmap.formats.readers.orientation import MARKER_HEADING, SAMPLE_HEADING
-from fastmap.formats.text.spelling import canonical, heading
+from fastmap.formats.text.spelling import canonical, heading, number
 
 _SPAN = r"(bin|window|block|interval|region|chr|chrom|marker|snp)?(pos|position)?"
 _ROLES = {
@@ -33,9 +34,10 @@ _ROLES = {
 }
 _COMPILED = {name: re.compile(pattern) for name, pattern in _ROLES.items()}
 _POSITIONS = ("position", "middle", "start")
-_ROW_NUMBERS = re.compile(r"|unnamed\d|index|level0|row|no|nr|x|v1")
+_ROW_NUMBERS = re.compile(r"|unnamed\d|index|level0|row|no|nr|sn|x|v1")
 _CELLS_JUDGED = 200
 _BOTTOM_ROWS = 4
+_FEWEST_ALIKE = 10
 
 
 def role(name: str) -> str | None:
@@ -46,6 +48,15 @@ def role(name: str) -> str | None:
 
 def is_label(name: str) -> bool:
     return any(pattern.fullmatch(heading(name)) for pattern in (MARKER_HEADING, SAMPLE_HEADING))
+
+
+def label_of(row: Sequence[str]) -> str:
+    return next(filter(None, row), "")
+
+
+def names_columns(row: Sequence[str]) -> bool:
+    """Whether a row below the header holds the columns' names, as in JoinMap's data sheet."""
+    return is_label(label_of(row)) and len(set(cells := middle(row))) > max(len(cells) / 2, 2)
 
 
 def chosen(roles: Mapping[int, str | None]) -> dict[str, int]:
@@ -83,11 +94,12 @@ def call_share(rows: Sequence[Sequence[str]], options: Options) -> Callable[[Ite
     seen: Counter[str] = Counter()
     for cell, count in Counter(chain.from_iterable(map(middle, rows))).items():
         seen[canonical(cell)] += count
+    stated = set(map(canonical, options.codes))
     is_call = call_test({call: n for call, n in seen.items() if call not in options.missing})
 
     def share(cells: Iterable[str]) -> float:
         calls = [call for call in map(canonical, cells) if call not in options.missing]
-        return sum(map(is_call, calls)) / len(calls) if calls else 1
+        return sum(call in stated or is_call(call) for call in calls) / len(calls) if calls else 1
 
     return share
 
@@ -96,12 +108,32 @@ def middle(row: Sequence[str]) -> Sequence[str]:
     return row[len(row) // 2 :][:_CELLS_JUDGED]
 
 
+def _unlike_the_rest(names: Sequence[str], options: Options) -> Callable[[int], bool]:
+    """Tells a column that is named neither like nearly all the others, nor like a parent."""
+
+    def stem(name: str) -> str:
+        return re.sub(r"\d.*", "0", name)
+
+    stems = Counter(map(stem, names[:: -(-len(names) // _CELLS_JUDGED)]))
+    usual, count = stems.most_common(1)[0]
+    numbered = sum(n for own, n in stems.items() if own.endswith("0"))
+    parents = likely_parents(names, options)
+
+    def unlike(at: int) -> bool:
+        if at in parents or not names[at] or numbered < max(0.7 * stems.total(), _FEWEST_ALIKE):
+            return False
+        own = stem(names[at])
+        return own != usual if count == numbered or count > 0.8 * stems.total() else own[-1] != "0"
+
+    return unlike
+
+
 def find_layout(names: Sequence[str], rows: Sequence[Sequence[str]], options: Options) -> Layout:
     """From the header and the first rows, which are as wide.
 
     Further columns are known by name anywhere, and by their content at either end.
     """
-    rows = [row for row in rows if not role(row[0])]
+    rows = [row for row in rows if not role(row[0]) and not names_columns(row)]
     share_of_calls = call_share(rows, options)
     used = [at for at, name in enumerate(names) if name or any(row[at] for row in rows)] or [0]
     first = used[0]
@@ -117,7 +149,18 @@ def find_layout(names: Sequence[str], rows: Sequence[Sequence[str]], options: Op
         if is_label(names[at]) or (at == first and (numbered or not names[at])):
             return False
         few = sum(map(bool, column(at))) < 3
-        return few or share_of_calls(column(at)) > 0.3
+        return few or (share_of_calls(column(at)) > 0.3 and not holds_other_numbers(at))
+
+    unlike = _unlike_the_rest(names, options)
+    inner = slice(len(names) // 4, len(names) // 4 + min(len(names) // 2, _CELLS_JUDGED))
+
+    def holds_other_numbers(at: int) -> bool:
+        if not unlike(at):
+            return False
+        usual = [value for row in rows for cell in row[inner] if (value := number(cell))]
+        # A parent of haploids or of a backcross can have twice the offspring's highest dosage.
+        most, values = 2 * max(usual, default=1), filter(None, map(number, column(at)))
+        return sum(value > most or value % 0.25 > 0 for value in values) > 0.3 * len(rows)
 
     numbered = counts_rows(names[first], column(first))
     # Only a name without digits can be a role's, and testing for that is the quick part.
@@ -127,6 +170,10 @@ def find_layout(names: Sequence[str], rows: Sequence[Sequence[str]], options: Op
         list(itertools.takewhile(lambda at: at in extras or not holds_calls(at), run))
         for run in (used, used[::-1])
     )
+    # Among remarks after the calls, a column of small numbers would pass for a sample.
+    tail = [*itertools.takewhile(lambda at: at in extras or unlike(at), used[::-1])]
+    if remarks := [at for at in tail if at not in extras and not holds_calls(at)]:
+        trailing += [at for at in tail if at >= remarks[-1]]
     # If nothing looks like a call, the first cell will be the error.
     ends = set() if len(leading) == len(used) else {*leading, *trailing}
     unknown = sorted(ends - extras.keys())

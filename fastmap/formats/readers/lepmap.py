@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
 from fastmap.formats.calls.codes import Reading, first_where
 from fastmap.formats.limits import check_size
@@ -18,7 +18,7 @@ from fastmap.formats.options import Options
 from fastmap.formats.readers.body import CellPlaces
 from fastmap.formats.readers.coordinates import physical_map
 from fastmap.formats.readers.families import StatedFamily, pick_family
-from fastmap.formats.readers.samples import made_unique
+from fastmap.formats.selection import made_unique
 from fastmap.formats.text.grid import CellBlock, Grid
 from fastmap.formats.text.source import Source
 from fastmap.genotypes import MISSING, Genotypes
@@ -29,6 +29,8 @@ _BASES = "ACGT"
 _PAIRS = np.array(list(itertools.combinations_with_replacement(range(4), 2)))
 """The ten genotypes in the file's order: AA, AC, AG, AT, CC and so on."""
 _COPIES = (_PAIRS[:, :, None] == np.arange(4)).sum(axis=1)
+_GENOTYPE = (np.sort(np.indices((4, 4)).T)[:, :, None] == _PAIRS).all(axis=3).argmax(axis=2)
+"""The index in `_PAIRS` of any two alleles."""
 _SURE = 0.95
 _LEAST_CARRIERS = 0.1
 """Of the samples with a clear call. A parent's third allele reaches half, and errors far fewer."""
@@ -70,16 +72,30 @@ def read_lepmap(source: Source, options: Options) -> Reading:
         positions += block.strings(block.rows + 1)
         check_size(source.name, len(positions), len(family.kept), 13)
         values = _posteriors(block, width)
-        for couple, offspring in litters.items():
-            if _remove_prior(values, list(couple), offspring, certainty):
+        marks = [cell.lstrip("0123456789") for cell in positions[-len(values) :]]
+        sex_linked = np.array(["*" in mark for mark in marks])
+        for at, (couple, offspring) in enumerate(litters.items()):
+            if _remove_prior(values, list(couple), offspring, certainty, ~sex_linked):
                 source.note("Mendel's ratios, which ParentCall2 multiplies in, were divided out.")
+            if sex_linked.any():
+                sexes = [header[4][1][sample] for sample in offspring]
+                _undo_recoding(source, values, np.flatnonzero(sex_linked), couple, offspring, sexes)
+            # A + for this family says that its two parents' genotypes may be the other way round.
+            flags = (mark.lstrip("*") for mark in marks)
+            unsure = [
+                row
+                for row, own in enumerate(flags)
+                if "+" in (own[at] if len(own) == len(litters) else own)
+            ]
+            cells = np.array(unsure, np.intp)[:, None], np.array(couple)
+            values[cells] = values[cells].max(axis=1, keepdims=True)
         parts.append((block.lines, *_calls(values[:, family.kept], counter)))
     if not parts:
         raise source.error("there are no rows below the header", header[-1][0])
     lines, dosages, likelihoods = map(np.concatenate, zip(*parts, strict=True))
-    positions = [position.rstrip("*") for position in positions]
+    positions = [position.rstrip("*+_") for position in positions]
     genotypes = Genotypes(
-        markers=made_unique(source, list(map("{}_{}".format, chromosomes, positions))),
+        markers=made_unique(list(map("{}_{}".format, chromosomes, positions)), source.notes),
         individuals=tuple(family.names),
         dosages=dosages,
         likelihoods=likelihoods,
@@ -129,7 +145,7 @@ def _scaled(values: Doubles) -> Doubles:
 
 
 def _remove_prior(
-    values: Doubles, couple: list[int], offspring: list[int], certainty: float
+    values: Doubles, couple: list[int], offspring: list[int], certainty: float, autosomal: Mask
 ) -> bool:
     """ParentCall2 multiplies the offspring's likelihoods by Mendel's ratios.
 
@@ -137,7 +153,8 @@ def _remove_prior(
     Returns whether any marker had them.
     """
     removed = False
-    for marker in np.flatnonzero((values[:, couple].sum(axis=2) <= 1 / certainty).all(axis=1)):
+    called = (values[:, couple].sum(axis=2) <= 1 / certainty).all(axis=1)
+    for marker in np.flatnonzero(called & autosomal):
         mother, father = _PAIRS[values[marker, couple].argmax(axis=1)]
         children = np.sort(list(itertools.product(mother, father)))
         ratios = (children[:, None] == _PAIRS).all(axis=2).sum(axis=0)
@@ -152,6 +169,47 @@ def _remove_prior(
         removed |= bool((values[marker, offspring] != posteriors).any())
         values[marker, offspring] = posteriors
     return removed
+
+
+def _undo_recoding(
+    source: Source,
+    values: Doubles,
+    markers: Indices,
+    couple: tuple[int, int],
+    offspring: list[int],
+    sexes: Sequence[str],
+) -> None:
+    """Give those with one X or Z their single allele back, as a homozygote, in place.
+
+    At the sites that it stars, ParentCall2 makes the chromosome look like an autosome. If the
+    parent with two copies is heterozygous, offspring with one get the other parent's allele too.
+    If not, the parent with one copy gets that parent's allele too.
+    """
+    limits = re.findall(
+        r"([XZ])Limit=", " ".join(line for _, line in source.head if line[0] == "#")
+    )
+    if not limits:
+        source.note("Sites with a * are as written, since no comment gives XLimit or ZLimit.")
+        return
+    source.note("At the sites with a *, those with one X or Z were given their single allele back.")
+    double, single, sex = (*couple[::-1], "2") if "Z" in limits else (*couple, "1")
+    known, unknown = (np.array(offspring)[np.array(sexes) == code] for code in (sex, "0"))
+    for site in (values[marker] for marker in markers):
+        if site[[double, single]].sum(axis=1).max() > 1 / _SURE:
+            continue  # the parents were not called
+        (first, second), lone = (_PAIRS[site[parent].argmax()] for parent in (double, single))
+        allele = lone[0] if lone[0] != first else lone[1]
+        site[single] = np.eye(len(_PAIRS))[_GENOTYPE[allele, allele]]
+        if first != second:
+            written, real = (
+                _GENOTYPE[[first, second], allele],
+                _GENOTYPE.diagonal()[[first, second]],
+            )
+            for samples, kept in ((known, 0), (unknown, 1)):
+                calls = site[np.ix_(samples, written)]
+                site[samples] *= kept
+                site[np.ix_(samples, real)] = np.maximum(calls, site[np.ix_(samples, real)])
+                site[samples[np.isclose(calls, 1).all(axis=1)]] = 1
 
 
 def _calls(values: Doubles, counter: AlleleCounter) -> tuple[NDArray[np.int8], Floats]:

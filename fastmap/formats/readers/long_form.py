@@ -47,7 +47,7 @@ class LongForm:
                 pair = shown(list(self.markers)[marker[at]]), shown(list(self.samples)[sample[at]])
                 other = earlier[at] or lines[marker[at], sample[at]]
                 fault = f"marker {pair[0]} of sample {pair[1]} is repeated on line {other}"
-                raise self._source.error(fault, own_lines[at])
+                raise self._source.bad_row(fault, own_lines[at])
             for array, cells in zip(arrays, values, strict=True):
                 array[marker, sample] = cells
         if absent := np.count_nonzero(lines == 0):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 
 from fastmap.formats.calls.codes import Reading
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
+from fastmap.formats.readers.body import read_codes
 from fastmap.formats.readers.records import Records, count_in_header
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import shown
@@ -60,10 +60,9 @@ def read_mstmap(source: Source, options: Options) -> Reading:
     if records is None:
         raise source.error("the file has no markers")
     codes = records.codes(names, names_line, options)
-    genotypes = read_calls(codes, options, scheme="letters")
     population = _population(source, *settings.get("population_type", ("DH", 0)))
-    return Reading(
-        dataclasses.replace(genotypes, population=population, format="mstmap"), codes.locate
+    return read_codes(
+        source, codes, "mstmap", lambda own: read_calls(own, "letters"), population=population
     )
 
 

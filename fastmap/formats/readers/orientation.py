@@ -12,9 +12,11 @@ from fastmap.arrays import Floats
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.calls.parents import find_parents
+from fastmap.formats.calls.read_counts import are_read_counts, pairs_of
 from fastmap.formats.calls.schemes import founders_of
 from fastmap.formats.limits import MAX_INDIVIDUALS
-from fastmap.formats.text.spelling import heading, shown
+from fastmap.formats.remedies import passable
+from fastmap.formats.text.spelling import canonical, heading, shown
 
 MARKER_HEADING = re.compile(r"(snp|ssr)?(marker|snp|locus|loci|rs|variant|site|probe)s?(name|id)?")
 SAMPLE_HEADING = re.compile(
@@ -52,10 +54,10 @@ def markers_are_rows(codes: Codes, corner: str) -> tuple[bool, bool]:
     elif names or shape:
         verdict = (names or shape) > 0
     else:
-        raise InputError(
-            f"{source}: cannot tell whether the {rows:,} rows or the {columns:,} columns are the "
-            "markers; pass --markers-in rows or --markers-in columns"
-        )
+        fault = f"cannot tell whether the {rows:,} rows or the {columns:,} columns are the markers"
+        likelier = "rows" if rows >= columns else "columns"
+        error = InputError(f"{source}: {fault}")
+        raise passable(error, f"the {likelier} are", markers_in=likelier)
     return verdict, not verdict or -1 in (names, label, calls)
 
 
@@ -92,8 +94,15 @@ def _like_markers(names: Sequence[str]) -> int:
 
 def _as_numbers(codes: Codes) -> Floats:
     """Any numbering of the calls shows linkage; sorted order keeps dosages in theirs."""
-    founders = founders_of(codes.call_counts, None)
-    order = {call: str(dosages) for call, dosages in founders.items()} or {"H": "AB", "X": "AB"}
+    if are_read_counts(codes):
+        pairs = pairs_of(codes)
+        depths = np.where(pairs.sum(axis=1) > 0, pairs.sum(axis=1), np.nan)
+        return (pairs[:, 1] / depths).astype(np.float32)
+    founders = codes.options.codes or founders_of(codes.call_counts, None)
+    order = {canonical(call): str(dosages) for call, dosages in founders.items()} or {
+        "H": "AB",
+        "X": "AB",
+    }
     spelt = {at: order.get(call, call) for at, call in codes.calls.items()}
     rank = {call: at for at, call in enumerate(sorted(set(spelt.values())))}
     table = np.full(len(codes.tokens), np.nan, np.float32)

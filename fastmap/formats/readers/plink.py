@@ -7,19 +7,18 @@ import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.formats.calls.allele_calls import read_allele_calls
 from fastmap.formats.calls.codes import Codes, Reading, row_blocks
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import CellPlaces, select_samples, transposed
+from fastmap.formats.readers.allele_columns import joined
+from fastmap.formats.readers.body import CellPlaces, transposed
 from fastmap.formats.readers.coordinates import physical_map, zero_as_unknown
-from fastmap.formats.readers.families import pick_family
-from fastmap.formats.text.grid import Grid, Vocabulary
+from fastmap.formats.readers.families import pick_family, read_with_pedigree
+from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.rows import Row, all_rows
 from fastmap.formats.text.source import Source
 from fastmap.genotypes import MISSING, Genotypes
@@ -27,7 +26,6 @@ from fastmap.genotypes import MISSING, Genotypes
 _BY_MARKER, _BY_SAMPLE = b"l\x1b\x01", b"l\x1b\x00"
 _LEADING = 6
 _PED_ROW = re.compile(r"\s*\S+\s+(\S+)\s+\S+\s+\S+\s+(?:[012]|-9)\s+(?:-?[\d.]+|NA)(\s+\S+){2}")
-_UNCALLED = frozenset(["0", "N", "-", ".", "NA"])
 
 
 def is_bed(source: Source) -> bool:
@@ -63,15 +61,14 @@ def _companion(source: Source, ending: str, widths: Sequence[int]) -> tuple[Sour
     return other, rows
 
 
-def _markers(source: Source, rows: Sequence[Row], column: int) -> tuple[list[str], dict[str, Any]]:
-    """The names and the physical map, whose positions are in `column`."""
+def _markers(rows: Sequence[Row], column: int) -> tuple[list[str], list[str], list[str]]:
+    """The names, the chromosomes, and the positions, which are in `column`."""
     chromosomes, positions = ([row.cells[at] for row in rows] for at in (0, column))
     names = [
         f"{row.cells[0]}_{row.cells[column]}" if row.cells[1] == "." else row.cells[1]
         for row in rows
     ]
-    fields = physical_map(source.notes, zero_as_unknown(chromosomes), zero_as_unknown(positions))
-    return names, fields
+    return names, zero_as_unknown(chromosomes), zero_as_unknown(positions)
 
 
 def _read_bed(source: Source, options: Options) -> Reading:
@@ -80,7 +77,7 @@ def _read_bed(source: Source, options: Options) -> Reading:
     family = pick_family(
         source, [[row.cells[at] for row in samples] for at in range(5)], options, by_family=True
     )
-    names, fields = _markers(source, markers, 3)
+    names, chromosomes, positions = _markers(markers, 3)
     dosages = _bed_dosages(source, len(markers), len(samples), family.kept)
 
     def locate(marker: int | None, sample: int | None) -> str:
@@ -96,7 +93,7 @@ def _read_bed(source: Source, options: Options) -> Reading:
         parent_ploidy=(2, 2),
         sexes=family.sexes,
         format="plink",
-        **fields,
+        **physical_map(source.notes, chromosomes, positions),
     )
     return Reading(genotypes, locate, family.parents, family.pedigree)
 
@@ -131,7 +128,7 @@ def _bed_dosages(source: Source, markers: int, samples: int, kept: list[int]) ->
 
 def _read_ped(source: Source, options: Options) -> Reading:
     listing, markers = _companion(source, ".map", [4, 3])
-    names, fields = _markers(source, markers, len(markers[0].cells) - 1)
+    names, chromosomes, positions = _markers(markers, len(markers[0].cells) - 1)
     grid = Grid(source, delimiter=" ")
     line, text = next((row for row in source.head if not row[1].startswith("#")), source.head[0])
     width = len(text.split())
@@ -139,46 +136,16 @@ def _read_ped(source: Source, options: Options) -> Reading:
         fault = f"the row has {width} columns, but the {len(names):,} markers of {listing.name}"
         raise source.error(f"{fault} need {_LEADING + 2 * len(names)}", line)
     body = grid.body(line - 1, width, range(_LEADING, width), range(5))
-    family = pick_family(source, [body.texts[at] for at in range(5)], options, by_family=True)
     step = (width - _LEADING) // len(names)
-    ids, tokens = body.calls, body.tokens
-    if step == 2:
-        ids, tokens = _paired(ids[:, 0::2], ids[:, 1::2], tokens)
-    places = CellPlaces(source, line, body.lines, 1, range(_LEADING, width, step))
+    places = CellPlaces(source, line, body.lines, 1, range(_LEADING, width))
 
-    def locate(sample: int | None, marker: int | None) -> str:
-        if sample is None and marker is not None:
-            return listing.place(markers[marker].line)
-        return places(sample, marker)
+    def locate(sample: int | None, column: int | None) -> str:
+        if sample is None and column is not None:
+            return listing.place(markers[column // step].line)
+        return places(sample, column)
 
-    codes = transposed(Codes(body.texts[1], names, ids, tokens, options.missing, locate))
-    codes = dataclasses.replace(select_samples(codes, family.kept), samples=family.names)
-    spelt = codes.meanings(lambda call: _alleles(call, step, options), "a pair of alleles")
-    if len(spelt) == 0:
-        raise source.error("every call is missing")
-    genotypes = read_allele_calls(codes, spelt, options)
-    genotypes = dataclasses.replace(genotypes, format="plink", sexes=family.sexes, **fields)
-    return Reading(genotypes, codes.locate, family.parents, family.pedigree)
-
-
-def _paired(
-    first: NDArray[np.unsignedinteger], second: NDArray[np.unsignedinteger], tokens: Sequence[str]
-) -> tuple[NDArray[np.unsignedinteger], list[str]]:
-    """Join two arrays of indices into `tokens`, one for each allele, as calls such as `A/G`."""
-    calls, blocks = Vocabulary(), []
-    for rows in row_blocks(first.shape):
-        both = first[rows].astype(np.int64) * len(tokens) + second[rows]
-        kinds, kind_of = np.unique(both, return_inverse=True)
-        pairs = (divmod(kind, len(tokens)) for kind in kinds.tolist())
-        spelt = [f"{tokens[one]}/{tokens[other]}" for one, other in pairs]
-        blocks.append(calls.numbers(spelt)[kind_of])
-    return np.concatenate(blocks), list(calls)
-
-
-def _alleles(call: str, columns: int, options: Options) -> Sequence[str] | None:
-    alleles = call.split("/") if columns == 2 else list(call)
-    if len(alleles) != 2:
-        return None
-    # U and NC stand for whole calls, and can be alleles.
-    uncalled = _UNCALLED | (options.missing - {"U", "NC", "*"})
-    return alleles if uncalled.isdisjoint(alleles) else ()
+    columns = [name for name in names for _ in range(step)]
+    codes = transposed(Codes(body.texts[1], columns, body.calls, body.tokens, options, locate))
+    about = {"chromosome": chromosomes, "position": positions}
+    codes = dataclasses.replace(joined(codes, names) if step == 2 else codes, of_markers=about)
+    return read_with_pedigree(source, codes, [body.texts[at] for at in range(5)], "plink")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,20 +46,32 @@ def read_probabilities(grid: Grid, options: Options) -> Reading:
         fault = f"a {name} table needs the columns {needed}, and one for each dosage's probability"
         raise source.error(f"{fault} (ploidy 1 to {MAX_PLOIDY})", line)
     table = LongForm(source, [words.index(key) for key in _KEYS[name]], 4 * len(columns) + 8)
-    for block in grid.blocks(line, len(words)):
-        table.add(block, *_calls(block, words, columns, bool(logarithms)))
+    blocks = grid.blocks(line, len(words))
+    genotypes = spread_probabilities(table, blocks, words, columns, logarithms=bool(logarithms))
+    return Reading(dataclasses.replace(genotypes, format=name), table.locate)
+
+
+def spread_probabilities(
+    table: LongForm,
+    blocks: Iterable[CellBlock],
+    words: Sequence[str],
+    columns: Sequence[int],
+    *,
+    logarithms: bool,
+) -> Genotypes:
+    """`words` are the headings, and `columns` those of the dosages' probabilities."""
+    for block in blocks:
+        table.add(block, *_calls(block, words, columns, logarithms))
     dosages = np.full(table.shape, MISSING, np.int8)
     likelihoods = np.ones((*table.shape, len(columns)), np.float32)
     table.spread(dosages, likelihoods)
-    genotypes = Genotypes(
+    return Genotypes(
         markers=tuple(table.markers),
         individuals=tuple(table.samples),
         dosages=dosages,
         likelihoods=likelihoods,
         ploidy=len(columns) - 1,
-        format=name,
     )
-    return Reading(genotypes, table.locate)
 
 
 def _calls(
@@ -69,7 +82,7 @@ def _calls(
     if wrong.any():
         row, column = first_where(wrong)
         fault = f"{values[row, column]:g} is not a probability"
-        raise block.source.error(fault, block.lines[row], columns[column] + 1)
+        raise block.source.bad_row(fault, block.lines[row], columns[column] + 1)
     with np.errstate(all="ignore"):
         values = values if logarithms else np.log(values)
         evidence = np.exp(values - values.max(axis=1, keepdims=True)).astype(np.float32)

@@ -5,17 +5,16 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Codes, Reading
-from fastmap.formats.calls.schemes import INBRED_LETTERS
-from fastmap.formats.calls.segregation import read_outcross
+from fastmap.formats.calls.letters import INBRED_LETTERS
+from fastmap.formats.calls.segregation import read_typed
 from fastmap.formats.options import Options
-from fastmap.formats.readers.coordinates import physical_map
-from fastmap.formats.readers.records import Records, count_in_header
+from fastmap.formats.readers.body import read_codes
+from fastmap.formats.readers.records import Records, count_in_header, words_of
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import shown
+from fastmap.genotypes import Genotypes
 
 _DATA_TYPE = re.compile(r"\s*data\s+type\s+(.*)", re.IGNORECASE)
 _COUNTS = re.compile(r"\s*\d+\s+\d+(\s+\d+)?\s*")
@@ -27,19 +26,6 @@ _POPULATIONS = {
     "ri self": "ril",
     "ri sib": "rilsib",
     "outcross": "f1",
-}
-_ONE_PARENT = ["abxcc", "abxaa", "abxoo", "boxaa", "aoxoo"]
-_CROSSES = {
-    "A.1": "abxcd",
-    "A.2": "abxac",
-    "A.3": "abxco",
-    "A.4": "aoxbo",
-    "B1.5": "abxao",
-    "B2.6": "aoxab",
-    "B3.7": "abxab",
-    "C.8": "aoxao",
-    **{f"D1.{9 + at}": cross for at, cross in enumerate(_ONE_PARENT)},
-    **{f"D2.{14 + at}": f"{cross[3:]}x{cross[:2]}" for at, cross in enumerate(_ONE_PARENT)},
 }
 
 Lines = Iterator[tuple[int, list[str]]]
@@ -56,7 +42,7 @@ def _is_old_outcross(source: Source) -> bool:
 
 
 def _read_old_outcross(source: Source, options: Options) -> Reading:
-    lines = _words((at, line.replace(",", " ")) for at, line in source.lines())
+    lines = words_of((at, line.replace(",", " ")) for at, line in source.lines())
     first, counts = next(lines)
     size, declared, traits = (
         count_in_header(source, text, what, first)
@@ -64,20 +50,14 @@ def _read_old_outcross(source: Source, options: Options) -> Reading:
     )
     records = Records(source, size, declared)
     types, _ = _collect(records, lines, declared, traits, typed=True)
-    codes = records.codes(None, first, options)
-    genotypes = read_outcross(codes, _crosses(codes, types), _shows)
-    return Reading(dataclasses.replace(genotypes, format="onemap"), codes.locate)
-
-
-def _words(lines: Iterable[tuple[int, str]]) -> Lines:
-    split = ((at, line.split()) for at, line in lines)
-    return ((at, words) for at, words in split if words and words[0][0] != "#")
+    codes = dataclasses.replace(records.codes(None, first, options), of_markers={"type": types})
+    return read_codes(source, codes, "onemap", read_typed)
 
 
 def read_raw(source: Source, options: Options) -> Reading:
     if _is_old_outcross(source):
         return _read_old_outcross(source, options)
-    lines = _words(source.lines())
+    lines = words_of(source.lines())
     lines = itertools.dropwhile(lambda line: not _DATA_TYPE.match(" ".join(line[1])), lines)
     (first, words), (second, counts) = next(lines, (1, [])), next(lines, (2, []))
     kind = " ".join(words[2:]).lower()
@@ -90,19 +70,19 @@ def read_raw(source: Source, options: Options) -> Reading:
     records = Records(source, size, declared)
     # OneMap has two more numbers, which say whether chromosomes and positions follow.
     if len(counts) >= 5 and counts[3].isdigit():
-        genotypes, locate, *_ = _read_onemap(records, lines, declared, counts, kind, options)
-    else:
-        traits = count_in_header(source, counts[2], "traits", second)
-        _collect(records, lines, declared, traits, typed=False)
-        codes = records.codes(None, second, options)
-        symbols = re.findall(r"(\S)\s*=\s*(\S)", " ".join(counts[3:]).upper())
-        meanings = INBRED_LETTERS | {
-            symbol: INBRED_LETTERS.get(usual, ()) for symbol, usual in symbols
-        }
-        codes = dataclasses.replace(codes, missing=options.missing - set(meanings))
-        genotypes = codes.decode(meanings, f"one of the codes {', '.join(meanings)}")
-        genotypes, locate = dataclasses.replace(genotypes, format="mapmaker"), codes.locate
-    return Reading(dataclasses.replace(genotypes, population=_POPULATIONS[kind]), locate)
+        return _read_onemap(records, lines, declared, counts, kind, options)
+    traits = count_in_header(source, counts[2], "traits", second)
+    _collect(records, lines, declared, traits, typed=False)
+    symbols = re.findall(r"(\S)\s*=\s*(\S)", " ".join(counts[3:]).upper())
+    meanings = INBRED_LETTERS | {symbol: INBRED_LETTERS.get(usual, ()) for symbol, usual in symbols}
+    codes = records.codes(None, second, options)
+    return read_codes(
+        source,
+        codes.with_missing(options.missing - set(meanings), only=True),
+        "mapmaker",
+        lambda own: own.decode(meanings, f"one of the codes {', '.join(meanings)}"),
+        population=_POPULATIONS[kind],
+    )
 
 
 def _collect(
@@ -150,27 +130,16 @@ def _read_onemap(
         lines, names = itertools.chain([(names_line, names)], lines), []
     types, rest = _collect(records, lines, declared, further, typed=True)
     codes = records.codes(names or None, names_line, options)
-    if kind == "outcross":
-        genotypes = read_outcross(codes, _crosses(codes, types), _shows)
-    else:
-        meanings = INBRED_LETTERS | {"AB": (1,), "BA": (1,)}
-        genotypes = codes.decode(meanings, "one of OneMap's codes a, ab, b, c, d")
     for name, flag in zip(("CHROM", "POS"), counts[2:4], strict=True):
         if (int(flag) or name in rest) and len(rest.get(name, ())) != declared:
             found = len(rest.get(name, ()))
             raise source.error(f"*{name} has {found} values for {declared} markers")
-    fields = physical_map(source.notes, rest.get("CHROM"), rest.get("POS"))
-    return Reading(dataclasses.replace(genotypes, format="onemap", **fields), codes.locate)
+    about = {"type": types, "chromosome": rest.get("CHROM"), "position": rest.get("POS")}
+    codes = dataclasses.replace(codes, of_markers={key: own for key, own in about.items() if own})
+    decode = read_typed if kind == "outcross" else _inbred_calls
+    return read_codes(source, codes, "onemap", decode, population=_POPULATIONS[kind])
 
 
-def _crosses(codes: Codes, types: Sequence[str]) -> list[str]:
-    for at, name in enumerate(types):
-        if name.upper() not in _CROSSES:
-            fault = f"{shown(name)} is not one of OneMap's marker types A.1 to D2.18"
-            raise InputError(f"{codes.locate(at, None)}: {fault}")
-    return [_CROSSES[name.upper()] for name in types]
-
-
-def _shows(call: str, genotype: str) -> bool:
-    """A call lists the bands seen. The null allele `o` gives none, and is written if alone."""
-    return len(call) <= 2 and set(call) == (set(genotype) - {"o"} or {"o"})
+def _inbred_calls(codes: Codes) -> Genotypes:
+    meanings = INBRED_LETTERS | {"AB": (1,), "BA": (1,)}
+    return codes.decode(meanings, "one of OneMap's codes a, ab, b, c, d")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,17 @@ from fastmap.formats.options import Options
 from fastmap.formats.text.grid import Vocabulary
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, shown
+
+
+def words_of(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+    """Of each line that is not blank or a comment."""
+    split = ((at, line.split()) for at, line in lines)
+    return ((at, words) for at, words in split if words and words[0][0] != "#")
+
+
+def first_words(source: Source, count: int) -> list[str]:
+    lines = (words for _, words in words_of(source.lines()))
+    return list(itertools.islice(itertools.chain.from_iterable(lines), count))
 
 
 def count_in_header(source: Source, text: str, what: str, line: int) -> int:
@@ -69,6 +81,16 @@ class Records:
         self._ids.append(self._vocabulary.numbers(calls))
         self.lacking -= len(calls)
 
+    def filled(self, lines: Iterable[tuple[int, list[str]]]) -> Records:
+        """From lines of words, in which each record starts a line with its name."""
+        for at, words in lines:
+            if self.lacking:
+                self.add(words, at, 1)
+            else:
+                self.start(words[0], at)
+                self.add(words[1:], at, 2)
+        return self
+
     def _last(self) -> str:
         return f"{self._kind} {shown(self.markers[-1])}"
 
@@ -96,7 +118,7 @@ class Records:
             if marker is None:
                 return self.source.place(None if sample is None else names_line)
             at = -1 if sample is None else sample
-            line, first, column = max(run for run in self._runs[marker] if run[1] <= at)
+            line, first, column = [run for run in self._runs[marker] if run[1] <= at][-1]
             return self.source.place(line, column + at - first)
 
         return Codes(
@@ -106,6 +128,6 @@ class Records:
             else [str(i + 1) for i in range(self.size)],
             np.concatenate(self._ids).reshape(found, self.size),
             [clean(token) for token in self._vocabulary],
-            options.missing,
+            options,
             locate,
         )

@@ -66,15 +66,3 @@ def _exceptions(names: Sequence[str], kinds: Sequence[object]) -> list[str]:
         if count >= _FEWEST_ALIKE and len(names) - count <= _MOST_UNLIKE:
             return [name for name, kind in zip(names, kinds, strict=True) if kind != usual]
     return []
-
-
-def made_unique(source: Source, names: Sequence[str]) -> tuple[str, ...]:
-    """For formats that repeat the names of replicated samples, and at times of markers."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in names:
-        seen[name] += 1
-        unique.append(f"{name}_rep{seen[name]}" if name and seen[name] > 1 else name)
-    if repeated := [name for name, count in seen.items() if count > 1]:
-        source.note(f"Repeats of {listed(repeated)} were given the endings _rep2 and so on.")
-    return tuple(unique)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +82,7 @@ class CellBlock:
             if value is None and canonical(cell) not in MISSING_CODES:
                 row, column = divmod(at, len(columns))
                 fault = f"{shown(cell)} is not a number"
-                raise self.source.error(fault, self.lines[row], columns[column] + 1)
+                raise self.source.bad_row(fault, self.lines[row], columns[column] + 1)
             values[at] = np.nan if value is None else value
         return values.reshape(len(self.rows), len(columns))
 
@@ -99,6 +100,25 @@ class Grid:
         self.delimiter = delimiter or sniff_delimiter([line for _, line in lines])
         rows = [split_row(source, at, line, self.delimiter) for at, line in lines]
         self.head = self._below_titles([row for row in rows if row.filled] or rows)
+        self._dropped: set[int] = set()
+
+    def without(self, columns: Collection[int]) -> Grid:
+        """As if the file lacked these columns. Messages still count the file's."""
+        if not columns:
+            return self
+        other = copy.copy(self)
+        other._dropped = self._dropped | set(self.in_file(columns))
+        other.head = [
+            Row(row.line, [cell for at, cell in enumerate(row.cells) if at not in columns] or [""])
+            for row in [Row(self.head[0].line, self.header()), *self.head[1:]]
+        ]
+        return other
+
+    def in_file(self, columns: Collection[int]) -> list[int]:
+        """The file's own indices of these columns."""
+        end = max(columns, default=0) + 1 + len(self._dropped)
+        kept = [at for at in range(end) if at not in self._dropped]
+        return [kept[at] for at in columns]
 
     def _below_titles(self, rows: list[Row]) -> list[Row]:
         usual = statistics.median_high(row.filled for row in rows)
@@ -110,26 +130,33 @@ class Grid:
                 return rows[index:]
         return rows
 
+    def header(self, index: int = 0) -> list[str]:
+        """A row of `head`, with blanks for the cells that R and OneMap leave out in front."""
+        row, body = self.head[index], self.head[index + 1 :]
+        usual, widths = _usual_size(body or [row])
+        lacking = usual - len(row.cells)
+        starred = lacking == 2 and all(other.cells[0].startswith("*") for other in body)
+        in_front = (lacking == 1 or starred) and usual == statistics.median_high(widths)
+        return [""] * lacking * in_front + row.cells
+
     def names_of_columns(self, header: int = 0) -> list[str]:
-        """A row of `head`, as wide as the body. R leaves out the cell above the row names."""
-        row, body = self.head[header], self.head[header + 1 :]
+        """The same, as wide as the body."""
+        row, body = Row(self.head[header].line, self.header(header)), self.head[header + 1 :]
         if not body:
             raise self.source.error("there are no rows below the header", row.line)
-        usual = Counter(len(other.cells) for other in body).most_common(1)[0][0]
-        widths = [other.width for other in body if len(other.cells) == usual]
-        if usual == len(row.cells) + 1 == statistics.median_high(widths):
-            return ["", *row.cells]
+        usual, widths = _usual_size(body)
         if usual < row.width or statistics.median_low(widths) > len(row.cells):
             line = next(other.line for other in body if len(other.cells) == usual)
-            raise self.source.error(
-                f"the header has {row.width} columns, but line {line} has {usual}", row.line
-            )
+            fault = f"the header has {row.width} columns, but line {line} has {usual}"
+            raise self.source.bad_row(fault, row.line)
         return row.cells[: max(row.width, *widths)]
 
     def blocks(self, below: int, width: int) -> Iterator[CellBlock]:
         """The rows after line `below` that are not blank or comments; each has `width` cells."""
         from fastmap_kernels.text import split_cells
 
+        last, most = self.in_file([width - 1, width])
+        width = last + 1
         for first, text in self.source.chunks():
             if first <= below:
                 *skipped, text = text.split(b"\n", below + 1 - first)
@@ -140,15 +167,17 @@ class Grid:
             done = split_cells(data, ord(self.delimiter), starts, ends, table)
             if done < len(table):
                 fault = "a quote is not closed on its line"
-                raise self.source.error(fault, first + done, table[done, 1])
+                raise self.source.bad_row(fault, first + done, table[done, 1])
             rows, sizes, filled = table.T
-            ragged = (sizes < width) | (filled > width)
+            ragged = (sizes < width) | (filled > most)
             comment = (data[starts[rows]] == ord("#")) & (ragged | (filled == 1))
             kept = (filled > 0) & ~comment
-            for at in np.flatnonzero(kept & ragged)[:1]:
-                fault = f"the row has {sizes[at]} columns, but the header has {width}"
-                cut = "; is the file cut short?" * int(at == done - 1 and sizes[at] < width)
-                raise self.source.error(fault + cut, first + at, min(sizes[at], width) + 1)
+            if len(bad := np.flatnonzero(kept & ragged)):
+                size = sizes[bad[0]]
+                fault = f"the row has {size} columns, but the header has {width}"
+                fault += ", as if the file is cut short" * int(bad[0] == done - 1 and size < width)
+                line, *others = (first + bad).tolist()
+                raise self.source.bad_row(fault, line, min(size, width) + 1, others)
             lines = first + np.flatnonzero(kept)
             yield CellBlock(self.source, text, starts, ends, rows[kept].astype(np.uint32), lines)
 
@@ -157,7 +186,7 @@ class Grid:
         vocabulary, count = Vocabulary(), 0
         lines, codes = [], []
         strings: dict[int, list[str]] = {column: [] for column in texts}
-        chosen = np.asarray(calls, np.uint32)
+        chosen = np.asarray(self.in_file(calls), np.uint32)
         for block in self.blocks(below, width):
             count += len(block.rows)
             # Which way round the table is may not be known yet.
@@ -165,8 +194,14 @@ class Grid:
             check_size(self.source.name, *((len(calls), count) if wide else (count, len(calls))))
             lines.append(block.lines)
             codes.append(block.codes(chosen, vocabulary))
-            for column, cells in strings.items():
+            for column, cells in zip(self.in_file(strings), strings.values(), strict=True):
                 cells += block.strings(block.rows + column)
         if count == 0:
             raise self.source.error("there are no rows below the header", below)
         return Body(np.concatenate(lines), np.concatenate(codes), list(vocabulary), strings)
+
+
+def _usual_size(rows: Sequence[Row]) -> tuple[int, list[int]]:
+    """The commonest number of cells, and the widths of the rows that have it."""
+    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    return usual, [row.width for row in rows if len(row.cells) == usual]

@@ -10,9 +10,10 @@ import os
 import posixpath
 import re
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
@@ -20,8 +21,11 @@ import numpy as np
 
 from fastmap.errors import InputError
 from fastmap.formats.limits import MAX_LINE_BYTES
+from fastmap.formats.remedies import passable
+from fastmap.formats.text.choices import Choice
 from fastmap.formats.text.packing import Contents, unpacked
 from fastmap.formats.text.signatures import binary_fault
+from fastmap.formats.text.spelling import clean
 
 CHUNK_BYTES = 2**19
 _ENCODINGS = (
@@ -37,6 +41,8 @@ _ENCODINGS = (
 )
 _HEAD_LINES = range(14, 60)
 _MOST_COMMENTS = 100_000
+_MOST_BAD_ROWS = 20
+_FIRST_CELL = re.compile(r'[\s,;]*(?:"([^"]*)"|([^\t,;]*)[\t,;]|(\S*))')
 
 
 class Source:
@@ -48,6 +54,7 @@ class Source:
         self._detected = "utf-8"
         self._member: str | None = None
         self._sheet: bytes | None = None
+        self._skipped: list[int] | None = None  # for a file that --skip-rows does not reach
 
     def place(self, line: int | None = None, column: int | None = None) -> str:
         numbered = (("line", line), ("column", column))
@@ -55,6 +62,27 @@ class Source:
 
     def error(self, fault: str, line: int | None = None, column: int | None = None) -> InputError:
         return InputError(f"{self.place(line, column)}: {fault}")
+
+    def bad_row(
+        self, fault: str, line: int, column: int | None = None, others: Iterable[int] = ()
+    ) -> InputError:
+        """An error that skipping this line gets past, with the `others` that have its fault."""
+        error, lines = self.error(fault, line, column), sorted({line, *others})
+        if len(lines) > _MOST_BAD_ROWS or self._skipped is None:
+            return error
+        those = "that line" if len(lines) == 1 else "these lines"
+        return passable(error, f"{those} can be left out", skip_rows=[",".join(map(str, lines))])
+
+    def skip(self, rows: Choice) -> None:
+        """From now on these lines are blank, so that the others keep their numbers."""
+        self._skipped = []
+        if rows:
+            starts = (_FIRST_CELL.match(line[:200]) for _, line in self.lines())
+            names = [clean(start[start.lastindex or 0]) if start else "" for start in starts]
+            skipped = sorted(rows.among(names, self.name, self.notes, numbered=True))
+            self._skipped = [at + 1 for at in skipped]
+            lines = ", ".join(map(str, self._skipped[:_MOST_BAD_ROWS]))
+            self.note(f"Lines skipped: {lines}{' and more' * (len(skipped) > _MOST_BAD_ROWS)}.")
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -135,6 +163,16 @@ class Source:
 
     def chunks(self) -> Iterator[tuple[int, bytes]]:
         """Whole lines that end in a line feed, and the number of the first."""
+        for first, chunk in self._whole_lines():
+            if self._skipped:
+                lines = chunk.split(b"\n")
+                for at in self._skipped:
+                    if first <= at < first + len(lines):
+                        lines[at - first] = b""
+                chunk = b"\n".join(lines)
+            yield first, chunk
+
+    def _whole_lines(self) -> Iterator[tuple[int, bytes]]:
         line, size = 1, 0
         pending: list[bytes] = []
         try:
@@ -156,7 +194,8 @@ class Source:
             fault = f"not {self._encoding or self._detected} text, or cut short; see --encoding"
             if isinstance(error, UnicodeDecodeError):
                 line += error.object.count(b"\n", 0, error.start)
-            raise self.error(fault, line) from None
+            # Every byte is a letter of Latin-1, so only names can come out wrong.
+            raise passable(self.error(fault, line), None, encoding="latin-1") from None
         if rest := b"".join(pending).rstrip(b"\x1a"):  # DOS ends a file with Ctrl-Z
             yield line, rest + b"\n"
 
@@ -228,16 +267,18 @@ def count_lines(text: bytes) -> int:
 
 @contextmanager
 def open_source(path: Path, encoding: str | None) -> Iterator[Source]:
-    """A pipe is copied to a temporary file, as the start is read twice."""
+    """`-` is the standard input. A pipe is copied to a file, as the start is read twice."""
+    piped = str(path) == "-"
+    name = "the standard input" if piped else str(path)
     with ExitStack() as stack:
         try:
-            with path.open("rb") as stream:
+            with nullcontext(sys.stdin.buffer) if piped else path.open("rb") as stream:
                 stored = path
-                if not stream.seekable():
+                if piped or not stream.seekable():
                     stored = Path(stack.enter_context(tempfile.TemporaryDirectory()), "input")
                     with stored.open("wb") as copy:
                         shutil.copyfileobj(stream, copy)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, AttributeError) as error:  # the last if stdin is closed
             reason = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot read {path}: {reason}") from None
-        yield Source(stored, str(path), encoding)
+            raise InputError(f"cannot read {name}: {reason}") from None
+        yield Source(stored, name, encoding)

@@ -13,7 +13,7 @@ BLANKS = frozenset(
     ]
 )
 """What stands for no value in any kind of column, in upper case."""
-MISSING_CODES = BLANKS | {"./.", "-/-", "U", "UU", "NOCALL", "NC"}
+MISSING_CODES = BLANKS | {"./.", "-/-", "U", "UU", "NC", "NOCALL", "NO CALL", "NO_CALL", "NO-CALL"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(\1\d{3}){0,3}", re.ASCII)
 _INVISIBLE = "\ufeff\u200b"

@@ -15,8 +15,8 @@ from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.declared import read_declared
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
-from fastmap.formats.readers.body import read_body, transposed
-from fastmap.formats.readers.coordinates import physical_map
+from fastmap.formats.readers.body import read_body, transposed, with_choices
+from fastmap.formats.readers.coordinates import from_megabases, physical_map
 from fastmap.formats.readers.rqtl import NUMBERED
 from fastmap.formats.readers.rqtl2.control import Control
 from fastmap.formats.readers.samples import sexes_of
@@ -54,7 +54,7 @@ def read_rqtl2(source: Source, options: Options) -> Reading:
     options = dataclasses.replace(options, missing=missing)
     if not (names := control.texts("geno")):
         raise control.error("geno", "the control file names no geno file")
-    codes = _joined(source, [_calls(control, name, options) for name in names])
+    codes = with_choices(_joined(source, [_calls(control, name, options) for name in names]))
     genotypes = dataclasses.replace(
         read_declared(codes, _meanings(control, population)),
         format="rqtl2",
@@ -88,8 +88,8 @@ def _grid(control: Control, key: str, name: str) -> Grid:
 
 def _calls(control: Control, name: str, options: Options) -> Codes:
     grid = _grid(control, "geno", name)
-    width = len(grid.names_of_columns())
-    codes, _ = read_body(grid, 0, 0, range(1, width), [], options)
+    width = len(names := grid.names_of_columns())
+    codes = read_body(grid, names, grid.head[0].line, 0, range(1, width), {}, options)
     found = {"nrow": len(codes.markers), "ncol": width}
     for at, line in grid.source.head:
         if (count := _COUNT.fullmatch(line)) and int(count[2]) != found[count[1]]:
@@ -123,7 +123,7 @@ def _joined(source: Source, parts: Sequence[Codes]) -> Codes:
         return parts[at].locate(marker - starts[at], column)
 
     markers = [marker for part in parts for marker in part.markers]
-    return Codes(markers, [*samples], ids, [*tokens], parts[0].missing, locate)
+    return Codes(markers, [*samples], ids, [*tokens], parts[0].options, locate)
 
 
 def _small_table(control: Control, key: str, name: str) -> list[Sequence[str]]:
@@ -158,16 +158,15 @@ def _maps(control: Control, markers: Sequence[str]) -> dict[str, Any]:
     values = [number(cell) for cell in positions or ()]
     if positions and max((abs(value) for value in values if value), default=0) < _MOST_MEGABASES:
         control.source.note("The physical map was taken to be in Mbp.")
-        pairs = zip(positions, values, strict=True)
-        positions = [cell if value is None else str(round(value * 1e6)) for cell, value in pairs]
+        positions = from_megabases(positions)
     own_chromosomes = [chromosomes.get(marker, "") for marker in markers]
     return physical_map(control.source.notes, own_chromosomes, positions)
 
 
 def _sexes(control: Control, samples: Sequence[str]) -> dict[str, str] | None:
     cells, codes = _covariate(control, "sex", samples)
-    sex_codes = {code: "F" if sex[:1] in "fF" else "M" for code, sex in codes.items() if sex}
-    return sexes_of(control.source, samples, cells, sex_codes)
+    sex_codes = {code: "F" if sex[:1] in "fF0" else "M" for code, sex in codes.items() if sex}
+    return sexes_of(control.source, samples, cells, sex_codes or {"0": "F", "1": "M"})
 
 
 def _directions(control: Control, samples: Sequence[str]) -> list[str] | None:

@@ -90,7 +90,7 @@ class SiteBatch:
         known: list[str] = []
         wanted: list[str] = []
         for row, (chromosome, record) in enumerate(records):
-            position = record.POS
+            position = record.start + 1  # POS is cut to 32 bits
             if _is_full(self.positions, size, position):
                 return chromosome, record
             if (calls := record.format("GT", int)) is not None:  # this unpacks the samples

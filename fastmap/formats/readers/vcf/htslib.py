@@ -23,6 +23,7 @@ from fastmap.errors import InputError
 from fastmap.formats.calls.allele_calls import PADDING
 from fastmap.formats.calls.codes import first_where
 from fastmap.formats.limits import MAX_PLOIDY, check_size
+from fastmap.formats.options import Options
 from fastmap.formats.readers.vcf import lines
 from fastmap.formats.readers.vcf.batches import (
     NUMERIC,
@@ -33,7 +34,9 @@ from fastmap.formats.readers.vcf.batches import (
     read_batches,
     readable_fields,
 )
+from fastmap.formats.selection import chosen_samples
 from fastmap.formats.text.source import Source
+from fastmap.formats.text.spelling import clean
 from fastmap.runtime import Runtime
 
 _CALLS_AT_ONCE = 2**16
@@ -65,15 +68,27 @@ class Variants:
             if not self.samples:
                 raise source.error("the file has no samples")
         check_size(source.name, 0, len(self.samples))
+        # The names by which htslib knows the file's samples, and the columns that it unpacks.
+        self._keys = self.samples if bcf else list(map(str, range(len(self.samples))))
+        self._columns = list(range(len(self.samples)))
+        self.samples = list(map(clean, self.samples))
         self._fields = readable_fields(self.header)
         self.unreadable = {*NUMERIC, "FT"} - self._fields.keys()
         if bcf is None:  # text may have decimals where its header promises integers
             self._fields |= dict.fromkeys(self._fields.keys() & NUMERIC, "Float")
 
+    def choose(self, options: Options) -> tuple[str, ...]:
+        """Keep the samples that the user chose. Returns the others."""
+        self._columns, excluded = chosen_samples(self.samples, options, self.source.name)
+        self.samples = [self.samples[at] for at in self._columns]
+        return excluded
+
     def batches(self, runtime: Runtime | None = None) -> Iterator[SiteBatch]:
         """With a `runtime`, text is unpacked ahead of its use."""
         size = max(_CALLS_AT_ONCE // len(self.samples), 1)
-        records = _bcf_records(self._bcf) if self._bcf else self._text_records(runtime)
+        everyone = len(self._columns) == len(self._keys)
+        kept = None if everyone else [self._keys[at] for at in self._columns]
+        records = _bcf_records(self._bcf, kept) if self._bcf else self._text_records(runtime, kept)
         try:
             with contextlib.closing(records):
                 yield from read_batches(records, len(self.samples), size, self._fields)
@@ -83,16 +98,16 @@ class Variants:
             fault = f"record {refusal.args[0] + 1} is damaged or cut short, or has no calls"
             raise self.source.error(fault) from None
 
-    def _text_records(self, runtime: Runtime | None) -> Generator[Record]:
-        names = "\t".join(map(str, range(len(self.samples))))
+    def _text_records(self, runtime: Runtime | None, kept: list[str] | None) -> Generator[Record]:
+        names = "\t".join(self._keys)
         header = (
             f"##fileformat=VCFv4.3\n##contig=<ID={lines.CONTIG}>\n"
             + declarations(["GT", *self._fields])
             + f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}\n"
         ).encode()
-        pieces = lines.pieces(self.source, len(self.samples))
+        pieces = lines.pieces(self.source, len(self._keys))
         for chromosomes, text in runtime.ahead(pieces) if runtime else pieces:
-            with _stored(self.source, [header, text, b"\n"]) as path, _opened(path) as file:
+            with _stored(self.source, [header, text, b"\n"]) as path, _opened(path, kept) as file:
                 yield from zip(chromosomes, file, strict=True)
 
     def calls(self, batch: SiteBatch, first: int) -> NDArray[np.int32]:
@@ -117,27 +132,27 @@ class Variants:
         rows = itertools.islice(
             lines.table_rows(self.source), 0 if site is None else site + 1, None
         )
-        column = None if sample is None else lines.FIXED_COLUMNS + sample + 1
+        column = None if sample is None else lines.FIXED_COLUMNS + self._columns[sample] + 1
         return self.source.place(next(rows, (None,))[0], column)
 
     def _error(self, fault: str, site: int, sample: int) -> InputError:
         return InputError(f"{self.place(site, sample)}: {fault}")
 
 
-def _bcf_records(path: Path) -> Generator[Record]:
-    with _opened(path) as file:
+def _bcf_records(path: Path, samples: list[str] | None) -> Generator[Record]:
+    with _opened(path, samples) as file:
         for record in file:
             yield record.CHROM, record
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path, samples: list[str] | None = None) -> Iterator[Any]:
     import cyvcf2
 
     # By descriptor, since htslib takes some file names for addresses.
     with (
         path.open("rb") as stream,
-        contextlib.closing(cyvcf2.VCF(stream.fileno(), lazy=True)) as file,
+        contextlib.closing(cyvcf2.VCF(stream.fileno(), lazy=True, samples=samples)) as file,
     ):
         yield file
 

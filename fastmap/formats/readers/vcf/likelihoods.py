@@ -10,13 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Floats, Indices, Mask
+from fastmap.formats.calls.read_counts import read_factors
 from fastmap.formats.readers.vcf.fields import Field, Kind
 from fastmap.genotypes import MISSING
 
-_READ_ERROR = 0.005
-_OVERDISPERSION = 0.004
-_MOST_READS = 2000
 _DEEP = 30
 
 
@@ -64,7 +62,7 @@ def dosage_likelihoods(
             elif field.kind is Kind.READS:
                 # Where many reads disagree with GT, both stand: the caller may know of a bias.
                 reads, called = read_counts(flat.take(chosen, 1), place), dosages.ravel()[at]
-                read_likelihoods(reads, _read_factors(ploidy), called, _DEEP, at, values)
+                read_likelihoods(reads, read_factors(ploidy), called, _DEEP, at, values)
             else:
                 values[at, : ploidy + 1] = _from_dosages(flat.take(chosen, 1), place, ploidy).T
             known.ravel()[at] = usable = ~np.isnan(values[:, 0][at])
@@ -108,17 +106,6 @@ def _copies(ploidy: int, n_alleles: int, allele: int) -> Indices:
             for genotype in sorted(genotypes, key=lambda genotype: genotype[::-1])
         ]
     )
-
-
-@functools.cache
-def _read_factors(ploidy: int) -> Doubles:
-    """The beta-binomial's rising factorials (reads, dosages), relative to an even share.
-
-    Reads vary more than a binomial allows, or deep sequencing would make every call certain.
-    """
-    share = _READ_ERROR + (1 - 2 * _READ_ERROR) * np.arange(ploidy + 1) / ploidy
-    steps = np.arange(_MOST_READS)[:, None] * _OVERDISPERSION
-    return np.cumprod(np.vstack([np.ones(ploidy + 1), (share + steps) / (0.5 + steps)]), axis=0)
 
 
 def read_counts(reads: Floats, allele: int) -> NDArray[np.int32]:

@@ -49,12 +49,6 @@ def header_and_samples(source: Source) -> tuple[str, list[str]]:
             continue
         if not (samples := _tabbed(line).split("\t")[FIXED_COLUMNS:]):
             raise source.error("the file has no samples", at)
-        seen: set[str] = set()
-        for column, name in enumerate(samples, FIXED_COLUMNS + 1):
-            if name in seen or not name:
-                fault = f"the sample name {shown(name)} is repeated or empty"
-                raise source.error(fault, at, column)
-            seen.add(name)
         return "\n".join(header), samples
     raise source.error("the line #CHROM, which names the samples, is missing")
 
@@ -69,8 +63,8 @@ def pieces(source: Source, n_samples: int) -> Iterator[tuple[list[str], bytes]]:
         # htslib takes no notice of columns beyond the header's, so a lost name would go unseen.
         if (count := row.count("\t") + 1) != width:
             fault = f"the row has {count} columns, but the header has {width}"
-            cut = "; is the file cut short?" * (count < width and next(rows, None) is None)
-            raise source.error(fault + cut, at, min(count, width) + 1)
+            cut = ", as if the file is cut short" * (count < width and next(rows, None) is None)
+            raise source.bad_row(fault + cut, at, min(count, width) + 1)
         chromosome, *site, _, keys, calls = row.split("\t", FIXED_COLUMNS)
         keys = "GT" if keys == "." else keys  # a site without any calls
         # Version 4.4 allows a separator before the first allele.
@@ -89,15 +83,15 @@ def diagnosis(source: Source, site: int) -> InputError:
     at, row = next(itertools.islice(table_rows(source), site + 1, None))
     cells = row.split("\t")
     if not cells[1].isdigit():
-        return source.error(f"{shown(cells[1])} is not a position", at, 2)
+        return source.bad_row(f"{shown(cells[1])} is not a position", at, 2)
     keys = cells[FIXED_COLUMNS - 1].split(":")
     for column, cell in enumerate(cells[FIXED_COLUMNS:], FIXED_COLUMNS + 1):
         parts = cell.split(":")
         if len(parts) > len(keys):
-            return source.error(f"{shown(cell)} has more fields than FORMAT names", at, column)
+            return source.bad_row(f"{shown(cell)} has more fields than FORMAT names", at, column)
         for key, part in zip(keys, parts, strict=False):
             values = part.split(",") if key in NUMERIC else []
             numeric = all(value == "." or number(value) is not None for value in values)
             if not numeric or (key == "GT" and not _CALL.fullmatch(part)):
-                return source.error(f"{shown(part)} is not a valid {key}", at, column)
-    return source.error("this is not valid VCF", at)
+                return source.bad_row(f"{shown(part)} is not a valid {key}", at, column)
+    return source.bad_row("this is not valid VCF", at)

@@ -15,6 +15,7 @@ from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Kind, fields_of, n_genotypes
 from fastmap.formats.readers.vcf.htslib import Variants
 from fastmap.formats.readers.vcf.missing import with_a_dot
+from fastmap.formats.remedies import passable
 
 _SITES_JUDGED = 200
 _FEWEST_DIPLOID = 0.2  # for each haploid call; among haploid offspring only a parent has any
@@ -42,7 +43,8 @@ def calling_of(variants: Variants, options: Options) -> Calling:
     if not has_calls and not scored.any():
         if highest_dosage > ploidy + 0.5:
             fault = f"DS reaches {highest_dosage:.3g}, which ploidy {ploidy} cannot have"
-            raise source.error(f"{fault}; pass the right --ploidy")
+            enough = 2 * int(np.ceil((min(highest_dosage, MAX_PLOIDY) - 0.5) / 2))
+            raise passable(source.error(fault), f"the ploidy is {enough}", ploidy=enough)
         if stated is None:
             source.note(
                 "There are no GT calls, so ploidy 2 was assumed; pass --ploidy if it is not."
@@ -60,7 +62,7 @@ def calling_of(variants: Variants, options: Options) -> Calling:
             source.note(f"There are no GT calls; the {found}.")
         return Calling(written, written, has_calls)
     if written.offspring > 2:
-        raise source.error(f"the {found}, not {stated}")
+        raise passable(source.error(f"the {found}, not {stated}"), None, ploidy=written.offspring)
     source.note(f"The {found}, so dosages come from the counts of reads.")
     return Calling(written, assumed, has_calls)
 

@@ -21,8 +21,9 @@ from fastmap.formats.readers.vcf.growing import GrowingLikelihoods, GrowingReads
 from fastmap.formats.readers.vcf.htslib import Variants, open_variants
 from fastmap.formats.readers.vcf.placeholders import Placeholders
 from fastmap.formats.readers.vcf.ploidy import Calling, calling_of
+from fastmap.formats.remedies import passable
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import clean, listed
+from fastmap.formats.text.spelling import listed
 from fastmap.genotypes import MISSING, Genotypes
 
 
@@ -30,12 +31,15 @@ def read_vcf(source: Source, options: Options) -> Reading:
     with open_variants(source) as variants:
         pedigree = None if options.pedigree else _header_pedigree(variants, options)
         options = dataclasses.replace(options, pedigree=options.pedigree or pedigree)
+        excluded = variants.choose(options)
         calling = calling_of(variants, options)
         gathered = _FilePass(variants, options, calling, Placeholders())
         if placeholders := gathered.calls.placeholders.found():
             del gathered  # so that two passes are not held at once
             gathered = _FilePass(variants, options, calling, placeholders)
-        return Reading(_genotypes(variants, calling, gathered), variants.place, pedigree=pedigree)
+        genotypes = _genotypes(variants, calling, gathered)
+        genotypes = dataclasses.replace(genotypes, excluded_samples=excluded)
+        return Reading(genotypes, variants.place, pedigree=pedigree)
 
 
 class _FilePass:
@@ -67,7 +71,8 @@ def _genotypes(variants: Variants, calling: Calling, gathered: _FilePass) -> Gen
     if not sites:
         raise source.error("the file has no sites")
     if all((block == MISSING).all() for block in dosages):
-        raise source.error(_why_no_calls(calling, calls))
+        error = source.error(_why_no_calls(calling, calls))
+        raise passable(error, None, unmask=True) if calls.counts["masked"] else error
     for note in (*calls.notes(), *calls.placeholders.notes(samples)):
         source.note(note)
     for field in sorted(variants.unreadable & sites.keys):
@@ -76,7 +81,7 @@ def _genotypes(variants: Variants, calling: Calling, gathered: _FilePass) -> Gen
         source.note(f"{sites.filtered:,} sites did not pass their FILTER, and were kept.")
     return Genotypes(
         markers=_marker_names(source, sites),
-        individuals=tuple(map(clean, samples)),
+        individuals=tuple(samples),
         likelihoods=gathered.likelihoods.whole(len(samples)),
         reads=gathered.reads.whole(len(sites), calls.counts["swapped"]),
         dosages=np.concatenate(dosages),
