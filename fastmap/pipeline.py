@@ -195,5 +195,6 @@ def screened_cross(
         else None,
         swapped_markers=none if batch is None else batch.rows,
         swapped_samples=none if batch is None else np.flatnonzero(batch.members),
+        sex=sex,
     )
     return Cross(genotypes=genotypes, panel=panel, coding=coding, sex=sex), screening

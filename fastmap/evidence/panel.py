@@ -244,7 +244,10 @@ def unit_scores(calls: NDArray[np.int8]) -> Floats:
     return scores
 
 
-def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel:
+def build_panel(
+    genotypes: Genotypes, design: Design, runtime: Runtime, *, placed: Mask | None = None
+) -> Panel:
+    """The markers that a map has `placed` get a locus, whatever their calls are by now."""
     n_markers, n_individuals = genotypes.dosages.shape
     families, columns = None, np.arange(n_individuals)
     if genotypes.pedigree is not None and genotypes.several_families:
@@ -261,6 +264,9 @@ def build_panel(genotypes: Genotypes, design: Design, runtime: Runtime) -> Panel
     two_loci = enough & (reads.two_loci if reads else False)
     usable &= ~two_loci
     _drop_redundant_alleles(source, digests, usable)
+    if placed is not None:
+        lost = np.setdiff1d(np.flatnonzero(placed), source.marker[usable])
+        usable[source.marker.searchsorted(lost)] = True
     if source.likelihoods is not None:
         _tell_apart_by_likelihoods(source, reads, digests, usable)
 

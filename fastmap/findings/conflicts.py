@@ -53,7 +53,5 @@ def about_conflicts(result: LinkageMap) -> Iterator[Finding]:
 def _stretch(table: Table, row: int, unit: str) -> str:
     scale, unit = (1e6, "Mb") if unit == "bp" else (1, unit)
     start, end = (table[name][row] / scale for name in ("reference_start", "reference_end"))
-    return (
-        f"{table['chromosome'][row]} {start:.2f}-{end:.2f} {unit} "
-        f"({table['kind'][row]}, LOD {table['lod'][row]:.0f})"
-    )
+    why = "by an edit" if np.isnan(lod := table["lod"][row]) else f"LOD {lod:.0f}"
+    return f"{table['chromosome'][row]} {start:.2f}-{end:.2f} {unit} ({table['kind'][row]}, {why})"

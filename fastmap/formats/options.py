@@ -37,7 +37,7 @@ def _several(value: Any) -> list[Any]:
     return [] if value is None else [value] if alone else list(value)
 
 
-def _choice(name: str, value: Any, encoding: str | None) -> Choice:
+def choice_of(name: str, value: Any, encoding: str | None) -> Choice:
     """A file lists one name a row, in its first column."""
     typed, from_files = [], []
     for item in _several(value):
@@ -157,7 +157,7 @@ class Options:
         called = {canonical(code) for code in stated if stated[code]}
         absent = {canonical(str(code).strip()) for code in [*_several(missing), *stated]}
         chosen: dict[str, Any] = {
-            name: _choice(name, value, encoding) for name, value in (choices or {}).items()
+            name: choice_of(name, value, encoding) for name, value in (choices or {}).items()
         }
         first, second = (None, None) if parents is None else parents
         return cls(

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take
 from fastmap.meiosis.design import Design
+from fastmap.screen.sex.chromosome import SexChromosome
 
 FREE = -1
 """An allele that neither the founder's own calls nor its offspring's show."""
@@ -97,7 +98,8 @@ class LinkageGroup(_ReadOnly):
     marker : int64 (markers,)
         Indices into `Model.markers`.
     position : float64 (markers,)
-        On the hidden chain, from 0: Haldane's cM, as the mean of the parents' maps.
+        On the hidden chain: Haldane's cM, as the mean of the parents' maps. It starts at 0, unless
+        markers were added before the first.
     p1_position : float64 (markers,)
         The same on the first parent's own chain.
     in_fit : bool (markers,)
@@ -151,6 +153,15 @@ class LinkageGroup(_ReadOnly):
         parts |= {name: getattr(self, name)[rows] for name in _BY_ROW}
         return replace(self, first_row=first_row, **parts)
 
+    def plus(self, other: LinkageGroup) -> LinkageGroup:
+        """With the markers of `other` listed after its own, on its own scale."""
+        parts: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in (*_BY_MARKER, *_BY_ROW)
+        }
+        first_row = np.append(self.first_row, other.first_row[1:] + self.first_row[-1])
+        return replace(self, first_row=first_row, **parts)
+
     def mirrored(self) -> LinkageGroup:
         """With all positions measured from the other end. The markers keep their rows."""
         end, runs = self.position.max(), self.runs
@@ -185,12 +196,15 @@ class Coding(_ReadOnly):
         A batch that counted the other allele there, and was turned round.
     empty_calls : bool (markers, individuals) or None
         Dosages that have no data behind them, and count as missing.
+    sex : SexChromosome or None
+        The hemizygous markers, and the alleles that the Y was given at them.
     """
 
     class_dosages: NDArray[np.int8] | None
     swapped_markers: Indices
     swapped_samples: Indices
     empty_calls: Mask | None = None
+    sex: SexChromosome | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

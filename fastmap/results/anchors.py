@@ -105,4 +105,4 @@ def run_spans(*columns: NDArray[Any]) -> list[slice]:
 
 def along_genome(result: MapRecord, group: NDArray[Any], cm: NDArray[Any]) -> Doubles:
     """Positions in groups as one rising number, so that one search serves all groups."""
-    return np.asarray(group * (result.markers["position_cm"].max() + 1.0) + cm)
+    return np.asarray(group * (np.ptp(result.markers["position_cm"]) + 1.0) + cm)

@@ -29,6 +29,7 @@ from fastmap.model.fitted import (
 from fastmap.network.model import Network, PathPoint
 from fastmap.results.record import HomologProbabilities, MapRecord
 from fastmap.results.tables import text_column
+from fastmap.screen.sex.chromosome import SexChromosome
 
 _RECORDS: dict[str, Any] = {
     record.__name__: record
@@ -46,6 +47,7 @@ _RECORDS: dict[str, Any] = {
         ErrorRuns,
         Samples,
         Coding,
+        SexChromosome,
         Design,
         Thinning,
         Interference,

@@ -32,7 +32,7 @@ def linkage_groups(
 ) -> tuple[LinkageGroup, ...]:
     """`names` has each one's chromosome, and whether to turn it; by default the input's."""
     groups = [
-        _group(genotypes, panel, group, scaled(panel, group, sexes, map_function), sexes)
+        linkage_group(genotypes, panel, group, scaled(panel, group, sexes, map_function), sexes)
         for group, sexes in zip(finished, who, strict=True)
     ]
     names = names or named_by_input(genotypes, [(group.marker, group.position) for group in groups])
@@ -49,10 +49,19 @@ def linkage_groups(
     return tuple(listed)
 
 
-def _group(
-    genotypes: Genotypes, panel: Panel, finished: Finished, on_scale: Scaled, sexes: Recombination
+def linkage_group(
+    genotypes: Genotypes,
+    panel: Panel,
+    finished: Finished,
+    on_scale: Scaled,
+    sexes: Recombination,
+    *,
+    renumber: bool = True,
 ) -> LinkageGroup:
-    """With its markers as they are listed in `finished`, and no name."""
+    """With its markers as they are listed in `finished`, and no name.
+
+    Unless they are to be renumbered, the homologs keep the numbers that the fit has for them.
+    """
     estimate, entries, source = finished.estimate, finished.entries, panel.source
     first_variable = source.marker.searchsorted(np.arange(len(genotypes.markers) + 1))
     variables, first_row = ragged_take(first_variable, finished.markers)
@@ -75,7 +84,7 @@ def _group(
         place_known=on_scale.place_known,
         miscall_share=estimate.miscalls[entries],
         first_row=first_row,
-        alleles=founder_alleles(genotypes, panel, variables, by_row.phase[rows]),
+        alleles=founder_alleles(genotypes, panel, variables, by_row.phase[rows], renumber=renumber),
         other_allele=by_row.phase[rows] >= OTHER_ALLELE,
         error_rate=by_row.error_rate[rows],
         miscall_matrix=turned_matrices(by_row.miscall_matrix[rows], source.flipped[variables]),

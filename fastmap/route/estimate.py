@@ -12,12 +12,12 @@ from fastmap.arrays import Doubles, Mask
 from fastmap.checks.error_runs import find_error_runs
 from fastmap.evidence.panel import Panel
 from fastmap.fit.settling import SettledGroup
-from fastmap.fit.sweeps import GroupFit
 from fastmap.meiosis.base import CrossType
 from fastmap.model.error_runs import without_runs
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import carried_over
+from fastmap.model.likelihood import FittedMap
 from fastmap.model.placing import place
 from fastmap.model.stratum import Strata
 from fastmap.route.decay import Decay, decays
@@ -91,7 +91,7 @@ def estimate_of(
         nodes=nodes,
         p1_nodes=np.append(0, (np.diff(nodes) * widths[:, 0] / widths.mean(axis=1)).cumsum()),
         runs=runs and replace(runs, apparent=settled.to_average(runs.apparent)),
-        by_allele=_phase_alleles(panel, fit, on_lattice),
+        by_allele=phase_alleles(panel, fit, on_lattice),
         decays=[],
     )
     if not interference:
@@ -120,7 +120,7 @@ def half_widths(position: Doubles, variance: Doubles, meioses: float) -> Doubles
     return NormalDist().inv_cdf(0.95) * np.sqrt(variance + off_line * length * 100 / meioses)
 
 
-def _phase_alleles(panel: Panel, fit: GroupFit, whole: GroupMap) -> GroupMap | None:
+def phase_alleles(panel: Panel, fit: FittedMap, whole: GroupMap) -> GroupMap | None:
     """Every allele, also those left out of the fit because the others imply them."""
     variables, locus = panel.alleles_at(whole.loci)
     if len(variables) == 0:

@@ -17,11 +17,25 @@ from fastmap.model.fitted import FREE
 
 
 def founder_alleles(
-    genotypes: Genotypes, panel: Panel, variables: Indices, phase: Indices
+    genotypes: Genotypes, panel: Panel, variables: Indices, phase: Indices, *, renumber: bool = True
 ) -> NDArray[np.int8]:
     """`LinkageGroup.alleles`, from the `phase` of these variables of the panel."""
-    families, source = panel.families, panel.source
+    families = panel.families
     alleles = families.alleles(phase)
+    if renumber:
+        alleles = _renumbered(genotypes, panel, variables, alleles)
+    else:
+        alleles = alleles ^ panel.source.flipped[variables, None]
+    if families.several:
+        alleles[~_known(panel, variables).repeat(families.ploidy, axis=1)] = FREE
+    return alleles
+
+
+def _renumbered(
+    genotypes: Genotypes, panel: Panel, variables: Indices, alleles: NDArray[np.int8]
+) -> NDArray[np.int8]:
+    """From the panel's counted alleles to the input's, too."""
+    families, source = panel.families, panel.source
     if panel.design.inbred and not families.several:
         order = np.arange(2)  # the founders are told apart below
     else:
@@ -32,8 +46,6 @@ def founder_alleles(
         alleles[:, parent * size : parent * size + 2] = alleles[
             :, [parent * size + 1, parent * size]
         ]
-    if families.several:
-        alleles[~_known(panel, variables).repeat(size, axis=1)] = FREE
     return alleles
 
 
@@ -75,7 +87,7 @@ def _founders_reversed(
         )
         expected = (first - second) * (families.founders[:, 1] >= 0)
     elif panel.design.inbred:
-        expected = _first_founder(genotypes, panel, variables)[:, None]
+        expected = first_founder(genotypes, panel, variables)[:, None]
     else:
         return np.empty(0, np.int64)
     by_parent = alleles.reshape(len(alleles), len(families.founders), -1)
@@ -83,7 +95,7 @@ def _founders_reversed(
     return np.flatnonzero((votes < 0) & families.exchangeable)
 
 
-def _first_founder(genotypes: Genotypes, panel: Panel, variables: Indices) -> Indices:
+def first_founder(genotypes: Genotypes, panel: Panel, variables: Indices) -> Indices:
     """1 where it should have the counted allele, else -1. It is P1, or has the lower code."""
     if (parents := genotypes.parent_dosages) is not None and panel.design.population != "bc":
         first, second = parents[panel.source.marker[variables]].T.astype(np.int64)

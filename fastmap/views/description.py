@@ -108,9 +108,8 @@ def _describe(
         informs.append(strata.marker_sets(part.phase))
         if settings.impute:
             imputed.append(corrected_calls(strata, part, fit.posterior)[strata.first_row[:-1]])
-    grid = np.linspace(
-        0, scale.cm[-1], (math.ceil(scale.cm[-1]) + 1) * settings.homolog_probabilities
-    )
+    steps = (math.ceil(np.ptp(scale.cm)) + 1) * settings.homolog_probabilities
+    grid = np.linspace(scale.cm[0], scale.cm[-1], steps)
     true = (
         fit.group
         if runs is None

@@ -42,7 +42,7 @@ def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> We
 
 def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink]) -> Joins:
     groups, chance_lod = model.groups, linkages.association.chance_lod
-    lengths = [float(group.scale.cm[-1]) for group in groups]
+    lengths = [float(np.ptp(group.scale.cm)) for group in groups]
     return {
         "doubtful": [
             {
@@ -60,7 +60,8 @@ def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink
             {
                 "groups": [groups[index].name for index in join.groups],
                 "positions_cm": [
-                    lengths[k] * x for k, x in zip(join.groups, join.along, strict=True)
+                    groups[k].scale.cm[0] + lengths[k] * x
+                    for k, x in zip(join.groups, join.along, strict=True)
                 ],
                 "end_to_end": join.log_odds is not None,
                 "lod": join.lod,
@@ -118,7 +119,9 @@ def _shared_errors(model: Model) -> dict[str, float | None] | None:
     inflations = np.array([group.runs.inflation if group.runs else 1 for group in model.groups])
     if (thinning := model.thinning) is None and (inflations == 1).all():
         return None
-    inflation = float(np.average(inflations, weights=[g.scale.cm[-1] + 1e-9 for g in model.groups]))
+    inflation = float(
+        np.average(inflations, weights=[np.ptp(g.scale.cm) + 1e-9 for g in model.groups])
+    )
     if thinning is None or thinning.runs:
         return {"spacing_cm": None, "inflation": inflation}
     return {"spacing_cm": thinning.spacing_cm, "inflation": thinning.inflation * inflation}

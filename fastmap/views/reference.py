@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Indices, Mask, run_starts
+from fastmap.arrays import Doubles, Indices, Mask, run_starts
 from fastmap.reference.conflicts import FOLLOWED, KINDS, STRAY
 from fastmap.reference.guided import Guidance
 from fastmap.reference.positions import Reference
-from fastmap.reference.verdict import Verdict
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.summary import DoubtfulJoin
 from fastmap.results.tables import Table, text_column
@@ -19,37 +18,69 @@ from fastmap.results.tables import Table, text_column
 _MEASURED_LOD = 1.0  # with less, a gap could as well be endless
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stretches:
+    """By row of the map: its anchor's `label` or -1, its `kind` in `KINDS` or -1, and its `lod`.
+
+    `way` is 1 where cM rise with the reference, -1 where they fall, and 0 where that is unknown.
+    """
+
+    label: Indices
+    kind: Indices
+    way: Indices
+    lod: Doubles
+
+
 def with_reference(result: LinkageMap, reference: Reference, guidance: Guidance) -> LinkageMap:
     """The reference's columns take the place of the input's. The summary gains `reference`."""
+    followed = guidance.followed
+    facts: dict[str, Any] = {
+        "unit": reference.unit,
+        "fits": followed is not None,
+        "draft": followed is not None and followed.verdict.anchors.of_draft,
+        "agreement": guidance.agreement,
+        "set_aside": [reference.names[k] for k in guidance.misfits],
+    }
+    if followed is None:
+        return with_stretches(result, reference, facts, None)
+    verdict, anchors = followed.verdict, followed.verdict.anchors
+    anchor_marker = np.empty(len(reference.sequence), np.int64)
+    anchor_marker[anchors.seen.marker] = np.arange(len(anchors.seen))
+    rows = anchor_marker[_placed(result)]
+    turned = np.array([turned for _, turned in followed.names(reference)])[anchors.seen.group[rows]]
+    way = np.append(anchors.way * anchors.oriented, 0)[anchors.label[rows]]
+    stretches = Stretches(
+        label=anchors.label[rows],
+        kind=verdict.kind[rows],
+        way=np.where(turned, -way, way),
+        lod=verdict.lod[rows],
+    )
+    return with_stretches(result, reference, facts, stretches)
+
+
+def _placed(result: LinkageMap) -> Indices:
     assert result.model is not None
-    placed = np.concatenate([group.marker for group in result.model.groups])
+    return np.concatenate([group.marker for group in result.model.groups])
+
+
+def with_stretches(
+    result: LinkageMap, reference: Reference, facts: dict[str, Any], stretches: Stretches | None
+) -> LinkageMap:
+    """The same from the `facts` for the summary. A reference that does not fit has no stretches."""
+    placed, facts = _placed(result), facts | {"unlinked_gaps": []}
     stored, markers = reference.table(), dict(result.markers)
     markers.pop("position_bp", None)
     markers["chromosome"] = stored["chromosome"][placed]
     column = "position_bp" if reference.unit == "bp" else "reference_cm"
     markers[column] = reference.as_reported(reference.position[placed])
     markers["reference"] = np.full(len(placed), "", object)
-    verdict = guidance.followed.verdict if guidance.followed else None
-    facts: dict[str, Any] = {
-        "unit": reference.unit,
-        "fits": verdict is not None,
-        "draft": verdict is not None and verdict.anchors.of_draft,
-        "agreement": guidance.agreement,
-        "set_aside": [reference.names[k] for k in guidance.misfits],
-        "unlinked_gaps": [],
-    }
     result = replace(
         result, markers=markers, reference=stored, summary=result.summary | {"reference": facts}
     )
-    if verdict is None:
+    if stretches is None:
         return result
-    anchor_marker = np.empty(len(reference.sequence), np.int64)
-    anchor_marker[verdict.anchors.seen.marker] = np.arange(len(verdict.anchors.seen))
-    markers["reference"] = text_column([*KINDS, ""])[verdict.kind[anchor_marker[placed]]]
-    assert guidance.followed is not None
-    by_group = np.array([turned for _, turned in guidance.followed.names(reference)])
-    turned = by_group[verdict.anchors.seen.group[anchor_marker[placed]]]
-    anchors, conflicts = _stretches(markers, column, verdict, anchor_marker[placed], turned)
+    markers["reference"] = text_column([*KINDS, ""])[stretches.kind]
+    anchors, conflicts = _tables(markers, column, stretches)
     joins = result.summary["joins"]
     bridged = [link for link in joins["doubtful"] if _is_bridged(markers, link)]
     facts["unlinked_gaps"] = [
@@ -90,19 +121,14 @@ def _is_bridged(markers: Table, link: DoubtfulJoin) -> bool:
     return not set(names[before]).isdisjoint(names[~before])
 
 
-def _stretches(
-    markers: Table, column: str, verdict: Verdict, anchor_marker: Indices, turned: Mask
-) -> tuple[Table, Table]:
-    """A stray is a stretch of one marker here. The last two are by row of the map."""
-    anchors, kind = verdict.anchors, verdict.kind[anchor_marker]
-    label = np.where(
-        kind == STRAY, len(anchors) + np.arange(len(kind)), anchors.label[anchor_marker]
-    )
+def _tables(markers: Table, column: str, stretches: Stretches) -> tuple[Table, Table]:
+    """Of anchors and of conflicts. A stray is a stretch of one marker here."""
+    kind, label = stretches.kind, stretches.label
+    label = np.where(kind == STRAY, label.max() + 1 + np.arange(len(kind)), label)
     rows = np.flatnonzero(label >= 0)
     rows = rows[np.argsort(label[rows], kind="stable")]
     starts = run_starts(label[rows])
     first, last = rows[starts[:-1]], rows[starts[1:] - 1]
-    way = np.append(anchors.way * anchors.oriented, 0)[np.minimum(label[first], len(anchors))]
     table: Table = {
         "kind": markers["reference"][first],
         "first_marker": markers["marker"][first],
@@ -114,10 +140,8 @@ def _stretches(
         "group": markers["group"][first],
         "start_cm": markers["position_cm"][first],
         "end_cm": markers["position_cm"][last],
-        "orientation": text_column(["unknown", "forward", "reverse"])[
-            np.where(turned[first], -way, way)
-        ],
-        "lod": np.fmax.reduceat(verdict.lod[anchor_marker[rows]], starts[:-1]),
+        "orientation": text_column(["unknown", "forward", "reverse"])[stretches.way[first]],
+        "lod": np.fmax.reduceat(stretches.lod[rows], starts[:-1]),
     }
     order = np.argsort(first)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from fastmap.fit.genome.linkages import Linkages
 from fastmap.linkage import WIDE_GAP_CM
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import Model
+from fastmap.network.model import Network
 from fastmap.reference.positions import has_positions
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap, with_notes
-from fastmap.results.summary import Checks
+from fastmap.results.summary import Checks, Summary
+from fastmap.results.tables import Table
 from fastmap.route.building import Built, Cross
 from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime
@@ -26,15 +28,29 @@ from fastmap.views.doubts import checks_of, joins_in_doubt, weakest_link
 from fastmap.views.families import family_table, other_allele_table
 from fastmap.views.haplotypes import Haplotypes, no_corrections
 from fastmap.views.sexes import with_sexes
-from fastmap.views.summary import group_rows, summarise
+from fastmap.views.summary import summarise, with_totals
 from fastmap.views.tables import (
     fitted_columns,
     fitted_group_columns,
     group_table,
     individual_table,
     marker_table,
+    screened_individuals,
     unplaced_table,
 )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Background:
+    """What a result says that does not follow from its groups.
+
+    `individuals` has the screen's verdicts, and `reason` is why a usable marker is unplaced.
+    """
+
+    individuals: Table
+    summary: Summary
+    network: Network | None
+    reason: str
 
 
 def linkage_map(
@@ -46,54 +62,21 @@ def linkage_map(
     runtime: Runtime,
 ) -> LinkageMap:
     """Without findings. It has the genotypes of the `cross`, and the design as settled."""
-    genotypes, model, panel, design = cross.genotypes, built.model, cross.panel, cross.panel.design
-    network, described = None, list[Description]()
+    genotypes, model, network = cross.genotypes, built.model, None
     if built.grouping is not None:
-        shown = panel.first_markers()[built.grouping.loci].tolist()
+        shown = cross.panel.first_markers()[built.grouping.loci].tolist()
         network = replace(
             built.grouping.network, markers=tuple(genotypes.markers[k] for k in shown)
         )
-    if model is not None:
-        evidence = Evidence.of_panel(model, genotypes, panel)
-        panel, described = evidence.panel, describe_groups(model, evidence, settings, runtime)
-    markers = marker_table(
-        genotypes, built.groups, fitted_columns(model, described) if model else {}
-    )
-    markers |= panel.read_columns(np.concatenate([group.marker for group in built.groups]))
+    summary = summarise(genotypes, screening, built, network, settings)
     reason = "fits no position" if model else "linked to no group"
-    individuals = individual_table(genotypes, screening, model, panel, described)
-    result = LinkageMap(
-        markers=markers,
-        unplaced=unplaced_table(
-            genotypes,
-            panel,
-            built.groups,
-            model,
-            "not in the given order" if constraint.order else reason,
-        ),
-        groups=group_table(built.groups),
-        individuals=individuals,
-        parent_corrections=no_corrections(),
-        phase=None,
+    background = Background(
+        individuals=screened_individuals(genotypes, screening),
+        summary=summary | {"notes": [*summary["notes"], *constraint.notes]},
         network=network,
-        genotypes=replace(
-            genotypes,
-            ploidy=design.ploidy,
-            parent_ploidy=design.parent_ploidy,
-            population=design.population,
-        ),
-        coding=cross.coding,
-        model=model,
-        summary=summarise(genotypes, screening, built, network, settings),
-        families=family_table(screening.pedigree, individuals, panel.families, described)
-        if screening.pedigree
-        else None,
+        reason="not in the given order" if constraint.order else reason,
     )
-    result = with_notes(result, *constraint.notes)
-    if model is not None:
-        result = _with_fit(result, model, evidence, described, settings)
-    result = with_sexes(result, cross.sex)
-    result = replace(result, summary=result.summary | {"groups": group_rows(result.groups)})
+    result = tabulated(cross, built, background, settings, runtime)
     if constraint.reference is not None and built.guidance is not None:
         from fastmap.views.reference import with_reference  # here, so that other runs start sooner
 
@@ -105,6 +88,46 @@ def linkage_map(
             "they also join chromosomes and order close markers, and are tested.",
         )
     return result
+
+
+def tabulated(
+    cross: Cross, built: Built, background: Background, settings: Settings, runtime: Runtime
+) -> LinkageMap:
+    """The same without what a reference adds."""
+    genotypes, model, panel, design = cross.genotypes, built.model, cross.panel, cross.panel.design
+    described = list[Description]()
+    if model is not None:
+        evidence = Evidence.of_panel(model, genotypes, panel)
+        panel, described = evidence.panel, describe_groups(model, evidence, settings, runtime)
+    markers = marker_table(
+        genotypes, built.groups, fitted_columns(model, described) if model else {}
+    )
+    markers |= panel.read_columns(np.concatenate([group.marker for group in built.groups]))
+    individuals = individual_table(background.individuals, model, panel, described)
+    result = LinkageMap(
+        markers=markers,
+        unplaced=unplaced_table(genotypes, panel, built.groups, model, background.reason),
+        groups=group_table(built.groups),
+        individuals=individuals,
+        parent_corrections=no_corrections(),
+        phase=None,
+        network=background.network,
+        genotypes=replace(
+            genotypes,
+            ploidy=design.ploidy,
+            parent_ploidy=design.parent_ploidy,
+            population=design.population,
+        ),
+        coding=cross.coding,
+        model=model,
+        summary=background.summary,
+        families=family_table(genotypes.pedigree, individuals, panel.families, described)
+        if genotypes.pedigree and "mother" in individuals
+        else None,
+    )
+    if model is not None:
+        result = _with_fit(result, model, evidence, described, settings)
+    return with_totals(with_sexes(result, cross.sex))
 
 
 def _with_fit(

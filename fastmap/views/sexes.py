@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,24 @@ from fastmap.screen.sex.mixture import SURE_NATS
 from fastmap.views.x_alleles import without_y_alleles
 
 _CHROMOSOMES = {"XY": "X", "ZW": "Z", "": "X or Z"}
+_NOTES = re.compile(
+    r"The [XZ or]+ chromosome is |There are no female and male maps|For want of crossovers"
+    r"|.* no crossovers, so `position_cm`"
+)
+
+
+def without_sexes(result: LinkageMap) -> LinkageMap:
+    """Without what `with_sexes` has added to the summary and to the table of individuals."""
+    summary = result.summary | {
+        "notes": [note for note in result.summary["notes"] if not _NOTES.match(note)]
+    }
+    summary.pop("sex", None)
+    individuals = {
+        name: column
+        for name, column in result.individuals.items()
+        if name not in ("sex", "sex_contradicted")
+    }
+    return replace(result, summary=summary, individuals=individuals)
 
 
 def with_sexes(result: LinkageMap, sex: SexChromosome | None) -> LinkageMap:

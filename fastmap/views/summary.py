@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+
+import numpy as np
 
 from fastmap._version import __version__
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
 from fastmap.network.model import Network
 from fastmap.results.folder import plain
+from fastmap.results.linkage_map import LinkageMap, group_bounds
 from fastmap.results.summary import Summary
-from fastmap.results.tables import Table
+from fastmap.results.tables import Table, row_count
 from fastmap.route.building import Built
 from fastmap.screen.screening import Screening
 from fastmap.settings import Settings
 
 _NETWORK_OPTIONS = ("method", "solver", "penalties", "pick", "gamma", "multiallelic")
+_DECIMALS = 4
 _FIT_OPTIONS = ("map_function", "homolog_probabilities", "impute", "crossovers")
 
 
@@ -28,7 +31,7 @@ def summarise(
     network: Network | None,
     settings: Settings,
 ) -> Summary:
-    """Without the rows of `groups`, the checks, the times and the findings."""
+    """Without the rows of `groups`, the totals, the checks, the times and the findings."""
     refined, panel = built.model is not None, screening.panel
     not_run = built.model.not_run if built.model else {"multipoint": "the map is not refined"}
     return {
@@ -58,9 +61,9 @@ def summarise(
             "path": [plain(asdict(point)) for point in network.path],
         },
         "groups": [],
-        "placed": sum(len(group.marker) for group in built.groups),
-        "unplaced": len(genotypes.markers) - sum(len(group.marker) for group in built.groups),
-        "length_cm": float(sum(group.cm[-1] for group in built.groups)),
+        "placed": 0,
+        "unplaced": 0,
+        "length_cm": 0.0,
         "not_run": screening.not_run | not_run,
         "notes": [
             *genotypes.notes,
@@ -73,9 +76,34 @@ def summarise(
     }
 
 
-def group_rows(groups: Table) -> list[dict[str, Any]]:
+def with_totals(result: LinkageMap) -> LinkageMap:
+    """With all that the summary and the table of groups sum up from the markers."""
+    groups = result.groups | _spacing_columns(result)
     rows = zip(*(values.tolist() for values in groups.values()), strict=True)
-    return [plain(dict(zip(groups, row, strict=True))) for row in rows]
+    summary = result.summary | {
+        "groups": [plain(dict(zip(groups, row, strict=True))) for row in rows],
+        "placed": row_count(result.markers),
+        "unplaced": row_count(result.unplaced),
+        "length_cm": float(sum(groups["length_cm"])),
+    }
+    return replace(result, groups=groups, summary=summary)
+
+
+def _spacing_columns(result: LinkageMap) -> Table:
+    """Positions are distinct as `map.csv` writes them, so that a reader can count them again."""
+    markers, bounds = result.markers, group_bounds(result)
+    by_group = np.split(markers["position_cm"], bounds[1:-1])
+    distinct = np.array([len(np.unique(cm.round(_DECIMALS))) for cm in by_group])
+    gaps = np.where(distinct > 1, distinct - 1, np.nan)
+    columns: Table = {
+        "distinct_positions": distinct,
+        "mean_spacing_cm": result.groups["length_cm"] / gaps,
+        "largest_gap_cm": np.array([np.diff(cm).max(initial=0) for cm in by_group]),
+    }
+    if "distorted" in markers:
+        flagged = markers["distorted"]
+        columns["distorted_markers"] = np.add.reduceat(flagged, bounds[:-1], dtype=np.int64)
+    return columns
 
 
 def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Iterator[str]:

@@ -74,7 +74,7 @@ def group_table(groups: Groups) -> Table:
     return {
         "group": text_column([group.name for group in groups]),
         "markers": np.array([len(group.marker) for group in groups]),
-        "length_cm": np.array([group.cm[-1] for group in groups]),
+        "length_cm": np.array([np.ptp(group.cm) for group in groups]),
     }
 
 
@@ -83,7 +83,7 @@ def fitted_group_columns(
 ) -> Table:
     rows: list[dict[str, float | str]] = []
     for group, found, link in zip(model.groups, described, links, strict=True):
-        lengths = group.scale.parent_cm[:, -1]
+        lengths = np.ptp(group.scale.parent_cm, axis=1)
         row: dict[str, float | str] = {f"length_p{k + 1}_cm": cm for k, cm in enumerate(lengths)}
         row |= found.pairing
         if len(lengths):
@@ -100,34 +100,40 @@ def fitted_group_columns(
     }
 
 
-def individual_table(
-    genotypes: Genotypes,
-    screening: Screening,
-    model: Model | None,
-    panel: Panel,
-    described: Sequence[Description],
-) -> Table:
-    """`panel` has those that the map rests on."""
+def screened_individuals(genotypes: Genotypes, screening: Screening) -> Table:
+    """The table of individuals before there is a map."""
     size = len(genotypes.individuals)
-    crossovers, error_rate = np.full((2, size), np.nan)
     status, detail = np.full(size, "used", object), np.full(size, "", object)
     for column, (verdict, reason) in screening.flagged.items():
         status[column], detail[column] = verdict, reason
-    if model is not None:
-        samples, counts = model.samples, reduce(add, (found.counts for found in described))
-        crossovers[:], error_rate[:] = samples.crossovers, samples.miscall_share
-        crossovers[panel.individuals] = counts.crossovers
-        error_rate[panel.individuals] = counts.miscalls / np.maximum(counts.calls, 1)
-        off_type = samples.off_type != ""
-        status[off_type], detail[off_type] = "off-type", samples.off_type[off_type]
     return {
         "individual": text_column(genotypes.individuals),
-        "crossovers": crossovers,
-        "error_rate": error_rate,
+        "crossovers": np.full(size, np.nan),
+        "error_rate": np.full(size, np.nan),
         "missing_rate": screening.missing_rate,
         "status": status,
         "detail": detail,
-        "used": np.isin(np.arange(size), panel.individuals),
+        "used": np.isin(np.arange(size), screening.panel.individuals),
         **(pedigree_columns(screening.pedigree) if screening.pedigree else {}),
         **screening.survey.columns(),
+    }
+
+
+def individual_table(
+    screened: Table, model: Model | None, panel: Panel, described: Sequence[Description]
+) -> Table:
+    """`panel` has those that the map rests on."""
+    if model is None:
+        return screened
+    samples, counts = model.samples, reduce(add, (found.counts for found in described))
+    crossovers, error_rate = samples.crossovers.copy(), samples.miscall_share.copy()
+    crossovers[panel.individuals] = counts.crossovers
+    error_rate[panel.individuals] = counts.miscalls / np.maximum(counts.calls, 1)
+    off_type = samples.off_type != ""
+    return screened | {
+        "crossovers": crossovers,
+        "error_rate": error_rate,
+        "status": np.where(off_type, "off-type", screened["status"]),
+        "detail": np.where(off_type, samples.off_type, screened["detail"]),
+        "used": samples.used.copy(),
     }

@@ -48,8 +48,9 @@ function addTrack(title, note, height, axis) {
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", title);
   byId("tracks").append(heading, canvas);
-  const length = Math.max(groupLength(shown.group), 1);
-  const xRange = shown.stretch ?? [-0.01 * length, 1.01 * length];
+  const first = groupStart(shown.group);
+  const length = Math.max(groupEnd(shown.group) - first, 1);
+  const xRange = shown.stretch ?? [first - 0.01 * length, first + 1.01 * length];
   const plot = new Plot(canvas, height, { xRange, left: data.families ? 110 : 56, ...axis });
   if (shown.marker !== null) {
     const x = plot.x(data.markers.cm[shown.marker]);
@@ -159,7 +160,7 @@ function drawSexes() {
   const { female, male } = data.sexes;
   const rows = groupRows(shown.group).filter((row) => !Number.isNaN(female[row] + male[row]));
   const longest = greatest(rows.map((row) => Math.max(female[row], male[row])), 1);
-  const range = padded(0, longest);
+  const range = padded(Math.min(female[rows[0]], male[rows[0]], 0), longest);
   const axes = { xRange: range, yRange: range, xLabel: "Female cM", yLabel: "Male cM", left: 46 };
   const plot = new Plot(byId("sexes"), 270, axes);
   plot.line(plot.x(0), plot.y(0), plot.x(longest), plot.y(longest), data.colours.grey, 0.6);

@@ -1,7 +1,9 @@
 // The figures of the whole map.
 
 const groupRows = (g) => indices(data.bounds[g], data.bounds[g + 1]);
-const groupLength = (g) => data.markers.cm[data.bounds[g + 1] - 1];
+// A group starts before 0 if markers were added there.
+const groupStart = (g) => data.markers.cm[data.bounds[g]];
+const groupEnd = (g) => data.markers.cm[data.bounds[g + 1] - 1];
 
 function drawChromosomes() {
   const { cm, distorted } = data.markers;
@@ -14,31 +16,33 @@ function drawChromosomes() {
   const sheet = new Sheet(canvas, () => tiers * (depth + top + 16));
   const step = Math.min((sheet.width - left) / across, 130);
   const half = Math.min(step * 0.2, 14);
-  const longest = greatest(indices(0, count).map(groupLength), 1);
-  const yOf = (tier, position) => tier * (depth + top + 16) + top + (position / longest) * depth;
+  const first = Math.min(...indices(0, count).map(groupStart));
+  const last = greatest(indices(0, count).map(groupEnd), 1);
+  const down = (position) => ((position - first) / (last - first)) * depth;
+  const yOf = (tier, position) => tier * (depth + top + 16) + top + down(position);
 
   for (const tier of indices(0, tiers)) {
-    for (const tick of ticks(0, longest, depth / 35)) {
+    for (const tick of ticks(first, last, depth / 35)) {
       sheet.box(left, Math.round(yOf(tier, tick)), step * across, 1, pale, 0.7);
       sheet.text(number(tick), left - 6, yOf(tier, tick), { align: "right" });
     }
-    sheet.text(data.unit, 8, yOf(tier, longest / 2), { upright: true });
+    sheet.text(data.unit, 8, yOf(tier, (first + last) / 2), { upright: true });
   }
   data.groups.forEach((name, g) => {
     const [tier, x] = [Math.floor(g / across), left + ((g % across) + 0.5) * step];
-    const height = (groupLength(g) / longest) * depth;
-    sheet.text(name, x, yOf(tier, 0) - 16, { room: step - 2 });
-    sheet.box(x - half, yOf(tier, 0) - 3, 2 * half, height + 7, pale);
+    const height = down(groupEnd(g)) - down(groupStart(g));
+    sheet.text(name, x, yOf(tier, first) - 16, { room: step - 2 });
+    sheet.box(x - half, yOf(tier, groupStart(g)) - 3, 2 * half, height + 7, pale);
     const counts = new Float64Array(depth + 1);
     for (const row of groupRows(g)) {
-      const y = Math.round((cm[row] / longest) * depth);
+      const y = Math.round(down(cm[row]));
       counts[y]++;
-      if (distorted?.[row]) sheet.box(x + half + 2, yOf(tier, 0) + y - 0.5, 4, 2, vermilion);
+      if (distorted?.[row]) sheet.box(x + half + 2, yOf(tier, first) + y - 0.5, 4, 2, vermilion);
     }
     const most = greatest(counts, 1);
     counts.forEach((markers, y) => {
       const alpha = 0.4 + 0.6 * (markers / most) ** 0.7;
-      if (markers) sheet.box(x - half, yOf(tier, 0) + y, 2 * half, 1, heat[4], alpha);
+      if (markers) sheet.box(x - half, yOf(tier, first) + y, 2 * half, 1, heat[4], alpha);
     });
   });
 

@@ -65,7 +65,7 @@ function drawPhysical() {
   const { cm } = data.markers;
   const { vermilion, grey } = data.colours;
   const xRange = padded(0, greatest(rows.map((row) => x[row]).concat(own.marks.flatMap((mark) => mark.x ?? [])), 0));
-  const yRange = padded(0, groupLength(shown.group));
+  const yRange = padded(groupStart(shown.group), groupEnd(shown.group));
   const plot = new Plot(byId("physical"), 270, { xRange, yRange, xLabel: own.axis, yLabel: data.unit });
   const elsewhere = groupRows(shown.group).filter((row) => offAxis[row]);
   const [orange, others] = [1, 0].map((flag) => elsewhere.filter((row) => flagged[row] === flag));

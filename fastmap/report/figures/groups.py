@@ -35,7 +35,8 @@ def plot_homologs(result: LinkageMap, *, group: str | None = None) -> Figure:
         step = max(view.lengths[index], 1) / (220 if len(axes) == 1 else 90)
         rows = span.start + np.unique(view.position[span] // step, return_index=True)[1]
         y = np.tile(rows_down, len(rows))
-        panel.hlines(rows_down, 0, view.lengths[index], colors=colours.PALE, linewidth=0.8)
+        first, last = view.position[span][[0, -1]]
+        panel.hlines(rows_down, first, last, colors=colours.PALE, linewidth=0.8)
         panel.vlines(
             np.repeat(view.position[rows], len(rows_down)),
             y - 0.38,
