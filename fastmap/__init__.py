@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from fastmap.comparison import Comparison, compare
     from fastmap.estimators import Clime, CopulaGraphicalModel, GraphicalLasso
     from fastmap.export import export_map
-    from fastmap.formats import read
+    from fastmap.formats import as_genotypes, read
+    from fastmap.formats.making import make_genotypes
     from fastmap.genotypes import Genotypes
+    from fastmap.joining import join_genotypes
     from fastmap.network.arrays import expected_correlation, precision_path
     from fastmap.network.model import Network
     from fastmap.network.solution import PrecisionFit
@@ -48,12 +50,15 @@ __all__ = [
     "SettingsError",
     "Simulation",
     "__version__",
+    "as_genotypes",
     "bootstrap",
     "build_map",
     "compare",
     "expected_correlation",
     "export_map",
+    "join_genotypes",
     "load",
+    "make_genotypes",
     "order_markers",
     "precision_path",
     "read",
@@ -63,10 +68,12 @@ __all__ = [
 
 # Each name is imported on first use, so that `import fastmap` loads neither NumPy nor Numba.
 _HOMES = {
+    "formats.making": ("make_genotypes",),
+    "joining": ("join_genotypes",),
     "comparison": ("Comparison", "compare"),
     "estimators": ("Clime", "CopulaGraphicalModel", "GraphicalLasso"),
     "export": ("export_map",),
-    "formats": ("read",),
+    "formats": ("as_genotypes", "read"),
     "genotypes": ("Genotypes",),
     "quick_order": ("order_markers",),
     "network.arrays": ("expected_correlation", "precision_path"),

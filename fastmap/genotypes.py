@@ -4,14 +4,27 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices, ragged_take
+from fastmap.errors import SettingsError
+from fastmap.notebook import short_table
+
+Record = TypeVar("Record")
+Selection: TypeAlias = (
+    str | int | slice | Sequence[str] | Sequence[int] | Sequence[bool] | NDArray[np.generic]
+)
+"""Markers or individuals: by name, by index from 0, by a slice or by a mask."""
+
 MISSING = -1
+_SHOWN = 8  # markers, and individuals, in a notebook
 POPULATIONS = ("haploid", "dh", "bc", "f2", "ril", "f1")
 """`f1` is a full-sib family. `f2` is the selfed progeny of one individual, at any even ploidy."""
 
@@ -169,8 +182,136 @@ class Genotypes:
     def several_families(self) -> bool:
         return self.pedigree is not None and bool(self.pedigree.families().any())
 
+    def select(
+        self, markers: Selection | None = None, individuals: Selection | None = None
+    ) -> Genotypes:
+        """These markers and individuals, in the order given, with all that is known of them.
+
+        Each is given as names, indices from 0, a slice or a mask. The parents always stay.
+        `genotypes[markers, individuals]` is the same.
+        """
+        part = self
+        if markers is not None:
+            part = _with_markers(part, indices_of(markers, self.markers, "marker"))
+        if individuals is not None:
+            part = _with_samples(part, indices_of(individuals, self.individuals, "individual"))
+        if part is not self and self.reads and part.reads and self.reads.checksum == self.checksum:
+            part = replace(part, reads=replace(part.reads, checksum=part.checksum))
+        return part
+
+    def __getitem__(self, key: Selection | tuple[Selection, Selection]) -> Genotypes:
+        # Two names in a tuple could be two markers, so only two selections make a pair.
+        if isinstance(key, tuple) and len(key) == 2 and not _two_of(key, self.markers):
+            return self.select(*key)
+        return self.select(key)  # type: ignore[arg-type]
+
+    __iter__ = None  # or Python and NumPy would take it for a sequence of markers
+
+    @property
+    def checksum(self) -> int:
+        """Of the dosages; see `Reads`."""
+        return zlib.crc32(np.ascontiguousarray(self.dosages).data)
+
     def __repr__(self) -> str:
-        return f"<Genotypes: {len(self.markers):,} markers, {len(self.individuals):,} individuals>"
+        return f"<Genotypes: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        corner = self.dosages[:_SHOWN, :_SHOWN]
+        cells = np.where(corner < 0, "", corner.astype(str)).T
+        table = {"": np.array(self.markers[:_SHOWN])} | dict(
+            zip(self.individuals, cells, strict=False)
+        )
+        return short_table("Genotypes", self._headline(), table)
+
+    def _headline(self) -> str:
+        return f"{len(self.markers):,} markers, {len(self.individuals):,} individuals"
+
+
+def _two_of(key: tuple[object, ...], names: tuple[str, ...]) -> bool:
+    return all(isinstance(name, str) and name in names for name in key)
+
+
+def indices_of(chosen: Selection, names: Sequence[str], kind: str) -> Indices:
+    """Where the `chosen` stand among the `names`, each of which is of a `kind`."""
+    every = np.arange(len(names))
+    wanted = every[chosen] if isinstance(chosen, slice) else np.atleast_1d(np.asarray(chosen))
+    if wanted.dtype.kind in "OU" and wanted.ndim == 1:
+        index = {name: at for at, name in enumerate(names)}
+        for name in (name for name in wanted.tolist() if name not in index):
+            raise SettingsError(f"the genotypes have no {kind} {name!r}")
+        wanted = np.array([index[name] for name in wanted.tolist()], np.int64)
+    try:
+        found = every[wanted] if wanted.size else every[:0]
+    except IndexError as error:
+        raise SettingsError(f"cannot choose these of {len(names):,} {kind}s: {error}") from None
+    if found.ndim != 1:
+        raise SettingsError(f"give the {kind}s as a flat list")
+    for twice in np.flatnonzero(np.bincount(found) > 1)[:1].tolist():
+        raise SettingsError(f"the {kind} {names[twice]!r} is chosen twice")
+    return found
+
+
+def _taken(record: Record, fields: str, indices: Indices, axis: int) -> Record:
+    """A dataclass, or None, with only these entries of some of its arrays and tuples."""
+    changes: dict[str, Any] = {}
+    for name in fields.split():
+        if isinstance(values := getattr(record, name, None), tuple | list):
+            changes[name] = tuple(map(values.__getitem__, indices.tolist()))
+        elif values is not None:
+            changes[name] = values.take(indices, axis)
+    return record and replace(record, **changes)  # type: ignore[type-var]
+
+
+def _with_markers(genotypes: Genotypes, rows: Indices) -> Genotypes:
+    if np.array_equal(rows, np.arange(len(genotypes.markers))):
+        return genotypes
+    alleles, pedigree = genotypes.alleles, genotypes.pedigree
+    if alleles is not None:
+        starts = alleles.marker.searchsorted(np.arange(len(genotypes.markers) + 1))
+        kept, starts = ragged_take(starts, rows)
+        alleles = _taken(alleles, "names dosages parent_dosages", kept, 0)
+        alleles = replace(alleles, marker=np.arange(len(rows)).repeat(np.diff(starts)))
+        pedigree = _taken(pedigree, "allele_dosages", kept, 0)
+    fields = "markers dosages parent_dosages likelihoods chromosomes positions_bp"
+    return replace(
+        _taken(genotypes, fields, rows, 0),
+        alleles=alleles if alleles and alleles.names else None,
+        reads=_taken(genotypes.reads, "counts parent_counts", rows, 0),
+        pedigree=_taken(pedigree, "dosages read_counts", rows, 0),
+    )
+
+
+def _with_samples(genotypes: Genotypes, columns: Indices) -> Genotypes:
+    if np.array_equal(columns, np.arange(len(genotypes.individuals))):
+        return genotypes
+    part = replace(
+        _taken(genotypes, "individuals dosages likelihoods", columns, 1),
+        alleles=_taken(genotypes.alleles, "dosages", columns, 1),
+        reads=_taken(genotypes.reads, "counts", columns, 1),
+        pedigree=_taken(genotypes.pedigree, "mother father populations", columns, 0),
+    )
+    lone = genotypes.several_families and len(columns) and not part.several_families
+    return _as_one_family(part) if lone else part
+
+
+def _as_one_family(genotypes: Genotypes) -> Genotypes:
+    """A lone family has its parents' calls in fields of their own."""
+    pedigree, alleles, reads = genotypes.pedigree, genotypes.alleles, genotypes.reads
+    assert pedigree is not None
+    both = [pedigree.mother[0], pedigree.father[0]]
+    if alleles is not None and pedigree.allele_dosages is not None:
+        alleles = replace(alleles, parent_dosages=pedigree.allele_dosages.take(both, 1))
+    if reads is not None and pedigree.read_counts is not None:
+        reads = replace(reads, parent_counts=pedigree.read_counts.take(both, 1))
+    population = pedigree.populations[0] or genotypes.population
+    return replace(
+        genotypes,
+        parents=tuple(pedigree.parents[k] for k in both),
+        parent_dosages=pedigree.dosages.take(both, 1),
+        population="f2" if population == "f1" and both[0] == both[1] else population,
+        alleles=alleles,
+        reads=reads,
+    )
 
 
 def digest_of(genotypes: Genotypes, text: Any = None, array: NDArray[Any] | None = None) -> str:

@@ -27,21 +27,22 @@ from fastmap.screen.screening import Screening, screen
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
 from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
+from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
 from fastmap.views.result import linkage_map
 
 _log = logging.getLogger("fastmap")
 
 
 def build_map(
-    data: Any,
+    data: GenotypesLike,
     *,
     ploidy: int | None = None,
     population: str | None = None,
     parents: Sequence[str] | None = None,
-    pedigree: Any = None,
+    pedigree: PedigreeLike | None = None,
     groups: int | None = None,
-    order: Any = None,
-    reference: Any = None,
+    order: MapLike | None = None,
+    reference: MapLike | None = None,
     refine: bool = True,
     map_function: str = "gamma",
     keep_all: bool = False,
@@ -64,7 +65,7 @@ def build_map(
 
     Parameters
     ----------
-    data : Genotypes, path, array or pandas.DataFrame
+    data : Genotypes, path, array, data frame, xarray or sgkit dataset
         Dosages with markers in rows; NaN or -1 is missing.
     ploidy, population, parents, pedigree : optional
         As for `read`. What is not stated is inferred, and `summary["design"]` says so.

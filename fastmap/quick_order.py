@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from fastmap.arrays import Indices
@@ -15,12 +13,13 @@ from fastmap.meiosis.segregation import class_counts
 from fastmap.meiosis.types import cross_type
 from fastmap.runtime import single_threaded_blas
 from fastmap.screen.design import infer_design
+from fastmap.sources import GenotypesLike
 
 _MOST_MARKERS = 10_000  # the order takes a square matrix of them
 
 
 def order_markers(
-    dosages: Any, *, ploidy: int | None = None, population: str | None = None
+    dosages: GenotypesLike, *, ploidy: int | None = None, population: str | None = None
 ) -> Indices:
     """A quick spectral order for the markers of one linkage group.
 

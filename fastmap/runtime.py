@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeVar
 
+from fastmap.arguments import as_whole
 from fastmap.errors import SettingsError
 
 Item = TypeVar("Item")
@@ -51,6 +52,7 @@ class Runtime:
     _stage: str = ""
 
     def __post_init__(self) -> None:
+        self.threads = as_whole(self.threads)
         if self.threads is not None and self.threads < 1:
             raise SettingsError(f"threads must be at least 1, not {self.threads}")
 

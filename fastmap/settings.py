@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from numbers import Integral
 
+from fastmap.arguments import as_whole
 from fastmap.errors import SettingsError
 
 CHOICES = {
@@ -41,12 +42,13 @@ class Settings:
             if (value := getattr(self, name)) not in allowed:
                 raise SettingsError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
         for name, least in (("groups", 1), ("seed", 0)):
-            value = getattr(self, name)
+            value = as_whole(getattr(self, name))
             if value is None and name == "groups":
                 continue
             if not isinstance(value, Integral) or int(value) < least:
                 raise SettingsError(f"{name} must be a whole number from {least} up, not {value!r}")
             object.__setattr__(self, name, int(value))
+        object.__setattr__(self, "pick", as_whole(self.pick))
         if self.penalties is not None:
             object.__setattr__(self, "penalties", tuple(map(float, self.penalties)))
         if not self.refine and (self.homolog_probabilities or self.impute or self.crossovers):

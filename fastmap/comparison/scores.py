@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from fastmap.arrays import Indices, Mask
 from fastmap.comparison import pairs
 from fastmap.comparison.match import Match, match_markers
-from fastmap.places import as_places
+from fastmap.places import Places, as_places
 from fastmap.results.tables import Table, text_column
+from fastmap.sources import MapLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +45,7 @@ class Comparison:
         return dot_plot(self._match, self.groups, self.summary)
 
 
-def compare(linkage_map: Any, other: Any) -> Comparison:
+def compare(linkage_map: MapLike | Places, other: MapLike | Places) -> Comparison:
     """Score a map against a true map, a genome or another mapper's map.
 
     Markers are matched by name. Group names and directions do not matter.

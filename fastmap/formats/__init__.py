@@ -15,10 +15,12 @@ from fastmap.formats.readers.arrays import from_memory
 from fastmap.formats.text.source import open_source
 from fastmap.formats.validation import chosen, finish
 from fastmap.genotypes import Genotypes
+from fastmap.sources import GenotypesLike, PedigreeLike
 
 __all__ = ["as_genotypes", "read"]
 
 Names = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]] | None
+Meaning = int | str | Sequence[int] | None
 
 
 def read(
@@ -28,10 +30,10 @@ def read(
     ploidy: int | None = None,
     population: str | None = None,
     parents: Sequence[str] | None = None,
-    pedigree: Any = None,
+    pedigree: PedigreeLike | None = None,
     markers_in: str | None = None,
     missing: Sequence[str] | None = None,
-    codes: str | Sequence[str] | Mapping[Any, Any] | None = None,
+    codes: str | Sequence[str] | Mapping[str, Meaning] | Mapping[int, Meaning] | None = None,
     skip_rows: Names = None,
     skip_columns: Names = None,
     samples: Names = None,
@@ -139,19 +141,19 @@ def read(
 
 
 def as_genotypes(
-    data: Any,
+    data: GenotypesLike,
     *,
     ploidy: int | None = None,
     population: str | None = None,
     parents: Sequence[str] | None = None,
-    pedigree: Any = None,
+    pedigree: PedigreeLike | None = None,
     threads: int | None = None,
 ) -> Genotypes:
-    """Validate genotypes that are in memory, and apply what is stated about them.
+    """Any source of calls as `Genotypes`, validated, and with what is stated about them.
 
     Parameters
     ----------
-    data : Genotypes, array or pandas.DataFrame
+    data : Genotypes, path, array, data frame, xarray or sgkit dataset
         Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
         calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fastmap.arguments import as_whole
 from fastmap.errors import SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.pedigree.layouts import read_pedigree
@@ -129,6 +130,7 @@ class Options:
         pedigree: Any = None,
         threads: int | None = None,
     ) -> Options:
+        ploidy = as_whole(ploidy)
         whole = isinstance(ploidy, numbers.Integral) and not isinstance(ploidy, bool)
         if ploidy is not None and not (whole and 1 <= ploidy <= MAX_PLOIDY):
             raise SettingsError(

@@ -5,10 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.parents import likely_parents
@@ -17,7 +14,6 @@ from fastmap.formats.text.choices import Choice
 from fastmap.formats.text.spelling import listed
 from fastmap.genotypes import Genotypes
 
-Entry = TypeVar("Entry")
 Chosen = tuple[list[int], tuple[str, ...]]
 """The indices that are kept, and the names that are not."""
 
@@ -64,7 +60,7 @@ def with_choices(
     if not samples:
         columns, samples = chosen_samples(genotypes.individuals, options, source)
     rows = _without_copies(genotypes, rows, options.notes)
-    part = _with_samples(_with_markers(genotypes, rows), columns)
+    part = genotypes.select(rows, columns)
     names = made_unique(part.markers, options.notes)
     part = dataclasses.replace(
         part, markers=names, excluded_markers=markers, excluded_samples=samples
@@ -107,43 +103,3 @@ def _without_copies(genotypes: Genotypes, rows: Sequence[int], notes: list[str])
         repeated = listed(dict.fromkeys(names[at] for at in sorted(copies)))
         notes.append(f"Identical repeats of {repeated} were read once.")
     return [at for at in rows if at not in copies]
-
-
-def _taken(record: Entry, fields: str, indices: Sequence[int] | NDArray[Any], axis: int) -> Entry:
-    """A dataclass, or None, with only these entries of some of its arrays and tuples."""
-    changes: dict[str, Any] = {}
-    for name in fields.split():
-        if isinstance(values := getattr(record, name, None), tuple):
-            changes[name] = tuple(values[at] for at in indices)
-        elif values is not None:
-            changes[name] = values.take(indices, axis)
-    return record and dataclasses.replace(record, **changes)  # type: ignore[type-var]
-
-
-def _with_markers(genotypes: Genotypes, rows: Sequence[int]) -> Genotypes:
-    if len(rows) == len(genotypes.markers):
-        return genotypes
-    alleles, pedigree = genotypes.alleles, genotypes.pedigree
-    if alleles is not None:
-        kept = np.flatnonzero(np.isin(alleles.marker, rows))
-        alleles = dataclasses.replace(alleles, marker=np.searchsorted(rows, alleles.marker))
-        alleles = _taken(alleles, "marker names dosages parent_dosages", kept, 0)
-        pedigree = _taken(pedigree, "allele_dosages", kept, 0)
-    fields = "markers dosages parent_dosages likelihoods chromosomes positions_bp"
-    return dataclasses.replace(
-        _taken(genotypes, fields, rows, 0),
-        alleles=alleles if alleles and alleles.names else None,
-        reads=_taken(genotypes.reads, "counts parent_counts", rows, 0),
-        pedigree=_taken(pedigree, "dosages read_counts", rows, 0),
-    )
-
-
-def _with_samples(genotypes: Genotypes, columns: Sequence[int]) -> Genotypes:
-    if len(columns) == len(genotypes.individuals):
-        return genotypes
-    return dataclasses.replace(
-        _taken(genotypes, "individuals dosages likelihoods", columns, 1),
-        alleles=_taken(genotypes.alleles, "dosages", columns, 1),
-        reads=_taken(genotypes.reads, "counts", columns, 1),
-        pedigree=_taken(genotypes.pedigree, "mother father populations", columns, 0),
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -60,7 +59,7 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
         genotypes = set_apart(genotypes, parents, overwrite=not in_memory)
     if genotypes.reads is None:
         return genotypes
-    reads = dataclasses.replace(genotypes.reads, checksum=_checksum(genotypes))
+    reads = dataclasses.replace(genotypes.reads, checksum=genotypes.checksum)
     return dataclasses.replace(genotypes, reads=reads)
 
 
@@ -78,16 +77,12 @@ def _pedigree_to_apply(genotypes: Genotypes, options: Options) -> PedigreeTable 
     return table if options.population is None else table.restated(options.population)
 
 
-def _checksum(genotypes: Genotypes) -> int:
-    return zlib.crc32(np.ascontiguousarray(genotypes.dosages).data)
-
-
 def _without_stale_reads(genotypes: Genotypes) -> Genotypes:
     """Code that filters or sorts the calls need not know that there are reads behind them."""
     if (reads := genotypes.reads) is None or (
         genotypes.likelihoods is not None
         and reads.counts.shape == (*genotypes.dosages.shape, 2)
-        and reads.checksum in (None, _checksum(genotypes))
+        and reads.checksum in (None, genotypes.checksum)
     ):
         return genotypes
     note = "The calls were changed after they were read, so their counts of reads were not used."

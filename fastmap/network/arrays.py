@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, issparse, sparray
 
 from fastmap.errors import InputError, SettingsError
 from fastmap.network.clime import ClimeSolver
@@ -87,7 +87,7 @@ def precision_path(
 
 def expected_correlation(
     data: ArrayLike,
-    precision: Any,
+    precision: ArrayLike | sparray,
     *,
     method: str = "gibbs",
     iterations: int = 50,

@@ -20,6 +20,7 @@ from fastmap.formats.text.spelling import clean, label, listed, shown
 from fastmap.places.choice import OF_BASES, at_zero, chosen, marker_rows
 from fastmap.places.layouts import COLUMNS, WHAT, read_table
 from fastmap.results.cells import unguarded
+from fastmap.sources import frame_columns
 
 _IN_FOLDER = ("map.csv", "truth.csv", "truth.csv.gz")
 _ORDINARY = re.compile(r"\w[\w.:|-]*", re.ASCII)
@@ -63,6 +64,7 @@ def as_places(source: Any, role: str, *, reference: bool = False) -> Places:
         return source
     if isinstance(source, str | os.PathLike):
         return _read(Path(source), reference)
+    source = frame_columns(source) or source
     if not hasattr(source, "keys"):
         table = getattr(source, "truth", getattr(source, "markers", None))
         if not isinstance(table, dict):

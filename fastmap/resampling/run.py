@@ -9,6 +9,7 @@ from numbers import Integral
 from pathlib import Path
 
 from fastmap._version import __version__
+from fastmap.arguments import as_whole
 from fastmap.errors import SettingsError
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.finding import summary_entries
@@ -65,6 +66,7 @@ def bootstrap(
         raise SettingsError("a map whose order was given has no construction to repeat")
     if (version := result.summary["fastmap_version"]) != __version__:
         raise SettingsError(f"the map is from fastmap {version}; build it again with {__version__}")
+    replicates = as_whole(replicates)
     if not isinstance(replicates, Integral) or replicates < 1:
         raise SettingsError(f"replicates must be a whole number from 1 up, not {replicates!r}")
     if executor is not None and not isinstance(executor, Executor):

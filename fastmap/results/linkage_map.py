@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from fastmap.arrays import Doubles, Indices
 from fastmap.errors import SettingsError
 from fastmap.meiosis.design import Design
+from fastmap.notebook import short_table
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
@@ -136,16 +136,8 @@ class LinkageMap(MapRecord):
         return f"<LinkageMap: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        def row(tag: str, values: Any) -> str:
-            texts = (f"{value:.2f}" if isinstance(value, float) else str(value) for value in values)
-            return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-        columns = (column.tolist() for column in self.groups.values())
-        body = "".join(row("td", values) for values in zip(*columns, strict=True))
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>LinkageMap</b>: {self._headline()}'
-            f"</p><table><thead>{row('th', self.groups)}</thead><tbody>{body}</tbody></table></div>"
-        )
+        shown = {name: self.groups[name] for name in ("group", "markers", "length_cm")}
+        return short_table("LinkageMap", self._headline(), shown)
 
     def _headline(self) -> str:
         rough = "" if self.phase is not None else " (rough)"

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arguments import as_whole
 from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
 from fastmap.populations import Breeding, breeding_of, population_name
@@ -115,6 +116,7 @@ class Recipe:
             if str(self.sex_system).upper() not in SEX_SYSTEMS:
                 raise SettingsError(f"sex_system must be XY or ZW, not {self.sex_system!r}")
             object.__setattr__(self, "sex_system", self.sex_system.upper())
+        object.__setattr__(self, "families", as_whole(self.families))
         plain = len(self.plan) if isinstance(self.families, Integral) else [*map(tuple, self.plan)]
         object.__setattr__(self, "families", plain)
         object.__setattr__(self, "individuals", sum(family.offspring for family in self.plan))
@@ -207,7 +209,7 @@ class Recipe:
 
     def _settle(self, name: str, bounds: tuple[float, float], *, whole: bool) -> None:
         """Check a number's range, and store it as a plain int or float."""
-        value: Any = getattr(self, name)
+        value: Any = as_whole(getattr(self, name))
         low, high = bounds
         is_number = isinstance(value, Integral if whole else Real)
         if not (is_number and low <= value <= high):

@@ -19,6 +19,7 @@ from fastmap.formats.text.rows import all_rows, sniff_delimiter
 from fastmap.formats.text.source import Source, open_source
 from fastmap.formats.text.spelling import BLANKS, canonical, clean, heading, listed, shown
 from fastmap.populations import population_name
+from fastmap.sources import frame_columns
 
 _HEADINGS = {
     "individual": r"(individual|indiv|ind|offspring|progeny|sample|animal|line|member)(id|name)?"
@@ -49,7 +50,7 @@ class Record(NamedTuple):
 def read_pedigree(pedigree: Any, encoding: str | None = None) -> PedigreeTable:
     """From a path, a data frame, a dict of columns, or rows that are tuples or dicts."""
     if not isinstance(pedigree, str | os.PathLike):
-        return _with_header("the pedigree", _records_in_memory(pedigree))
+        return _with_header("the pedigree", _records_in_memory(frame_columns(pedigree) or pedigree))
     with open_source(Path(pedigree), encoding) as source:
         return _from_file(source)
 
