@@ -15,6 +15,7 @@ from fastmap.errors import FastmapError, InputError, NoLinkageError, OutputError
 
 if TYPE_CHECKING:
     from fastmap.comparison import Comparison, compare
+    from fastmap.editing.edits import edit
     from fastmap.estimators import Clime, CopulaGraphicalModel, GraphicalLasso
     from fastmap.export import export_map
     from fastmap.formats import as_genotypes, read
@@ -54,6 +55,7 @@ __all__ = [
     "bootstrap",
     "build_map",
     "compare",
+    "edit",
     "expected_correlation",
     "export_map",
     "join_genotypes",
@@ -71,6 +73,7 @@ _HOMES = {
     "formats.making": ("make_genotypes",),
     "joining": ("join_genotypes",),
     "comparison": ("Comparison", "compare"),
+    "editing.edits": ("edit",),
     "estimators": ("Clime", "CopulaGraphicalModel", "GraphicalLasso"),
     "export": ("export_map",),
     "formats": ("as_genotypes", "read"),

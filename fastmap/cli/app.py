@@ -12,6 +12,7 @@ from fastmap.cli.build import build
 from fastmap.cli.compare import compare
 from fastmap.cli.compile import compile
 from fastmap.cli.demo import demo
+from fastmap.cli.edit import edit
 from fastmap.cli.endings import INTERRUPTED
 from fastmap.cli.export import export
 from fastmap.cli.inspect import inspect
@@ -33,7 +34,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[build, inspect, export, plot, bootstrap, compare, simulate, demo, compile],
+    commands=[build, inspect, edit, export, plot, bootstrap, compare, simulate, demo, compile],
     context_settings={"max_content_width": 100},
 )
 @click.version_option(__version__, message="fastmap %(version)s", help="Show the version.")

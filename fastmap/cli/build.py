@@ -10,7 +10,7 @@ import click
 
 from fastmap.cli import common, mapping
 from fastmap.cli.cluster import cluster_at, scheduler_option
-from fastmap.cli.common import flag, option
+from fastmap.cli.common import option
 from fastmap.cli.head_start import head_start
 from fastmap.cli.reading import read_input, reading_options
 from fastmap.cli.startup import load_igraph_without_plotting
@@ -31,9 +31,7 @@ if TYPE_CHECKING:
     type=Path,
 )
 @mapping.choice("map_function", "gamma estimates interference.", section="Options")
-@flag("--homolog-probabilities", "Write each offspring's homologs.")
-@flag("--impute", "Write corrected, imputed genotypes.")
-@flag("--crossovers", "Write each offspring's crossovers.")
+@mapping.further_tables
 @common.seed
 @common.threads
 @scheduler_option("Fit the linkage groups on this Dask cluster.")

@@ -18,6 +18,15 @@ def choice(name: str, text: str, section: str = "Network") -> Decorator:
     return option(spelled, text, section=section, metavar=allowed, default=getattr(Settings, name))
 
 
+ending = together(
+    flag("--no-report", "Write no report.html."),
+    flag("--strict", "Write the result, then exit with code 6 if it has a finding."),
+)
+further_tables = together(
+    flag("--homolog-probabilities", "Write each offspring's homologs."),
+    flag("--impute", "Write corrected, imputed genotypes."),
+    flag("--crossovers", "Write each offspring's crossovers."),
+)
 map_options = together(
     option(
         "--groups",
@@ -34,8 +43,7 @@ map_options = together(
     ),
     flag("--no-refine", "Stop at the network's map, with rough positions."),
     flag("--keep-all", "Use off-types and duplicate samples too."),
-    flag("--no-report", "Write no report.html."),
-    flag("--strict", "Write the result, then exit with code 6 if it has a finding."),
+    ending,
 )
 network_options = together(
     choice("method", "Latent correlation."),

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastmap.findings.finding import Finding, finding, listed
-from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
+from fastmap.results.linkage_map import DROPPED, LinkageMap, counted, group_bounds
 from fastmap.results.tables import row_count
 
 # These lie in the marker or in the user's choice, or have a finding of their own.
@@ -16,6 +16,7 @@ _EXPLAINED = (
     "does not segregate",
     "too few calls",
     "not in the given order",
+    DROPPED,
     "artefact cluster",
     "reads two loci",
 )

@@ -134,6 +134,7 @@ def _assumed(view: MapView) -> list[str]:
         lines.append(
             f"{counted(distorted, 'marker')} with distorted segregation, kept and flagged."
         )
+    lines += [done["sentence"] for done in view.result.summary.get("edits", ())]
     return [*lines, *view.result.summary.get("notes", ())]
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 __all__ = [
+    "DROPPED",
     "HomologProbabilities",
     "LinkageMap",
     "counted",
@@ -33,6 +34,9 @@ __all__ = [
     "tables_of",
     "with_notes",
 ]
+
+DROPPED = "dropped"
+"""The `reason` of a marker, and the `status` of a sample, that an edit took off the map."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -32,7 +32,7 @@ class Haplotypes:
             [group.alleles[group.first_row[:-1]] for group in model.groups]
         )
 
-    def _columns(self) -> dict[str, int]:
+    def columns(self) -> dict[str, int]:
         """Each column of the phase table, and the model's haplotype that fills it."""
         design, families = self._model.design, self._families
         if families.several:
@@ -50,7 +50,7 @@ class Haplotypes:
     def phase_table(self, names: NDArray[np.object_]) -> Table:
         alleles = self._alleles if self._biallelic.all() else self._allele_names()
         return {"marker": names} | {
-            name: alleles[:, k].copy() for name, k in self._columns().items()
+            name: alleles[:, k].copy() for name, k in self.columns().items()
         }
 
     def _allele_names(self) -> NDArray[np.object_]:
@@ -81,7 +81,7 @@ class Haplotypes:
         elif genotypes.parent_dosages is None or design.inbred:
             return no_corrections()
         else:
-            by_column = self._alleles[:, list(self._columns().values())]
+            by_column = self._alleles[:, list(self.columns().values())]
             used = np.add.reduceat(by_column, [0, design.parent_ploidy[0]], axis=1, dtype=np.int64)
             parents, stated = (
                 text_column(genotypes.parents or ("P1", "P2")),
