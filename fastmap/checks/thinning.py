@@ -29,13 +29,16 @@ def inflation(pieces: Sequence[Piece], cross: CrossType) -> float:
     lag_cm, weight, seen = _LAG_CM * DECAY_PER_CM / cross.decay_per_cm, 0, 0.0
     for piece in pieces:
         copies, length = piece.haplotypes, piece.group.length
-        if length > lag_cm:
-            lag = round(lag_cm / length * (len(copies) - 1))
-            centred = copies - copies.mean(axis=2, keepdims=True)
-            near, far = centred[: len(copies) - lag], centred[lag:]
-            correlation = (near * far).sum() / np.sqrt(np.square(near).sum() * np.square(far).sum())
+        if length <= lag_cm or len(copies) < 2:
+            continue
+        lag = max(round(lag_cm / length * (len(copies) - 1)), 1)
+        centred = copies - copies.mean(axis=2, keepdims=True)
+        near, far = centred[:-lag], centred[lag:]
+        # Where all individuals are alike, there is no correlation to judge by.
+        if spread := np.sqrt(np.square(near).sum() * np.square(far).sum()):
+            correlation = np.clip((near * far).sum() / spread, 1e-3, 1 - 1e-3)
             apart = lag * length / (len(copies) - 1)
-            seen -= len(near) * np.log(max(correlation, 1e-3)) / (cross.decay_per_cm * apart)
+            seen -= len(near) * np.log(correlation) / (cross.decay_per_cm * apart)
             weight += len(near)
     return float(weight / seen) if weight else 1.0
 
