@@ -62,7 +62,7 @@ _OPTIONS = {
     ),
     "format": _option(
         "--format",
-        "table, polymapr, mappoly, counts, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, "
+        "table, polymapr, mappoly, counts, long, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, "
         "dartag, silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, "
         "genenetwork, mstmap, joinmap, mapmaker, onemap, mappoly-text, tetraploidsnpmap, "
         "icimapping or qtlcart.",
@@ -74,6 +74,9 @@ _OPTIONS = {
         "Where a table has its markers.",
         metavar="rows|columns",
         show_default="from the content",
+    ),
+    "no_header": _option(
+        "--no-header", "The table's first row holds calls, not names.", is_flag=True
     ),
     "missing": _repeatable(
         "--missing", "A further code for a missing call, such as 9. Can be repeated.", "CODE"

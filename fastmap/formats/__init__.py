@@ -32,6 +32,7 @@ def read(
     parents: Sequence[str] | None = None,
     pedigree: PedigreeLike | None = None,
     markers_in: str | None = None,
+    no_header: bool = False,
     missing: Sequence[str] | None = None,
     codes: str | Sequence[str] | Mapping[str, Meaning] | Mapping[int, Meaning] | None = None,
     skip_rows: Names = None,
@@ -51,10 +52,10 @@ def read(
     path
         `-` is the standard input.
     format : optional
-        table, polymapr, mappoly, counts, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row, dartag,
-        silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, genenetwork, mstmap,
-        joinmap, mapmaker, onemap, mappoly-text, tetraploidsnpmap, icimapping or qtlcart. Known
-        from the content by default.
+        table, polymapr, mappoly, counts, long, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row,
+        dartag, silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, genenetwork,
+        mstmap, joinmap, mapmaker, onemap, mappoly-text, tetraploidsnpmap, icimapping or qtlcart.
+        Known from the content by default.
     ploidy : optional
         The offspring's; 3 means a 4x by 2x cross.
     population : optional
@@ -68,6 +69,8 @@ def read(
         dict of columns or a list of rows. With `parents`, only their family is read.
     markers_in : {"rows", "columns"}, optional
         For a table whose content does not show it.
+    no_header : bool
+        The first row of the table holds calls. Its columns are named column1, column2, ...
     missing : sequence of str, optional
         Further codes for a missing call.
     codes : str or dict, optional
@@ -106,6 +109,7 @@ def read(
         parents=parents,
         pedigree=pedigree,
         markers_in=markers_in,
+        no_header=no_header,
         missing=missing,
         codes=codes,
         choices={
@@ -126,7 +130,8 @@ def read(
         try:
             source.skip(options.skip_rows)
             genotypes, locate, own_parents, own_pedigree = read_source(source, options)
-            paths = (Path(own) for own in (path, pedigree) if isinstance(own, str | os.PathLike))
+            given = path, pedigree, *options.lists
+            paths = (Path(own) for own in given if isinstance(own, str | os.PathLike))
             files = tuple(own.absolute() for own in paths if own.is_file())
             notes = (*source.notes, *genotypes.notes)
             genotypes = dataclasses.replace(genotypes, notes=notes, files=files)

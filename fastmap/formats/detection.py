@@ -18,6 +18,7 @@ from fastmap.formats.readers import (
     icimapping,
     joinmap,
     lepmap,
+    long_form,
     mstmap,
     plink,
     probabilities,
@@ -61,6 +62,7 @@ _FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Option
 _DELIMITED: list[tuple[str, Callable[[Grid], object], Callable[[Grid, Options], Reading]]] = [
     ("hapmap", hapmap.is_hapmap, hapmap.read_hapmap),
     ("dart dart-2row dartag silicodart", dart.is_dart, dart.read_dart),
+    ("long", long_form.long_columns, long_form.read_long),
     ("rqtl", rqtl.is_rqtl, rqtl.read_rqtl),
     ("rqtl-csvr", rqtl.is_rotated, rqtl.read_rotated),
 ]
@@ -93,5 +95,7 @@ def _refuse_unusable(name: str, options: Options) -> None:
     if options.skip_columns and name != "genenetwork":
         fault = f"--skip-columns is for tables; in the format {name}, leave out what is not wanted"
         raise SettingsError(f"{fault} with --exclude-samples or --exclude-markers")
+    if options.no_header:
+        raise SettingsError(f"--no-header is for tables, not for the format {name}")
     if options.codes and name in ("vcf", "plink", "lepmap", "crimap", "fitpoly", "updog"):
         raise SettingsError(f"--codes gives dosages, and the format {name} has no codes for them")

@@ -39,8 +39,8 @@ def _several(value: Any) -> list[Any]:
 
 
 def choice_of(name: str, value: Any, encoding: str | None) -> Choice:
-    """A file lists one name a row, in its first column."""
-    typed, from_files = [], []
+    """A file lists the names in its first column, or in its only row."""
+    typed, from_files, files = [], list[str](), []
     for item in _several(value):
         is_path = isinstance(item, os.PathLike) or os.path.isfile(str(item))
         if name.startswith("skip") or not is_path:
@@ -48,12 +48,14 @@ def choice_of(name: str, value: Any, encoding: str | None) -> Choice:
             continue
         with open_source(Path(item), encoding) as source:
             delimiter = sniff_delimiter([line for _, line in source.head])
-            rows = all_rows(source, delimiter if delimiter in ",;" else "\t")
-            from_files += [row.cells[0] for row in rows if row.cells[0][:1] not in ("", "#")]
+            rows = [row.cells for row in all_rows(source, delimiter if delimiter in ",;" else "\t")]
+        rows = [cells for cells in rows if not cells[0].startswith("#")]
+        from_files += filter(None, rows[0] if len(rows) == 1 else (cells[0] for cells in rows))
+        files.append(Path(item))
     flag = "--" + name.replace("_", "-")
     if value is not None and name in ("samples", "markers") and not typed + from_files:
         raise SettingsError(f"{flag} names none")
-    return Choice(flag, tuple(typed), tuple(from_files))
+    return Choice(flag, tuple(typed), tuple(from_files), tuple(files))
 
 
 def _stated_codes(codes: Any, ploidy: int | None) -> dict[str, tuple[int, ...]]:
@@ -92,6 +94,7 @@ class Options:
     population: str | None = None
     parents: tuple[str, str] | None = None
     markers_in: str | None = None
+    no_header: bool = False
     missing: frozenset[str] = MISSING_CODES
     codes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     skip_rows: Choice = _NONE
@@ -105,6 +108,12 @@ class Options:
     unmask: bool = False
     pedigree: PedigreeTable | None = None
     runtime: Runtime = field(default_factory=Runtime)
+
+    @property
+    def lists(self) -> list[Path]:
+        """The files that name samples or markers."""
+        choices = self.samples, self.exclude_samples, self.markers, self.exclude_markers
+        return [file for choice in choices for file in choice.files]
 
     def is_sample_axis(self, names: Collection[str], others: Collection[str]) -> bool | None:
         """Whether `names` are the samples and `others` the markers, if the stated names tell."""
@@ -122,6 +131,7 @@ class Options:
         format: str | None = None,
         formats: Collection[str] = (),
         markers_in: str | None = None,
+        no_header: bool = False,
         missing: Sequence[str] | None = None,
         codes: Any = None,
         choices: Mapping[str, Any] | None = None,
@@ -168,6 +178,7 @@ class Options:
             population=population,
             parents=None if parents is None else (str(first).strip(), str(second).strip()),
             markers_in=_one_of("markers_in", markers_in, ("rows", "columns")),
+            no_header=bool(no_header),
             missing=(MISSING_CODES | absent) - called,
             codes=stated if called else {},
             encoding=encoding,

@@ -33,11 +33,6 @@ _HEADINGS = {
         r"mother|dam",
         r"father|sire",
     ),
-    "a list with one row for each marker and sample; turn it into a table of markers by samples": (
-        r"(marker|locus|snp)(name|id)?",
-        r"(sample|individual|ind|line)(name|id)?",
-        r"genotype|geno|gt|call|dosage",
-    ),
     _MAP: ("marker", "group", "positioncm", "lowercm"),
 }
 _MOST_COLUMNS = 20
@@ -58,6 +53,8 @@ def _kind(source: Source) -> str | None:
             return kind
     if source.file_name.lower().endswith((".bim", ".fam")):
         return "a companion of PLINK's .bed file; give that one"
+    if source.file_name.lower().endswith(".tped"):
+        return "PLINK's transposed text; turn it into a .bed with plink --make-bed"
     if _LISTED_MAP.search("\n".join(line.partition(";")[0].strip() for line in lines)):
         return _MAP
     if any(line.lower() == "pop" for line in lines):

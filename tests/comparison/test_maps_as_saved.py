@@ -123,7 +123,7 @@ def test_thousands_and_decimals(places, name, cells, expected):
         ("marker,chr,pos,POS\na,1,1,2\n", "line 1: more than one column is named 'pos'"),
         ("Title\nmarker,chr,lod\na,1,1\n", "line 2: not a map .* position_cm .* 'chr', 'lod'"),
         ("marker,chr,pos\na,1,1\n,1,2\n", "line 3: the marker has no name"),
-        ('marker,chr,pos\na,1,1\n"b,1,2\nc,1,3\n', "line 3: a quote is not closed"),
+        ('marker,chr,pos\na,1,1\n"b,1,2\nc,1,3\n', "line 3, column 1: a quote is not closed"),
         ("marker,chr,pos\na,1,1\nb,1,2\nc,1,2,5\n", "line 4: the row has 4 columns"),
     ],
 )

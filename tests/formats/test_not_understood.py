@@ -33,7 +33,6 @@ RANDOM = np.random.default_rng(0).random((20, 6))
         ("marker,group,position_cm\na,1,0\nb,1,2\n", "a map"),
         ("group 1\na 0.0\nb 2.0\n", "a map"),
         ("individual,mother,father,sex\na,Col,Ler,F\nb,Col,Ler,M\n", "a pedigree"),
-        ("marker,sample,genotype\nx,a,AA\nx,b,AB\n", "one row for each marker and sample"),
         ("Title\nloc1\nloc2\nPop\na, 0101 0102\n", "Genepop"),
         (table_of((RANDOM * 90).round(1)), "measurements"),
         (table_of(RANDOM.round(2)), "probabilities"),

@@ -252,3 +252,18 @@ def test_a_garbled_pedigree_is_read_or_refused(read, layout):
         garbled = whole[:start] + b'\n, \t"#0a'[byte : byte + 1] + whole[start + length :]
         with contextlib.suppress(InputError):
             assert set(read(garbled).individuals) <= {"ram", "ewe", "doe", *"abcd"}
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Plant_ID,Mother,Father,Sex", "Fish ID,Mum,Dad,Phenotypic sex", 'id,"Dam\n(ewe)",Sire,sex'],
+)
+def test_other_headings_with_a_remark_below(read, header):
+    text = w.lines([[header], *ROWS[:2], [header], *ROWS[2:], ["F is for female"]])
+    found = read(text)
+    assert descent(found) == [row[:3] for row in ROWS] and found.sexes["b"] == "M"
+
+
+def test_an_unknown_first_heading_does_not_shift_the_columns(read):
+    with pytest.raises(InputError, match="no column is headed individual"):
+        read(w.lines([["Lamb", "mother", "father", "sex"], *ROWS]))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from fastmap.cli.app import app
 from fastmap.errors import InputError
+from fastmap.formats import read
 from formats import set_writers as s
 from formats import writers as w
 from formats.damage import PROPERTY
@@ -77,6 +78,16 @@ CASES = {
     ),
     "vcf ploidy": (w.vcf(TETRAPLOID), ["--ploidy", "2"], "--ploidy 4"),
     "vcf row": (w.vcf(F2) + "c1\t5\n", [], "--skip-rows 63"),
+    "no header": (w.lines(ROWS[1:]), [], "--no-header"),
+    "chromosome": (with_column("Ch", lambda at: 1 + at // 21), [], "--exclude-samples Ch"),
+    "scores": (
+        w.lines(
+            [row[0], *(own for cell in row[1:] for own in (cell, at / 97 or f"{cell}.Score"))]
+            for at, row in enumerate(w.table_rows(F2, "AHB"))
+        ),
+        [],
+        "--exclude-samples '*.Score'",
+    ),
     "outcross": (w.joinmap(FAMILY).replace(" ll ", " ?x ", 1), [], "--missing '?x'"),
     "mstmap": (w.mstmap(F2).replace("\tU", "\tQ"), [], "--missing Q"),
     "report": (s.report_matrix(F2).replace("SNPs,60", "SNPs,99"), [], "--skip-rows 3"),
@@ -104,6 +115,27 @@ def test_the_command_reads_the_file(tmp_path, case):
 def test_other_ways_past(tmp_path, content, expected):
     message, facts = advised(tmp_path, content)
     assert expected in message.splitlines()[-1] and facts["markers"]
+
+
+@pytest.mark.parametrize(
+    ("codes", "missing"),
+    [
+        (("11", "12", "22"), "00"),
+        (("0101", "0102", "0202"), "0000"),
+        (("-0.5", "0", "0.5"), "NA"),
+        (("FAM", "Both", "HEX"), "NTC"),
+        (("+/+", "+/-", "-/-"), "?"),
+    ],
+)
+def test_the_guessed_codes_are_those_of_the_cross(tmp_path, codes, missing):
+    message, _ = advised(tmp_path, w.lines(w.table_rows(F2, codes, missing)))
+    found = read(tmp_path / "Ann's calls.txt", codes=shlex.split(message.splitlines()[-1])[-1])
+    assert (found.dosages == F2.dosages).all()
+
+
+def test_a_founder_that_is_written_like_a_missing_call(tmp_path):
+    message, facts = advised(tmp_path, w.lines(w.table_rows(w.cross("ril", 2), "UHW", "-")))
+    assert "with 'U' read as missing" in message and facts["missing_rate"] < 0.04
 
 
 STRANGER = st.text("xyz9-'$`;&=,!\\ ", min_size=2, max_size=5).map(lambda own: f"{own.strip()}q")

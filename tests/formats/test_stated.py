@@ -202,6 +202,12 @@ def test_a_map_does_not_replace_the_file_that_was_read(tmp_path):
         again.save(tmp_path)
 
 
+def test_a_list_of_names_is_an_input_too(read_text, tmp_path):
+    (listing := tmp_path / "controls").write_text("ind03,ind05\n")
+    found = read_text(w.table(F2), exclude_samples=listing)
+    assert found.excluded_samples == ("ind03", "ind05") and listing in found.files
+
+
 def test_repeated_markers(read_text):
     found = read_text("marker,a,b,c\nx,0,1,2\nx_rep2,1,1,1\nx,0,1,2\nx,0,1,1\nx,0,1,1\n")
     assert found.markers == ("x", "x_rep2", "x_rep3") and found.dosages[2].tolist() == [0, 1, 1]

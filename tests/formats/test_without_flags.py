@@ -207,7 +207,12 @@ def test_onemap_s_rows_under_a_plain_header(read_text, truth, start):
 
 @pytest.mark.parametrize(
     "headings",
-    [("chrom", "genome_pos", "ref", "alt"), ("seq_id", "site", "A1", "A2"), ("LG", "at")],
+    [
+        ("chrom", "genome_pos", "ref", "alt"),
+        ("chrom", "sequence", "REF", "ALT"),
+        ("seq_id", "site", "A1", "A2"),
+        ("LG", "at"),
+    ],
 )
 def test_mappoly_s_columns_under_any_headings(read_text, headings):
     header, *rows = w.table_rows(TETRAPLOID, missing=5)
@@ -329,3 +334,76 @@ def test_rqtl2_s_sexes_without_codes(read_text):
         "c.csv": "id,sex\na,0\nb,1\n",
     }
     assert read_text(files).sexes == {"a": "F", "b": "M"}
+
+
+def test_the_owners_variants_of_the_dosage_lists(read_text):
+    rows = w.table_rows(TETRAPLOID, missing=9)[1:]
+    for mark in " \n":
+        grouped = [[row[0], f"Blank{mark}", *row[1:]] for row in rows]
+        found = read_text(w.lines([[80, 60], *grouped], " "))
+        np.testing.assert_array_equal(found.dosages, TETRAPLOID.dosages)
+    lines = s.mappoly_text(TETRAPLOID).splitlines(keepends=True)
+    named = map("{} {}".format, TETRAPLOID.markers, lines[-60:])
+    assert_same(read_text("".join([*lines[:-60], *named])), TETRAPLOID)
+
+
+def test_a_header_that_is_written_as_a_comment(read_text):
+    assert_same(read_text("# made in May\n# " + w.table(F2)))
+    assert_same(read_text("# " + w.lines([["old", *range(80)]]) + w.table(F2)))
+
+
+def test_places_above_the_names_of_the_markers(read_text):
+    rows = [[1 + at // 21 if at else "Chr", at or "Pos", *row] for at, row in enumerate(ROWS)]
+    assert_same(found := read_text(w.lines(zip(*rows, strict=True))))
+    assert "'Chr', 'Pos'" in found.notes[0]
+
+
+@pytest.mark.parametrize("chunk", [2**19, 190, 211])
+def test_line_breaks_in_cells(read_text, refusal, monkeypatch, chunk):
+    monkeypatch.setattr("fastmap.formats.text.source.CHUNK_BYTES", chunk)
+    rows = [[row[0], at, *row[1:], '"scored\n""twice""\nin May"'] for at, row in enumerate(ROWS)]
+    rows[0][1], rows[0][-1] = '"Position\n(bp)"', "notes"
+    assert_same(found := read_text(w.lines(rows)))
+    assert found.positions_bp.tolist() == list(range(1, 61))
+    rows[50][5] = "Q"
+    assert refusal(w.lines(rows)).startswith(f", line {3 + 49 * 3}, column 6")
+
+
+def test_a_row_for_each_call(read_text):
+    rows = [
+        [name, "plate", row[0], call, at]
+        for at, row in enumerate(w.table_rows(F2, ("A:A", "A:G", "G:G"), "?")[1:], 1)
+        for name, call in zip(F2.individuals, row[1:], strict=True)
+    ]
+    text = w.lines([["SubjectID", "Plate", "SNPID", "Call", "pos"], *rows])
+    for found in (read_text(text), read_text(text, skip_columns="Plate")):
+        assert_same(found)
+        assert (found.format, found.positions_bp[-1]) == ("long", 60)
+
+
+def test_plink_s_additive_table(read_text):
+    header, *rows = zip(*ROWS, strict=True)
+    rows = [["F", name, 0, 0, 1 + at % 2, -9, *calls] for at, (name, *calls) in enumerate(rows)]
+    header = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE", *header[1:]]
+    assert_same(read_text(w.lines([header, *rows], " ")))
+
+
+@pytest.mark.parametrize(
+    ("population", "codes", "missing"),
+    [
+        ("f2", ("1/1", "1/2", "2/2"), "0/0"),
+        ("dh", ("120/120", "", "124/124"), "0/0"),
+        ("dh", ("0/0", "", "1/1"), "./."),
+    ],
+)
+def test_the_allele_0(read_text, population, codes, missing):
+    truth = w.cross(population, 2)
+    assert_same(read_text(w.lines(w.table_rows(truth, codes, missing))), truth)
+
+
+@pytest.mark.parametrize("start", [0, 1], ids=["names", "bare"])
+def test_a_table_without_a_header(read_text, start):
+    text = w.lines(row[start:] for row in ROWS[1:])
+    found = read_text(text, no_header=True, markers_in="rows")
+    np.testing.assert_array_equal(found.dosages, F2.dosages)
+    assert found.individuals[0] == f"column{2 - start}"

@@ -43,7 +43,7 @@ def about_strangers(
     """
     count = sum(strangers.values())
     total = count + sum(calls.values())
-    if count > total / 2 and len(strangers) > MAX_PLOIDY + 1:
+    if count > total / 2 and len(strangers) > MAX_PLOIDY + 1 and not holders:
         return InputError(
             f"{error}, nor are most cells: they look like {_kind(strangers)}. Expected one "
             "genotype call a cell, such as 0, 1, 2 or A, H, B or AG"
@@ -57,27 +57,38 @@ def about_strangers(
         return passable(error, "these can be left out", **holders)
     if more:
         return error
-    absent = [code for code in ranked if _is_absence(canonical(code), strangers[code] / total)]
-    if stated is None or len(absent) == len(ranked):
+    if stated is None or all(_is_absence(code, strangers[code] / total) for code in ranked):
         return as_missing(error, ranked, False)
-    classes = {
-        code: n for code, n in {**calls, **strangers}.items() if code not in {*absent, *stated}
-    }
+    return as_recoded(error, {**calls, **strangers}, stated) or as_missing(error, ranked, False)
+
+
+def as_recoded(
+    error: InputError, counts: Mapping[str, int], stated: Collection[str] = ()
+) -> InputError | None:
+    """Adds a guess at the meaning of each code that is not `stated`, if they are few enough."""
+    total = sum(counts.values())
+    counts = {code: count for code, count in counts.items() if code and code not in stated}
+    absent = [code for code, count in counts.items() if _is_absence(code, count / total)]
+    classes = {code: count for code, count in counts.items() if code not in absent}
     if len(classes) > MAX_PLOIDY + 1:
-        return as_missing(error, ranked, False)
+        return None
     meanings = _guessed_meanings(classes) | dict.fromkeys(absent, "NA")
     text = ",".join(f"{code}={meaning}" for code, meaning in meanings.items())
     return passable(error, "they stand for these dosages, which are a guess", codes=[text])
 
 
 def _is_absence(code: str, share: float) -> bool:
-    if HETEROZYGOTE.fullmatch(code) or code in ("A", "B", "C", "D", "AA", "AB", "BB"):
+    code = canonical(code)
+    if HETEROZYGOTE.fullmatch(code) or re.fullmatch(r"[A-D12]|AA|AB|BB|[A-Z]+PLEX", code):
         return False
     return share < _RARE or re.fullmatch(rf"-\d+|9+|{NO_CALL.pattern}", code) is not None
 
 
 def _guessed_meanings(counts: Mapping[str, int]) -> dict[str, str]:
     """Usual codes keep theirs. Of three others, the one of the oddest count is the heterozygote."""
+    if None not in map(number, counts):
+        ordered = sorted(counts, key=lambda code: number(code) or 0)
+        return {code: str(at * (1 + (len(counts) == 2))) for at, code in enumerate(ordered)}
     usual = {code: LETTERS[canonical(code)] for code in counts if canonical(code) in LETTERS}
     usual |= {code: (1,) for code in counts if HETEROZYGOTE.fullmatch(canonical(code))}
     if "1" not in counts or (1,) not in usual.values():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -21,7 +22,9 @@ from fastmap.genotypes import MISSING, Genotypes
 
 Meaning = TypeVar("Meaning")
 _CALLS_AT_ONCE = 2**18
-_MOST_EXCLUDED = 20
+_MOST_EXCLUDED, _MOST_ENDINGS = 20, 6
+_CROWDED = 0.15  # of a row or column; failed calls are rarer, or else spread over most of them
+_ENDING = re.compile(r".*([\W_][^\W\d_]+)$")
 
 
 class Locate(Protocol):
@@ -140,21 +143,28 @@ class Codes:
         if self.in_memory and sum(unknown.values()) <= sum(counts.values()):
             return as_missing(error, [self.tokens[self.ids[marker, sample]]], True)
         stated = [self.tokens[at] for at in self.listed_in(self.options.codes)]
-        holders = self._holders(tokens, crowded=len(unknown) > _MOST_EXCLUDED)
+        holders = self.holders(tokens)
         error = about_strangers(error, unknown, counts, holders, stated if recodable else None)
         return InputError(str(error).partition("; if ")[0]) if self.in_memory else error
 
-    def _holders(self, tokens: Collection[int], *, crowded: bool) -> dict[str, list[str]]:
-        """The few samples or markers with all of `tokens`, and little else unless `crowded`."""
-        strange, filled = (
-            self.lookup(np.isin(range(len(self.tokens)), [*some])) for some in (tokens, self.calls)
-        )
+    def holders(self, tokens: Collection[int]) -> dict[str, list[str]]:
+        """The samples or markers with all of `tokens`, as a remedy, if chance does not explain it.
+
+        They are few, or else known by the endings of their names, such as `.Score`.
+        """
+        strange = self.lookup(np.isin(range(len(self.tokens)), [*tokens]))
         for axis, flag in enumerate(("exclude_samples", "exclude_markers")):
             names, counts = (self.samples, self.markers)[axis], strange.sum(axis=axis)
-            holders = np.flatnonzero(counts)
-            mostly = (3 * counts > filled.sum(axis=axis))[holders].all() and counts.max() > 2
-            if (mostly or crowded) and len(holders) <= min(_MOST_EXCLUDED, len(names) / 2):
-                return {flag: list(dict.fromkeys(names[at] for at in holders.tolist()))}
+            own = list(dict.fromkeys(names[at] for at in np.flatnonzero(counts).tolist()))
+            if counts[counts > 0].mean() <= max(2, _CROWDED * strange.shape[axis]):
+                continue
+            if len(own) <= min(_MOST_EXCLUDED, len(names) / 2):
+                return {flag: own}
+            endings = {_ENDING.sub(r"\1", name) for name in own}
+            others = set(names).difference(own)
+            few = len(endings) <= _MOST_ENDINGS
+            if few and others and not any(name.endswith(tuple(endings)) for name in others):
+                return {flag: [f"*{ending}" for ending in sorted(endings)]}
         return {}
 
     def listed_in(self, dosages_of: Mapping[str, Sequence[int]]) -> dict[int, Sequence[int]]:

@@ -164,7 +164,9 @@ def _check_scale(
     if suspect is not None:
         fault = "is out of range for the other dosages. If it is one, "
         fault += "state the ploidy" if codes.in_memory else "pass --ploidy"
-        error = codes.fault(np.flatnonzero(table == suspect).tolist(), fault)
+        error = codes.fault(tokens := np.flatnonzero(table == suspect).tolist(), fault)
+        if not codes.in_memory and (holders := codes.holders(tokens)):
+            raise passable(error, "these can be left out", **holders)
         raise as_missing(error, [str(suspect)], codes.in_memory)
 
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
 
 from fastmap.errors import InputError
+from fastmap.formats.calls.advice import as_recoded
 from fastmap.formats.calls.allele_calls import read_allele_calls
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.calls.dosage_codes import DOSAGE, fraction_codes, read_dosages, read_fractions
@@ -14,7 +17,7 @@ from fastmap.formats.calls.founders import founder_codes
 from fastmap.formats.calls.letters import LETTERS, NEGATED, UNCALLED_LETTERS
 from fastmap.formats.calls.read_counts import are_read_counts, read_read_counts
 from fastmap.formats.remedies import passable
-from fastmap.formats.text.spelling import listed, shown
+from fastmap.formats.text.spelling import canonical, listed, shown
 from fastmap.genotypes import Genotypes
 
 _IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "+": "II", "0": "DI"}
@@ -23,6 +26,8 @@ _WITH_COMMA = re.compile(r"\d+,\d+")
 _UNCALLED = frozenset(["", ".", "-", "?", "N", "NA"])
 
 _FEWEST_FOUNDER_CALLS = 0.8
+_A_CLASS = 0.2  # the share of the calls that a genotype of a cross can be expected to reach
+_FEWEST_SAMPLES = 20
 
 _PATTERNS = {
     "dosages": DOSAGE,
@@ -138,6 +143,32 @@ _SPELLINGS: dict[str, Callable[[str], Sequence[str]]] = {
 
 def read_calls(codes: Codes, scheme: str | None = None) -> Genotypes:
     """Read calls as the user states, in the given scheme, or else in the one that fits best."""
+    genotypes = _read_calls(codes, scheme)
+    counts = {codes.tokens[at]: int(count) for at, count in enumerate(codes.counts) if count}
+    hidden = [
+        code
+        for code, count in counts.items()
+        if code and canonical(code) in codes.options.missing and count > _A_CLASS * codes.ids.size
+    ]
+    if hidden and not (codes.in_memory or codes.options.codes or _may_segregate(genotypes)):
+        fault = f"no marker segregates, with {listed(hidden)} read as missing"
+        error = InputError(f"{codes.locate(None, None)}: {fault}")
+        raise as_recoded(error, counts) or error
+    return genotypes
+
+
+def _may_segregate(genotypes: Genotypes) -> bool:
+    size = len(genotypes.individuals)
+    if size < _FEWEST_SAMPLES or genotypes.likelihoods is not None:
+        return True
+    for calls in genotypes.dosages:
+        counts = np.bincount(calls[calls >= 0], minlength=1)
+        if counts.sum() - counts.max() > _A_CLASS * counts.sum():
+            return True
+    return False
+
+
+def _read_calls(codes: Codes, scheme: str | None) -> Genotypes:
     counts, options = codes.call_counts, codes.options
     if options.codes:
         if best_scheme(counts) == "dosages":
@@ -172,7 +203,20 @@ def read_calls(codes: Codes, scheme: str | None = None) -> Genotypes:
     if scheme == "allele lists":  # these names reach the output, so they keep their case
         calls = {at: codes.tokens[at] for at in calls}
     spelt = {at: _SPELLINGS[scheme](call) for at, call in calls.items()}
+    if scheme == "allele lists" and _zero_is_uncalled(spelt.values()):
+        called = {at: alleles for at, alleles in spelt.items() if "0" not in alleles}
+        genotypes = read_allele_calls(codes, called)
+        note = "The allele 0 is in no heterozygote, and was read as missing."
+        return dataclasses.replace(genotypes, notes=(note, *genotypes.notes))
     return read_allele_calls(codes, spelt)
+
+
+def _zero_is_uncalled(calls: Iterable[Sequence[str]]) -> bool:
+    """As in linkage programs. Inbred lines with a VCF's alleles 0 and 1 lack heterozygotes too."""
+    kinds = set(map(frozenset, calls))
+    if {kind for kind in kinds if "0" in kind} != {frozenset("0")}:
+        return False
+    return any(len(kind) > 1 for kind in kinds) or (frozenset("1") not in kinds and len(kinds) > 2)
 
 
 def _read_founders(codes: Codes, founders: Mapping[str, tuple[int]]) -> Genotypes:

@@ -22,17 +22,21 @@ from fastmap.populations import population_name
 from fastmap.sources import frame_columns
 
 _HEADINGS = {
-    "individual": r"(individual|indiv|ind|offspring|progeny|sample|animal|line|member)(id|name)?"
+    "individual": r"(individual|indiv|ind|offspring|progeny|sample|animal|line|member)(id|name|no)?"
     r"|i?id",
-    "mother": r"(mother|dam|female|maternal|seed)(id|name|parent)?|mat|parent1|p1",
-    "father": r"(father|sire|male|paternal|pollen)(id|name|parent)?|pat|parent2|p2",
-    "sex": r"(sex|gender)(mf|fm|code)?",
+    "mother": r"(mother|m[ou]m|dam|female|maternal|seed)(id|name|no|parent)?|mat|p(ar|arent)?1",
+    "father": r"(father|dad|sire|male|paternal|pollen)(id|name|no|parent)?|pat|p(ar|arent)?2",
+    "sex": r"(phenotypic)?(sex|gender)(mf|fm|code)?",
     "population": r"population",
     "ploidy": r"ploidy",
 }
-_OTHER_NAMES = ("name", "genotype", "plant", "tree", "clone", "child", "accession")
+_OTHER_NAMES = (
+    *("name", "genotype", "plant", "tree", "clone", "child", "accession"),
+    r"(?!f(am|id)|cross|pop|plate).+(id|name)",
+)
 _NEEDED = ("individual", "mother", "father")
 _SEXES = {"F": "F", "FEMALE": "F", "2": "F", "M": "M", "MALE": "M", "1": "M"}
+_SEXES |= {"\N{FEMALE SIGN}": "F", "\N{MALE SIGN}": "M"}
 _NO_SEX = BLANKS | {"0", "-9", "U", "UNKNOWN"}
 _NOBODY = BLANKS | {"0", "UNKNOWN"}
 _LINKAGE_COLUMNS = 5
@@ -62,6 +66,9 @@ def _from_file(source: Source) -> PedigreeTable:
         if headers:
             mark, top = max(headers, key=lambda own: len(_columns(own[1].cells)) / own[1].filled)
             rows = (row for row in all_rows(sheet, mark, top.line) if row.cells[0][:1] != "#")
+            # Joined files repeat the header, and a remark has one cell of several words.
+            rows = (row for row in rows if row.cells != top.cells)
+            rows = (row for row in rows if len(row.cells) > 1 or " " not in row.cells[0])
             records = [Record(sheet.place(row.line), row.cells) for row in (top, *rows)]
             return _with_header(sheet.name, records)
     lines = [line for _, line in source.head if not line.startswith("#")]
@@ -79,7 +86,8 @@ def _from_file(source: Source) -> PedigreeTable:
         columns = itertools.zip_longest(*(cells for _, cells in records), fillvalue="")
         turned = [Record(source.place(None, at), cells) for at, cells in enumerate(columns, 1)]
         return _with_header(source.name, [record for record in turned if any(record.cells)])
-    if _has_header(header := ["", *records[0].cells]):  # R leaves out the cell above row names
+    header = ["", *records[0].cells]  # R leaves out the cell above row names
+    if _has_header(header) and len(records[-1].cells) == len(header):
         return _with_header(source.name, [Record(records[0].place, header), *records[1:]])
     if all(_is_linkage_row(record.cells) for record in records[:2]):
         plink = source.file_name.lower().endswith((".fam", ".ped"))
@@ -166,8 +174,10 @@ def _columns(header: Sequence[str]) -> dict[str, int]:
         fitting = [at for at, word in enumerate(words) if re.fullmatch(pattern, word)]
         if fitting:
             found[name] = words.index(name) if name in words else fitting[0]
-    # The last is R's row names.
-    others = [words.index(word) for word in _OTHER_NAMES if word in words] + [0] * ("" in words[:1])
+    others = [
+        at for own in _OTHER_NAMES for at, word in enumerate(words) if re.fullmatch(own, word)
+    ]
+    others = [at for at in others if at not in found.values()] + [0] * ("" in words[:1])  # R's
     if "individual" not in found and others:
         found["individual"] = others[0]
     return found

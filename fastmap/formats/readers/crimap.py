@@ -56,7 +56,9 @@ def is_crimap(source: Source) -> bool:
         return False
     loci = int(counts[1])
     words = first_words(source, loci + 8)
-    distinct = len(set(words[2 : 2 + loci])) == loci
+    # Single digits are the calls of a table without a header.
+    names = set(words[2 : 2 + loci])
+    distinct = len(names) == loci and not names <= set("012")
     return (
         distinct and sum(map(str.isdecimal, words[loci + 3 :])) == 5 and words[-1] in _AS_IN_PLINK
     )

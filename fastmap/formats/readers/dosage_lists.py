@@ -28,11 +28,9 @@ _MAPPOLY_LINES = (
 
 
 def is_tetraploidsnpmap(source: Source) -> bool:
-    """Two counts alone on a line, then a name and digits."""
-    counts, words = next(words_of(source.head), (0, []))[1], first_words(source, 9)
-    return (
-        len(counts) == 2 and re.fullmatch(r"\d+ \d+ [^*]\S*( \d){6}", " ".join(words)) is not None
-    )
+    """Two counts alone on a line, then a name, perhaps its group, and digits."""
+    counts, start = next(words_of(source.head), (0, []))[1], " ".join(first_words(source, 10))
+    return len(counts) == 2 and re.fullmatch(r"\d+ \d+ [^*]\S* \S+( \d){6}", start) is not None
 
 
 def read_tetraploidsnpmap(source: Source, options: Options) -> Reading:
@@ -42,7 +40,12 @@ def read_tetraploidsnpmap(source: Source, options: Options) -> Reading:
         count_in_header(source, text, what, first)
         for text, what in zip([*counts, "", ""], ("offspring", "loci"), strict=False)
     )
-    records = Records(source, len(_PARENTS) + size, declared).filled(lines)
+    records = Records(source, len(_PARENTS) + size, declared)
+    grouped = 2, records.size + 2  # words of a line that has a marker's group after its name
+    records.filled(
+        (line, [name, *rest[len(rest) + 1 in grouped and not rest[0].isdigit() :]])
+        for line, (name, *rest) in lines
+    )
     codes = records.codes([*_PARENTS, *numbered(size)], first, options).with_missing(["9"])
     return _read(source, codes, "tetraploidsnpmap", 4)
 
@@ -85,7 +88,8 @@ def read_mappoly_text(source: Source, options: Options) -> Reading:
         records.start(marker, line)
         for key in ("dosageP", "dosageQ"):
             records.add([lists[key][at]], rows[key][0], at + 2)
-        records.add(words, line, 1)
+        named = len(words) > size and words[0] == marker  # R's row names
+        records.add(words[named:], line, 1 + named)
     if not probable and (extra := next(lines, None)):
         raise source.error(f"nmrk is {declared}, but there are more rows", extra[0])
     codes = records.codes(samples[: records.size], rows["indnames"][0], options)

@@ -6,16 +6,13 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.schemes import read_calls
 from fastmap.formats.options import Options
 from fastmap.formats.readers.body import read_body, read_codes
-from fastmap.formats.readers.coordinates import zero_as_unknown
-from fastmap.formats.readers.long_form import LongForm
+from fastmap.formats.readers.long_form import long_codes
 from fastmap.formats.readers.samples import doubtful_samples
-from fastmap.formats.text.grid import Grid, Vocabulary
+from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import heading, listed
 
@@ -82,33 +79,8 @@ def _long_form(grid: Grid, words: Sequence[str], options: Options) -> Codes:
         fault = f"the report has no calls, only {found}; export it with Allele1 and Allele2"
         raise source.error(fault, line)
     sample = next(words.index(word) for word in _SAMPLE_COLUMNS if word in words)
-    table = LongForm(source, [words.index("snpname"), sample], 24)
-    cells, calls = Vocabulary(), Vocabulary({"": 0})
-    about: dict[str, dict[str, str]] = {word: {} for word in ("chr", "position") if word in words}
-    for block in grid.blocks(line, len(words)):
-        ids = block.codes([words.index(word) for word in columns], cells)
-        kinds, kind_of = np.unique(ids, axis=0, return_inverse=True)
-        alleles, known = list(cells), len(table.markers)
-        spelt = ["".join(alleles[at] for at in kind) for kind in kinds.tolist()]
-        table.add(block, calls.numbers(spelt)[kind_of.ravel()])
-        if len(table.markers) > known:
-            names = block.strings(block.rows + words.index("snpname"))
-            for word, setting in about.items():
-                setting.update(
-                    zip(names, block.strings(block.rows + words.index(word)), strict=True)
-                )
-    ids = np.zeros(table.shape, np.min_scalar_type(len(calls)))
-    table.spread(ids)
-    if len(table.samples) > 1 and table.lines[:, :-1].all() and not table.lines[:, -1].all():
-        fault = "the last sample lacks SNPs that all others have; is the file cut short?"
-        raise source.error(fault, int(table.lines.max()))
-    placed = {
-        kind: zero_as_unknown([about[word][name] for name in table.markers])
-        for kind, word in (("chromosome", "chr"), ("position", "position"))
-        if word in about
-    }
-    markers, samples = [*table.markers], [*table.samples]
-    return Codes(markers, samples, ids, [*calls], options, table.locate, of_markers=placed)
+    keys = words.index("snpname"), sample
+    return long_codes(grid, keys, [words.index(word) for word in columns], options, whole=True)
 
 
 def _check_counts(source: Source, preamble: Sequence[tuple[int, str]], codes: Codes) -> None:

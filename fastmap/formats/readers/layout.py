@@ -21,15 +21,16 @@ _ROLES = {
     r"|bp|chrompos\w+",
     "middle": _SPAN + r"(mid|middle|midpoint|center|centre)(pos|position)?(bp)?",
     "start": _SPAN + r"(start|begin)(pos|position)?(bp)?",
-    "chromosome": r"chr|chrom|chromosome|chrname|scaffold|contig|sequence|seqname",
+    "chromosome": r"(chr|chrom|chromosome?)(name|no|number|id)?|scaffold|contig|sequence|seqname",
     "counted": r"alt|altallele|alleles",
     "summary": r"(n|no|num|number|count|pct|perc|percent|percentage|prop|frac|total)?(of)?"
     r"(missing|miss|missingness|called|calls|hets?|heterozygous|heterozygosity)"
     r"(data|rate|count|pct|percent|fraction)?"
     r"|total|sum|mean|average|count|callrate|maf|pic|chisq|chisquared?|pval|pvalue",
-    "other": r"(genetic|map)?(pos|position|distance|dist)?(cm|mb|mbp|kb)|lg|(linkage)?group"
-    r"|ref|refallele|allele[ab]|strand|qual|filter|info|segregation|segtype|phase"
+    "other": r"(genetic|map|physical)?(pos|position|distance|dist)?(cm|mb|mbp|kb)"
+    r"|lg|(linkage)?group|ref|refallele|allele[ab]|strand|qual|filter|info|segregation|segtype|phase"
     r"|classification|type|sex|pgm|family|pop|population|plate|well|notes?|comments?|remarks?"
+    r"|fid|pat|mat|phenotype"
     rf"|{_SPAN}(end|stop|size|length|width)(pos|position)?(bp|kb|mb)?",
 }
 _COMPILED = {name: re.compile(pattern) for name, pattern in _ROLES.items()}

@@ -20,8 +20,8 @@ from fastmap.formats.text.spelling import canonical, heading, shown
 
 MARKER_HEADING = re.compile(r"(snp|ssr)?(marker|snp|locus|loci|rs|variant|site|probe)s?(name|id)?")
 SAMPLE_HEADING = re.compile(
-    r"(sample|ind|indiv|individual|line|taxa|taxon|plant|progeny|offspring|accession|animal)"
-    r"s?(name|id)?"
+    r"(sample|ind|indiv|individual|line|taxa|taxon|plant|progeny|offspring|accession|animal"
+    r"|subject)s?(name|id)?|iid"
 )
 _MARKER_NAME = re.compile(r"(m|mk|mrk|marker|snp|rs|locus|loc|chr|ssr)[._ -]?\d", re.IGNORECASE)
 _SAMPLE_NAME = re.compile(

@@ -55,7 +55,7 @@ def doubtful_samples(genotypes: Genotypes, options: Options, source: str) -> lis
     if unlike := [name for name in unlike if not any(shown(name) in note for note in notes)]:
         notes.append(
             f"Read as offspring, though named unlike all the others: {listed(unlike)}. "
-            "Name parents with --parents, and remove what is no sample."
+            "Name parents with --parents, and what is no sample with --exclude-samples."
         )
     return notes
 

@@ -28,6 +28,7 @@ from fastmap.formats.readers.layout import (
 )
 from fastmap.formats.readers.orientation import label_vote, markers_are_rows, orientation_note
 from fastmap.formats.readers.samples import doubtful_samples
+from fastmap.formats.remedies import passable
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import canonical, listed
@@ -68,11 +69,8 @@ def _layout(grid: Grid, names: list[str], options: Options) -> tuple[Layout, boo
     rows = [row.padded(len(names)) for row in grid.head[1:]]
     share_of_calls, some = call_share(rows, options), middle(names)
     if share_of_calls(some) == 1 and len(set(some)) < len(some) / 2 and all(some):
-        raise source.error(
-            "the table needs a header, but its first row holds calls; add a row above it that "
-            "names the columns, such as marker,plant1,plant2",
-            header.line,
-        )
+        error = source.error("the table needs a header, but its first row holds calls", header.line)
+        raise passable(error, "the columns have no names", no_header=True)
     # R's row names have no heading, and the names proper can follow them.
     if len(names) > len(header.cells) and is_label(names[1]):
         second = [row[1] for row in rows]
@@ -88,7 +86,7 @@ def _layout(grid: Grid, names: list[str], options: Options) -> tuple[Layout, boo
     chromosome, position = (layout.extras.get(at) for at in (3, 4))
     numbered = all(row[4].isdigit() or row[4].upper() in options.missing for row in rows)
     placed = (chromosome, position) == ("chromosome", "position") or (
-        position in (None, "position") and numbered and shares[4] < 0.3 < min(shares[1:3])
+        position not in ("other", "summary") and numbered and shares[4] < 0.3 < min(shares[1:3])
     )
     calls = Counter(canonical(cell) for row in rows for cell in middle(row))
     fits = placed and layout.calls[:2] == [1, 2] and best_scheme(calls) == "dosages"
@@ -130,7 +128,10 @@ def _by_marker(
         )
         told = [label_vote(corner) > 0 for at in naming if labels[at] != corner]
         told += [bool(of_rows)] if of_rows or of_columns else []
-        in_rows = _markers_in_rows(codes, corner, told[0] if told else None, source.notes)
+        # The names that rows get from their lines say nothing.
+        own = [""] * len(codes.markers) if layout.name_column is None else codes.markers
+        named = dataclasses.replace(codes, markers=own)
+        in_rows = _markers_in_rows(named, corner, told[0] if told else None, source.notes)
     rows, columns = ({}, columns) if in_rows else (rows, {})
     other = {*naming, *rows.values(), *summary_rows(codes.markers)}
     other.update(at for at in above if row_roles[at] and not in_rows)

@@ -7,6 +7,7 @@ import fnmatch
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from fastmap.errors import InputError
 from fastmap.formats.text.spelling import listed, shown
@@ -21,6 +22,7 @@ class Choice:
     flag: str
     typed: tuple[str, ...] = ()
     from_files: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.typed or self.from_files)

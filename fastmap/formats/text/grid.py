@@ -100,6 +100,12 @@ class Grid:
         self.delimiter = delimiter or sniff_delimiter([line for _, line in lines])
         rows = [split_row(source, at, line, self.delimiter) for at, line in lines]
         self.head = self._below_titles([row for row in rows if row.filled] or rows)
+        # Stacks and bcftools write the header as a comment.
+        top, above = self.head[0], [line for line in head if line[0] < self.head[0].line]
+        if above and above[-1][1].startswith("# ") and self.delimiter != " " and top.repeats:
+            row = split_row(source, above[-1][0], above[-1][1][2:], self.delimiter)
+            if row.filled >= top.width and not row.repeats:
+                self.head.insert(0, row)
         self._dropped: set[int] = set()
 
     def without(self, columns: Collection[int]) -> Grid:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import itertools
 import re
 import statistics
 from collections.abc import Iterator
@@ -16,7 +15,6 @@ _QUOTED = re.compile(r'"[^"]*"')
 _TAB_AS_PADDING = re.compile(r"\t+(?=[,;])|(?<=[,;])\t+")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _SNIFFED_CHARACTERS = 5000
-_MOST_LINES_IN_CELL = 10
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,11 @@ class Row:
         """Up to the last cell that is not empty."""
         return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1]), 0)
 
+    @property
+    def repeats(self) -> bool:
+        """Whether most cells are like another, as calls are and names are not."""
+        return 2 * len(set(self.cells)) < self.width
+
     def padded(self, width: int) -> list[str]:
         return self.cells[:width] + [""] * (width - len(self.cells))
 
@@ -46,27 +49,18 @@ def split_row(source: Source, at: int, line: str, delimiter: str) -> Row:
         return Row(at, list(map(str.strip if plain else clean, line.split(delimiter))))
     line = line if delimiter == "\t" else line.replace("\t", " ")
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         raise source.error("a quote is not closed", at) from None
+    if cells[-1].endswith("\n"):
+        raise source.bad_row("a quote is not closed", at, len(cells))
     return Row(at, list(map(clean, cells)))
 
 
 def all_rows(source: Source, delimiter: str, below: int = 0) -> Iterator[Row]:
     """Each row after line `below` that is not blank, for tables of a few columns."""
-    opens_quote = re.compile(f'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*$')
-    lines = source.lines()
-    for at, line in lines:
-        if at <= below:
-            continue
-        if line.count('"') % 2 and opens_quote.search(line):  # a line break within a cell
-            for _, more in itertools.islice(lines, _MOST_LINES_IN_CELL):
-                line += " " + more
-                if more.count('"') % 2:
-                    break
-            else:
-                raise source.error("a quote is not closed", at)
-        if (row := split_row(source, at, line, delimiter)).filled:
+    for at, line in source.lines():
+        if at > below and (row := split_row(source, at, line, delimiter)).filled:
             yield row
 
 

@@ -42,6 +42,8 @@ _ENCODINGS = (
 _HEAD_LINES = range(14, 60)
 _MOST_COMMENTS = 100_000
 _MOST_BAD_ROWS = 20
+_MOST_LINES_IN_CELL = 10
+_OPEN_CELL = re.compile(rb'(?:^|[,;\t]) *"[^"]*(?:""[^"]*)*$')
 _FIRST_CELL = re.compile(r'[\s,;]*(?:"([^"]*)"|([^\t,;]*)[\t,;]|(\S*))')
 
 
@@ -163,7 +165,7 @@ class Source:
 
     def chunks(self) -> Iterator[tuple[int, bytes]]:
         """Whole lines that end in a line feed, and the number of the first."""
-        for first, chunk in self._whole_lines():
+        for first, chunk in _with_cells_joined(self._whole_lines()):
             if self._skipped:
                 lines = chunk.split(b"\n")
                 for at in self._skipped:
@@ -254,6 +256,28 @@ class Source:
                 "if names look wrong, pass --encoding."
             )
         return self._detected
+
+
+def _with_cells_joined(chunks: Iterable[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
+    """A line break in a quoted cell becomes a blank. Empty lines keep the others' numbers."""
+    held, start = b"", 0
+    for first, chunk in chunks:
+        first, chunk, held = start if held else first, held + chunk, b""
+        if b'"' in chunk:
+            lines, opened = chunk.split(b"\n"), None
+            for at in [at for at, line in enumerate(lines) if line.count(b'"') % 2]:
+                if opened is not None and at - opened <= _MOST_LINES_IN_CELL:
+                    row = b" ".join(lines[opened : at + 1])
+                    lines[opened : at + 1], opened = [row, *[b""] * (at - opened)], None
+                else:
+                    opened = at if _OPEN_CELL.search(lines[at]) else None
+            if opened is not None and len(lines) - 1 - opened <= _MOST_LINES_IN_CELL:
+                held, start, lines[opened:] = b"\n".join(lines[opened:]), first + opened, [b""]
+            chunk = b"\n".join(lines)
+        if chunk:
+            yield first, chunk
+    if held:
+        yield start, held
 
 
 def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
