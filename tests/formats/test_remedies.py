@@ -78,6 +78,7 @@ CASES = {
     ),
     "vcf ploidy": (w.vcf(TETRAPLOID), ["--ploidy", "2"], "--ploidy 4"),
     "vcf row": (w.vcf(F2) + "c1\t5\n", [], "--skip-rows 63"),
+    "X beside H": (w.lines(w.table_rows(F2, "AHB", "X")), [], "--missing X"),
     "no header": (w.lines(ROWS[1:]), [], "--no-header"),
     "chromosome": (with_column("Ch", lambda at: 1 + at // 21), [], "--exclude-samples Ch"),
     "scores": (
@@ -136,6 +137,14 @@ def test_the_guessed_codes_are_those_of_the_cross(tmp_path, codes, missing):
 def test_a_founder_that_is_written_like_a_missing_call(tmp_path):
     message, facts = advised(tmp_path, w.lines(w.table_rows(w.cross("ril", 2), "UHW", "-")))
     assert "with 'U' read as missing" in message and facts["missing_rate"] < 0.04
+
+
+def test_scattered_remarks_in_one_column_are_left_out_together(tmp_path):
+    rows = w.table_rows(w.cross("f2", 2, markers=400))
+    for at in range(70, 400, 7):
+        rows[at][9] = f"see plate {at}"
+    message, facts = advised(tmp_path, w.lines(rows))
+    assert message.endswith("--exclude-samples ind09") and facts["individuals"] == 79
 
 
 STRANGER = st.text("xyz9-'$`;&=,!\\ ", min_size=2, max_size=5).map(lambda own: f"{own.strip()}q")

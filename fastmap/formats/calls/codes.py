@@ -156,7 +156,8 @@ class Codes:
         for axis, flag in enumerate(("exclude_samples", "exclude_markers")):
             names, counts = (self.samples, self.markers)[axis], strange.sum(axis=axis)
             own = list(dict.fromkeys(names[at] for at in np.flatnonzero(counts).tolist()))
-            if counts[counts > 0].mean() <= max(2, _CROWDED * strange.shape[axis]):
+            crowded = counts[counts > 0].mean() > max(2, _CROWDED * strange.shape[axis])
+            if not crowded and len(tokens) <= _MOST_EXCLUDED:
                 continue
             if len(own) <= min(_MOST_EXCLUDED, len(names) / 2):
                 return {flag: own}

@@ -198,7 +198,7 @@ def _read_calls(codes: Codes, scheme: str | None) -> Genotypes:
         if (options.ploidy or 2) > 2:
             fault = f"letter codes such as A, H, B are diploid, not of ploidy {options.ploidy}"
             raise passable(InputError(f"{codes.locate(None, None)}: {fault}"), None, ploidy=2)
-        return _with_dominant_note(codes.decode(LETTERS, _EXPECTED[scheme]), counts)
+        return _read_letters(codes)
     calls = codes.meanings(lambda call: call if is_call(scheme, call) else None, _EXPECTED[scheme])
     if scheme == "allele lists":  # these names reach the output, so they keep their case
         calls = {at: codes.tokens[at] for at in calls}
@@ -232,10 +232,13 @@ def _read_founders(codes: Codes, founders: Mapping[str, tuple[int]]) -> Genotype
     return dataclasses.replace(genotypes, notes=(note,))
 
 
-def _with_dominant_note(genotypes: Genotypes, counts: Mapping[str, int]) -> Genotypes:
-    """A table does not declare its codes, and C and D could be meant otherwise."""
-    if genotypes.likelihoods is None:
-        return genotypes
-    count = counts.get("C", 0) + counts.get("D", 0)
-    note = f"{count:,} calls were read as dominant: C is H or B, and D is A or H."
-    return dataclasses.replace(genotypes, notes=(note,))
+def _read_letters(codes: Codes) -> Genotypes:
+    """A table does not declare its codes. X is MSTmap's heterozygote, and missing to others."""
+    counts, letters, notes = codes.call_counts, dict(LETTERS), []
+    if counts.keys() & {"H", "AB"}:
+        del letters["X"]
+    elif "X" in counts:
+        notes.append("X was read as the heterozygote; if it is a missing call, pass --missing X.")
+    if count := counts.get("C", 0) + counts.get("D", 0):
+        notes.append(f"{count:,} calls were read as dominant: C is H or B, and D is A or H.")
+    return dataclasses.replace(codes.decode(letters, _EXPECTED["letters"]), notes=tuple(notes))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastmap.formats.calls.codes import Codes
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
+from fastmap.formats.readers.samples import numbered
 from fastmap.formats.text.grid import Vocabulary
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import clean, shown
@@ -123,9 +124,7 @@ class Records:
 
         return Codes(
             self.markers,
-            [clean(name) for name in samples]
-            if samples
-            else [str(i + 1) for i in range(self.size)],
+            [clean(name) for name in samples] if samples else numbered(self.size),
             np.concatenate(self._ids).reshape(found, self.size),
             [clean(token) for token in self._vocabulary],
             options,
