@@ -16,6 +16,7 @@ from fastmap.errors import FastmapError, InputError, NoLinkageError, OutputError
 if TYPE_CHECKING:
     from fastmap.comparison import Comparison, compare
     from fastmap.editing.edits import edit
+    from fastmap.editing.extension import extend
     from fastmap.estimators import Clime, CopulaGraphicalModel, GraphicalLasso
     from fastmap.export import export_map
     from fastmap.formats import as_genotypes, read
@@ -58,6 +59,7 @@ __all__ = [
     "edit",
     "expected_correlation",
     "export_map",
+    "extend",
     "join_genotypes",
     "load",
     "make_genotypes",
@@ -74,6 +76,7 @@ _HOMES = {
     "joining": ("join_genotypes",),
     "comparison": ("Comparison", "compare"),
     "editing.edits": ("edit",),
+    "editing.extension": ("extend",),
     "estimators": ("Clime", "CopulaGraphicalModel", "GraphicalLasso"),
     "export": ("export_map",),
     "formats": ("as_genotypes", "read"),

@@ -15,6 +15,7 @@ from fastmap.cli.demo import demo
 from fastmap.cli.edit import edit
 from fastmap.cli.endings import INTERRUPTED
 from fastmap.cli.export import export
+from fastmap.cli.extend import extend
 from fastmap.cli.inspect import inspect
 from fastmap.cli.plot import plot
 from fastmap.cli.simulate import simulate
@@ -34,7 +35,19 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[build, inspect, edit, export, plot, bootstrap, compare, simulate, demo, compile],
+    commands=[
+        build,
+        inspect,
+        edit,
+        extend,
+        export,
+        plot,
+        bootstrap,
+        compare,
+        simulate,
+        demo,
+        compile,
+    ],
     context_settings={"max_content_width": 100},
 )
 @click.version_option(__version__, message="fastmap %(version)s", help="Show the version.")

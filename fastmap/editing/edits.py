@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +26,7 @@ from fastmap.formats.options import choice_of
 from fastmap.formats.text.choices import nearest
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
-
-if TYPE_CHECKING:
-    from fastmap.editing.naming import Anchors
+from fastmap.sources import MapLike
 
 Names = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 Cuts = str | tuple[str, float] | Mapping[str, float] | Iterable[str | tuple[str, float]]
@@ -43,7 +41,7 @@ def edit(
     split: Cuts = (),
     merge: tuple[str, str] | Iterable[Sequence[str]] = (),
     flip: str | Iterable[str] = (),
-    name_by: Anchors | None = None,
+    name_by: MapLike | None = None,
     rename: Mapping[str, str] | str | Iterable[str] = (),
     homolog_probabilities: bool = False,
     impute: bool = False,
@@ -214,7 +212,7 @@ def _merged(opened: Reopened, pair: Sequence[str]) -> Reopened:
 
 
 def _flipped_and_named(
-    opened: Reopened, flip: list[str], name_by: Anchors | None, rename: list[tuple[str, str]]
+    opened: Reopened, flip: list[str], name_by: MapLike | None, rename: list[tuple[str, str]]
 ) -> Reopened:
     """A flip or a new name that is asked for overrules the anchors."""
     groups = list(opened.model.groups)

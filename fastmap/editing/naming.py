@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fastmap.errors import InputError
 from fastmap.findings.finding import listed
@@ -22,15 +20,9 @@ from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import LinkageGroup
 from fastmap.places import Places, as_places
 from fastmap.places.layouts import COLUMNS
-from fastmap.results.linkage_map import LinkageMap, counted
+from fastmap.results.linkage_map import counted
 from fastmap.route.layout import named_by_input, unique_names
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    Anchors: TypeAlias = (
-        str | os.PathLike[str] | LinkageMap | Mapping[str, ArrayLike] | pd.DataFrame
-    )
+from fastmap.sources import MapLike, frame_columns
 
 _WHAT = "a table of marker and chromosome"
 _COLUMNS = COLUMNS | {"any position": replace(COLUMNS["any position"], required=False)}
@@ -45,7 +37,7 @@ class Naming:
     notes: list[str]
 
 
-def naming_by(source: Anchors, genotypes: Genotypes, groups: Sequence[LinkageGroup]) -> Naming:
+def naming_by(source: MapLike, genotypes: Genotypes, groups: Sequence[LinkageGroup]) -> Naming:
     """A group takes the chromosome that most of its anchors have, and their direction."""
     places = _anchors(source)
     markers, placed = (
@@ -86,12 +78,12 @@ def naming_by(source: Anchors, genotypes: Genotypes, groups: Sequence[LinkageGro
     )
 
 
-def _anchors(source: Anchors) -> Places:
+def _anchors(source: MapLike) -> Places:
     """Any map, or a table in which some or all markers have only a chromosome."""
     if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "keys"):
+        if not hasattr(columns := frame_columns(source) or source, "keys"):
             return as_places(source, "--name-by")
-        table = columns_in_memory(source, _COLUMNS, _WHAT, "--name-by")
+        table = columns_in_memory(columns, _COLUMNS, _WHAT, "--name-by")
     elif (found := _table_in(Path(source))) is None:
         return as_places(source, "--name-by")
     else:

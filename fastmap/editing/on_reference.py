@@ -57,6 +57,11 @@ class OnReference:
             reference=reference, facts=facts, label=label, kind=kind, oriented=oriented, lod=lod
         )
 
+    def usable(self) -> Reference:
+        """Without the sequences that did not fit the cross."""
+        misfits = positions_in(self.reference.names, self.facts["set_aside"])
+        return self.reference.without(np.isin(self.reference.sequence, misfits))
+
     def anchors(self, groups: Sequence[LinkageGroup]) -> Anchors:
         """A row for each placed marker, at its position on the hidden chain."""
         marker = np.concatenate([group.marker for group in groups])

@@ -51,6 +51,7 @@ def refit_reads(
     runtime: Runtime,
     *,
     loose: Sequence[Indices] | None = None,
+    only_loose: bool = False,
 ) -> tuple[Panel, list[GroupMap]]:
     """`loose` has the further loci that each group may hold. Without it, no marker moves."""
     if (reads := panel.reads) is None:
@@ -62,6 +63,7 @@ def refit_reads(
         in_doubt = ~np.isnan(reads.rivals[variables, :, 0]).all(axis=1)
         early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
         wanted = reads.modelled[variables] & (early | in_doubt)
+        wanted[: len(group)] &= not only_loose
         others = None if loose is None else loose[index][wanted[len(group) :]]
         tasks.append((np.append(group.loci, loci[wanted]), group, wanted[: len(group)], others))
     found = on_groups(runtime, panel, _refit_group, tasks)

@@ -52,7 +52,7 @@ def try_at_reference(
     support: Doubles,
 ) -> Verdicts:
     """`support` is each marker's for its group; with the group -1, for being on none."""
-    beside, at = _reference_places(anchors, tried, evidence.rate)
+    beside, at = reference_places(anchors, tried, evidence.rate)
     group = np.append(anchors.seen.group, -1)[beside]
     there, entry = np.full(len(tried), -np.inf), np.full(len(tried), -1)
     also_there = np.zeros(len(tried), bool)
@@ -70,11 +70,15 @@ def try_at_reference(
             there[rows[group_rows]], also_there[rows[group_rows]] = part.support, correlated
             parts.append(replace(part, variance=tried.variance[rows[group_rows]]))
         settled[index] = replace(settled[index], parts=parts)
-    elsewhere = support + math.log(_STRAY_ODDS / len(settled))
-    rival = np.where(tried.group < 0, support + math.log(_FAULTY_ODDS), elsewhere)
+    rival = against_reference(support, tried.group >= 0, len(settled))
     moved = replace(tried, group=group, entry=entry, cm=at)
     accepted = (there > rival) | (also_there & (group != tried.group))
     return Verdicts(beside, moved, accepted, (support - there) * lod(1), settled)
+
+
+def against_reference(support: Doubles, linked: Mask, groups: int) -> Doubles:
+    """What a marker's support at its place in the reference must exceed."""
+    return support + np.where(linked, math.log(_STRAY_ODDS / groups), math.log(_FAULTY_ODDS))
 
 
 def _held_at(
@@ -101,7 +105,7 @@ def _correlated(panel: Panel, placed: GroupMap, given: Posterior) -> Mask:
     return chi_square_tail(families * float(regression.contrasts), statistic) < _BY_CHANCE
 
 
-def _reference_places(
+def reference_places(
     anchors: Anchors, tried: AnchorMarkers, rate: float
 ) -> tuple[Indices, Doubles]:
     """Between a marker's neighbours, or within reach of one: there, as near its own as can be."""
