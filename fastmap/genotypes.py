@@ -314,6 +314,21 @@ def _as_one_family(genotypes: Genotypes) -> Genotypes:
     )
 
 
+def without_calls(calls: Genotypes, cells: NDArray[np.bool_]) -> Genotypes:
+    """With these (markers, individuals) missing. One column stands for all."""
+    if not cells.any():
+        return calls
+    alleles, reads, soft = calls.alleles, calls.reads, calls.likelihoods
+    return replace(
+        calls,
+        dosages=np.where(cells, MISSING, calls.dosages),
+        likelihoods=None if soft is None else np.where(cells[..., None], 1, soft),
+        reads=reads and replace(reads, counts=np.where(cells[..., None], 0, reads.counts)),
+        alleles=alleles
+        and replace(alleles, dosages=np.where(cells[alleles.marker], MISSING, alleles.dosages)),
+    )
+
+
 def digest_of(genotypes: Genotypes, text: Any = None, array: NDArray[Any] | None = None) -> str:
     """The SHA-256 of all that a map can rest on, with a further `text` and `array`."""
     alleles = genotypes.alleles

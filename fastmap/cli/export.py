@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from fastmap.cli.common import command, option, result_folder
+from fastmap.cli.common import command, flag, option, result_folder
 
 
 @command
@@ -26,7 +27,15 @@ from fastmap.cli.common import command, option, result_folder
     type=Path,
     show_default="up to the last marker",
 )
-def export(folder: Path, to: str, out: Path | None, lengths: Path | None) -> None:
+@option(
+    "--spacing",
+    "Only a framework of the most informative and reliable markers, at least this far apart.",
+    metavar="CM",
+    type=float,
+    show_default="all markers",
+)
+@flag("--imputed", "Write the corrected, imputed calls instead of the input's.")
+def export(folder: Path, to: str, out: Path | None, **options: Any) -> None:
     """Write a map for a QTL, phasing, drawing or scaffolding program.
 
     DIR is a folder that `fastmap build` wrote.
@@ -34,7 +43,7 @@ def export(folder: Path, to: str, out: Path | None, lengths: Path | None) -> Non
     from fastmap.export import export_map
     from fastmap.stored.loading import load
 
-    written = export_map(load(folder), out or folder / "export", to=to, lengths=lengths)
+    written = export_map(load(folder), out or folder / "export", to=to, **options)
     for path in written.files:
         click.echo(f"Wrote {path}")
     for note in written.notes:

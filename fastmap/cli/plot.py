@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from fastmap.cli.common import command, option, result_folder
+from fastmap.cli.common import command, flag, option, result_folder
 
 
 @command
@@ -20,6 +20,13 @@ from fastmap.cli.common import command, option, result_folder
     show_default="all",
 )
 @option("--group", "Draw only this linkage group.", metavar="NAME", show_default="all")
+@flag("--labels", "Name the markers in the map, as many as there is room for.")
+@option(
+    "--label",
+    "Name only these: names (a,b), patterns ('QTL*'), or a file with a name a line.",
+    metavar="NAMES",
+    multiple=True,
+)
 @option(
     "--out",
     "A folder, or a .png, .svg or .pdf file for one figure.",
@@ -32,6 +39,8 @@ def plot(
     folder: Path,
     figure: tuple[str, ...],
     group: str | None,
+    labels: bool,
+    label: tuple[str, ...],
     out: Path | None,
     file_format: str | None,
 ) -> None:
@@ -43,6 +52,11 @@ def plot(
 
     destination = out or folder / "figures"
     for line in save_figures(
-        folder, list(figure), destination, file_format=file_format, group=group
+        folder,
+        list(figure),
+        destination,
+        file_format=file_format,
+        group=group,
+        labels=label or labels,
     ):
         click.echo(line)

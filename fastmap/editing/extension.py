@@ -132,10 +132,10 @@ def _with_calls(before: Reopened, incoming: Incoming) -> Reopened:
         return judged(enlarged(before, mended.joined()), first_new), log_odds
 
     found, log_odds = tried(nats)
-    # Lines from a backcross can be mirror images of each other and yet not be as likely.
-    in_doubt = (
-        found.misfits or found.other_allele > SURE_NATS or before.model.design.breeding.backcrosses
-    )
+    # Later backcrosses favour one founder, so their mirror images fit the map less well.
+    design = before.model.design
+    skewed = design.breeding.backcrosses > design.two_class
+    in_doubt = found.misfits or found.other_allele > SURE_NATS or skewed
     if found.opened.model.samples.names[first_new:] and (
         in_doubt or np.abs(log_odds).min() < SETTLED
     ):

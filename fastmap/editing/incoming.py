@@ -16,7 +16,7 @@ from fastmap.errors import InputError
 from fastmap.findings.finding import listed
 from fastmap.formats import as_genotypes
 from fastmap.formats.pedigree.families import with_parents_as_samples
-from fastmap.genotypes import MISSING, Genotypes, Pedigree
+from fastmap.genotypes import MISSING, Genotypes, Pedigree, without_calls
 from fastmap.joining import join_genotypes
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Model
@@ -124,9 +124,7 @@ class Incoming:
 
     def without(self, rows: Mask) -> Incoming:
         """With no calls at these markers."""
-        return replace(
-            self, calls=_blanked(self.calls, np.broadcast_to(rows[:, None], self.stored.shape))
-        )
+        return replace(self, calls=without_calls(self.calls, rows[:, None]))
 
     @property
     def conflicts(self) -> tuple[int, int]:
@@ -140,7 +138,7 @@ class Incoming:
         if old.likelihoods is not None:  # a dominant call has no dosage
             soft = old.likelihoods[np.ix_(self.rows, self.columns)].min(axis=2) < 1
             taken[:, :size] |= soft & (self.rows[:, None] >= 0) & (self.columns >= 0)
-        calls, is_new = _blanked(self.calls, taken), self.rows < 0
+        calls, is_new = without_calls(self.calls, taken), self.rows < 0
         new = replace(
             _with_roles(calls, size, old, self.couples),
             ploidy=old.ploidy,
@@ -157,10 +155,12 @@ class Incoming:
             notes=(),
         )
         whole = join_genotypes(old, new)
+        swapped_sites = max(each.reads.swapped_sites if each.reads else 0 for each in (old, new))
         markers, samples = set(new.markers), set(new.individuals)
         return replace(
             whole,
             population=old.population,
+            reads=whole.reads and replace(whole.reads, swapped_sites=swapped_sites),
             excluded_markers=tuple(name for name in old.excluded_markers if name not in markers),
             excluded_samples=tuple(name for name in old.excluded_samples if name not in samples),
         )
@@ -303,7 +303,7 @@ def _matching_alleles(
         dosages=table.dosages[~strange],
         parent_dosages=table.parent_dosages[~strange],
     )
-    return _blanked(replace(flat, dosages=dosages, alleles=table), odd)
+    return without_calls(replace(flat, dosages=dosages, alleles=table), odd)
 
 
 def _on_scale(
@@ -340,20 +340,6 @@ def _on_scale(
 def _common(dosages: NDArray[np.int8]) -> list[int]:
     counts = np.array([np.count_nonzero(dosages == dosage) for dosage in range(3)])
     return list(np.flatnonzero(counts > _COMMON_SHARE * counts.sum()).tolist())
-
-
-def _blanked(calls: Genotypes, cells: Mask) -> Genotypes:
-    if not cells.any():
-        return calls
-    alleles, reads, soft = calls.alleles, calls.reads, calls.likelihoods
-    return replace(
-        calls,
-        dosages=np.where(cells, MISSING, calls.dosages),
-        likelihoods=None if soft is None else np.where(cells[..., None], 1, soft),
-        reads=reads and replace(reads, counts=np.where(cells[..., None], 0, reads.counts)),
-        alleles=alleles
-        and replace(alleles, dosages=np.where(cells[alleles.marker], MISSING, alleles.dosages)),
-    )
 
 
 def _with_roles(

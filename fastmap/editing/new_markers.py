@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.editing.on_reference import OnReference
+from fastmap.editing.parts import with_fit_of
+from fastmap.editing.refitting import settled_again
 from fastmap.editing.reopened import Reopened
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.association import Association
@@ -18,7 +20,7 @@ from fastmap.linkage import LinkageTest, lod
 from fastmap.model.fitted import LinkageGroup, Scale
 from fastmap.model.group_map import GroupMap
 from fastmap.model.inference import fitted_part
-from fastmap.model.lattice import carried_over, finest_step
+from fastmap.model.lattice import carried_over, finest_step, nearest
 from fastmap.model.likelihood import FittedMap
 from fastmap.model.placing import Placed, chunks, likeliest_groups, open_posterior, place
 from fastmap.model.stratum import Strata
@@ -29,7 +31,11 @@ from fastmap.reference.strays import against_reference, reference_places
 from fastmap.route.assembly import linkage_group, read_parameters
 from fastmap.route.estimate import Estimate, half_widths, phase_alleles
 from fastmap.route.finishing import Finished
+from fastmap.route.regrouping import SCAFFOLD_LOCI
 from fastmap.route.scale import Recombination, Scaled
+
+_REACH_CM = 5.0  # within this of a fitted marker, a new one adds little to the haplotypes
+_MOST_ROUNDS = 6  # each reaches some 40 cM further
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,7 @@ class _Places:
     """By new marker. Its `group` is -1 if it is linked to none.
 
     Among markers at one `position`, the map's rows have their numbers for a rank, and the new ones
-    go by `rank` and then by `tie`.
+    go by `rank` and then by `tie`. `miscalls` is NaN unless a fit has given the share of them.
     """
 
     marker: Indices
@@ -45,6 +51,7 @@ class _Places:
     position: Doubles
     variance: Doubles
     support: Doubles
+    miscalls: Doubles
     rank: Doubles
     tie: Doubles
 
@@ -54,44 +61,99 @@ def with_markers(opened: Reopened, markers: Indices) -> Reopened:
     markers = markers[opened.evidence.loci_of(markers) >= 0]
     if len(markers) == 0:
         return opened
-    fits = opened.runtime.map(lambda group: _open_fit(opened, group), opened.model.groups)
-    panel, loci = opened.evidence.panel, opened.evidence.loci_of(markers)
-    outlines = [
-        Outline(group=fit.group, haplotypes=fit.posterior.haplotypes(), tips=([], []), gaps=[])
-        for fit in fits
-    ]
-    group, _ = likeliest_groups(panel, loci, [o.haplotypes for o in outlines], opened.runtime)
-    opened = _with_read_parameters(opened, fits, loci, group)
-    position, variance, support = _tried(opened, fits, markers, group)
-    null = Association.of(outlines, panel.effective_size, panel.families).null
-    group[~LinkageTest.of(null, [fit.group.position for fit in fits]).holds(support)] = -1
+    opened, fits, places = _linked(opened, markers)
+    loci = opened.evidence.loci_of(markers)
     # A marker with the same calls as a placed one lies with it, as in a build.
     for index, placed in enumerate(opened.model.groups):
-        distinct, first = np.unique(opened.evidence.loci_of(placed.marker), return_index=True)
-        twins = np.isin(loci, distinct)
-        group[twins], position[twins] = (
-            index,
-            placed.position[first[distinct.searchsorted(loci[twins])]],
-        )
-    places = _Places(
-        markers,
-        group,
-        position,
-        variance,
-        support,
-        np.full(len(loci), np.inf),
-        loci.astype(np.float64),
-    )
+        twins = np.isin(loci, own := opened.evidence.loci_of(placed.marker))
+        rows = _first_of(own, loci[twins])
+        places.group[twins], places.position[twins] = index, placed.position[rows]
+        places.miscalls[twins] = placed.miscall_share[rows]
     if (on_reference := opened.on_reference) is not None and on_reference.facts["fits"]:
         places, on_reference = _following(opened, on_reference, fits, places)
     groups = opened.runtime.map(lambda k: _grown(opened, k, fits[k], places), range(len(fits)))
     return replace(opened, on_reference=on_reference).with_groups(groups)
 
 
-def _open_fit(opened: Reopened, group: LinkageGroup) -> FittedMap:
-    host = fitted_part(opened.model, opened.evidence, group)
-    strata = Strata.of(opened.evidence.panel, host.loci)
+def _first_of(loci: Indices, wanted: Indices) -> Indices:
+    """Where each of the `wanted` first stands among the `loci`."""
+    distinct, first = np.unique(loci, return_index=True)
+    return first[distinct.searchsorted(wanted)]
+
+
+def _linked(opened: Reopened, markers: Indices) -> tuple[Reopened, list[FittedMap], _Places]:
+    """By linkage alone. Where new markers reach beyond the old ones, others can follow them."""
+    model, runtime, loci = opened.model, opened.runtime, opened.evidence.loci_of(markers)
+    group, rank = np.full(len(loci), -1), np.full(len(loci), np.inf)
+    position, variance, support = np.zeros((3, len(loci)))
+    miscalls, tie = np.full(len(loci), np.nan), loci.astype(np.float64)
+    places = _Places(markers, group, position, variance, support, miscalls, rank, tie)
+    hosts = [fitted_part(model, opened.evidence, each) for each in model.groups]
+    fits = runtime.map(partial(_open_fit, opened.evidence.panel), hosts)
+    for _ in range(_MOST_ROUNDS):
+        panel, loose = opened.evidence.panel, np.flatnonzero(group < 0)
+        outlines = [
+            Outline(group=fit.group, haplotypes=fit.posterior.haplotypes(), tips=([], []), gaps=[])
+            for fit in fits
+        ]
+        best, _ = likeliest_groups(panel, loci[loose], [o.haplotypes for o in outlines], runtime)
+        opened = _with_read_parameters(opened, fits, loci[loose], best)
+        position[loose], variance[loose], support[loose] = _tried(
+            opened, fits, markers[loose], best
+        )
+        null = Association.of(outlines, panel.effective_size, panel.families).null
+        held = LinkageTest.of(null, [fit.group.position for fit in fits]).holds(support[loose])
+        group[loose[held]] = best[held]
+        added = [position[loose[held & (best == k)]] for k in range(len(fits))]
+        sparse = [k for k, fit in enumerate(fits) if _too_sparse(fit.group, added[k])]
+        grow = partial(_with_new_in_fit, opened, hosts, fits, places)
+        for index, fit in zip(sparse, runtime.map(grow, sparse), strict=True):
+            fits[index] = fit
+        if not sparse or group.min() >= 0:
+            break
+    return opened, fits, places
+
+
+def _open_fit(panel: Panel, host: GroupMap) -> FittedMap:
+    strata = Strata.of(panel, host.loci)
     return FittedMap(host, open_posterior(host, strata, finest_step(host, strata)))
+
+
+def _too_sparse(host: GroupMap, position: Doubles) -> bool:
+    """Whether markers at these positions would show crossovers that the host's do not."""
+    span = np.sort(host.position)
+    far = np.abs(position - span[nearest(span, position)]) > _REACH_CM
+    return bool(far.any() or len(host) < min(len(position), SCAFFOLD_LOCI))
+
+
+def _with_new_in_fit(
+    opened: Reopened, hosts: list[GroupMap], fits: list[FittedMap], places: _Places, index: int
+) -> FittedMap:
+    """The new markers of one group order each other, and get new `places` on the frozen scale."""
+    panel, old, rows = opened.evidence.panel, hosts[index], np.flatnonzero(places.group == index)
+    loci = opened.evidence.loci_of(places.marker[rows])
+    unlike = ~np.isin(loci, opened.evidence.loci_of(opened.model.groups[index].marker))
+    rows, loci = rows[unlike], loci[unlike]
+    if len(rows) == 0:
+        return fits[index]
+    distinct, first = (values[:SCAFFOLD_LOCI] for values in np.unique(loci, return_index=True))
+    both = old.plus(_placed(panel, fits[index], distinct, places.position[rows[first]]).group)
+    kept = np.arange(len(both)) < len(old)
+    settled = settled_again(panel, both, kept, opened.settings.seed)
+    position = carried_over(settled.averaged[~kept], np.sort(settled.averaged[kept]), old.position)
+    new = settled.fit.group.take(np.flatnonzero(~kept)).but(position=position)
+    fit, swept = _open_fit(panel, old.plus(new)), np.isin(loci, distinct)
+    entry = distinct.searchsorted(loci[swept])
+    places.position[rows[swept]] = position[entry]
+    places.variance[rows[swept]] = settled.parts[0].variance[~kept][entry]
+    places.miscalls[rows[swept]] = settled.parts[0].miscalls[~kept][entry]
+    if not swept.all():
+        rest = _placed(panel, fit, loci[~swept], None)
+        places.position[rows[~swept]], places.variance[rows[~swept]] = (
+            rest.group.position,
+            rest.variance,
+        )
+    return fit
 
 
 def _with_read_parameters(
@@ -214,6 +276,11 @@ def _grown(opened: Reopened, index: int, fit: FittedMap, places: _Places) -> Lin
     markers, position = places.marker[rows], places.position[rows]
     loci = opened.evidence.loci_of(markers)
     placed = _placed(panel, fit, loci, position)
+    # A locus of the fit would confirm its own wrong calls here, so it keeps what the fit found.
+    entry = _first_of(np.append(fit.group.loci, loci), loci)
+    found = fit.group.plus(placed.group).take(entry).but(position=position)
+    miscalls = np.where(np.isnan(places.miscalls[rows]), placed.miscalls, places.miscalls[rows])
+    placed = replace(placed, group=found, miscalls=miscalls)
     informs = Strata.of(panel, loci, calls_only=True).marker_sets(placed.group.phase)
     known, zone = _place_known(opened, group, markers, position, informs)
     position = np.where(known | np.isfinite(places.rank[rows]), position, zone[1])
@@ -246,6 +313,8 @@ def _grown(opened: Reopened, index: int, fit: FittedMap, places: _Places) -> Lin
     )
     added = replace(added, p1_position=carried_over(position, group.position, group.p1_position))
     whole, size = replace(group.plus(added), scale=scale), len(group.marker)
+    loci = opened.evidence.loci_of(whole.marker)
+    whole = with_fit_of(whole, loci, np.isin(loci, fit.group.loci))
     first_row = sum(len(other.marker) for other in opened.model.groups[:index])
     rank = np.append(first_row + np.arange(size), places.rank[rows])
     return whole.take(

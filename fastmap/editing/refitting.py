@@ -16,7 +16,7 @@ from fastmap.checks.sex_locus import SexLocus, find_sex_locus
 from fastmap.editing.reopened import Reopened
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
-from fastmap.fit.settling import settle_group
+from fastmap.fit.settling import SettledGroup, settle_group
 from fastmap.model.fitted import LinkageGroup
 from fastmap.model.group_map import GroupMap
 from fastmap.model.inference import posterior
@@ -49,8 +49,7 @@ def refitted(opened: Reopened, chosen: Collection[int], movable: Mask | None = N
         group = model.groups[index]
         loci, rows = evidence.loci_of(group.marker), np.flatnonzero(group.in_fit)
         host = evidence.group_map(model, group, rows)
-        quality = replace(host.quality, prior_markers=_PRIOR_MARKERS * host.quality.shares)
-        host, kept = host.but(quality=quality.for_group(len(host))), ~movable[group.marker[rows]]
+        kept = ~movable[group.marker[rows]]
         tasks.append((loci, host, kept, loci, group.position, settings.seed))
     with opened.runtime.stage("positions"):
         refit = partial(_refit, whole and settings.map_function == "gamma")
@@ -92,12 +91,7 @@ def _refit(
     seed: int,
 ) -> tuple[Estimate, Indices, Doubles]:
     """Also the entry and the position of each marker, given its locus and its position `before`."""
-    random, group = np.random.default_rng([seed, 6]), host
-    for _ in range(_MOST_ROUNDS):
-        settled = settle_group(panel, group, random, kept)
-        change, group = abs(settled.fit.group.length - group.length), settled.fit.group
-        if change <= _SETTLED_SHARE * group.length:
-            break
+    settled = settled_again(panel, host, kept, seed)
     # The kept loci carry the others along. A movable one takes its markers to its new place.
     carriers = kept if kept.any() else ~kept
     old, new = host.position[carriers], np.sort(settled.averaged[carriers])
@@ -122,6 +116,21 @@ def _refit(
         entry,
         position,
     )
+
+
+def settled_again(panel: Panel, group: GroupMap, kept: Mask, seed: int) -> SettledGroup:
+    """Until its length is steady. The loci that are `kept` stay in their order."""
+    quality = replace(group.quality, prior_markers=_PRIOR_MARKERS * group.quality.shares)
+    random, group = (
+        np.random.default_rng([seed, 6]),
+        group.but(quality=quality.for_group(len(group))),
+    )
+    for _ in range(_MOST_ROUNDS):
+        settled = settle_group(panel, group, random, kept)
+        change, group = abs(settled.fit.group.length - group.length), settled.fit.group
+        if change <= _SETTLED_SHARE * group.length:
+            break
+    return settled
 
 
 def recombination(opened: Reopened, group: LinkageGroup, entries: Indices) -> Recombination:

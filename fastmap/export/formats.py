@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
+from fastmap.arrays import Mask
 from fastmap.errors import SettingsError
 from fastmap.export import genetic_maps, polyploid, positions, rqtl
 from fastmap.export.agp import Lengths, agp
 from fastmap.export.by_family import write_each_family
 from fastmap.export.draft import ExportDraft
+from fastmap.export.imputed import with_imputed_calls
 from fastmap.results.families import counting_one_allele
 from fastmap.results.folder import write_folder
-from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.framework import framework_rows, with_rows
+from fastmap.results.linkage_map import LinkageMap, counted, design_of
 from fastmap.results.saving import files_among
 
 _log = logging.getLogger(__name__)
@@ -38,6 +43,7 @@ _WRITERS: dict[str, Callable[[ExportDraft], None]] = {
     **_OF_THE_REFERENCE,
 }
 _ONE_CROSS_ONLY = ("rqtl", "rqtl2", "polyqtlr")
+_WITH_CALLS = (*_ONE_CROSS_ONLY, "polyorigin")
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,13 @@ class Export:
 
 
 def export_map(
-    result: LinkageMap, folder: str | os.PathLike[str], *, to: str, lengths: Lengths | None = None
+    result: LinkageMap,
+    folder: str | os.PathLike[str],
+    *,
+    to: str,
+    lengths: Lengths | None = None,
+    spacing: float | None = None,
+    imputed: bool = False,
 ) -> Export:
     """Write `result` for another program.
 
@@ -65,6 +77,10 @@ def export_map(
     lengths : path or mapping, optional
         For `agp`, the length of each sequence: a .fai or a table of sizes, a FASTA file, a VCF
         with `##contig` lines, or bp by name. Without it a sequence ends at its last marker.
+    spacing : float, optional
+        Write only the most informative and reliable markers, at least so many cM apart.
+    imputed : bool
+        Write the corrected, imputed calls instead of the input's.
 
     Raises
     ------
@@ -78,7 +94,11 @@ def export_map(
         raise SettingsError(f"cannot export to {to!r}; the formats are {', '.join(_WRITERS)}")
     if lengths is not None and name != "agp":
         raise SettingsError(f"--lengths applies to --to agp, not to {name}")
-    draft = ExportDraft(counting_one_allele(result), name, Path(folder))
+    notes: list[str] = []
+    prepared = _imputed(result, name, notes) if imputed else result
+    if spacing is not None:
+        prepared = with_rows(prepared, _framework(result, name, spacing, notes))
+    draft = ExportDraft(counting_one_allele(prepared), name, Path(folder), notes=notes)
     if result.families is not None and name in _ONE_CROSS_ONLY:
         write_each_family(draft, _WRITERS[name])
     elif name == "agp":
@@ -92,3 +112,26 @@ def export_map(
     for note in draft.notes:
         _log.info("%s", note)
     return Export(tuple(draft.folder / file for file in draft.files), tuple(draft.notes))
+
+
+def _imputed(result: LinkageMap, name: str, notes: list[str]) -> LinkageMap:
+    if name not in _WITH_CALLS:
+        raise SettingsError(f"--imputed applies to {', '.join(_WITH_CALLS)}; {name} has no calls")
+    if result.phase is None:
+        raise SettingsError("--imputed needs the multipoint fit, and this map was not refined")
+    notes.append("The calls are corrected and imputed, so a program will take every one for sure.")
+    if (alleles := result.genotypes.alleles) is not None and not design_of(result).inbred:
+        count = counted(len(set(alleles.marker.tolist())), "marker")
+        notes.append(f"The calls of {count} with three or more alleles are the input's.")
+    return with_imputed_calls(result)
+
+
+def _framework(result: LinkageMap, name: str, spacing: float, notes: list[str]) -> Mask:
+    if name in _OF_THE_REFERENCE:
+        raise SettingsError(f"--spacing does not apply to {name}, which follows the whole genome")
+    if not (isinstance(spacing, Real) and 0 < spacing < math.inf):
+        raise SettingsError(f"--spacing is a number of cM above 0, not {spacing!r}")
+    rows = framework_rows(result, spacing)
+    count = f"{int(rows.sum()):,} of the {len(rows):,} markers"
+    notes.append(f"A framework of {count}, at least {spacing:g} cM apart.")
+    return rows

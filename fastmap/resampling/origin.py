@@ -8,7 +8,7 @@ from typing import Any
 from fastmap.genotypes import digest_of
 from fastmap.resampling.replicate import shaping_settings
 from fastmap.results.folder import plain
-from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names
 
 Origin = dict[str, Any]
 
@@ -26,6 +26,10 @@ def origin_of(original: LinkageMap) -> Origin:
         **asdict(shaping_settings(original)),
         "version": original.summary["fastmap_version"],
     }
+    if any(dropped := dropped_names(original)):
+        origin["genotypes_sha256"] = digest_of(
+            original.genotypes, [origin["genotypes_sha256"], dropped]
+        )
     return dict(plain(origin))
 
 

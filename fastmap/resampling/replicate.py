@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from fastmap.arrays import Floats
 from fastmap.errors import FastmapError, NoLinkageError
 from fastmap.evidence.panel import Panel, build_panel
+from fastmap.genotypes import without_calls
 from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of
-from fastmap.results.linkage_map import LinkageMap, design_of
+from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names
+from fastmap.results.tables import positions_in
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas
@@ -62,6 +64,8 @@ class Job:
             genotypes = genotypes_as_mapped(original)
             sex = find_sex_chromosome(genotypes) if "hemizygous" in original.markers else None
             genotypes = sex.as_diploid(genotypes) if sex else genotypes
+            dropped = positions_in(dropped_names(original)[0], genotypes.markers) >= 0
+            genotypes = without_calls(genotypes, dropped[:, None])
             panel = build_panel(genotypes, design_of(original), runtime)
         panel = panel.with_columns(np.flatnonzero(original.individuals["used"][panel.individuals]))
         families = tuple(

@@ -30,6 +30,7 @@ __all__ = [
     "LinkageMap",
     "counted",
     "design_of",
+    "dropped_names",
     "group_bounds",
     "tables_of",
     "with_notes",
@@ -166,6 +167,15 @@ def design_of(result: LinkageMap) -> Design:
         stated["population"],
         tuple(stated["inferred"]),
         stated.get("heterozygosity"),
+    )
+
+
+def dropped_names(result: LinkageMap) -> tuple[list[str], list[str]]:
+    """The markers and the samples that edits have taken off the map."""
+    markers, samples = result.unplaced, result.individuals
+    return (
+        markers["marker"][markers["reason"] == DROPPED].tolist(),
+        samples["individual"][samples["status"] == DROPPED].tolist(),
     )
 
 

@@ -169,7 +169,7 @@ def test_the_command_draws_a_stored_bootstrap(tmp_path):
         ("--out a.jpg", "png, svg or pdf"),
         ("--out a.png --format svg", "disagrees"),
         ("--figure map --figure path --out a.png", "can hold one figure"),
-        ("--figure map --group LG1", "not to map"),
+        ("--figure path --group LG1", "not to path"),
         ("--group LG9", "it has LG1, LG2, LG3"),
     ],
 )

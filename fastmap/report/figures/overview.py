@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastmap.formats.options import choice_of
 from fastmap.report import colours
+from fastmap.report.figures.labelled_map import labelled_map
 from fastmap.report.figures.style import (
     HEAT,
     before_and_after,
+    chosen_groups,
     label,
     panels,
     points,
@@ -24,20 +29,39 @@ _LINES_DOWN = 400
 _NAMED_INDIVIDUALS = 12
 
 
-def plot_map(result: LinkageMap) -> Figure:
-    """The linkage groups, a line at each marker and an orange mark beside distorted ones."""
+def plot_map(
+    result: LinkageMap, *, group: str | None = None, labels: bool | str | Sequence[str] = False
+) -> Figure:
+    """The linkage groups, a line at each marker and an orange mark beside distorted ones.
+
+    Parameters
+    ----------
+    group : str, optional
+        Draw only this one.
+    labels : bool, or names, patterns or a file with a name a line
+        Write these markers' names and positions. True takes all, or in a crowded group as many
+        as there is room for, and of those the most informative.
+    """
     view = MapView(result)
-    tiers = -(-len(view.groups) // _GROUPS_ACROSS)
-    across = -(-len(view.groups) // tiers)
+    shown = chosen_groups(view, group)
+    if labels:
+        names, wanted = result.markers["marker"].tolist(), None
+        if labels is not True:
+            chosen = choice_of("label", labels, None).among(names, "the map", [])
+            wanted = np.isin(np.arange(len(names)), list(chosen))
+        return labelled_map(view, shown, wanted)
+    tiers = -(-len(shown) // _GROUPS_ACROSS)
+    across = -(-len(shown) // tiers)
     figure, axes = panels(tiers, 1, np.clip(0.62 * across + 0.6, 3, 12), 4.2 if tiers == 1 else 2.8)
-    longest = max(view.position.max(), 1.0)
+    drawn = np.concatenate([view.position[view.spans[g]] for g in shown])
+    start, longest = drawn.min(), max(np.ptp(drawn), 1.0)
     step = longest / _LINES_DOWN
     for tier, panel in enumerate(axes):
-        groups = slice(tier * across, (tier + 1) * across)
-        for x, span in enumerate(view.spans[groups]):
+        groups = shown[tier * across : (tier + 1) * across]
+        for x, span in enumerate(view.spans[g] for g in groups):
             position = view.position[span]
-            length = position[-1] + 6 * step
-            panel.bar(x, length, 0.44, bottom=-3 * step, color=colours.PALE, zorder=1)
+            length = np.ptp(position) + 6 * step
+            panel.bar(x, length, 0.44, bottom=position[0] - 3 * step, color=colours.PALE, zorder=1)
             # Markers too close to tell apart share a line, which is darker the more they are.
             _, first, counts = np.unique(position // step, return_index=True, return_counts=True)
             alpha = 0.4 + 0.6 * (counts / counts.max()) ** 0.7
@@ -45,10 +69,10 @@ def plot_map(result: LinkageMap) -> Figure:
             panel.hlines(position[first], x - 0.22, x + 0.22, colors=shades, linewidth=0.8)
             flagged = np.unique(position[view.distorted[span]] // step) * step
             panel.hlines(flagged, x + 0.26, x + 0.36, colors=colours.VERMILION, linewidth=1.2)
-        names = [label(name) for name in view.groups[groups]]
+        names = [label(view.groups[g]) for g in groups]
         crowded = max(map(len, names)) > (8 if across <= 18 else 5)
         panel.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
-        panel.set(xlim=(-0.6, across - 0.4), ylim=(1.02 * longest, -0.02 * longest))
+        panel.set(xlim=(-0.6, across - 0.4), ylim=(start + 1.02 * longest, start - 0.02 * longest))
         panel.set_ylabel(f"Position, {view.unit}")
         panel.xaxis.tick_top()
         panel.tick_params(axis="x", length=0)

@@ -21,7 +21,13 @@ _NAMES = ("map", "linkage", "network", "precision", "path", *_BY_GROUP, "individ
 
 
 def save_figures(
-    folder: Path, names: Sequence[str], out: Path, *, file_format: str | None, group: str | None
+    folder: Path,
+    names: Sequence[str],
+    out: Path,
+    *,
+    file_format: str | None,
+    group: str | None,
+    labels: bool | Sequence[str] = False,
 ) -> Iterator[str]:
     """Save figures of the result in `folder`, and yield a line on each for the user.
 
@@ -31,7 +37,11 @@ def save_figures(
     suffix = out.suffix.lower().lstrip(".")
     is_file = suffix in FORMATS
     file_format = (file_format or (suffix if is_file else "png")).lower()
-    wanted = names or (_BY_GROUP if group else ["map"] if is_file else _NAMES)
+    wanted = names or (
+        ["map"] if labels else _BY_GROUP if group else ["map"] if is_file else _NAMES
+    )
+    if labels and "map" not in wanted:
+        raise SettingsError("markers are labelled in the figure map, which was not asked for")
     _check(wanted, out, file_format, group)
     result = cache(partial(load, folder))
 
@@ -41,6 +51,8 @@ def save_figures(
                 raise NoDataError(f"{folder} holds no bootstrap")
             certainty = read_certainty(folder / "bootstrap")
             return figures.plot_certainty(certainty.edges, certainty.markers)
+        if name == "map":
+            return figures.plot_map(result(), group=group, labels=labels)
         plot: Callable[..., Figure] = getattr(figures, f"plot_{name}")
         return plot(result(), group=group) if name in _BY_GROUP else plot(result())
 
@@ -70,5 +82,5 @@ def _check(names: Sequence[str], out: Path, file_format: str, group: str | None)
     for name in names:
         if name not in _NAMES:
             raise SettingsError(f"there is no figure {name!r}; there are {', '.join(_NAMES)}")
-        if group and name not in _BY_GROUP:
-            raise SettingsError(f"--group applies to {', '.join(_BY_GROUP)}, not to {name}")
+        if group and name not in ("map", *_BY_GROUP):
+            raise SettingsError(f"--group applies to map, {', '.join(_BY_GROUP)}, not to {name}")

@@ -64,12 +64,16 @@ def plain_frame(panel: Axes) -> Axes:
     return panel
 
 
+def chosen_groups(view: MapView, group: str | None) -> list[int]:
+    if group is not None and group not in view.groups:
+        raise SettingsError(f"this map has no group {group!r}; it has {', '.join(view.groups)}")
+    return list(range(len(view.groups))) if group is None else [view.groups.index(group)]
+
+
 def group_panels(
     view: MapView, group: str | None, *, height: float = 1.9
 ) -> tuple[Figure, dict[int, Axes]]:
-    if group is not None and group not in view.groups:
-        raise SettingsError(f"this map has no group {group!r}; it has {', '.join(view.groups)}")
-    chosen = range(len(view.groups)) if group is None else [view.groups.index(group)]
+    chosen = chosen_groups(view, group)
     if len(chosen) == 1:
         figure, axes = panels(1, 1, 8, 1.4 * height)
     else:
