@@ -30,7 +30,11 @@ def _edit(name: str, text: str, metavar: str, **details: Any) -> Decorator:
 @_edit("--max-error-rate", "Drop the markers with a higher error_rate.", "X", type=float)
 @_edit("--split", "Cut a group after this position.", "GROUP:CM", multiple=True)
 @_edit(
-    "--merge", "Join two groups by the ends that are linked best.", "A B", nargs=2, multiple=True
+    "--merge",
+    "Join two groups by the ends that are linked best, or by those named: A:end B:start.",
+    "A B",
+    nargs=2,
+    multiple=True,
 )
 @_edit("--flip", "Turn a group round.", "GROUP", multiple=True)
 @_edit(

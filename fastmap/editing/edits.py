@@ -15,7 +15,7 @@ import numpy as np
 
 from fastmap.arrays import Mask
 from fastmap.editing.dropping import dropped, without_poor_markers
-from fastmap.editing.merging import merge_groups
+from fastmap.editing.merging import ENDS, merge_groups
 from fastmap.editing.naming import Naming, naming_by
 from fastmap.editing.parts import flipped
 from fastmap.editing.reopened import Reopened, Source, closed, reopen, same_markers, stored_result
@@ -65,8 +65,8 @@ def edit(
     split : (group, cM) or "GROUP:CM", or a list or dict of them
         Markers up to that position go to the first piece. LG1 becomes LG1.1 and LG1.2.
     merge : (group, group), or a list of them
-        Join the two ends that are linked best. The first group keeps its name and direction;
-        LG1.1 and LG1.2 become LG1 again.
+        Join the two ends that are linked best, or those named as in `"LG2:end"` or `"LG5:start"`.
+        The first group keeps its name and direction; LG1.1 and LG1.2 become LG1 again.
     flip : group, or a list of them
     name_by : path, LinkageMap or table of marker, chromosome and perhaps position, optional
         Name each group after the chromosome of most of its anchors, and turn it by their positions.
@@ -200,14 +200,23 @@ def _regrouped(opened: Reopened, changed: Sequence[int]) -> Reopened:
 
 
 def _merged(opened: Reopened, pair: Sequence[str]) -> Reopened:
-    first, second = (_index(opened, name, "--merge") for name in pair)
-    names = [group.name for group in opened.model.groups]
+    names, sides = [group.name for group in opened.model.groups], []
+    for given in map(str, pair):
+        name, _, end = given.rpartition(":")
+        stated = end in ENDS and given not in names
+        sides.append(
+            (
+                _index(opened, name if stated else given, "--merge"),
+                ENDS.index(end) if stated else None,
+            )
+        )
+    (first, second), ends = zip(*sides, strict=True)
     if first == second:
         raise SettingsError(f"--merge {' '.join(pair)}: these are one group, {names[first]}")
     # The last two pieces of a group take its name again.
     stems = [re.sub(r"\.\d+$", "", name) for name in names]
     whole = stems[first] == stems[second] and stems.count(stems[first]) == 2
-    opened = merge_groups(opened, first, second, stems[first] if whole else names[first])
+    opened = merge_groups(opened, first, second, stems[first] if whole else names[first], ends)
     return _regrouped(opened, [min(first, second)])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -15,7 +16,7 @@ from fastmap.editing.refitting import refitted
 from fastmap.editing.reopened import Reopened
 from fastmap.fit.genome.gaps import gaps_and_ends
 from fastmap.fit.genome.links import GAPS_CM, TIP_LOCI, Link, link_between, parents_unnamed
-from fastmap.linkage import lod
+from fastmap.linkage import SETTLED, lod
 from fastmap.model.fitted import ErrorRuns, LinkageGroup, Scale
 from fastmap.model.inference import fitted_part
 from fastmap.model.likelihood import log_likelihood
@@ -23,7 +24,7 @@ from fastmap.model.stratum import Strata
 from fastmap.route.haplotypes import first_founder
 from fastmap.route.scale import map_function_of
 
-_ENDS = ("start", "end")
+ENDS = ("start", "end")
 _NARROWEST_CM = 1e-3
 _SURE_LOD = 3.0  # from here on, linkage outweighs what the coding says of the founders
 _CODED_SHARE = (
@@ -40,12 +41,24 @@ class _Way:
     link: Link
 
 
-def merge_groups(opened: Reopened, first: int, second: int, name: str) -> Reopened:
-    """The `first` keeps its direction and the numbers of its homologs."""
+def merge_groups(
+    opened: Reopened, first: int, second: int, name: str, ends: Sequence[int | None]
+) -> Reopened:
+    """The `first` keeps its direction and the numbers of its homologs.
+
+    `ends` has for each the one of `ENDS` that is to meet the other, or None for the likelier.
+    """
     groups = list(opened.model.groups)
     host, guest = groups[first], groups[second]
     ways = _ways(opened, host, guest)
-    best = max(ways, key=lambda way: way.link.evidence)
+    allowed = [w for w in ways if ends[0] in (None, w.first) and ends[1] in (None, w.second)]
+    best, *rivals = sorted(allowed, key=lambda way: -way.link.evidence)
+    if rivals and best.link.evidence - rivals[0].link.evidence < SETTLED:
+        note = (
+            f"The calls hardly say which ends of {host.name} and {guest.name} meet. If you know, "
+            f"name them, as in `--merge {host.name}:end {guest.name}:start`."
+        )
+        opened = replace(opened, notes=(*opened.notes, note))
     added = _relabelled(opened, guest, best.link)
     added = flipped(added) if best.first == best.second else added
     left, right = (part_of(g, np.arange(len(g.marker))) for g in (host, added))
@@ -72,16 +85,16 @@ def merge_groups(opened: Reopened, first: int, second: int, name: str) -> Reopen
     )
     return opened.recorded(
         "merge",
-        f"Merged the {_ENDS[best.first]} of {host.name} with the {_ENDS[best.second]} of "
+        f"Merged the {ENDS[best.first]} of {host.name} with the {ENDS[best.second]} of "
         f"{guest.name} into {name}, across {gap_cm:.1f} cM: LOD {max(found, 0):.1f}, and at most "
         f"{max(rival, 0):.1f} for the other three ways.",
         groups=[host.name, guest.name],
         into=name,
-        ends=[_ENDS[best.first], _ENDS[best.second]],
+        ends=[ENDS[best.first], ENDS[best.second]],
         gap_cm=gap_cm,
         lod=found,
         ways=[
-            {"ends": [_ENDS[way.first], _ENDS[way.second]], "lod": lod(way.link.log_ratio)}
+            {"ends": [ENDS[way.first], ENDS[way.second]], "lod": lod(way.link.log_ratio)}
             for way in ways
         ],
     )

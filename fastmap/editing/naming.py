@@ -72,7 +72,14 @@ def naming_by(source: MapLike, genotypes: Genotypes, groups: Sequence[LinkageGro
         notes.append(f"The anchors of --name-by disagree in {listed(mixed)}.")
     if left := [group.name for k, group in enumerate(groups) if k not in named]:
         notes.append(f"--name-by gives no name to {listed(left)}.")
-    names = unique_names([found[k][0] for k in named], [len(groups[k].marker) for k in named])
+
+    # The pieces of one chromosome are numbered along it, or without positions by falling size.
+    def earliness(index: int) -> int:
+        own = groups[index].marker
+        ranks = rank[own[(chromosomes[own] == found[index][0]) & (rank[own] >= 0)]]
+        return -int(np.median(ranks)) if len(ranks) else -len(rank) * 2 + len(own)
+
+    names = unique_names([found[k][0] for k in named], list(map(earliness, named)))
     return Naming(
         {named[k]: name for k, name in names.items()}, {k for k in named if found[k][1]}, notes
     )

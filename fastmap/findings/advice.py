@@ -114,7 +114,7 @@ ADVICE = {
     ),
     "stretched_end": (
         "If they also have many errors or distorted segregation, they are badly called. "
-        "Delete their rows in a copy of map.csv, and give that as `--order FILE`."
+        "Drop them with `fastmap edit --drop-markers`, or with `--max-error-rate`."
     ),
     # The reference
     "reference_joined": (

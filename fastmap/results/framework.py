@@ -14,11 +14,12 @@ from fastmap.results.tables import Table
 
 _CALLS_PER_CHUNK = 500_000
 _LEAST_ERROR_RATE = 1e-3
+_POOR = 0.65  # of a close marker's worth; one of a single parent has two thirds of one of both
 _REPEATED = 0.5  # what a marker is worth for meioses that a close framework marker shows too
 
 
 def framework_rows(result: LinkageMap, spacing_cm: float | Doubles) -> Mask:
-    """Of the map. Those chosen are at least the spacing apart, and any other is closer to one.
+    """Of the map. Those chosen are at least the spacing apart, and leave no room for a good one.
 
     The spacing is one for all groups, or one for each. The best marker is taken first.
     """
@@ -26,14 +27,17 @@ def framework_rows(result: LinkageMap, spacing_cm: float | Doubles) -> Mask:
     chosen, spacings = np.zeros(len(cm), bool), np.broadcast_to(spacing_cm, len(bounds) - 1)
     for (start, stop), spacing in zip(pairwise(bounds), spacings, strict=True):
         position, own = cm[start:stop], worth[start:stop]
-        left, score = own.copy(), own.sum(axis=1)
+        left, score, whole = own.copy(), own.sum(axis=1), own.sum(axis=1)
         while score[best := score.argmax()] >= 0:
+            score[best] = -1
+            close = position.searchsorted(position[best] + np.array([-0.5, 0.5]) * spacing)
+            if whole[best] < _POOR * whole[slice(*close)].max(initial=0):
+                continue  # a slightly wider gap does less harm than a poor marker
             chosen[start + best] = True
             near = slice(*position.searchsorted(position[best] + np.array([-2, 2]) * spacing))
             left[near] = np.where(own[best] > 0, _REPEATED * own[near], left[near])
             free = (score[near] >= 0) & (np.abs(position[near] - position[best]) >= spacing)
             score[near] = np.where(free, left[near].sum(axis=1), -1)
-            score[best] = -1
     return chosen
 
 
