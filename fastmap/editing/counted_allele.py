@@ -25,7 +25,7 @@ SURE_NATS = 9.0
 """The prior log odds of a marker, in a file that counts one allele throughout."""
 _PRIOR_LOG_ODDS = np.linspace(-SURE_NATS, SURE_NATS, 37)
 _AS_READ_NATS = 5.0  # in favour of a file that counts the map's allele throughout
-_FEWEST_FOR_MIXTURE = 5  # offspring; with fewer, any stranger would fit by some choice of alleles
+FEWEST_FOR_MIXTURE = 5  # offspring; with fewer, any stranger would fit by some choice of alleles
 _LEAST_ERROR_RATE = 0.02
 
 
@@ -42,12 +42,13 @@ def nats_by_linkage(
 ) -> Doubles:
     """By marker of the model: `known`, with what the samples from `first_new` on add to it.
 
-    The two differ in the allele that those samples count, at every marker.
+    The two differ in the allele that those samples count, at every marker. It is NaN on a group
+    where either of two opposite choices could be right.
     """
     sides = [_of_new_samples(opened, first_new) for opened in (as_read, mirrored)]
     chains = [_Chain.of([as_read, mirrored], sides, group) for group in as_read.model.groups]
     nats = known.copy()
-    if len(sides[0].panel.individuals) < _FEWEST_FOR_MIXTURE:
+    if len(sides[0].panel.individuals) < FEWEST_FOR_MIXTURE:
         gain = sum(
             chain.score(chain.all_turned) - chain.score(~chain.all_turned) for chain in chains
         )

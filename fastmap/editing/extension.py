@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices
-from fastmap.editing.counted_allele import SURE_NATS, log_odds_of, nats_by_linkage
+from fastmap.editing.counted_allele import (
+    FEWEST_FOR_MIXTURE,
+    SURE_NATS,
+    log_odds_of,
+    nats_by_linkage,
+)
 from fastmap.editing.enlarging import enlarged, padded
 from fastmap.editing.incoming import Incoming
 from fastmap.editing.new_markers import with_markers
@@ -125,7 +130,7 @@ def _with_calls(before: Reopened, incoming: Incoming) -> Reopened:
     first_new, nats = len(before.genotypes.individuals), incoming.other_allele_nats(before.model)
 
     def tried(nats: Doubles) -> tuple[Judged, Doubles]:
-        log_odds = np.nan_to_num(log_odds_of(np.nan_to_num(nats)) + 0 * nats)
+        log_odds = np.where(np.isnan(nats), 0, log_odds_of(np.nan_to_num(nats)))
         log_odds[~incoming.can_turn] = -np.inf
         mended = incoming.turned(log_odds > 0).without(np.abs(log_odds) < SETTLED)
         _check_conflicts(mended)
@@ -204,6 +209,12 @@ def _allele_notes(
         notes.append(
             "The added genotypes were taken to count the map's allele. In this design, only the "
             "parents or some of the map's offspring in the file could show otherwise."
+        )
+    added = opened.individuals["status"][len(incoming.old.individuals) :]
+    if 0 < len(added) < FEWEST_FOR_MIXTURE and (added == "off-type").all() and not nats.any():
+        notes.append(
+            "So few offspring also look like off-types if their file counts the other allele at "
+            "some markers. With the parents or a few of the map's offspring in it, that is seen."
         )
     if unsure.any():
         notes.append(

@@ -56,6 +56,8 @@ class Incoming:
     def of(cls, new: Genotypes, old: Genotypes, model: Model) -> Incoming:
         notes, parents = list(new.notes), _parents_of(old)
         flat = _with_parents_named(new, old, notes)
+        if set(parents) & set(flat.individuals):  # the reader did not know them for the parents
+            notes = [note for note in notes if "--parents" not in note]
         known = set(old.individuals)
         offspring = [name for name in flat.individuals if name in known or name not in parents]
         couples = _couples(offspring, new, old)

@@ -15,7 +15,7 @@ from fastmap.editing.parts import flipped, part_of, with_fit_of
 from fastmap.editing.refitting import refitted
 from fastmap.editing.reopened import Reopened
 from fastmap.fit.genome.gaps import gaps_and_ends
-from fastmap.fit.genome.links import GAPS_CM, TIP_LOCI, Link, link_between, parents_unnamed
+from fastmap.fit.genome.links import GAPS_CM, Link, link_between, parents_unnamed
 from fastmap.linkage import SETTLED, lod
 from fastmap.model.fitted import ErrorRuns, LinkageGroup, Scale
 from fastmap.model.inference import fitted_part
@@ -26,7 +26,7 @@ from fastmap.route.scale import map_function_of
 
 ENDS = ("start", "end")
 _NARROWEST_CM = 1e-3
-_SURE_LOD = 3.0  # from here on, linkage outweighs what the coding says of the founders
+_SURE_LOD = 3.0  # from here on, linkage outweighs the founders' coding, or a former layout
 _CODED_SHARE = (
     0.9  # of a group's markers; at least so many follow the founders if they are coded so
 )
@@ -41,6 +41,21 @@ class _Way:
     link: Link
 
 
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Two groups in a row. `gaps` are on each parent's chain, and `score` is a log-likelihood.
+
+    A polyploid's is approximate, and `doubt` is by how much it depends on the filter's direction.
+    """
+
+    way: _Way
+    left: LinkageGroup
+    right: LinkageGroup
+    gaps: Doubles
+    score: float
+    doubt: float
+
+
 def merge_groups(
     opened: Reopened, first: int, second: int, name: str, ends: Sequence[int | None]
 ) -> Reopened:
@@ -53,18 +68,23 @@ def merge_groups(
     ways = _ways(opened, host, guest)
     allowed = [w for w in ways if ends[0] in (None, w.first) and ends[1] in (None, w.second)]
     best, *rivals = sorted(allowed, key=lambda way: -way.link.evidence)
-    if rivals and best.link.evidence - rivals[0].link.evidence < SETTLED:
+    layout = _laid_out(opened, host, _relabelled(opened, guest, best.link), best)
+    former = _as_before_a_split(opened, host, guest, allowed)
+    if (
+        former is not None
+        and lod(layout.score - former.score - max(layout.doubt, former.doubt)) < _SURE_LOD
+    ):
+        layout, best = former, former.way
+    elif rivals and best.link.evidence - rivals[0].link.evidence < SETTLED:
         note = (
             f"The calls hardly say which ends of {host.name} and {guest.name} meet. If you know, "
             f"name them, as in `--merge {host.name}:end {guest.name}:start`."
         )
         opened = replace(opened, notes=(*opened.notes, note))
-    added = _relabelled(opened, guest, best.link)
-    added = flipped(added) if best.first == best.second else added
-    left, right = (part_of(g, np.arange(len(g.marker))) for g in (host, added))
-    left, right = (left, right) if best.first else (right, left)
+    left, right = layout.left, layout.right
+    added = right if best.first else left
     like = guest if guest.sex_chromosome and not host.sex_chromosome else host
-    joined = _joined(opened, left, right, _gaps(opened, left, right, best.link.gap_cm))
+    joined = _joined(opened, left, right, layout.gaps)
     joined = replace(
         joined,
         name=name,
@@ -139,17 +159,41 @@ def _follows_the_founders(opened: Reopened, group: LinkageGroup) -> bool:
     return bool(np.count_nonzero(agrees > 0) >= _CODED_SHARE * np.count_nonzero(agrees))
 
 
-def _gaps(opened: Reopened, left: LinkageGroup, right: LinkageGroup, start_cm: float) -> Doubles:
-    """The likeliest gap on each parent's chain.
+def _as_before_a_split(
+    opened: Reopened, host: LinkageGroup, guest: LinkageGroup, ways: Sequence[_Way]
+) -> _Layout | None:
+    """The layout that the two had, if a split has parted them.
 
-    The log of their ratio has a standard normal prior about that of the groups' own lengths, since
-    one parent's markers may all be far from the gap.
+    The ends alone can leave the direction or the homologs of a short piece open.
     """
-    model, evidence = opened.model, opened.evidence
-    before, after = (fitted_part(model, evidence, group) for group in (left, right))
-    before, after = before.take(before.order[-TIP_LOCI:]), after.take(after.order[:TIP_LOCI])
+    edits, names = [*opened.stored.summary.get("edits", ()), *opened.edits], opened.model.markers
+    for cut in (cut for done in edits[::-1] for cut in done.get("cuts", ())):
+        for way in ways:
+            meeting = {names[host.marker[-way.first]], names[guest.marker[-way.second]]}
+            if meeting == set(cut["between"]):
+                return _laid_out(opened, host, guest, way, np.array(cut["chain_cm"]))
+    return None
+
+
+def _laid_out(
+    opened: Reopened,
+    host: LinkageGroup,
+    guest: LinkageGroup,
+    way: _Way,
+    known: Doubles | None = None,
+) -> _Layout:
+    """With the likeliest gaps, or with the `known` ones if those are nearly as likely.
+
+    The log of the two parents' ratio has a standard normal prior about that of the groups' own
+    lengths, since one parent's markers may all be far from the gap.
+    """
+    guest = flipped(guest) if way.first == way.second else guest
+    left, right = (
+        part_of(g, np.arange(len(g.marker))) for g in (host, guest)[:: 2 * way.first - 1]
+    )
+    before, after = (fitted_part(opened.model, opened.evidence, group) for group in (left, right))
     both, size = before.plus(after), len(before)
-    strata, end = Strata.of(evidence.panel, both.loci), left.position.max()
+    strata, end = Strata.of(opened.evidence.panel, both.loci), left.position.max()
     first = left.p1_position.max() + right.p1_position.max()
     second = 2 * (end + right.position.max()) - first
     usual = math.log((first + _NARROWEST_CM) / (max(second, 0) + _NARROWEST_CM))
@@ -158,23 +202,26 @@ def _gaps(opened: Reopened, left: LinkageGroup, right: LinkageGroup, start_cm: f
         share = 1 / (1 + math.exp(-usual - x[1])) if strata.cross.two_parents else 0.5
         return 2 * math.exp(x[0]) * np.array([share, 1 - share])
 
-    def cost(x: Doubles) -> float:
-        gaps = by_parent(x)
+    def scores(gaps: Doubles) -> Doubles:
         position, shares = both.position.copy(), both.p1_recombination_share.copy()
         position[size:] += end + gaps.mean()
-        shares[size:][after.position == after.position.min()] = gaps[0] / gaps.sum()
+        shares[size:][after.position == after.position.min()] = np.clip(
+            gaps[0] / gaps.sum(), 1e-6, 1 - 1e-6
+        )
         rival = both.but(position=position, p1_recombination_share=shares)
-        return float(x[1] ** 2 / 2 - log_likelihood(rival, strata))
+        return np.array([log_likelihood(rival.but(position=k * position), strata) for k in (1, -1)])
 
-    bounds = [(math.log(_NARROWEST_CM), math.log(GAPS_CM[-1])), (-4, 4)]
     found = minimize(
-        cost,
-        [math.log(start_cm), 0],
+        lambda x: x[1] ** 2 / 2 - scores(by_parent(x)).mean(),
+        [math.log(way.link.gap_cm), 0],
         method="Powell",
-        bounds=bounds,
+        bounds=[(math.log(_NARROWEST_CM), math.log(GAPS_CM[-1])), (-4, 4)],
         options={"xtol": 0.01, "ftol": 1e-6},
     )
-    return by_parent(found.x)
+    best = scores(gaps := by_parent(found.x))
+    if known is not None and scores(known).mean() > best.mean() - 2 * SETTLED:
+        gaps = known
+    return _Layout(way, left, right, gaps, best.mean(), np.ptp(best))
 
 
 def _joined(
@@ -183,7 +230,10 @@ def _joined(
     """Both start at 0. `gaps` are on each parent's chain."""
     cross, shift = opened.evidence.panel.cross, left.position.max() + gaps.mean()
     map_function = map_function_of(opened.settings.map_function, opened.model.interference)
-    gaps_cm = map_function(gaps if cross.two_parents else cross.meiotic_cm(gaps))
+    knots = np.append(left.scale.knots, right.scale.knots + shift)
+    runs = _joined_runs(left, right, knots)
+    true = gaps if runs is None else gaps / runs.inflation
+    gaps_cm = map_function(true if cross.two_parents else cross.meiotic_cm(true))
     if left.silent_parent is not None and left.silent_parent == right.silent_parent:
         gaps_cm = gaps_cm * (np.arange(2) != left.silent_parent)
     start_cm = left.scale.cm[-1] + gaps_cm.mean()
@@ -193,7 +243,7 @@ def _joined(
     parents[1] += parents[0][:, -1:] + gaps_cm[: len(parents[0]), None]
     unknown = np.isnan(sides[0].parent_cm[:, :1]) & np.isnan(sides[1].parent_cm[:, :1])
     scale = Scale(
-        knots=np.append(sides[0].knots, sides[1].knots + shift),
+        knots=knots,
         cm=np.append(sides[0].cm, sides[1].cm + start_cm),
         parent_cm=np.where(unknown, np.nan, np.hstack(parents)),
     )
@@ -205,7 +255,6 @@ def _joined(
     )
     joined = left.plus(moved)
     interval = np.where(joined.place_known[:, None], joined.interval_cm, scale.cm[[0, -1]])
-    runs = _joined_runs(left, right, scale.knots)
     return replace(joined, scale=scale, interval_cm=interval, runs=runs)
 
 
@@ -218,5 +267,5 @@ def _joined_runs(left: LinkageGroup, right: LinkageGroup, knots: Doubles) -> Err
     for side in (left, right):
         own = side.scale.knots
         true.append(np.diff(own if side.runs is None else side.runs.true_position(own)))
-    gap = np.diff(knots)[len(true[0])]
+    gap = np.diff(knots)[len(true[0])] / runs.inflation
     return replace(runs, apparent=knots, true=np.r_[0, true[0], gap, true[1]].cumsum())

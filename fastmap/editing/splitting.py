@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,20 @@ def split_group(opened: Reopened, index: int, places_cm: Sequence[float]) -> Reo
         group=group.name,
         positions_cm=after,
         into=made,
+        cuts=[_cut_before(opened, group, row) for row in cuts],
     )
     # A sex chromosome has the distances of one sex, and an autosome those of both.
     return refitted(opened, [index + k for k in autosomal])
+
+
+def _cut_before(opened: Reopened, group: LinkageGroup, row: int) -> dict[str, list[Any]]:
+    """For a merge that takes it back: its two markers, and each parent's chain across it."""
+    pair = [row - 1, row]
+    (gap,), (first,) = np.diff(group.position[pair]), np.diff(group.p1_position[pair])
+    return {
+        "between": [opened.model.markers[marker] for marker in group.marker[pair]],
+        "chain_cm": [float(first), float(2 * gap - first)],
+    }
 
 
 def _row_after(group: LinkageGroup, place_cm: float) -> int:

@@ -121,7 +121,7 @@ def _rising(landscape: Landscape) -> dict[str, _Curve]:
     curves = {}
     for name, span in landscape.spans.items():
         cm = landscape.table["position_cm"][span]
-        rising = cm[0] - cm if cm[-1] < cm[0] else cm
+        rising = cm[0] - cm if cm[-1] < cm[0] else cm - min(cm[0], 0)
         curves[name] = landscape.table["position_bp"][span], rising.round(_DECIMALS)
     return curves
 

@@ -81,6 +81,18 @@ def test_an_unlinked_merge_is_made_and_doubted_and_keeps_the_founders(pair):
     assert "doubtful_join" not in codes(again)
 
 
+def test_an_arm_that_runs_the_wrong_way_is_mended_by_a_split_and_a_merge():
+    truth = simulated("dh").truth
+    position = np.where(truth["position"] > 40, 120 - truth["position"], truth["position"])
+    order = {"marker": truth["marker"], "group": truth["chromosome"], "position_cm": position}
+    before = built_from("dh", simulated("dh").genotypes, order=order)
+    start = before.groups["weakest_link_cm"][0]
+    result = fastmap.edit(before, split=("1", start), merge=("1.1", "1.2"))
+    assert result.summary["edits"][-1]["ends"] == ["end", "end"]
+    along = truth_of("dh", rows_in(result, "1")["marker"])["position"]
+    assert (np.diff(along) >= 0).all() and result.groups["length_cm"][0] < 100
+
+
 def test_the_ends_of_a_merge_can_be_set():
     before = built("dh")
     result = fastmap.edit(before, merge=[("LG1:start", "LG2:start"), ("LG2:end", "LG3:start")])

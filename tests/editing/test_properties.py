@@ -62,7 +62,7 @@ def test_a_flip_done_twice_gives_the_map_back(kind, chosen):
 
 @every_kind
 @examples
-@given(number=st.integers(0, 2), share=st.floats(0.2, 0.8), turned=st.booleans())
+@given(number=st.integers(0, 2), share=st.floats(0.001, 0.999), turned=st.booleans())
 def test_a_split_and_its_merge_give_the_map_back(kind, number, share, turned):
     before = built(kind)
     name = before.groups["group"][number]
@@ -72,16 +72,16 @@ def test_a_split_and_its_merge_give_the_map_back(kind, number, share, turned):
     assert cut.markers["marker"].tolist() == before.markers["marker"].tolist()
     assert_others_stay(cut, before, [name])
     result = edited(edited(cut, flip=pieces[1]) if turned else cut, merge=pieces)
-    assert result.summary["edits"][-1]["lod"] > 10
+    assert result.summary["edits"][-1]["lod"] > 3
     assert result.groups["group"].tolist() == before.groups["group"].tolist()
     assert result.markers["marker"].tolist() == before.markers["marker"].tolist()
     assert_same(result.phase, before.phase)
     assert_others_stay(result, before, [name])
-    # Only the gap at the cut is estimated again, unless this is a sex chromosome.
-    moved = np.diff(rows_in(result, name)["position_cm"] - rows_in(before, name)["position_cm"])
-    if not before.model.groups[number].sex_chromosome:
-        assert np.count_nonzero(np.abs(moved) > 1e-6) <= 1
-    assert np.abs(moved).max() < 2 and abs(moved.sum()) < 3
+    if before.model.groups[number].sex_chromosome:  # which is fitted again
+        assert result.markers["position_cm"] == pytest.approx(before.markers["position_cm"], abs=3)
+    else:
+        assert_same(result.markers, before.markers, atol=1e-3)
+        assert_same(result.groups, before.groups, atol=1e-3)
     if before.anchors is not None:
         assert_same(result.anchors, before.anchors, atol=3, but=["orientation"])
 
