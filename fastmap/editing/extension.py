@@ -40,6 +40,10 @@ from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
 
 _MOST_CONFLICTS = 0.2  # of the calls that both sets have; two samples of one plant differ at fewer
 _FEWEST_COMPARED = 20
+_MORE_CALLS = (
+    1.5  # times as many; with fewer, a second try would only let in poor markers by chance
+)
+_NOT_TRIED = "not in the given order"
 _MOST_UNDECIDED = 0.5  # of the markers that both sets have
 
 
@@ -109,7 +113,7 @@ def extend(
             before = reopen(stored, outputs, runtime)
             incoming = Incoming.of(new, before.genotypes, before.model)
             opened = _with_calls(before, incoming)
-        candidates = _unplaced_among(opened, incoming.calls.markers)
+        candidates = _worth_trying(opened, before, incoming.calls.markers)
         opened = _with_reference(opened, before, reference)
         with runtime.stage("place"):
             opened = with_markers(opened, candidates)
@@ -137,24 +141,22 @@ def _with_calls(before: Reopened, incoming: Incoming) -> Reopened:
         return judged(enlarged(before, mended.joined()), first_new), log_odds
 
     found, log_odds = tried(nats)
+    design, size = before.model.design, int(found.opened.model.samples.used[first_new:].sum())
     # Later backcrosses favour one founder, so their mirror images fit the map less well.
-    design = before.model.design
     skewed = design.breeding.backcrosses > design.two_class
-    in_doubt = found.misfits or found.other_allele > SURE_NATS or skewed
-    if found.opened.model.samples.names[first_new:] and (
-        in_doubt or np.abs(log_odds).min() < SETTLED
-    ):
+    in_doubt = skewed or found.other_allele > SURE_NATS or np.abs(log_odds).min() < SETTLED
+    if found.misfits or (size and in_doubt):
         as_read, mirrored = (
             enlarged(before, incoming.turned(incoming.can_turn & turn).joined())
             for turn in (False, True)
         )
-        rows, known = (
-            positions_in(as_read.model.markers, incoming.calls.markers),
-            np.zeros(len(as_read.model.markers)),
-        )
+        rows = positions_in(as_read.model.markers, incoming.calls.markers)
+        known = np.zeros(len(as_read.model.markers))
         known[rows] = nats
-        if as_read.model.samples.used[first_new:].any():
-            found, log_odds = tried(nats_by_linkage(as_read, mirrored, first_new, known)[rows])
+        again, by_linkage = tried(nats_by_linkage(as_read, mirrored, first_new, known)[rows])
+        # Some choice of alleles also suits strangers a little better, but they stay off-types.
+        if 2 * again.misfits < as_read.model.samples.used[first_new:].sum():
+            found, log_odds = again, by_linkage
     opened = _moved(before, found)
     return replace(
         opened, notes=(*incoming.notes, *_allele_notes(incoming, log_odds, opened, nats))
@@ -229,13 +231,17 @@ def _allele_notes(
     return notes
 
 
-def _unplaced_among(opened: Reopened, names: Sequence[str]) -> Indices:
-    """Without those that an edit or a check has taken off the map."""
-    model = opened.model
-    free = ~model.two_locus & (model.artefact == 0)
-    free[np.concatenate([group.marker for group in model.groups])] = False
-    markers = positions_in(model.markers, (n for n in names if opened.reasons.get(n) != DROPPED))
-    return np.sort(markers[free[markers]])
+def _worth_trying(opened: Reopened, before: Reopened, names: Sequence[str]) -> Indices:
+    """Of these markers: the new ones, and the unplaced ones that were never tried on such data."""
+    model, reasons = opened.model, opened.reasons
+    markers = np.sort(positions_in(model.markers, names))
+    old = markers[markers < len(before.model.markers)]
+    old = old[np.array([reasons.get(model.markers[k], DROPPED) != DROPPED for k in old], bool)]
+    old = old[~model.two_locus[old] & (model.artefact[old] == 0)]
+    now, then = ((each.genotypes.dosages[old] >= 0).sum(axis=1) for each in (opened, before))
+    untried = np.array([reasons[model.markers[k]] == _NOT_TRIED for k in old], bool)
+    again = old[untried | (now > _MORE_CALLS * then)]
+    return np.append(again, markers[markers >= len(before.model.markers)])
 
 
 def _with_reference(opened: Reopened, before: Reopened, source: MapLike | None) -> Reopened:

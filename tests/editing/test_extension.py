@@ -177,3 +177,33 @@ def test_new_samples_that_are_no_offspring_are_set_aside():
     for column in odd:
         alone = fastmap.extend(before, without_parents(cross.genotypes[:, [column]]))
         assert alone.individuals["status"][-1] == "off-type"
+
+
+@pytest.mark.parametrize("strangers", ["selfs", "unrelated"])
+def test_a_file_of_strangers_is_not_taken_for_one_of_the_other_allele(strangers):
+    cross = fastmap.simulate(individuals=100, markers=400, chromosomes=8, seed=3, **{strangers: 8})
+    used = fastmap.build_map(cross.genotypes, threads=1).individuals["used"]
+    before, new = fastmap.build_map(cross.genotypes[:, used], threads=1), cross.genotypes[:, ~used]
+    result = fastmap.extend(before, without_parents(new))
+    assert result.individuals["status"][100:].tolist() == ["off-type"] * 8
+    np.testing.assert_array_equal(result.genotypes.dosages[:, 100:], new.dosages)
+
+
+def test_the_threads_do_not_change_the_result():
+    calls = simulated("tetraploid").genotypes
+    before = built_from("tetraploid", calls[:60, :100])
+    first, second = (fastmap.extend(before, calls, refit=True, threads=k) for k in (1, 3))
+    assert_same(first.markers, second.markers)
+    assert_same(first.individuals, second.individuals)
+
+
+def test_markers_that_lacked_calls_or_were_not_in_the_order_are_tried():
+    calls = simulated("dh").genotypes
+    dosages = calls.dosages.copy()
+    dosages[:5, 5:] = -1
+    order = {name: column[:100] for name, column in simulated("dh").truth.items()}
+    before = built_from("dh", replace(calls, dosages=dosages), order=order)
+    assert set(before.unplaced["reason"]) == {"too few calls", "not in the given order"}
+    result = fastmap.extend(before, calls)
+    assert result.summary["unplaced"] == 0 and tau(result, simulated("dh")) > 0.97
+    assert result.summary["edits"][0]["calls_filled"] == 5 * 125
