@@ -14,6 +14,7 @@ from fastmap._version import __version__
 from fastmap.errors import FastmapError, InputError, NoLinkageError, OutputError, SettingsError
 
 if TYPE_CHECKING:
+    from fastmap.blocks.pairs import PairBlock, TwoPoint, two_point
     from fastmap.comparison import Comparison, compare
     from fastmap.editing.edits import edit
     from fastmap.editing.extension import extend
@@ -48,9 +49,11 @@ __all__ = [
     "Network",
     "NoLinkageError",
     "OutputError",
+    "PairBlock",
     "PrecisionFit",
     "SettingsError",
     "Simulation",
+    "TwoPoint",
     "__version__",
     "as_genotypes",
     "bootstrap",
@@ -67,11 +70,13 @@ __all__ = [
     "precision_path",
     "read",
     "simulate",
+    "two_point",
     "write_report",
 ]
 
 # Each name is imported on first use, so that `import fastmap` loads neither NumPy nor Numba.
 _HOMES = {
+    "blocks.pairs": ("PairBlock", "TwoPoint", "two_point"),
     "formats.making": ("make_genotypes",),
     "joining": ("join_genotypes",),
     "comparison": ("Comparison", "compare"),
