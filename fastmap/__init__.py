@@ -14,7 +14,10 @@ from fastmap._version import __version__
 from fastmap.errors import FastmapError, InputError, NoLinkageError, OutputError, SettingsError
 
 if TYPE_CHECKING:
+    from fastmap.blocks.likelihood import log_likelihood
+    from fastmap.blocks.order import order_group
     from fastmap.blocks.pairs import PairBlock, TwoPoint, two_point
+    from fastmap.blocks.probabilities import GenotypeProbabilities, genotype_probabilities
     from fastmap.comparison import Comparison, compare
     from fastmap.editing.edits import edit
     from fastmap.editing.extension import extend
@@ -42,6 +45,7 @@ __all__ = [
     "Comparison",
     "CopulaGraphicalModel",
     "FastmapError",
+    "GenotypeProbabilities",
     "Genotypes",
     "GraphicalLasso",
     "InputError",
@@ -63,9 +67,12 @@ __all__ = [
     "expected_correlation",
     "export_map",
     "extend",
+    "genotype_probabilities",
     "join_genotypes",
     "load",
+    "log_likelihood",
     "make_genotypes",
+    "order_group",
     "order_markers",
     "precision_path",
     "read",
@@ -76,6 +83,9 @@ __all__ = [
 
 # Each name is imported on first use, so that `import fastmap` loads neither NumPy nor Numba.
 _HOMES = {
+    "blocks.order": ("order_group",),
+    "blocks.likelihood": ("log_likelihood",),
+    "blocks.probabilities": ("GenotypeProbabilities", "genotype_probabilities"),
     "blocks.pairs": ("PairBlock", "TwoPoint", "two_point"),
     "formats.making": ("make_genotypes",),
     "joining": ("join_genotypes",),

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.blocks.likelihood import log_likelihood
+from fastmap.blocks.pairs import two_point
+from fastmap.blocks.probabilities import genotype_probabilities
 from fastmap.formats import read
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import ErrorRuns
@@ -58,6 +61,13 @@ def _reads_and_reference() -> None:
         build_map(cross.save(folder), reference=cross.truth, threads=1)
 
 
+def _blocks() -> None:
+    cross = simulate(**_SMALL)
+    two_point(cross.genotypes, threads=1).block()
+    genotype_probabilities(cross.genotypes, cross, threads=1)
+    log_likelihood(cross.genotypes, cross, threads=1)
+
+
 def _networks() -> None:
     genotypes = simulate(alleles=4, **_SMALL).genotypes
     for method in ("approx", "gibbs"):
@@ -80,6 +90,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "doubled haploids and backcrosses": partial(_design, "dh", 2, "nested"),
     "other designs": partial(_design, "f1", 4, "selfs"),
     "reads and references": _reads_and_reference,
+    "building blocks": _blocks,
 }
 
 

@@ -52,10 +52,11 @@ class GivenOrder:
                 groups[name] = markers[rows[np.argsort(places.position[rows], kind="stable")]]
         unknown = np.count_nonzero(markers < 0)
         absent = (f"{unknown:,} markers of the given order have no genotypes.",) * bool(unknown)
-        return cls(groups, (*places.notes, *absent), _model_of(order))
+        return cls(groups, (*places.notes, *absent), model_of(order))
 
 
-def _model_of(order: Any) -> Model | None:
+def model_of(order: Any) -> Model | None:
+    """That of a result, whether in memory or in its folder."""
     if isinstance(order, str | os.PathLike):
         path = Path(order)
         # A folder whose map.csv was edited does not load, and only gives its order.

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Floats
+from fastmap.arrays import Floats, Indices
 from fastmap.genotypes import MISSING
+from fastmap.meiosis.design import Design
+from fastmap.meiosis.families import Families
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import FREE, Model
 from fastmap.results.record import HomologProbabilities
@@ -129,8 +131,13 @@ class Haplotypes:
 
     def probabilities(self) -> HomologProbabilities:
         order = np.argsort(self._panel.individuals, kind="stable")
-        homologs, copies = self._named_copies(
-            np.concatenate([d.copies for d in self._described]).swapaxes(1, 2)
+        copies = np.concatenate([d.copies for d in self._described]).swapaxes(1, 2)
+        homologs, copies = named_copies(
+            self._model.design,
+            self._families,
+            self._model.haplotypes,
+            copies,
+            self._families.family,
         )
         names = text_column([group.name for group in self._model.groups])
         return HomologProbabilities(
@@ -143,22 +150,27 @@ class Haplotypes:
             copies=np.ascontiguousarray(copies[:, order]),
         )
 
-    def _named_copies(self, copies: Floats) -> tuple[tuple[str, ...], Floats]:
-        """The homologs' names, and their copies in a whole offspring."""
-        design, families = self._model.design, self._families
-        if families.several:  # a self's are all its mother's, and an F1's are its two founders'
-            size = families.ploidy
-            copies = np.pad(copies, ((0, 0), (0, 0), (0, 2 * size - copies.shape[2])))
-            of_f1 = families.founders[families.parents[families.family, 0], 1] >= 0
-            copies[:, of_f1, size], copies[:, of_f1, 1] = copies[:, of_f1, 1], 0
-            return tuple(
-                f"{side}_{k + 1}" for side in ("mother", "father") for k in range(size)
-            ), copies
-        if not design.inbred:
-            return self._model.haplotypes, copies
-        if design.two_class and design.breeding.backcrosses:
-            copies = copies + np.array([1, 0], np.float32)
-        return ("P1", "P2"), 2 * copies if design.population == "dh" else copies
+
+def named_copies(
+    design: Design, families: Families, haplotypes: tuple[str, ...], copies: Floats, family: Indices
+) -> tuple[tuple[str, ...], Floats]:
+    """The homologs' names, and their copies in a whole offspring.
+
+    `copies` is (loci, offspring, the chain's homologs), and `family` is by offspring.
+    """
+    if families.several:  # a self's are all its mother's, and an F1's are its two founders'
+        size = families.ploidy
+        copies = np.pad(copies, ((0, 0), (0, 0), (0, 2 * size - copies.shape[2])))
+        of_f1 = families.founders[families.parents[family, 0], 1] >= 0
+        copies[:, of_f1, size], copies[:, of_f1, 1] = copies[:, of_f1, 1], 0
+        return tuple(
+            f"{side}_{k + 1}" for side in ("mother", "father") for k in range(size)
+        ), copies
+    if not design.inbred:
+        return haplotypes, copies
+    if design.two_class and design.breeding.backcrosses:
+        copies = copies + np.array([1, 0], np.float32)
+    return ("P1", "P2"), 2 * copies if design.population == "dh" else copies
 
 
 def no_corrections() -> Table:
