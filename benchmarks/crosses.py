@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from fastmap.errors import InputError
-from fastmap.evidence.panel import unit_scores
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes
 from fastmap.places import as_places
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import positions_in
 from fastmap.simulation import simulate
 
-_SAMPLED_MARKERS, _OPPOSED_BY_CHANCE = 1500, 0.05
 NOISE = {"error_rate": 0.01, "missing_rate": 0.05}
 SIMULATED: dict[str, dict[str, Any]] = {
     "tiny": {"population": "f2", "individuals": 100, "markers": 60, "chromosomes": 2},
@@ -80,32 +78,12 @@ class Cross:
         path = self.folder / "pedigree.csv"
         return path.resolve() if path.exists() else None
 
-    @cached_property
-    def coded_by_parent(self) -> bool:
-        """Whether all markers count one founder's allele, so that neighbours never oppose."""
-        scores = unit_scores(self.genotypes.dosages[:_SAMPLED_MARKERS])
-        correlation = scores @ scores.T
-        np.fill_diagonal(correlation, 0)
-        return bool(
-            np.mean(correlation.max(axis=1) < -correlation.min(axis=1)) < _OPPOSED_BY_CHANCE
-        )
-
-    @cached_property
-    def aliases(self) -> list[str]:
-        """Marker names that no peer can trip over."""
-        return [f"m{row + 1}" for row in range(len(self.genotypes.markers))]
-
-    @cached_property
-    def aliased_truth(self) -> Table:
+    def with_true_groups(self) -> Genotypes:
+        """With each marker's chromosome as its number, or empty."""
         truth = as_places(self.file("truth"), "the truth")
-        rows = positions_in(self.genotypes.markers, truth.markers)
-        absent = np.flatnonzero(rows < 0)
-        rows[absent] = len(self.aliases) + np.arange(len(absent))
-        return {
-            "marker": text_column(f"m{row + 1}" for row in rows),
-            "chromosome": truth.group + 1,
-            "position": truth.position,
-        }
+        numbers = np.append((truth.group + 1).astype(str), "")
+        rows = positions_in(truth.markers, self.genotypes.markers)
+        return replace(self.genotypes, chromosomes=tuple(numbers[rows].tolist()))
 
 
 def crosses_in(folder: Path) -> list[Cross]:

@@ -17,8 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.crosses import Cross
-from benchmarks.mappers import MAPPERS
-from benchmarks.mappers.fastmap_command import Fastmap
+from benchmarks.mappers import MAPPERS, Fastmap
 from benchmarks.runs import OK, Journal, Record, run
 from fastmap.comparison import compare
 from fastmap.errors import NoLinkageError

@@ -22,6 +22,7 @@ from benchmarks.mappers import MAPPERS
 from benchmarks.runs import OK
 from benchmarks.runs import run as run_mapper
 from benchmarks.scaling import TETRAPLOID
+from fastmap.peers.running import METER
 
 HERE = Path(__file__).parents[1]
 Figures = dict[str, float]
@@ -47,7 +48,7 @@ def _environment(checkout: Path) -> dict[str, str]:
 def process(checkout: Path, *arguments: object, cold: bool = False) -> Run:
     def run() -> Figures:
         with tempfile.TemporaryDirectory(prefix="fastmap-run-") as work:
-            command = [sys.executable, HERE / "benchmarks/meter.py", 3600, "log", sys.executable]
+            command = [sys.executable, METER, 3600, "log", sys.executable]
             variables = _environment(checkout) | ({"NUMBA_CACHE_DIR": work} if cold else {})
             words = [str(word) for word in (*command, *arguments)]
             figures: Figures = json.loads(subprocess.check_output(words, cwd=work, env=variables))

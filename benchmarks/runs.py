@@ -6,8 +6,6 @@ import json
 import os
 import platform
 import re
-import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,62 +14,42 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.crosses import Cross
-from benchmarks.mappers.base import RESULT, Mapper
-from benchmarks.mappers.fastmap_command import Fastmap
+from benchmarks.mappers import Fastmap
 from fastmap.comparison import compare
 from fastmap.errors import InputError
+from fastmap.peers import Peer
+from fastmap.peers.base import RESULT
+from fastmap.peers.running import OK, run_command, run_peer
 
 Record = dict[str, Any]
 """The figures of one run. `status` is `OK`, or says why there is no map."""
 
-OK = "ok"
 FORMAT_VERSION = 1
-METER = Path(__file__).with_name("meter.py")
-COMPILING = "Compiling kernels"
 
 
 def run(
-    mapper: Mapper, cross: Cross, *, threads: int, limit_s: float, cold: bool = False
+    mapper: Fastmap | Peer, cross: Cross, *, threads: int, limit_s: float, cold: bool = False
 ) -> Record:
     """Time and score a mapper. `cold` gives fastmap an empty cache of compiled kernels."""
     version = mapper.version()
     record: Record = {"version": version, "settings": mapper.settings, "threads": threads}
     if version is None:
         return record | {"status": "not installed"}
-    if objection := mapper.objection(cross):
-        return record | {"status": f"not applicable: {objection}"}
-    with tempfile.TemporaryDirectory(prefix="fastmap-benchmark-") as folder:
-        work = Path(folder)
-        command = [str(part) for part in mapper.prepare(cross, work, threads)]
-        environment = {"NUMBA_CACHE_DIR": str(work / "cache")} if cold else {}
-        usage, log = measure(command, work, limit_s, environment)
-        if isinstance(mapper, Fastmap) and not cold and COMPILING in log:
-            usage, log = measure(command, work, limit_s, environment)
-        if usage["exit_code"] is None:
-            return record | {"status": f"timed out after {limit_s:g} s", "limit_s": limit_s}
-        if usage["exit_code"]:
-            ending = " ".join(log.split())[-200:]
-            return record | {"status": f"failed with exit code {usage['exit_code']}", "log": ending}
-        truth = mapper.truth(cross)
-        try:
-            scores = compare(work / RESULT, truth).summary
-        except InputError as error:
-            return record | {"status": "gave no map", "log": str(error)}
-        if (report := work / RESULT / "report.html").exists():
-            scores["report_mb"] = report.stat().st_size / 2**20
+    if isinstance(mapper, Peer):
+        genotypes = cross.with_true_groups() if mapper.needs_groups else cross.genotypes
+        found = run_peer(mapper, genotypes, threads=threads, limit_s=limit_s)
+    else:
+        with tempfile.TemporaryDirectory(prefix="fastmap-benchmark-") as folder:
+            found = run_command(mapper.command(cross, threads), Path(folder), limit_s, cold=cold)
+            if (report := Path(folder, RESULT, "report.html")).exists():
+                record["report_mb"] = report.stat().st_size / 2**20
+    if found.places is None:
+        limit = {"limit_s": limit_s} if found.status.startswith("timed out") else {}
+        return record | {"status": found.status, "log": found.log} | limit
+    scores = compare(found.places, cross.file("truth")).summary
     if not mapper.gives_distances:
         del scores["length_cm"]
-    return record | {"status": OK, "true_cm": cross.about.get("length_cm")} | usage | scores
-
-
-def measure(
-    command: list[str], work: Path, limit_s: float, environment: dict[str, str]
-) -> tuple[Record, str]:
-    """What the command used, and what it printed. `exit_code` is None if it ran out of time."""
-    log = work / "log.txt"
-    metered = [sys.executable, "-I", "-S", str(METER), str(limit_s), str(log), *command]
-    figures = subprocess.check_output(metered, cwd=work, env=os.environ | environment)
-    return json.loads(figures), log.read_text(errors="replace")
+    return record | {"status": OK, "true_cm": cross.about.get("length_cm"), **found.usage} | scores
 
 
 @dataclass(frozen=True)

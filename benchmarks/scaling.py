@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.crosses import NOISE, SIMULATED, Cross
-from benchmarks.mappers.fastmap_command import Fastmap
+from benchmarks.mappers import Fastmap
 from benchmarks.runs import Journal, run
 
 

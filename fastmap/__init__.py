@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fastmap.blocks.pairs import PairBlock, TwoPoint, two_point
     from fastmap.blocks.probabilities import GenotypeProbabilities, genotype_probabilities
     from fastmap.comparison import Comparison, compare
+    from fastmap.comparison.contest import Benchmark, benchmark
+    from fastmap.comparison.judging import Scores, score
     from fastmap.editing.edits import edit
     from fastmap.editing.extension import extend
     from fastmap.estimators import Clime, CopulaGraphicalModel, GraphicalLasso
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from fastmap.network.arrays import expected_correlation, precision_path
     from fastmap.network.model import Network
     from fastmap.network.solution import PrecisionFit
+    from fastmap.peers.converting import convert
     from fastmap.pipeline import build_map
     from fastmap.quick_order import order_markers
     from fastmap.report import write_report
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
     from fastmap.stored.loading import load
 
 __all__ = [
+    "Benchmark",
     "Certainty",
     "Clime",
     "Comparison",
@@ -55,14 +59,17 @@ __all__ = [
     "OutputError",
     "PairBlock",
     "PrecisionFit",
+    "Scores",
     "SettingsError",
     "Simulation",
     "TwoPoint",
     "__version__",
     "as_genotypes",
+    "benchmark",
     "bootstrap",
     "build_map",
     "compare",
+    "convert",
     "edit",
     "expected_correlation",
     "export_map",
@@ -76,6 +83,7 @@ __all__ = [
     "order_markers",
     "precision_path",
     "read",
+    "score",
     "simulate",
     "two_point",
     "write_report",
@@ -83,6 +91,9 @@ __all__ = [
 
 # Each name is imported on first use, so that `import fastmap` loads neither NumPy nor Numba.
 _HOMES = {
+    "peers.converting": ("convert",),
+    "comparison.contest": ("Benchmark", "benchmark"),
+    "comparison.judging": ("Scores", "score"),
     "blocks.order": ("order_group",),
     "blocks.likelihood": ("log_likelihood",),
     "blocks.probabilities": ("GenotypeProbabilities", "genotype_probabilities"),

@@ -11,6 +11,7 @@ from fastmap.cli.bootstrap import bootstrap
 from fastmap.cli.build import build
 from fastmap.cli.compare import compare
 from fastmap.cli.compile import compile
+from fastmap.cli.convert import convert
 from fastmap.cli.demo import demo
 from fastmap.cli.edit import edit
 from fastmap.cli.endings import INTERRUPTED
@@ -18,6 +19,7 @@ from fastmap.cli.export import export
 from fastmap.cli.extend import extend
 from fastmap.cli.inspect import inspect
 from fastmap.cli.plot import plot
+from fastmap.cli.score import benchmark, score
 from fastmap.cli.simulate import simulate
 from fastmap.cli.startup import check_memory_limits
 
@@ -44,6 +46,9 @@ class _Commands(click.Group):
         plot,
         bootstrap,
         compare,
+        score,
+        benchmark,
+        convert,
         simulate,
         demo,
         compile,

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
-import math
 from pathlib import Path
 from typing import Any
 
 import click
 
 from fastmap.cli import common
+from fastmap.cli.tables import print_first_rows, print_json, print_rows, rows_of
 from fastmap.cli.terminal import show_notes
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -18,68 +17,89 @@ MOST_GROUPS_SHOWN = 60
 
 @common.command
 @click.argument("linkage_map", metavar="MAP", type=Path)
-@click.argument("other", type=Path)
+@click.argument("others", metavar="OTHER...", type=Path, nargs=-1, required=True)
 @common.option(
-    "--plot", "Draw one against the other, as .png, .svg or .pdf.", metavar="FILE", type=Path
+    "--plot", "Draw MAP against the first OTHER, as .png, .svg or .pdf.", metavar="FILE", type=Path
 )
+@common.option("--disputed", "Write the markers in dispute, as CSV.", metavar="FILE", type=Path)
 @common.as_json
-def compare(linkage_map: Path, other: Path, plot: Path | None, as_json: bool) -> None:
-    """Score a map against the true one, a genome or another map.
+def compare(
+    linkage_map: Path,
+    others: tuple[Path, ...],
+    plot: Path | None,
+    disputed: Path | None,
+    as_json: bool,
+) -> None:
+    """Score a map against the true one, a genome or other maps.
 
     MAP and OTHER are each a result folder, a table of marker, group and position, or a map from
     MSTmap or JoinMap.
     """
     from fastmap import comparison
-    from fastmap.errors import SettingsError
-    from fastmap.places import as_places
-    from fastmap.results.folder import plain, refuse_inputs, write_file
+    from fastmap.comparison.several import named_maps
+    from fastmap.errors import OutputError, SettingsError
+    from fastmap.results.folder import refuse_inputs, write_file
+    from fastmap.results.tables import write_table
 
     if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise SettingsError(f"--plot {plot} must end in {' or '.join(PLOT_SUFFIXES)}")
-    refuse_inputs([linkage_map, other], [plot] if plot else [])
-    maps = as_places(linkage_map, "the map"), as_places(other, "the other map")
-    show_notes(dict.fromkeys(note for places in maps for note in places.notes))
-    result = comparison.compare(*maps)
+    refuse_inputs([linkage_map, *others], [plot] if plot else [])
+    if disputed is not None and disputed.exists():
+        raise OutputError(f"{disputed} exists already; remove it, or write another file")
+    maps = named_maps([linkage_map, *others], None)
+    show_notes(dict.fromkeys(note for places in maps.values() for note in places.notes))
+    result = comparison.compare(*maps.values(), names=list(maps))
+    groups, pairs, markers = map(rows_of, (result.groups, result.pairs, result.disputed))
     if plot is not None:
         write_file(plot, lambda path: result.plot().savefig(path, dpi=150))
-    columns = result.groups
-    groups = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if disputed is not None:
+        write_file(disputed, lambda path: write_table(path, result.disputed))
     if as_json:
-        click.echo(json.dumps(plain(result.summary | {"per_group": groups}), indent=2))
-    else:
+        print_json(result.summary | {"per_group": groups, "pairs": pairs, "disputed": markers})
+    elif len(others) == 1:
         _print_groups(groups)
-        click.echo(_SUMMARY.format(**result.summary))
+        click.echo(_SUMMARY.format(**result.summary, disputed=len(markers)))
+    else:
+        print_rows(pairs, _PAIRS)
+        click.echo(f"\nMarkers in dispute: {len(markers):,}")
+        columns = {"marker": ("Marker", ""), "kind": ("Other", ""), "odd_map": ("Odd map", "")}
+        for number in range(1, len(maps) + 1):
+            columns[f"group_{number}"] = f"Map {number}", ""
+            columns[f"position_{number}"] = "at", ",.1f"
+        if markers:
+            print_first_rows(markers, columns)
 
 
+_PAIRS = {
+    "map": ("Map", ""),
+    "other": ("Other", ""),
+    "shared_markers": ("Shared", ","),
+    "ari": ("Adjusted Rand", ".4f"),
+    "tau": ("Tau", ".4f"),
+    "disputed": ("In dispute", ","),
+}
+_GROUPS = {
+    "group": ("Group", "s"),
+    "markers": ("Markers", ","),
+    "length_cm": ("cM", ",.1f"),
+    "chromosome": ("Chromosome", "s"),
+    "on_chromosome": ("On it", ","),
+    "other_length": ("Length", ",.1f"),
+    "tau": ("Tau", ".3f"),
+    "reversed": ("Reversed", "s"),
+}
 _SUMMARY = """
 Groups            {groups:,} against {chromosomes:,} (grouping accuracy {grouping_accuracy:.3f})
 Shared markers    {shared_markers:,} ({placed:.1%} of the other map's)
 Adjusted Rand     {ari:.4f}
 Kendall's tau     {tau:.4f} (ordering accuracy {ordering_accuracy:.3f})
-Length            {length_cm:,.1f} against {other_length:,.1f}"""
+Length            {length_cm:,.1f} against {other_length:,.1f}
+In dispute        {disputed:,} markers"""
 
 
 def _print_groups(groups: list[dict[str, Any]]) -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    def figure(value: float, form: str) -> str:
-        return "" if math.isnan(value) else format(value, form)
-
-    headings = ("Group", "Markers", "cM", "Chromosome", "On it", "Length", "Tau", "Reversed")
-    table = Table(*(Column(heading, justify="right") for heading in headings), box=None)
     largest = sorted(range(len(groups)), key=lambda row: -groups[row]["markers"])
-    for group in (groups[row] for row in sorted(largest[:MOST_GROUPS_SHOWN])):
-        table.add_row(
-            group["group"],
-            f"{group['markers']:,}",
-            f"{group['length_cm']:,.1f}",
-            group["chromosome"],
-            f"{group['on_chromosome']:,}",
-            figure(group["other_length"], ",.1f"),
-            figure(group["tau"], ".3f"),
-            "yes" if group["reversed"] else "",
-        )
-    Console(markup=False, emoji=False, highlight=False).print(table)
+    shown = (groups[row] for row in sorted(largest[:MOST_GROUPS_SHOWN]))
+    print_rows([own | {"reversed": "yes" if own["reversed"] else ""} for own in shown], _GROUPS)
     if rest := largest[MOST_GROUPS_SHOWN:]:
         click.echo(f"Smaller groups, which --json lists: {len(rest):,}")

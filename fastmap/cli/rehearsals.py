@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.blocks.likelihood import log_likelihood
 from fastmap.blocks.pairs import two_point
 from fastmap.blocks.probabilities import genotype_probabilities
+from fastmap.comparison.judging import score
 from fastmap.formats import read
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import ErrorRuns
@@ -65,7 +65,7 @@ def _blocks() -> None:
     cross = simulate(**_SMALL)
     two_point(cross.genotypes, threads=1).block()
     genotype_probabilities(cross.genotypes, cross, threads=1)
-    log_likelihood(cross.genotypes, cross, threads=1)
+    score(cross.genotypes, cross, threads=1)
 
 
 def _networks() -> None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +13,12 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Indices, Mask
 from fastmap.comparison import pairs
+from fastmap.comparison.disputes import dispute_kinds
 from fastmap.comparison.match import Match, match_markers
-from fastmap.places import Places, as_places
+from fastmap.comparison.several import disputed_markers, named_maps
+from fastmap.errors import InputError
+from fastmap.notebook import short_table
+from fastmap.places import Places
 from fastmap.results.tables import Table, text_column
 from fastmap.sources import MapLike
 
@@ -32,11 +39,53 @@ class Comparison:
         Columns with a row for each group of the map: `group`, `markers`, `length_cm`, the
         `chromosome` that has most of its markers, `on_chromosome` (how many), their `tau`,
         whether they are `reversed`, and the chromosome's `other_length`.
+    names : tuple of str
+        Of all the maps. With more than two, `summary`, `groups` and `plot` are of the first two.
     """
 
     summary: dict[str, Any]
     groups: Table = field(repr=False)
+    names: tuple[str, ...] = field(repr=False)
+    _maps: dict[str, Places] = field(repr=False)
     _match: Match = field(repr=False)
+
+    @cached_property
+    def pairs(self) -> Table:
+        """For each `map` and `other`: `shared_markers`, `ari`, `tau` and the number `disputed`."""
+        first, second = zip(*self._disputes, strict=True)
+        found = [_figures(match)[0] for match, _ in self._disputes.values()]
+        return {
+            "map": text_column(first),
+            "other": text_column(second),
+            **{
+                key: np.array([own[key] for own in found])
+                for key in ("shared_markers", "ari", "tau")
+            },
+            "disputed": np.array([np.count_nonzero(kinds) for _, kinds in self._disputes.values()]),
+        }
+
+    @cached_property
+    def disputed(self) -> Table:
+        """Each `marker` that two maps put in clearly different places.
+
+        `kind` is `group` or `order`, and `odd_map` names the one map that is against the others, if
+        there is one. `group_1`, `position_1` and so on give its place in each map.
+        """
+        return disputed_markers(self._maps, self._disputes)
+
+    @cached_property
+    def _disputes(self) -> dict[tuple[str, str], tuple[Match, NDArray[np.int8]]]:
+        found = {}
+        for one, other in combinations(self.names, 2):
+            try:
+                match = match_markers(self._maps[one], self._maps[other])
+            except InputError as error:
+                raise InputError(f"{one} and {other}: {error}") from None
+            found[one, other] = match, dispute_kinds(match)
+        return found
+
+    def _repr_html_(self) -> str:
+        return short_table("Comparison", f"{len(self.names)} maps", self.pairs)
 
     def plot(self) -> Figure:
         """Draw each shared marker's place in the map against its place in the other."""
@@ -45,17 +94,24 @@ class Comparison:
         return dot_plot(self._match, self.groups, self.summary)
 
 
-def compare(linkage_map: MapLike | Places, other: MapLike | Places) -> Comparison:
-    """Score a map against a true map, a genome or another mapper's map.
+def compare(
+    linkage_map: MapLike | Places,
+    other: MapLike | Places,
+    *more: MapLike | Places,
+    names: Sequence[str] | None = None,
+) -> Comparison:
+    """Score a map against a true map, a genome or other mappers' maps.
 
     Markers are matched by name. Group names and directions do not matter.
 
     Parameters
     ----------
-    linkage_map, other : path, LinkageMap, Simulation, DataFrame or dict of columns
+    linkage_map, other, *more : path, LinkageMap, Simulation, DataFrame or dict of columns
         A table needs the columns `marker`, `group` or `chromosome`, and `position_cm` or
         `position`. A path is such a table (CSV or TSV, gzipped or not), a map from MSTmap or
         JoinMap, or a folder that `fastmap build` or `fastmap simulate` wrote.
+    names : sequence of str, optional
+        By default the maps' paths, or their numbers.
 
     Returns
     -------
@@ -66,7 +122,13 @@ def compare(linkage_map: MapLike | Places, other: MapLike | Places) -> Compariso
     InputError
         If either cannot be read as a map, or they share no marker.
     """
-    match = match_markers(as_places(linkage_map, "the map"), as_places(other, "the other map"))
+    maps = named_maps([linkage_map, other, *more], names)
+    match = match_markers(*list(maps.values())[:2])
+    summary, groups = _figures(match)
+    return Comparison(summary=summary, groups=groups, names=tuple(maps), _maps=maps, _match=match)
+
+
+def _figures(match: Match) -> tuple[dict[str, Any], Table]:
     ours, theirs = match.ours, match.other
     group, chromosome = ours.group[match.our_rows], theirs.group[match.other_rows]
     x = pairs.ranks(group, ours.position[match.our_rows])
@@ -96,7 +158,7 @@ def compare(linkage_map: MapLike | Places, other: MapLike | Places) -> Compariso
         "tau": np.abs(net) / np.where(cell_apart > 0, cell_apart, np.nan),
         "reversed": net < 0,
     }
-    return Comparison(summary=summary, groups=_group_table(match, keys, cells), _match=match)
+    return summary, _group_table(match, keys, cells)
 
 
 def _ordering_accuracy(

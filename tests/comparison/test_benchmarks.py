@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from fastmap.peers.running import METER
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -16,7 +18,7 @@ def harness(*arguments):
 
 
 def metered(tmp_path, limit, code):
-    meter = [sys.executable, ROOT / "benchmarks" / "meter.py", str(limit), tmp_path / "log"]
+    meter = [sys.executable, METER, str(limit), tmp_path / "log"]
     return json.loads(subprocess.check_output([*meter, sys.executable, "-c", code]))
 
 
@@ -43,7 +45,7 @@ def test_mstmap_maps_what_it_can(tmp_path):
     harness("peers", "tiny", "tetraploid", "-m", "mstmap-1e-6", "--out", tmp_path)
     mapped, refused = map(json.loads, (tmp_path / "runs.jsonl").read_text().splitlines())
     assert mapped["groups"] == 2 and mapped["tau"] > 0.9
-    assert refused["status"] == "not applicable: needs a diploid cross of inbreds"
+    assert refused["status"].startswith("not applicable: needs a diploid F2")
 
 
 def test_study_counts_failures_and_only_the_last_of_repeated_runs(tmp_path):

@@ -1,24 +1,24 @@
-# Arguments: output file, the two parents' ploidies, "mds" or "hmm", cores.
-# The input's columns are marker, true chromosome, the parents, then the offspring.
+# Arguments: input, output, the two parents' ploidies, "mds" or "hmm", cores.
+# The input's column `chrom` has each marker's group.
 args <- commandArgs(trailingOnly = TRUE)
-cores <- as.integer(args[5])
+cores <- as.integer(args[6])
 suppressMessages(library(mappoly2))
 library(Matrix)  # it uses this package's classes without loading it
 pdf(NULL)
 set.seed(1)
 
-input <- read.csv("input.csv")
-input <- input[!is.na(input[[2]]), ]
-write.csv(data.frame(input[c(1, 3, 4, 2)], position = seq_len(nrow(input)), ref = "A", alt = "C",
-                     input[-(1:4)]), "mappoly.csv", row.names = FALSE)
-data <- read_geno_csv("mappoly.csv", as.integer(args[2]), as.integer(args[3]))
+input <- read.csv(args[1])
+input <- input[!is.na(input$chrom), ]
+input$genome_pos <- seq_len(nrow(input))
+write.csv(input, "grouped.csv", row.names = FALSE)
+data <- read_geno_csv("grouped.csv", as.integer(args[3]), as.integer(args[4]))
 data <- filter_data(data, mrk.thresh = 0.25, ind.thresh = 0.25, plot.screening = FALSE)
 data <- pairwise_rf(data, mrk.scope = "per.chrom", ncpus = cores)
 kept <- data$screened.data$mrk.names
 maps <- make_sequence(data, mrk.id.list = unname(split(kept, data$chrom[kept])))
 maps <- order_sequence(maps, type = "mds")
 
-if (args[4] == "hmm") {
+if (args[5] == "hmm") {
   maps <- pairwise_phasing(maps, type = "mds")
   for (parent in c("p1", "p2")) maps <- mapping(maps, type = "mds", parent = parent, ncpus = cores)
   maps <- merge_single_parent_maps(maps, type = "mds", error = 0.05, ncpus = cores)
@@ -29,7 +29,7 @@ if (args[4] == "hmm") {
 
 places <- function(group) {
   found <- maps$maps[[group]]$mds
-  if (args[4] == "mds") {
+  if (args[5] == "mds") {
     loci <- found$order$locimap
     return(data.frame(marker = loci$locus, group, position_cm = loci$position))
   }
@@ -43,4 +43,4 @@ if (is.data.frame(data$redundant)) {
   twins$marker <- data$redundant$removed
   map <- rbind(map, twins)
 }
-write.csv(map, args[1], row.names = FALSE)
+write.csv(map, args[2], row.names = FALSE)

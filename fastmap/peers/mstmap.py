@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.crosses import Cross
-from benchmarks.mappers.base import RESULT, Mapper, needs_coded_inbreds, two_classes
+from fastmap.genotypes import Genotypes
+from fastmap.peers import base
 
-RUN = f"""
+_RUN = f"""
 import mstmap
 mapper = mstmap.PyMSTmap()
-mapper.set_output_file("{RESULT}")
-mapper.run_from_file("input.txt")
+mapper.set_output_file("{base.RESULT}")
+mapper.run_from_file("{base.INPUT}")
 """
 
 
 @dataclass(frozen=True)
-class MSTmap(Mapper):
-    p_value: float
+class MSTmap(base.Peer):
+    p_value: float = 1e-10
 
     @property
     def settings(self) -> str:
@@ -38,13 +38,11 @@ class MSTmap(Mapper):
         except metadata.PackageNotFoundError:
             return None
 
-    def objection(self, cross: Cross) -> str:
-        return needs_coded_inbreds(cross)
+    def objection(self, genotypes: Genotypes) -> str:
+        return base.needs_coded_inbreds(genotypes)
 
-    def prepare(self, cross: Cross, work: Path, threads: int) -> Sequence[str | Path]:
-        is_f2 = cross.population == "f2"
-        calls = cross.genotypes.dosages
-        codes = calls if is_f2 else two_classes(calls, cross.population)
+    def write(self, genotypes: Genotypes, path: Path, notes: list[str]) -> None:
+        is_f2, codes = genotypes.population == "f2", base.by_founder(genotypes, notes)
         letters = np.array(list("AXBU" if is_f2 else "ABU"))
         header = {
             "population_type": "RIL2" if is_f2 else "DH",
@@ -60,9 +58,13 @@ class MSTmap(Mapper):
             "number_of_loci": codes.shape[0],
             "number_of_individual": codes.shape[1],
         }
-        with (work / "input.txt").open("w") as file:
+        with path.open("w", encoding="utf-8") as file:
             file.writelines(f"{key} {value}\n" for key, value in header.items())
-            print("\nlocus_name", *(f"i{i}" for i in range(codes.shape[1])), sep="\t", file=file)
-            for name, row in zip(cross.aliases, codes, strict=True):
+            individuals = base.without_blanks(genotypes.individuals, notes)
+            print("\nlocus_name", *individuals, sep="\t", file=file)
+            for name, row in zip(base.without_blanks(genotypes.markers, notes), codes, strict=True):
                 print(name, "\t".join(letters[row]), sep="\t", file=file)
-        return [sys.executable, "-c", RUN]
+        notes.append(f"Its header has these settings. {self.settings}")
+
+    def command(self, genotypes: Genotypes, threads: int) -> Sequence[object]:
+        return [sys.executable, "-c", _RUN]

@@ -1,6 +1,6 @@
-"""Run Lep-MAP3's modules in turn on `input.txt`, and write its map as a table.
+"""Run Lep-MAP3's modules in turn, and write its map as a table.
 
-Arguments: output file, folder of classes, population type, threads.
+Arguments: input, output, folder of classes, population type, threads.
 """
 
 import subprocess
@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 
-def main(result: str, classes: str, population: str, threads: str) -> None:
+def main(data: str, result: str, classes: str, population: str, threads: str) -> None:
     def run(module: str, options: str, output: str) -> list[str]:
         with open(output, "wb") as file:
             subprocess.run(
@@ -16,7 +16,7 @@ def main(result: str, classes: str, population: str, threads: str) -> None:
             )
         return Path(output).read_text().splitlines()
 
-    called = run("ParentCall2", "data=input.txt removeNonInformative=1", "called.txt")
+    called = run("ParentCall2", f"data={data} removeNonInformative=1", "called.txt")
     names = [line.split("\t")[0] for line in called if not line.startswith(("#", "CHR"))]
     common = f"data=called.txt numThreads={threads}"
     run("SeparateChromosomes2", f"{common} lodLimit=10 sizeLimit=2", "groups.txt")

@@ -1,24 +1,24 @@
-"""fastmap itself, through its command line."""
+"""The mappers that the harness runs: the package's peers, some variants, and fastmap's command."""
 
 from __future__ import annotations
 
 import shutil
 import sysconfig
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from benchmarks.crosses import Cross
-from benchmarks.mappers.base import RESULT, Mapper
 from fastmap._version import __version__
+from fastmap.peers import PEERS, Mappoly2, MSTmap, Peer
+from fastmap.peers.base import RESULT
 
 TRUTH = "TRUTH"
 """Among the options, it stands for the cross's true map."""
 
 
 @dataclass(frozen=True)
-class Fastmap(Mapper):
+class Fastmap:
     options: tuple[str, ...] = ("--no-report",)
+    gives_distances = True
 
     @property
     def settings(self) -> str:
@@ -28,7 +28,7 @@ class Fastmap(Mapper):
     def version(self) -> str | None:
         return __version__
 
-    def prepare(self, cross: Cross, work: Path, threads: int) -> Sequence[str | Path]:
+    def command(self, cross: Cross, threads: int) -> list[str]:
         program = shutil.which("fastmap", path=sysconfig.get_path("scripts")) or "fastmap"
         facts = f"--ploidy {cross.ploidy} --threads {threads}"
         facts += f" --population {cross.population}" if cross.population else ""
@@ -37,5 +37,12 @@ class Fastmap(Mapper):
         options = [str(cross.file("truth")) if own == TRUTH else own for own in self.options]
         return [*build, *facts.split(), *options]
 
-    def truth(self, cross: Cross) -> Path:
-        return cross.file("truth")
+
+MAIN: dict[str, Fastmap | Peer] = {"fastmap": Fastmap(), **PEERS}
+MAPPERS = MAIN | {
+    "fastmap-no-refine": Fastmap(options=("--no-report", "--no-refine")),
+    "fastmap-reference": Fastmap(options=("--no-report", "--reference", TRUTH)),
+    **{f"mstmap-1e-{power}": MSTmap(p_value=10.0**-power) for power in (6, 8, 15, 20)},
+    "mappoly2-mds": Mappoly2(stage="mds"),
+}
+"""`MAIN` are run unless mappers are named."""
