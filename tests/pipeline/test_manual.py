@@ -55,6 +55,12 @@ def test_the_simulation_pages_commands():
     assert Path("agreement.png").exists()
 
 
+def test_the_judging_pages_commands():
+    said = [run(line) for line in blocks(ROOT / "docs/judging.md", "sh")[0].splitlines()]
+    assert "Log-likelihood" in said[3] and "held-out individuals" in said[5]
+    assert Path("disputed.csv").exists() and Path("for_rqtl.csv").exists()
+
+
 def test_the_demo():
     said = run("fastmap demo")
     assert "ploidy 4 (inferred), population f1 (inferred)" in said
