@@ -48,20 +48,37 @@ def _new_work(along: Stretch) -> _Work:
 
 
 @lean_helper
+def _with(found: Any, value: Any, moves: Floats, at: tuple[int, int, int], how: tuple[bool, bool]) -> Any:
+    """`found`, with the `value` of the state `at[1]` taken to `at[2]` by the move `at[0]`."""
+    weight = entry(moves, (at[0], at[2], at[1]) if how[0] else at)
+    return maximum(found, value + weight) if how[1] else found + value * weight
+
+
+@lean_helper
 def _move_one(
     moves: Floats, move: int, stride: int, source: Floats, target: Floats, back: bool, best: bool
 ) -> None:
     """Along the chain whose states lie `stride` apart. With `best`, by sums and maxima."""
-    size = moves.shape[1]
+    size, how, none = moves.shape[1], (back, best), splat(-1e30 if best else 0.0)
     for outer in range(0, len(source), size * stride):
-        for new in range(size):
-            for start in range(outer, outer + stride):
-                found = splat(-1e30 if best else 0.0)
+        for start in range(outer, outer + stride):
+            for new in range(0, size - 3, 4):  # four sums at once keep the processor busy
+                a = b = c = d = none
                 for old in range(size):
-                    weight = entry(moves, (move, new, old) if back else (move, old, new))
                     value = load(source, (start + old * stride,))
-                    found = maximum(found, value + weight) if best else found + value * weight
-                store(target, (start + new * stride,), found)
+                    a = _with(a, value, moves, (move, old, new), how)
+                    b = _with(b, value, moves, (move, old, new + 1), how)
+                    c = _with(c, value, moves, (move, old, new + 2), how)
+                    d = _with(d, value, moves, (move, old, new + 3), how)
+                store(target, (start + new * stride,), a)
+                store(target, (start + (new + 1) * stride,), b)
+                store(target, (start + (new + 2) * stride,), c)
+                store(target, (start + (new + 3) * stride,), d)
+            for new in range(size - size % 4, size):
+                a = none
+                for old in range(size):
+                    a = _with(a, load(source, (start + old * stride,)), moves, (move, old, new), how)
+                store(target, (start + new * stride,), a)
 
 
 @lean_helper
