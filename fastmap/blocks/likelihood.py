@@ -10,6 +10,7 @@ from fastmap.blocks.on_map import (
     check_distances,
     fitted_in_order,
     haldane_cm,
+    in_one_meiosis,
     laid_groups,
     tracks,
 )
@@ -56,10 +57,10 @@ def log_likelihood(
     def of_group(laid: LaidGroup) -> float:
         strata = Strata.of(panel, laid.locus)
         if refit:
-            group = fitted_in_order(strata, panel.classes)
+            group = in_one_meiosis(fitted_in_order(strata), strata)
         else:
             cm = haldane_cm(laid.position, map_function)
-            group = at_given_cm(strata, panel.classes, cm, error_rate)
+            group = at_given_cm(strata, cm, error_rate)
         return sum(float(own.log_likelihoods().sum()) for own in tracks(group, strata, error_rate))
 
     with single_threaded_blas:
@@ -68,4 +69,4 @@ def log_likelihood(
         groups = [
             own.informative() for own in laid_groups(places, cross.genotypes, panel, "the map")
         ]
-        return sum(runtime.map(of_group, [own for own in groups if len(own.rows)]))
+        return sum(runtime.map(of_group, [own.facing_one_way() for own in groups if len(own.rows)]))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -11,16 +13,21 @@ from fastmap.blocks.crosses import even_errors
 from fastmap.blocks.exact import Track
 from fastmap.errors import InputError
 from fastmap.evidence.panel import Panel
-from fastmap.fit.sweeps import phased
+from fastmap.fit.moves.stretches import fix_phase_switch
+from fastmap.fit.search import CORE_LOCI, improve, search
+from fastmap.fit.sweeps import phased, refit
 from fastmap.genotypes import Genotypes
+from fastmap.linkage import USUAL_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
+from fastmap.model.likelihood import log_likelihood
 from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.network.selection import check_choice
 from fastmap.places import Places
 from fastmap.places.choice import OF_BASES
 from fastmap.route.estimate import from_gaps
-from fastmap.route.first_search import in_order
+from fastmap.route.first_search import PHASING_SWEEPS, in_order
 
 MAP_FUNCTIONS = ("haldane", "kosambi")
 LEAST_ERROR_RATE = 1e-8
@@ -43,6 +50,15 @@ class LaidGroup:
 
     def informative(self) -> LaidGroup:
         return self.take(self.locus >= 0)
+
+    def facing_one_way(self) -> LaidGroup:
+        """So that a fit, which depends a little on the direction, is the same for both."""
+        if self.locus[0] <= self.locus[-1]:
+            return self
+        rows, position, marker, locus = self.rows, -self.position, self.marker, self.locus
+        return LaidGroup(
+            self.name, rows[::-1], position[::-1].copy(), marker[::-1], locus[::-1].copy()
+        )
 
 
 def laid_groups(places: Places, genotypes: Genotypes, panel: Panel, role: str) -> list[LaidGroup]:
@@ -80,20 +96,57 @@ def haldane_cm(cm: Doubles, map_function: str) -> Doubles:
     return from_gaps(50 * (np.logaddexp(0, gaps / 25) - np.log(2)))
 
 
-def fitted_in_order(strata: Strata, classes: int) -> GroupMap:
-    """The phase, errors and distances of the loci as listed, on the scale of one meiosis."""
-    quality = MarkerQuality.vague(classes).for_group(len(strata.loci))
-    group = in_order(strata, quality, np.random.default_rng(0)).group
+def searched(strata: Strata, random: np.random.Generator) -> GroupMap:
+    """The loci as listed, at the places and with the phase that a free search gives them."""
+    core, rest = np.split(np.argsort(strata.loci, kind="stable"), [CORE_LOCI])
+    quality = MarkerQuality.vague(strata.counts.shape[1]).for_group(len(core))
+    fit = search(strata.take(core), quality, random)
+    given, parts = open_posterior(fit.group, fit.strata), [fit.group]
+    for part in chunks(rest, len(strata.families.family)):
+        parts.append(place(strata.take(part), fit.group, given).group)
+    return reduce(GroupMap.plus, parts).take(np.argsort(np.append(core, rest)))
+
+
+def fitted_in_order(strata: Strata) -> GroupMap:
+    """The phase, errors and positions on the chain of the loci as listed."""
+    quality = MarkerQuality.vague(strata.counts.shape[1]).for_group(len(strata.loci))
+    group = in_order(strata, quality, random := np.random.default_rng(0)).group
+    if strata.families.contrasts == 1 or len(group) < 3:
+        return group
+    # Phasing along an order can go astray for good at one poor stretch. A search seldom does.
+    return with_best_phase(group, strata, [searched(strata, random).phase])
+
+
+def with_best_phase(group: GroupMap, strata: Strata, phases: Iterable[Indices]) -> GroupMap:
+    """The likeliest of a fit in a given order, and of those that start from other `phases`."""
+    start = GroupMap.unphased(
+        strata, np.linspace(0, USUAL_CHROMOSOME_CM, len(group)), group.quality
+    )
+    fits = [group]
+    for phase in phases:
+        if not np.array_equal(phase, group.phase):
+            random = np.random.default_rng(0)
+            fit = refit(start.but(phase=phase), strata, random, 2 * PHASING_SWEEPS, move=False)
+            fits.append(improve(fit, random, [fix_phase_switch], move=False).group)
+    return max(
+        fits, key=lambda own: log_likelihood(own, strata) + strata.parent_log_prior(own.phase)
+    )
+
+
+def in_one_meiosis(group: GroupMap, strata: Strata) -> GroupMap:
+    """From positions on the chain to Haldane's cM."""
     return group.but(position=from_gaps(strata.cross.meiotic_cm(np.diff(group.position).clip(0))))
 
 
-def at_given_cm(strata: Strata, classes: int, cm: Doubles, error_rate: float | None) -> GroupMap:
+def at_given_cm(strata: Strata, cm: Doubles, error_rate: float | None) -> GroupMap:
     """With Haldane's `cm` for both parents. The phase is fitted, and the errors unless given."""
     if error_rate is not None and strata.families.contrasts == 1:
         # With two haplotypes in all, a marker's phase follows from its neighbours' at once.
-        group = phased(GroupMap.unphased(strata, cm, MarkerQuality.vague(classes)), strata)
+        group = phased(
+            GroupMap.unphased(strata, cm, MarkerQuality.vague(strata.counts.shape[1])), strata
+        )
     else:
-        group = fitted_in_order(strata, classes)
+        group = fitted_in_order(strata)
     return group.but(position=cm, p1_recombination_share=np.full(len(cm), 0.5))
 
 

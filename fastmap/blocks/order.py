@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from fastmap.blocks.crosses import cross_of
+from fastmap.blocks.on_map import searched
 from fastmap.errors import NoLinkageError
-from fastmap.fit.search import CORE_LOCI, search
+from fastmap.fit.search import CORE_LOCI
 from fastmap.fit.settling import settle_group
 from fastmap.fit.sweeps import refit
 from fastmap.genotypes import Selection, indices_of
-from fastmap.model.group_map import GroupMap
-from fastmap.model.marker_quality import MarkerQuality
-from fastmap.model.placing import chunks, open_posterior, place
+from fastmap.model.placing import chunks, place
 from fastmap.model.stratum import Strata
 from fastmap.results.tables import Table, text_column
 from fastmap.route.estimate import from_gaps
@@ -55,13 +54,10 @@ def order_group(
             raise NoLinkageError(
                 "no order can be found: fewer than two markers segregate and differ"
             )
-        core, joining, rest = np.split(loci, [CORE_LOCI, SCAFFOLD_LOCI])
-        quality = MarkerQuality.vague(panel.classes).for_group(len(loci))
-        group: GroupMap = search(strata := Strata.of(panel, core), quality, random).group
-        if len(joining):
-            placed = place(Strata.of(panel, joining), group, open_posterior(group, strata))
-            group = group.plus(placed.group)
-            group = refit(group, Strata.of(panel, group.loci), random, _SWEEPS).group
+        fitted, rest = np.split(loci, [SCAFFOLD_LOCI])
+        group = searched(strata := Strata.of(panel, fitted), random)
+        if len(fitted) > CORE_LOCI:
+            group = refit(group, strata, random, _SWEEPS).group
         settled = settle_group(panel, group, random)
         for part in chunks(rest, len(panel.individuals)):
             fit = settled.fit

@@ -56,8 +56,8 @@ class PairTables:
         shares = np.array([self._true_shares(kind) @ self._errors[kind.cross] for kind in kinds])
         self.shares = np.where(shares > ABSENT, shares, 0)
         """Of the called classes: (kinds, classes)."""
-        typical = 4 * len(_FRACTIONS) * classes**3
-        self._table = functools.lru_cache(_BYTES_KEPT // typical)(self._new_table)
+        self._kept: dict[tuple[int, int], Tables] = {}
+        self._most_kept = _BYTES_KEPT // (4 * len(_FRACTIONS) * classes**3)
 
     def between(self, left: Iterable[int], right: Iterable[int]) -> Tables:
         """For each pair of these kinds."""
@@ -77,6 +77,13 @@ class PairTables:
             np.concatenate(fields[2]),
             np.concatenate(fields[3]),
         )
+
+    def _table(self, one: int, other: int) -> Tables:
+        if (table := self._kept.get((one, other))) is None:
+            table = self._new_table(one, other)
+            if len(self._kept) < self._most_kept:
+                self._kept[one, other] = table
+        return table
 
     def _true_shares(self, kind: Kind) -> Doubles:
         cross, (first, second) = kind.cross, (kind.options or ((0, 0),))[0]

@@ -199,7 +199,7 @@ def _on_any_map(
     cm, marker = _stops(laid.position, [places.markers[row] for row in laid.rows.tolist()], step)
     used, haldane = laid.informative(), haldane_cm(laid.position, map_function)
     strata, families = Strata.of(panel, used.locus), panel.families
-    group = at_given_cm(strata, panel.classes, haldane[laid.locus >= 0], error_rate)
+    group = at_given_cm(strata, haldane[laid.locus >= 0], error_rate)
     # The homologs are numbered as a build numbers them.
     variables, first_row = panel.variables_at(used.marker)
     alleles = founder_alleles(genotypes, panel, variables, group.phase)

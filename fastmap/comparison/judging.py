@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Mask
+from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.blocks.crosses import cross_of
-from fastmap.blocks.on_map import LaidGroup, fitted_in_order, laid_groups, tracks
+from fastmap.blocks.on_map import (
+    LaidGroup,
+    fitted_in_order,
+    in_one_meiosis,
+    laid_groups,
+    tracks,
+    with_best_phase,
+)
 from fastmap.comparison.disputes import disputed_stretches
 from fastmap.comparison.match import Match
 from fastmap.comparison.several import named_maps
 from fastmap.errors import InputError, SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Selection, indices_of
+from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import Strata
 from fastmap.notebook import short_table
 from fastmap.places import Places
@@ -117,14 +124,15 @@ def scores_of(
     shared = np.append((on_maps[1:] == len(maps)) & (cross.panel.locus_of_marker >= 0), False)
     if shared.sum() < 2:
         raise InputError("the maps share fewer than two markers that segregate in the genotypes")
-    figures, rows = [], {}
-    for name, groups in laid.items():
-        groups = [own.take(shared[own.marker]) for own in groups if shared[own.marker].any()]
-        figures.append(np.sum(runtime.map(partial(_of_group, fitted, scored), groups), axis=0))
-        rows[name] = np.concatenate([own.rows for own in groups])[
-            np.concatenate([own.marker for own in groups]).argsort()
-        ]
-    crossovers, refitted, kept = np.swapaxes(figures, 0, 1)
+    groups = [
+        [own.take(shared[own.marker]).facing_one_way() for own in whole if shared[own.marker].any()]
+        for whole in laid.values()
+    ]
+    rows = {
+        name: np.concatenate([own.rows for own in parts])[_by_marker(parts)]
+        for name, parts in zip(maps, groups, strict=True)
+    }
+    crossovers, refitted, kept = np.swapaxes(_figures(fitted, scored, groups, runtime), 0, 1)
     best = list(maps)[leader := int(refitted.sum(axis=1).argmax())]
     in_cm = np.array([places.unit not in (*OF_BASES, NO_DISTANCES) for places in maps.values()])
     stretches = [
@@ -163,16 +171,40 @@ def scores_of(
     )
 
 
-def _of_group(fitted: Panel, scored: Panel, laid: LaidGroup) -> Doubles:
-    """(3, individuals): crossovers, and the log-likelihood at new distances and at the map's."""
-    strata = Strata.of(fitted, laid.locus)
-    group = fitted_in_order(strata, fitted.classes)
-    strata = strata if scored is fitted else Strata.of(scored, laid.locus)
-    refitted, kept = tracks(group, strata), tracks(group.but(position=laid.position), strata)
-    return np.array(
-        [
-            np.concatenate([track.crossovers() for track in refitted]),
-            np.concatenate([track.log_likelihoods() for track in refitted]),
-            np.concatenate([track.log_likelihoods() for track in kept]),
-        ]
-    )
+def _by_marker(groups: list[LaidGroup]) -> Indices:
+    return np.concatenate([own.marker for own in groups]).argsort()
+
+
+def _figures(
+    fitted: Panel, scored: Panel, maps: list[list[LaidGroup]], runtime: Runtime
+) -> list[Doubles]:
+    """For each map and individual: crossovers, and the log-likelihood at new cM and at its own.
+
+    Each map may take over any other's phase, so that luck in phasing favours none.
+    """
+    fits = [
+        runtime.map(lambda own: fitted_in_order(Strata.of(fitted, own.locus)), groups)
+        for groups in maps
+    ]
+    phases = np.zeros((len(maps), len(fitted.calls), len(fitted.families)), np.int64)
+    for phase, groups in zip(phases, fits, strict=True):
+        for group in groups:
+            phase[fitted.rows_of(group.loci)[0]] = group.phase
+
+    def of_group(task: tuple[LaidGroup, GroupMap]) -> Doubles:
+        laid, group = task
+        strata = Strata.of(fitted, laid.locus)
+        group = with_best_phase(group, strata, phases[:, fitted.rows_of(laid.locus)[0]])
+        group = in_one_meiosis(group, strata)
+        strata = strata if scored is fitted else Strata.of(scored, laid.locus)
+        refitted, kept = tracks(group, strata), tracks(group.but(position=laid.position), strata)
+        return np.array(
+            [
+                np.concatenate([track.crossovers() for track in refitted]),
+                np.concatenate([track.log_likelihoods() for track in refitted]),
+                np.concatenate([track.log_likelihoods() for track in kept]),
+            ]
+        )
+
+    tasks = (zip(*pair, strict=True) for pair in zip(maps, fits, strict=True))
+    return [np.sum(runtime.map(of_group, groups), axis=0) for groups in tasks]

@@ -48,7 +48,9 @@ def _new_work(along: Stretch) -> _Work:
 
 
 @lean_helper
-def _with(found: Any, value: Any, moves: Floats, at: tuple[int, int, int], how: tuple[bool, bool]) -> Any:
+def _with(
+    found: Any, value: Any, moves: Floats, at: tuple[int, int, int], how: tuple[bool, bool]
+) -> Any:
     """`found`, with the `value` of the state `at[1]` taken to `at[2]` by the move `at[0]`."""
     weight = entry(moves, (at[0], at[2], at[1]) if how[0] else at)
     return maximum(found, value + weight) if how[1] else found + value * weight
@@ -77,7 +79,9 @@ def _move_one(
             for new in range(size - size % 4, size):
                 a = none
                 for old in range(size):
-                    a = _with(a, load(source, (start + old * stride,)), moves, (move, old, new), how)
+                    a = _with(
+                        a, load(source, (start + old * stride,)), moves, (move, old, new), how
+                    )
                 store(target, (start + new * stride,), a)
 
 

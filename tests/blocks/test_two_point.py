@@ -1,6 +1,7 @@
 """Two-point estimates against enumeration, and against the truth of simulated crosses."""
 
 import dataclasses
+import pickle
 from collections import defaultdict
 from functools import cache
 from itertools import combinations, permutations, product
@@ -185,7 +186,7 @@ def test_without_parents_a_marker_may_belong_to_either():
 def test_blocks_of_any_size_make_up_the_whole():
     g = fastmap.simulate(ploidy=4, markers=45, chromosomes=2, missing_rate=0.1).genotypes
     g.dosages[3], g.dosages[9] = 1, g.dosages[8]
-    pairs = fastmap.two_point(g, threads=2)
+    pairs = pickle.loads(pickle.dumps(fastmap.two_point(g, threads=2)))
     whole, seen = pairs.block(), np.zeros((45, 45), int)
     for block in pairs.blocks(20):
         cells = np.ix_(block.rows, block.columns)

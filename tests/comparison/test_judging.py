@@ -11,10 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastmap
+from fastmap.blocks import on_map
 from fastmap.cli.app import app
 from fastmap.comparison.disputes import _longest_rising
 from fastmap.peers import PEERS
 from fastmap.results.tables import write_table
+from fastmap.route.first_search import in_order
 
 CROSS = fastmap.simulate(population="dh", markers=123, chromosomes=3, spacing="even")
 ORDER = np.lexsort((CROSS.truth["position"], CROSS.truth["chromosome"]))
@@ -67,7 +69,7 @@ def test_a_maps_coding_and_direction_do_not_count():
     plain = fastmap.score(CROSS.genotypes, changed(), threads=1).maps
     turned = fastmap.score(recoded, changed(slice(0, 41)), threads=1).maps
     assert turned["crossovers"] == plain["crossovers"]
-    assert turned["log_likelihood"] == pytest.approx(plain["log_likelihood"], abs=2)
+    assert turned["log_likelihood"] == plain["log_likelihood"]
 
 
 @pytest.mark.parametrize(
@@ -83,6 +85,19 @@ def test_held_out_individuals_rank_maps_as_their_tau_does(design):
     tau = [fastmap.compare(own, cross).summary["tau"] for own in maps]
     assert scores.individuals == 50 and (np.diff(tau) < -0.02).all()
     assert (np.diff(scores.maps["log_likelihood"]) < 0).all()
+
+
+def test_a_phase_that_went_astray_is_not_held_against_the_order(monkeypatch):
+    cross = fastmap.simulate(ploidy=4, markers=80, chromosomes=1, error_rate=0.01)
+    sound = fastmap.score(cross.genotypes, cross, threads=1).maps["log_likelihood"]
+
+    def astray(*arguments):
+        fit = in_order(*arguments)
+        return dataclasses.replace(fit, group=fit.group.but(phase=fit.group.phase[::-1].copy()))
+
+    monkeypatch.setattr(on_map, "in_order", astray)
+    found = fastmap.score(cross.genotypes, cross, threads=1).maps["log_likelihood"]
+    assert found == pytest.approx(sound, abs=15)
 
 
 def test_score_on_the_command_line(tmp_path):
