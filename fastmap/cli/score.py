@@ -82,7 +82,7 @@ def score(
 def benchmark(
     file: Path, mappers: tuple[str, ...], as_json: bool, reading: dict[str, Any], **options: Any
 ) -> None:
-    """Run fastmap and other mappers on some individuals, and score on the rest."""
+    """Run each installed mapper, and score it on held-out individuals."""
     from fastmap.comparison import contest
 
     with progress_bar() as progress:

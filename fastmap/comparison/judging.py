@@ -106,14 +106,10 @@ def scores_of(
     cross: Cross, maps: Mapping[str, Places], held_out: Mask | None, runtime: Runtime
 ) -> Scores:
     """`held_out` is by individual of the input."""
-    fitted = scored = cross.panel
-    if held_out is not None:
-        out = held_out[cross.panel.individuals]
-        if out.all() or not out.any():
-            raise SettingsError(
-                "held_out must name some of the individuals with calls, and not all"
-            )
-        fitted, scored = (cross.panel.with_columns(np.flatnonzero(own)) for own in (~out, out))
+    notes = [note for places in maps.values() for note in places.notes]
+    fitted, scored = (
+        (cross.panel,) * 2 if held_out is None else _parted(cross.panel, held_out, notes)
+    )
     laid = {
         name: laid_groups(places, cross.genotypes, cross.panel, f"the map {name!r}")
         for name, places in maps.items()
@@ -138,7 +134,6 @@ def scores_of(
     stretches = [
         disputed_stretches(Match(maps[best], maps[name], rows[best], rows[name])) for name in maps
     ]
-    notes = [note for places in maps.values() for note in places.notes]
     notes += [
         f"{len(own) - count:,} markers of {name} have no genotypes."
         for name, own, count in zip(maps, markers, placed, strict=True)
@@ -168,6 +163,24 @@ def scores_of(
         shared_markers=int(shared.sum()),
         individuals=len(scored.individuals),
         notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _parted(panel: Panel, held_out: Mask, notes: list[str]) -> tuple[Panel, Panel]:
+    """The individuals to fit, and those to score."""
+    out, parents = held_out[panel.individuals], panel.families.parents[panel.families.family]
+    if out.all() or not out.any():
+        raise SettingsError("held_out must name some of the individuals with calls, and not all")
+    phased = np.isin(parents, [-1, *np.unique(parents[~out])]).all(axis=1)
+    reason = "have a parent with no offspring among the others, whose phase is thus unknown"
+    if not phased[out].any():
+        raise InputError(f"all held-out individuals {reason}")
+    if not phased.all():
+        notes.append(
+            f"{np.count_nonzero(~phased):,} held-out individuals {reason}. They were not scored."
+        )
+    return panel.with_columns(np.flatnonzero(~out)), panel.with_columns(
+        np.flatnonzero(out & phased)
     )
 
 

@@ -87,6 +87,16 @@ def test_held_out_individuals_rank_maps_as_their_tau_does(design):
     assert (np.diff(scores.maps["log_likelihood"]) < 0).all()
 
 
+def test_a_family_that_is_held_out_whole_is_not_scored():
+    cross = fastmap.simulate(families=4, markers=40, chromosomes=1)
+    first = cross.genotypes.pedigree.families() == 0
+    with pytest.raises(fastmap.InputError, match="phase is thus unknown"):
+        fastmap.score(cross.genotypes, cross, held_out=first, threads=1)
+    out = [*np.flatnonzero(first), *np.flatnonzero(~first)[:9]]
+    scores = fastmap.score(cross.genotypes, cross, held_out=out, threads=1)
+    assert scores.individuals == 9 and scores.notes[0].startswith("50 held-out")
+
+
 def test_a_phase_that_went_astray_is_not_held_against_the_order(monkeypatch):
     cross = fastmap.simulate(ploidy=4, markers=80, chromosomes=1, error_rate=0.01)
     sound = fastmap.score(cross.genotypes, cross, threads=1).maps["log_likelihood"]
