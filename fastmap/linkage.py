@@ -39,7 +39,7 @@ _GAP_RESOLUTION_CM = 12.0  # to which the width of such a gap can be known
 _GAP_ERROR = 1.5  # factor by which a small cross misjudges a narrower one
 _PRIOR_GAPS = 0.2  # expected in a genome that shows no sign of any
 USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
-_SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
+SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
 # Summed out: a genome's typical length, the standard deviation of the log lengths about it, and
 # the share of its groups that are fragments.
 _TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
@@ -203,7 +203,7 @@ class LinkageTest:
     def _belief(self) -> Doubles:
         """The posterior of the genome's typical length, spread and share of fragments."""
         belief = np.log([_length_density(round(cm)) for cm in self.lengths_cm.tolist()]).sum(axis=0)
-        belief -= (np.log(_TYPICAL_CM / USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2 / 2
+        belief -= (np.log(_TYPICAL_CM / USUAL_CHROMOSOME_CM) / SPECIES_SPREAD) ** 2 / 2
         return np.asarray(np.exp(belief - belief.max()))
 
     def _log_prior_odds(self, gap_cm: float, sides_cm: Sequence[float], apart: int) -> float:

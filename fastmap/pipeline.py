@@ -20,11 +20,12 @@ from fastmap.network.selection import checked_penalties
 from fastmap.reference.positions import as_reference, file_of
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.saving import files_among
-from fastmap.route.building import Cross, build
+from fastmap.route.building import Built, Cross, build
 from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
+from fastmap.screen.survey import Survey
 from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
 from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
@@ -158,18 +159,26 @@ def run_stages(
             "give an order, which is kept, or a reference, which is tested; not both"
         )
     guide = None if reference is None else as_reference(reference, genotypes)
-    with single_threaded_blas:
+
+    def fitted(surveyed: Survey | None) -> tuple[Cross, Screening, Constraint, Built]:
         with runtime.stage("screen"):
-            cross, screening = screened_cross(genotypes, settings, runtime)
+            cross, screening = screened_cross(genotypes, settings, runtime, surveyed)
         if screened and settings.refine and cross.panel.cross.has_multipoint_model:
             screened(cross.panel)
         given = None if order is None else GivenOrder.of(order, cross.genotypes, cross.panel)
         constraint = Constraint(given, guide)
         try:
-            built = build(cross, constraint, settings, runtime)
+            return cross, screening, constraint, build(cross, constraint, settings, runtime)
         except NoLinkageError as error:
             causes = suspect_features(cross.genotypes, cross.panel.design)
             raise NoLinkageError(" ".join([f"{error}.", *causes])) from None
+
+    with single_threaded_blas:
+        cross, screening, constraint, built = fitted(None)
+        surveyed = screening.survey.after(built.model.other_designs if built.model else {})
+        if surveyed.choice.design != cross.panel.design:
+            cross, screening, constraint, built = fitted(surveyed)
+        screening = replace(screening, survey=surveyed)
         with runtime.stage("tables"):
             result = linkage_map(cross, screening, built, constraint, settings, runtime)
         result = with_findings(
@@ -183,11 +192,12 @@ def run_stages(
 
 
 def screened_cross(
-    genotypes: Genotypes, settings: Settings, runtime: Runtime
+    genotypes: Genotypes, settings: Settings, runtime: Runtime, surveyed: Survey | None = None
 ) -> tuple[Cross, Screening]:
+    """`surveyed` is what a first map has settled."""
     sex = find_sex_chromosome(genotypes)
     genotypes = sex.as_diploid(genotypes) if sex else genotypes
-    screening = screen(genotypes, settings.keep_all, runtime)
+    screening = screen(genotypes, settings.keep_all, runtime, surveyed)
     genotypes = replace(genotypes, pedigree=screening.pedigree or genotypes.pedigree)
     panel, batch, none = screening.panel, screening.survey.batch, np.empty(0, np.int64)
     coding = Coding(
@@ -198,4 +208,7 @@ def screened_cross(
         swapped_samples=none if batch is None else np.flatnonzero(batch.members),
         sex=sex,
     )
-    return Cross(genotypes=genotypes, panel=panel, coding=coding, sex=sex), screening
+    cross = Cross(genotypes=genotypes, panel=panel, coding=coding, sex=sex)
+    if surveyed is None and len(panel.families.crosses) == 1:
+        cross = replace(cross, look_alikes=screening.survey.choice.look_alikes)
+    return cross, screening

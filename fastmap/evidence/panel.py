@@ -62,6 +62,8 @@ class Panel:
         If the input has counts of reads. They then give the calls and the likelihoods.
     pedigree : Families or None
         If there are several. `design` is then that of the largest.
+    look_alikes : tuple of Design
+        Those that fit the calls too, and which the map is to be held against.
     """
 
     design: Design
@@ -79,6 +81,7 @@ class Panel:
     sample_errors: Floats | None = None
     reads: MarkerReads | None = None
     pedigree: Families | None = None
+    look_alikes: tuple[Design, ...] = ()
 
     @cached_property
     def families(self) -> Families:

@@ -52,6 +52,7 @@ class PanelPart(Panel):
             sample_errors=panel.sample_errors,
             reads=panel.reads and _reads_of(panel.reads, part_source, variables, markers),
             pedigree=panel.pedigree,
+            look_alikes=panel.look_alikes,
             held=held,
             input_variables=variables,
             whole_families=panel.families,

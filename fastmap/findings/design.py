@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Indices
+from fastmap.arrays import Indices
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.formats.pedigree.roles import NOT_IN_PEDIGREE
-from fastmap.linkage import SETTLED, typical_length
 from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.screen.cuts import FEWEST_MEMBERS
-from fastmap.screen.design import length_ratio
 from fastmap.screen.swapped_markers import NEARLY_HALF
 
-# Designs that give the calls of another, on a longer scale, and their prior odds against it.
-_LOOK_ALIKES = {"ril": (("rilsib",), 0.1), "f2": (("ail4", "ail6", "ail8", "ail12"), 0.04)}
-_LOOK_ALIKES["dh"] = _LOOK_ALIKES["ril"]
-_USUAL_CHROMOSOME_CM = 100.0  # two chiasmata
-_SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical lengths about that
-_FEWEST_MARKERS = 20  # a group with fewer says little of what lies beyond its ends
 _EXAMPLES = 3
 
 
@@ -36,26 +26,7 @@ def about_design(result: LinkageMap) -> Iterator[Finding]:
     names = ("batch", "family" if result.families is None else "subfamily")
     together = {name: table[name][kept] for name in names if name in table}
     facts = result.summary.get("survey", {})
-    found = list(about_survey(design, facts, together, result.genotypes.notes))
-    stretched = any(said.code == "several_families" for said in found)
-    if not stretched and result.phase is not None and "population" in design.inferred:
-        # Of a chromosome with m markers at random, they span (m - 1) / (m + 1).
-        markers = np.maximum(result.groups["markers"], _FEWEST_MARKERS)
-        lengths_cm = result.groups["length_cm"] * (markers + 1) / (markers - 1)
-        for other in _look_alike(design, lengths_cm):
-            found = _with_doubt(found, other)
-    yield from found
-
-
-def _with_doubt(found: list[Finding], doubt: Finding) -> list[Finding]:
-    """All doubts about the design are one finding."""
-    if all(said.code != doubt.code for said in found):
-        return [*found, doubt]
-    more = " C" + doubt.sentence.partition(", but c")[2]
-    return [
-        replace(said, sentence=said.sentence + more) if said.code == doubt.code else said
-        for said in found
-    ]
+    yield from about_survey(design, facts, together, result.genotypes.notes)
 
 
 def about_survey(
@@ -138,28 +109,6 @@ def _swapped_batch(size: int, swapped: Mapping[str, Any], design: Design) -> Fin
             "that gives the same map, but exchanges the founders in the batch."
         )
     return finding("swapped_batch", sentence)
-
-
-def _look_alike(design: Design, lengths_cm: Doubles) -> Iterator[Finding]:
-    """Only the chromosomes' lengths can hint at these."""
-    if design.ploidy != 2 or design.population not in _LOOK_ALIKES:
-        return
-    names, prior_odds = _LOOK_ALIKES[design.population]
-    typical = max(typical_length(lengths_cm), 1.0)
-
-    def log_density(ratio: float) -> float:
-        return -((math.log(typical * ratio / _USUAL_CHROMOSOME_CM) / _SPECIES_SPREAD) ** 2) / 2
-
-    ratios = {name: length_ratio(design, replace(design, population=name)) for name in names}
-    name = max(ratios, key=lambda name: log_density(ratios[name]))
-    if log_density(ratios[name]) - log_density(1) + math.log(prior_odds) > -SETTLED:
-        other = {"ploidy": 2, "population": name, "length_ratio": ratios[name]}
-        yield finding(
-            "design_in_doubt",
-            f"This was mapped as {_words({'ploidy': 2, 'population': design.population})}, but "
-            f"chromosomes of about {typical:.0f} cM also fit "
-            f"{_named(design, other)}{_effect(other)}.",
-        )
 
 
 def _stated(design: Design) -> str:

@@ -6,7 +6,7 @@ Alleles are as the input counts them. `fastmap.model.inference` has the function
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -280,6 +280,8 @@ class Model(_ReadOnly):
         For each check that could not be made, the reason.
     fingerprint : str
         A hash of the evidence, and of the settings that bear on the estimates.
+    other_designs : dict
+        For populations whose calls would look the same, the map's log likelihood ratio.
     """
 
     design: Design
@@ -298,3 +300,4 @@ class Model(_ReadOnly):
     sex_parent: int | None
     not_run: dict[str, str]
     fingerprint: str
+    other_designs: dict[str, float] = field(default_factory=dict)

@@ -5,8 +5,8 @@ start -> search -> judge the samples -> regroup -> checks -> last fit -> scale
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.start.rough_map import Grouping, group_loci, rough_map
 from fastmap.genotypes import Genotypes, digest_of
+from fastmap.meiosis.design import Design
 from fastmap.model.evidence import column_names
 from fastmap.model.fitted import Coding, ErrorRuns, Interference, LinkageGroup, Model
 from fastmap.model.group_map import GroupMap
@@ -29,6 +30,7 @@ from fastmap.model.inference import smoothed
 from fastmap.model.lattice import nearest, spaced
 from fastmap.route.assembly import artefact_numbers, linkage_groups, read_parameters, samples_of
 from fastmap.route.constraint import Constraint
+from fastmap.route.design import by_lengths, other_designs, worth_testing
 from fastmap.route.drafting import draft_genome
 from fastmap.route.finishing import (
     Finished,
@@ -70,12 +72,16 @@ class Built:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cross:
-    """The `genotypes` as `sex` has made them diploid, and their `panel` under the `coding`."""
+    """The `genotypes` as `sex` has made them diploid, and their `panel` under the `coding`.
+
+    `look_alikes` has the log odds of the designs that only a map can tell from the panel's.
+    """
 
     genotypes: Genotypes
     panel: Panel
     coding: Coding
     sex: SexChromosome | None
+    look_alikes: Mapping[Design, float] = field(default_factory=dict)
 
 
 def build(cross: Cross, constraint: Constraint, settings: Settings, runtime: Runtime) -> Built:
@@ -95,12 +101,13 @@ def build(cross: Cross, constraint: Constraint, settings: Settings, runtime: Run
     if order is not None:
         markers = list(order.groups.values())
         groups = [scaffold_of(panel.locus_of_marker[listed]) for listed in markers]
-        draft = draft_genome(panel, groups, True, settings, runtime)
+        draft = _with_look_alikes(cross, draft_genome(panel, groups, True, settings, runtime))
         with runtime.stage("positions"):
             panel, finished = finish_in_order(draft, markers, settings, runtime)
         names = [(name, False) for name in order.groups]
     else:
         grouping, draft = _free_draft(panel, constraint, settings, runtime)
+        draft = _with_look_alikes(cross, draft)
         if reference is not None:
             from fastmap.reference.guided import guide  # here, so that other runs start sooner
 
@@ -119,6 +126,15 @@ def build(cross: Cross, constraint: Constraint, settings: Settings, runtime: Run
     with runtime.stage("positions"):
         model = _model(cross, replace(draft, panel=panel), finished, names, settings, runtime)
     return Built(groups=model.groups, model=model, grouping=grouping, guidance=guidance)
+
+
+def _with_look_alikes(cross: Cross, draft: Draft) -> Draft:
+    """Those that the groups' lengths leave open are to be tested in the last fit."""
+    tested = list(cross.look_alikes)
+    if tested and draft.pieces:
+        positions = [piece.group.position for piece in draft.pieces]
+        tested = worth_testing(cross.look_alikes, by_lengths(draft.panel.design, tested, positions))
+    return replace(draft, panel=replace(draft.panel, look_alikes=tuple(tested)))
 
 
 def _rough(cross: Cross, settings: Settings, runtime: Runtime) -> Built:
@@ -179,17 +195,18 @@ def _model(
         ]
         locus = find_sex_locus(on_groups(runtime, panel, _copies_at_markers, tasks), panel, male)
     who, interference = recombination_by_sex(panel, estimates, cross.sex, locus), None
+    # The chain of an F2 has not the correlations of its X.
+    usable = [sexes.silent is not None or not sexes.unpaired.any() for sexes in who]
+    decays = [decay for estimate in compress(estimates, usable) for decay in estimate.decays]
     if settings.map_function == "gamma":
-        # The chain of an F2 has not the correlations of its X.
-        usable = [sexes.silent is not None or not sexes.unpaired.any() for sexes in who]
-        interference = estimate_interference(
-            [d for e in compress(estimates, usable) for d in e.decays]
-        )
+        interference = estimate_interference(decays)
     map_function = map_function_of(settings.map_function, interference)
     groups = linkage_groups(genotypes, panel, finished, who, map_function, names)
     haplotypes, families, strata = column_names(genotypes, panel.families)
+    maps, cm = [estimate.group for estimate in estimates], [group.cm for group in groups]
     return Model(
         design=panel.design,
+        other_designs=other_designs(panel, list(cross.look_alikes), maps, cm, decays),
         coding=cross.coding,
         markers=genotypes.markers,
         haplotypes=haplotypes,

@@ -21,6 +21,7 @@ it assumes no normality. `interference` turns the scores into a likelihood for e
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,8 +54,9 @@ class Decay:
 
     Attributes
     ----------
-    residual, slope : (shapes, 2)
+    residual, slope : (designs, shapes, 2)
         The scores less their expectation under each of `SHAPES`, and its change with the log scale.
+        The first design is the stratum's own, and the others are its look-alikes.
     covariance : (2, 2)
     hidden : float
         A gamete's crossovers across the distance within which the chain cannot count them.
@@ -96,9 +98,13 @@ class _Markers:
 
 
 def decays(
-    fit: FittedMap, by_parent: Doubles, half_width: Doubles, runs: ErrorRuns | None
+    fit: FittedMap,
+    by_design: Sequence[tuple[CrossType, Doubles]],
+    half_width: Doubles,
+    runs: ErrorRuns | None,
 ) -> list[Decay]:
-    """`by_parent` (parents, entries) has Haldane's cM. The entries begin with the fit's loci."""
+    """Haldane's cM (parents, entries) go with each design. The entries begin with the fit's loci."""
+    by_parent = by_design[0][1]
     locus, families, found = fit.strata.locus_of_row, fit.strata.families, []
     segregates = families.segregates(fit.group.phase).any(axis=2)
     segregates &= np.diff(families.starts) >= _FEWEST_SIBS * families.several
@@ -113,11 +119,19 @@ def decays(
             continue
         loci, states = locus[rows], fit.posterior.states[index]
         maps = by_parent if part.cross.two_parents else by_parent.mean(axis=0, keepdims=True)
-        positions = np.stack([converted_by(cm, SHAPES)[:, loci] for cm in maps], axis=1)
+        curves = [
+            (curve, positions)
+            for cross, maps in [(part.cross, maps), *by_design[1:]]
+            for curve, positions in zip(
+                _curves(cross),
+                np.stack([converted_by(cm, SHAPES)[:, loci] for cm in maps], axis=1),
+                strict=True,
+            )
+        ]
         markers = _markers(fit, index, rows, segregates[rows])
         if runs is not None:
             markers = replace(markers, reliability=markers.reliability * (1 - runs.share))
-        residual, slope, covariance = _scores(markers, part.cross, positions, half_width[loci])
+        residual, slope, covariance = _scores(markers, curves, half_width[loci])
         hidden = _hidden(fit, part, states, loci)
         if runs is not None:
             hidden += _RUNS_LEFT * max(1 - 1 / runs.inflation, 0)
@@ -185,13 +199,12 @@ def _curves(cross: CrossType) -> list[Floats]:
 
 
 def _scores(
-    markers: _Markers, cross: CrossType, positions: Doubles, half_width: Doubles
+    markers: _Markers, curves: Sequence[tuple[Floats, Doubles]], half_width: Doubles
 ) -> tuple[Doubles, Doubles, Doubles]:
-    """The fields of `Decay`, from `positions` (shapes, parents, markers)."""
-    model, by_scale = np.empty((2, len(SHAPES), *markers.sharing.shape[1:]))
-    for shape, (curve, by_parent) in enumerate(
-        zip(_curves(cross), positions.astype(np.float32), strict=True)
-    ):
+    """The fields of `Decay`, from each design's and shape's curve and cM (parents, markers)."""
+    model, by_scale = np.empty((2, len(curves), *markers.sharing.shape[1:]))
+    for shape, (curve, positions) in enumerate(curves):
+        by_parent = positions.astype(np.float32)
         offset = by_parent[:, :, None] - by_parent[:, None]
         apart = np.abs(offset)
         model[shape], slopes = markers.correlation(curve, apart)
@@ -211,7 +224,10 @@ def _scores(
     # Each individual's influence, also on the variances by which the scores were standardised.
     influence = (weights @ scores * scores).sum(axis=1) - (weights * seen).sum(axis=2) @ scores**2
     np.fill_diagonal(seen, 0)
-    residual, slope = (np.tensordot(x, weights, ((1, 2), (1, 2))) for x in (seen - model, by_scale))
+    residual, slope = (
+        np.tensordot(x, weights, ((1, 2), (1, 2))).reshape(-1, len(SHAPES), 2)
+        for x in (seen - model, by_scale)
+    )
     return residual * individuals, slope * individuals, np.cov(influence, ddof=0) * individuals
 
 

@@ -13,6 +13,7 @@ from fastmap.checks.error_runs import find_error_runs
 from fastmap.evidence.panel import Panel
 from fastmap.fit.settling import SettledGroup
 from fastmap.meiosis.base import CrossType
+from fastmap.meiosis.types import cross_type
 from fastmap.model.error_runs import without_runs
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap
@@ -54,9 +55,16 @@ class Estimate:
     def p1_position(self, position: Doubles) -> Doubles:
         return carried_over(position, self.nodes, self.p1_nodes)
 
-    def meiotic_gaps(self, cross: CrossType, knots: Doubles) -> Doubles:
-        """Haldane's cM in one meiosis between the rising `knots`: (parents, gaps)."""
+    def meiotic_gaps(
+        self, cross: CrossType, knots: Doubles, look_alike: CrossType | None = None
+    ) -> Doubles:
+        """Haldane's cM in one meiosis between the rising `knots`: (parents, gaps).
+
+        They are those of a `look_alike`, if it gave the correlations that the `cross` was fitted to.
+        """
         gaps = np.diff(knots if self.runs is None else self.runs.true_position(knots))
+        if look_alike is not None:
+            return look_alike.meiotic_cm(gaps * cross.decay_per_cm / look_alike.decay_per_cm)[None]
         if not cross.two_parents:
             return cross.meiotic_cm(gaps)[None]
         first = (np.diff(self.p1_position(knots)) / np.diff(knots)).clip(0, 2)
@@ -72,7 +80,7 @@ class Estimate:
 def estimate_of(
     panel: Panel, settled: SettledGroup, position: Doubles, interference: bool
 ) -> Estimate:
-    """`position` covers the group's parts in turn. Only with `interference` are there decays."""
+    """`position` covers the group's parts in turn. Decays serve `interference` and the design."""
     fit, parts = settled.fit, settled.parts
     on_lattice = reduce(GroupMap.plus, (part.group for part in parts))
     informs = [fit.strata.marker_sets(fit.group.phase)]
@@ -94,13 +102,18 @@ def estimate_of(
         by_allele=phase_alleles(panel, fit, on_lattice),
         decays=[],
     )
-    if not interference:
+    if not (interference or panel.look_alikes):
         return estimate
     knots, knot = np.unique(position, return_inverse=True)
     by_parent = from_gaps(estimate.meiotic_gaps(panel.cross, knots))[:, knot]
     half_width = estimate.half_widths(panel, by_parent.mean(axis=0))
     true_fit = fit if runs is None else without_runs(fit, runs)
-    return replace(estimate, decays=decays(true_fit, by_parent, half_width, runs))
+    by_design = [(panel.cross, by_parent)]
+    for cross in map(cross_type, panel.look_alikes):
+        by_design.append(
+            (cross, from_gaps(estimate.meiotic_gaps(panel.cross, knots, cross))[:, knot])
+        )
+    return replace(estimate, decays=decays(true_fit, by_design, half_width, runs))
 
 
 def from_gaps(gaps: Doubles) -> Doubles:

@@ -22,15 +22,22 @@ _LEAST_NATS = math.log(2)  # data that favour no shape twofold over another give
 _NONE_AT_ALL = 0.3  # prior probability of shape 1
 
 
-def estimate_interference(decays: list[Decay]) -> Interference:
-    """The posterior median, so that there is no interference unless it is likelier than not."""
+def _log_prior() -> Doubles:
     log_weight = -((np.log(_SHAPES / _USUAL_SHAPE) / _SHAPE_SPREAD) ** 2) / 2
     log_weight -= np.logaddexp.reduce(log_weight)
     log_weight[0] = np.log(_NONE_AT_ALL / (1 - _NONE_AT_ALL))
-    log_likelihood, log_scale = np.zeros((2, len(_SHAPES)))
-    if decays:
-        log_likelihood, log_scale = _fit(decays)
-        log_weight += log_likelihood
+    return np.asarray(log_weight)
+
+
+def log_evidence(decays: list[Decay], design: int) -> float:
+    """For the curves of one of the decays' designs, with the shape and the scale summed out."""
+    return float(np.logaddexp.reduce(_log_prior() + _fit(decays, design)[0])) if decays else 0.0
+
+
+def estimate_interference(decays: list[Decay]) -> Interference:
+    """The posterior median, so that there is no interference unless it is likelier than not."""
+    log_likelihood, log_scale = _fit(decays, 0) if decays else np.zeros((2, len(_SHAPES)))
+    log_weight = _log_prior() + log_likelihood
     below = np.exp(log_weight - np.logaddexp.reduce(log_weight)).cumsum()
     shape, scale = (np.interp(0.5, below, values) for values in (_SHAPES, np.exp(log_scale)))
     return Interference(
@@ -38,10 +45,10 @@ def estimate_interference(decays: list[Decay]) -> Interference:
     )
 
 
-def _fit(decays: list[Decay]) -> tuple[Doubles, Doubles]:
+def _fit(decays: list[Decay], design: int) -> tuple[Doubles, Doubles]:
     """Each shape's log-likelihood, and the log scale that is summed out of it."""
-    residual = _between_shapes(np.sum([decay.residual for decay in decays], axis=0))
-    slope = _between_shapes(np.sum([decay.slope for decay in decays], axis=0))
+    residual = _between_shapes(np.sum([decay.residual[design] for decay in decays], axis=0))
+    slope = _between_shapes(np.sum([decay.slope[design] for decay in decays], axis=0))
     covariance = np.sum([decay.covariance for decay in decays], axis=0) + 1e-6 * np.eye(2)
     # Only the double crossovers that can hide put the chain's scale in doubt.
     spread = np.median([decay.hidden for decay in decays])

@@ -26,6 +26,9 @@ _MOST_BACKCROSSES = 4  # after more, too few markers segregate to tell
 _NAMED_SELFINGS = 3  # from an F5 on, the generation hardly changes the map, and lines are a ril
 _INBRED_SELFINGS = (4, 5, 6, 7, 8)
 _HOPELESS_NATS = 25.0  # behind on ratios; such a design is not tried on pairs
+_FULLY_INBRED_NATS = 0.1  # about as common as doubled haploids, which stand until a map tells
+# Designs whose calls are those of another, and their prior odds against it. Only a map tells.
+_SAME_CALLS = {"ril": {"rilsib": 0.1}, "f2": {f"ail{n}": 0.01 for n in (4, 6, 8, 12)}}
 _FEWEST_SELFINGS = 2  # a stated ril is at least an F3
 _MOST_SELFINGS = 10
 
@@ -127,7 +130,12 @@ class Candidates:
             untried = np.setdiff1d(np.arange(len(total)), tried)
             total[untried] = np.minimum(total[untried], total[tried].min())
         scores = dict(zip(designs, total.tolist(), strict=True))
-        return scores | {FULLY_INBRED: scores[_diploid("dh")] - math.log(2)}
+        scores[FULLY_INBRED] = scores[_diploid("dh")] - _FULLY_INBRED_NATS
+        return scores | {
+            replace(design, population=name): score + math.log(odds)
+            for design, score in scores.items()
+            for name, odds in _SAME_CALLS.get(design.population, {}).items()
+        }
 
     @property
     def pairs(self) -> PairEvidence:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
@@ -20,7 +21,7 @@ _OVERRULING_NATS = 3 * math.log(10)  # a LOD of 3, to contradict what the user o
 
 @dataclass(frozen=True)
 class Choice:
-    """`rival` is about as likely as an inferred `design`; `better` contradicts a stated one.
+    """`odds` has other designs' log odds against an inferred one; `better` contradicts a stated one.
 
     `likeliest` is what the calls alone suggest. `read_ploidy` is what the counts of reads show, if
     they were called at another.
@@ -28,9 +29,36 @@ class Choice:
 
     design: Design
     likeliest: Design
-    rival: Design | None = None
+    odds: Mapping[Design, float] = field(default_factory=dict)
     better: Design | None = None
     read_ploidy: int | None = None
+
+    @property
+    def rival(self) -> Design | None:
+        """One that is about as likely. Of several, one that changes the map most needs naming."""
+        close = sorted((d for d in self.odds if self.odds[d] > -SETTLED), key=self.odds.__getitem__)
+        return min(close[::-1], key=lambda d: _same_map(self.design, d), default=None)
+
+    @property
+    def look_alikes(self) -> dict[Design, float]:
+        """Those of the `odds` that would give the same map on another scale."""
+        design = self.design
+        return {
+            other: odds
+            for other, odds in self.odds.items()
+            if design.inbred and other.inbred and not _same_length(design, other)
+        }
+
+    def after(self, evidence: Mapping[str, float]) -> Choice:
+        """With the log likelihood ratios that a map gives for some of the `look_alikes`."""
+        odds = {d: x + evidence.get(d.population, 0) for d, x in self.odds.items()}
+        odds[self.design] = 0
+        best = max(odds, key=odds.__getitem__)
+        return replace(
+            self,
+            design=replace(best, inferred=self.design.inferred),
+            odds={other: x - odds[best] for other, x in odds.items() if other != best},
+        )
 
 
 def infer_design(genotypes: Genotypes) -> Design:
@@ -71,12 +99,10 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     fits = inferred and not allowed.keys().isdisjoint(plausible)
     if not fits and not any(_explains(design, other) for other in plausible):
         return Choice(design, likeliest, better=likeliest)
-    close = _ranked(allowed, SETTLED) if inferred and allowed else []
-    rivals = [d for d in close if (d.ploidy, d.population) != (design.ploidy, design.population)]
-    # Of several, one that changes the map most needs naming.
-    return Choice(
-        design, likeliest, rival=min(rivals, key=lambda d: _same_map(design, d), default=None)
-    )
+    close = _ranked(allowed, _OVERRULING_NATS) if inferred and allowed else []
+    best = {(other.ploidy, other.population): other for other in close[::-1]}
+    best.pop((design.ploidy, design.population), None)
+    return Choice(design, likeliest, {d: allowed[d] - allowed[close[0]] for d in best.values()})
 
 
 def length_ratio(design: Design, other: Design) -> float:
@@ -89,12 +115,16 @@ def _ranked(scores: Scores, within: float) -> list[Design]:
     return [d for d in sorted(scores, key=lambda d: -scores[d]) if scores[d] >= least]
 
 
+def _same_length(design: Design, other: Design) -> bool:
+    return abs(math.log(length_ratio(design, other))) < math.log(_SAME_LENGTH)
+
+
 def _same_map(design: Design, other: Design) -> bool:
     if (design.ploidy, design.inbred) != (other.ploidy, other.inbred):
         return False
     if not design.inbred:
         return design.population == other.population
-    alike = abs(math.log(length_ratio(design, other))) < math.log(_SAME_LENGTH)
+    alike = _same_length(design, other)
     if design.two_class or other.two_class:
         # Files write the two classes of doubled haploids and of a backcross either way.
         return alike and design.two_class == other.two_class

@@ -36,10 +36,12 @@ class Screening:
     not_run: dict[str, str] = field(default_factory=dict)
 
 
-def screen(genotypes: Genotypes, keep_all: bool, runtime: Runtime) -> Screening:
+def screen(
+    genotypes: Genotypes, keep_all: bool, runtime: Runtime, surveyed: Survey | None = None
+) -> Screening:
     size = len(genotypes.individuals)
     _require_individuals(size, "")
-    surveyed = survey(genotypes)
+    surveyed = surveyed or survey(genotypes)
     pedigree, not_run = surveyed.pedigree, dict(surveyed.not_run)
     genotypes = replace(surveyed.mended(genotypes), pedigree=pedigree or genotypes.pedigree)
     panel = build_panel(genotypes, surveyed.choice.design, runtime)

@@ -5,6 +5,7 @@ A single cross is surveyed as a pedigree of one family.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,6 +47,14 @@ class Survey:
             return genotypes
         columns = np.flatnonzero(self.batch.members)
         return turned_round(genotypes, self.batch.rows, columns, self.choice.design.ploidy)
+
+    def after(self, evidence: Mapping[str, float]) -> Survey:
+        """With the design that is likeliest given a map; see `Choice.after`."""
+        choice, pedigree = self.choice.after(evidence), self.pedigree
+        if pedigree is not None and choice.design != self.choice.design:
+            populations = (choice.design.population,) * len(pedigree.populations)
+            pedigree = replace(pedigree, populations=populations)
+        return replace(self, choice=choice, pedigree=pedigree)
 
     def columns(self) -> dict[str, Indices]:
         """Who belongs together, from 1, for the table of individuals."""

@@ -1,0 +1,119 @@
+"""What a map says of designs that give the same calls on another scale, as DH and RIL do.
+
+Three things tell them apart. One meiosis shows interference, and several hide it or even cluster
+the crossovers. A design that makes the chromosomes very long or very short is unlikely. And where
+the heterozygotes of inbred lines were blanked, their calls are missing in runs along the map.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from fastmap.arrays import Doubles
+from fastmap.evidence.panel import Panel
+from fastmap.linkage import (
+    SETTLED,
+    SHORTEST_CHROMOSOME_CM,
+    SPECIES_SPREAD,
+    USUAL_CHROMOSOME_CM,
+    typical_length,
+)
+from fastmap.meiosis.design import Design
+from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import spaced
+from fastmap.route.decay import Decay
+from fastmap.route.interference import log_evidence
+from fastmap.screen.design import length_ratio
+
+_FEWEST_MARKERS = 20  # a group with fewer says little of what lies beyond its ends
+_LEAST_TYPICAL_CM = 1.25 * SHORTEST_CHROMOSOME_CM  # some bivalents have a second chiasma
+_LENGTH_ERROR = 0.15  # of the logarithm of a typical group's length, as a chromosome's
+_PARTLY_COVERED = 0.05  # share of the maps whose groups are only parts of chromosomes
+_FALSELY_CLUSTERED = 0.02  # share of the maps in which shared errors look like clustered crossovers
+_RUN_CM = (2.0, 25.0)  # closer markers may be SNPs of one tag, and few segments reach further
+# Shares of the genome that are blanked in runs, as from an F12 to an F6, and those that failed
+# neighbouring assays give in any cross. Half of the files of lines have such runs, and few others.
+_BLANKED, _FAILED = np.geomspace(5e-4, 3e-2, 20), 2e-4
+_RUNS_IN_LINES, _RUNS_IN_OTHERS = 0.5, 0.05
+
+
+def by_lengths(
+    design: Design, others: Sequence[Design], positions: Sequence[Doubles]
+) -> dict[Design, float]:
+    """Log likelihood ratios of the `others`, from each group's positions under `design`."""
+    # Of a chromosome with m markers at random, they span (m - 1) / (m + 1).
+    markers = np.maximum([len(position) for position in positions], _FEWEST_MARKERS)
+    spans = np.array([np.ptp(position) for position in positions])
+    typical_cm = max(typical_length(spans * (markers + 1) / (markers - 1)), 1.0)
+    return {
+        other: _log_prior(typical_cm * length_ratio(design, other)) - _log_prior(typical_cm)
+        for other in others
+    }
+
+
+def _log_prior(typical_cm: float) -> float:
+    """Log-normal over species, but every bivalent needs a chiasma."""
+    possible = NormalDist().cdf(math.log(typical_cm / _LEAST_TYPICAL_CM) / _LENGTH_ERROR)
+    z = math.log(typical_cm / USUAL_CHROMOSOME_CM) / SPECIES_SPREAD
+    return math.log(possible + _PARTLY_COVERED) - z * z / 2
+
+
+def worth_testing(odds: Mapping[Design, float], lengths: Mapping[Design, float]) -> list[Design]:
+    """The curves can favour several meioses only a little, since one need not have interference."""
+    return [other for other in odds if odds[other] + lengths[other] > -2 * SETTLED]
+
+
+def by_curves(tested: Sequence[Design], decays: list[Decay]) -> dict[Design, float]:
+    """Log likelihood ratios of the look-alikes that the `decays` were scored for."""
+    standing = log_evidence(decays, 0)
+    ratios = {other: log_evidence(decays, k) - standing for k, other in enumerate(tested, 1)}
+    most = -math.log(_FALSELY_CLUSTERED)
+    return {other: -float(np.logaddexp(-ratio, -most)) for other, ratio in ratios.items()}
+
+
+def by_missing_runs(panel: Panel, groups: Sequence[GroupMap]) -> float:
+    """The log likelihood ratio of inbred lines against a cross that has no heterozygotes to blank.
+
+    Two neighbours are both missing in a share H of the lines, beyond the product of the markers'
+    and the lines' own rates. The estimate of H is taken as normal, with its variance over lines.
+    """
+    missing, neighbours = [], []
+    for group in groups:
+        chosen = spaced(group.position, _RUN_CM[0])
+        chosen = chosen[group.position[chosen].argsort()]
+        missing.append(panel.calls[panel.first_row[group.loci[chosen]]] < 0)
+        neighbours.append(np.diff(group.position[chosen], append=np.inf) < _RUN_CM[1])
+    absent, first = np.concatenate(missing), np.flatnonzero(np.concatenate(neighbours))
+    if len(first) == 0:
+        return 0.0
+    excess = absent - np.outer(absent.mean(axis=1), absent.mean(axis=0)) / (absent.mean() + 1e-12)
+    by_line = (excess[first] * excess[first + 1]).mean(axis=0)
+    shares = np.append(0, _BLANKED)
+    variance = by_line.var() / len(by_line) + _FAILED**2 + np.square(shares / 4)
+    log_density = -(np.square(by_line.mean() - shares) / variance + np.log(variance)) / 2
+    density = np.exp(log_density - log_density.max())
+    lines, others = (
+        (1 - prior) * density[0] + prior * density[1:].mean()
+        for prior in (_RUNS_IN_LINES, _RUNS_IN_OTHERS)
+    )
+    return math.log(lines / others)
+
+
+def other_designs(
+    panel: Panel,
+    others: Sequence[Design],
+    groups: Sequence[GroupMap],
+    cm: Sequence[Doubles],
+    decays: list[Decay],
+) -> dict[str, float]:
+    """`Model.other_designs`. The `decays` were scored for the panel's look-alikes."""
+    curves = by_curves(panel.look_alikes, decays)
+    blanked = by_missing_runs(panel, groups) if others and panel.design.two_class else 0.0
+    return {
+        other.population: ratio + curves.get(other, 0) + blanked * (not other.two_class)
+        for other, ratio in by_lengths(panel.design, others, cm).items()
+    }
