@@ -38,6 +38,8 @@ class Variables:
         Calls that the population cannot have, such as a heterozygous doubled haploid.
     masked : bool (variables, individuals) or None
         Calls that are taken for missing.
+    kinds : int8 (variables,) or None
+        See `fastmap.evidence.kinds`. The calls here are not changed by them.
     """
 
     calls: NDArray[np.int8]
@@ -49,6 +51,7 @@ class Variables:
     likelihoods: Floats | None
     stray_calls: int
     masked: Mask | None = None
+    kinds: NDArray[np.int8] | None = None
 
     def soft_evidence(self, variables: Indices) -> Floats:
         """Biallelic variables' likelihoods by oriented class: (variables, individuals, classes)."""

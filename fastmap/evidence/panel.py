@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.evidence.kinds import Kinds, certain_likelihoods, presence_likelihoods
 from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at, run_starts
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
 from fastmap.evidence.reads.first_fit import fit_reads, teaching_families
@@ -167,8 +168,25 @@ class Panel:
             return self.sibship_scores(left).correlation(self.sibship_scores(right))
         return np.abs(self.scores(left) @ self.scores(right).T)
 
+    def kinds_of(self, rows: Indices) -> Kinds | None:
+        """None if all are plain."""
+        kinds = None if self.source.kinds is None else self.source.kinds[self.variable[rows]]
+        return kinds if kinds is not None and kinds.any() else None
+
+    def with_kinds(self, kinds: Kinds) -> Panel:
+        """By variable."""
+        return replace(self, source=replace(self.source, kinds=kinds))
+
     def likelihoods(self, rows: Indices) -> Floats | None:
-        """P(data | class) as (rows, individuals, classes), if the input has more than calls."""
+        """P(data | class) as (rows, individuals, classes), if that is more than the calls."""
+        soft = self._given_likelihoods(rows)
+        if (kinds := self.kinds_of(rows)) is None:
+            return soft
+        if soft is None:
+            soft = certain_likelihoods(self.calls[rows], self.classes)
+        return presence_likelihoods(soft, kinds)
+
+    def _given_likelihoods(self, rows: Indices) -> Floats | None:
         if self.source.likelihoods is None:
             return None
         variables = self.variable[rows]
@@ -179,8 +197,7 @@ class Panel:
             soft = self.reads.evidence(variables, self.individuals, parameters)
             soft = soft.swapaxes(1, 2)  # NumPy is quickest with the short axis first in memory
         of_allele = self.source.allele[variables] >= 0
-        hard = self.calls[rows[of_allele], :, None]
-        soft[of_allele] = (hard == np.arange(soft.shape[2])) | (hard < 0)
+        soft[of_allele] = certain_likelihoods(self.calls[rows[of_allele]], soft.shape[2])
         return soft
 
     def evidence(self, rows: Indices) -> Floats:

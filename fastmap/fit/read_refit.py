@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.evidence.kinds import PLAIN
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.reads.markers import MarkerReads
@@ -64,6 +65,8 @@ def refit_reads(
         early = np.argsort(np.argsort(loci, kind="stable")) < _SPARSE_LOCI
         wanted = reads.modelled[variables] & (early | in_doubt)
         wanted[: len(group)] &= not only_loose
+        if panel.source.kinds is not None:  # the model of reads knows only plain markers
+            wanted &= panel.source.kinds[variables] == PLAIN
         others = None if loose is None else loose[index][wanted[len(group) :]]
         tasks.append((np.append(group.loci, loci[wanted]), group, wanted[: len(group)], others))
     found = on_groups(runtime, panel, _refit_group, tasks)

@@ -42,9 +42,15 @@ def segregating(counts: Indices, share: float) -> Mask:
     return called - counts.max(axis=1) >= np.maximum(share * called, 2)
 
 
-def ratio_log_likelihood(counts: Indices, parent_ploidy: tuple[int, int]) -> Doubles:
-    """How well each pair of parental dosages explains the counts: (markers, q1 + 1, q2 + 1)."""
+def ratio_log_likelihood(counts: Indices, parent_ploidy: tuple[int, int], side: int = 0) -> Doubles:
+    """How well each pair of parental dosages explains the counts: (markers, q1 + 1, q2 + 1).
+
+    With a `side`, all classes but the lowest (1) or the highest (-1) count as one.
+    """
     table = _log_noisy_ratios(parent_ploidy)
+    if side:
+        table, carriers = table.copy(), slice(1, None) if side > 0 else slice(-1)
+        table[..., carriers] = np.logaddexp.reduce(table[..., carriers], axis=2, keepdims=True)
     by_pair = counts.astype(np.float64) @ table.reshape(-1, table.shape[2]).T
     return by_pair.reshape(len(counts), *table.shape[:2])
 

@@ -38,11 +38,14 @@ class FullSib(CrossType):
     def hidden_chains(self) -> list[chains.Chain]:
         return chains.full_sib(*self.homologs)
 
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices) -> tuple[Doubles, Doubles]:
+    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
         prior = parent_log_prior(stated, self.design.parent_ploidy)
         # Distortion and preferential pairing bend the ratios, so they count only half.
-        guide = prior + ratio_log_likelihood(counts, self.design.parent_ploidy) / 2
-        return guide, prior
+        by_ratios = ratio_log_likelihood(counts, self.design.parent_ploidy)
+        for side in np.unique(dominance[dominance != 0]).tolist():
+            rows = dominance == side
+            by_ratios[rows] = ratio_log_likelihood(counts[rows], self.design.parent_ploidy, side)
+        return prior + by_ratios / 2, prior
 
     def mendelian_ratios(self, phase: Indices) -> Doubles:
         alleles, parents = self.alleles(phase), self.parents
@@ -73,8 +76,8 @@ class SelfedPolyploid(FullSib):
         ploidy = self.design.ploidy
         return [chains.selfed(chains.gamete(ploidy, double_reduction=ploidy == 4))]
 
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices) -> tuple[Doubles, Doubles]:
-        guide, prior = super().dosage_priors(stated, counts)
+    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
+        guide, prior = super().dosage_priors(stated, counts, dominance)
         return guide.diagonal(0, 1, 2)[..., None], prior.diagonal(0, 1, 2)[..., None]
 
     marker_sets = CrossType.marker_sets

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastmap.evidence.kinds import PLAIN
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.errors import InputError
 from fastmap.evidence.panel import Panel, build_panel
@@ -55,8 +56,10 @@ class Evidence:
             masked = np.zeros((len(genotypes.markers) + 1, len(samples.names)), bool)
             masked[row_of_marker[samples.masked_calls[:, 0]], samples.masked_calls[:, 1]] = True
             panel = panel.without_calls(masked[panel.source.marker])
+        marker = _indices(model.markers, genotypes.markers)[panel.source.marker]
+        kinds = np.append(model.kinds, np.int8(PLAIN))[marker]
+        panel = panel.with_kinds(np.where(panel.source.flipped, -kinds, kinds))
         if panel.reads is not None and model.read_parameters is not None:
-            marker = _indices(model.markers, genotypes.markers)[panel.source.marker]
             stored = np.where(
                 marker[:, None] < 0, panel.reads.parameters, model.read_parameters[marker]
             )

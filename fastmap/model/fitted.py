@@ -268,6 +268,8 @@ class Model(_ReadOnly):
         All of the input's, placed or not.
     haplotypes, families, strata : tuple of str
         The names of the columns of each group's `alleles`, `other_allele` and `error_rate`.
+    kinds : int8 (markers,)
+        See `fastmap.evidence.kinds`.
     two_locus : bool (markers,)
         Whether its calls follow two places of the genome.
     artefact : int32 (markers,)
@@ -292,6 +294,7 @@ class Model(_ReadOnly):
     strata: tuple[str, ...]
     groups: tuple[LinkageGroup, ...]
     samples: Samples
+    kinds: NDArray[np.int8]
     two_locus: Mask
     artefact: NDArray[np.int32]
     read_parameters: Doubles | None

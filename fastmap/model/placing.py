@@ -110,6 +110,13 @@ def place(
     Their support is then for that very place. `markers` is the number that the group will have, if
     that is more than these and the host's.
     """
+    return place_and_score(new, host, given, markers, at)[0]
+
+
+def place_and_score(
+    new: Strata, host: GroupMap, given: Posterior, markers: int, at: Doubles | None
+) -> tuple[Placed, Doubles]:
+    """`place`, and the log probability of each locus's data there."""
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
     placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
@@ -133,9 +140,5 @@ def place(
         miscall_matrix=shrunk_miscalls(counts, placer.miscall_matrix),
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
-    return Placed(
-        group,
-        found.variance,
-        support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given)),
-        miscalls,
-    )
+    support = support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given))
+    return Placed(group, found.variance, support, miscalls), evidence

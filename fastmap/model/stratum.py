@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.evidence.kinds import presence_calls, presence_parents
 from fastmap.arrays import Doubles, Floats, Indices, Mask, rows_at
 from fastmap.evidence.panel import Panel
 from fastmap.lazy import cached_property
@@ -123,7 +124,7 @@ class Stratum:
         """For the choice of a single family's phase; with several, it has no priors."""
         guide = prior = np.zeros((0, 1, 1))
         if isinstance(self.layout.lanes, slice):
-            guide, prior = self.cross.dosage_priors(self.parent_dosages, self.counts)
+            guide, prior = self.cross.dosage_priors(self.parent_dosages, self.counts, self.dominance)
         guide = guide - guide.max(axis=(1, 2), keepdims=True)
         _, centred, moments = self._expanded
         return Guide(centred, moments, *(x.astype(np.float32, order="C") for x in (guide, prior)))
@@ -141,9 +142,9 @@ class Stratum:
     @cached_property
     def dominance(self) -> NDArray[np.int8]:
         """-1 or 1 for a row whose heterozygotes mostly look like its low or high class; else 0."""
-        if self.soft is None or self.soft.shape[2] != 3:
+        if self.soft is None or self.soft.shape[2] < 3:
             return np.zeros(len(self.calls), np.int8)
-        low, middle, high = (self.soft[:, :, k] == 1 for k in range(3))
+        low, middle, high = (self.soft[:, :, k] == 1 for k in (0, 1, -1))
         with_low, with_high, clear = (
             np.count_nonzero(middle & (low == a) & (high == b), axis=1)
             for a, b in ((True, False), (False, True), (False, False))
@@ -163,12 +164,18 @@ class Strata:
     @classmethod
     def of(cls, panel: Panel, loci: Indices, *, calls_only: bool = False) -> Strata:
         rows, first_row = panel.rows_of(loci)
+        calls, counts, stated = panel.calls[rows], panel.counts[rows], panel.parent_dosages[rows]
+        if (kinds := panel.kinds_of(rows)) is not None:
+            calls = presence_calls(calls, kinds, panel.classes - 1)
+            counts = class_counts(calls, panel.classes)
+            ploidy = np.resize(np.array(panel.design.parent_ploidy, np.int8), stated.shape[1])
+            stated = presence_parents(stated, kinds, ploidy)
         whole = Stratum(
             cross=panel.families.crosses[0],
             layout=layout_of(panel.families, 0),
-            calls=panel.calls[rows],
-            counts=panel.counts[rows],
-            parent_dosages=panel.parent_dosages[rows],
+            calls=calls,
+            counts=counts,
+            parent_dosages=stated,
             soft=None if calls_only else panel.likelihoods(rows),
             weight=panel.effective_size / panel.calls.shape[1],
             sample_errors=panel.sample_errors,

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.evidence.kinds import Kinds
 from fastmap.arrays import Doubles, ragged_take
 from fastmap.checks.sex_locus import SexLocus
 from fastmap.evidence.panel import Panel
@@ -131,6 +132,17 @@ def artefact_numbers(
     numbers = by_locus[panel.locus_of_marker]
     numbers[np.concatenate([group.marker for group in groups])] = 0
     return numbers
+
+
+def marker_kinds(panel: Panel) -> Kinds:
+    """`Model.kinds`, from those of the loci."""
+    source, usable = panel.source, np.flatnonzero(panel.locus_of_marker >= 0)
+    kinds = np.zeros(len(panel.locus_of_marker), np.int8)
+    if source.kinds is not None:
+        of_locus = source.kinds[panel.variables_of(panel.locus_of_marker[usable])]
+        flipped = source.flipped[source.marker.searchsorted(usable)]
+        kinds[usable] = np.where(flipped, -of_locus, of_locus)
+    return kinds
 
 
 def read_parameters(panel: Panel) -> Doubles | None:

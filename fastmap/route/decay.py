@@ -103,7 +103,7 @@ def decays(
     half_width: Doubles,
     runs: ErrorRuns | None,
 ) -> list[Decay]:
-    """Haldane's cM (parents, entries) go with each design. The entries begin with the fit's loci."""
+    """Haldane's cM (parents, entries) go with each design. Entries begin with the fit's loci."""
     by_parent = by_design[0][1]
     locus, families, found = fit.strata.locus_of_row, fit.strata.families, []
     segregates = families.segregates(fit.group.phase).any(axis=2)
@@ -111,6 +111,8 @@ def decays(
     for index, part in enumerate(fit.strata):
         telling = segregates[:, families.family[part.layout.columns]]
         merit = fit.group.trust[locus] * (telling & (part.calls >= 0)).mean(axis=1)
+        if not part.cross.design.inbred:  # the formula for dominant markers is that of an F2
+            merit *= part.dominance == 0
         if runs is not None:
             merit *= np.isin(locus, spaced(fit.group.position, runs.run_cm))
         most = _PLACES * min(families.contrasts, _MOST_PER_PLACE)

@@ -12,6 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from fastmap.checks.marker_kinds import judge_kinds
+from fastmap.evidence.kinds import PLAIN
+from fastmap.model.fitted import Thinning
 from fastmap.arrays import Indices
 from fastmap.checks.foreign_haplotypes import undisputed_groups, without_foreign_calls
 from fastmap.checks.samples import judge_samples
@@ -22,12 +25,13 @@ from fastmap.fit.draft import Draft
 from fastmap.fit.genome.pieces import Piece, pooled_quality
 from fastmap.linkage import LinkageTest, Null
 from fastmap.model.marker_quality import MarkerQuality
-from fastmap.route.first_search import search_groups
+from fastmap.route.first_search import Searched, search_groups
 from fastmap.route.refits import Refits
 from fastmap.route.regrouping import Regrouper
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
+_MANY_KINDS, _MOST_SEARCHES = 0.02, 2  # later sweeps mend what a smaller share of the loci did
 _CLEAN_Z = 4.0  # generous, so that clean calls in a given order get the classical distances
 _CLUSTERING = 0.5  # excess of double crossovers; much the same from an F3 to inbred lines
 
@@ -63,7 +67,7 @@ def _drafted(
     earlier: Draft | None,
 ) -> Draft:
     with runtime.stage("order"):
-        found, thinning = search_groups(panel, groups, ordered, settings.seed, runtime)
+        panel, found, thinning = _searched(panel, groups, ordered, settings.seed, runtime)
         pieces, samples = [piece for piece, _ in found], [evidence for _, evidence in found]
         quality = _ordered_quality(panel, pieces) if ordered else pooled_quality(pieces)
         used, off_types, counts = judge_samples(panel, samples, quality, settings.keep_all)
@@ -94,6 +98,22 @@ def _drafted(
         return replace(
             draft, two_locus=two_locus & np.isin(np.arange(len(none)), np.concatenate(groups))
         )
+
+
+def _searched(
+    panel: Panel, groups: list[Indices], ordered: bool, seed: int, runtime: Runtime
+) -> tuple[Panel, list[Searched], Thinning | None]:
+    """With the markers' kinds. If many are not what the search took them for, it is done again."""
+    for _ in range(_MOST_SEARCHES):
+        found, thinning = search_groups(panel, groups, ordered, seed, runtime)
+        pieces = [piece for piece, _ in found]
+        kinds = judge_kinds(panel, pieces, pooled_quality(pieces), runtime)
+        before = 0 if panel.source.kinds is None else panel.source.kinds
+        changed = np.count_nonzero((kinds != PLAIN) & (before == PLAIN))
+        panel = panel.with_kinds(kinds)
+        if changed < _MANY_KINDS * panel.n_loci:
+            break
+    return panel, found, thinning
 
 
 def _ordered_quality(panel: Panel, pieces: Sequence[Piece]) -> MarkerQuality:

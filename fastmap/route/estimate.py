@@ -60,7 +60,7 @@ class Estimate:
     ) -> Doubles:
         """Haldane's cM in one meiosis between the rising `knots`: (parents, gaps).
 
-        They are those of a `look_alike`, if it gave the correlations that the `cross` was fitted to.
+        They are those of a `look_alike`, if it gave the correlations that `cross` was fitted to.
         """
         gaps = np.diff(knots if self.runs is None else self.runs.true_position(knots))
         if look_alike is not None:

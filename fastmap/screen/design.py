@@ -21,7 +21,7 @@ _OVERRULING_NATS = 3 * math.log(10)  # a LOD of 3, to contradict what the user o
 
 @dataclass(frozen=True)
 class Choice:
-    """`odds` has other designs' log odds against an inferred one; `better` contradicts a stated one.
+    """`odds` has the log odds of others against an inferred design. `better` refutes a stated one.
 
     `likeliest` is what the calls alone suggest. `read_ploidy` is what the counts of reads show, if
     they were called at another.
