@@ -14,6 +14,7 @@ from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.findings.collect import with_findings
 from fastmap.formats import as_genotypes
+from fastmap.formats.validation import with_lines_doubled
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding
 from fastmap.network.selection import checked_penalties
@@ -195,6 +196,8 @@ def screened_cross(
     genotypes: Genotypes, settings: Settings, runtime: Runtime, surveyed: Survey | None = None
 ) -> tuple[Cross, Screening]:
     """`surveyed` is what a first map has settled."""
+    if surveyed is not None:
+        genotypes = with_lines_doubled(genotypes, surveyed.choice.design.population)
     sex = find_sex_chromosome(genotypes)
     genotypes = sex.as_diploid(genotypes) if sex else genotypes
     screening = screen(genotypes, settings.keep_all, runtime, surveyed)

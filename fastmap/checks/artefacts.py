@@ -1,7 +1,8 @@
 """Markers that go together, but not because they share a chromosome.
 
 Assays that fail in the same samples agree with each other. A chromosome can be sparse, noisy or
-distorted too, but such a cluster is all of short, non-Mendelian and often without a call.
+distorted too, but such a cluster is short and non-Mendelian, and either often without a call or all
+at one spot.
 """
 
 from __future__ import annotations
@@ -28,16 +29,19 @@ _CONFIDENCE = 0.95
 _FRAGMENT_SHARE = 0.03  # of a typical group's markers
 
 
-def find_artefacts(panel: Panel, pieces: list[Piece], typical_cm: float) -> Mask:
+def find_artefacts(
+    panel: Panel, pieces: list[Piece], typical_cm: float, quality: MarkerQuality
+) -> Mask:
     found = np.zeros(len(pieces), bool)
     calls = [panel.counts[panel.rows_of(piece.group.loci)[0]].sum(axis=1) for piece in pieces]
+    plain = panel.with_kinds(None)  # a quarter of the samples would pass for a recessive class
     for index, piece in enumerate(pieces):
         if len(pieces) > 1 and piece.group.length < _SHORT * typical_cm:
-            usual = np.quantile(
-                np.concatenate(calls[:index] + calls[index + 1 :]), 1 - _USUAL_MISSING
-            )
-            if np.median(calls[index]) < usual - np.sqrt(panel.calls.shape[1] - usual):
-                p_values = segregation_p(Strata.of(panel, piece.group.loci), piece.group)
+            others = np.concatenate(calls[:index] + calls[index + 1 :])
+            usual = np.quantile(others, 1 - _USUAL_MISSING)
+            poor = np.median(calls[index]) < usual - np.sqrt(panel.calls.shape[1] - usual)
+            if poor or _least_length(piece, quality) < _FRAGMENT_CM:
+                p_values = segregation_p(Strata.of(plain, piece.group.loci), piece.group)
                 found[index] = np.median(p_values) < _NON_MENDELIAN_P
     return found
 
@@ -50,15 +54,15 @@ def find_small_fragments(
     So many markers are linked to the pieces but `outside` them, as after thinning.
     """
     sizes = np.array([markers[piece.group.loci].sum() for piece in pieces])
-    poor_rate = ERROR_RATES[np.searchsorted(quality.shares.cumsum(), _CONFIDENCE)]
-    lengths = np.array([_least_length(piece, poor_rate) for piece in pieces])
+    lengths = np.array([_least_length(piece, quality) for piece in pieces])
     typical = np.median(np.repeat(sizes, sizes)) * (1 + outside / sizes.sum())
     return (sizes < _FRAGMENT_SHARE * typical) & (lengths < _FRAGMENT_CM)
 
 
-def _least_length(piece: Piece, error_rate: float) -> float:
+def _least_length(piece: Piece, quality: MarkerQuality) -> float:
     """The outermost loci may be drawn far out by chance, or have errors that pass for distance."""
     position = piece.group.position
+    error_rate = ERROR_RATES[np.searchsorted(quality.shares.cumsum(), _CONFIDENCE)]
     doubt = NormalDist().inv_cdf(_CONFIDENCE) * np.sqrt(piece.variance)
     doubt -= math.log(1 - 2 * error_rate) / DECAY_PER_CM
     inner = np.ptp(np.sort(position)[1:-1]) if len(position) > 2 else 0

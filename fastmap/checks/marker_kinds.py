@@ -11,14 +11,13 @@ ratios suggest another kind are tried, and none of them shapes the haplotypes.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
-from fastmap.evidence.kinds import DOMINANT, NULL_ALLELE, Kinds
+from fastmap.evidence.kinds import DOMINANT, NULL_ALLELE, Kinds, dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
@@ -47,16 +46,21 @@ def judge_kinds(
     kinds = np.zeros(len(panel.source.calls), np.int8)
     if not len(loci := np.flatnonzero(suspect := _suspects(panel, quality))):
         return kinds
-    panel, tasks, tried = panel.with_kinds(kinds), [], []
+    panel, tasks, tried = panel.with_kinds(None), [], []
     number, _ = likeliest_groups(panel, loci, [piece.haplotypes for piece in pieces], runtime)
     for index, piece in enumerate(pieces):
-        host, here = piece.group.take(np.flatnonzero(~suspect[piece.group.loci])), loci[number == index]
+        host, here = (
+            piece.group.take(np.flatnonzero(~suspect[piece.group.loci])),
+            loci[number == index],
+        )
         if len(here) and len(host):
             tasks.append((np.append(host.loci, here), replace(host, quality=quality), here))
             tried.append(here)
     if not tasks:
         return kinds
-    scores, sides = map(np.concatenate, zip(*on_groups(runtime, panel, _scores, tasks), strict=True))
+    scores, sides = map(
+        np.concatenate, zip(*on_groups(runtime, panel, _scores, tasks), strict=True)
+    )
     prior = np.append(panel.n_loci - len(scores) + 1, np.full(2, _PRIOR_MARKERS))
     shares = mixture_shares(scores, np.full(3, 1 / 3), prior)
     kind = (scores + np.log(shares)).argmax(axis=1)
@@ -82,7 +86,7 @@ def _suspects(panel: Panel, quality: MarkerQuality) -> Mask:
             return np.asarray((np.log(ratios @ confusion) @ counts).max(axis=0))
 
         plain = fit(ratios)
-        dominant += [fit(ratios @ table) - plain for table in _dominant_tables(classes)]
+        dominant += [fit(ratios @ table) - plain for table in dominant_tables(classes)]
         if cross.homologs == (2, 2):
             null += np.maximum(fit(_NULL_RATIOS) - plain - families.several, 0)
     biallelic = panel.source.allele[panel.variable[rows]] < 0
@@ -97,15 +101,6 @@ def _plain_ratios(cross: CrossType) -> Doubles | None:
     if not design.breeding.generations:
         return None
     return np.vstack([cross.mendelian_ratios(np.array([1, 2])), np.eye(3)[::2]])
-
-
-@functools.cache
-def _dominant_tables(classes: int) -> Doubles:
-    """P(call | dosage), for each side in turn, with carriers called as one copy or as all."""
-    carries, tables = np.arange(classes) > 0, []
-    for called in (1, classes - 1):
-        tables.append(np.eye(classes)[carries * called])
-    return np.array([*tables, *np.flip(tables, axis=(1, 2))])
 
 
 def _scores(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indices]:
@@ -134,7 +129,7 @@ def _scores(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indic
 
 
 def _calls_of_carriers(panel: Panel, loci: Indices) -> Doubles:
-    """For each of `_dominant_tables`, log P(calls | who carries the allele): (tables, loci)."""
+    """For each of `dominant_tables`, log P(calls | who carries the allele): (tables, loci)."""
     evidence, found = panel.evidence(panel.rows_of(loci)[0]), []
     for oriented in (evidence, evidence[:, ::-1]):
         best = oriented[:, 1:].max(axis=1) + np.float32(1e-12)

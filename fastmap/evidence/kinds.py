@@ -11,13 +11,19 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Floats
+from fastmap.arrays import Doubles, Floats
 from fastmap.genotypes import MISSING
 
 Kinds = NDArray[np.int8]
 
 PLAIN, DOMINANT, NULL_ALLELE = range(3)
 KIND_NAMES = ("plain", "dominant", "null allele")
+
+
+def dominant_tables(classes: int) -> Doubles:
+    """P(call | dosage) for each side in turn, with carriers called as one copy or as all."""
+    tables = np.eye(classes)[np.outer([1, classes - 1], np.arange(classes) > 0)]
+    return np.concatenate([tables, tables[:, ::-1, ::-1]])
 
 
 def certain_likelihoods(calls: NDArray[np.int8], classes: int) -> Floats:

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.evidence.kinds import Kinds, certain_likelihoods, presence_likelihoods
 from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at, run_starts
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
+from fastmap.evidence.kinds import Kinds, certain_likelihoods, presence_likelihoods
 from fastmap.evidence.reads.first_fit import fit_reads, teaching_families
 from fastmap.evidence.reads.markers import MarkerReads
 from fastmap.genotypes import MISSING, Genotypes
@@ -173,7 +173,7 @@ class Panel:
         kinds = None if self.source.kinds is None else self.source.kinds[self.variable[rows]]
         return kinds if kinds is not None and kinds.any() else None
 
-    def with_kinds(self, kinds: Kinds) -> Panel:
+    def with_kinds(self, kinds: Kinds | None) -> Panel:
         """By variable."""
         return replace(self, source=replace(self.source, kinds=kinds))
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.evidence.kinds import PLAIN
 from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.reads.markers import MarkerReads
 from fastmap.evidence.reads.mendelian import leaders

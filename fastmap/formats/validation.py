@@ -22,6 +22,7 @@ from fastmap.formats.remedies import passable
 from fastmap.formats.selection import with_choices
 from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import MISSING, Genotypes
+from fastmap.populations import breeding_of
 
 _MOST_STRAY_HETEROZYGOTES = 0.1
 
@@ -40,7 +41,9 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
         genotypes = with_parents_as_samples(_without_stale_reads(genotypes))
     source, samples = locate(None, None), genotypes.individuals
     check_size(source, len(genotypes.markers), len(samples))
-    roles = table and assign_roles(samples, table, options.parents, source)
+    roles = table and assign_roles(
+        samples, table, options.parents, source, one_gamete=_one_gamete(genotypes, options)
+    )
     parents = roles.parents if roles else _parents(genotypes, options, source)
     settled = parents or genotypes.parents or genotypes.pedigree
     if not settled and (parents := find_lone_parent(genotypes)):
@@ -58,9 +61,18 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     elif parents is not None:
         genotypes = set_apart(genotypes, parents, overwrite=not in_memory)
     if genotypes.reads is None:
-        return genotypes
+        return with_lines_doubled(genotypes, genotypes.population)
     reads = dataclasses.replace(genotypes.reads, checksum=genotypes.checksum)
     return dataclasses.replace(genotypes, reads=reads)
+
+
+def _one_gamete(genotypes: Genotypes, options: Options) -> bool:
+    """Whether the typical sample is haploid or doubled, as a queen's drones are."""
+    if (population := options.population or genotypes.population) or options.ploidy == 1:
+        return population in ("haploid", "dh", None)
+    dosages = genotypes.dosages[:: -(-len(genotypes.markers) // 1000)]
+    shares = (dosages == 1).sum(axis=0) / np.maximum((dosages >= 0).sum(axis=0), 1)
+    return bool(np.median(shares) < _MOST_STRAY_HETEROZYGOTES / 2)
 
 
 def _pedigree_to_apply(genotypes: Genotypes, options: Options) -> PedigreeTable | None:
@@ -139,6 +151,20 @@ def _restated(genotypes: Genotypes, options: Options, source: str) -> Genotypes:
         error = InputError(f"{source}: the calls are of ploidy {stated_ploidy}, not {ploidy}")
         raise passable(error, None, ploidy=stated_ploidy)
     return dataclasses.replace(genotypes, ploidy=ploidy, population=population)
+
+
+def with_lines_doubled(genotypes: Genotypes, population: str | None) -> Genotypes:
+    """Inbred lines whose two homozygotes are written 0 and 1 get the dosages 0 and 2."""
+    lines = population is not None and breeding_of(population).generations is None
+    if not lines or genotypes.likelihoods is not None or genotypes.dosages.max(initial=0) != 1:
+        return genotypes
+    table, pedigree = np.array([0, 2, 2, MISSING], np.int8), genotypes.pedigree
+    if pedigree is not None:
+        pedigree = dataclasses.replace(pedigree, dosages=table[pedigree.dosages])
+    note = "The calls 0 and 1 were read as the two homozygotes of inbred lines."
+    return dataclasses.replace(
+        _recoded(genotypes, table, 2), pedigree=pedigree, notes=(*genotypes.notes, note)
+    )
 
 
 def _halved(genotypes: Genotypes) -> Genotypes:

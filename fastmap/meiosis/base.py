@@ -34,7 +34,9 @@ class CrossType(ABC):
         """Independent Markov chains whose states' copies add up to an offspring's homologs."""
 
     @abstractmethod
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
+    def dosage_priors(
+        self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]
+    ) -> tuple[Doubles, Doubles]:
         """Log weights (rows, q1 + 1, q2 + 1) of the parents' dosages.
 
         The first shortlists phases, and may use the offspring's class `counts`. The second is the

@@ -27,7 +27,9 @@ class TwoFounders(CrossType):
     def homologs(self) -> tuple[int, int]:
         return 2, 0
 
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
+    def dosage_priors(
+        self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]
+    ) -> tuple[Doubles, Doubles]:
         one_founder = np.array([[_IMPOSSIBLE_NATS], [0.0], [_IMPOSSIBLE_NATS]])
         return (np.broadcast_to(one_founder, (len(stated), 3, 1)),) * 2
 

@@ -36,9 +36,13 @@ class FullSib(CrossType):
         return self.design.ploidy in (2, 3, 4, 6, 8) and max(self.design.parent_ploidy) <= 8
 
     def hidden_chains(self) -> list[chains.Chain]:
+        if not self.two_parents:
+            return [chains.gamete(self.homologs[0], double_reduction=True)]
         return chains.full_sib(*self.homologs)
 
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
+    def dosage_priors(
+        self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]
+    ) -> tuple[Doubles, Doubles]:
         prior = parent_log_prior(stated, self.design.parent_ploidy)
         # Distortion and preferential pairing bend the ratios, so they count only half.
         by_ratios = ratio_log_likelihood(counts, self.design.parent_ploidy)
@@ -50,10 +54,13 @@ class FullSib(CrossType):
     def mendelian_ratios(self, phase: Indices) -> Doubles:
         alleles, parents = self.alleles(phase), self.parents
         first, second = (alleles[:, part].sum(axis=1) for part in (parents[0], parents[-1]))
-        return offspring_ratios(self.design.parent_ploidy)[first, second]
+        ploidy = self.design.parent_ploidy
+        return offspring_ratios(ploidy)[first, np.minimum(second, ploidy[1])]
 
     def marker_sets(self, phase: Indices, dominance: NDArray[np.int8]) -> Mask:
         """The markers that segregate in each parent."""
+        if not self.two_parents:
+            return super().marker_sets(phase, dominance)
         return _segregating(self.homologs).take(phase, axis=0, mode="wrap")
 
 
@@ -76,11 +83,11 @@ class SelfedPolyploid(FullSib):
         ploidy = self.design.ploidy
         return [chains.selfed(chains.gamete(ploidy, double_reduction=ploidy == 4))]
 
-    def dosage_priors(self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]) -> tuple[Doubles, Doubles]:
+    def dosage_priors(
+        self, stated: NDArray[np.int8], counts: Indices, dominance: NDArray[np.int8]
+    ) -> tuple[Doubles, Doubles]:
         guide, prior = super().dosage_priors(stated, counts, dominance)
         return guide.diagonal(0, 1, 2)[..., None], prior.diagonal(0, 1, 2)[..., None]
-
-    marker_sets = CrossType.marker_sets
 
 
 def cross_type(design: Design, counts: Indices | None = None) -> CrossType:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fastmap.evidence.kinds import PLAIN
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.errors import InputError
+from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel, build_panel
 from fastmap.evidence.swaps import turned_round
 from fastmap.genotypes import Genotypes

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.evidence.kinds import presence_calls, presence_parents
 from fastmap.arrays import Doubles, Floats, Indices, Mask, rows_at
+from fastmap.evidence.kinds import presence_calls, presence_parents
 from fastmap.evidence.panel import Panel
 from fastmap.lazy import cached_property
 from fastmap.meiosis.families import Families
@@ -124,7 +124,9 @@ class Stratum:
         """For the choice of a single family's phase; with several, it has no priors."""
         guide = prior = np.zeros((0, 1, 1))
         if isinstance(self.layout.lanes, slice):
-            guide, prior = self.cross.dosage_priors(self.parent_dosages, self.counts, self.dominance)
+            guide, prior = self.cross.dosage_priors(
+                self.parent_dosages, self.counts, self.dominance
+            )
         guide = guide - guide.max(axis=(1, 2), keepdims=True)
         _, centred, moments = self._expanded
         return Guide(centred, moments, *(x.astype(np.float32, order="C") for x in (guide, prior)))

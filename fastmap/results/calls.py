@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices
 from fastmap.evidence.coding import two_codes
+from fastmap.evidence.kinds import PLAIN, certain_likelihoods, presence_likelihoods
 from fastmap.evidence.swaps import turned_round
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.meiosis.design import Design
@@ -91,6 +92,12 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
         likelihoods /= likelihoods.max(axis=2, keepdims=True)
         hard = calls[of_allele, :, None]
         likelihoods[of_allele] = (hard < 0) | (hard == np.arange(design.classes))
+    if result.model is not None and (kinds := result.model.kinds[marker]).any():
+        if likelihoods is None:
+            likelihoods = certain_likelihoods(calls, design.classes)
+        likelihoods = presence_likelihoods(likelihoods, kinds)
+        lacking = np.where(kinds[:, None] > 0, 0, design.classes - 1)
+        calls[(kinds != PLAIN)[:, None] & (calls != lacking)] = MISSING
     return PlacedCalls(
         map_row=map_row,
         allele=text_column([*(alleles.names if alleles else ()), ""])[allele_row],

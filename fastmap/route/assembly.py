@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.evidence.kinds import Kinds
 from fastmap.arrays import Doubles, ragged_take
 from fastmap.checks.sex_locus import SexLocus
+from fastmap.evidence.kinds import Kinds
 from fastmap.evidence.panel import Panel
 from fastmap.fit.draft import Draft
 from fastmap.genotypes import Genotypes

@@ -28,7 +28,13 @@ from fastmap.model.fitted import Coding, ErrorRuns, Interference, LinkageGroup, 
 from fastmap.model.group_map import GroupMap
 from fastmap.model.inference import smoothed
 from fastmap.model.lattice import nearest, spaced
-from fastmap.route.assembly import artefact_numbers, linkage_groups, marker_kinds, read_parameters, samples_of
+from fastmap.route.assembly import (
+    artefact_numbers,
+    linkage_groups,
+    marker_kinds,
+    read_parameters,
+    samples_of,
+)
 from fastmap.route.constraint import Constraint
 from fastmap.route.design import by_lengths, other_designs, worth_testing
 from fastmap.route.drafting import draft_genome

@@ -12,18 +12,18 @@ from functools import partial
 
 import numpy as np
 
-from fastmap.checks.marker_kinds import judge_kinds
-from fastmap.evidence.kinds import PLAIN
-from fastmap.model.fitted import Thinning
 from fastmap.arrays import Indices
 from fastmap.checks.foreign_haplotypes import undisputed_groups, without_foreign_calls
+from fastmap.checks.marker_kinds import judge_kinds
 from fastmap.checks.samples import judge_samples
 from fastmap.checks.two_loci import find_two_locus
+from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.genome.pieces import Piece, pooled_quality
 from fastmap.linkage import LinkageTest, Null
+from fastmap.model.fitted import Thinning
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.route.first_search import Searched, search_groups
 from fastmap.route.refits import Refits

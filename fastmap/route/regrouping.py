@@ -180,7 +180,7 @@ class Regrouper:
         return self._take(pieces)
 
     def _drop_artefacts(self) -> bool:
-        found = find_artefacts(self.panel, self.pieces, self.test.typical_cm)
+        found = find_artefacts(self.panel, self.pieces, self.test.typical_cm, self._draft.quality)
         self._artefacts += [piece.group.loci for piece in compress(self.pieces, found)]
         for loci in self._artefacts:
             self._tried.barred[loci] = True

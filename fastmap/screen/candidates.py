@@ -21,12 +21,16 @@ Scores = dict[Design, float]
 FULLY_INBRED = Design(2, (2, 2), "ril", heterozygosity=0.001)
 """Lines with no heterozygotes left, or none called. Their calls are those of doubled haploids."""
 
+DIHAPLOIDS = Design(2, (4, 0), "f1")
+"""The gametes of one tetraploid: a full-sib family whose second parent gives nothing."""
+
 _RARE_NATS = math.log(20)  # against an odd ploidy, one that no call reaches, a numbered generation
 _MOST_BACKCROSSES = 4  # after more, too few markers segregate to tell
 _NAMED_SELFINGS = 3  # from an F5 on, the generation hardly changes the map, and lines are a ril
 _INBRED_SELFINGS = (4, 5, 6, 7, 8)
 _HOPELESS_NATS = 25.0  # behind on ratios; such a design is not tried on pairs
 _FULLY_INBRED_NATS = 0.1  # about as common as doubled haploids, which stand until a map tells
+_LINES_AS_BACKCROSS_NATS = math.log(5)  # against lines whose homozygotes are written 0 and 1
 # Designs whose calls are those of another, and their prior odds against it. Only a map tells.
 _SAME_CALLS = {"ril": {"rilsib": 0.1}, "f2": {f"ail{n}": 0.01 for n in (4, 6, 8, 12)}}
 _FEWEST_SELFINGS = 2  # a stated ril is at least an F3
@@ -74,6 +78,10 @@ class Candidates:
             for population in ("f1", "f2")[: 1 + (ploidy > 2 and ploidy % 2 == 0)]:
                 score = ratios.outbred(pair, selfed=population == "f2")
                 scores[Design(ploidy, pair, population)] = score - _RARE_NATS * rare
+            if ploidy == 2 and self._genotypes.parent_ploidy in (None, DIHAPLOIDS.parent_ploidy):
+                scores[DIHAPLOIDS] = (
+                    ratios.outbred(DIHAPLOIDS.parent_ploidy, selfed=False) - _RARE_NATS
+                )
         if 2 in self._ploidies():
             scores = self._of_two_founders(ratios, max(scores.values())) | scores
         return scores
@@ -131,6 +139,8 @@ class Candidates:
             total[untried] = np.minimum(total[untried], total[tried].min())
         scores = dict(zip(designs, total.tolist(), strict=True))
         scores[FULLY_INBRED] = scores[_diploid("dh")] - _FULLY_INBRED_NATS
+        if self._genotypes.dosages.max(initial=0) < 2 and self._genotypes.likelihoods is None:
+            scores[FULLY_INBRED] = scores[_diploid("bc")] - _LINES_AS_BACKCROSS_NATS
         return scores | {
             replace(design, population=name): score + math.log(odds)
             for design, score in scores.items()

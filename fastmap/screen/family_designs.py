@@ -14,6 +14,7 @@ from fastmap.screen.design import Choice, choose_design
 from fastmap.screen.sample import MarkerSample
 
 FEWEST_TO_JUDGE = 30  # offspring, for a family's ratios to tell its design
+_FEWEST_TO_VOTE = 4
 _ASKED = 3  # families, of which two can outvote the largest
 _MOST_JUDGED = 12  # families, the largest; the others are taken to be like the very largest
 
@@ -31,6 +32,8 @@ def main_design(genotypes: Genotypes) -> Choice:
     members, stated = members_of(genotypes.pedigree), genotypes.pedigree.populations
     population = stated[members[0][0]]
     alike = [columns for columns in members if stated[columns[0]] == population]
+    if len(alike[0]) < _FEWEST_TO_VOTE and not (population or genotypes.population):
+        population = "f1"  # only outbred parents are mated with so many others
     if len(alike[0]) < FEWEST_TO_JUDGE:  # each is in doubt for its size alone, so they vote
         designs = [_even(genotypes, columns, population).design for columns in alike[:_MOST_JUDGED]]
         kinds = [(design.population, design.ploidy) for design in designs]

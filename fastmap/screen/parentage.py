@@ -18,6 +18,7 @@ from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
 from fastmap.evidence.origins import infer_origins, origin_log_likelihood
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Pedigree
+from fastmap.meiosis.families import Families
 from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior
 from fastmap.screen.sample import independent_loci
 
@@ -30,8 +31,11 @@ def can_check_parents(panel: Panel) -> bool:
     return panel.families.several or bool((panel.parent_dosages >= 0).any())
 
 
-def check_parents(panel: Panel) -> tuple[dict[int, int], dict[int, str]]:
-    """By input column: a member of the family that each misfit fits; and why the rest fit none."""
+def check_parents(panel: Panel, as_parent: Indices) -> tuple[dict[int, int], dict[int, str]]:
+    """By input column: a member of the family that each misfit fits; and why the rest fit none.
+
+    `as_parent` has each column's index among the pedigree's parents, or -1.
+    """
     families = panel.families
     rows = np.argsort((panel.parent_dosages < 0).all(axis=1), kind="stable")[:_ROWS]
     evidence, weight = panel.evidence(rows), _independent_share(panel, rows)
@@ -47,7 +51,7 @@ def check_parents(panel: Panel) -> tuple[dict[int, int], dict[int, str]]:
     rivals = {_STRANGER: fit(_stranger_ratios(panel, rows, offspring), families.family)}
     for parent, ratios in enumerate(selfs, 1):
         rivals[f"resembles a self of parent {parent}"] = fit(ratios, families.family)
-    other = _likeliest_other_family(evidence, offspring, families.family)
+    other = _likeliest_other_family(evidence, offspring, families, as_parent[panel.individuals])
     if families.several:
         rivals[_ELSEWHERE] = fit(offspring, other)
     # Lines that are less inbred than their sisters have odd ratios too; the map will judge them.
@@ -151,7 +155,12 @@ def _stranger_ratios(panel: Panel, rows: Indices, offspring: Doubles) -> Doubles
     return np.asarray(ways * frequency**copies * (1 - frequency) ** copies[::-1])
 
 
-def _likeliest_other_family(evidence: Floats, ratios: Doubles, family: Indices) -> Indices:
+def _likeliest_other_family(
+    evidence: Floats, ratios: Doubles, families: Families, as_parent: Indices
+) -> Indices:
+    """Or else its own. A parent fits its offspring's family well, but cannot belong to it."""
+    family, couples = families.family, families.founders[families.parents].reshape(-1, 4)
+    couples = np.where((families.parents < 0).repeat(2, axis=1) | (couples < 0), -2, couples)
     log_ratios = _log_noisy(ratios).astype(np.float32)
     # A missing call favours no family.
     shares = evidence / evidence.sum(axis=1, keepdims=True) * (evidence.min(axis=1) < 1)[:, None]
@@ -159,6 +168,7 @@ def _likeliest_other_family(evidence: Floats, ratios: Doubles, family: Indices) 
     for start in range(0, len(family), _ROWS):
         part = slice(start, start + _ROWS)
         fit = np.tensordot(shares[:, :, part], log_ratios, ((0, 1), (0, 2)))
-        fit[np.arange(len(fit)), family[part]] = -np.inf
+        fit[(as_parent[part, None, None] == couples).any(axis=2)] = -np.inf
+        fit[np.arange(len(fit)), family[part]] = np.finfo(np.float32).min
         best.append(fit.argmax(axis=1))
     return np.concatenate(best)

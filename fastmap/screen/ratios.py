@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats
+from fastmap.evidence.kinds import dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
-from fastmap.meiosis.segregation import offspring_ratios
+from fastmap.meiosis.segregation import class_counts, offspring_ratios
 from fastmap.screen.sample import (
     INDEPENDENT_MARKERS,
     MarkerSample,
@@ -29,6 +30,9 @@ JUNK_SHARE = 0.05
 
 _ERROR_RATES = (0.005, 0.03, 0.12)
 _UNDERCALLS = (0.0, 0.15, 0.3, 0.45)  # of diploid heterozygotes; two reads miss a half
+_THIRD_CLASS = 0.02  # of all calls; with fewer in each marker's rarest class, there are two
+# A 3:1 marker's standardised mean is 0.5, and it correlates with a 1:1 marker by at most 0.58.
+_LOPSIDED, _LOOSELY_LINKED = 0.35, 0.7
 _PARENT_ERROR = 0.05  # share of wrong calls in a parent
 _WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
 # Beta priors of the counted allele's frequency: mostly simplex, or balanced.
@@ -47,6 +51,7 @@ class RatioEvidence:
         symbols, self._table = as_symbols(sample.calls[rows], soft, highest + 1)
         self._counts = tempered_counts(symbols, len(self._table))
         self._junk = junk_fit(self._counts, self._table)
+        self._dominant = highest == 2 and soft is None and _has_dominant_markers(sample)
         self._parents = sample.parents[rows].astype(np.int64)
         self._weight = min(INDEPENDENT_MARKERS / max(len(rows), 1), 1)
         self._any_parents = (highest + 1.0) ** -(self._parents >= 0).sum(axis=1)
@@ -65,6 +70,11 @@ class RatioEvidence:
             prior = ways * np.exp(np.array(beta) - max(beta))
             priors.append(prior / prior.sum())
         fits = self._fits(ratios[first, second])
+        if self._dominant and not selfed:
+            for table in dominant_tables(ratios.shape[2]):
+                shown = ratios[first, second] @ table
+                changed = (shown != ratios[first, second]).any(axis=1) & (shown.max(axis=1) < 1)
+                fits = fits + self._fits(shown) * changed.astype(np.float32) / 2
         parents = self._parent_chances(first, second, ploidies)
         weights = np.array(priors, np.float32).T
         return float(
@@ -103,7 +113,9 @@ class RatioEvidence:
         """Of the parents' calls given these dosages, over that for junk: (markers, dosages)."""
         chances = 1 / self._any_parents[:, None]
         for calls, true, ploidy in zip(self._parents.T, (first, second), ploidies, strict=True):
-            right = np.where(calls[:, None] == true, 1 - _PARENT_ERROR, _PARENT_ERROR / ploidy)
+            right = np.where(
+                calls[:, None] == true, 1 - _PARENT_ERROR, _PARENT_ERROR / max(ploidy, 1)
+            )
             chances = chances * np.where(calls[:, None] < 0, 1, right)
         return chances.astype(np.float32)
 
@@ -115,6 +127,25 @@ class RatioEvidence:
     def _total(self, fits: Floats) -> Doubles:
         logs = np.log((1 - JUNK_SHARE) * fits + JUNK_SHARE)
         return np.asarray(self._weight * logs.sum(axis=1, dtype=np.float64))
+
+
+def _has_dominant_markers(sample: MarkerSample) -> bool:
+    """Whether calls of two classes have lopsided markers among even ones.
+
+    Selection that moves a marker's standardised mean by d moves that of a linked one by r x d. A
+    dominant marker's ratio moves no other.
+    """
+    counts, size = class_counts(sample.calls, 3), sample.calls.shape[1]
+    if counts.min(axis=1).sum() > _THIRD_CLASS * counts.sum():
+        return False
+    common = np.sort(np.argsort(counts, axis=1)[:, 1:], axis=1)
+    low, high = np.take_along_axis(counts, common, axis=1).T
+    shift = (high - low) / np.maximum(high + low, 1)
+    lopsided = np.flatnonzero(np.abs(shift) > _LOPSIDED)
+    correlation = sample.scores[lopsided] @ sample.scores.T
+    loose = (np.abs(correlation) > 4 / math.sqrt(size)) & (np.abs(correlation) < _LOOSELY_LINKED)
+    expected = correlation * loose * shift[lopsided, None]
+    return bool(2 * (expected * shift).sum() < np.square(expected).sum())
 
 
 def _ways(ploidy: int) -> Doubles:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices
+from fastmap.evidence.kinds import PLAIN
 from fastmap.genotypes import MISSING
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.families import Families
@@ -28,6 +29,7 @@ class Haplotypes:
         self._markers = evidence.row_of_marker[
             np.concatenate([group.marker for group in model.groups])
         ]
+        self._kinds = model.kinds[np.concatenate([group.marker for group in model.groups])]
         self._variable = np.searchsorted(self._source.marker, self._markers)
         self._biallelic = self._source.allele[self._variable] < 0
         self._alleles = np.concatenate(
@@ -99,6 +101,7 @@ class Haplotypes:
         given = given[:, column]
         # Among many parents, those who were not called would fill the table.
         listed = (used >= 0) & ((given >= 0) | (not families.several)) & self._biallelic[:, None]
+        listed &= (self._kinds == PLAIN)[:, None]  # other kinds' calls are no dosages
         row, parent = np.nonzero(listed & (used != given))
         return {
             "marker": names[row],

@@ -7,7 +7,9 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fastmap.evidence.kinds import KIND_NAMES
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
 from fastmap.model.distortion import distorted
@@ -49,12 +51,20 @@ def fitted_columns(model: Model, described: Sequence[Description]) -> Table:
         "error_rate": np.concatenate([group.miscall_share for group in groups]),
         "segregation_p": p_values,
         "distorted": distorted(p_values),
+        "kind": marker_kinds(model)[np.concatenate([group.marker for group in groups])],
     }
     by_parent = np.hstack([group.scale.of_parents(group.position) for group in groups])
     table |= {f"position_p{parent + 1}_cm": cm for parent, cm in enumerate(by_parent)}
     if any(group.silent_parent is not None for group in groups):
         table["place_known"] = np.concatenate([group.place_known for group in groups])
     return table
+
+
+def marker_kinds(model: Model) -> NDArray[np.object_]:
+    """The name of each of the model's markers' kind."""
+    names = text_column(KIND_NAMES)[np.abs(model.kinds)]
+    names[model.artefact > 0], names[model.two_locus] = "follows samples", "two loci"
+    return names
 
 
 def unplaced_table(
@@ -67,7 +77,11 @@ def unplaced_table(
         reasons[model.two_locus] = "reads two loci"
     unplaced = np.ones(len(reasons), bool)
     unplaced[np.concatenate([group.marker for group in groups])] = False
-    return {"marker": text_column(genotypes.markers)[unplaced], "reason": reasons[unplaced]}
+    table = {"marker": text_column(genotypes.markers), "reason": reasons}
+    if model is not None:
+        table["kind"] = np.where(panel.locus_of_marker >= 0, marker_kinds(model), "")
+        table["kind"][reasons == "reads two loci"] = "two loci"
+    return {name: column[unplaced] for name, column in table.items()}
 
 
 def group_table(groups: Groups) -> Table:

@@ -44,9 +44,17 @@ def cross_parents(samples: Sequence[str], options: Options, source: str) -> Pare
 
 
 def assign_roles(
-    samples: Sequence[str], table: PedigreeTable, only: tuple[str, str] | None, source: str
+    samples: Sequence[str],
+    table: PedigreeTable,
+    only: tuple[str, str] | None,
+    source: str,
+    *,
+    one_gamete: bool = False,
 ) -> Roles:
-    """With `only`, the offspring of these two parents are picked from the pedigree."""
+    """With `only`, the offspring of these two parents are picked from the pedigree.
+
+    `one_gamete` holds for the offspring whose population is not stated.
+    """
     present = set(samples)
     descendants = [entry for entry in table.entries.values() if any(entry.couple)]
     if not any(entry.individual in present for entry in descendants):
@@ -56,7 +64,7 @@ def assign_roles(
         )
     typed = [entry for entry in descendants if entry.individual in present]
     chosen = _without_ancestors(typed) if only is None else _family_of(typed, only, table.source)
-    by_name = {entry.individual: _with_both_parents(entry) for entry in chosen}
+    by_name = {entry.individual: _with_both_parents(entry, one_gamete) for entry in chosen}
     kept = [at for at, name in enumerate(samples) if name in by_name]
     offspring = [by_name[samples[at]] for at in kept]
     several = len({(*entry.couple, entry.population) for entry in offspring}) > 1
@@ -86,7 +94,9 @@ def assign_roles(
             name for name in idle if name in table.names
         ],
         "Each of these has an unknown parent, which it shares with no other": [
-            entry.individual for entry in chosen if not all(entry.couple)
+            entry.individual
+            for entry in chosen
+            if not all(entry.couple) and not _of_one_gamete(entry, one_gamete)
         ],
     }
     notes = [f"{why}: {listed(dict.fromkeys(who))}." for why, who in lists.items() if who]
@@ -119,12 +129,16 @@ def _family_of(typed: list[Entry], couple: tuple[str, str], source: str) -> list
     raise passable(error, None, parents=largest[0][0])
 
 
-def _with_both_parents(entry: Entry) -> Entry:
-    return dataclasses.replace(
-        entry,
-        mother=entry.mother or f"mother_of_{entry.individual}",
-        father=entry.father or f"father_of_{entry.individual}",
-    )
+def _of_one_gamete(entry: Entry, unstated: bool) -> bool:
+    return entry.population in ("haploid", "dh") if entry.population else unstated
+
+
+def _with_both_parents(entry: Entry, one_gamete: bool) -> Entry:
+    """An unknown parent is that offspring's alone, but one parent's gametes are one family."""
+    mother, father = (f"{role}_of_{entry.individual}" for role in ("mother", "father"))
+    if _of_one_gamete(entry, one_gamete):
+        mother = father = f"no_mate_of_{entry.mother or entry.father}"
+    return dataclasses.replace(entry, mother=entry.mother or mother, father=entry.father or father)
 
 
 def _misspelling(wanted: Sequence[str], strangers: Sequence[str]) -> str:
