@@ -129,6 +129,8 @@ class Genotypes:
         The two parents' names, or empty.
     parent_dosages : int8 (markers, 2) or None
         -1 is unknown. A format that gives segregation types sets this without `parents`.
+    grandparent_dosages : int8 (markers, 2) or None
+        Of two samples that were named as the parents, but are the parents of both of those.
     ploidy, parent_ploidy, population
         The offspring's ploidy, the two parents' and one of `POPULATIONS`; None unless the
         source or the user stated it.
@@ -162,6 +164,7 @@ class Genotypes:
     dosages: NDArray[np.int8]
     parents: tuple[str, ...] = ()
     parent_dosages: NDArray[np.int8] | None = None
+    grandparent_dosages: NDArray[np.int8] | None = None
     ploidy: int | None = None
     parent_ploidy: tuple[int, int] | None = None
     population: str | None = None
@@ -272,7 +275,8 @@ def _with_markers(genotypes: Genotypes, rows: Indices) -> Genotypes:
         alleles = _taken(alleles, "names dosages parent_dosages", kept, 0)
         alleles = replace(alleles, marker=np.arange(len(rows)).repeat(np.diff(starts)))
         pedigree = _taken(pedigree, "allele_dosages", kept, 0)
-    fields = "markers dosages parent_dosages likelihoods chromosomes positions_bp"
+    fields = "markers dosages likelihoods chromosomes positions_bp"
+    fields += " parent_dosages grandparent_dosages"
     return replace(
         _taken(genotypes, fields, rows, 0),
         alleles=alleles if alleles and alleles.names else None,

@@ -46,7 +46,9 @@ _TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
     axis.ravel()
     for axis in np.meshgrid(np.geomspace(40, 400, 16), (0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7))
 )
-_NEARLY_LETHAL = 0.5  # z squared per individual: selection has removed half of the variance
+NEARLY_FIXED = 0.5
+"""Z squared per individual, at a locus where selection has removed half of the variance."""
+_FIXED_ENDS = 0.002  # share of chromosomes' ends that are so, for the same founder
 _HINT_ODDS = 100.0  # in favour of coming one nearer to the stated number of groups
 _MARKER_ODDS = 0.3  # that a marker which its neighbours do not plainly hold belongs on the map
 
@@ -249,12 +251,15 @@ class LinkageTest:
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
         null = self.null.of_distorted() if distortion > DISTORTED_Z else self.null
-        if distortion**2 > _NEARLY_LETHAL * null.size:
-            # Such a locus in a gap hides the linkage across it, but explains both ends at once.
-            alike = max(int(np.count_nonzero(self.end_distortion >= distortion)) - 1, 1)
-            prior += math.log(2 * self.groups / alike)
+        log_ratio = float(null.discount(evidence))
+        if distortion**2 > NEARLY_FIXED * null.size:
+            # One selected locus in a gap hides the linkage across it, but explains both ends.
+            # Apart, the second end needs a locus of its own, as often as other ends have one.
+            fixed = np.count_nonzero(self.end_distortion**2 > NEARLY_FIXED * null.size)
+            others = max(int(fixed) - 2 * (apart <= self.groups), 0)
+            log_ratio += math.log(2 * self.groups / (others + 2 * self.groups * _FIXED_ENDS))
         # Pieces that say nothing of each other are not joined for their lengths alone.
-        return float(null.discount(evidence)) + min(prior, -1)
+        return log_ratio + min(prior, -1)
 
     def stands_out(self, evidence: float) -> bool:
         """Whether neither chance nor selection gives this to the best of all pairs of ends."""

@@ -26,6 +26,7 @@ from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
+from fastmap.screen.stated_parents import without_false_parents
 from fastmap.screen.survey import Survey
 from fastmap.screen.suspects import suspect_features
 from fastmap.settings import Settings
@@ -159,6 +160,7 @@ def run_stages(
         raise SettingsError(
             "give an order, which is kept, or a reference, which is tested; not both"
         )
+    genotypes = without_false_parents(genotypes)
     guide = None if reference is None else as_reference(reference, genotypes)
 
     def fitted(surveyed: Survey | None) -> tuple[Cross, Screening, Constraint, Built]:

@@ -82,7 +82,7 @@ def _suspects(panel: Panel, quality: MarkerQuality) -> Mask:
         if families.several:
             counts = class_counts(panel.calls[rows, slice(*families.starts[family:][:2])], classes)
 
-        def fit(ratios: Doubles, counts: Doubles = counts.T * 1.0) -> Doubles:
+        def fit(ratios: Doubles, counts: Indices = counts.T) -> Doubles:
             return np.asarray((np.log(ratios @ confusion) @ counts).max(axis=0))
 
         plain = fit(ratios)

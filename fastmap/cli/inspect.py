@@ -38,9 +38,11 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
 
     from fastmap.findings.design import about_survey
     from fastmap.screen.sex.chromosome import find_sex_chromosome
+    from fastmap.screen.stated_parents import without_false_parents
     from fastmap.screen.survey import survey
     from fastmap.screen.suspects import suspect_features
 
+    genotypes = without_false_parents(genotypes)
     sex = find_sex_chromosome(genotypes)
     diploid = sex.as_diploid(genotypes) if sex else genotypes
     surveyed = survey(diploid)

@@ -21,7 +21,6 @@ from fastmap.model.fitted import ErrorRuns, LinkageGroup, Scale
 from fastmap.model.inference import fitted_part
 from fastmap.model.likelihood import log_likelihood
 from fastmap.model.stratum import Strata
-from fastmap.route.haplotypes import first_founder
 from fastmap.route.scale import map_function_of
 
 ENDS = ("start", "end")
@@ -154,7 +153,7 @@ def _follows_the_founders(opened: Reopened, group: LinkageGroup) -> bool:
     panel = opened.evidence.panel
     if not panel.design.inbred or panel.families.several:
         return False
-    expected = first_founder(opened.cross.genotypes, panel, group.marker)
+    expected = panel.source.founder[group.marker]
     agrees = expected * (group.alleles[:, 0] - group.alleles[:, 1])
     return bool(np.count_nonzero(agrees > 0) >= _CODED_SHARE * np.count_nonzero(agrees))
 

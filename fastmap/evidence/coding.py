@@ -36,6 +36,9 @@ class Variables:
         `Genotypes.likelihoods`, untouched.
     stray_calls : int
         Calls that the population cannot have, such as a heterozygous doubled haploid.
+    founder : int8 (variables,)
+        In one cross of inbreds, 1 where the file gives the counted allele to the first founder
+        and -1 to the second, before any flip. Else 0.
     masked : bool (variables, individuals) or None
         Calls that are taken for missing.
     kinds : int8 (variables,) or None
@@ -50,6 +53,7 @@ class Variables:
     flipped: Mask
     likelihoods: Floats | None
     stray_calls: int
+    founder: NDArray[np.int8]
     masked: Mask | None = None
     kinds: NDArray[np.int8] | None = None
 
@@ -134,6 +138,8 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
         flipped=np.zeros(len(calls), bool),
         likelihoods=genotypes.likelihoods,
         stray_calls=stray,
+        founder=_first_founder(genotypes, design, codes)[marker]
+        * np.int8(design.inbred and doubled is None),
     )
     if genotypes.likelihoods is not None:
         biallelic = np.flatnonzero(allele < 0)
@@ -141,6 +147,17 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
             rows = biallelic[start : start + _CHUNK]
             calls[rows] = _expected_calls(variables.soft_evidence(rows))
     return variables
+
+
+def _first_founder(
+    genotypes: Genotypes, design: Design, codes: NDArray[np.int8]
+) -> NDArray[np.int8]:
+    """It is P1, or else has the lower code."""
+    if (parents := genotypes.parent_dosages) is not None and design.population != "bc":
+        side = np.sign(parents[:, 0] - parents[:, 1]) * (parents >= 0).all(axis=1)
+        if side.any():
+            return np.asarray(side, np.int8)
+    return np.where(codes[: len(genotypes.markers), 0] > 0, 1, -1).astype(np.int8)
 
 
 def _pedigree_dosages(stated: NDArray[np.int8], ploidy: int, scale: int) -> NDArray[np.int8]:

@@ -15,6 +15,7 @@ from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.screen.cuts import FEWEST_MEMBERS
+from fastmap.screen.stated_parents import NOT_THE_PARENTS
 from fastmap.screen.swapped_markers import NEARLY_HALF
 
 _EXAMPLES = 3
@@ -67,6 +68,8 @@ def about_survey(
     for note in notes:
         if note.startswith(REPLICATE_DISAGREES):
             yield finding("replicate_disagrees", note)
+        elif note.startswith(NOT_THE_PARENTS):
+            yield finding("parents_contradicted", note)
         elif note.startswith(NOT_IN_PEDIGREE):
             yield finding("not_in_pedigree", note)
 

@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import as_missing
 from fastmap.formats.calls.codes import Locate, among, certain, first_where
-from fastmap.formats.calls.parents import ParentSamples, find_lone_parent, find_parents, set_apart
+from fastmap.formats.calls.parents import (
+    ParentSamples,
+    find_lone_parent,
+    find_parents,
+    find_unnamed_parents,
+    set_apart,
+)
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.families import in_families, table_of, with_parents_as_samples
@@ -46,8 +52,8 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     )
     parents = roles.parents if roles else _parents(genotypes, options, source)
     settled = parents or genotypes.parents or genotypes.pedigree
-    if not settled and (parents := find_lone_parent(genotypes)):
-        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, parents.lone_note()))
+    if not settled and (parents := find_lone_parent(genotypes) or find_unnamed_parents(genotypes)):
+        genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, parents.note()))
     offspring = range(len(samples)) if parents is None else parents.offspring(len(samples))
     if not len(offspring) or not genotypes.markers:
         raise InputError(f"{source} has no {'offspring' if genotypes.markers else 'markers'}")

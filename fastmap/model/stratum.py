@@ -162,6 +162,7 @@ class Strata:
     first_row: Indices
     families: Families
     parts: tuple[Stratum, ...]
+    founder: NDArray[np.int8]  # by row: as in `Variables`, but of the allele that it counts
 
     @classmethod
     def of(cls, panel: Panel, loci: Indices, *, calls_only: bool = False) -> Strata:
@@ -182,7 +183,8 @@ class Strata:
             weight=panel.effective_size / panel.calls.shape[1],
             sample_errors=panel.sample_errors,
         )
-        return cls(loci, first_row, panel.families, _parted(whole, panel.families))
+        founder = _founder(panel, panel.variable[rows])
+        return cls(loci, first_row, panel.families, _parted(whole, panel.families), founder)
 
     @classmethod
     def of_variables(cls, panel: Panel, variables: Indices) -> Strata:
@@ -196,7 +198,8 @@ class Strata:
             parent_dosages=panel.source.parent_dosages[variables],
         )
         first_row = np.arange(len(variables) + 1)
-        return cls(variables, first_row, panel.families, _parted(whole, panel.families))
+        parts = _parted(whole, panel.families)
+        return cls(variables, first_row, panel.families, parts, _founder(panel, variables))
 
     def __iter__(self) -> Iterator[Stratum]:
         return iter(self.parts)
@@ -207,7 +210,7 @@ class Strata:
     def take(self, chosen: Indices) -> Strata:
         rows, first_row = rows_at(self.first_row, chosen)
         parts = tuple(part.take(rows) for part in self)
-        return Strata(self.loci[chosen], first_row, self.families, parts)
+        return Strata(self.loci[chosen], first_row, self.families, parts, self.founder[rows])
 
     @cached_property
     def cross(self) -> CrossType:
@@ -287,6 +290,11 @@ class Strata:
         else:
             by_row = np.ones((len(phase), 2), bool)
         return by_row if len(by_row) == len(self.loci) else self.per_locus(by_row) > 0
+
+
+def _founder(panel: Panel, variables: Indices) -> NDArray[np.int8]:
+    founder = panel.source.founder[variables]
+    return np.where(panel.source.flipped[variables], -founder, founder)
 
 
 def _aligned_rows(values: Floats, rows: Indices) -> Floats:

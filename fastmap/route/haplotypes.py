@@ -87,21 +87,15 @@ def _founders_reversed(
         )
         expected = (first - second) * (families.founders[:, 1] >= 0)
     elif panel.design.inbred:
-        expected = first_founder(genotypes, panel, variables)[:, None]
+        expected = panel.source.founder[variables, None].astype(np.int64)
+    elif genotypes.grandparent_dosages is not None and families.cross.homologs == (2, 2):
+        first, second = genotypes.grandparent_dosages[markers].T.astype(np.int64)
+        expected = ((first - second) * (np.minimum(first, second) >= 0))[:, None]
     else:
         return np.empty(0, np.int64)
     by_parent = alleles.reshape(len(alleles), len(families.founders), -1)
     votes = (expected * (by_parent[:, :, 0] - by_parent[:, :, 1])).sum(axis=0)
     return np.flatnonzero((votes < 0) & families.exchangeable)
-
-
-def first_founder(genotypes: Genotypes, panel: Panel, variables: Indices) -> Indices:
-    """1 where it should have the counted allele, else -1. It is P1, or has the lower code."""
-    if (parents := genotypes.parent_dosages) is not None and panel.design.population != "bc":
-        first, second = parents[panel.source.marker[variables]].T.astype(np.int64)
-        if (side := np.sign(first - second) * ((first >= 0) & (second >= 0))).any():
-            return np.asarray(side)
-    return np.where(panel.source.codes[variables, 0] > 0, 1, -1)
 
 
 def _known(panel: Panel, variables: Indices) -> Mask:

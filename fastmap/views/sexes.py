@@ -25,7 +25,7 @@ from fastmap.views.x_alleles import without_y_alleles
 _CHROMOSOMES = {"XY": "X", "ZW": "Z", "": "X or Z"}
 _NOTES = re.compile(
     r"The [XZ or]+ chromosome is |There are no female and male maps|For want of crossovers"
-    r"|.* no crossovers, so `position_cm`"
+    r"|One sex is haploid|.* no crossovers, so `position_cm`"
 )
 
 
@@ -108,6 +108,8 @@ def _with_hemizygous(result: LinkageMap, sex: SexChromosome, marked: Mask) -> Li
     )
     counts = np.add.reduceat(hemizygous, group_bounds(result)[:-1], dtype=np.int64)
     single = {"XY": male, "ZW": 1 - male}.get(sex.system, male * np.nan)
+    if sex.haploid:
+        return _with_haploid_sex(result, sex, _sexes(sex.log_odds, single, sex.system))
     return _marked(
         result,
         marked if result.phase is not None else holds_the_hemizygous(counts),
@@ -115,6 +117,22 @@ def _with_hemizygous(result: LinkageMap, sex: SexChromosome, marked: Mask) -> Li
         sex.parent,
         _sexes(sex.log_odds, single, sex.system),
         counted(int(sex.hemizygous.sum()), "hemizygous marker"),
+    )
+
+
+def _with_haploid_sex(result: LinkageMap, sex: SexChromosome, sexes: Table) -> LinkageMap:
+    unplaced = result.unplaced
+    if "kind" in unplaced:
+        rows = positions_in(result.genotypes.markers, unplaced["marker"])
+        by_sex = sex.hemizygous[rows] & (unplaced["reason"] == "does not segregate")
+        unplaced = unplaced | {"kind": np.where(by_sex, "follows sex", unplaced["kind"])}
+    return _noted(
+        replace(result, unplaced=unplaced, individuals=result.individuals | sexes),
+        "One sex is haploid, so there is no sex chromosome, and the map is the diploid parent's.",
+        system=sex.system or None,
+        groups=[],
+        haploid=True,
+        heterogametic_parent=None if sex.parent is None else f"P{sex.parent + 1}",
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.family_links import family_link
-from fastmap.linkage import LinkageTest
+from fastmap.linkage import NEARLY_FIXED, LinkageTest
 from fastmap.meiosis.chains import Matrix, spectrum
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.types import CrossType
@@ -22,6 +22,9 @@ from fastmap.model.messages import Messages, expected_copies
 
 GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
 TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
+# Where letters follow the founders: the share of markers that have them exchanged, and the odds
+# that they are so in a whole block that begins at a given gap.
+_MISCODED, _MISCODED_BLOCK = 0.03, 1e-4
 _FAULTY_TIP_ODDS = 0.03  # that the markers to one depth are at an end only through shared errors
 
 
@@ -33,6 +36,7 @@ class Tip:
     copies: Floats  # (homologs, individuals), centred
     states: list[tuple[CrossType, float, Floats]]  # by stratum: weight, (chains, states, people)
     distortion: Doubles  # each homolog's z score
+    letters: tuple[int, int]  # loci at which the file has the first homolog as P1's, and as P2's
     left_out: int = 0  # the outermost loci that it ignores
 
     @property
@@ -79,6 +83,7 @@ def tips_along(
     beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]
     copies = expected_copies(strata, beliefs, np.arange(len(stops)))
     centred, z = copies - copies.mean(axis=2, keepdims=True), strata.families.distortion(copies)
+    letters = (strata.founder * (2 * (group.phase[:, 0] & 1) - 1))[group.first_row[outward]]
     states = [
         (part, part.from_lanes(stacked)) for part, stacked in zip(strata, beliefs, strict=True)
     ]
@@ -88,6 +93,7 @@ def tips_along(
             centred[index],
             [(part.cross, part.weight, stacked[:, index]) for part, stacked in states],
             z[index],
+            (int((letters[:stop] > 0).sum()), int((letters[:stop] < 0).sum())),
         )
         for index, stop in enumerate(stops)
     }
@@ -128,16 +134,44 @@ def link_between(
 
 def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
     ((cross, weight, left),), ((_, _, right),) = first.states, second.states
-    labels = best_labels(cross, first.copies @ second.copies.T, swapped=swapped)
+    alike = first.copies @ second.copies.T
+    fixed = min(np.abs(tip.distortion).max() for tip in (first, second)) ** 2
+    if fixed := fixed > NEARLY_FIXED * first.copies.shape[1]:
+        alike = np.outer(first.distortion, second.distortion).astype(np.float32)
+    labels = best_labels(cross, alike, swapped=swapped)
     by_chain = weight * _log_ratios(cross, left, _relabelled(cross, right, tuple(labels)), gaps_cm)
     cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
     cost = cost[:, None] if len(by_chain) > 1 else cost.sum()
     # A parent that shows nothing fits every labelling alike, and pays for none.
     evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)
     best = int(np.argmax(evidence))
+    if fixed:  # the two sides of a selected locus are independent, but each shows how far off it is
+        best = int(np.abs(gaps_cm - _to_selected_cm(first) - _to_selected_cm(second)).argmin())
     distortion = _shared_distortion(first.distortion, second.distortion[labels])
     ratio = float(by_chain[:, best].sum())
-    return Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
+    link = Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
+    return link.with_prior(_odds_of_letters(first.letters, second.letters, labels[0] == 0))
+
+
+def _to_selected_cm(tip: Tip) -> float:
+    """Were the favoured homolog fixed there, its excess would decay as a correlation does."""
+    cross, homolog = tip.families.cross, int(tip.distortion.argmax())
+    mean, variance = (moment[homolog] for moment in cross.copy_moments)
+    excess = tip.distortion[homolog] * math.sqrt(variance / tip.copies.shape[1])
+    return -math.log(min(max(excess / mean, 1e-3), 1)) / cross.decay_per_cm
+
+
+def _odds_of_letters(first: tuple[int, int], second: tuple[int, int], kept: bool) -> float:
+    """For a link that has `kept` the labels or not, against one in a file of any letters.
+
+    Whether the letters follow the founders is learned from the two pieces themselves.
+    """
+    if ((first[0] - first[1]) * (second[0] - second[1]) > 0) == kept:
+        return 1.0
+    most, fewest = max(first) + max(second), min(first) + min(second)
+    follow = most * math.log(2 - 2 * _MISCODED) + fewest * math.log(2 * _MISCODED)
+    at_random = 1 / (1 + math.exp(min(follow, 50))) if most > 2 else 1.0
+    return at_random + (1 - at_random) * _MISCODED_BLOCK
 
 
 def _shared_distortion(first: Doubles, second: Doubles) -> float:

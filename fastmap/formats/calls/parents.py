@@ -27,6 +27,9 @@ _USUAL_NAMES = (("P1", "P2"), ("Parent1", "Parent2"), ("Parent_1", "Parent_2"))
 _REPLICATE = r"(?:[._ -]?rep(?:licate)?[._ -]?\w?\d?|[._ -]r?\d\d?|[._ -][a-f])"
 _MOST_REPLICATES = 12
 _SURE = 0.95
+_COMPARED_MARKERS, _FEWEST_TO_COMPARE = 1000, 30
+_MOST_COMPARISONS = 500_000_000  # of calls; it bounds the work, and the samples to 4,000
+_CLOSER, _LEAST_LEFT = 4.0, 0.25  # the second is that of about five chromosomes of doubled haploids
 _ABSENT = "unknown"
 
 
@@ -46,7 +49,13 @@ class ParentSamples:
             return np.array(self.kept, np.intp)
         return np.delete(np.arange(n_samples), [*self.samples[0], *self.samples[1]])
 
-    def lone_note(self) -> str:
+    def note(self) -> str:
+        """For those that the user has not named."""
+        if self.samples[0] and self.samples[1] and self.samples[0] != self.samples[1]:
+            return (
+                f"{' and '.join(map(shown, self.names))} were taken as the parents, since the "
+                "other samples average to them. If not, name the parents with --parents."
+            )
         name = self.names[0] if self.samples[0] else self.names[1]
         if self.samples[0] == self.samples[1]:
             return f"{name} was taken as the selfed parent, since the offspring average to it."
@@ -246,22 +255,30 @@ def _sure_dosage(replicates: Floats) -> NDArray[np.int8]:
     return np.where(odds.sum(axis=1) < 1 / _SURE, support.argmax(axis=1), MISSING).astype(np.int8)
 
 
-def unnamed_parents(genotypes: Genotypes) -> tuple[str, ...]:
-    """A note if the first or last two samples look like parents: offspring average to theirs."""
-    names = genotypes.individuals
-    dosages = genotypes.dosages[:: -(-len(genotypes.markers) // 2000)]
-    if len(names) < 30 or len(dosages) < 30:
-        return ()
-    called = dosages >= 0
-    means = np.where(called, dosages, 0).sum(axis=1) / np.maximum(called.sum(axis=1), 1)
-    both = called[:, 1:] & called[:, :-1]
-    far = np.abs((dosages[:, 1:] + dosages[:, :-1]) / 2 - means[:, None]) > 0.3
-    misses = ((far & both).sum(axis=0) + 1) / (both.sum(axis=0) + 1)
-    for at in (0, len(names) - 2):
-        if misses[at] < min(np.median(misses) / 4, np.delete(misses, at).min()):
-            first, second = shown(names[at]), shown(names[at + 1])
-            return (
-                f"{first} and {second} look like the parents, but were read as offspring; "
-                f"if they are, pass --parents {first} {second}.",
-            )
-    return ()
+def find_unnamed_parents(genotypes: Genotypes) -> ParentSamples | None:
+    """Two samples, or their replicates, that the others average to at every marker.
+
+    Their deviations from the markers' means then cancel. Those of two offspring do so only in a
+    genome that is so small that most samples have such a counterpart.
+    """
+    size = len(genotypes.individuals)
+    rows = min(_COMPARED_MARKERS, _MOST_COMPARISONS // size**2, len(genotypes.markers))
+    if min(size, rows) < _FEWEST_TO_COMPARE:
+        return None
+    dosages = genotypes.dosages[:: len(genotypes.markers) // rows].T
+    called = (dosages >= 0).astype(np.float32)
+    deviation = (dosages - (dosages * called).sum(axis=0) / called.sum(axis=0).clip(1)) * called
+    spread = np.square(deviation) @ called.T
+    spread += spread.T
+    # 0 if they cancel, and about 1 for two offspring. A few markers in common prove nothing.
+    left = 1 + 2 * (deviation @ deviation.T) / (spread + _FEWEST_TO_COMPARE / 10)
+    usual = np.median(left.min(axis=1))
+    cancel = (left < usual / _CLOSER) & (usual > _LEAST_LEFT)
+    if not len(members := np.flatnonzero(cancel.any(axis=1))):
+        return None
+    second = np.flatnonzero(cancel[members[0]])
+    first = np.setdiff1d(members, second)
+    if len(members) > min(_MOST_REPLICATES, size / 10) or not cancel[np.ix_(first, second)].all():
+        return None
+    names = (genotypes.individuals[first[0]], genotypes.individuals[second[0]])
+    return ParentSamples(names, (first.tolist(), second.tolist()))

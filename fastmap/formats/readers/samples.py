@@ -6,10 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from fastmap.formats.calls.parents import find_lone_parent, find_parents, unnamed_parents
+from fastmap.formats.calls.parents import find_lone_parent, find_parents, find_unnamed_parents
 from fastmap.formats.options import Options
 from fastmap.formats.text.source import Source
-from fastmap.formats.text.spelling import BLANKS, canonical, listed, shown
+from fastmap.formats.text.spelling import BLANKS, canonical, listed
 from fastmap.genotypes import Genotypes
 
 _FEWEST_ALIKE = 10
@@ -47,12 +47,12 @@ def doubtful_samples(genotypes: Genotypes, options: Options, source: str) -> lis
         return []
     names = genotypes.individuals
     parents = find_parents(names, options.parents, source) or find_lone_parent(genotypes)
-    notes = list(unnamed_parents(genotypes)) if parents is None else []
+    parents, notes = parents or find_unnamed_parents(genotypes), []
     offspring = names if parents is None else [names[at] for at in parents.offspring(len(names))]
     stems = [re.split(r"\d", name, maxsplit=1)[0] for name in map(str.lower, offspring)]
     has_digits = [len(stem) < len(name) for stem, name in zip(stems, offspring, strict=True)]
     unlike = _exceptions(offspring, stems) or _exceptions(offspring, has_digits)
-    if unlike := [name for name in unlike if not any(shown(name) in note for note in notes)]:
+    if unlike:
         notes.append(
             f"Read as offspring, though named unlike all the others: {listed(unlike)}. "
             "Name parents with --parents, and what is no sample with --exclude-samples."
