@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arrays import positions_in
 from fastmap.errors import InputError
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes

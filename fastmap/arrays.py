@@ -1,6 +1,8 @@
-"""Names for the common array types, and runs of unequal length in one flat array."""
+"""Names for the common array types, runs of unequal length in one flat array, and look-ups."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,3 +38,11 @@ def run_starts(*keys: NDArray[np.generic]) -> Indices:
 
 def run_middles(starts: Indices) -> Indices:
     return (starts[:-1] + starts[1:] - 1) // 2
+
+
+def positions_in(names: Iterable[str], wanted: Iterable[str]) -> Indices:
+    """Where each of `wanted` stands in `names`; -1 if it is not there."""
+    if isinstance(names, tuple) and isinstance(wanted, tuple) and names == wanted:
+        return np.arange(len(names))
+    index = {name: position for position, name in enumerate(names)}
+    return np.array([index.get(name, -1) for name in wanted], dtype=np.int64)

@@ -44,7 +44,9 @@ SPECIES_SPREAD = 0.5  # standard deviation of the log of species' typical length
 # the share of its groups that are fragments.
 _TYPICAL_CM, _LENGTH_SPREAD, _FRAGMENT_SHARE = (
     axis.ravel()
-    for axis in np.meshgrid(np.geomspace(40, 400, 16), (0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7))
+    for axis in np.meshgrid(
+        np.geomspace(40, 400, 16), (0.1, 0.2, 0.35, 0.6), np.geomspace(3e-3, 0.9, 7)
+    )
 )
 NEARLY_FIXED = 0.5
 """Z squared per individual, at a locus where selection has removed half of the variance."""

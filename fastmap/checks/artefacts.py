@@ -2,7 +2,7 @@
 
 Assays that fail in the same samples agree with each other. A chromosome can be sparse, noisy or
 distorted too, but such a cluster is short and non-Mendelian, and either often without a call or all
-at one spot.
+at one spot. A few poorly called markers far beyond the end of a dense group are one too.
 """
 
 from __future__ import annotations
@@ -16,8 +16,10 @@ from fastmap.arrays import Indices, Mask
 from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.pieces import Piece
+from fastmap.linkage import WIDE_GAP_CM
 from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.model.distortion import segregation_p
+from fastmap.model.group_map import GroupMap
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.stratum import Strata
 
@@ -31,19 +33,35 @@ _FRAGMENT_SHARE = 0.03  # of a typical group's markers
 
 def find_artefacts(
     panel: Panel, pieces: list[Piece], typical_cm: float, quality: MarkerQuality
-) -> Mask:
-    found = np.zeros(len(pieces), bool)
-    calls = [panel.counts[panel.rows_of(piece.group.loci)[0]].sum(axis=1) for piece in pieces]
+) -> list[Mask]:
+    """For each piece, the loci of such a cluster: all of it, or what hangs on an end."""
+    calls = [panel.counts[panel.first_row[piece.group.loci]].sum(axis=1) for piece in pieces]
     plain = panel.with_kinds(None)  # a quarter of the samples would pass for a recessive class
+    found = [np.zeros(len(piece.group), bool) for piece in pieces]
+
+    def poorly_called(index: int, chosen: Indices) -> bool:
+        others = [*calls[:index], np.delete(calls[index], chosen), *calls[index + 1 :]]
+        usual = np.quantile(np.concatenate(others), 1 - _USUAL_MISSING)
+        return bool(np.median(calls[index][chosen]) < usual - np.sqrt(panel.calls.shape[1] - usual))
+
     for index, piece in enumerate(pieces):
-        if len(pieces) > 1 and piece.group.length < _SHORT * typical_cm:
-            others = np.concatenate(calls[:index] + calls[index + 1 :])
-            usual = np.quantile(others, 1 - _USUAL_MISSING)
-            poor = np.median(calls[index]) < usual - np.sqrt(panel.calls.shape[1] - usual)
-            if poor or _least_length(piece, quality) < _FRAGMENT_CM:
-                p_values = segregation_p(Strata.of(plain, piece.group.loci), piece.group)
-                found[index] = np.median(p_values) < _NON_MENDELIAN_P
+        group = piece.group
+        short = len(pieces) > 1 and group.length < _SHORT * typical_cm
+        if short and (
+            poorly_called(index, group.order) or _least_length(piece, quality) < _FRAGMENT_CM
+        ):
+            p_values = segregation_p(Strata.of(plain, group.loci), group)
+            found[index][:] = np.median(p_values) < _NON_MENDELIAN_P
+        for end in _far_ends(group):
+            found[index][end] |= poorly_called(index, end)
     return found
+
+
+def _far_ends(group: GroupMap) -> list[Indices]:
+    """The loci beyond a wide gap, where they are so few that they may all have failed alike."""
+    order, few = group.order, _FRAGMENT_SHARE * len(group)
+    cuts = (np.flatnonzero(np.diff(group.position[order]) > WIDE_GAP_CM) + 1).tolist()
+    return [order[:k] for k in cuts if k < few] + [order[k:] for k in cuts if len(order) - k < few]
 
 
 def find_small_fragments(

@@ -28,7 +28,7 @@ from fastmap.linkage import Null
 from fastmap.model.group_map import GroupMap
 from fastmap.model.individuals import predicted_dosages
 from fastmap.model.marker_quality import MarkerQuality
-from fastmap.model.placing import chunks, likeliest_groups, open_posterior, place
+from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
@@ -75,33 +75,46 @@ def _unlinked(panel: Panel, loci: Indices, others: Indices) -> bool:
     return bool(np.median(best) < Null(panel.effective_size).by_chance(len(others), _RISK))
 
 
-def without_foreign_calls(
-    panel: Panel, groups: Sequence[Indices], others: Indices, seed: int, runtime: Runtime
-) -> tuple[Panel, dict[int, str]] | None:
-    """If there are such samples: a panel to order anew, and which are off-types and why.
+def _distinct(panel: Panel) -> Panel:
+    """A sample that a bootstrap repeats would share all its errors with itself."""
+    return panel.with_columns(np.unique(panel.individuals, return_index=True)[1])
 
-    `others` are further loci that some group may hold.
-    """
-    # A sample that a bootstrap repeats would share all its errors with itself.
-    whole, panel = panel, panel.with_columns(np.unique(panel.individuals, return_index=True)[1])
+
+def foreign_blocks(
+    panel: Panel, groups: Sequence[Indices], seed: int, runtime: Runtime
+) -> list[Indices]:
+    """The input's columns of each set of samples that go against the map together."""
+    panel = _distinct(panel)
     # Foreign alleles lie all over the genome, so part of it shows whether there are any.
     few = [
         loci[: _FIRST_LOCI // min(len(groups), _FIRST_GROUPS)] for loci in groups[:_FIRST_GROUPS]
     ]
-    if (first := _find_blocks(panel, few, [], seed, runtime)) is None:
-        return None
-    cores = [loci[:CORE_LOCI] for loci in groups]
-    if (found := _find_blocks(panel, cores, first[0], seed, runtime)) is None:
-        return None
-    blocks, maps = found
+    if blocks := _find_blocks(panel, few, [], seed, runtime):
+        blocks = _find_blocks(panel, [loci[:CORE_LOCI] for loci in groups], blocks, seed, runtime)
+    return [panel.individuals[block] for block in blocks]
 
-    masked = np.zeros(panel.source.calls.shape, bool)
-    sound = panel.with_columns(np.flatnonzero(~np.any(blocks, axis=0)))
-    haplotypes = on_groups(runtime, sound, _haplotypes, [(group.loci, group) for group in maps])
-    likeliest, tasks = likeliest_groups(sound, others, haplotypes, runtime)[0], []
-    for number, (group, loci) in enumerate(zip(maps, groups, strict=True)):
-        more = np.append(loci[CORE_LOCI:], others[likeliest == number])
-        tasks.append((np.append(group.loci, more), group, more, blocks))
+
+def sound_samples(panel: Panel, blocks: Sequence[Indices]) -> Panel:
+    return panel.with_columns(np.flatnonzero(~np.isin(panel.individuals, np.concatenate(blocks))))
+
+
+def without_foreign_calls(
+    whole: Panel,
+    columns: Sequence[Indices],
+    maps: Sequence[GroupMap],
+    loose: Sequence[Indices],
+    runtime: Runtime,
+) -> tuple[Panel, dict[int, str]]:
+    """A panel to order anew, and which samples are off-types and why.
+
+    The `maps` are those of the samples that are in no block of `columns`.
+    """
+    panel, masked = _distinct(whole), np.zeros(whole.source.calls.shape, bool)
+    blocks = [np.isin(panel.individuals, block) for block in columns]
+    tasks = [
+        (np.append(group.loci, more), group, more, blocks)
+        for group, more in zip(maps, loose, strict=True)
+    ]
     evidence, marked = zip(*on_groups(runtime, panel, _marked, tasks), strict=True)
     for samples, variables in zip(blocks, zip(*marked, strict=True), strict=True):
         masked[np.ix_(np.concatenate(variables), panel.individuals[samples])] = True
@@ -112,8 +125,8 @@ def without_foreign_calls(
 
 def _find_blocks(
     panel: Panel, groups: list[Indices], blocks: list[Mask], seed: int, runtime: Runtime
-) -> tuple[list[Mask], list[GroupMap]] | None:
-    """The samples of each block, and the groups' maps without them. `blocks` are a start."""
+) -> list[Mask]:
+    """The samples of each block. `blocks` are a start."""
     sizes = np.diff(panel.families.starts)
     sound = ~np.any([np.zeros(len(panel.individuals), bool), *blocks], axis=0)
     for least_nats in _DOUBT_NATS:
@@ -130,8 +143,8 @@ def _find_blocks(
         sound = ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
         left = panel.families.by_family(sound * 1.0) >= _FEWEST_SOUND * sizes
         if not left[sizes >= sizes.mean()].all() or sound.all():
-            return None
-    return (blocks, maps) if blocks else None
+            return []
+    return blocks
 
 
 def _vague(panel: Panel) -> MarkerQuality:
@@ -145,10 +158,6 @@ def _rough_map(panel: Panel, loci: Indices) -> GroupMap:
 
 def _searched(seed: int, panel: Panel, loci: Indices) -> GroupMap:
     return search(Strata.of(panel, loci), _vague(panel), np.random.default_rng(seed)).at_means
-
-
-def _haplotypes(panel: Panel, group: GroupMap) -> Floats:
-    return open_posterior(group, Strata.of(panel, group.loci)).haplotypes()
 
 
 def _predicting(panel: Panel, group: GroupMap) -> GroupFit:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmap.arrays import Indices
+from fastmap.arrays import Indices, positions_in
 from fastmap.errors import InputError
 from fastmap.places import Places
-from fastmap.results.tables import positions_in
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Mask
+from fastmap.arrays import Doubles, Mask, positions_in
 from fastmap.comparison.match import Match
 from fastmap.places import Places
 from fastmap.report.colours import BLUE, VERMILION
-from fastmap.results.tables import Table, positions_in
+from fastmap.results.tables import Table
 
 LEAST_LABELLED_SHARE = 0.015
 LONGEST_LABEL = 14

@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import positions_in
 from fastmap.comparison.disputes import AGREED, KINDS
 from fastmap.comparison.match import Match
 from fastmap.errors import SettingsError
 from fastmap.places import Places, as_places
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 from fastmap.sources import MapLike
 
 

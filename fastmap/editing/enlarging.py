@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles
+from fastmap.arrays import Doubles, positions_in
 from fastmap.editing.parts import with_fit_of
 from fastmap.editing.reopened import Reopened, cross_of
 from fastmap.errors import InputError
+from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.reads.model import BIAS, DISPERSION, FALSE_COUNTED, FALSE_OTHER
 from fastmap.genotypes import Genotypes
 from fastmap.model.evidence import column_names
 from fastmap.model.fitted import LinkageGroup, Model
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 from fastmap.route.assembly import read_parameters
 from fastmap.route.finishing import scaffold_of
 from fastmap.screen.sex.chromosome import SexChromosome, find_sex_chromosome
@@ -55,6 +56,7 @@ def enlarged(opened: Reopened, genotypes: Genotypes) -> Reopened:
         coding=coding,
         markers=genotypes.markers,
         samples=samples,
+        kinds=padded(model.kinds, markers, PLAIN),
         two_locus=padded(model.two_locus, markers, False),
         artefact=padded(model.artefact, markers, 0),
         read_parameters=_read_parameters(opened, panel),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Indices
+from fastmap.arrays import Doubles, Indices, positions_in
 from fastmap.editing.counted_allele import (
     FEWEST_FOR_MIXTURE,
     SURE_NATS,
@@ -31,7 +31,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.linkage import SETTLED
 from fastmap.reference.positions import FROM_INPUT, Reference, as_reference, file_of, has_positions
 from fastmap.results.linkage_map import DROPPED, LinkageMap, counted, design_of
-from fastmap.results.tables import positions_in, text_column
+from fastmap.results.tables import text_column
 from fastmap.route.finishing import scaffold_of
 from fastmap.route.regrouping import SCAFFOLD_LOCI
 from fastmap.runtime import Progress, Runtime, single_threaded_blas

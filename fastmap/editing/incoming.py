@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.arrays import Doubles, Indices, Mask, positions_in
 from fastmap.errors import InputError
 from fastmap.findings.finding import listed
 from fastmap.formats import as_genotypes
@@ -21,7 +21,6 @@ from fastmap.joining import join_genotypes
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Model
 from fastmap.results.linkage_map import counted
-from fastmap.results.tables import positions_in
 
 _CALL_NATS = math.log(0.97 / 0.03)  # for a call that agrees with the stored one only one way
 _COMMON_SHARE = 0.1  # of the calls, for a dosage to be one of a file's two classes

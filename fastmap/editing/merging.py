@@ -228,7 +228,9 @@ def _joined(
 ) -> LinkageGroup:
     """Both start at 0. `gaps` are on each parent's chain."""
     cross, shift = opened.evidence.panel.cross, left.position.max() + gaps.mean()
-    map_function = map_function_of(opened.settings.map_function, opened.model.interference)
+    map_function = map_function_of(
+        opened.settings.map_function, opened.model.interference, opened.model.unseen
+    )
     knots = np.append(left.scale.knots, right.scale.knots + shift)
     runs = _joined_runs(left, right, knots)
     true = gaps if runs is None else gaps / runs.inflation

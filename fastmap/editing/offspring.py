@@ -39,7 +39,9 @@ def judged(opened: Reopened, first_new: int) -> Judged:
     model, panel, names = opened.model, opened.evidence.panel, opened.genotypes.individuals
     if not (panel.individuals >= first_new).any():
         return Judged(opened, {}, 0, 0.0)
-    moves, misfits = check_parents(panel) if can_check_parents(panel) else ({}, {})
+    moves, misfits = (
+        check_parents(panel, opened.genotypes) if can_check_parents(panel) else ({}, {})
+    )
     flagged = {column: ("off-type", why) for column, why in misfits.items()}
     for pair in (find_duplicates(panel) or {}).items():
         column, original = panel.individuals[list(pair)].tolist()

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from fastmap.arrays import Indices, ragged_take
+from fastmap.arrays import Indices, positions_in, ragged_take
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import FREE, Interference, LinkageGroup, Model, Scale
 from fastmap.results.linkage_map import LinkageMap, group_bounds
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Runtime

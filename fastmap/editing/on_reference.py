@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.arrays import Doubles, Indices, Mask, positions_in
 from fastmap.model.fitted import LinkageGroup
 from fastmap.reference.anchor_markers import AnchorMarkers
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.conflicts import FOLLOWED, KINDS, classify
 from fastmap.reference.positions import Reference
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.tables import positions_in
 from fastmap.views.reference import Stretches, with_stretches
 
 

@@ -68,7 +68,7 @@ def refitted(opened: Reopened, chosen: Collection[int], movable: Mask | None = N
         ]
         if (interference := estimate_interference(decays)).estimated:
             opened = replace(opened, model=replace(model, interference=interference))
-    map_function = map_function_of(settings.map_function, opened.model.interference)
+    map_function = map_function_of(settings.map_function, opened.model.interference, model.unseen)
     groups = list(model.groups)
     for index, (estimate, entries, position), sexes in zip(indices, found, who, strict=True):
         order, old = np.argsort(position, kind="stable"), groups[index]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastmap._version import __version__
+from fastmap.arrays import positions_in
 from fastmap.editing.old_results import model_from_tables
 from fastmap.editing.on_reference import OnReference
 from fastmap.errors import InputError
@@ -24,7 +25,7 @@ from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import Coding, LinkageGroup, Model
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
 from fastmap.results.saving import files_among
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 from fastmap.route.building import Built, Cross
 from fastmap.runtime import Runtime
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of

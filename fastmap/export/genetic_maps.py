@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices
+from fastmap.arrays import Doubles, Indices, positions_in
 from fastmap.errors import SettingsError
 from fastmap.export.draft import SPLITS_A_FIELD, ExportDraft
 from fastmap.results.anchors import require_genome
 from fastmap.results.landscape import Landscape, in_windows, rate_column, rates_onward
 from fastmap.results.linkage_map import counted
-from fastmap.results.tables import positions_in, text_column
+from fastmap.results.tables import text_column
 
 _LARGEST_BP = 2**31 - 2
 _DECIMALS = 6

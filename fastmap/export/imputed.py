@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastmap.arrays import positions_in
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.tables import positions_in
 
 
 def with_imputed_calls(result: LinkageMap) -> LinkageMap:

@@ -130,6 +130,10 @@ def _words(other: Mapping[str, Any]) -> str:
 
 
 def _named(design: Design, other: Mapping[str, Any]) -> str:
+    if generation := other.get("selected_until"):
+        return f"lines that were selected for heterozygotes (--population f{generation})"
+    if design.selected_until and other["population"] == design.population:
+        return "lines that were not selected for heterozygotes"
     differing = [name for name in ("ploidy", "population") if other[name] != getattr(design, name)]
     return f"{_words(other)} ({' '.join(f'--{name} {other[name]}' for name in differing)})"
 

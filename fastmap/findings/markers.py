@@ -89,6 +89,8 @@ def _distortion(result: LinkageMap) -> Iterator[Finding]:
     flagged, sizes = result.markers["distorted"], result.groups["markers"]
     counts = np.add.reduceat(flagged, group_bounds(result)[:-1], dtype=np.int64)
     affected = np.count_nonzero(counts > _DISTORTED_SHARE * sizes)
+    if result.model and result.model.unseen and result.model.unseen.cause == "half-tetrads":
+        return  # their ratios are not an F2's
     if affected > max(1, _DISTORTED_GROUP_SHARE * len(sizes)):
         yield finding(
             "widespread_distortion",

@@ -58,13 +58,14 @@ def gamete(ploidy: int, *, double_reduction: bool = False) -> Chain:
     return Chain(copies, stationary, np.stack([rates, np.zeros_like(rates)]))
 
 
-def inbred_line(heterozygosity: float) -> Chain:
-    """Selfing until this share is heterozygous: exact junction densities, Markov in between."""
-    generations = -np.log2(heterozygosity)
-    from_heterozygous = generations  # to each homozygote
+def inbred_line(heterozygosity: float, junctions: float, from_heterozygous: float) -> Chain:
+    """Selfed lines: exact densities of junctions, and Markov in between.
+
+    A haplotype has so many `junctions` a Morgan. The last is the rate to each homozygote.
+    """
     homozygous = (1 - heterozygosity) / 2
     to_heterozygous = heterozygosity * from_heterozygous / homozygous
-    across = max(1 - heterozygosity - heterozygosity * generations, 0.0) / homozygous
+    across = max(junctions / 2 - heterozygosity * from_heterozygous, 0.0) / homozygous
     rates = np.array(
         [
             [0, to_heterozygous, across],

@@ -11,7 +11,8 @@ from fastmap.populations import Breeding, breeding_of
 class Design:
     """The offspring's ploidy, the parents' and the population type; `inferred` names guesses.
 
-    `heterozygosity` is the share that is left in lines inbred for an unstated time.
+    `heterozygosity` is the share that is left in lines inbred for an unstated time. With
+    `selected_until`, selection for heterozygotes has kept that share up to this filial generation.
     """
 
     ploidy: int
@@ -19,6 +20,11 @@ class Design:
     population: str
     inferred: tuple[str, ...] = ()
     heterozygosity: float | None = None
+    selected_until: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.population + " selected" * bool(self.selected_until)
 
     @property
     def breeding(self) -> Breeding:

@@ -67,16 +67,21 @@ class InbredLines(TwoFounders):
 
     heterozygosity: float
 
+    @property
+    def _rates(self) -> tuple[float, float]:
+        """The further arguments of `chains.inbred_line`."""
+        return 2 * (1 - self.heterozygosity), -math.log2(self.heterozygosity)
+
     def hidden_chains(self) -> list[chains.Chain]:
-        return [chains.inbred_line(self.heterozygosity)]
+        return [chains.inbred_line(self.heterozygosity, *self._rates)]
 
     def mendelian_ratios(self, phase: Indices) -> Doubles:
         return np.tile([0.5, 0, 0.5], (len(phase), 1))
 
     @property
     def decay_per_cm(self) -> float:
-        left = self.heterozygosity
-        return DECAY_PER_CM * (2 + left * math.log2(left) / (1 - left))
+        left, (junctions, leaving) = self.heterozygosity, self._rates
+        return DECAY_PER_CM * (junctions - left * leaving) / (1 - left)
 
     def meiotic_cm(self, gaps_cm: Doubles) -> Doubles:
         # The chain is Markov and an inbred line is not, so match the line's exact correlation
@@ -88,6 +93,29 @@ class InbredLines(TwoFounders):
         # A geometric sum over the generations of selfing.
         half, generations = np.exp(-DECAY_PER_CM * meiotic_cm) / 2, -math.log2(self.heterozygosity)
         return half * (1 - half**generations) / (1 - half) / (1 - self.heterozygosity)
+
+
+@dataclass(frozen=True)
+class SelectedLines(InbredLines):
+    """Lines whose heterozygotes had an advantage w, and so had more meioses in which to recombine.
+
+    Each selfing takes their share H to w H / (2 + (w - 1) H) (Hayman and Mather 1953). It adds H
+    junctions a Morgan to each haplotype, and these bound a heterozygous segment while that lasts.
+    """
+
+    @functools.cached_property
+    def _rates(self) -> tuple[float, float]:
+        advantage = np.geomspace(1, 10, 500)
+        shares = [np.ones_like(advantage)]
+        for _ in range((self.design.selected_until or 0) - 1):
+            shares.append(advantage * shares[-1] / (2 + (advantage - 1) * shares[-1]))
+        by_generation = np.array(shares)[:, np.abs(shares[-1] - self.heterozygosity).argmin()]
+        before, after = by_generation[:-1], by_generation[1:]
+        return float(before.sum()), float((before / after).sum() / 2)
+
+    def correlation(self, meiotic_cm: Doubles) -> Doubles:
+        neutral = InbredLines(self.design, self.heterozygosity)
+        return neutral.correlation(meiotic_cm * self.decay_per_cm / neutral.decay_per_cm)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def families_of(
         family_design = (
             family_design
             if name == design.population
-            else replace(family_design, heterozygosity=None)
+            else replace(family_design, heterozygosity=None, selected_until=None)
         )
         crosses[name], doubled[number[alike]] = _kind(family_design, calls[:, alike], number[alike])
 

@@ -16,6 +16,7 @@ from fastmap.meiosis.founder_types import (
     Intercross,
     LaterGeneration,
     OneGamete,
+    SelectedLines,
     TwoClassDosages,
 )
 from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior, ratio_log_likelihood
@@ -98,6 +99,8 @@ def cross_type(design: Design, counts: Indices | None = None) -> CrossType:
         return SelfedPolyploid(design) if design.ploidy > 2 else Intercross(design)
     if design.two_class and design.breeding.backcrosses <= 1:
         return OneGamete(design)
+    if design.selected_until and design.heterozygosity:
+        return SelectedLines(design, design.heterozygosity)
     if design.breeding.generations is not None:
         return LaterGeneration(design)
     left = design.heterozygosity or 0.0

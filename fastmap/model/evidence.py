@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in
 from fastmap.errors import InputError
 from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel, build_panel
@@ -38,7 +38,7 @@ class Evidence:
         """From genotypes of the model's samples. Markers are matched by name."""
         if genotypes.individuals != model.samples.names:
             raise InputError("these genotypes are not of the samples that the map was fitted to")
-        rows = _indices(genotypes.markers, model.markers)[model.coding.swapped_markers]
+        rows = positions_in(genotypes.markers, model.markers)[model.coding.swapped_markers]
         if len(rows):
             swapped = model.coding.swapped_samples
             genotypes = turned_round(genotypes, rows[rows >= 0], swapped, model.design.ploidy)
@@ -51,12 +51,12 @@ class Evidence:
     @classmethod
     def of_panel(cls, model: Model, genotypes: Genotypes, panel: Panel) -> Evidence:
         """The same from a panel that has been built of them already."""
-        row_of_marker, samples = _indices(genotypes.markers, model.markers), model.samples
+        row_of_marker, samples = positions_in(genotypes.markers, model.markers), model.samples
         if len(samples.masked_calls):
             masked = np.zeros((len(genotypes.markers) + 1, len(samples.names)), bool)
             masked[row_of_marker[samples.masked_calls[:, 0]], samples.masked_calls[:, 1]] = True
             panel = panel.without_calls(masked[panel.source.marker])
-        marker = _indices(model.markers, genotypes.markers)[panel.source.marker]
+        marker = positions_in(model.markers, genotypes.markers)[panel.source.marker]
         kinds = np.append(model.kinds, np.int8(PLAIN))[marker]
         panel = panel.with_kinds(np.where(panel.source.flipped, -kinds, kinds))
         if panel.reads is not None and model.read_parameters is not None:
@@ -81,7 +81,7 @@ class Evidence:
         rows = (group.first_row[chosen] - panel.source.marker.searchsorted(markers)).repeat(by_row)
         rows += variables
         haplotypes, families, strata = (
-            _indices(stored, names)
+            positions_in(stored, names)
             for stored, names in zip(
                 (model.haplotypes, model.families, model.strata), self.names, strict=True
             )
@@ -152,11 +152,3 @@ def _p1_shares(position: Doubles, p1_position: Doubles) -> Doubles:
         return np.full(len(position), 0.5)
     shares = (np.diff(p1_position[first]) / np.diff(distinct) / 2).clip(1e-6, 1 - 1e-6)
     return np.asarray(shares[(which - 1).clip(0)])
-
-
-def _indices(names: tuple[str, ...], wanted: tuple[str, ...]) -> Indices:
-    """Where each of `wanted` stands in `names`, or -1."""
-    if names == wanted:
-        return np.arange(len(names))
-    index = {name: row for row, name in enumerate(names)}
-    return np.array([index.get(name, -1) for name in wanted], np.int64)

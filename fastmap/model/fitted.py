@@ -258,6 +258,14 @@ class Interference:
     estimated: bool
 
 
+@dataclass(frozen=True)
+class Unseen:
+    """For crossovers that leave no trace, each parent's distances get one of the `factors`."""
+
+    cause: str
+    factors: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(_ReadOnly):
     """A fitted map.
@@ -303,4 +311,5 @@ class Model(_ReadOnly):
     sex_parent: int | None
     not_run: dict[str, str]
     fingerprint: str
+    unseen: Unseen | None = None
     other_designs: dict[str, float] = field(default_factory=dict)

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.arrays import Doubles, Indices, Mask, positions_in
 from fastmap.report.view import MapView
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.landscape import Landscape, cm_column, in_windows, rate_column, rates_onward
-from fastmap.results.tables import positions_in
 from fastmap.results.tiling import last_markers, tiling
 
 _MB = 1e6

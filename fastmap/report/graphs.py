@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask
-from fastmap.results.tables import Table, positions_in
+from fastmap.arrays import Doubles, Indices, Mask, positions_in
+from fastmap.results.tables import Table
 
 MOST_EDGES = 30_000
 UNPLACED = "unplaced"

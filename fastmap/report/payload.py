@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import positions_in
 from fastmap.report import colours
 from fastmap.report.against_reference import AgainstReference
 from fastmap.report.conflicts import listed_conflicts
@@ -17,7 +18,6 @@ from fastmap.report.graphs import RADIUS, Graph, certainty_graph
 from fastmap.report.view import UNKNOWN_RANK, MapView
 from fastmap.results.certainty import Certainty
 from fastmap.results.folder import plain
-from fastmap.results.tables import positions_in
 
 _COMPRESS_ABOVE = 2_000_000
 _GROUP_HEAT_CELLS = 500_000

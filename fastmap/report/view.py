@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in
 from fastmap.findings.matches import SequenceMatch, reference_matches
 from fastmap.genotypes import Genotypes
 from fastmap.report.graphs import Graph, ring_graph
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of, phase_columns
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
-from fastmap.results.tables import positions_in
 
 HEAT_MAP_SIDE = 600
 MOST_HOMOLOGS = 24

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from fastmap.arrays import Floats, Indices
+from fastmap.arrays import Floats, Indices, positions_in
 from fastmap.network.model import Network
 from fastmap.resampling.replicate import Replicate
 from fastmap.results.certainty import Certainty
 from fastmap.results.linkage_map import LinkageMap, group_bounds
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 
 _STABLE = 0.95
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Floats
+from fastmap.arrays import Floats, positions_in
 from fastmap.errors import FastmapError, NoLinkageError
 from fastmap.evidence.panel import Panel, build_panel
 from fastmap.genotypes import without_calls
@@ -15,7 +15,6 @@ from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of
 from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names
-from fastmap.results.tables import positions_in
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas

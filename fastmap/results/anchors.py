@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask, run_starts
+from fastmap.arrays import Doubles, Indices, Mask, positions_in, run_starts
 from fastmap.errors import SettingsError
 from fastmap.results.record import MapRecord
-from fastmap.results.tables import positions_in
 
 KINDS = ("followed", "inverted", "moved", "chimeric")
 FOLLOWED, INVERTED, MOVED, CHIMERIC = range(len(KINDS))

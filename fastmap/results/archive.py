@@ -25,6 +25,7 @@ from fastmap.model.fitted import (
     Samples,
     Scale,
     Thinning,
+    Unseen,
 )
 from fastmap.network.model import Network, PathPoint
 from fastmap.results.record import HomologProbabilities, MapRecord
@@ -50,6 +51,7 @@ _RECORDS: dict[str, Any] = {
         SexChromosome,
         Design,
         Thinning,
+        Unseen,
         Interference,
     )
 }

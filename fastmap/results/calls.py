@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Floats, Indices
+from fastmap.arrays import Floats, Indices, positions_in
 from fastmap.evidence.coding import two_codes
 from fastmap.evidence.kinds import PLAIN, certain_likelihoods, presence_likelihoods
 from fastmap.evidence.swaps import turned_round
@@ -17,7 +17,7 @@ from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Coding
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.sexes import hemizygous_rows, with_one_copy
-from fastmap.results.tables import positions_in, text_column
+from fastmap.results.tables import text_column
 
 _LEAST_LIKELIHOOD = np.float32(1e-12)
 """Makes a call that fits no class of the cross flat, not 0 / 0."""

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Mask
+from fastmap.arrays import Mask, positions_in
 from fastmap.genotypes import MISSING, Alleles, Genotypes
 from fastmap.results.calls import coding_of
 from fastmap.results.linkage_map import LinkageMap, design_of
-from fastmap.results.tables import Table, positions_in
+from fastmap.results.tables import Table
 
 _STRAY_SHARE = 0.02  # of calls, which can all be errors
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask, run_starts
+from fastmap.arrays import Doubles, Indices, Mask, positions_in, run_starts
 from fastmap.errors import SettingsError
 from fastmap.results.anchors import (
     FOLLOWED,
@@ -23,7 +23,7 @@ from fastmap.results.anchors import (
     run_spans,
 )
 from fastmap.results.record import MapRecord
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 
 _WINDOW_CM = 4.0
 _MOST_WINDOWS = 10_000

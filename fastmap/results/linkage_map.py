@@ -167,6 +167,7 @@ def design_of(result: LinkageMap) -> Design:
         stated["population"],
         tuple(stated["inferred"]),
         stated.get("heterozygosity"),
+        stated.get("selected_until"),
     )
 
 

@@ -17,6 +17,7 @@ class DesignFacts(TypedDict):
     population: str
     inferred: list[str]
     heterozygosity: NotRequired[float | None]
+    selected_until: NotRequired[int | None]
 
 
 class DoubtfulJoin(TypedDict):

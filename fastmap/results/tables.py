@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Indices
 from fastmap.errors import InputError
 from fastmap.results import cells
 
@@ -39,12 +38,6 @@ def text_column(texts: Iterable[str]) -> NDArray[Any]:
 
 def row_count(table: Table) -> int:
     return len(next(iter(table.values()), ()))
-
-
-def positions_in(names: Iterable[str], wanted: Iterable[str]) -> Indices:
-    """Where each of `wanted` stands in `names`; -1 if it is not there."""
-    index = {name: position for position, name in enumerate(names)}
-    return np.array([index.get(name, -1) for name in wanted], dtype=np.int64)
 
 
 def write_table(path: Path, table: Table) -> None:

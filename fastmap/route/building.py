@@ -49,6 +49,7 @@ from fastmap.route.interference import estimate_interference
 from fastmap.route.layout import named_by_input, unique_names
 from fastmap.route.one_sex import recombination_by_sex
 from fastmap.route.scale import map_function_of
+from fastmap.route.unseen import unseen_crossovers
 from fastmap.runtime import Runtime
 from fastmap.screen.sex.chromosome import SexChromosome, can_have_sexes, stated_males
 from fastmap.settings import Settings
@@ -140,7 +141,9 @@ def _with_look_alikes(cross: Cross, draft: Draft) -> Draft:
     if tested and draft.pieces:
         positions = [piece.group.position for piece in draft.pieces]
         tested = worth_testing(cross.look_alikes, by_lengths(draft.panel.design, tested, positions))
-    return replace(draft, panel=replace(draft.panel, look_alikes=tuple(tested)))
+    return (
+        replace(draft, panel=replace(draft.panel, look_alikes=tuple(tested))) if tested else draft
+    )
 
 
 def _rough(cross: Cross, settings: Settings, runtime: Runtime) -> Built:
@@ -206,7 +209,10 @@ def _model(
     decays = [decay for estimate in compress(estimates, usable) for decay in estimate.decays]
     if settings.map_function == "gamma":
         interference = estimate_interference(decays)
-    map_function = map_function_of(settings.map_function, interference)
+    unseen = unseen_crossovers(
+        panel.cross, [e.traces for e in compress(estimates, usable) if e.traces]
+    )
+    map_function = map_function_of(settings.map_function, interference, unseen)
     groups = linkage_groups(genotypes, panel, finished, who, map_function, names)
     haplotypes, families, strata = column_names(genotypes, panel.families)
     maps, cm = [estimate.group for estimate in estimates], [group.cm for group in groups]
@@ -226,6 +232,7 @@ def _model(
         read_parameters=read_parameters(panel),
         thinning=draft.thinning,
         interference=interference,
+        unseen=unseen,
         sex_parent=locus.parent if locus else None,
         not_run=_not_run(cross, draft, interference, settings),
         fingerprint=_fingerprint(cross, settings),

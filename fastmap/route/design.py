@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
 from fastmap.arrays import Doubles
 from fastmap.evidence.panel import Panel
+from fastmap.fit.search import CORE_LOCI
 from fastmap.linkage import (
     SETTLED,
     SHORTEST_CHROMOSOME_CM,
@@ -23,8 +25,11 @@ from fastmap.linkage import (
     typical_length,
 )
 from fastmap.meiosis.design import Design
+from fastmap.meiosis.types import cross_type
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import spaced
+from fastmap.model.likelihood import log_likelihood
+from fastmap.model.stratum import Strata
 from fastmap.route.decay import Decay
 from fastmap.route.interference import log_evidence
 from fastmap.screen.design import length_ratio
@@ -34,6 +39,7 @@ _LEAST_TYPICAL_CM = 1.25 * SHORTEST_CHROMOSOME_CM  # some bivalents have a secon
 _LENGTH_ERROR = 0.15  # of the logarithm of a typical group's length, as a chromosome's
 _PARTLY_COVERED = 0.05  # share of the maps whose groups are only parts of chromosomes
 _FALSELY_CLUSTERED = 0.02  # share of the maps in which shared errors look like clustered crossovers
+_NOT_MARKOV = 3.0  # a line's junctions are not independent, and count for this much less
 _RUN_CM = (2.0, 25.0)  # closer markers may be SNPs of one tag, and few segments reach further
 # Shares of the genome that are blanked in runs, as from an F12 to an F6, and those that failed
 # neighbouring assays give in any cross. Half of the files of lines have such runs, and few others.
@@ -64,7 +70,11 @@ def _log_prior(typical_cm: float) -> float:
 
 def worth_testing(odds: Mapping[Design, float], lengths: Mapping[Design, float]) -> list[Design]:
     """The curves can favour several meioses only a little, since one need not have interference."""
-    return [other for other in odds if odds[other] + lengths[other] > -2 * SETTLED]
+    return [
+        other
+        for other in odds
+        if odds[other] + lengths[other] > -2 * SETTLED and not other.selected_until
+    ]
 
 
 def by_curves(tested: Sequence[Design], decays: list[Decay]) -> dict[Design, float]:
@@ -103,6 +113,25 @@ def by_missing_runs(panel: Panel, groups: Sequence[GroupMap]) -> float:
     return math.log(lines / others)
 
 
+def by_junctions(panel: Panel, other: Design, groups: Sequence[GroupMap]) -> float:
+    """The multipoint log likelihood ratio of another chain, with as many junctions as the panel's.
+
+    A line that has been selfed for longer changes more often straight between the homozygotes.
+    """
+    cross = cross_type(other)
+    theirs = replace(
+        panel, design=other, pedigree=panel.pedigree and replace(panel.pedigree, crosses=(cross,))
+    )
+    scale, ratio = panel.cross.decay_per_cm / cross.decay_per_cm, 0.0
+    for group in groups:
+        group = group.take(np.arange(min(len(group), CORE_LOCI)))
+        ratio += log_likelihood(
+            group.but(position=scale * group.position), Strata.of(theirs, group.loci)
+        )
+        ratio -= log_likelihood(group, Strata.of(panel, group.loci))
+    return ratio / _NOT_MARKOV
+
+
 def other_designs(
     panel: Panel,
     others: Sequence[Design],
@@ -114,6 +143,9 @@ def other_designs(
     curves = by_curves(panel.look_alikes, decays)
     blanked = by_missing_runs(panel, groups) if others and panel.design.two_class else 0.0
     return {
-        other.population: ratio + curves.get(other, 0) + blanked * (not other.two_class)
+        other.label: ratio
+        + curves.get(other, 0)
+        + blanked * (not other.two_class)
+        + (by_junctions(panel, other, groups) if other.selected_until else 0)
         for other, ratio in by_lengths(panel.design, others, cm).items()
     }

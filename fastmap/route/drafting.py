@@ -13,7 +13,12 @@ from functools import partial
 import numpy as np
 
 from fastmap.arrays import Indices
-from fastmap.checks.foreign_haplotypes import undisputed_groups, without_foreign_calls
+from fastmap.checks.foreign_haplotypes import (
+    foreign_blocks,
+    sound_samples,
+    undisputed_groups,
+    without_foreign_calls,
+)
 from fastmap.checks.marker_kinds import judge_kinds
 from fastmap.checks.samples import judge_samples
 from fastmap.checks.two_loci import find_two_locus
@@ -22,6 +27,7 @@ from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.genome.pieces import Piece, pooled_quality
+from fastmap.fit.start.rough_map import group_loci
 from fastmap.linkage import LinkageTest, Null
 from fastmap.model.fitted import Thinning
 from fastmap.model.marker_quality import MarkerQuality
@@ -43,19 +49,27 @@ def draft_genome(
     draft = _drafted(panel, groups, ordered, settings, runtime, None)
     if settings.keep_all:
         return draft
-    others = np.empty(0, np.int64)
     if not ordered:
         groups = undisputed_groups(draft, groups)
-        others = np.concatenate([*draft.loose, *(piece.group.loci for piece in draft.pieces)])
-        others = np.setdiff1d(others, np.concatenate(groups))
     with runtime.stage("regroup"):
-        mended = without_foreign_calls(
-            draft.panel, list(map(np.sort, groups)), others, settings.seed, runtime
-        )
-    if mended is None:
+        blocks = foreign_blocks(draft.panel, list(map(np.sort, groups)), settings.seed, runtime)
+    if not blocks:
         return draft
-    earlier = replace(draft, off_types=draft.off_types | mended[1])
-    return _drafted(mended[0], groups, ordered, settings, runtime, earlier)
+    # Those samples' calls can have put their markers into any group, so the others group them.
+    sound = sound_samples(draft.panel, blocks)
+    if not ordered:
+        groups = group_loci(sound, settings, runtime).major_loci()
+    theirs = _drafted(sound, groups, ordered, replace(settings, keep_all=True), runtime, None)
+    maps = [piece.group for piece in theirs.pieces]
+    if ordered:
+        loose = [np.setdiff1d(loci, g.loci) for loci, g in zip(groups, maps, strict=True)]
+    else:
+        groups, loose = [np.sort(group.loci) for group in maps], theirs.loose
+    with runtime.stage("regroup"):
+        panel = draft.panel.with_kinds(theirs.panel.source.kinds)
+        panel, off_types = without_foreign_calls(panel, blocks, maps, loose, runtime)
+    earlier = replace(theirs, off_types=draft.off_types | off_types, counts=draft.counts)
+    return _drafted(panel, groups, ordered, settings, runtime, earlier)
 
 
 def _drafted(

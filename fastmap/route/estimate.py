@@ -22,6 +22,7 @@ from fastmap.model.likelihood import FittedMap
 from fastmap.model.placing import place
 from fastmap.model.stratum import Strata
 from fastmap.route.decay import Decay, decays
+from fastmap.route.unseen import Traces
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +40,8 @@ class Estimate:
         Each allele of the multi-allelic markers. Its `loci` are variables of the panel.
     decays : list of Decay
         What the group says of interference.
+    traces : Traces
+        And of crossovers that cannot be seen.
     """
 
     group: GroupMap
@@ -51,6 +54,7 @@ class Estimate:
     runs: ErrorRuns | None
     by_allele: GroupMap | None
     decays: list[Decay]
+    traces: Traces | None = None
 
     def p1_position(self, position: Doubles) -> Doubles:
         return carried_over(position, self.nodes, self.p1_nodes)
@@ -101,6 +105,7 @@ def estimate_of(
         runs=runs and replace(runs, apparent=settled.to_average(runs.apparent)),
         by_allele=phase_alleles(panel, fit, on_lattice),
         decays=[],
+        traces=Traces.of(fit.posterior),
     )
     if not (interference or panel.look_alikes):
         return estimate

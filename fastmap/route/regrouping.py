@@ -77,12 +77,13 @@ class Regrouper:
         self._drop_small_fragments()
         lone = ~self._tried.linked & (np.arange(self.panel.n_loci) < self._scaffold_size)
         lone[self._placed()] = False
+        junk = np.concatenate([np.empty(0, np.int64), *self._artefacts])
         return replace(
             self._draft,
             pieces=self.pieces,
             quality=pooled_quality(self.pieces),
             test=self.test,
-            loose=self._loose_loci(self.panel.n_loci),
+            loose=[loci[~np.isin(loci, junk)] for loci in self._loose_loci(self.panel.n_loci)],
             lone=lone,
             two_locus=self._two_locus,
             artefacts=self._artefacts,
@@ -181,10 +182,15 @@ class Regrouper:
 
     def _drop_artefacts(self) -> bool:
         found = find_artefacts(self.panel, self.pieces, self.test.typical_cm, self._draft.quality)
-        self._artefacts += [piece.group.loci for piece in compress(self.pieces, found)]
+        pieces: list[Piece | GroupMap] = []
+        for piece, junk in zip(self.pieces, found, strict=True):
+            if junk.any():
+                self._artefacts.append(piece.group.loci[junk])
+            if not junk.all():
+                pieces.append(piece.group.take(np.flatnonzero(~junk)) if junk.any() else piece)
         for loci in self._artefacts:
             self._tried.barred[loci] = True
-        return self._take(list(compress(self.pieces, ~found)))
+        return self._take(pieces)
 
     def _take_out_two_locus(self) -> None:
         """Only once the groups have settled: until then, such a marker may be what ties two."""

@@ -4,7 +4,7 @@ Each gap between neighbouring markers is converted in turn:
 
 1. to Haldane's cM in one meiosis of each parent, without runs of errors (`Estimate.meiotic_gaps`);
 2. on the X of an F2, to the one meiosis in which its crossovers fell;
-3. by the map function.
+3. by the map function, and for crossovers that leave no trace.
 
 The common map is the mean of the parents', but on a sex chromosome that of the recombining sex.
 """
@@ -21,7 +21,7 @@ from fastmap.evidence.panel import Panel
 from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.gamma import TRUE_CM, haldane_cm
-from fastmap.model.fitted import Interference, Scale
+from fastmap.model.fitted import Interference, Scale, Unseen
 from fastmap.route.estimate import from_gaps
 from fastmap.route.finishing import Finished
 
@@ -123,8 +123,13 @@ def _in_one_meiosis(gaps_cm: Doubles) -> Doubles:
     return np.asarray(-np.log1p(-2 * seen) / DECAY_PER_CM)
 
 
-def map_function_of(name: str, interference: Interference | None) -> Callable[[Doubles], Doubles]:
-    """From Haldane's gaps. The gamma model's needs its `interference`."""
+def map_function_of(
+    name: str, interference: Interference | None, unseen: Unseen | None = None
+) -> Callable[[Doubles], Doubles]:
+    """From Haldane's gaps, with the parents first. The gamma model's needs its `interference`."""
+    if unseen is not None:
+        of_seen = map_function_of(name, interference)
+        return lambda gaps: (of_seen(gaps).T * unseen.factors).T
     if interference is not None:
         haldane = haldane_cm(interference.shape)
         return lambda gaps: interference.scale * np.interp(gaps, haldane, TRUE_CM)

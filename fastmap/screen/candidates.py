@@ -35,6 +35,9 @@ _LINES_AS_BACKCROSS_NATS = math.log(5)  # against lines whose homozygotes are wr
 _SAME_CALLS = {"ril": {"rilsib": 0.1}, "f2": {f"ail{n}": 0.01 for n in (4, 6, 8, 12)}}
 _FEWEST_SELFINGS = 2  # a stated ril is at least an F3
 _MOST_SELFINGS = 10
+_USUAL_SELFINGS = 6  # lines are most often genotyped as an F6 to F8
+_EXCESS = 3.0  # times the expected heterozygotes; fewer would add under a tenth to the length
+_SELECTED_ODDS = 0.02  # against an earlier generation
 
 
 def _diploid(population: str, heterozygosity: float | None = None) -> Design:
@@ -151,6 +154,25 @@ class Candidates:
     def pairs(self) -> PairEvidence:
         self._pairs = self._pairs or PairEvidence(self._sample)
         return self._pairs
+
+    def selected_lines(self, design: Design) -> Scores:
+        """Selfed lines may have more heterozygotes than their generation would leave by itself."""
+        breeding, stated = design.breeding, "population" not in design.inferred
+        selfings = (
+            _USUAL_SELFINGS if breeding.generations is None or not stated else breeding.generations
+        )
+        if design.ploidy != 2 or breeding.backcrosses or breeding.mating != "self":
+            return {}
+        if breeding.generations in (0, 1) or selfings < _NAMED_SELFINGS:
+            return {}
+        lines = design if design.population == "ril" else self.with_heterozygosity(_diploid("ril"))
+        if (left := lines.heterozygosity or 0) < max(
+            _EXCESS * 0.5**selfings, _EXCESS * 0.5**_USUAL_SELFINGS
+        ):
+            return {}
+        name = design.population if stated else "ril"
+        selected = replace(_diploid(name, left), selected_until=selfings + 1)
+        return {selected: 0.0 if stated and breeding.generations else math.log(_SELECTED_ODDS)}
 
     def with_heterozygosity(self, design: Design) -> Design:
         """Inbred lines get the share of heterozygotes that linked markers have in common."""

@@ -51,7 +51,7 @@ class Choice:
 
     def after(self, evidence: Mapping[str, float]) -> Choice:
         """With the log likelihood ratios that a map gives for some of the `look_alikes`."""
-        odds = {d: x + evidence.get(d.population, 0) for d, x in self.odds.items()}
+        odds = {d: x + evidence.get(d.label, 0) for d, x in self.odds.items()}
         odds[self.design] = 0
         best = max(odds, key=odds.__getitem__)
         return replace(
@@ -102,7 +102,8 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     close = _ranked(allowed, _OVERRULING_NATS) if inferred and allowed else []
     best = {(other.ploidy, other.population): other for other in close[::-1]}
     best.pop((design.ploidy, design.population), None)
-    return Choice(design, likeliest, {d: allowed[d] - allowed[close[0]] for d in best.values()})
+    odds = {other: allowed[other] - allowed[close[0]] for other in best.values()}
+    return Choice(design, likeliest, odds | candidates.selected_lines(design))
 
 
 def length_ratio(design: Design, other: Design) -> float:

@@ -13,11 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.arrays import Doubles, Floats, Indices, positions_in
 from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
 from fastmap.evidence.origins import infer_origins, origin_log_likelihood
 from fastmap.evidence.panel import Panel
-from fastmap.genotypes import Pedigree
+from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior
 from fastmap.screen.sample import independent_loci
@@ -31,11 +31,10 @@ def can_check_parents(panel: Panel) -> bool:
     return panel.families.several or bool((panel.parent_dosages >= 0).any())
 
 
-def check_parents(panel: Panel, as_parent: Indices) -> tuple[dict[int, int], dict[int, str]]:
-    """By input column: a member of the family that each misfit fits; and why the rest fit none.
-
-    `as_parent` has each column's index among the pedigree's parents, or -1.
-    """
+def check_parents(panel: Panel, genotypes: Genotypes) -> tuple[dict[int, int], dict[int, str]]:
+    """By input column: a member of the family that each misfit fits; and why the rest fit none."""
+    parents = genotypes.pedigree.parents if genotypes.pedigree else ()
+    as_parent = positions_in(parents, genotypes.individuals)
     families = panel.families
     rows = np.argsort((panel.parent_dosages < 0).all(axis=1), kind="stable")[:_ROWS]
     evidence, weight = panel.evidence(rows), _independent_share(panel, rows)

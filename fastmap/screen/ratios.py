@@ -35,8 +35,9 @@ _THIRD_CLASS = 0.02  # of all calls; with fewer in each marker's rarest class, t
 _LOPSIDED, _LOOSELY_LINKED = 0.35, 0.7
 _PARENT_ERROR = 0.05  # share of wrong calls in a parent
 _WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
-# Beta priors of the counted allele's frequency: mostly simplex, or balanced.
-_FREQUENCY_PRIORS = ((0.5, 0.5), (3.0, 3.0))
+# Beta priors of the counted allele's frequency: mostly simplex, balanced, or always the rarer or
+# the commoner of the two.
+_FREQUENCY_PRIORS = ((0.5, 0.5), (3.0, 3.0), (0.5, 3.0), (3.0, 0.5))
 # What was genotyped as the parents of a cross of inbreds, where the recurrent founder has dosage 0:
 # the founders, the F1, or the parents of a backcross.
 _FOUNDER_PARENTS = ((0, 2), (2, 0), (1, 1), (0, 1), (1, 0))

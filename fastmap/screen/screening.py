@@ -57,9 +57,7 @@ def screen(
     )
     missing_rate = np.asarray(missing) / len(calls)
     if can_check_parents(panel):
-        index = {name: k for k, name in enumerate(pedigree.parents if pedigree else ())}
-        as_parent = np.array([index.get(name, -1) for name in genotypes.individuals])
-        moves, misfits = check_parents(panel, as_parent)
+        moves, misfits = check_parents(panel, genotypes)
     else:
         moves, misfits = {}, {}
         inbred = "the offspring are one cross of two founders"

@@ -74,6 +74,7 @@ class Survey:
                 facts[name] = {
                     "ploidy": other.ploidy,
                     "population": other.population,
+                    **({"selected_until": other.selected_until} if other.selected_until else {}),
                     "length_ratio": round(length_ratio(choice.design, other), 3) if alike else None,
                 }
         if choice.read_ploidy:

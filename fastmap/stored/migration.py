@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Indices
+from fastmap.arrays import Indices, positions_in
 from fastmap.findings.collect import about_map
 from fastmap.findings.finding import finding, summary_entries
 from fastmap.genotypes import Genotypes
@@ -19,7 +19,6 @@ from fastmap.model.fitted import Coding
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.summary import Summary
-from fastmap.results.tables import positions_in
 
 
 def migrated(summary: dict[str, Any], parts: dict[str, Any]) -> LinkageMap:

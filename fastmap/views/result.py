@@ -27,7 +27,7 @@ from fastmap.views.description import Description, describe_groups
 from fastmap.views.doubts import checks_of, joins_in_doubt, weakest_link
 from fastmap.views.families import family_table, other_allele_table
 from fastmap.views.haplotypes import Haplotypes, no_corrections
-from fastmap.views.sexes import with_sexes
+from fastmap.views.sexes import with_sexes, with_silent_sex
 from fastmap.views.summary import summarise, with_totals
 from fastmap.views.tables import (
     fitted_columns,
@@ -151,6 +151,7 @@ def _with_fit(
         # A given order settles what the calls leave open. Unlinked sides would be set far apart.
         joins["doubtful"] = [link for link in joins["doubtful"] if link["gap_cm"] > WIDE_GAP_CM]
         checks |= {"dominant_repulsion": [], "parents_loosely_tied": []}
+    result = with_silent_sex(result, model, linkages.pieces)
     names, haplotypes = result.markers["marker"], Haplotypes(model, evidence, described)
     return replace(
         result,

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Mask
+from fastmap.arrays import Doubles, Mask, positions_in
+from fastmap.fit.genome.pieces import Outline
 from fastmap.genotypes import Genotypes
+from fastmap.model.fitted import Model
 from fastmap.results.linkage_map import LinkageMap, counted, group_bounds, with_notes
 from fastmap.results.sexes import SEXES_BY_SYSTEM
-from fastmap.results.tables import Table, positions_in, text_column
+from fastmap.results.tables import Table, text_column
 from fastmap.screen.sex.chromosome import (
     SexChromosome,
     holds_the_hemizygous,
@@ -22,6 +25,8 @@ from fastmap.screen.sex.chromosome import (
 from fastmap.screen.sex.mixture import SURE_NATS
 from fastmap.views.x_alleles import without_y_alleles
 
+_BOTH_GAMETES = 1.5  # expected copies; more is nearer to 2 than to 1
+_LEAST_EXPECTED, _STRAY_SHARE = 8.0, 0.1  # chance then gives so few once in 3,000 crosses
 _CHROMOSOMES = {"XY": "X", "ZW": "Z", "": "X or Z"}
 _NOTES = re.compile(
     r"The [XZ or]+ chromosome is |There are no female and male maps|For want of crossovers"
@@ -179,3 +184,22 @@ def _with_silent_parent(result: LinkageMap, parent: int) -> LinkageMap:
         label, who = f"P{parent + 1}", f"{(genotypes.parents or ('P1', 'P2'))[parent]} has"
     note = f"{who} no crossovers, so `position_cm` on an autosome is half of the other's map."
     return _noted(result, note, without_crossovers=label)
+
+
+def with_silent_sex(result: LinkageMap, model: Model, outlines: Sequence[Outline]) -> LinkageMap:
+    """In an F2, a chromosome goes from one homozygote to the other only if both gametes recombine.
+
+    Between places with the recombination fraction r, a share r^2 / 2 of the offspring does so.
+    """
+    if model.strata != ("f2",) or model.design.ploidy != 2:
+        return result
+    expected = seen = 0.0
+    for group, outline in zip(model.groups, outlines, strict=True):
+        if not group.sex_chromosome:
+            first, last = outline.haplotypes[[0, -1], 0]
+            expected += np.square(np.abs(first - last).mean() / 2) / 2 * len(first)
+            seen += int(np.count_nonzero(np.abs(first - last) > _BOTH_GAMETES))
+    if expected < _LEAST_EXPECTED or seen > _STRAY_SHARE * expected:
+        return result
+    note = "One sex has no crossovers, so `position_cm` on an autosome is half of the other's map."
+    return _noted(result, note, without_crossovers="one sex")

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from statistics import fmean
 
 import numpy as np
 
 from fastmap._version import __version__
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
+from fastmap.model.fitted import Unseen
 from fastmap.network.model import Network
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap, group_bounds
@@ -68,6 +70,7 @@ def summarise(
         "notes": [
             *genotypes.notes,
             *_notes(panel, refined),
+            *_unseen_notes(built.model.unseen if built.model else None),
             *_unused_options(settings, refined, network is None),
         ],
         "seconds": {},
@@ -117,6 +120,18 @@ def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Ite
             yield f"`--{name.replace('_', '-')}` had no effect, since {reason}."
 
 
+def _unseen_notes(unseen: Unseen | None) -> Iterator[str]:
+    if unseen is not None:
+        sign = {
+            "quadrivalents": "Double reduction shows quadrivalents",
+            "half-tetrads": "Heterozygotes vanish at one place of each group, as in half-tetrads",
+        }
+        yield (
+            f"{sign[unseen.cause]}, in which some crossovers leave no trace. For those, distances "
+            f"were made {fmean(unseen.factors) - 1:.0%} longer."
+        )
+
+
 def _notes(panel: Panel, refined: bool) -> list[str]:
     notes = []
     if not refined:
@@ -130,7 +145,15 @@ def _notes(panel: Panel, refined: bool) -> list[str]:
             f"{stray:,} calls are of a third class, which a {panel.design.population} population "
             "cannot have; they were taken as missing."
         )
-    unnamed = panel.design.population == "f1" and not panel.families.several
+    if generation := panel.design.selected_until:
+        notes.append(
+            f"The lines are {panel.design.heterozygosity:.0%} heterozygous, and were mapped as an "
+            f"F{generation} whose heterozygotes were favoured. For another generation, give it as "
+            f"in `--population f{generation + 1}`."
+        )
+    if panel.design.parent_ploidy[1] == 0:
+        notes.append("The samples were mapped as dihaploids: the gametes of one tetraploid, P1.")
+    unnamed = panel.cross.two_parents and not panel.families.several
     unnamed = unnamed and bool((panel.parent_dosages < 0).all())
     if unnamed and refined:
         notes.append(

@@ -33,7 +33,13 @@ def test_the_null_of_a_map_is_learned_from_its_distinct_groups(doubled_haploids,
 def tip_of(first_homolog, strata):
     states = np.stack([first_homolog, ~first_homolog]).astype(np.float32)
     centred = states - states.mean(axis=1, keepdims=True)
-    return Tip(strata.families, centred, [(strata.cross, 1.0, states[None])], letters=(0, 0), distortion=np.zeros(2))
+    return Tip(
+        strata.families,
+        centred,
+        [(strata.cross, 1.0, states[None])],
+        letters=(0, 0),
+        distortion=np.zeros(2),
+    )
 
 
 @pytest.mark.parametrize("share", [0.5, 0.7, 0.85])

@@ -87,11 +87,10 @@ def test_a_diploids_filter_and_its_step_of_em_are_exact(population):
 def test_a_polyploids_filter_is_close(population, ploidy):
     group, strata, runs = with_runs(population, ploidy)
     score, _, crossovers, _, _ = dense(group, strata, runs)
-    none = replace(runs, share=0)
-    gain = score - dense(group, strata, none)[0]
+    gain = score - dense(group, strata, replace(runs, share=0))[0]
     ours, stepped = RunModel(group, strata, runs).next_runs()
     assert gain > 10
-    assert ours - RunModel(group, strata, none).log_likelihood() == pytest.approx(gain, rel=0.15)
+    assert ours == pytest.approx(score, abs=0.15 * gain)
     length = 100 * crossovers.sum() / strata.crossovers_per_morgan.sum()
     assert np.ptp(stepped.true) == pytest.approx(length, rel=0.1)
 

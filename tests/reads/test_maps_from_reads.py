@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import fastmap
+from fastmap.arrays import positions_in
 from fastmap.evidence.panel import build_panel
 from fastmap.resampling.origin import origin_of
 from fastmap.resampling.replicate import Job
 from fastmap.results.linkage_map import design_of
-from fastmap.results.tables import positions_in
 from fastmap.runtime import Runtime
 from read_counts import sequenced
 

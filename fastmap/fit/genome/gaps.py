@@ -9,7 +9,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles
 from fastmap.fit.genome.links import Link, Tip, link_between, tips_along
-from fastmap.linkage import NARROW_GAP_CM, LinkageTest
+from fastmap.linkage import NARROW_GAP_CM, WIDE_GAP_CM, LinkageTest
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import TAG_LOCI
 from fastmap.model.messages import Messages
@@ -20,6 +20,7 @@ EndTips = tuple[list[Tip], list[Tip]]
 
 _SUSPECTS = 3  # the widest gaps of a group that are tested at a time
 _TWO_LOCUS_ODDS = 0.01  # that a cluster reads the ends of two chromosomes at once
+_BRIDGE_ODDS = 0.001  # that a whole stretch does, as a shared subtelomere
 _TIP_DEPTHS_CM = (7.0, 14.0, 21.0, 28.0)  # markers that err alike can blur an end this far
 _INTERFERENCE = 1.5  # it makes the correlation across two gaps like that across this much more
 
@@ -34,6 +35,7 @@ class Gap:
     start: int
     stop: int
     link: Link
+    bridge: bool = False  # whether they are a stretch that may follow both sides
 
 
 def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[list[Gap], EndTips]:
@@ -43,7 +45,8 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     ranks = np.argsort(-widths, kind="stable")[:_SUSPECTS] + 1
     ranks = ranks[widths[ranks - 1] >= least_cm].tolist()
     clusters = _gap_clusters(position, ranks)
-    spans = [(rank, rank) for rank in ranks] + list(clusters)
+    bridges = [span for k in ranks if widths[k - 1] > WIDE_GAP_CM for span in _beside(position, k)]
+    spans = [(rank, rank) for rank in ranks] + list(clusters) + bridges
     at_start, at_end = _left_out(position[::-1]), _left_out(position)
 
     messages = Messages(group, strata)
@@ -53,12 +56,16 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     right = tips_along(messages, group, order[::-1], after)
     links = {rank: link_between(left[rank], right[size - rank]) for rank in ranks}
     gaps = [Gap(rank, rank, link) for rank, link in links.items()]
+
     # A marker that reads two loci is linked to both, yet they are not linked to each other.
-    for (start, stop), rank in clusters.items():
-        across = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
-        link = link_between(left[start], right[size - stop], gaps_cm=across)
-        link = replace(link, gap_cm=links[rank].gap_cm).with_prior(1 / _TWO_LOCUS_ODDS)
-        gaps.append(Gap(start, stop, link))
+    def across(start: int, stop: int) -> Link:
+        gaps_cm = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
+        return link_between(left[start], right[size - stop], gaps_cm=gaps_cm)
+
+    for span, rank in clusters.items():
+        link = replace(across(*span), gap_cm=links[rank].gap_cm)
+        gaps.append(Gap(*span, link.with_prior(1 / _TWO_LOCUS_ODDS)))
+    gaps += [Gap(*span, across(*span), bridge=True) for span in bridges]
     return gaps, (
         [replace(right[size - count], left_out=count) for count in at_start],
         [replace(left[size - count], left_out=count) for count in at_end],
@@ -72,6 +79,8 @@ def weakest_gap(
     position = np.sort(group.position)
 
     def log_odds(gap: Gap) -> float:
+        if gap.bridge:  # only calls that are against the distance can tell it from a chromosome
+            return gap.link.evidence - math.log(_BRIDGE_ODDS)
         sides = (position[gap.start - 1] - position[0], position[-1] - position[gap.stop])
         # A join has many ends to choose from, but so has a cluster that reads two of them.
         choice = math.log(groups) if gap.start < gap.stop else 0.0
@@ -85,6 +94,15 @@ def _left_out(outward: Doubles) -> list[int]:
     depth = np.abs(outward - outward[-1])
     counts = {int(np.count_nonzero(depth < cm)) for cm in _TIP_DEPTHS_CM if cm < depth[0] / 3}
     return [count for count in sorted(counts | {0}) if count < len(outward) / 3]
+
+
+def _beside(position: Doubles, rank: int) -> set[tuple[int, int]]:
+    """Spans of ranks that reach from a gap into one side, and leave most of that side."""
+    depths = np.array(_TIP_DEPTHS_CM)
+    starts = position.searchsorted(position[rank - 1] - depths).tolist()
+    stops = position.searchsorted(position[rank] + depths).tolist()
+    spans = {(start, rank) for start in starts if 2 * start > rank}
+    return spans | {(rank, stop) for stop in stops if 2 * stop < rank + len(position)}
 
 
 def _gap_clusters(position: Doubles, ranks: list[int]) -> dict[tuple[int, int], int]:

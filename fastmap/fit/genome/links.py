@@ -145,11 +145,12 @@ def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
     # A parent that shows nothing fits every labelling alike, and pays for none.
     evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)
     best = int(np.argmax(evidence))
+    gap_cm = gaps_cm[best]
     if fixed:  # the two sides of a selected locus are independent, but each shows how far off it is
-        best = int(np.abs(gaps_cm - _to_selected_cm(first) - _to_selected_cm(second)).argmin())
+        gap_cm = _to_selected_cm(first) + _to_selected_cm(second)
     distortion = _shared_distortion(first.distortion, second.distortion[labels])
     ratio = float(by_chain[:, best].sum())
-    link = Link(ratio, evidence[best], gaps_cm[best], labels, distortion, by_gap=evidence)
+    link = Link(ratio, evidence[best], gap_cm, labels, distortion, by_gap=evidence)
     return link.with_prior(_odds_of_letters(first.letters, second.letters, labels[0] == 0))
 
 
