@@ -17,11 +17,11 @@ from dataclasses import replace
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
-from fastmap.evidence.kinds import DOMINANT, NULL_ALLELE, Kinds, dominant_tables
+from fastmap.evidence.kinds import DOMINANT, NULL_ALLELE, PLAIN, Kinds, dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
-from fastmap.fit.genome.pieces import Piece
+from fastmap.fit.genome.pieces import Outline
 from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.segregation import class_counts, offspring_ratios
 from fastmap.model.group_map import GroupMap
@@ -34,42 +34,54 @@ from fastmap_kernels.mixtures import mixture_shares
 _STRAY = 0.01  # share of the calls that no table explains
 _SUSPECT_NATS = 2.0  # by which a kind's ratios must fit better
 _FEWEST_SIBS, _MOST_FAMILIES = 10, 16  # the largest; ratios in smaller ones suggest nothing
+_FEWEST_SOUND = 0.1  # of a group's loci, to show its haplotypes
+_NEVER = -1e9
 _PRIOR_MARKERS = 0.1  # of each kind
 # Of a/null x a/b and its mirror, a/null x b/null, and a/b x null/null.
 _NULL_RATIOS = np.array([[6, 3, 3], [3, 3, 6], [4, 4, 4], [6, 0, 6]]) / 12
 
 
 def judge_kinds(
-    panel: Panel, pieces: Sequence[Piece], quality: MarkerQuality, runtime: Runtime
+    panel: Panel, pieces: Sequence[Outline], quality: MarkerQuality, runtime: Runtime
 ) -> Kinds:
     """By variable. Any kinds that the panel has already are ignored."""
-    kinds = np.zeros(len(panel.source.calls), np.int8)
-    if not len(loci := np.flatnonzero(suspect := _suspects(panel, quality))):
+    kinds, panel = np.zeros(len(panel.source.calls), np.int8), panel.with_kinds(None)
+    suspect, dominant = _by_ratios(panel, quality)
+    if not len(loci := np.flatnonzero(suspect)):
         return kinds
-    panel, tasks, tried = panel.with_kinds(None), [], []
+    # Where nearly all markers of a group are suspects, their ratios must decide.
+    scores, sides = _by_kind(np.zeros(len(loci)), dominant[:, loci], _NEVER, 1)
     number, _ = likeliest_groups(panel, loci, [piece.haplotypes for piece in pieces], runtime)
+    tasks, tried = [], []
     for index, piece in enumerate(pieces):
-        host, here = (
-            piece.group.take(np.flatnonzero(~suspect[piece.group.loci])),
-            loci[number == index],
-        )
-        if len(here) and len(host):
-            tasks.append((np.append(host.loci, here), replace(host, quality=quality), here))
+        sound, here = np.flatnonzero(~suspect[piece.group.loci]), np.flatnonzero(number == index)
+        if len(here) and len(sound) > _FEWEST_SOUND * len(piece.group):
+            host = replace(piece.group.take(sound), quality=quality)
+            tasks.append((np.append(host.loci, loci[here]), host, loci[here]))
             tried.append(here)
-    if not tasks:
-        return kinds
-    scores, sides = map(
-        np.concatenate, zip(*on_groups(runtime, panel, _scores, tasks), strict=True)
-    )
-    prior = np.append(panel.n_loci - len(scores) + 1, np.full(2, _PRIOR_MARKERS))
-    shares = mixture_shares(scores, np.full(3, 1 / 3), prior)
-    kind = (scores + np.log(shares)).argmax(axis=1)
-    kinds[panel.variables_of(np.concatenate(tried))] = kind * sides[np.arange(len(kind)), kind]
+    for here, found in zip(tried, on_groups(runtime, panel, _on_map, tasks), strict=True):
+        scores[here], sides[here] = found
+    prior = np.append(panel.n_loci - len(loci) + 1, np.full(2, _PRIOR_MARKERS))
+    kind = (scores + np.log(mixture_shares(scores, np.full(3, 1 / 3), prior))).argmax(axis=1)
+    kinds[panel.variables_of(loci)] = kind * sides[np.arange(len(kind)), kind]
     return kinds
 
 
-def _suspects(panel: Panel, quality: MarkerQuality) -> Mask:
-    """By locus: whether some kind's ratios fit its calls better than the plain ones do."""
+def _by_kind(
+    plain: Doubles, dominant: Doubles, null: Doubles | float, null_side: Indices | int
+) -> tuple[Doubles, Indices]:
+    """The log-likelihood (loci, kinds), and the side by which each kind would be fitted.
+
+    `dominant` has a row for each of `dominant_tables`.
+    """
+    scores, sides = np.empty((len(plain), 3)), np.zeros((len(plain), 3), np.int64)
+    scores[:, PLAIN], scores[:, DOMINANT], scores[:, NULL_ALLELE] = plain, dominant.max(0), null
+    sides[:, DOMINANT], sides[:, NULL_ALLELE] = np.where(dominant.argmax(0) < 2, 1, -1), null_side
+    return scores, sides
+
+
+def _by_ratios(panel: Panel, quality: MarkerQuality) -> tuple[Mask, Doubles]:
+    """By locus: whether some kind's ratios fit better than plain ones, and each dominant's gain."""
     families, classes, rows = panel.families, panel.classes, panel.first_row[:-1]
     sizes, confusion = np.diff(families.starts), quality.usual_confusion()
     confusion = confusion + _STRAY * confusion @ plain_miscall_matrix(classes)
@@ -90,7 +102,11 @@ def _suspects(panel: Panel, quality: MarkerQuality) -> Mask:
         if cross.homologs == (2, 2):
             null += np.maximum(fit(_NULL_RATIOS) - plain - families.several, 0)
     biallelic = panel.source.allele[panel.variable[rows]] < 0
-    return np.asarray(biallelic & (np.maximum(dominant.max(axis=0), null) > _SUSPECT_NATS))
+    suspect = biallelic & (np.maximum(dominant.max(axis=0), null) > _SUSPECT_NATS)
+    if panel.source.likelihoods is not None:  # the file may have coded them as dominant
+        for loci in chunks(np.flatnonzero(suspect), len(panel.individuals)):
+            suspect[loci] = Strata.of(panel, loci).parts[0].dominance == 0
+    return suspect, dominant
 
 
 def _plain_ratios(cross: CrossType) -> Doubles | None:
@@ -103,11 +119,11 @@ def _plain_ratios(cross: CrossType) -> Doubles | None:
     return np.vstack([cross.mendelian_ratios(np.array([1, 2])), np.eye(3)[::2]])
 
 
-def _scores(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indices]:
-    """The log-likelihood (loci, kinds), and the side by which each kind would be fitted."""
+def _on_map(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indices]:
+    """`_by_kind`, against the haplotypes of the `host`."""
     given = open_posterior(host, Strata.of(panel, host.loci))
     by_side = [panel.with_kinds(np.full(len(panel.source.calls), s, np.int8)) for s in (1, -1)]
-    scores, sides = [], []
+    found = []
     for part in chunks(loci, len(panel.individuals)):
         plain, high, low = (Strata.of(view, part) for view in (panel, *by_side))
         first, second = (place(strata, host, given) for strata in (high, low))
@@ -119,12 +135,9 @@ def _scores(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indic
         dominant = np.array([of_high, of_high, of_low, of_low]) + _calls_of_carriers(panel, part)
         counted, not_other = (panel.families.alleles(x.group.phase) for x in (first, second))
         has_null = (counted < not_other).any(axis=1) & (panel.cross.homologs == (2, 2))
-        null = np.where(has_null, of_high + of_low - panel.cross.log_phases, -np.inf)
-        by_kind = np.column_stack([as_called, dominant.max(axis=0), null])
-        side = np.zeros(by_kind.shape, np.int64)
-        side[:, DOMINANT], side[:, NULL_ALLELE] = np.where(dominant.argmax(0) < 2, 1, -1), telling
-        scores.append(np.maximum(by_kind, -1e9))
-        sides.append(side)
+        null = np.where(has_null, of_high + of_low - panel.cross.log_phases, _NEVER)
+        found.append(_by_kind(as_called, dominant, null, telling))
+    scores, sides = zip(*found, strict=True)
     return np.concatenate(scores), np.concatenate(sides)
 
 

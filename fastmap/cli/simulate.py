@@ -59,7 +59,10 @@ _cross, _families, _calls, _mix_ups, _troubles = (
 @_troubles("--poor-error-rate", "Error rate of poor samples and markers.", default=0.2)
 @_troubles("--dominant-markers", "Share of an f2's markers that are dominant.", default=0.0)
 @_troubles("--two-locus-markers", "Share of markers that read two chromosomes.", default=0.0)
+@_troubles("--null-alleles", "Share of a diploid f1's markers that have one.", default=0.0)
+@_troubles("--band-markers", "Share of markers called as present or absent.", default=0.0)
 @_troubles("--artefact-clusters", "Added sets of markers that fail together.", default=0)
+@_troubles("--plate-clusters", "Added sets of markers that follow a plate.", default=0)
 @_troubles("--artefact-size", "Markers in each such set.", default=20)
 def simulate(out: Path, compress: bool, **settings: Any) -> None:
     """Simulate a cross: its genotypes, true map and phase."""

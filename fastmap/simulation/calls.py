@@ -55,8 +55,9 @@ class Calls:
 
     def add_artefacts(self) -> None:
         recipe = self.recipe
-        for rows in self.troubles.artefact_clusters:
-            dosages = genotyping.draw_artefacts(recipe, self.trouble_noise)
+        for number, rows in enumerate(self.troubles.artefact_clusters):
+            plate = number >= recipe.artefact_clusters
+            dosages = genotyping.draw_artefacts(recipe, self.trouble_noise, plate=plate)
             copies = np.zeros((*dosages.shape, recipe.alleles), np.int8)
             copies[..., 0], copies[..., 1] = recipe.ploidy - dosages, dosages
             copies[dosages == MISSING] = MISSING
@@ -85,6 +86,7 @@ class Calls:
             called = parents[real]
             genotyping.swap_one_copy(called, phase[real], recipe.parent_error_rate, self.noise)
             parents[real] = called
+            self._as_their_kinds(parents[:, :, 1])
             if recipe.population == "f1":
                 family["parent_ploidy"] = recipe.parent_ploidy
             if len(recipe.plan) == 1:
@@ -129,6 +131,16 @@ class Calls:
             format="simulation",
             **family,
         )
+
+    def _as_their_kinds(self, parents: NDArray[np.int8]) -> None:
+        """The parents' dosages, in place."""
+        rows, null = self.troubles.null_alleles, self.troubles.null_homologs
+        nulls = np.column_stack(
+            [null[:, part].sum(axis=1, dtype=np.int8) for part in self.recipe.homologs]
+        )
+        allele = (self.loci.phase[rows] * null).sum(axis=1)
+        parents[rows] = genotyping.with_null(parents[rows], nulls, allele)
+        parents[self.troubles.band_markers] = np.minimum(parents[self.troubles.band_markers], 1)
 
     def _alleles(self, phase: NDArray[np.int8], parents: NDArray[np.int8]) -> Alleles | None:
         highest = phase.max(axis=1, keepdims=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from fastmap.simulation import genotyping
 from fastmap.simulation.calls import Calls
 from fastmap.simulation.loci import Loci, draw_loci, on_sex_chromosome
 from fastmap.simulation.pedigree import homolog_names
-from fastmap.simulation.plants import second_locus_dosages, true_copies
+from fastmap.simulation.plants import dosages_under, true_copies
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.result import Simulation
 from fastmap.simulation.sex_maps import FEMALE, MALE, map_of_sex
@@ -52,7 +53,10 @@ def simulate(
     poor_error_rate: float = 0.2,
     dominant_markers: float = 0,
     two_locus_markers: float = 0,
+    null_alleles: float = 0,
+    band_markers: float = 0,
     artefact_clusters: int = 0,
+    plate_clusters: int = 0,
     artefact_size: int = 20,
     families: int | Sequence[tuple[str, str, int]] = 1,
     mating: str = "full_sibs",
@@ -120,6 +124,12 @@ def simulate(
         Share of a diploid `f2`'s markers that are scored as dominant, for either allele.
     two_locus_markers : float
         Share of markers that also read a locus on another chromosome, and give the mean dosage.
+    null_alleles : float
+        Share of a diploid `f1`'s markers at which a homolog of a heterozygote's mate is unseen.
+    band_markers : float
+        Share of markers at which any number of copies is called as one.
+    plate_clusters : int
+        Added sets of markers that lie on no chromosome, and have one copy in the same samples.
     artefact_clusters, artefact_size : int
         Added sets of markers that lie on no chromosome and fail in the same samples, and the
         markers in each.
@@ -159,11 +169,19 @@ def simulate(
     troubles = draw_troubles(recipe, loci, column_of_sample, planting)
 
     calls = Calls(recipe, loci, troubles, noise, trouble_noise)
-    second = second_locus_dosages(recipe, loci, sexes, troubles, meiosis)
+    rehearsed = partial(dosages_under, recipe, loci, sexes, meiosis)
+    second = rehearsed(troubles.second_locus, loci.phase[troubles.two_locus_markers])
+    nulls = rehearsed(troubles.null_alleles, troubles.null_homologs)
     for rows, copies in true_copies(recipe, loci, sexes, meiosis):
         _, here, which = np.intersect1d(rows, troubles.two_locus_markers, return_indices=True)
         related = here, slice(second.shape[1]), 0
         copies[related] = genotyping.pooled(copies[related], second[which], recipe, trouble_noise)
+        _, here, which = np.intersect1d(rows, troubles.null_alleles, return_indices=True)
+        related = here, slice(nulls.shape[1]), 0
+        allele = (loci.phase[rows[here]] * troubles.null_homologs[which]).sum(axis=1)
+        copies[related] = genotyping.with_null(copies[related], nulls[which], allele)
+        bands = np.isin(rows, troubles.band_markers)
+        copies[bands] = np.minimum(copies[bands], 1)
         copies = np.concatenate([copies, copies[:, : recipe.duplicates]], axis=1)
         calls.genotype(rows, copies.take(sample_in_column, axis=1))
     calls.add_artefacts()
@@ -233,6 +251,8 @@ def _planted_markers(
         "coselected_markers": tuple(names[coselected_markers(recipe, loci)]),
         "poor_markers": tuple(names[troubles.poor_markers]),
         "dominant_markers": tuple(names[troubles.dominant_markers]),
+        "null_alleles": tuple(names[troubles.null_alleles]),
+        "band_markers": tuple(names[troubles.band_markers]),
         "two_locus_markers": sets(two_loci),
         "artefact_clusters": sets(troubles.artefact_clusters),
     }

@@ -100,9 +100,22 @@ def pooled(
     return ((first + second + coin) // 2).astype(np.int8)
 
 
-def draw_artefacts(recipe: Recipe, rng: np.random.Generator) -> NDArray[np.int8]:
-    """Dosages (markers, samples) of one cluster of monomorphic markers that fail together."""
+def with_null(
+    dosages: NDArray[np.int8], nulls: NDArray[np.int8], allele: NDArray[np.integer]
+) -> NDArray[np.int8]:
+    """Diploid calls (markers, samples), where so many copies of each one's `allele` are unseen."""
+    counted = dosages - nulls * allele[:, None] > 0
+    other = 2 - dosages - nulls * (1 - allele[:, None]) > 0
+    return np.array([MISSING, 0, 2, 1], np.int8)[2 * counted + other]
+
+
+def draw_artefacts(recipe: Recipe, rng: np.random.Generator, *, plate: bool) -> NDArray[np.int8]:
+    """Dosages (markers, samples) of one cluster of monomorphic markers that fail together.
+
+    On a `plate` they have the other class in place of no call.
+    """
     calls = np.array([0, 2 if recipe.homozygous else 1, MISSING], np.int8)
+    calls[2] = calls[1] if plate else MISSING
     size = recipe.artefact_size
     dosages = rng.choice(calls, (size, recipe.samples), p=ARTEFACT_CALLS["sound"])
     failing = rng.choice(recipe.samples, round(FAILING_SAMPLES * recipe.samples), replace=False)

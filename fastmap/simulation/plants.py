@@ -14,7 +14,7 @@ from fastmap.simulation.pedigree import Inheritance, draw_unrelated
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.selection import draw_survivors
 from fastmap.simulation.studbook import true_families
-from fastmap.simulation.troubles import Troubles, coselected_markers
+from fastmap.simulation.troubles import coselected_markers
 
 CALLS_AT_ONCE = 2**20
 
@@ -29,21 +29,25 @@ def true_copies(
         yield rows, np.concatenate([copies, strangers], axis=1)
 
 
-def second_locus_dosages(
-    recipe: Recipe, loci: Loci, sexes: Indices, troubles: Troubles, rng: np.random.Generator
+def dosages_under(
+    recipe: Recipe,
+    loci: Loci,
+    sexes: Indices,
+    rng: np.random.Generator,
+    places: Indices,
+    phase: NDArray[np.int8],
 ) -> NDArray[np.int8]:
-    """Dosages (two-locus markers, offspring and selfs) where the parents have the same alleles.
+    """Dosages (places, offspring and selfs) at these markers, if the parents had that `phase`.
 
-    The second locus may lie on a later chromosome, so this rehearses the meioses that
-    `true_copies` will draw from `rng`, and leaves `rng` as it is.
+    This rehearses the meioses that `true_copies` will draw from `rng`, and leaves `rng` as it is.
     """
-    markers, second = troubles.two_locus_markers, troubles.second_locus
-    dosages = np.empty((len(markers), recipe.individuals + recipe.selfs), np.int8)
-    for rows, inheritance, _ in _blocks(recipe, loci, sexes, deepcopy(rng)) if len(markers) else ():
-        if len(here := np.flatnonzero(np.isin(second, rows))):
-            here = here[np.argsort(loci.position_cm[second[here]])]
-            positions_cm, phase = loci.position_cm[second[here]], loci.phase[markers[here]]
-            dosages[here] = _inherited(inheritance, positions_cm, phase)[:, :, 0]
+    dosages = np.empty((len(places), recipe.individuals + recipe.selfs), np.int8)
+    for rows, inheritance, _ in _blocks(recipe, loci, sexes, deepcopy(rng)) if len(places) else ():
+        if len(here := np.flatnonzero(np.isin(places, rows))):
+            here = here[np.argsort(loci.position_cm[places[here]])]
+            dosages[here] = _inherited(inheritance, loci.position_cm[places[here]], phase[here])[
+                :, :, 0
+            ]
     return dosages
 
 

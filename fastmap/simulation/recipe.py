@@ -34,6 +34,7 @@ _WHOLE_NUMBERS = {
     "poor_samples": (0, 100_000),
     "poor_ends": (0, 10_000_000),
     "artefact_clusters": (0, 1000),
+    "plate_clusters": (0, 1000),
     "artefact_size": (1, 10_000),
     "seed": (0, 2**128),
 }
@@ -55,6 +56,8 @@ _NUMBERS = {
     "poor_error_rate": (0, 1),
     "dominant_markers": (0, 1),
     "two_locus_markers": (0, 1),
+    "null_alleles": (0, 1),
+    "band_markers": (0, 1),
 }
 
 
@@ -100,6 +103,9 @@ class Recipe:
     male_telomeric: float = 0
     sex_system: str | None = None
     pseudoautosomal_cm: float = 0
+    null_alleles: float = 0
+    band_markers: float = 0
+    plate_clusters: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "population", population_name(self.population))
@@ -205,7 +211,7 @@ class Recipe:
     @property
     def artefacts(self) -> int:
         """The markers that come on top of `markers`."""
-        return self.artefact_clusters * self.artefact_size
+        return (self.artefact_clusters + self.plate_clusters) * self.artefact_size
 
     def _settle(self, name: str, bounds: tuple[float, float], *, whole: bool) -> None:
         """Check a number's range, and store it as a plain int or float."""
@@ -344,6 +350,18 @@ class Recipe:
             (
                 self.dominant_markers > 0 and (self.population, self.ploidy) != ("f2", 2),
                 "dominant_markers need population f2 at ploidy 2",
+            ),
+            (
+                self.null_alleles > 0
+                and (
+                    (self.population, self.ploidy, self.alleles) != ("f1", 2, 2)
+                    or bool(self.sex_system)
+                ),
+                "null_alleles need population f1 at ploidy 2, with two alleles and no sex_system",
+            ),
+            (
+                self.band_markers > 0 and (self.population not in ("f1", "f2") or self.alleles > 2),
+                "band_markers need population f1 or f2, with two alleles",
             ),
             (
                 self.dominant_markers > 0 and self.depth is not None,

@@ -14,7 +14,7 @@ from fastmap.genotypes import Genotypes
 PLANTED = (
     *("selfs", "unrelated", "duplicates", "gaps", "coselected_markers", "poor_samples"),
     *("poor_markers", "dominant_markers", "two_locus_markers", "artefact_clusters"),
-    "wrong_parents",
+    *("wrong_parents", "null_alleles", "band_markers"),
 )
 """The fields that name samples or markers."""
 
@@ -42,6 +42,8 @@ class CrossRecord:
     poor_samples: tuple[str, ...] = ()
     poor_markers: tuple[str, ...] = ()
     dominant_markers: tuple[str, ...] = ()
+    null_alleles: tuple[str, ...] = ()
+    band_markers: tuple[str, ...] = ()
     two_locus_markers: tuple[tuple[str, str], ...] = ()
     artefact_clusters: tuple[tuple[str, ...], ...] = ()
     wrong_parents: tuple[tuple[str, str, str], ...] = ()

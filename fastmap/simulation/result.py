@@ -35,7 +35,7 @@ class Simulation(CrossRecord):
         The markers before and after each gap that has both.
     coselected_markers : tuple of str
         The two markers at which selection acts, or none.
-    poor_samples, poor_markers, dominant_markers : tuple of str
+    poor_samples, poor_markers, dominant_markers, null_alleles, band_markers : tuple of str
         `poor_markers` includes those at the ends.
     two_locus_markers : tuple of (str, str)
         Each such marker, and the marker at whose place its second locus is.

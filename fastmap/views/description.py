@@ -41,6 +41,8 @@ class Description:
     segregates : bool (entries, families)
     informs : bool (entries, 2)
         Which parents' gametes each shows.
+    dominant : bool (entries,)
+        Whether its calls show only that an allele is present.
     imputed : int8 (entries, individuals) or None
         Classes, as the panel counts them.
     grid_cm, copies
@@ -55,6 +57,7 @@ class Description:
     segregation_p: Doubles
     segregates: Mask
     informs: Mask
+    dominant: Mask
     imputed: NDArray[np.int8] | None
     grid_cm: Doubles
     copies: Floats
@@ -100,11 +103,13 @@ def _describe(
 ) -> Description:
     """The first of the `parts` has the markers that are in the fit."""
     fit, p_values, imputed, informs, segregates = smoothed(panel, parts[0], runs), [], [], [], []
+    dominant = []
     for part in parts:
         checkpoint()
         strata = fit.strata if part is parts[0] else Strata.of(panel, part.loci)
         p_values.append(segregation_p(strata, part))
         segregates.append(strata.families_shown(part.phase))
+        dominant.append(strata.parts[0].dominance[strata.first_row[:-1]] != 0)
         informs.append(strata.marker_sets(part.phase))
         if settings.impute:
             imputed.append(corrected_calls(strata, part, fit.posterior)[strata.first_row[:-1]])
@@ -121,6 +126,7 @@ def _describe(
         segregation_p=np.concatenate(p_values),
         segregates=np.concatenate(segregates),
         informs=np.concatenate(informs),
+        dominant=np.concatenate(dominant),
         imputed=np.concatenate(imputed) if settings.impute else None,
         grid_cm=grid,
         copies=fit.posterior.copies(

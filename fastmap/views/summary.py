@@ -9,9 +9,10 @@ from statistics import fmean
 import numpy as np
 
 from fastmap._version import __version__
+from fastmap.evidence.kinds import DOMINANT, KIND_NAMES, NULL_ALLELE, PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
-from fastmap.model.fitted import Unseen
+from fastmap.model.fitted import Model, Unseen
 from fastmap.network.model import Network
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap, group_bounds
@@ -70,6 +71,7 @@ def summarise(
         "notes": [
             *genotypes.notes,
             *_notes(panel, refined),
+            *_kind_notes(built.model),
             *_unseen_notes(built.model.unseen if built.model else None),
             *_unused_options(settings, refined, network is None),
         ],
@@ -118,6 +120,15 @@ def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Ite
     for name, reason in reasons.items():
         if getattr(settings, name) != getattr(Settings, name):
             yield f"`--{name.replace('_', '-')}` had no effect, since {reason}."
+
+
+def _kind_notes(model: Model | None) -> Iterator[str]:
+    counts = np.bincount(np.abs(model.kinds) if model else [PLAIN], minlength=len(KIND_NAMES))
+    if counts[DOMINANT] + counts[NULL_ALLELE]:
+        yield (
+            f"Of the markers, {counts[NULL_ALLELE]:,} have a null allele and {counts[DOMINANT]:,} "
+            "are dominant. They were mapped by the presence of an allele: see the column `kind`."
+        )
 
 
 def _unseen_notes(unseen: Unseen | None) -> Iterator[str]:

@@ -9,7 +9,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.evidence.kinds import KIND_NAMES
+from fastmap.evidence.kinds import DOMINANT, KIND_NAMES, PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
 from fastmap.model.distortion import distorted
@@ -45,13 +45,15 @@ def fitted_columns(model: Model, described: Sequence[Description]) -> Table:
     groups = model.groups
     lower, upper = np.concatenate([group.interval_cm for group in groups]).T.copy()
     p_values = np.concatenate([found.segregation_p[found.entry] for found in described])
+    kinds = marker_kinds(model)[np.concatenate([group.marker for group in groups])]
+    dominant = np.concatenate([found.dominant[found.entry] for found in described])
     table: Table = {
         "lower_cm": lower,
         "upper_cm": upper,
         "error_rate": np.concatenate([group.miscall_share for group in groups]),
         "segregation_p": p_values,
         "distorted": distorted(p_values),
-        "kind": marker_kinds(model)[np.concatenate([group.marker for group in groups])],
+        "kind": np.where(dominant & (kinds == KIND_NAMES[PLAIN]), KIND_NAMES[DOMINANT], kinds),
     }
     by_parent = np.hstack([group.scale.of_parents(group.position) for group in groups])
     table |= {f"position_p{parent + 1}_cm": cm for parent, cm in enumerate(by_parent)}
@@ -80,6 +82,7 @@ def unplaced_table(
     table = {"marker": text_column(genotypes.markers), "reason": reasons}
     if model is not None:
         table["kind"] = np.where(panel.locus_of_marker >= 0, marker_kinds(model), "")
+        table["kind"][model.samples.masked_calls[:, 0]] = "follows samples"
         table["kind"][reasons == "reads two loci"] = "two loci"
     return {name: column[unplaced] for name, column in table.items()}
 
