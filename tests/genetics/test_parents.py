@@ -1,0 +1,166 @@
+"""What a file says of the parents is weighed against the calls."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastmap
+from breeding import Genome, codes, dosages, mapped
+
+
+@pytest.mark.parametrize(("letters_follow", "groups"), [(True, 6), (False, 5)])
+def test_a_link_in_repulsion_joins_nothing_if_the_letters_follow_the_founders(
+    letters_follow, groups
+):
+    genome = Genome(chromosomes=6, length_cm=60, shape=3)
+    gametes = genome.gamete(genome.f1(250))
+    turned = (gametes[:, 1, 0] == gametes[:, 0, -1]) & (genome.random.random(250) < 0.5)
+    gametes[turned, 1] ^= 1
+    if not letters_follow:
+        gametes ^= genome.random.integers(2, size=gametes.shape[1:], dtype=np.int8)
+    assert len(mapped(dosages((gametes, gametes)), population="dh").groups["group"]) == groups
+
+
+def test_a_block_of_exchanged_letters_cuts_no_chromosome():
+    genome = Genome(markers=12, shape=3)
+    gametes = genome.gamete(genome.f1(200))
+    gametes[:, 0, 6:] ^= 1
+    assert len(mapped(dosages((gametes, gametes)), population="dh").groups["group"]) == 5
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("f1", 2), ("f1", 4), ("f2", 2), ("dh", 2)])
+def test_samples_that_the_others_average_to_are_the_parents(population, ploidy):
+    cross = fastmap.simulate(
+        population=population, ploidy=ploidy, chromosomes=8, markers=400, error_rate=0.005
+    )
+    calls, parents = cross.genotypes.dosages, cross.genotypes.parent_dosages
+    parents = np.tile(np.int8([0, 2]), (400, 1)) if parents is None else parents
+    found = fastmap.read(np.insert(calls, [17, 60], parents, axis=1))
+    assert np.array_equal(found.dosages, calls)
+    assert np.array_equal(found.parent_dosages, parents)
+    assert "taken as the parents" in found.notes[-1]
+
+
+@pytest.mark.parametrize("chromosomes", [1, 2, 3, 5, 10])
+@pytest.mark.parametrize("population", ["dh", "f2", "f1"])
+def test_no_offspring_is_taken_for_a_parent(population, chromosomes):
+    for seed in range(4):
+        cross = fastmap.simulate(
+            population=population, chromosomes=chromosomes, markers=300, length_cm=70, seed=seed
+        )
+        assert fastmap.read(cross.genotypes.dosages).parents == ()
+
+
+def outbred_f2():
+    """Both parents have one haplotype of each grandparent. Also those two's dosages."""
+    genome = Genome(markers=120, shape=3)
+    pool = (genome.random.random((2, 2, 1, 5, 120)) < 0.5).astype(np.int8)
+    parents = [tuple(genome.gamete(plant).repeat(150, axis=0) for plant in pool) for _ in "MF"]
+    offspring = dosages([genome.gamete(parent) for parent in parents])
+    return genome, fastmap.read(offspring), np.hstack([dosages(plant) for plant in pool])
+
+
+def test_grandparents_named_as_parents_give_the_phase():
+    genome, offspring, grandparents = outbred_f2()
+    result = mapped(replace(offspring, parents=("P1", "P2"), parent_dosages=grandparents))
+    assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)
+    assert codes(result) == set()
+    stated = grandparents[[offspring.markers.index(name) for name in result.markers["marker"]]]
+    for column, grandparent in (("P1_1", 0), ("P2_1", 0), ("P1_2", 1), ("P2_2", 1)):
+        pure = stated[:, grandparent] != 1
+        assert np.mean(2 * result.phase[column][pure] == stated[pure, grandparent]) > 0.95
+
+
+def test_strangers_named_as_parents_do_the_map_no_harm():
+    genome, offspring, grandparents = outbred_f2()
+    strangers = genome.random.permutation(grandparents)
+    result = mapped(replace(offspring, parents=("P1", "P2"), parent_dosages=strangers))
+    assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)
+    assert codes(result) == {"parents_contradicted"}
+
+
+def test_badly_called_parents_are_still_the_parents():
+    cross = fastmap.simulate(markers=300, parent_error_rate=0.2, heterozygote_error=0.2)
+    assert mapped(cross.genotypes).genotypes.parents == ("P1", "P2")
+
+
+def with_one_parent(genotypes, parents, role):
+    """The parents among the samples, and a pedigree that names only one of each couple."""
+    pedigree = genotypes.pedigree
+    samples = replace(
+        genotypes,
+        individuals=(*genotypes.individuals, *pedigree.parents),
+        dosages=np.hstack([genotypes.dosages, parents]),
+        **dict.fromkeys(("pedigree", "population", "ploidy", "parent_ploidy")),
+    )
+    table = {"individual": genotypes.individuals} | {
+        side: [pedigree.parents[k] if side == role else "0" for k in getattr(pedigree, side)]
+        for side in ("mother", "father")
+    }
+    return fastmap.read(samples, pedigree=table)
+
+
+def test_calves_of_unknown_dams_give_their_sires_map():
+    families = [(f"dam{k}", f"sire{k % 2}", 1) for k in range(140)]
+    cross = fastmap.simulate(families=families, markers=240, chromosomes=2)
+    pedigree = cross.genotypes.pedigree
+    sires = np.where(np.char.startswith(pedigree.parents, "sire"), pedigree.dosages, np.int8(-1))
+    result = mapped(with_one_parent(cross.genotypes, sires, "father"))
+    assert len(result.groups["group"]) == 2
+    assert result.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.2)
+
+
+@pytest.mark.parametrize("queens", [1, 3])
+def test_a_queens_drones_are_one_family(queens):
+    cross = fastmap.simulate(
+        population="dh",
+        families=[(f"Q{k}", f"D{k}", 150 // queens) for k in range(queens)],
+        markers=300,
+    )
+    absent = np.full_like(cross.genotypes.pedigree.dosages, -1)
+    genotypes = with_one_parent(cross.genotypes, absent, "mother")
+    assert genotypes.pedigree.families().max() == queens - 1
+    assert mapped(genotypes).summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.1)
+
+
+def test_haploid_sons_make_no_sex_chromosome():
+    genome = Genome(markers=60, shape=3)
+    mother = (genome.random.random((2, 1, 5, 60)) < 0.5).astype(np.int8)
+    father = (genome.random.random((1, 5, 60)) < 0.5).astype(np.int8)
+    eggs = genome.gamete(mother.repeat(140, axis=1))
+    calls = dosages((eggs, np.where(np.arange(140)[:, None, None] < 70, eggs, father)))
+    result = mapped(calls)
+    assert len(result.groups["group"]) == 5
+    assert "sex_chromosome" not in result.groups
+    by_sex = (mother[0] == mother[1]) & (mother[0] != father)
+    assert np.count_nonzero(result.unplaced["kind"] == "follows sex") == by_sex.sum()
+
+
+def test_nobody_is_moved_into_a_family_of_which_it_is_a_parent():
+    genome, names, plants = Genome(markers=60, shape=3), ["A", "B"], []
+    couple = list((genome.random.random((2, 2, 1, 5, 60)) < 0.5).astype(np.int8))
+    plants, rows, parents = list(couple), [], names.copy()
+    for generation in range(4):
+        born = np.array([genome.gamete(parent.repeat(40, axis=1)) for parent in couple])
+        sibs = [f"g{generation}_{k}" for k in range(40)]
+        rows += [(name, *parents) for name in sibs]
+        plants, names = [*plants, born], names + sibs
+        couple, parents = [born[:, :1], born[:, 1:2]], sibs[:2]
+    samples = replace(
+        fastmap.read(np.hstack(list(map(dosages, plants)))[:, :1]),
+        individuals=tuple(names),
+        dosages=np.hstack(list(map(dosages, plants))),
+    )
+    table = dict(zip(("individual", "mother", "father"), zip(*rows, strict=True), strict=True))
+    assert set(mapped(samples, pedigree=table).individuals["status"]) == {"used"}
+
+
+def test_lines_from_two_f1_plants_of_an_impure_founder():
+    genome = Genome(markers=60, shape=3)
+    calls = genome.lines(160, selfings=7)
+    middle = (np.abs(np.arange(300) % 60 - 30) < 15) & (genome.random.random(300) < 0.5)
+    calls[middle, :80] = 0
+    result = mapped(calls)
+    assert len(result.groups["group"]) == 5
+    assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)
