@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -15,9 +16,13 @@ import numpy as np
 import fastmap
 from fastmap.genotypes import Genotypes
 from fastmap.meiosis.design import Design
+from fastmap.pipeline import screened_cross
 from fastmap.populations import breeding_of
-from fastmap.runtime import single_threaded_blas
+from fastmap.route.building import build
+from fastmap.route.constraint import Constraint
+from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.survey import survey
+from fastmap.settings import Settings
 
 DESIGNS = {
     **{name: (name, 2) for name in ("dh", "bc", "f2", "f3", "f4", "ril", "bc2", "bc1f2")},
@@ -34,8 +39,6 @@ CONDITIONS: dict[str, dict[str, float]] = {
     "5x": {"depth": 5},
     "20x, 1% errors": {"depth": 20, "error_rate": 0.01},
 }
-# Only a map's length can raise these doubts.
-_SAME_CALLS = {"rilsib": ("ril", "dh"), "ail6": ("f2",)}
 
 
 def unstated_cross(name: str, condition: str, seed: int) -> Genotypes:
@@ -70,20 +73,27 @@ def outcome(name: str, condition: str, seed: int) -> str:
     """One of "right", "doubt" and "wrong". A false finding of families or batches is wrong."""
     genotypes, truth = unstated_cross(name, condition, seed), DESIGNS[name]
     surveyed = survey(genotypes)
-    design, rival = surveyed.choice.design, surveyed.choice.rival
-
-    def is_true(found: Design | None, population: str = truth[0]) -> bool:
-        return found is not None and (found.population, found.ploidy) == (population, truth[1])
-
     if surveyed.columns():
         return "wrong"
-    if is_true(design) or is_true(rival):
-        return "right" if rival is None else "doubt"
-    if any(is_true(design, alike) for alike in _SAME_CALLS.get(name, ())):
-        findings = fastmap.build_map(genotypes, threads=1).summary["findings"]
-        named = f"--population {name.rstrip('0123456789')}"
-        return "doubt" if any(named in found["sentence"] for found in findings) else "wrong"
+    choice = surveyed.choice
+    if choice.look_alikes:
+        choice = choice.after(build_first(genotypes))
+
+    def is_true(found: Design | None) -> bool:
+        # A map can show an advanced intercross, but not its generation.
+        named = found and re.sub(r"^ail.*", "ail6", found.population)
+        return found is not None and (named, found.ploidy) == truth
+
+    if is_true(choice.design) or is_true(choice.rival):
+        return "right" if choice.rival is None else "doubt"
     return "wrong"
+
+
+def build_first(genotypes: Genotypes) -> dict[str, float]:
+    """What the first map says of the designs that the calls leave open."""
+    cross, _ = screened_cross(genotypes, Settings(), Runtime(1))
+    model = build(cross, Constraint(), Settings(), Runtime(1)).model
+    return model.other_designs if model else {}
 
 
 def main() -> None:

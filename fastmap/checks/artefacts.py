@@ -27,6 +27,7 @@ _SHORT = 2 / 3  # of a typical chromosome's length
 _USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
 _NON_MENDELIAN_P = 0.01  # of the cluster's median marker
 _FRAGMENT_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
+_END_Z = 2.5  # standard errors of the missing calls, where nothing else speaks against a cluster
 _CONFIDENCE = 0.95
 _FRAGMENT_SHARE = 0.03  # of a typical group's markers
 
@@ -39,21 +40,23 @@ def find_artefacts(
     plain = panel.with_kinds(None)  # a quarter of the samples would pass for a recessive class
     found = [np.zeros(len(piece.group), bool) for piece in pieces]
 
-    def poorly_called(index: int, chosen: Indices) -> bool:
+    def poorly_called(index: int, chosen: Indices, z: float) -> bool:
         others = [*calls[:index], np.delete(calls[index], chosen), *calls[index + 1 :]]
         usual = np.quantile(np.concatenate(others), 1 - _USUAL_MISSING)
-        return bool(np.median(calls[index][chosen]) < usual - np.sqrt(panel.calls.shape[1] - usual))
+        return bool(
+            np.median(calls[index][chosen]) < usual - z * np.sqrt(panel.calls.shape[1] - usual)
+        )
 
     for index, piece in enumerate(pieces):
         group = piece.group
         short = len(pieces) > 1 and group.length < _SHORT * typical_cm
         if short and (
-            poorly_called(index, group.order) or _least_length(piece, quality) < _FRAGMENT_CM
+            poorly_called(index, group.order, 1) or _least_length(piece, quality) < _FRAGMENT_CM
         ):
             p_values = segregation_p(Strata.of(plain, group.loci), group)
             found[index][:] = np.median(p_values) < _NON_MENDELIAN_P
         for end in _far_ends(group):
-            found[index][end] |= poorly_called(index, end)
+            found[index][end] |= poorly_called(index, end, _END_Z)
     return found
 
 

@@ -57,6 +57,7 @@ class Choice:
         return replace(
             self,
             design=replace(best, inferred=self.design.inferred),
+            better=self.better if best == self.design else None,
             odds={other: x - odds[best] for other, x in odds.items() if other != best},
         )
 
@@ -98,7 +99,7 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     likeliest = replace(plausible[0], inferred=("ploidy", "population"))
     fits = inferred and not allowed.keys().isdisjoint(plausible)
     if not fits and not any(_explains(design, other) for other in plausible):
-        return Choice(design, likeliest, better=likeliest)
+        return Choice(design, likeliest, candidates.selected_lines(design), better=likeliest)
     close = _ranked(allowed, _OVERRULING_NATS) if inferred and allowed else []
     best = {(other.ploidy, other.population): other for other in close[::-1]}
     best.pop((design.ploidy, design.population), None)

@@ -6,6 +6,7 @@ import pytest
 
 from fastmap.errors import InputError
 from fastmap.formats import as_genotypes
+from fastmap.genotypes import Genotypes
 from formats import writers as w
 
 TRUTH = w.cross("f1", 4)
@@ -91,7 +92,9 @@ def test_genotypes_pass_through_without_a_copy():
 
 
 def test_parents_are_moved_out_of_genotypes():
-    mixed = as_genotypes(VALUES)
+    names = tuple(f"ind{k + 1}" for k in range(VALUES.shape[1]))
+    calls = np.nan_to_num(VALUES, nan=-1).astype(np.int8)
+    mixed = Genotypes(markers=TRUTH.markers, individuals=names, dosages=calls)
     found = as_genotypes(mixed, parents=("ind1", "ind2"), population="f1")
     np.testing.assert_array_equal(found.dosages, TRUTH.dosages)
     np.testing.assert_array_equal(mixed.dosages, VALUES)

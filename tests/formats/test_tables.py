@@ -160,9 +160,10 @@ def test_numbered_plants_are_not_parents(read_text):
     assert read_text("marker,P1,P2,P3,P4,P5\nx,0,1,2,1,1\n").parents == ()
 
 
-def test_unnamed_parents_are_pointed_out(read_text):
+def test_unnamed_parents_are_found(read_text):
     text = w.table(w.cross("f1", 4)).replace("P1,P2", "Atlantic,Superior")
-    assert "--parents 'Atlantic' 'Superior'" in read_text(text).notes[0]
+    assert read_text(text).parents == ("Atlantic", "Superior")
+    assert "'Atlantic' and 'Superior' were taken as the parents" in read_text(text).notes[0]
     assert read_text(text, format="polymapr").parents == ("Atlantic", "Superior")
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import fastmap
 from breeding import Genome, codes, dosages, mapped
+from fastmap.formats import as_genotypes
 
 
 @pytest.mark.parametrize(("letters_follow", "groups"), [(True, 6), (False, 5)])
@@ -15,7 +16,7 @@ def test_a_link_in_repulsion_joins_nothing_if_the_letters_follow_the_founders(
 ):
     genome = Genome(chromosomes=6, length_cm=60, shape=3)
     gametes = genome.gamete(genome.f1(250))
-    turned = (gametes[:, 1, 0] == gametes[:, 0, -1]) & (genome.random.random(250) < 0.5)
+    turned = (gametes[:, 1, 0] == gametes[:, 0, -1]) & (genome.random.random(250) < 0.7)
     gametes[turned, 1] ^= 1
     if not letters_follow:
         gametes ^= genome.random.integers(2, size=gametes.shape[1:], dtype=np.int8)
@@ -36,7 +37,7 @@ def test_samples_that_the_others_average_to_are_the_parents(population, ploidy):
     )
     calls, parents = cross.genotypes.dosages, cross.genotypes.parent_dosages
     parents = np.tile(np.int8([0, 2]), (400, 1)) if parents is None else parents
-    found = fastmap.read(np.insert(calls, [17, 60], parents, axis=1))
+    found = as_genotypes(np.insert(calls, [17, 60], parents, axis=1))
     assert np.array_equal(found.dosages, calls)
     assert np.array_equal(found.parent_dosages, parents)
     assert "taken as the parents" in found.notes[-1]
@@ -49,7 +50,7 @@ def test_no_offspring_is_taken_for_a_parent(population, chromosomes):
         cross = fastmap.simulate(
             population=population, chromosomes=chromosomes, markers=300, length_cm=70, seed=seed
         )
-        assert fastmap.read(cross.genotypes.dosages).parents == ()
+        assert as_genotypes(cross.genotypes.dosages).parents == ()
 
 
 def outbred_f2():
@@ -58,7 +59,7 @@ def outbred_f2():
     pool = (genome.random.random((2, 2, 1, 5, 120)) < 0.5).astype(np.int8)
     parents = [tuple(genome.gamete(plant).repeat(150, axis=0) for plant in pool) for _ in "MF"]
     offspring = dosages([genome.gamete(parent) for parent in parents])
-    return genome, fastmap.read(offspring), np.hstack([dosages(plant) for plant in pool])
+    return genome, as_genotypes(offspring), np.hstack([dosages(plant) for plant in pool])
 
 
 def test_grandparents_named_as_parents_give_the_phase():
@@ -98,7 +99,7 @@ def with_one_parent(genotypes, parents, role):
         side: [pedigree.parents[k] if side == role else "0" for k in getattr(pedigree, side)]
         for side in ("mother", "father")
     }
-    return fastmap.read(samples, pedigree=table)
+    return as_genotypes(samples, pedigree=table)
 
 
 def test_calves_of_unknown_dams_give_their_sires_map():
@@ -148,7 +149,7 @@ def test_nobody_is_moved_into_a_family_of_which_it_is_a_parent():
         plants, names = [*plants, born], names + sibs
         couple, parents = [born[:, :1], born[:, 1:2]], sibs[:2]
     samples = replace(
-        fastmap.read(np.hstack(list(map(dosages, plants)))[:, :1]),
+        as_genotypes(np.hstack(list(map(dosages, plants)))[:, :1]),
         individuals=tuple(names),
         dosages=np.hstack(list(map(dosages, plants))),
     )

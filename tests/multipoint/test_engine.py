@@ -169,7 +169,7 @@ def test_nothing_changes_a_map(tetraploid):
         (chains.gamete(6, double_reduction=True), 3),
         (chains.gamete(8), 4),
         (chains.selfed(chains.gamete(6)), 6),
-        (chains.inbred_line(0.5), 2),
+        (chains.inbred_line(0.5, 1, 1), 2),
     ],
 )
 def test_chains_are_reversible_with_one_crossover_per_chromatid_and_morgan(chain, rate):

@@ -161,10 +161,13 @@ def test_pairing_preference_is_reported_and_does_not_stretch(preference):
 
 
 def test_double_reduction_is_reported_and_does_not_stretch():
-    cross, result, score = mapped(ploidy=4, markers=400, quadrivalents=0.5)
-    assert score["tau"] > 0.98
-    assert 0.85 < score["length_cm"] / cross.length_cm < 1.05
-    assert result.groups["double_reduction_p1"].min() > 0.01
+    ratios = []
+    for seed in range(3):
+        cross, result, score = mapped(ploidy=4, markers=400, quadrivalents=0.5, seed=seed)
+        assert score["tau"] > 0.98
+        assert result.groups["double_reduction_p1"].min() > 0.01
+        ratios.append(score["length_cm"] / cross.length_cm)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
 
 
 def test_each_parent_has_its_own_length():

@@ -58,7 +58,7 @@ def test_poor_samples_get_their_own_error_rate(depth, given_order):
 
 def test_an_artefact_cluster_is_named_and_left_off_the_map():
     cross, result, score = mapped(population="f2", chromosomes=4, artefact_clusters=1)
-    reasons = dict(zip(*result.unplaced.values(), strict=True))
+    reasons = dict(zip(result.unplaced["marker"], result.unplaced["reason"], strict=True))
     assert set(reasons) == set(cross.artefact_clusters[0])
     assert list(reasons.values()).count("artefact cluster") > 10
     assert (score["groups"], codes(result)) == (4, ["artefact_cluster"])

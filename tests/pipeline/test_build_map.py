@@ -39,7 +39,7 @@ def test_every_marker_is_placed_or_has_a_reason():
     noise = np.random.default_rng(0).binomial(2, 0.5, 200)
     result = fastmap.build_map(np.vstack([calls, np.ones(200), np.full(200, -1), noise]))
     assert sorted(result.markers["marker"]) == sorted(f"m{k + 1}" for k in range(60))
-    assert dict(zip(*result.unplaced.values(), strict=True)) == {
+    assert dict(zip(result.unplaced["marker"], result.unplaced["reason"], strict=True)) == {
         "m61": "does not segregate",
         "m62": "too few calls",
         "m63": "fits no position",

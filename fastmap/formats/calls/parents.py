@@ -29,7 +29,8 @@ _MOST_REPLICATES = 12
 _SURE = 0.95
 _COMPARED_MARKERS, _FEWEST_TO_COMPARE = 1000, 30
 _MOST_COMPARISONS = 500_000_000  # of calls; it bounds the work, and the samples to 4,000
-_CLOSER, _LEAST_LEFT = 4.0, 0.25  # the second is that of about five chromosomes of doubled haploids
+# Of the correlation. Wrong calls weaken it, and whole chromosomes without a crossover cancel too.
+_LEAST_OPPOSED, _MOST_OPPOSED, _RISK = 0.8, 0.96, 0.01
 _ABSENT = "unknown"
 
 
@@ -258,8 +259,8 @@ def _sure_dosage(replicates: Floats) -> NDArray[np.int8]:
 def find_unnamed_parents(genotypes: Genotypes) -> ParentSamples | None:
     """Two samples, or their replicates, that the others average to at every marker.
 
-    Their deviations from the markers' means then cancel. Those of two offspring do so only in a
-    genome that is so small that most samples have such a counterpart.
+    Their deviations from the markers' means then cancel. Those of two offspring correlate by r
+    with a chance of about (1 - r^2)^(m / 2), in a genome that is worth m independent loci.
     """
     size = len(genotypes.individuals)
     rows = min(_COMPARED_MARKERS, _MOST_COMPARISONS // size**2, len(genotypes.markers))
@@ -270,10 +271,11 @@ def find_unnamed_parents(genotypes: Genotypes) -> ParentSamples | None:
     deviation = (dosages - (dosages * called).sum(axis=0) / called.sum(axis=0).clip(1)) * called
     spread = np.square(deviation) @ called.T
     spread += spread.T
-    # 0 if they cancel, and about 1 for two offspring. A few markers in common prove nothing.
-    left = 1 + 2 * (deviation @ deviation.T) / (spread + _FEWEST_TO_COMPARE / 10)
-    usual = np.median(left.min(axis=1))
-    cancel = (left < usual / _CLOSER) & (usual > _LEAST_LEFT)
+    # A few markers in common prove nothing.
+    alike = 2 * (deviation @ deviation.T) / (spread + _FEWEST_TO_COMPARE / 10)
+    loci = 1 / (np.square(alike[np.triu_indices(size, 1)]).mean() + 1e-9)
+    chance = (1 - np.square(alike.clip(-_MOST_OPPOSED, 0))) ** (loci / 2)
+    cancel = (alike < -_LEAST_OPPOSED) & (chance * size**2 / 2 < _RISK)
     if not len(members := np.flatnonzero(cancel.any(axis=1))):
         return None
     second = np.flatnonzero(cancel[members[0]])
