@@ -15,7 +15,6 @@ from fastmap.errors import InputError
 from fastmap.formats import read
 from fastmap.genotypes import Genotypes
 from fastmap.places import as_places
-from fastmap.results.tables import positions_in
 from fastmap.simulation import simulate
 
 NOISE = {"error_rate": 0.01, "missing_rate": 0.05}

@@ -241,7 +241,7 @@ def _log_weights(
 ) -> Doubles:
     """Of each `Option`: (rows, its first number, its second)."""
     if not cross.design.inbred:
-        return cross.dosage_priors(stated, counts)[0]
+        return cross.dosage_priors(stated, counts, np.zeros(len(counts), np.int8))[0]
     shares = founder_pairs(cross, np.zeros(1))[0].diagonal() @ founder_classes(
         cross, counts.shape[1]
     )

@@ -42,12 +42,17 @@ _NULL_RATIOS = np.array([[6, 3, 3], [3, 3, 6], [4, 4, 4], [6, 0, 6]]) / 12
 
 
 def judge_kinds(
-    panel: Panel, pieces: Sequence[Outline], quality: MarkerQuality, runtime: Runtime
+    panel: Panel,
+    pieces: Sequence[Outline],
+    quality: MarkerQuality,
+    runtime: Runtime,
+    among: Indices | None = None,
 ) -> Kinds:
-    """By variable. Any kinds that the panel has already are ignored."""
+    """By variable, for all loci or those `among` them. Any kinds that the panel has are ignored."""
     kinds, panel = np.zeros(len(panel.source.calls), np.int8), panel.with_kinds(None)
     suspect, dominant = _by_ratios(panel, quality)
-    if not len(loci := np.flatnonzero(suspect)):
+    loci = np.flatnonzero(suspect) if among is None else np.unique(among[suspect[among]])
+    if not len(loci):
         return kinds
     # Where nearly all markers of a group are suspects, their ratios must decide.
     scores, sides = _by_kind(np.zeros(len(loci)), dominant[:, loci], _NEVER, 1)

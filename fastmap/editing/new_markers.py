@@ -8,6 +8,7 @@ from functools import partial, reduce
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.checks.marker_kinds import judge_kinds
 from fastmap.editing.on_reference import OnReference
 from fastmap.editing.parts import with_fit_of
 from fastmap.editing.refitting import settled_again
@@ -28,7 +29,7 @@ from fastmap.reference.anchor_markers import AnchorMarkers, largest_of, mean_rat
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.conflicts import FOLLOWED, STRAY
 from fastmap.reference.strays import against_reference, reference_places
-from fastmap.route.assembly import linkage_group, read_parameters
+from fastmap.route.assembly import linkage_group, marker_kinds, read_parameters
 from fastmap.route.estimate import Estimate, half_widths, phase_alleles
 from fastmap.route.finishing import Finished
 from fastmap.route.regrouping import SCAFFOLD_LOCI
@@ -90,12 +91,9 @@ def _linked(opened: Reopened, markers: Indices) -> tuple[Reopened, list[FittedMa
     places = _Places(markers, group, position, variance, support, miscalls, rank, tie)
     hosts = [fitted_part(model, opened.evidence, each) for each in model.groups]
     fits = runtime.map(partial(_open_fit, opened.evidence.panel), hosts)
+    opened = _with_kinds(opened, fits, markers)
     for _ in range(_MOST_ROUNDS):
-        panel, loose = opened.evidence.panel, np.flatnonzero(group < 0)
-        outlines = [
-            Outline(group=fit.group, haplotypes=fit.posterior.haplotypes(), tips=([], []), gaps=[])
-            for fit in fits
-        ]
+        panel, loose, outlines = opened.evidence.panel, np.flatnonzero(group < 0), _outlines(fits)
         best, _ = likeliest_groups(panel, loci[loose], [o.haplotypes for o in outlines], runtime)
         opened = _with_read_parameters(opened, fits, loci[loose], best)
         position[loose], variance[loose], support[loose] = _tried(
@@ -112,6 +110,23 @@ def _linked(opened: Reopened, markers: Indices) -> tuple[Reopened, list[FittedMa
         if not sparse or group.min() >= 0:
             break
     return opened, fits, places
+
+
+def _outlines(fits: list[FittedMap]) -> list[Outline]:
+    return [
+        Outline(group=fit.group, haplotypes=fit.posterior.haplotypes(), tips=([], []), gaps=[])
+        for fit in fits
+    ]
+
+
+def _with_kinds(opened: Reopened, fits: list[FittedMap], markers: Indices) -> Reopened:
+    panel, loci = opened.evidence.panel, opened.evidence.loci_of(markers)
+    found = judge_kinds(panel, _outlines(fits), fits[0].group.quality, opened.runtime, loci)
+    if not found.any():
+        return opened
+    kinds = opened.model.kinds.copy()
+    kinds[markers] = marker_kinds(panel.with_kinds(found))[markers]
+    return replace(opened, model=replace(opened.model, kinds=kinds))
 
 
 def _open_fit(panel: Panel, host: GroupMap) -> FittedMap:

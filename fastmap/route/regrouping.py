@@ -22,6 +22,7 @@ from fastmap.fit.genome.pieces import Piece, pooled_quality
 from fastmap.fit.search import CORE_LOCI
 from fastmap.linkage import NARROW_GAP_CM, WORTH_JOINING, LinkageTest
 from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import TAG_LOCI
 from fastmap.model.placing import share_out
 from fastmap.route.leftovers import linked_sets
 from fastmap.route.refits import Refits
@@ -32,6 +33,7 @@ Result = TypeVar("Result")
 
 SCAFFOLD_LOCI = 2000  # a group, on average: these define the haplotypes, the rest are only placed
 _MOST_ROUNDS = 8  # only a guard against steps that undo each other
+_HELD_IN_A_CLUSTER = 0.25  # markers that correlate, but that no homologs explain, are an artefact
 _TWO_LOCUS_ROUNDS = 3  # what is left of a bridge shows once the rest is gone
 
 
@@ -60,6 +62,8 @@ class Regrouper:
         self._streams = np.random.SeedSequence([settings.seed, 1])
         self._markers = self.panel.markers_per_locus()
         linked, barred = np.zeros((2, self.panel.n_loci), bool)
+        for cluster in draft.artefacts:
+            barred[cluster] = True
         self._tried = _Tried(linked, barred, attached=bool(draft.thinning))
         self._artefacts, self._two_locus = list(draft.artefacts), draft.two_locus.copy()
         self._refits = Refits(draft.quality)
@@ -162,6 +166,11 @@ class Regrouper:
                 whole.append(piece)
             elif len(held) > 1:
                 tasks[index] = piece.group.loci[held], piece.group.take(held)
+            if (
+                len(held) < _HELD_IN_A_CLUSTER * len(piece.group)
+                and len(piece.group) > 2 * TAG_LOCI
+            ):
+                self._add_artefact(np.delete(piece.group.loci, held))
         return self._take(whole + self._map(self._refits.swept, tasks))
 
     def _cut(self) -> bool:
@@ -185,12 +194,14 @@ class Regrouper:
         pieces: list[Piece | GroupMap] = []
         for piece, junk in zip(self.pieces, found, strict=True):
             if junk.any():
-                self._artefacts.append(piece.group.loci[junk])
+                self._add_artefact(piece.group.loci[junk])
             if not junk.all():
                 pieces.append(piece.group.take(np.flatnonzero(~junk)) if junk.any() else piece)
-        for loci in self._artefacts:
-            self._tried.barred[loci] = True
         return self._take(pieces)
+
+    def _add_artefact(self, loci: Indices) -> None:
+        self._artefacts.append(loci)
+        self._tried.barred[loci] = True
 
     def _take_out_two_locus(self) -> None:
         """Only once the groups have settled: until then, such a marker may be what ties two."""

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from fastmap.errors import SettingsError
 from fastmap.genotypes import Genotypes
 from fastmap.linkage import SETTLED
@@ -53,7 +55,13 @@ class Choice:
         """With the log likelihood ratios that a map gives for some of the `look_alikes`."""
         odds = {d: x + evidence.get(d.label, 0) for d, x in self.odds.items()}
         odds[self.design] = 0
-        best = max(odds, key=odds.__getitem__)
+        # The median scale, since several generations of an intercross share one probability.
+        weighed = [self.design, *(other for other in self.look_alikes if other.label in evidence)]
+        if len(weighed) == 1:
+            return self
+        weighed.sort(key=lambda other: length_ratio(self.design, other))
+        below = np.logaddexp.accumulate([odds[other] for other in weighed])
+        best = weighed[below.searchsorted(below[-1] - math.log(2))]
         return replace(
             self,
             design=replace(best, inferred=self.design.inferred),

@@ -12,11 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
-from fastmap.evidence.panel import unit_scores
 from fastmap.genotypes import MISSING, Genotypes
 from fastmap.linkage import SETTLED
-from fastmap.meiosis.segregation import segregating
-from fastmap.screen.sample import independent_loci
 from fastmap.screen.sex.calls import SexCalls
 from fastmap.screen.sex.direction import with_the_other_y
 from fastmap.screen.sex.mixture import (
@@ -30,15 +27,13 @@ from fastmap.screen.sex.mixture import (
     X_ALLELE,
     Hemizygosity,
 )
-from fastmap.screen.sex.search import among_daughters, find_hemizygosity
+from fastmap.screen.sex.search import among_daughters, find_hemizygosity, in_whole_genome
 
 Dosages = NDArray[np.int8]
 
 _BOTH_HOMOZYGOTES = (0.1, 0.8)  # a backcross has fewer markers that show both, and an F2 more
 _STRAY_SHARE = 0.1  # of the hemizygous markers; a few can be out of place on an autosome
 _RARE_DIRECTION = 0.02  # of an F2; fewer are daughters with wrong calls
-_HAPLOID_SHARE = 0.75  # of the markers that segregate
-_COMPARED_ROWS, _LOCI_OF_ONE_CHROMOSOME = 500, 4  # independent ones, in under 200 cM
 _RARE_CLASS = 0.1  # of a marker's calls; fewer can be errors
 
 
@@ -214,6 +209,8 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
         found = among_daughters(calls, male)
         if found is None or (_populations(calls, found.rows[:0]) != "f2").any():
             return None
+    if everywhere := in_whole_genome(calls, found):
+        found = everywhere
     weights = found.likelihood * found.shares + 1e-30
     log_odds = np.log(weights[:, SINGLE] / weights[:, SINGLE + 1 :].sum(axis=1), dtype=np.float64)
     # The direction that most of a family's offspring have is the family's.
@@ -226,7 +223,7 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
         parent = int(system == "XY")
     single = _single(log_odds, {"XY": male, "ZW": 1 - male}.get(system, male * np.nan))
     y_allele = _y_alleles(calls, found, x_allele, populations, single)
-    if haploid := _whole_genome(calls, found.rows):
+    if everywhere:
         y_allele = x_allele  # or the markers that only follow sex would tie all chromosomes
     sex = SexChromosome(
         system=system,
@@ -237,7 +234,7 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
         y_allele=y_allele.astype(np.int8)[:, calls.family],
         single=single,
         log_odds=log_odds,
-        haploid=haploid,
+        haploid=everywhere is not None,
     )
     if populations.tolist() != ["f2"]:
         return sex
@@ -247,18 +244,6 @@ def find_sex_chromosome(genotypes: Genotypes) -> SexChromosome | None:
     sex = replace(sex, single=single | free)
     other = with_the_other_y(calls, sex.rows, sex.diploid_rows(calls), sex.y_allele, free)
     return replace(sex, y_allele=sex.y_allele ^ other.astype(np.int8))
-
-
-def _whole_genome(calls: SexCalls, rows: Indices) -> bool:
-    """Whether these rows are nearly all that segregate, and more than one chromosome's."""
-    counts = np.concatenate([calls.counts(part) for part in calls.chunks()]).sum(axis=1)
-    if len(rows) < _HAPLOID_SHARE * segregating(counts, _RARE_CLASS).sum():
-        return False
-    dosages = calls.dosages[rows[:: -(-len(rows) // _COMPARED_ROWS)]]
-    varied = dosages[
-        np.minimum((dosages == 0).mean(axis=1), (dosages == 2).mean(axis=1)) > _RARE_CLASS
-    ]
-    return len(varied) > 1 and independent_loci(unit_scores(varied)) > _LOCI_OF_ONE_CHROMOSOME
 
 
 def _single(log_odds: Doubles, stated: Doubles) -> Mask:

@@ -15,6 +15,8 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.evidence.panel import unit_scores
 from fastmap.linkage import SETTLED
+from fastmap.meiosis.segregation import class_counts, segregating
+from fastmap.screen.sample import independent_loci
 from fastmap.screen.sex.calls import SexCalls
 from fastmap.screen.sex.mixture import (
     PROOF_NATS,
@@ -30,6 +32,8 @@ from fastmap.screen.sex.mixture import (
 from fastmap.screen.sex.proof import has_crossovers, stands_alone
 
 _MOST_CANDIDATES = 200  # a tenth as many hemizygous markers settle nearly every sex
+_LEAST_MINOR_SHARE, _STRAY_HETEROZYGOTES = 0.1, 0.05  # of a marker's calls, and of all
+_LOCI_OF_ONE_CHROMOSOME = 4  # independent ones, in under 200 cM
 _SEEDS = 3
 _ROUNDS = 4
 _FIRST_SHARES = np.array([0.5, 0.45, 0.05], np.float32)  # of the individuals' kinds
@@ -72,6 +76,21 @@ def among_daughters(calls: SexCalls, male: Doubles) -> Hemizygosity | None:
     likelihood = Mixture(calls, rows[some]).individuals(np.arange(len(some)), kind[some])
     found = Hemizygosity(rows, kind, likelihood, shares)
     return found if stands_alone(calls, found) else None
+
+
+def in_whole_genome(calls: SexCalls, found: Hemizygosity) -> Hemizygosity | None:
+    """At all markers that vary, if one sex has next to no heterozygotes on several chromosomes."""
+    single = found.posterior[:, SINGLE] > 0.5
+    counts = class_counts(calls.dosages[:, single], 3)
+    varied = segregating(class_counts(calls.dosages, 3), _LEAST_MINOR_SHARE)
+    if not single.any() or counts[varied, 1].sum() > _STRAY_HETEROZYGOTES * counts[varied].sum():
+        return None
+    some = np.flatnonzero(segregating(counts, _LEAST_MINOR_SHARE))
+    scores = unit_scores(calls.dosages[some[:: len(some) // _MOST_CANDIDATES + 1]][:, single])
+    if len(some) < 2 or independent_loci(scores) < _LOCI_OF_ONE_CHROMOSOME:
+        return None
+    rows = np.flatnonzero(np.isin(calls.marker, calls.marker[varied]))
+    return Hemizygosity(rows, _kinds(calls, rows, found.posterior), found.likelihood, found.shares)
 
 
 def _kinds(calls: SexCalls, rows: Indices, posterior: Floats) -> Indices:
