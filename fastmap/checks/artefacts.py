@@ -20,6 +20,7 @@ from fastmap.linkage import WIDE_GAP_CM
 from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.model.distortion import segregation_p
 from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import TAG_LOCI
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.stratum import Strata
 
@@ -39,6 +40,7 @@ def find_artefacts(
     calls = [panel.counts[panel.first_row[piece.group.loci]].sum(axis=1) for piece in pieces]
     plain = panel.with_kinds(None)  # a quarter of the samples would pass for a recessive class
     found = [np.zeros(len(piece.group), bool) for piece in pieces]
+    markers = panel.markers_per_locus()
 
     def poorly_called(index: int, chosen: Indices, z: float) -> bool:
         others = [*calls[:index], np.delete(calls[index], chosen), *calls[index + 1 :]]
@@ -50,9 +52,9 @@ def find_artefacts(
     for index, piece in enumerate(pieces):
         group = piece.group
         short = len(pieces) > 1 and group.length < _SHORT * typical_cm
-        if short and (
-            poorly_called(index, group.order, 1) or _least_length(piece, quality) < _FRAGMENT_CM
-        ):
+        many = short and markers[group.loci].sum() > 2 * TAG_LOCI
+        at_one_spot = many and _least_length(piece, quality) < _FRAGMENT_CM
+        if at_one_spot or (short and poorly_called(index, group.order, 1)):
             p_values = segregation_p(Strata.of(plain, group.loci), group)
             found[index][:] = np.median(p_values) < _NON_MENDELIAN_P
         for end in _far_ends(group):

@@ -81,10 +81,10 @@ def _distinct(panel: Panel) -> Panel:
 
 
 def foreign_blocks(
-    panel: Panel, groups: Sequence[Indices], seed: int, runtime: Runtime
+    draft: Draft, groups: Sequence[Indices], seed: int, runtime: Runtime
 ) -> list[Indices]:
     """The input's columns of each set of samples that go against the map together."""
-    panel = _distinct(panel)
+    panel, groups = _distinct(draft.panel), list(map(np.sort, groups))
     # Foreign alleles lie all over the genome, so part of it shows whether there are any.
     few = [
         loci[: _FIRST_LOCI // min(len(groups), _FIRST_GROUPS)] for loci in groups[:_FIRST_GROUPS]
@@ -110,6 +110,8 @@ def without_foreign_calls(
     The `maps` are those of the samples that are in no block of `columns`.
     """
     panel, masked = _distinct(whole), np.zeros(whole.source.calls.shape, bool)
+    if whole.source.masked is not None:
+        masked |= whole.source.masked
     blocks = [np.isin(panel.individuals, block) for block in columns]
     tasks = [
         (np.append(group.loci, more), group, more, blocks)

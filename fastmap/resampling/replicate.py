@@ -18,6 +18,7 @@ from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas
+from fastmap.screen.fixed_markers import without_fixed_calls
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
 from fastmap.screen.sex.chromosome import find_sex_chromosome
 from fastmap.settings import Settings
@@ -67,6 +68,9 @@ class Job:
             genotypes = without_calls(genotypes, dropped[:, None])
             panel = build_panel(genotypes, design_of(original), runtime)
         panel = panel.with_columns(np.flatnonzero(original.individuals["used"][panel.individuals]))
+        hidden = original.individuals.get("family" if original.families is None else "subfamily")
+        if hidden is not None:
+            panel = without_fixed_calls(panel, hidden - 1)
         families = tuple(
             np.flatnonzero(np.isin(panel.individuals, family.members))
             for family in families_of(original)

@@ -27,7 +27,6 @@ from fastmap.evidence.panel import Panel
 from fastmap.fit.dispatch import on_groups
 from fastmap.fit.draft import Draft
 from fastmap.fit.genome.pieces import Piece, pooled_quality
-from fastmap.fit.start.rough_map import group_loci
 from fastmap.linkage import LinkageTest, Null
 from fastmap.model.fitted import Thinning
 from fastmap.model.marker_quality import MarkerQuality
@@ -52,14 +51,12 @@ def draft_genome(
     if not ordered:
         groups = undisputed_groups(draft, groups)
     with runtime.stage("regroup"):
-        blocks = foreign_blocks(draft.panel, list(map(np.sort, groups)), settings.seed, runtime)
+        blocks = foreign_blocks(draft, groups, settings.seed, runtime)
     if not blocks:
         return draft
     # Those samples' calls can have put their markers into any group, so the others group them.
     sound = sound_samples(draft.panel, blocks)
-    if not ordered:
-        groups = group_loci(sound, settings, runtime).major_loci()
-    theirs = _drafted(sound, groups, ordered, replace(settings, keep_all=True), runtime, None)
+    theirs = _drafted(sound, groups, ordered, replace(settings, keep_all=True), runtime, draft)
     maps = [piece.group for piece in theirs.pieces]
     if ordered:
         loose = [np.setdiff1d(loci, g.loci) for loci, g in zip(groups, maps, strict=True)]

@@ -27,6 +27,7 @@ from fastmap.screen.cuts import (
     separate_regions,
     two_means,
 )
+from fastmap.screen.fixed_markers import sharpened
 from fastmap.screen.pairs import true_pairs
 from fastmap.screen.ratios import confusions
 from fastmap.screen.sample import (
@@ -152,9 +153,13 @@ def find_families(sample: MarkerSample, design: Design) -> Indices | None:
     clusters = _clusters(scores)
     for _ in range(2):
         clusters = _merged(_settled(scores, clusters), within)
+    by_ratios = len(clusters) > 1 and test.mends(*clusters)
+    if len(clusters) <= 2:
+        for cut in cuts:
+            if (sharp := sharpened(sample.calls, cut)) and test.mends(*sharp):
+                return numbered(sharp)
     if len(clusters) == 1:
         return None
-    by_ratios = test.mends(*clusters)
     # The clusters of one chromosome are its haplotypes, and any two differ all along it.
     wide_genome = independent_loci(test.scores) > _LOCI_OF_ONE_CHROMOSOME
     pairs = [*cuts, *combinations(clusters, 2)] if wide_genome else cuts

@@ -12,6 +12,7 @@ from fastmap.evidence.panel import Panel, build_panel
 from fastmap.genotypes import Genotypes, Pedigree
 from fastmap.runtime import Runtime
 from fastmap.screen.duplicates import find_duplicates
+from fastmap.screen.fixed_markers import without_fixed_calls
 from fastmap.screen.parentage import can_check_parents, check_parents, reassigned
 from fastmap.screen.survey import Survey, survey
 
@@ -83,6 +84,9 @@ def screen(
             size - len(set(dropped)), " besides off-types, duplicates and empty samples"
         )
         panel = panel.with_columns(np.flatnonzero(~np.isin(panel.individuals, dropped)))
+    if surveyed.family is not None:
+        family = np.where(np.isin(surveyed.family, surveyed.uniform), -1, surveyed.family)
+        panel = without_fixed_calls(panel, family)
     return Screening(panel, moved | flagged, missing_rate, surveyed, pedigree, not_run)
 
 

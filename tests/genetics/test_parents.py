@@ -16,7 +16,7 @@ def test_a_link_in_repulsion_joins_nothing_if_the_letters_follow_the_founders(
 ):
     genome = Genome(chromosomes=6, length_cm=60, shape=3)
     gametes = genome.gamete(genome.f1(250))
-    turned = (gametes[:, 1, 0] == gametes[:, 0, -1]) & (genome.random.random(250) < 0.7)
+    turned = (gametes[:, 1, 0] == gametes[:, 0, -1]) & (genome.random.random(250) < 0.8)
     gametes[turned, 1] ^= 1
     if not letters_follow:
         gametes ^= genome.random.integers(2, size=gametes.shape[1:], dtype=np.int8)
@@ -157,11 +157,12 @@ def test_nobody_is_moved_into_a_family_of_which_it_is_a_parent():
     assert set(mapped(samples, pedigree=table).individuals["status"]) == {"used"}
 
 
-def test_lines_from_two_f1_plants_of_an_impure_founder():
-    genome = Genome(markers=60, shape=3)
+@pytest.mark.parametrize("seed", range(4))
+def test_lines_from_two_f1_plants_of_an_impure_founder(seed):
+    genome = Genome(markers=60, shape=3, seed=seed)
     calls = genome.lines(160, selfings=7)
     middle = (np.abs(np.arange(300) % 60 - 30) < 15) & (genome.random.random(300) < 0.5)
     calls[middle, :80] = 0
     result = mapped(calls)
-    assert len(result.groups["group"]) == 5
+    assert result.groups["markers"].tolist() == [60] * 5
     assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)

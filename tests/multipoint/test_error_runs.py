@@ -87,10 +87,10 @@ def test_a_diploids_filter_and_its_step_of_em_are_exact(population):
 def test_a_polyploids_filter_is_close(population, ploidy):
     group, strata, runs = with_runs(population, ploidy)
     score, _, crossovers, _, _ = dense(group, strata, runs)
-    plain = dense(group, strata, replace(runs, share=0))[0]
-    gain, of_two_chains = score - plain, abs(log_likelihood(group, strata) - plain)
-    if len(strata.cross.hidden_chains()) == 1:
-        of_two_chains = 0
+    none = replace(runs, share=0)
+    plain = dense(group, strata, none)[0]
+    # Two chains are approximate without runs too, and one is not.
+    gain, of_two_chains = score - plain, abs(RunModel(group, strata, none).log_likelihood() - plain)
     ours, stepped = RunModel(group, strata, runs).next_runs()
     assert gain > 10
     assert ours == pytest.approx(score, abs=0.15 * gain + of_two_chains)

@@ -29,8 +29,9 @@ _MOST_REPLICATES = 12
 _SURE = 0.95
 _COMPARED_MARKERS, _FEWEST_TO_COMPARE = 1000, 30
 _MOST_COMPARISONS = 500_000_000  # of calls; it bounds the work, and the samples to 4,000
-# Of the correlation. Wrong calls weaken it, and whole chromosomes without a crossover cancel too.
-_LEAST_OPPOSED, _MOST_OPPOSED, _RISK = 0.8, 0.96, 0.01
+# Of the correlation. Wrong calls weaken it, and whole chromosomes without a crossover cancel too,
+# though seldom with the same letter on all.
+_LEAST_OPPOSED, _MOST_OPPOSED, _OPPOSED_IN_LETTERS, _RISK = 0.8, 0.88, 0.96, 0.01
 _ABSENT = "unknown"
 
 
@@ -274,7 +275,11 @@ def find_unnamed_parents(genotypes: Genotypes) -> ParentSamples | None:
     # A few markers in common prove nothing.
     alike = 2 * (deviation @ deviation.T) / (spread + _FEWEST_TO_COMPARE / 10)
     loci = 1 / (np.square(alike[np.triu_indices(size, 1)]).mean() + 1e-9)
-    chance = (1 - np.square(alike.clip(-_MOST_OPPOSED, 0))) ** (loci / 2)
+    one_letter = np.max(
+        [(dosages == call).sum(axis=1) for call in (0, 2)], axis=0
+    ) > _OPPOSED_IN_LETTERS * called.sum(axis=1)
+    most = np.where(np.outer(one_letter, one_letter), _OPPOSED_IN_LETTERS, _MOST_OPPOSED)
+    chance = (1 - np.square(alike.clip(-most, 0))) ** (loci / 2)
     cancel = (alike < -_LEAST_OPPOSED) & (chance * size**2 / 2 < _RISK)
     if not len(members := np.flatnonzero(cancel.any(axis=1))):
         return None
