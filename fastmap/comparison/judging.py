@@ -171,7 +171,7 @@ def _parted(panel: Panel, held_out: Mask, notes: list[str]) -> tuple[Panel, Pane
     out, parents = held_out[panel.individuals], panel.families.parents[panel.families.family]
     if out.all() or not out.any():
         raise SettingsError("held_out must name some of the individuals with calls, and not all")
-    phased = np.isin(parents, [-1, *np.unique(parents[~out])]).all(axis=1)
+    phased = np.asarray(np.isin(parents, [-1, *np.unique(parents[~out])]).all(axis=1))
     reason = "have a parent with no offspring among the others, whose phase is thus unknown"
     if not phased[out].any():
         raise InputError(f"all held-out individuals {reason}")
