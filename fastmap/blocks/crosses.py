@@ -17,6 +17,7 @@ from fastmap.meiosis.two_locus import joint_dosages
 from fastmap.pipeline import screened_cross
 from fastmap.route.building import Cross
 from fastmap.runtime import Runtime
+from fastmap.screen.stated_parents import without_false_parents
 from fastmap.settings import Settings
 from fastmap.sources import GenotypesLike
 
@@ -28,7 +29,7 @@ _NO_HETEROZYGOTES = 0.001  # the least share that a design is given
 
 def cross_of(data: GenotypesLike, runtime: Runtime, *, multipoint: bool = True) -> Cross:
     """With every sample that has a call: to leave one out is the caller's choice."""
-    genotypes = as_genotypes(data, threads=runtime.threads)
+    genotypes = without_false_parents(as_genotypes(data, threads=runtime.threads))
     cross, _ = screened_cross(genotypes, Settings(keep_all=True), runtime)
     if multipoint and not cross.panel.cross.has_multipoint_model:
         raise SettingsError(

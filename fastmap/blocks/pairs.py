@@ -14,9 +14,11 @@ from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.blocks.crosses import check_error_rate, cross_of, founder_classes, founder_pairs
 from fastmap.blocks.pair_tables import Kind, PairTables
 from fastmap.evidence.panel import Panel
-from fastmap.genotypes import Selection, indices_of
+from fastmap.genotypes import MISSING, Selection, indices_of
 from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.segregation import class_counts
+from fastmap.model.placing import chunks
+from fastmap.model.stratum import Strata
 from fastmap.network.selection import check_number
 from fastmap.results.tables import Table, text_column
 from fastmap.runtime import Runtime, single_threaded_blas
@@ -180,17 +182,21 @@ class TwoPoint:
         variables, first_row = panel.variables_at(markers)
         loci = panel.locus_of_marker[markers]
         rows, _ = panel.rows_of(loci[loci >= 0])
-        place = np.arange(len(families.family)) - families.starts[families.family]
-        has = np.zeros((len(rows), panel.classes, self._sibs.first_word[-1] * _WORD), bool)
-        has[:, :, place + _WORD * self._sibs.first_word[families.family]] = (
-            panel.calls[rows, None] == np.arange(panel.classes, dtype=np.int8)[:, None]
-        )
+        calls = panel.calls[rows]
         uncertain, weights = np.zeros(len(rows), bool), np.empty((0, 0, 0), np.float32)
         if (soft := panel.likelihoods(rows)) is not None:
             possible = np.count_nonzero(soft > 1e-9, axis=2)
             uncertain = ((possible > 1) & (soft.min(axis=2) < 1)).any(axis=1)
             weights = (soft + 1e-12) * self._tables.shares[self._kind[rows][:, families.family]]
             weights = np.ascontiguousarray(weights / weights.sum(axis=2, keepdims=True), np.float32)
+            # Such a row's calls only show who has data, so each has to be a class that can occur.
+            likeliest = np.where(soft.min(axis=2) < 1, weights.argmax(axis=2), MISSING)
+            calls[uncertain] = likeliest[uncertain]
+        place = np.arange(len(families.family)) - families.starts[families.family]
+        has = np.zeros((len(rows), panel.classes, self._sibs.first_word[-1] * _WORD), bool)
+        has[:, :, place + _WORD * self._sibs.first_word[families.family]] = (
+            calls[:, None] == np.arange(panel.classes, dtype=np.int8)[:, None]
+        )
         return Rows(
             first_row=first_row,
             bits=np.packbits(has, axis=2).view(np.uint64),
@@ -207,7 +213,10 @@ def _kinds(panel: Panel, swapped: Mask) -> tuple[list[Kind], Indices, Mask]:
     families = panel.families
     numbers = {Kind(families.crosses[0], ()): 0}
     kind = np.zeros((len(panel.calls), len(families)), np.int64)
-    tied = np.zeros(kind.shape, bool)
+    tied, dominance = np.zeros(kind.shape, bool), np.zeros(len(kind), np.int8)
+    if panel.source.likelihoods is not None:
+        parts = chunks(np.arange(panel.n_loci), len(panel.individuals))
+        dominance = np.concatenate([Strata.of(panel, loci).parts[0].dominance for loci in parts])
     for family, parents in enumerate(families.parents):
         cross, stated = families.crosses[families.stratum[family]], panel.parent_dosages
         counts = class_counts(
@@ -216,7 +225,7 @@ def _kinds(panel: Panel, swapped: Mask) -> tuple[list[Kind], Indices, Mask]:
         if families.several:
             parents = np.where(parents < 0, parents[0], parents)[:: -1 if swapped[family] else 1]
             stated = stated[:, families.founders[parents, 0]]
-        score = _log_weights(cross, stated, counts, families.several)
+        score = _log_weights(cross, stated, counts, dominance, families.several)
         width, score = score.shape[2], score.reshape(len(score), -1)
         best = score > score.max(axis=1, keepdims=True) - 1e-6
         first, last = best.argmax(axis=1), best.shape[1] - 1 - best[:, ::-1].argmax(axis=1)
@@ -237,11 +246,15 @@ def _kinds(panel: Panel, swapped: Mask) -> tuple[list[Kind], Indices, Mask]:
 
 
 def _log_weights(
-    cross: CrossType, stated: NDArray[np.int8], counts: Indices, several: bool
+    cross: CrossType,
+    stated: NDArray[np.int8],
+    counts: Indices,
+    dominance: NDArray[np.int8],
+    several: bool,
 ) -> Doubles:
     """Of each `Option`: (rows, its first number, its second)."""
     if not cross.design.inbred:
-        return cross.dosage_priors(stated, counts, np.zeros(len(counts), np.int8))[0]
+        return cross.dosage_priors(stated, counts, dominance)[0]
     shares = founder_pairs(cross, np.zeros(1))[0].diagonal() @ founder_classes(
         cross, counts.shape[1]
     )

@@ -183,6 +183,24 @@ def test_without_parents_a_marker_may_belong_to_either():
     np.testing.assert_allclose(unknown.fraction[linked], known.fraction[linked], atol=1e-4)
 
 
+@pytest.mark.parametrize("ploidy", [2, 4])
+def test_a_dominant_marker_of_full_sibs_gives_what_its_dosages_give(ploidy):
+    g = fastmap.simulate(
+        ploidy=ploidy, markers=60, individuals=400, chromosomes=2, length_cm=40
+    ).genotypes
+    rows = np.flatnonzero(
+        np.isin(g.parent_dosages.sum(axis=1), (1, 2)) & (g.dosages == 0).any(axis=1)
+    )[::2]
+    calls, parents = g.dosages.copy(), g.parent_dosages.copy()
+    likelihoods = np.eye(ploidy + 1, dtype=np.float32)[calls]
+    likelihoods[rows] = (calls[rows, :, None] > 0) == (np.arange(ploidy + 1) > 0)
+    calls[rows], parents[rows] = -np.sign(calls[rows]), -np.sign(parents[rows])
+    bands = dataclasses.replace(g, dosages=calls, likelihoods=likelihoods, parent_dosages=parents)
+    full, found = (fastmap.two_point(own, threads=1).block(rows, slice(None)) for own in (g, bands))
+    linked = full.lod > 25
+    assert np.abs(found.fraction - full.fraction)[linked].mean() < 0.015
+
+
 def test_blocks_of_any_size_make_up_the_whole():
     g = fastmap.simulate(ploidy=4, markers=45, chromosomes=2, missing_rate=0.1).genotypes
     g.dosages[3], g.dosages[9] = 1, g.dosages[8]
