@@ -129,8 +129,8 @@ class Genotypes:
         The two parents' names, or empty.
     parent_dosages : int8 (markers, 2) or None
         -1 is unknown. A format that gives segregation types sets this without `parents`.
-    grandparent_dosages : int8 (markers, 2) or None
-        Of two samples that were named as the parents, but are the parents of both of those.
+    grandparent_dosages : int8 (markers, parents, 2) or None
+        Of each parent's mother and father. With several families, the parents are the pedigree's.
     ploidy, parent_ploidy, population
         The offspring's ploidy, the two parents' and one of `POPULATIONS`; None unless the
         source or the user stated it.
@@ -302,7 +302,7 @@ def _as_one_family(genotypes: Genotypes) -> Genotypes:
     """A lone family has its parents' calls in fields of their own."""
     pedigree, alleles, reads = genotypes.pedigree, genotypes.alleles, genotypes.reads
     assert pedigree is not None
-    both = [pedigree.mother[0], pedigree.father[0]]
+    both, earlier = [pedigree.mother[0], pedigree.father[0]], genotypes.grandparent_dosages
     if alleles is not None and pedigree.allele_dosages is not None:
         alleles = replace(alleles, parent_dosages=pedigree.allele_dosages.take(both, 1))
     if reads is not None and pedigree.read_counts is not None:
@@ -312,6 +312,7 @@ def _as_one_family(genotypes: Genotypes) -> Genotypes:
         genotypes,
         parents=tuple(pedigree.parents[k] for k in both),
         parent_dosages=pedigree.dosages.take(both, 1),
+        grandparent_dosages=None if earlier is None else earlier.take(both, 1),
         population="f2" if population == "f1" and both[0] == both[1] else population,
         alleles=alleles,
         reads=reads,

@@ -177,4 +177,5 @@ def as_genotypes(
     genotypes, locate, *_ = from_memory(data, options)
     if not isinstance(data, Genotypes):
         genotypes, locate = chosen(genotypes, options, locate)
-    return finish(genotypes, options, locate, in_memory=True)
+    read_before = isinstance(data, Genotypes) and bool(data.files)
+    return finish(genotypes, options, locate, in_memory=True, read_before=read_before)

@@ -40,7 +40,14 @@ def chosen(genotypes: Genotypes, options: Options, locate: Locate) -> tuple[Geno
     return dataclasses.replace(genotypes, notes=notes), among(locate, rows, columns)
 
 
-def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory: bool) -> Genotypes:
+def finish(
+    genotypes: Genotypes,
+    options: Options,
+    locate: Locate,
+    *,
+    in_memory: bool,
+    read_before: bool = False,
+) -> Genotypes:
     """Validate, and set the parents apart. Arrays that the user passed in are not changed."""
     table = _pedigree_to_apply(genotypes, options)
     if table is not None:
@@ -52,7 +59,10 @@ def finish(genotypes: Genotypes, options: Options, locate: Locate, *, in_memory:
     )
     parents = roles.parents if roles else _parents(genotypes, options, source)
     settled = parents or genotypes.parents or genotypes.pedigree
-    if not settled and (parents := find_lone_parent(genotypes) or find_unnamed_parents(genotypes)):
+    if not settled:
+        parents = find_lone_parent(genotypes)
+        parents = parents or (None if read_before else find_unnamed_parents(genotypes))
+    if not settled and parents:
         genotypes = dataclasses.replace(genotypes, notes=(*genotypes.notes, parents.note()))
     offspring = range(len(samples)) if parents is None else parents.offspring(len(samples))
     if not len(offspring) or not genotypes.markers:

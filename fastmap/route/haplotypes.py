@@ -76,7 +76,7 @@ def _by_alleles(families: Families, alleles: NDArray[np.int8], locus: Indices) -
 def _founders_reversed(
     genotypes: Genotypes, panel: Panel, variables: Indices, alleles: NDArray[np.int8]
 ) -> Indices:
-    """The F1s whose first homolog is their second founder's. A recurrent one's stays first."""
+    """The parents whose first homolog is their father's. A recurrent founder's stays first."""
     families, markers = panel.families, panel.source.marker[variables]
     if families.several:
         assert genotypes.pedigree is not None
@@ -88,10 +88,17 @@ def _founders_reversed(
         expected = (first - second) * (families.founders[:, 1] >= 0)
     elif panel.design.inbred:
         expected = panel.source.founder[variables, None].astype(np.int64)
-    elif genotypes.grandparent_dosages is not None and families.cross.homologs == (2, 2):
-        first, second = genotypes.grandparent_dosages[markers].T.astype(np.int64)
-        expected = ((first - second) * (np.minimum(first, second) >= 0))[:, None]
     else:
+        expected = np.zeros((len(markers), len(families.founders)), np.int64)
+    if (known := genotypes.grandparent_dosages) is not None and set(families.cross.homologs) <= {
+        0,
+        2,
+    }:
+        first, second = np.moveaxis(known[markers][:, families.founders[:, 0]], 2, 0)
+        outbred = (families.founders[:, 1] < 0) & (families.several or not panel.design.inbred)
+        side = np.where(first < 0, 1, first) - np.where(second < 0, 1, second)
+        expected = expected + side * outbred
+    if not expected.any():
         return np.empty(0, np.int64)
     by_parent = alleles.reshape(len(alleles), len(families.founders), -1)
     votes = (expected * (by_parent[:, :, 0] - by_parent[:, :, 1])).sum(axis=0)

@@ -20,8 +20,9 @@ _LINKED_Z = 2.0  # standard errors of a correlation, within which two markers ar
 def leading_directions(product: Floats, count: int) -> Floats:
     """Nearly the top eigenvectors of `product.T @ product`, as rows."""
     basis = np.random.default_rng(0).standard_normal((product.shape[1], 2 * count + 2), np.float32)
-    for _ in range(6):
-        basis = qr(product.T @ (product @ basis), mode="economic", check_finite=False)[0]
+    for _ in range(3):
+        basis = product.T @ (product @ (product.T @ (product @ basis)))
+        basis = qr(basis, mode="economic", check_finite=False)[0]
     return np.asarray(np.linalg.svd(product @ basis, full_matrices=False)[2][:count] @ basis.T)
 
 

@@ -44,7 +44,9 @@ def without_false_parents(genotypes: Genotypes) -> Genotypes:
         genotypes,
         parents=(),
         parent_dosages=None,
-        grandparent_dosages=genotypes.parent_dosages if role == "grandparents" else None,
+        grandparent_dosages=genotypes.parent_dosages[:, None].repeat(2, axis=1)
+        if role == "grandparents"
+        else None,
         alleles=alleles
         and replace(alleles, parent_dosages=np.full_like(alleles.parent_dosages, MISSING)),
         reads=reads and replace(reads, parent_counts=None),

@@ -166,3 +166,23 @@ def test_lines_from_two_f1_plants_of_an_impure_founder(seed):
     result = mapped(calls)
     assert result.groups["markers"].tolist() == [60] * 5
     assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)
+
+
+@pytest.mark.parametrize("families", [1, 2])
+def test_a_pedigrees_grandparents_number_the_homologs(families):
+    genome = Genome(markers=60, shape=3)
+    pool = (genome.random.random((6, 2, 1, 5, 60)) < 0.5).astype(np.int8)
+    parents = np.array([genome.gamete(plant) for plant in pool]).reshape(3, 2, 1, 5, 60)
+    plants = [*pool, *parents[: families + 1]]
+    rows = [(f"p{k}", f"g{2 * k}", f"g{2 * k + 1}") for k in range(families + 1)]
+    for father in range(1, families + 1):
+        plants.append([genome.gamete(parents[k].repeat(80, axis=1)) for k in (0, father)])
+        rows += [(f"o{father}_{k}", "p0", f"p{father}") for k in range(80)]
+    names = (*(f"g{k}" for k in range(6)), *(row[0] for row in rows))
+    markers, calls = tuple(map(str, range(300))), np.hstack(list(map(dosages, plants)))
+    table = dict(zip(("individual", "mother", "father"), zip(*rows, strict=True), strict=True))
+    samples = fastmap.Genotypes(markers=markers, individuals=names, dosages=calls)
+    phase = mapped(samples, pedigree=table).phase
+    for k, name in enumerate(("P1", "P2") if families == 1 else ("p0", "p1", "p2")):
+        maternal = parents[k, 0].ravel()[phase["marker"].astype(int)]
+        assert np.mean(phase[f"{name}_1"] == maternal) > 0.97

@@ -32,7 +32,12 @@ def in_families(
     dioecious = stated or any(entry.individual in sexes for entry in offspring)
     if dioecious and genotypes.population in (None, "f1"):
         check_sexes(offspring, sexes)
-    genotypes = dataclasses.replace(genotypes, notes=tuple(dict.fromkeys(notes)))
+    earlier = None
+    if (called := roles.grandparents >= 0).any():
+        earlier = np.where(called, genotypes.dosages[:, roles.grandparents], np.int8(MISSING))
+    genotypes = dataclasses.replace(
+        genotypes, notes=tuple(dict.fromkeys(notes)), grandparent_dosages=earlier
+    )
     if roles.several:  # segregation types describe one cross
         genotypes = _without_parents(genotypes, len(roles.parents.names))
     genotypes = set_apart(genotypes, roles.parents, overwrite=overwrite)

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fastmap.arrays import Indices, positions_in
 from fastmap.errors import InputError
 from fastmap.formats.calls.parents import ParentSamples, find_parents, parent_samples
 from fastmap.formats.options import Options
@@ -27,12 +28,14 @@ class Roles:
     """`offspring` are in the samples' order, and name each of their parents, known or not.
 
     For one family `parents` are its mother and father, even if they are the same plant.
+    `grandparents` has the sample of each parent's mother and father, or -1.
     """
 
     offspring: list[Entry]
     parents: ParentSamples
     several: bool
     notes: list[str]
+    grandparents: Indices
 
 
 def cross_parents(samples: Sequence[str], options: Options, source: str) -> ParentSamples | None:
@@ -79,7 +82,9 @@ def assign_roles(
         parent_samples([*((at, name) for at in places.get(name, ())), *unnamed], name)
         for name in names
     ]
-    used = set(kept).union(*relatives)
+    couples = (table.entries[name].couple if name in table.entries else ("", "") for name in names)
+    grandparents = positions_in(samples, (name for couple in couples for name in couple))
+    used = set(kept).union(*relatives, grandparents.tolist())
     idle = [name for at, name in enumerate(samples) if at not in used]
     strangers = [name for name in idle if name not in table.names]
     untyped = [
@@ -103,7 +108,13 @@ def assign_roles(
     if strangers:
         hint = _misspelling([*untyped, *absent], strangers)
         notes.insert(0, f"{NOT_IN_PEDIGREE}: {listed(strangers)}.{hint}")
-    return Roles(offspring, ParentSamples(tuple(names), tuple(relatives), kept), several, notes)
+    return Roles(
+        offspring,
+        ParentSamples(tuple(names), tuple(relatives), kept),
+        several,
+        notes,
+        grandparents.reshape(-1, 2),
+    )
 
 
 def _without_ancestors(typed: list[Entry]) -> list[Entry]:
