@@ -13,13 +13,12 @@ from fastmap.blocks.crosses import even_errors
 from fastmap.blocks.exact import Track
 from fastmap.errors import InputError
 from fastmap.evidence.panel import Panel
-from fastmap.fit.moves.stretches import fix_phase_switch
-from fastmap.fit.search import CORE_LOCI, improve, search
-from fastmap.fit.sweeps import phased, refit
+from fastmap.fit.search import CORE_LOCI, search
+from fastmap.fit.sweeps import phased
 from fastmap.genotypes import Genotypes
 from fastmap.linkage import USUAL_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
-from fastmap.model.likelihood import log_likelihood
+from fastmap.model.likelihood import log_posterior
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata
@@ -27,7 +26,7 @@ from fastmap.network.selection import check_choice
 from fastmap.places import Places
 from fastmap.places.choice import OF_BASES
 from fastmap.route.estimate import from_gaps
-from fastmap.route.first_search import PHASING_SWEEPS, in_order
+from fastmap.route.first_search import from_phase, in_order
 
 MAP_FUNCTIONS = ("haldane", "kosambi")
 LEAST_ERROR_RATE = 1e-8
@@ -110,27 +109,17 @@ def searched(strata: Strata, random: np.random.Generator) -> GroupMap:
 def fitted_in_order(strata: Strata) -> GroupMap:
     """The phase, errors and positions on the chain of the loci as listed."""
     quality = MarkerQuality.vague(strata.counts.shape[1]).for_group(len(strata.loci))
-    group = in_order(strata, quality, random := np.random.default_rng(0)).group
-    if strata.families.contrasts == 1 or len(group) < 3:
-        return group
-    # Phasing along an order can go astray for good at one poor stretch. A search seldom does.
-    return with_best_phase(group, strata, [searched(strata, random).phase])
+    return in_order(strata, quality, np.random.default_rng(0)).group
 
 
 def with_best_phase(group: GroupMap, strata: Strata, phases: Iterable[Indices]) -> GroupMap:
     """The likeliest of a fit in a given order, and of those that start from other `phases`."""
-    start = GroupMap.unphased(
-        strata, np.linspace(0, USUAL_CHROMOSOME_CM, len(group)), group.quality
-    )
-    fits = [group]
+    evenly = np.linspace(0, USUAL_CHROMOSOME_CM, len(group))
+    start, fits = GroupMap.unphased(strata, evenly, group.quality), [group]
     for phase in phases:
         if not np.array_equal(phase, group.phase):
-            random = np.random.default_rng(0)
-            fit = refit(start.but(phase=phase), strata, random, 2 * PHASING_SWEEPS, move=False)
-            fits.append(improve(fit, random, [fix_phase_switch], move=False).group)
-    return max(
-        fits, key=lambda own: log_likelihood(own, strata) + strata.parent_log_prior(own.phase)
-    )
+            fits.append(from_phase(start.but(phase=phase), strata, np.random.default_rng(0)).group)
+    return max(fits, key=lambda own: log_posterior(own, strata))
 
 
 def in_one_meiosis(group: GroupMap, strata: Strata) -> GroupMap:

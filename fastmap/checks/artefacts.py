@@ -1,8 +1,8 @@
 """Markers that go together, but not because they share a chromosome.
 
 Assays that fail in the same samples agree with each other. A chromosome can be sparse, noisy or
-distorted too, but such a cluster is short and non-Mendelian, and either often without a call or all
-at one spot. A few poorly called markers far beyond the end of a dense group are one too.
+distorted too, but such a cluster is short and non-Mendelian, and either often without a call, or at
+one spot where it sets a minority apart. So are a few poorly called markers far beyond an end.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ _SHORT = 2 / 3  # of a typical chromosome's length
 _USUAL_MISSING = 0.75  # a cluster's median marker lacks more calls than this quantile of the others
 _NON_MENDELIAN_P = 0.01  # of the cluster's median marker
 _FRAGMENT_CM = 10.0  # miscalls alone spread the SNPs of one tag this far
+_MINORITY = 0.28  # of the samples; a lethal homozygote leaves the other one a third
 _END_Z = 2.5  # standard errors of the missing calls, where nothing else speaks against a cluster
 _CONFIDENCE = 0.95
 _FRAGMENT_SHARE = 0.03  # of a typical group's markers
@@ -54,12 +55,19 @@ def find_artefacts(
         short = len(pieces) > 1 and group.length < _SHORT * typical_cm
         many = short and markers[group.loci].sum() > 2 * TAG_LOCI
         at_one_spot = many and _least_length(piece, quality) < _FRAGMENT_CM
+        at_one_spot = at_one_spot and _one_rare_class(panel.counts[panel.first_row[group.loci]])
         if at_one_spot or (short and poorly_called(index, group.order, 1)):
             p_values = segregation_p(Strata.of(plain, group.loci), group)
             found[index][:] = np.median(p_values) < _NON_MENDELIAN_P
         for end in _far_ends(group):
             found[index][end] |= poorly_called(index, end, _END_Z)
     return found
+
+
+def _one_rare_class(counts: Indices) -> bool:
+    """Whether the typical marker only sets a minority apart. Selection leaves the other classes."""
+    shares = np.median(np.sort(counts, axis=1) / counts.sum(axis=1, keepdims=True).clip(1), axis=0)
+    return bool(shares[-1] > 1 - _MINORITY and shares[:-2].sum() < _MINORITY / 4)
 
 
 def _far_ends(group: GroupMap) -> list[Indices]:

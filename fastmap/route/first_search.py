@@ -24,7 +24,9 @@ from fastmap.fit.sweeps import GroupFit, phased, refit
 from fastmap.linkage import USUAL_CHROMOSOME_CM
 from fastmap.model.fitted import Thinning
 from fastmap.model.group_map import GroupMap
+from fastmap.model.likelihood import log_posterior
 from fastmap.model.marker_quality import MarkerQuality
+from fastmap.model.placing import open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
@@ -75,11 +77,31 @@ def _search(panel: Panel, loci: Indices, ordered: bool, seed: tuple[int, ...]) -
 def in_order(strata: Strata, quality: MarkerQuality, random: Generator) -> GroupFit:
     """Phase and rough distances, with the loci in the order in which they are listed."""
     size = len(strata.loci)
-    position = np.arange(size, dtype=np.float64) * min(
-        USUAL_CHROMOSOME_CM / size, _FIRST_SPACING_CM
-    )
-    group = GroupMap.unphased(strata, position, quality)
+    spacing_cm = min(USUAL_CHROMOSOME_CM / size, _FIRST_SPACING_CM)
+    start = group = GroupMap.unphased(strata, np.arange(size) * spacing_cm * 1.0, quality)
     for _ in range(2):
         fit = refit(phased(group, strata), strata, random, PHASING_SWEEPS, move=False)
         group = fit.group
+    fit = improve(fit, random, [fix_phase_switch], move=False)
+    if strata.families.contrasts == 1 or size < 3:
+        return fit
+    # Phasing along an order can go astray for good at one poor stretch. A search seldom does.
+    other = from_phase(_with_searched_phase(start, strata, random), strata, random)
+    return max(fit, other, key=lambda each: log_posterior(each.group, strata))
+
+
+def from_phase(group: GroupMap, strata: Strata, random: Generator) -> GroupFit:
+    """A fit in the group's order that starts from its phase."""
+    fit = refit(group, strata, random, 2 * PHASING_SWEEPS, move=False)
     return improve(fit, random, [fix_phase_switch], move=False)
+
+
+def _with_searched_phase(group: GroupMap, strata: Strata, random: Generator) -> GroupMap:
+    """Some evenly chosen loci are phased in an order of their own, and the rest against those."""
+    chosen = np.linspace(0, len(group) - 1, min(len(group), CORE_LOCI)).astype(np.int64)
+    core, rest = strata.take(chosen), np.setdiff1d(np.arange(len(group)), chosen)
+    host = group.take(chosen).but(phase=search(core, group.quality, random).group.phase)
+    if len(rest) == 0:
+        return host
+    placed = place(strata.take(rest), host, open_posterior(host, core), at=group.position[rest])
+    return host.plus(placed.group).take(np.argsort(np.append(chosen, rest)))

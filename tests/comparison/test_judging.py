@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastmap
-from fastmap.blocks import on_map
 from fastmap.cli.app import app
 from fastmap.comparison.disputes import _longest_rising
+from fastmap.fit.sweeps import phased
 from fastmap.peers import PEERS
 from fastmap.results.tables import write_table
-from fastmap.route.first_search import in_order
+from fastmap.route import first_search
 
 CROSS = fastmap.simulate(population="dh", markers=123, chromosomes=3, spacing="even")
 ORDER = np.lexsort((CROSS.truth["position"], CROSS.truth["chromosome"]))
@@ -101,11 +101,10 @@ def test_a_phase_that_went_astray_is_not_held_against_the_order(monkeypatch):
     cross = fastmap.simulate(ploidy=4, markers=80, chromosomes=1, error_rate=0.01)
     sound = fastmap.score(cross.genotypes, cross, threads=1).maps["log_likelihood"]
 
-    def astray(*arguments):
-        fit = in_order(*arguments)
-        return dataclasses.replace(fit, group=fit.group.but(phase=fit.group.phase[::-1].copy()))
+    def astray(group, strata):
+        return group.but(phase=phased(group, strata).phase[::-1].copy())
 
-    monkeypatch.setattr(on_map, "in_order", astray)
+    monkeypatch.setattr(first_search, "phased", astray)
     found = fastmap.score(cross.genotypes, cross, threads=1).maps["log_likelihood"]
     assert found == pytest.approx(sound, abs=15)
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastmap
-from breeding import Genome, codes, mapped
+from breeding import Genome, codes, dosages, mapped
 from fastmap.evidence.kinds import certain_likelihoods, presence_calls, presence_likelihoods
 from fastmap.results.calls import placed_calls
 
@@ -139,3 +139,10 @@ def test_presence_is_the_same_whichever_allele_is_counted(ploidy, seed):
     assert np.array_equal(ours, theirs[:, :, ::-1])
     shown = presence_calls(calls, kinds, ploidy)
     assert np.take_along_axis(ours, shown[..., None], 2).all()
+
+
+def test_a_short_chromosome_under_selection_is_no_artefact():
+    genome, short = Genome(chromosomes=3), Genome(chromosomes=1, length_cm=8, markers=20, seed=1)
+    calls = np.vstack([dosages(each.selfed(each.f1(250))) for each in (genome, short)])
+    result = mapped(calls[:, calls[-10] > 0], population="f2")
+    assert sorted(result.groups["markers"]) == [20, 30, 30, 30]
