@@ -91,11 +91,8 @@ class PairTables:
             return np.asarray(
                 _states(cross)[0].diagonal() @ founder_classes(cross, self._classes)[first]
             )
-        return np.asarray(
-            offspring_ratios(cross.design.parent_ploidy)[
-                first, second if cross.two_parents else first
-            ]
-        )
+        second = first if cross.design.selfed_polyploid else second
+        return np.asarray(offspring_ratios(cross.design.parent_ploidy)[first, second])
 
     def _new_table(self, one: int, other: int) -> Tables:
         left, right = self._kinds[one], self._kinds[other]
@@ -146,13 +143,11 @@ def _phases(cross: CrossType, one: Option, other: Option, classes: int) -> Itera
     ]
     for chosen in product(*by_parent):
         parents, priors = zip(*chosen, strict=True)
-        egg, pollen = (
-            _gametes((m - a - b + both, b - both, a - both, both))
-            for m, a, b, both in (parents[0], parents[-1])
-        )
-        yield _Phase(
-            parents, (priors[0], priors[-1] if cross.two_parents else 1), _sum_of(egg, pollen)
-        )
+        gametes = [
+            _gametes((m - a - b + both, b - both, a - both, both)) for m, a, b, both in parents
+        ]
+        joint = _sum_of(gametes[0], gametes[-1]) if cross.design.parent_ploidy[1] else gametes[0]
+        yield _Phase(parents, (priors[0], priors[-1] if cross.two_parents else 1), joint)
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastmap.errors import SettingsError
 from fastmap.export.draft import ExportDraft
 from fastmap.results.calls import PlacedCalls, placed_calls
-from fastmap.results.linkage_map import counted
+from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.tables import Table
 
 
@@ -55,6 +55,11 @@ def carriers(placed: PlacedCalls, homologs: NDArray[Any]) -> NDArray[np.int8]:
 
 
 def phased_calls(draft: ExportDraft) -> PhasedCalls:
+    if design_of(draft.result).parent_ploidy[1] == 0:
+        raise SettingsError(
+            f"{draft.format} needs two parents, and dihaploids have one. Build with "
+            "--homolog-probabilities, and scan those for QTL."
+        )
     phase, placed = require_phase(draft), used_calls(draft)
     first, second = (
         carriers(

@@ -117,7 +117,9 @@ def polyorigin(draft: ExportDraft) -> None:
     if design.parent_ploidy not in ((2, 2), (4, 4), (6, 6)):
         raise SettingsError(
             "PolyOrigin needs parents of one ploidy, 2, 4 or 6, and these have "
-            f"{design.parent_ploidy[0]} and {design.parent_ploidy[1]}; try polyqtlr instead"
+            f"{design.parent_ploidy[0]} and {design.parent_ploidy[1]}"
+            + "; try polyqtlr instead"
+            * (design.parent_ploidy[1] > 0)
         )
     placed, phases, descent = (_one_cross if draft.result.families is None else _families)(draft)
     header = ["marker", "chromosome", "position"]

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Indices, Mask
+from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, require_phase
 from fastmap.export.draft import ExportDraft
-from fastmap.results.linkage_map import counted
+from fastmap.results.linkage_map import counted, design_of
 from fastmap.results.sexes import SEXES_BY_SYSTEM, hemizygous_rows
 
 _BETWEEN_PIECES_CM = 50.0
@@ -33,6 +34,12 @@ class XChromosome:
         result, phase = draft.result, require_phase(draft)
         if not (rows := hemizygous_rows(result)).any():
             return None
+        if result.summary["sex"].get("haploid"):
+            if design_of(result).two_class:
+                return None  # every chromosome is then that of a backcross
+            raise SettingsError(
+                f"{draft.format} has no cross with haploid sons; build it with --population bc"
+            )
         system = result.summary["sex"]["system"] or ""
         double, single = SEXES_BY_SYSTEM[system]
         sexes = result.individuals["sex"][result.individuals["used"]]

@@ -7,6 +7,7 @@ import pytest
 
 import fastmap
 from breeding import Genome, codes, dosages, mapped
+from fastmap.errors import SettingsError
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.founder_types import InbredLines, SelectedLines
 
@@ -82,6 +83,21 @@ def test_dihaploids_are_the_gametes_of_one_tetraploid(tmp_path):
     assert codes(result) == set()
     result.save(tmp_path / "map")
     assert fastmap.edit(tmp_path / "map", flip=["LG1"]).summary["placed"] == of_one.sum()
+    with pytest.raises(SettingsError, match="dihaploids have one"):
+        fastmap.export_map(result, tmp_path / "export", to="polyqtlr")
+
+
+def test_two_simplex_markers_of_dihaploids_in_coupling_recombine_as_counted():
+    cross = fastmap.simulate(ploidy=3, individuals=150, markers=600, chromosomes=3, error_rate=0)
+    of_one = cross.genotypes.parent_dosages[:, 1] == 0
+    dosages = cross.genotypes.dosages[of_one]
+    simplex = cross.genotypes.parent_dosages[of_one, 0] == 1
+    block = fastmap.two_point(dosages).block(np.flatnonzero(simplex))
+    calls = np.where(dosages < 0, np.nan, dosages)[simplex]
+    counted = np.nanmean(np.abs(calls[:, None] - calls), axis=2)
+    close = (counted < 0.2) & ~np.eye(len(calls), dtype=bool)
+    assert close.sum() > 100
+    assert block.fraction[close] == pytest.approx(counted[close], abs=1e-3)
 
 
 @pytest.mark.parametrize(("ploidy", "share"), [(4, 0), (4, 1), (6, 1)])

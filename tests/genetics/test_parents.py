@@ -125,7 +125,7 @@ def test_a_queens_drones_are_one_family(queens):
     assert mapped(genotypes).summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.1)
 
 
-def test_haploid_sons_make_no_sex_chromosome():
+def test_haploid_sons_make_no_sex_chromosome(tmp_path):
     genome = Genome(markers=60, shape=3)
     mother = (genome.random.random((2, 1, 5, 60)) < 0.5).astype(np.int8)
     father = (genome.random.random((1, 5, 60)) < 0.5).astype(np.int8)
@@ -136,6 +136,7 @@ def test_haploid_sons_make_no_sex_chromosome():
     assert "sex_chromosome" not in result.groups
     by_sex = (mother[0] == mother[1]) & (mother[0] != father)
     assert np.count_nonzero(result.unplaced["kind"] == "follows sex") == by_sex.sum()
+    assert "X is" not in " ".join(fastmap.export_map(result, tmp_path, to="rqtl").notes)
 
 
 def test_nobody_is_moved_into_a_family_of_which_it_is_a_parent():
