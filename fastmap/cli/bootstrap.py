@@ -88,7 +88,8 @@ def bootstrap(
     else:
         _show(summary, out / FOLDER)
     show_notes(result.summary["notes"])
-    end_with_findings(result.summary["findings"] + summary["findings"], strict=strict)
+    findings = result.summary["findings"] + summary["findings"]
+    end_with_findings(findings, out, refined=result.phase is not None, strict=strict)
 
 
 def _or_stored(result: LinkageMap, out: Path) -> LinkageMap:

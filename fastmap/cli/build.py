@@ -82,7 +82,9 @@ def build(
         families = len(result.families["family"]) if result.families else 0
         show_map(result.summary, int((~result.individuals["used"]).sum()), out, families)
     show_notes(result.summary["notes"])
-    end_with_findings(result.summary["findings"], strict=strict)
+    end_with_findings(
+        result.summary["findings"], out, refined=result.phase is not None, strict=strict
+    )
 
 
 def save_with_report(result: LinkageMap, out: Path, *, report: bool, threads: int | None) -> None:

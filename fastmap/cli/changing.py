@@ -43,4 +43,4 @@ def finish(
         for done in summary["edits"][len(before.get("edits", ())) :]:
             click.echo(done["sentence"])
     show_notes(note for note in summary["notes"] if note not in before["notes"])
-    end_with_findings(summary["findings"], strict=strict)
+    end_with_findings(summary["findings"], out, refined=True, strict=strict)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import logging
+import os
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
 
 import click
 
 from fastmap.results.summary import FindingFacts, Summary
 
 _MOST_GROUPS_SHOWN = 50
+_MOST_FINDINGS_SHOWN = 5
 _EXIT_CODE_FOR_FINDINGS = 6
 
 
@@ -82,12 +87,29 @@ def show_notes(notes: Iterable[str]) -> None:
         click.echo(f"note: {sentence}", err=True)
 
 
-def end_with_findings(findings: list[FindingFacts], *, strict: bool) -> None:
-    """Show the findings, as a summary stores them. Call it only once the result is written."""
-    for finding in findings:
-        click.echo(
-            f"warning: {finding['sentence']} [{finding['code']}]\n  {finding['advice']}", err=True
-        )
+def end_with_findings(
+    entries: list[FindingFacts], folder: Path, *, refined: bool, strict: bool
+) -> None:
+    """Show the verdict and the first findings. Call it only once the result is in its `folder`."""
+    from fastmap.findings.finding import EDIT, Finding
+    from fastmap.findings.ranking import verdict_line
+
+    findings = [Finding(**entry) for entry in entries]
+    click.echo(verdict_line(findings, refined=refined), err=True)
+    edit = shlex.join(["fastmap", "edit", str(folder), "--out", str(_free_beside(folder))])
+    for found in findings[:_MOST_FINDINGS_SHOWN]:
+        advice = found.advice.replace(EDIT, edit)
+        click.echo(f"warning: {found.sentence} [{found.code}]\n  {advice}", err=True)
+    if rest := findings[_MOST_FINDINGS_SHOWN:]:
+        codes = ", ".join(found.code for found in rest)
+        click.echo(f"The report and summary.json have {len(rest)} more: {codes}.", err=True)
     if strict and findings:
         click.echo("error: --strict allows no finding. The result was written.", err=True)
         raise click.exceptions.Exit(_EXIT_CODE_FOR_FINDINGS)
+
+
+def _free_beside(folder: Path) -> Path:
+    """For an advised edit, which must not replace an earlier one."""
+    named = folder if folder.name not in ("", "..") else folder.resolve()
+    others = (Path(f"{named}_{number}") for number in count(2))
+    return next(other for other in others if not os.path.lexists(other))

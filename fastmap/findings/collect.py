@@ -12,6 +12,7 @@ from fastmap.findings.groups import about_groups
 from fastmap.findings.individuals import about_individuals
 from fastmap.findings.joins import about_joins
 from fastmap.findings.markers import about_markers
+from fastmap.findings.ranking import ranked
 from fastmap.findings.reads import about_reads
 from fastmap.findings.reference import about_reference
 from fastmap.findings.run import about_input, about_run
@@ -22,11 +23,8 @@ from fastmap.results.linkage_map import LinkageMap
 def with_findings(result: LinkageMap) -> LinkageMap:
     """`result` with `findings` and `warnings` in its summary."""
     checks = (about_design, about_input, about_reads, about_run, about_map)
-    return replace(
-        result,
-        summary=result.summary
-        | summary_entries([found for check in checks for found in check(result)]),
-    )
+    findings = ranked(found for check in checks for found in check(result))
+    return replace(result, summary=result.summary | summary_entries(findings))
 
 
 def findings_of(result: LinkageMap) -> list[Finding]:

@@ -37,7 +37,7 @@ def about_conflicts(result: LinkageMap) -> Iterator[Finding]:
         )
     if count := int(strays.sum()):
         yield finding(
-            "reference_strays",
+            "reference_overruled",
             f"The cross puts {counted(count, 'marker')} elsewhere than the reference does: "
             f"{listed(table['first_marker'][strays])}.",
         )
@@ -47,6 +47,7 @@ def about_conflicts(result: LinkageMap) -> Iterator[Finding]:
             "reference_gap",
             f"The cross shows next to no linkage across a gap in {listed(named)}. The join rests "
             "on the reference, and the gap's width is little more than a guess.",
+            groups=(gap["group"] for gap in gaps),
         )
 
 

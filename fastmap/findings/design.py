@@ -66,9 +66,7 @@ def about_survey(
             f"{_named(design, rival)}{_effect(rival)}.",
         )
     for note in notes:
-        if note.startswith(REPLICATE_DISAGREES):
-            yield finding("replicate_disagrees", note)
-        elif note.startswith(NOT_THE_PARENTS):
+        if note.startswith((REPLICATE_DISAGREES, NOT_THE_PARENTS)):
             yield finding("parents_contradicted", note)
         elif note.startswith(NOT_IN_PEDIGREE):
             yield finding("not_in_pedigree", note)

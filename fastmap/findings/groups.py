@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles
-from fastmap.findings.finding import Finding, finding, listed
+from fastmap.findings.finding import Finding, edit_command, finding, listed
 from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
 from fastmap.results.tables import Table, row_count
 
@@ -36,15 +36,17 @@ def about_groups(result: LinkageMap) -> Iterator[Finding]:
     yield from _one_parent(result)
     if names := result.summary.get("dominant_repulsion"):
         yield finding(
-            "dominant_repulsion",
+            "loosely_tied",
             f"In {listed(names)}, too few codominant markers tie together the dominant markers of "
             "the two phases, so how these interleave is in doubt.",
+            groups=names,
         )
     if names := result.summary.get("parents_loosely_tied"):
         yield finding(
-            "parents_loosely_tied",
+            "loosely_tied",
             f"In {listed(names)}, the markers that segregate in both parents lie at about one "
             "place, so one parent's map may run the wrong way against the other's.",
+            groups=names,
         )
     yield from _inversions(result)
     if result.network is not None:  # else the user chose the groups
@@ -64,6 +66,7 @@ def _inversions(result: LinkageMap) -> Iterator[Finding]:
             f"In family {found['family']} ({parents}), {found['group']} from {start:.1f} to "
             f"{stop:.1f} cM runs the other way, as with an inversion: that would spare it "
             f"{found['crossovers_spared']:.0f} crossovers.",
+            groups=[found["group"]],
         )
 
 
@@ -74,11 +77,15 @@ def sole_parents(result: LinkageMap) -> NDArray[np.object_]:
 
 def _one_parent(result: LinkageMap) -> Iterator[Finding]:
     parents, names = sole_parents(result), result.groups["group"]
-    if owners := sorted(set(parents) - {""}):
-        count = np.count_nonzero(parents != "")
-        maps = "; ".join(f"{owner} for {listed(names[parents == owner])}" for owner in owners)
-        subject = "One group is" if count == 1 else f"Each of {count} groups is"
-        yield finding("one_parent_groups", f"{subject} the map of one parent only: {maps}.")
+    # A chromosome can only appear twice if each parent has groups of its own.
+    if {"P1", "P2"} <= set(parents):
+        maps = "; ".join(f"{owner} for {listed(names[parents == owner])}" for owner in ("P1", "P2"))
+        yield finding(
+            "one_parent_groups",
+            f"Each of {np.count_nonzero(parents != '')} groups is the map of one parent only: "
+            f"{maps}.",
+            groups=names[parents != ""],
+        )
 
 
 def _typical(result: LinkageMap, column: str) -> Doubles:
@@ -102,7 +109,11 @@ def _fragments(result: LinkageMap) -> Iterator[Finding]:
         small &= lengths < _FRAGMENT_LENGTH_SHARE * _typical(result, "length_cm")
     if small.any():
         named = (f"{names[g]} ({counted(sizes[g], 'marker')})" for g in np.flatnonzero(small))
-        yield finding("small_group", f"Much smaller than the other groups: {listed(named)}.")
+        yield finding(
+            "possible_join",
+            f"Much smaller than the other groups: {listed(named)}.",
+            groups=names[small],
+        )
 
 
 def _long_groups(result: LinkageMap) -> Iterator[Finding]:
@@ -110,24 +121,44 @@ def _long_groups(result: LinkageMap) -> Iterator[Finding]:
     long = lengths > np.clip(_LONG_RATIO * _typical(result, "length_cm"), _ORDINARY_CM, _LONG_CM)
     if long.any():
         named = (f"{names[g]} ({lengths[g]:,.0f} cM)" for g in np.flatnonzero(long))
-        yield finding("long_group", f"Unusually long: {listed(named)}.")
+        advice, longest = None, int(np.argmax(lengths * long))
+        cut = result.groups.get("weakest_link_cm", np.full(len(names), np.nan))[longest]
+        if 2 * long.sum() <= len(long) and np.isfinite(cut):
+            command = edit_command("--split", f"{names[longest]}:{cut:.1f}")
+            advice = (
+                "If a group's heat map has two blocks, it holds two chromosomes: cut it at its "
+                f"weakest link, as with {command}. One block is just a long chromosome."
+            )
+        sentence = f"Unusually long: {listed(named)}."
+        yield finding("long_group", sentence, groups=names[long], advice=advice)
 
 
 def _stretched_ends(result: LinkageMap) -> Iterator[Finding]:
-    stretched = []
+    stretched, outliers = dict[str, float](), list[str]()
     spans = pairwise(group_bounds(result))
     for name, (start, stop) in zip(result.groups["group"], spans, strict=True):
         position = result.markers["position_cm"][start:stop]
         few = max(_FEWEST_END_MARKERS, int(_END_MARKER_SHARE * len(position)))
         if len(position) <= few:
             continue
-        ends = ((start, start + few), (stop - 1 - few, stop - 1))
-        reach = max(_unexplained_cm(result.markers, *rows) for rows in ends)
         spacing = (position[-1] - position[0]) / (len(position) - 1)
-        if reach > max(_STRETCH_CM, _STRETCH_RATIO * few * spacing):
-            stretched.append(f"{name} (by {reach:.0f} cM)")
+        for inward in (np.arange(start, start + few + 1), np.arange(stop - 1, stop - few - 2, -1)):
+            reach = abs(_unexplained_cm(result.markers, inward[0], inward[-1]))
+            if reach > max(_STRETCH_CM, _STRETCH_RATIO * few * spacing):
+                stretched[name] = max(reach, stretched.get(name, 0))
+                # The markers outside the innermost of the gaps that are too wide.
+                gaps = np.abs(np.diff(result.markers["position_cm"][inward]))
+                last = np.flatnonzero(gaps > _STRETCH_RATIO * spacing)[-1]
+                outliers += result.markers["marker"][inward[: last + 1]].tolist()
     if stretched:
-        yield finding("stretched_end", f"A few markers stretch one end of {listed(stretched)}.")
+        named = (f"{name} (by {reach:.0f} cM)" for name, reach in stretched.items())
+        yield finding(
+            "stretched_end",
+            f"A few markers stretch one end of {listed(named)}.",
+            groups=stretched,
+            advice="If they also have many errors or distorted segregation, they are badly called. "
+            f"Drop them: {edit_command('--drop-markers', ','.join(outliers))}.",
+        )
 
 
 def _unexplained_cm(markers: Table, first: int, last: int) -> float:

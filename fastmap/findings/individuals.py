@@ -20,17 +20,17 @@ def about_individuals(result: LinkageMap) -> Iterator[Finding]:
         )
     elif (share := off_type.mean()) > _SET_ASIDE_SHARE:
         yield finding(
-            "many_off_types",
+            "many_set_aside",
             f"{share:.0%} of the individuals do not look like offspring of this cross.",
         )
     if (moved := status == "moved").any():
         yield finding(
-            "wrong_parents",
+            "records_contradicted",
             f"{counted(int(moved.sum()), 'individual')} did not fit the stated parents, and went "
             f"to the family that fits: {listed(result.individuals['individual'][moved])}.",
         )
     if (share := ((status == "duplicate") & ~used).mean()) > _SET_ASIDE_SHARE:
         yield finding(
-            "many_duplicates",
+            "many_set_aside",
             f"{share:.0%} of the individuals were set aside as duplicates of others.",
         )

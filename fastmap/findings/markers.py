@@ -106,6 +106,6 @@ def _corrections(result: LinkageMap) -> Iterator[Finding]:
         share = row_count(table) / row_count(result.markers) * 2 / max(len(set(table["parent"])), 2)
     if share > _CORRECTED_SHARE:
         yield finding(
-            "parents_corrected",
-            f"The offspring contradict the parents at {share:.0%} of the placed markers.",
+            "parents_contradicted",
+            f"The offspring corrected a parent's dosage at {share:.0%} of the placed markers.",
         )

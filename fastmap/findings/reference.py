@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmap.findings.advice import SPLIT_WITHOUT_POSITIONS
-from fastmap.findings.finding import Finding, finding, listed
+from fastmap.findings.finding import Finding, edit_command, finding, listed
 from fastmap.findings.groups import sole_parents
 from fastmap.findings.matches import SequenceMatch, reference_matches
 from fastmap.results.anchors import on_genome
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.tables import Table
 
 # Markers. Fewer can be one misplaced scaffold, or a few paralogs.
 _FEWEST_MARKERS = 5
@@ -26,6 +26,7 @@ _SECOND_SEQUENCE_SHARE = 0.25
 _FEWEST_TO_CORRELATE = 10
 # Inverting a share s of evenly spaced markers gives 1 - 2 s^3: this is nearly half of a group.
 _LEAST_CORRELATION = 0.8
+_NARROWEST_CUT_CM = 0.001  # a position in a command has four decimals
 
 
 def about_reference(result: LinkageMap) -> Iterator[Finding]:
@@ -40,53 +41,86 @@ def about_reference(result: LinkageMap) -> Iterator[Finding]:
         if match is not None and match.markers >= _FEWEST_MARKERS
     }
     if matches and np.median([match.share for match in matches.values()]) >= _CHROMOSOME_SHARE:
-        yield from _joined(matches)
+        yield from _joined(matches, result)
         if result.reference is None:  # else these have been tested, and are among the conflicts
-            located = on_genome(result.genotypes.chromosomes, result.genotypes.positions_bp).any()
-            for split in _split(matches, dict(zip(names, sole_parents(result), strict=True))):
-                yield split if located else replace(split, advice=SPLIT_WITHOUT_POSITIONS)
+            yield from _split(matches, result)
             yield from _out_of_order(matches, result)
 
 
-def _joined(matches: dict[str, SequenceMatch]) -> Iterator[Finding]:
-    mixed = [
-        f"{group} ({match.chromosome} and {match.runner_up[0]})"
+def _joined(matches: dict[str, SequenceMatch], result: LinkageMap) -> Iterator[Finding]:
+    mixed = {
+        group: (match.chromosome, match.runner_up[0])
         for group, match in matches.items()
         if match.runner_up[1] >= max(_FEWEST_MARKERS, _SECOND_SEQUENCE_SHARE * match.markers)
-    ]
-    if mixed:
-        yield finding(
-            "reference_joined", f"Two reference sequences are joined in one group: {listed(mixed)}."
-        )
+    }
+    if not mixed:
+        return
+    named = (f"{group} ({first} and {second})" for group, (first, second) in mixed.items())
+    borders = {group: _border(result.markers, group, *pair) for group, pair in mixed.items()}
+    cuts = [f"{group}:{cm:.4f}" for group, cm in borders.items() if cm is not None]
+    yield finding(
+        "doubtful_join",
+        f"Two reference sequences are joined in one group: {listed(named)}.",
+        groups=mixed,
+        advice="Unless two sequences are one chromosome, or these parents have a translocation, "
+        f"part them: {edit_command(*(word for cut in cuts for word in ('--split', cut)))}."
+        if cuts and result.phase is not None
+        else None,
+    )
 
 
-def _split(matches: dict[str, SequenceMatch], parents: dict[str, str]) -> Iterator[Finding]:
+def _border(markers: Table, group: str, first: str, second: str) -> float | None:
+    """The start of the gap that leaves the fewest markers on the other sequence's side."""
+    rows = markers["group"] == group
+    sequence, gaps = markers["chromosome"][rows], np.diff(markers["position_cm"][rows])
+    lead = np.cumsum((sequence == first).astype(int) - (sequence == second))
+    sorted_out = np.abs(2 * lead[:-1] - lead[-1]) * (gaps > _NARROWEST_CUT_CM)
+    best = np.lexsort((gaps, sorted_out))[-1]
+    return float(markers["position_cm"][rows][best]) if sorted_out[best] else None
+
+
+def _split(matches: dict[str, SequenceMatch], result: LinkageMap) -> Iterator[Finding]:
+    parents = dict(zip(result.groups["group"], sole_parents(result), strict=True))
     groups_on = defaultdict(list)
     for group, match in matches.items():
         groups_on[match.chromosome].append(group)
-    split = [
-        f"{chromosome} ({listed(groups)})"
+    split = {
+        chromosome: groups
         for chromosome, groups in groups_on.items()
         # A pseudo-testcross rightly has each chromosome once for each parent.
         if len(groups) > 1 and sorted(parents[group] for group in groups) != ["P1", "P2"]
-    ]
-    if split:
-        yield finding(
-            "reference_split", f"One reference sequence in several groups: {listed(split)}."
-        )
+    }
+    if not split:
+        return
+    if on_genome(result.genotypes.chromosomes, result.genotypes.positions_bp).any():
+        remedy = "Build again with `--reference input`, which joins them if the cross allows it."
+    elif result.phase is not None and (pairs := [g for g in split.values() if len(g) == 2]):
+        words = (word for pair in pairs for word in ("--merge", *pair))
+        remedy = f"Join the pairs by their best linked ends: {edit_command(*words)}."
+    else:
+        remedy = "`--reference FILE` joins them, with a table of marker, chromosome and position."
+    named = (f"{chromosome} ({listed(groups)})" for chromosome, groups in split.items())
+    yield finding(
+        "possible_join",
+        f"One reference sequence is in several groups: {listed(named)}.",
+        groups=(group for groups in split.values() for group in groups),
+        advice=f"The groups of one sequence are probably pieces of one chromosome. {remedy}",
+    )
 
 
 def _out_of_order(matches: dict[str, SequenceMatch], result: LinkageMap) -> Iterator[Finding]:
-    unlike = [
-        f"{group} ({correlation:.2f})"
+    unlike = {
+        group: correlation
         for group, match in matches.items()
         if len(match.rows) >= _FEWEST_TO_CORRELATE
         and (correlation := _collinearity(result, match)) < _LEAST_CORRELATION
-    ]
+    }
     if unlike:
+        named = (f"{group} ({correlation:.2f})" for group, correlation in unlike.items())
         yield finding(
             "reference_order",
-            f"The order agrees poorly with the reference, by correlation: {listed(unlike)}.",
+            f"The order agrees poorly with the reference, by correlation: {listed(named)}.",
+            groups=unlike,
         )
 
 

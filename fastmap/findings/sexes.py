@@ -12,7 +12,7 @@ def about_sexes(result: LinkageMap) -> Iterator[Finding]:
     table, facts = result.individuals, result.summary.get("sex", {})
     if "sex_contradicted" in table and len(names := table["individual"][table["sex_contradicted"]]):
         yield finding(
-            "sex_contradicted",
+            "records_contradicted",
             f"The sex chromosome contradicts the stated sex of "
             f"{counted(len(names), 'individual')}: {listed(names)}.",
         )
@@ -20,6 +20,8 @@ def about_sexes(result: LinkageMap) -> Iterator[Finding]:
     if result.genotypes.pedigree is not None and roles in (("XY", "P1"), ("ZW", "P2")):
         one, parent = ("sons", "mother") if roles[0] == "XY" else ("daughters", "father")
         yield finding(
-            "parents_exchanged",
+            "records_contradicted",
             f"The {one} have one copy of the sex chromosome, and yet so has the {parent}.",
+            advice="Check whether the pedigree has mother and father exchanged, or the codes of "
+            "the sexes. In the first case the female and the male map are exchanged too.",
         )

@@ -89,7 +89,7 @@ class LinkageMap(MapRecord):
         ----------
         table : str
             `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase`,
-            `edges`, `crossovers`, `families`, `other_allele`, `anchors`, `conflicts` or
+            `joins`, `edges`, `crossovers`, `families`, `other_allele`, `anchors`, `conflicts` or
             `landscape`.
         """
         tables = {table: self._landscape.table} if table == "landscape" else tables_of(self)

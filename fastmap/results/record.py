@@ -13,6 +13,7 @@ from fastmap.arrays import Doubles, Floats
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding, Model
 from fastmap.network.model import Network
+from fastmap.results.joins import join_table
 from fastmap.results.summary import Summary
 from fastmap.results.tables import Table, text_column
 
@@ -80,6 +81,8 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
     for name in ("phase", "crossovers", "families", "other_allele", "anchors", "conflicts"):
         if (table := getattr(result, name)) is not None:
             tables[name] = table
+    if (joins := result.summary.get("joins")) is not None:
+        tables["joins"] = join_table(joins)
     if result.network is not None:
         first, second, partial_correlation = result.network.edges()
         names = text_column(result.network.markers)

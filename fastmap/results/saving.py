@@ -34,6 +34,7 @@ TABLE_FILES = {
     "individuals": "individuals.csv",
     "parent_corrections": "parent_corrections.csv",
     "phase": "phase.csv",
+    "joins": "joins.csv",
     "edges": "edges.csv",
     "crossovers": "crossovers.csv",
     "families": "families.csv",

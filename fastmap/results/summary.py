@@ -1,9 +1,10 @@
 """`Summary`: the keys of `summary.json` and their types. docs/outputs.md says what each means."""
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 
 class InputFacts(TypedDict):
+    files: NotRequired[list[str]]
     format: str
     markers: int
     individuals: int
@@ -20,7 +21,7 @@ class DesignFacts(TypedDict):
     selected_until: NotRequired[int | None]
 
 
-class DoubtfulJoin(TypedDict):
+class JoinMade(TypedDict):
     group: str
     position_cm: float
     gap_cm: float
@@ -38,7 +39,8 @@ class JoinNotMade(TypedDict):
 
 
 class Joins(TypedDict):
-    doubtful: list[DoubtfulJoin]
+    doubtful: list[JoinMade]
+    settled: NotRequired[list[JoinMade]]
     not_made: list[JoinNotMade]
     chance_lod: float | None
 
@@ -47,6 +49,9 @@ class FindingFacts(TypedDict):
     code: str
     sentence: str
     advice: str
+    harm: NotRequired[Literal["serious", "doubt", "minor"]]
+    groups: NotRequired[list[str]]
+    explains: NotRequired[list[str]]
 
 
 class Findings(TypedDict):

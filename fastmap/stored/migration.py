@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Indices, positions_in
 from fastmap.findings.collect import about_map
 from fastmap.findings.finding import finding, summary_entries
+from fastmap.findings.ranking import ranked
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding
 from fastmap.results.calls import genotypes_as_mapped
@@ -44,7 +45,8 @@ def migrated(summary: dict[str, Any], parts: dict[str, Any]) -> LinkageMap:
         return result
     # The first release warned only of the input and the run.
     warned = [finding("stored_warning", sentence) for sentence in summary["warnings"]]
-    return replace(result, summary=result.summary | summary_entries([*warned, *about_map(result)]))
+    findings = [*warned, *ranked(about_map(result))]
+    return replace(result, summary=result.summary | summary_entries(findings))
 
 
 def _two_class_dosages(dosages: NDArray[np.int8], heterozygous_coding: float) -> Indices:

@@ -15,7 +15,7 @@ from fastmap.fit.genome.linkages import Linkages
 from fastmap.fit.genome.pieces import Outline
 from fastmap.linkage import SETTLED, LinkageTest, lod
 from fastmap.model.fitted import LinkageGroup, Model
-from fastmap.results.summary import Checks, Joins
+from fastmap.results.summary import Checks, JoinMade, Joins
 from fastmap.results.tables import text_column
 from fastmap.views.description import Description
 
@@ -43,19 +43,23 @@ def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> We
 def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink]) -> Joins:
     groups, chance_lod = model.groups, linkages.association.chance_lod
     lengths = [float(np.ptp(group.scale.cm)) for group in groups]
+    doubtful, settled = list[JoinMade](), list[JoinMade]()
+    for group, link in zip(groups, links, strict=True):
+        # A join no stronger than links between distinct groups must be twice as settled.
+        in_doubt = link.log_odds < SETTLED * (1 + (link.lod < chance_lod))
+        if math.isfinite(link.log_odds):
+            (doubtful if in_doubt else settled).append(
+                {
+                    "group": group.name,
+                    "position_cm": link.start_cm,
+                    "gap_cm": link.gap_cm,
+                    "lod": link.lod,
+                    "probability": _probability(link.log_odds),
+                }
+            )
     return {
-        "doubtful": [
-            {
-                "group": group.name,
-                "position_cm": link.start_cm,
-                "gap_cm": link.gap_cm,
-                "lod": link.lod,
-                "probability": _probability(link.log_odds),
-            }
-            for group, link in zip(groups, links, strict=True)
-            # A join no stronger than links between distinct groups must be twice as settled.
-            if link.log_odds < SETTLED * (1 + (link.lod < chance_lod))
-        ],
+        "doubtful": doubtful,
+        "settled": settled,
         "not_made": [
             {
                 "groups": [groups[index].name for index in join.groups],

@@ -12,7 +12,7 @@ from fastmap.reference.conflicts import FOLLOWED, KINDS, STRAY
 from fastmap.reference.guided import Guidance
 from fastmap.reference.positions import Reference
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.results.summary import DoubtfulJoin
+from fastmap.results.summary import JoinMade
 from fastmap.results.tables import Table, text_column
 
 _MEASURED_LOD = 1.0  # with less, a gap could as well be endless
@@ -111,7 +111,7 @@ def with_stretches(
     return replace(result, anchors=anchors, conflicts=conflicts, summary=summary)
 
 
-def _is_bridged(markers: Table, link: DoubtfulJoin) -> bool:
+def _is_bridged(markers: Table, link: JoinMade) -> bool:
     """Whether a reference sequence has its place on both sides of a gap."""
     of_link = (markers["group"] == link["group"]) & np.isin(
         markers["reference"], ["followed", "inverted"]

@@ -40,6 +40,7 @@ def summarise(
     return {
         "fastmap_version": __version__,
         "input": {
+            "files": [path.name for path in dict.fromkeys(genotypes.files)],
             "format": genotypes.format,
             "markers": len(genotypes.markers),
             "individuals": len(genotypes.individuals),

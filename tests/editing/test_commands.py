@@ -23,7 +23,8 @@ def _scratch(tmp_path, monkeypatch):
 
 
 def run(line):
-    return CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False).output
+    done = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+    return done.stdout if "--json" in line else done.output
 
 
 def write_table(name, calls, *, codes=None, parents=True):

@@ -89,7 +89,7 @@ def test_offspring_with_the_wrong_parents_are_moved_or_set_aside():
     moved = (table[name][table["status"] == "moved"] for name in ("individual", "mother", "father"))
     assert tuple(zip(*moved, strict=True)) == simulation.wrong_parents
     assert np.count_nonzero(~table["used"]) == 2
-    assert [found["code"] for found in result.summary["findings"]] == ["wrong_parents"]
+    assert [found["code"] for found in result.summary["findings"]] == ["records_contradicted"]
 
 
 def test_a_family_with_an_inversion_gets_a_finding():

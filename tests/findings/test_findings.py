@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fastmap.findings.advice import ADVICE
 from fastmap.findings.bootstrap import about_bootstrap
+from fastmap.findings.codes import CODES
 from fastmap.findings.collect import findings_of, with_findings
+from fastmap.findings.ranking import verdict_line
 from fastmap.findings.reference import about_reference
 from fastmap.genotypes import Reads
 from fastmap.stored.migration import migrated
@@ -103,7 +104,7 @@ FAULTS = {
         ),
         "counts the other allele at 2 markers, such as ",
     ),
-    "replicate_disagrees": (
+    "parents_contradicted by a replicate": (
         lambda: with_note("The replicates of a parent disagree: a and b."),
         "disagree: a and b.",
     ),
@@ -111,11 +112,11 @@ FAULTS = {
         lambda: with_note("Left out, as the pedigree does not name them: 'a'."),
         "does not name them: 'a'.",
     ),
-    "sex_contradicted": (
+    "records_contradicted by a sex": (
         lambda: with_contradicted_sexes(2),
         "contradicts the stated sex of 2 individuals: ",
     ),
-    "parents_exchanged": (with_exchanged_parents, "and yet so has the mother."),
+    "records_contradicted by the parents": (with_exchanged_parents, "and yet so has the mother."),
     "not_a_cross": (
         lambda: with_calls((ALL, slice(10, None)), 0),
         "The data do not look like a biparental cross: ",
@@ -149,42 +150,42 @@ FAULTS = {
     "solver_not_converged": (unconverged, "The glasso solver did not converge"),
     "doubtful_join": (
         lambda: with_summary(sound(), joins=join_in_doubt()),
-        "The join in LG2 across the gap of 38 cM that starts at 40.0 cM is in doubt (LOD 3.1; "
-        "distinct groups reach 2.5): its two sides are one chromosome with probability 70%.",
+        "both sides are one chromosome: LG2 after 40.0 cM (70%).",
     ),
     "possible_join": (
         lambda: with_summary(sound(), joins=join_not_made(probability=0.999)),
-        "The ends of LG1 at 95.0 cM and LG3 at 0.0 cM were not joined (LOD 2.8), but are one "
-        "chromosome with probability over 99%.",
+        "they are one chromosome: LG1 with LG3 (over 99%).",
     ),
     "linked_groups": (
         lambda: with_summary(sound(), joins=join_not_made(end_to_end=False, positions_cm=[40, 9])),
-        "LG1 at 40.0 cM and LG3 at 9.0 cM are linked (LOD 2.8), but not end to end, so they were "
-        "not joined.",
+        "not joined: LG1 at 40.0 cM with LG3 at 9.0 cM (LOD 2.8).",
     ),
     "one_parent_groups": (
         lambda: of_parents(sound(), ["P1", "P2", "", "P1", ""]),
         "Each of 3 groups is the map of one parent only: P1 for LG1 and LG4; P2 for LG2.",
     ),
-    "dominant_repulsion": (
+    "loosely_tied phases": (
         lambda: with_summary(sound(), dominant_repulsion=["LG1", "LG5"]),
         "In LG1 and LG5, too few codominant markers tie together the dominant markers",
     ),
-    "parents_loosely_tied": (
+    "loosely_tied parents": (
         lambda: with_summary(sound(), parents_loosely_tied=["LG2"]),
         "In LG2, the markers that segregate in both parents lie at about one place",
     ),
-    "small_group": (lambda: regrouped([100, 97, 3], [90, 90, 4]), "groups: C (3 markers)."),
+    "possible_join of a small group": (
+        lambda: regrouped([100, 97, 3], [90, 90, 4]),
+        "groups: C (3 markers).",
+    ),
     "long_group": (lambda: edited("groups", 1, length_cm=260), "Unusually long: LG2 (260 cM)."),
     "stretched_end": (
         lambda: edited("markers", [94, 95], sound(size=96), position_cm=[108, 123]),
         "A few markers stretch one end of LG1 (by 30 cM).",
     ),
-    "reference_joined": (
+    "doubtful_join of two sequences": (
         lambda: edited("markers", slice(6), chromosome="chr4"),
         "are joined in one group: LG1 (chr1 and chr4).",
     ),
-    "reference_split": (
+    "possible_join on one sequence": (
         lambda: edited("markers", slice(20), chromosome="chr4"),
         "in several groups: chr4 (LG1 and LG4).",
     ),
@@ -200,7 +201,7 @@ FAULTS = {
         lambda: with_conflicts("inverted"),
         "in 1 stretch: chr1 2.00-3.50 Mb (inverted, LOD 12).",
     ),
-    "reference_strays": (
+    "reference_overruled by strays": (
         lambda: with_conflicts("stray", "stray"),
         "puts 2 markers elsewhere than the reference does: m0 and m1.",
     ),
@@ -224,7 +225,7 @@ FAULTS = {
         with_inversion,
         "In family 1 (A x B), LG2 from 20.0 to 45.0 cM runs the other way",
     ),
-    "wrong_parents": (
+    "records_contradicted by a family": (
         lambda: edited("individuals", slice(2), status="moved"),
         "2 individuals did not fit the stated parents",
     ),
@@ -233,13 +234,13 @@ FAULTS = {
         lambda: edited("markers", slice(70), distorted=True),
         "distorted in 4 of the 5 groups, at 70% of the placed markers.",
     ),
-    "parents_corrected": (lambda: corrected(1), "contradict the parents at 20% of the placed"),
+    "parents_contradicted often": (lambda: corrected(1), "a parent's dosage at 20% of the placed"),
     "off_types_kept": (lambda: edited("individuals", ALL, used=True), "includes 1 off-type,"),
-    "many_off_types": (
+    "many_set_aside as off-types": (
         lambda: edited("individuals", slice(15), status="off-type", used=False),
         "15% of the individuals do not look like offspring",
     ),
-    "many_duplicates": (
+    "many_set_aside as duplicates": (
         lambda: edited("individuals", slice(20), status="duplicate", used=False),
         "20% of the individuals were set aside as duplicates",
     ),
@@ -254,6 +255,7 @@ SOUND = {
     "with a trace of shared errors": lambda: with_summary(
         sound(), shared_errors={"inflation": 1.004, "spacing_cm": None}
     ),
+    "of one parent": lambda: of_parents(sound(), ["P1"] * 5),
     "of both parents": lambda: of_parents(sound(), [""] * 5),
     "with a sparse chromosome": lambda: regrouped([100, 97, 4], [90, 90, 80]),
     "with a small group given": lambda: replace(regrouped([100, 3], [90, 4]), network=None),
@@ -280,11 +282,11 @@ def codes(result):
     return [found.code for found in findings_of(with_findings(result))]
 
 
-@pytest.mark.parametrize("code", FAULTS)
-def test_each_fault_is_named_and_no_other(code):
-    spoiled, words = FAULTS[code]
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_is_named_and_no_other(fault):
+    spoiled, words = FAULTS[fault]
     (found,) = findings_of(with_findings(spoiled()))
-    assert (found.code, found.advice) == (code, ADVICE[code])
+    assert found.code == fault.split()[0]
     assert words in found.sentence
 
 
@@ -295,14 +297,44 @@ def test_a_sound_map_has_no_finding(kind):
 
 
 def test_hopeless_errors_are_no_cross():
-    assert codes(edited("markers", ALL, error_rate=0.4)) == ["not_a_cross", "many_errors"]
+    (found,) = findings_of(with_findings(edited("markers", ALL, error_rate=0.4)))
+    assert found.code == "not_a_cross"
+    assert found.explains == ["About 40% of the calls disagree with the map."]
+
+
+def test_many_joins_are_one_finding_and_the_most_harmful_comes_first():
+    links = [
+        join_in_doubt(group=f"LG{k}", probability=1 - k / 8)["doubtful"][0] for k in range(1, 6)
+    ]
+    result = with_summary(in_sets("batch"), joins=join_in_doubt() | {"doubtful": links})
+    result.markers["error_rate"][:] = 0.08
+    result.markers["chromosome"][:6] = "chr4"
+    joins, errors = findings_of(with_findings(with_summary(result, survey={"rival": INBRED})))[1:]
+    assert joins.sentence.startswith("5 joins may be false.")
+    assert joins.sentence.endswith("are joined in one group: LG1 (chr1 and chr4).")
+    assert joins.groups == ["LG5", "LG4", "LG3", "LG2", "LG1"]
+    assert "--split LG5:40.0`" in joins.advice and "--split LG1:25.0000`" in joins.advice
+    assert (errors.code, errors.harm) == ("many_errors", "minor")
+
+
+@pytest.mark.parametrize(
+    ("fault", "verdict"),
+    [
+        ("several_families", "Do not rely on this map yet"),
+        ("possible_join", "can be used with care: LG1 and LG3 are in doubt."),
+        ("few_individuals", "can be used with care: read the findings"),
+        ("swapped_batch", "This map can be used: it allows for"),
+    ],
+)
+def test_the_verdict_follows_the_worst_harm(fault, verdict):
+    assert verdict in verdict_line(findings_of(with_findings(FAULTS[fault][0]())), refined=True)
 
 
 def test_each_parents_groups_are_measured_against_their_own():
     def uneven():
         return regrouped([5, 5, 200, 200], [250, 240, 60, 70]), regrouped([200, 5], [150, 40])
 
-    assert [codes(result) for result in uneven()] == [["long_group"], ["small_group"]]
+    assert [codes(result) for result in uneven()] == [["long_group"], ["possible_join"]]
     for result, parents in zip(uneven(), (["P1", "P1", "P2", "P2"], ["P1", "P2"]), strict=True):
         assert codes(of_parents(result, parents)) == ["one_parent_groups"]
 
@@ -310,7 +342,7 @@ def test_each_parents_groups_are_measured_against_their_own():
 @pytest.mark.parametrize(("second", "split"), [("P2", False), ("P1", True), ("", True)])
 def test_a_chromosome_may_appear_once_for_each_parent(second, split):
     result = edited("markers", slice(20, 40), sound(groups=2), chromosome="chr1")
-    assert ("reference_split" in codes(of_parents(result, ["P1", second]))) == split
+    assert ("possible_join" in codes(of_parents(result, ["P1", second]))) == split
 
 
 def test_an_unstable_bootstrap_is_named():
@@ -325,7 +357,8 @@ def test_an_unstable_bootstrap_is_named():
 def test_findings_are_stored_beside_their_sentences_and_not_computed_again():
     result = with_findings(with_summary(sound(individuals=40), joins=join_in_doubt()))
     stored = result.summary["findings"]
-    assert [list(entry) for entry in stored] == [["code", "sentence", "advice"]] * 2
+    keys = ["code", "sentence", "advice", "harm", "groups", "explains"]
+    assert [list(entry) for entry in stored] == [keys] * 2
     assert result.summary["warnings"] == [entry["sentence"] for entry in stored]
     result.markers["error_rate"][:] = 0.08
     assert [found.code for found in findings_of(result)] == ["few_individuals", "doubtful_join"]
@@ -344,8 +377,11 @@ def test_an_earlier_result_keeps_its_warnings_and_has_its_map_checked():
 def test_every_code_is_tested_and_is_in_the_manual_once():
     page = (ROOT / "docs/report.md").read_text(encoding="utf-8")
     section = page[page.index("## Findings") : page.index("## The figures")]
-    assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(ADVICE)
-    assert {*FAULTS, "unstable_groups", "stored_warning"} == set(ADVICE)
+    assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(CODES)
+    assert {fault.split()[0] for fault in FAULTS} == set(CODES) - {
+        "unstable_groups",
+        "stored_warning",
+    }
 
 
 @pytest.mark.parametrize(("base", "advised"), [(5, True), (0, False), (-1, False), (None, False)])
@@ -355,5 +391,5 @@ def test_the_inputs_positions_are_advised_only_if_it_has_some(base, advised):
     positions = None if base is None else np.full(count, base)
     genotypes = replace(result.genotypes, chromosomes=("chr4",) * count, positions_bp=positions)
     (found,) = about_reference(replace(result, genotypes=genotypes))
-    assert found.code == "reference_split" and "`--groups N`" in found.advice
+    assert found.code == "possible_join" and ("--merge LG1 LG4`" in found.advice) != advised
     assert ("`--reference input`" in found.advice) == advised

@@ -9,7 +9,8 @@ from click.testing import CliRunner
 
 import fastmap
 from fastmap.cli.app import app
-from fastmap.cli.terminal import show_map
+from fastmap.cli.terminal import end_with_findings, show_map
+from fastmap.findings.finding import edit_command
 from fastmap.resampling.replicate import Replicate
 from findings.faults import join_in_doubt
 from resampling.small_runs import small_map
@@ -40,8 +41,9 @@ def report_in(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-def printed(finding):
-    return f"warning: {finding['sentence']} [{finding['code']}]\n  {finding['advice']}\n"
+def printed(finding, folder):
+    advice = finding["advice"].replace("RESULT --out NEW", f"{folder} --out {folder}_2")
+    return f"warning: {finding['sentence']} [{finding['code']}]\n  {advice}\n"
 
 
 @pytest.mark.usefixtures("doubt")
@@ -53,7 +55,11 @@ def test_a_finding_is_stored_printed_and_reported(file, tmp_path, flags):
     assert (done.exit_code, finding["code"]) == (0, "doubtful_join")
     assert summary["joins"] == join_in_doubt(lod=3)
     assert summary["warnings"] == [finding["sentence"]]
-    assert done.stderr.endswith(printed(finding))
+    assert (tmp_path / "joins.csv").read_text().splitlines() == [
+        "kind,group_1,position_1_cm,group_2,position_2_cm,lod,probability,doubtful",
+        "made,LG2,40.0000,LG2,78.2000,3.0000,0.7000,TRUE",
+    ]
+    assert done.stderr.endswith(printed(finding, tmp_path))
     assert "warning:" not in done.stdout
     if "--no-report" not in flags:
         assert report_in(tmp_path).count(escape(finding["sentence"])) == 1
@@ -81,9 +87,29 @@ def test_the_bootstraps_finding_is_stored_printed_and_reported(file, tmp_path, m
     summary = summary_in(tmp_path / "bootstrap")
     (finding,) = summary["findings"]
     assert summary["warnings"] == ["Only 0 of 2 bootstrap replicates gave 2 groups."]
-    assert done.stderr.endswith(printed(finding))
+    assert done.stderr.endswith(printed(finding, tmp_path))
     assert finding["sentence"] in report_in(tmp_path)
     assert (done.exit_code, invoke(*words, "--strict").exit_code) == (0, 6)
+
+
+def test_the_terminal_shows_a_verdict_and_five_findings(capsys, tmp_path):
+    (tmp_path / "my map_2").mkdir()
+    found = [
+        {
+            "code": f"c{k}",
+            "sentence": "S.",
+            "advice": edit_command("--flip", "a b"),
+            "groups": ["A"],
+        }
+        for k in range(7)
+    ]
+    end_with_findings(found, tmp_path / "my map", refined=True, strict=False)
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0] == "This map can be used with care: A is in doubt."
+    assert (
+        lines[2] == f"  `fastmap edit '{tmp_path}/my map' --out '{tmp_path}/my map_3' --flip 'a b'`"
+    )
+    assert lines[11:] == ["The report and summary.json have 2 more: c5, c6."]
 
 
 def test_the_terminal_says_whose_a_group_is(capsys):

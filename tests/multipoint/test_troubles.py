@@ -136,7 +136,7 @@ def test_dominant_markers_in_repulsion_are_interleaved_by_codominant_ones():
 
 def test_dominant_markers_alone_are_mapped_and_named_as_a_doubt():
     _, result, score = mapped(population="f2", individuals=250, dominant_markers=1)
-    assert (score["groups"], score["placed"], codes(result)) == (2, 1, ["dominant_repulsion"])
+    assert (score["groups"], score["placed"], codes(result)) == (2, 1, ["loosely_tied"])
     assert score["tau"] > 0.8
 
 
@@ -154,7 +154,7 @@ def tied_at(places_cm, seed):
 def test_parents_tied_only_in_the_middle_are_a_doubt_unless_a_reference_settles_it(seed):
     cross, genotypes = tied_at([50], seed)
     result = fastmap.build_map(genotypes)
-    assert codes(result) == ["parents_loosely_tied"]
+    assert codes(result) == ["loosely_tied"]
     assert result.summary["parents_loosely_tied"] == ["LG1"]
     guided = fastmap.build_map(genotypes, reference=cross.truth)
     assert codes(guided) == []

@@ -63,7 +63,7 @@ def test_planted_faults_are_listed_with_their_bounds(design):
     assert len(listed) == 4 and kinds(result).count("inverted") == 2
     assert max(bound_error(made, stretch, listed) for stretch in made.planted) < 3
     assert result.conflicts["lod"].min() > 3
-    assert codes(result) == ["reference_overruled", "reference_strays"]
+    assert codes(result) == ["reference_overruled"]
     assert len(result.markers["marker"]) == 750 and tau_by_row(result, cross) > 0.99
 
 

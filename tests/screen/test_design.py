@@ -333,10 +333,10 @@ def test_a_replicate_of_another_plant_is_named_and_outvoted():
     noisy = np.where(np.arange(300) % 12, first, 1)
     assert said(with_samples(genotypes, P1_rep1=first, P1_rep2=noisy, P2=second)) == {}
     read = with_samples(genotypes, P1_rep1=first, P1_rep2=first, P1_rep3=second, P2=second)
-    assert said(read)["replicate_disagrees"].endswith(": 'P1_rep3'.")
+    assert said(read)["parents_contradicted"].endswith(": 'P1_rep3'.")
     assert np.array_equal(read.parent_dosages, genotypes.parent_dosages)
     two = with_samples(genotypes, P1_rep1=first, P1_rep2=second, P2=second)
-    assert "nothing tells which is P1" in said(two)["replicate_disagrees"]
+    assert "nothing tells which is P1" in said(two)["parents_contradicted"]
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,7 @@ def with_wrong_sexes(simulation):
 def assert_two_are_contradicted(simulation, result):
     assert np.flatnonzero(result.individuals["sex_contradicted"]).tolist() == [0, 1]
     assert np.array_equal(result.individuals["sex"], sexes(simulation))
-    assert [found.code for found in findings_of(result)] == ["sex_contradicted"]
+    assert [found.code for found in findings_of(result)] == ["records_contradicted"]
 
 
 def test_a_wrong_sex_is_flagged_and_survives_saving(tmp_path):
@@ -135,7 +135,7 @@ def test_exchanged_parents_are_named():
     given = sexed().genotypes
     sexes = {name: "FM".replace(given.sexes[name], "") for name in given.individuals}
     result = fastmap.build_map(replace(given, sexes=sexes), refine=False)
-    assert [found.code for found in findings_of(result)] == ["parents_exchanged"]
+    assert [found.code for found in findings_of(result)] == ["records_contradicted"]
     assert set(result.groups["sex_chromosome"]) == {"", "Z"}
 
 
