@@ -107,6 +107,31 @@ class Pedigree:
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Founders:
+    """The inbred founders of a multi-parent population.
+
+    Attributes
+    ----------
+    names : tuple of str
+    dosages : int8 (markers, founders)
+        -1 is unknown, as all are if the founders were not genotyped.
+    generations : int or None
+        Of crossing, with the founders' F1s as the first; None unless it was stated.
+    on_x : bool (markers,) or None
+        The markers that the source puts on the X.
+    """
+
+    names: tuple[str, ...]
+    dosages: NDArray[np.int8]
+    generations: int | None = None
+    on_x: NDArray[np.bool_] | None = None
+
+    @property
+    def called(self) -> bool:
+        return bool(self.dosages.max(initial=MISSING) >= 0)
+
+
 def packed_reads(counts: NDArray[Any]) -> NDArray[np.uint16]:
     """Pairs of counts in a last axis; one that is too large is scaled down with its fellow."""
     if counts.max(initial=0) > (most := np.iinfo(np.uint16).max):
@@ -148,6 +173,8 @@ class Genotypes:
         "F" or "M" by name, for the individuals and parents whose sex the source gives.
     pedigree : Pedigree or None
         With one family, `parents` are its mother and father. With several, they are empty.
+    founders : Founders or None
+        Of a multi-parent population. They are not among the individuals.
     excluded_markers, excluded_samples : tuple of str
         Those of the file that the user left out.
     format : str
@@ -175,6 +202,7 @@ class Genotypes:
     positions_bp: NDArray[np.int64] | None = None
     sexes: dict[str, str] | None = None
     pedigree: Pedigree | None = None
+    founders: Founders | None = None
     excluded_markers: tuple[str, ...] = ()
     excluded_samples: tuple[str, ...] = ()
     format: str = "array"
@@ -282,6 +310,7 @@ def _with_markers(genotypes: Genotypes, rows: Indices) -> Genotypes:
         alleles=alleles if alleles and alleles.names else None,
         reads=_taken(genotypes.reads, "counts parent_counts", rows, 0),
         pedigree=_taken(pedigree, "dosages read_counts", rows, 0),
+        founders=_taken(genotypes.founders, "dosages on_x", rows, 0),
     )
 
 
@@ -350,6 +379,9 @@ def digest_of(genotypes: Genotypes, text: Any = None, array: NDArray[Any] | None
     if (pedigree := genotypes.pedigree) is not None:
         digest.update(json.dumps([pedigree.parents, pedigree.populations]).encode())
         arrays += [pedigree.mother, pedigree.father, pedigree.dosages, pedigree.allele_dosages]
+    if (founders := genotypes.founders) is not None:
+        digest.update(json.dumps([founders.names, founders.generations]).encode())
+        arrays += [founders.dosages, founders.on_x]
     if genotypes.sexes:
         digest.update(json.dumps(genotypes.sexes, sort_keys=True).encode())
     if text is not None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Indices
 from fastmap.errors import InputError
-from fastmap.genotypes import MISSING, Alleles, Genotypes, Pedigree, Reads
+from fastmap.genotypes import MISSING, Alleles, Founders, Genotypes, Pedigree, Reads
 
 Value = TypeVar("Value")
 
@@ -62,7 +62,27 @@ def join_genotypes(*parts: Genotypes) -> Genotypes:
     if alleles.names:
         joined = replace(joined, alleles=_alleles(parts, alleles, markers, individuals))
     joined = _with_parents(joined, parts, markers, alleles, notes)
-    return replace(joined, notes=tuple(notes))
+    founders = _founders(parts, markers, notes)
+    return replace(joined, founders=founders, notes=tuple(notes))
+
+
+def _founders(parts: Sequence[Genotypes], markers: _Axis, notes: list[str]) -> Founders | None:
+    stated = [part.founders for part in parts if part.founders]
+    if not stated:
+        return None
+    _agreed("the founders", (", ".join(sorted(own.names)) for own in stated))
+    names = _Axis(part.founders.names if part.founders else () for part in parts)
+    tables = [part.founders and part.founders.dosages for part in parts]
+    on_x = np.zeros(len(markers.names), bool)
+    for part, rows in zip(parts, markers.places, strict=True):
+        if part.founders and part.founders.on_x is not None:
+            on_x[rows] |= part.founders.on_x
+    return Founders(
+        names=names.names,
+        dosages=_parent_dosages(tables, markers, names, notes),
+        generations=_agreed("the generations", (own.generations for own in stated)),
+        on_x=on_x if on_x.any() else None,
+    )
 
 
 class _Axis:

@@ -78,12 +78,15 @@ class Null:
     Their z scores have variance `inflation`, which structure raises above 1. A share `selected`
     also have a true correlation, from selection on both or from a mixture of families. Either
     distorts segregation too, so pairs of distorted loci have a share of their own.
+    Related lines of many founders have the same founders all over the genome, which adds `kinship`
+    to the z score of any link.
     """
 
     size: float
     inflation: float = 1.0
     selected: float = _PRIOR_SELECTED
     selected_if_distorted: float = _PRIOR_IF_DISTORTED
+    kinship: float = 0.0
 
     @classmethod
     def fit(
@@ -138,6 +141,12 @@ class Null:
         """A log likelihood ratio against independence, as one against this null."""
         squares = 2 * np.maximum(log_ratio, 0)
         return np.minimum(-np.logaddexp(*self._log_densities(squares)), log_ratio)
+
+    def beyond_kinship(self, log_ratio: float) -> float:
+        """What is left of a link's log likelihood ratio, which is half of its squared z score."""
+        if log_ratio <= 0 or not self.kinship:
+            return log_ratio
+        return max(math.sqrt(2 * log_ratio) - self.kinship, 0) ** 2 / 2
 
     def by_chance(self, tests: float, risk: float) -> float:
         """The |r| that the best of so many unlinked pairs exceeds with this `risk`."""
@@ -253,7 +262,7 @@ class LinkageTest:
         if self.hint is not None:
             prior += math.copysign(math.log(_HINT_ODDS), apart - self.hint - 0.5)
         null = self.null.of_distorted() if distortion > DISTORTED_Z else self.null
-        log_ratio = float(null.discount(evidence))
+        log_ratio = float(null.discount(null.beyond_kinship(evidence)))
         if distortion**2 > NEARLY_FIXED * null.size:
             # One selected locus in a gap hides the linkage across it, but explains both ends.
             # Apart, the second end needs a locus of its own, as often as other ends have one.
@@ -265,6 +274,7 @@ class LinkageTest:
 
     def stands_out(self, evidence: float) -> bool:
         """Whether neither chance nor selection gives this to the best of all pairs of ends."""
+        evidence = self.null.beyond_kinship(evidence)
         return bool(self.null.discount(evidence) > math.log(2 * self.groups**2) + SETTLED)
 
     def assuming(self, joins: Sequence[tuple[float, float, float]]) -> LinkageTest:

@@ -13,7 +13,7 @@ import numpy as np
 from fastmap.errors import NoLinkageError, SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.findings.collect import with_findings
-from fastmap.formats import as_genotypes
+from fastmap.formats import Names, as_genotypes
 from fastmap.formats.validation import with_lines_doubled
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding
@@ -43,6 +43,8 @@ def build_map(
     population: str | None = None,
     parents: Sequence[str] | None = None,
     pedigree: PedigreeLike | None = None,
+    founders: Names = None,
+    generations: int | None = None,
     groups: int | None = None,
     order: MapLike | None = None,
     reference: MapLike | None = None,
@@ -70,7 +72,7 @@ def build_map(
     ----------
     data : Genotypes, path, array, data frame, xarray or sgkit dataset
         Dosages with markers in rows; NaN or -1 is missing.
-    ploidy, population, parents, pedigree : optional
+    ploidy, population, parents, pedigree, founders, generations : optional
         As for `read`. What is not stated is inferred, and `summary["design"]` says so.
     groups : int, optional
         A hint of the number of chromosomes.
@@ -138,6 +140,8 @@ def build_map(
         population=population,
         parents=parents,
         pedigree=pedigree,
+        founders=founders,
+        generations=generations,
         threads=threads,
     )
     files = files_among([*genotypes.files, data, pedigree, order, file_of(reference)])

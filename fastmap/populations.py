@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 
 from fastmap.errors import SettingsError
 from fastmap.genotypes import POPULATIONS
 
-POPULATION_NAMES = f"{', '.join(POPULATIONS)}, rilsib, or like f3, bc2, bc2f4, bil2 or ail6"
+FOUNDER_POPULATIONS = {
+    "magic": "selfed MAGIC lines",
+    "magicdh": "doubled MAGIC lines",
+    "magicsib": "sib-mated MAGIC lines",
+    "hs": "outbred stock",
+}
+"""Those of many inbred founders, and each in words."""
+FOUNDER_RANGE, GENERATION_RANGE = range(3, 33), range(1, 101)
+_NAMED = (*POPULATIONS, "rilsib", *FOUNDER_POPULATIONS)
+POPULATION_NAMES = f"{', '.join(_NAMED)}, or like f3, bc2, bc2f4, bil2 or ail6"
 
 _MOST_BACKCROSSES = 6  # under 1% of the donor's alleles are then left
 _MOST_GENERATIONS = 30  # beyond, a step of the hidden chain holds more than one crossover
@@ -33,7 +43,7 @@ def population_name(text: object) -> str:
     """The one spelling of a population, such as `bc2` for BC2F1."""
     name = re.sub(r"(?<=\d)f1$", "", str(text).lower())
     name = _SYNONYMS.get(name, name)
-    if name in (*POPULATIONS, "rilsib"):
+    if name in _NAMED:
         return name
     if not name or not _NUMBERED.fullmatch(name):
         raise SettingsError(f"population must be one of {POPULATION_NAMES}, not {text!r}")
@@ -50,6 +60,8 @@ def breeding_of(population: str) -> Breeding:
     """Haploids, doubled haploids and full-sib families have one meiosis, and no further steps."""
     if population in ("ril", "rilsib"):
         return Breeding(0, None, "sib" if population == "rilsib" else "self")
+    if population == "hs":
+        return Breeding(0, 1, "random")
     if not (match := _NUMBERED.fullmatch("bc1" if population == "bc" else population)):
         return Breeding()
     backcrosses, filial, before_inbreeding, intercross = (int(n or 0) for n in match.groups())
@@ -58,6 +70,31 @@ def breeding_of(population: str) -> Breeding:
     if intercross:
         return Breeding(0, intercross - 1, "random")
     return Breeding(backcrosses, max(filial - 1, 0))
+
+
+def funnel_generations(founders: int) -> int:
+    return math.ceil(math.log2(founders))
+
+
+def breeding_steps(population: str, founders: int, generations: int) -> list[tuple[float, int]]:
+    """For each step from many founders: its plants' heterozygosity, and the meioses it is worth.
+
+    A plant has two different founders everywhere while a funnel still brings in new ones, and at
+    1 - 1/F of its loci under random mating. Selfing it to fixation is worth two of its meioses,
+    and sib mating six (Broman 2005, Genetics 169:1133).
+    """
+    shares = [0.0] + [1 - (2**k > founders) / founders for k in range(1, generations + 1)]
+    steps = [(share, 1) for share in shares]
+    if population == "magicsib":  # the first couple's own homologs, and those of each other
+        return [*steps[:-2], ((shares[-2] + 2 * shares[-1]) / 3, 6)]
+    if population == "magic":
+        return [*steps[:-1], (shares[-1], 2)]
+    return steps[:-1] if population == "hs" else steps
+
+
+def junctions_per_morgan(population: str, founders: int, generations: int) -> float:
+    """Changes of founder along one haplotype."""
+    return sum(share * count for share, count in breeding_steps(population, founders, generations))
 
 
 def described(population: str) -> str:
@@ -70,6 +107,7 @@ def described(population: str) -> str:
         "f1": "full-sib family",
         "ril": "recombinant inbred lines",
         "rilsib": "sib-mated recombinant inbred lines",
+        **FOUNDER_POPULATIONS,
     }
     if population in words:
         return words[population]

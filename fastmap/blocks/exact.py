@@ -16,6 +16,7 @@ from fastmap.blocks.crosses import founder_pairs
 from fastmap.meiosis import chains
 from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.chains import Chain
+from fastmap.meiosis.many_founders import ManyFounders
 from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import Stratum
 from fastmap.runtime import checkpoint
@@ -80,6 +81,8 @@ class JointChain:
         if self.cross.design.inbred:
             joint = founder_pairs(self.cross, gaps_cm.mean(axis=1))
             return [joint / joint.sum(axis=2, keepdims=True), np.ones((len(joint), 1, 1))]
+        if isinstance(self.cross, ManyFounders):
+            gaps_cm = self.cross.chain_cm(gaps_cm)
         if not self.cross.two_parents:
             gaps_cm = gaps_cm.mean(axis=1, keepdims=True).repeat(2, axis=1)
         return [_across(chain, gaps_cm) for chain in self.pair]

@@ -13,6 +13,7 @@ from fastmap.arguments import as_whole
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.blocks.crosses import check_error_rate, cross_of, founder_classes, founder_pairs
 from fastmap.blocks.pair_tables import Kind, PairTables
+from fastmap.errors import SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import MISSING, Selection, indices_of
 from fastmap.meiosis.base import CrossType
@@ -74,6 +75,8 @@ def two_point(
     runtime = Runtime(threads)
     with single_threaded_blas:
         cross = cross_of(genotypes, runtime, multipoint=False)
+        if cross.panel.design.founders:
+            raise SettingsError("two_point has no estimates for a population of many founders")
         return TwoPoint(cross.genotypes.markers, cross.panel, error_rate, runtime)
 
 

@@ -117,6 +117,8 @@ def _by_ratios(panel: Panel, quality: MarkerQuality) -> tuple[Mask, Doubles]:
 def _plain_ratios(cross: CrossType) -> Doubles | None:
     """All that a marker can have in one family; None if the calls have only two classes."""
     design = cross.design
+    if design.founders:  # so many ratios are possible that they suggest nothing
+        return None
     if not design.inbred:
         return offspring_ratios(design.parent_ploidy).reshape(-1, design.classes)
     if not design.breeding.generations:

@@ -61,6 +61,7 @@ def _facts(genotypes: Genotypes) -> dict[str, Any]:
         "parents": list(genotypes.parents),
         "excluded_markers": list(genotypes.excluded_markers),
         "excluded_samples": list(genotypes.excluded_samples),
+        **({"founders": list(genotypes.founders.names)} if genotypes.founders else {}),
         **_pedigree_facts(genotypes),
         **({"hemizygous_markers": int(sex.hemizygous.sum())} if sex else {}),
         "ploidy": design.ploidy,
@@ -119,7 +120,9 @@ def _wording(facts: dict[str, Any], genotypes: Genotypes) -> str:
             on_x and f"{on_x:,} markers",
         ),
         ("Individuals", f"{facts['individuals']:,}: {listed(genotypes.individuals, 3)}"),
-        ("Parents", listed(facts["parents"]) or unnamed),
+        ("Founders", listed(facts["founders"]))
+        if "founders" in facts
+        else ("Parents", listed(facts["parents"]) or unnamed),
         *_family_rows(facts.get("families", [])),
         ("Sexes", ", ".join(f"{n:,} {sex}" for sex, n in facts.get("sexes", {}).items() if n)),
         *(

@@ -42,7 +42,8 @@ _OPTIONS = {
     "population": _option(
         "--population",
         "haploid, dh, bc, f2, ril, f1 (a full-sib family), rilsib (sib-mated lines), or with "
-        "generations: f3, bc2, bc2f4, bil2 (backcross inbred lines), ail6 (advanced intercross).",
+        "generations: f3, bc2, bc2f4, bil2 (backcross inbred lines), ail6 (advanced intercross). "
+        "Of many founders: magic (selfed lines), magicdh, magicsib or hs (outbred stock).",
         metavar="TYPE",
         show_default="inferred",
     ),
@@ -59,6 +60,19 @@ _OPTIONS = {
         "PLINK, Lep-MAP3 or PolyOrigin. With --parents, only their family is read.",
         metavar="FILE",
         type=Path,
+    ),
+    "founders": _repeatable(
+        "--founders",
+        "The founders of a magic or hs population: names (a,b,c), a pattern ('P*') or a file of "
+        "names; or their number, if they were not genotyped.",
+        "NAMES",
+    ),
+    "generations": _option(
+        "--generations",
+        "Its generations of crossing, with the founders' F1s as the first.",
+        metavar="N",
+        type=int,
+        show_default="a plain funnel's",
     ),
     "format": _option(
         "--format",

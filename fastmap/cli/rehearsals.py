@@ -32,9 +32,9 @@ _OTHER_FILES = (
 )
 
 
-def _design(population: str, ploidy: int, mating: str) -> None:
-    """One family, and several."""
-    for families in (1, 2):
+def _design(population: str, ploidy: int, mating: str | None) -> None:
+    """One family and, with a `mating`, several."""
+    for families in (1, 2) if mating else (1,):
         kind: dict[str, Any] = {"families": families, "mating": mating} if families > 1 else {}
         cross = simulate(population=population, ploidy=ploidy, **_SMALL, **kind)
         calls = cross.genotypes.dosages
@@ -89,6 +89,8 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "diploid full sibs": partial(_design, "f1", 2, "half_sibs"),
     "doubled haploids and backcrosses": partial(_design, "dh", 2, "nested"),
     "other designs": partial(_design, "f1", 4, "selfs"),
+    "MAGIC lines": partial(_design, "magic", 2, None),
+    "outbred stocks": partial(_design, "hs", 2, None),
     "reads and references": _reads_and_reference,
     "building blocks": _blocks,
 }

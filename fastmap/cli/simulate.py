@@ -27,7 +27,13 @@ _cross, _families, _calls, _mix_ups, _troubles = (
 @_cross("--chromosomes", "Number of chromosomes.", default=5)
 @_cross("--length-cm", "Length of each chromosome.", default=100.0)
 @_cross("--spacing", "Of the markers: random or even.", default="random")
-@_cross("--generations", "The filial generation of inbred lines.", default=8)
+@_cross(
+    "--generations",
+    "The filial generation of inbred lines; with many founders, those of crossing.",
+    type=int,
+    show_default="8; a plain funnel's",
+)
+@_cross("--founders", "Of a magic or hs population.", type=int, show_default="8")
 @_cross("--preferential-pairing", "Share of meioses with fixed partners.", default=0.0)
 @_cross("--quadrivalents", "Chance that four homologs form one.", default=0.0)
 @_cross("--alleles", "Most alleles at a marker.", default=2)
@@ -74,4 +80,9 @@ def simulate(out: Path, compress: bool, **settings: Any) -> None:
     click.echo(f"Wrote {markers:,} markers by {individuals:,} individuals to {path}.")
     if cross.genotypes.pedigree is not None:
         click.echo(f"Build it with --pedigree {out / ('pedigree.csv' + '.gz' * compress)}.")
+    if (founders := cross.genotypes.founders) is not None:
+        click.echo(
+            f"Build it with --population {cross.genotypes.population} --founders 'P*' "
+            f"--generations {founders.generations}."
+        )
     click.echo(f"The true map, beside it, is {cross.length_cm:,.1f} cM long.")

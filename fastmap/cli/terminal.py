@@ -62,6 +62,8 @@ def show_map(summary: Summary, set_aside: int, folder: object, families: int = 0
         for name in ("ploidy", "population")
     ]
     parents = f"parents {' and '.join(read['parents'])}" if read["parents"] else "no parents"
+    if design.get("founders"):
+        parents = f"{design['founders']} founders, {design.get('generations')} generations"
     if families:
         parents = f"{families:,} families"
     click.echo(

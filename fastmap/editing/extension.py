@@ -126,6 +126,8 @@ def extend(
 def design_for_reading(result: LinkageMap) -> dict[str, Any]:
     """The arguments of `read` that a few samples would not show."""
     design = design_of(result)
+    if design.founders:  # they are found by the names that the map has
+        return {"ploidy": 2}
     return {"ploidy": design.ploidy, "population": None if result.families else design.population}
 
 

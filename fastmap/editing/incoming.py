@@ -73,6 +73,7 @@ class Incoming:
             )
         flat, full = _on_scale(flat, len(offspring), old, model.design)
         of_parents = old.pedigree.dosages if old.pedigree else old.parent_dosages
+        of_parents = old.founders.dosages if old.founders else of_parents
         stored = np.where(columns < 0, MISSING, old.dosages[np.ix_(rows, columns)])
         if of_parents is not None:
             stored = np.hstack([stored, of_parents[rows, : len(parents)]])
@@ -169,6 +170,8 @@ class Incoming:
 
 def _parents_of(old: Genotypes) -> list[str]:
     """One for each column of their dosages, but a selfed plant once."""
+    if old.founders is not None:
+        return list(old.founders.names) * old.founders.called
     if old.pedigree is not None:
         return list(old.pedigree.parents)
     return [] if old.parent_dosages is None else list(dict.fromkeys(old.parents or ("P1", "P2")))
@@ -177,6 +180,21 @@ def _parents_of(old: Genotypes) -> list[str]:
 def _with_parents_named(new: Genotypes, old: Genotypes, notes: list[str]) -> Genotypes:
     """The parents as samples, under the names that the map has for them."""
     ours = old.parents or ("P1", "P2")
+    if new.founders is not None:
+        if old.founders is None:
+            raise InputError("these genotypes are of many founders, and the map is not")
+        if new.founders.called and not set(new.founders.names) <= set(_parents_of(old)):
+            raise InputError(
+                f"these genotypes have the founders {listed(new.founders.names)}, and the map "
+                f"has {listed(old.founders.names)}"
+            )
+        names = new.founders.names * new.founders.called
+        as_samples = Genotypes(
+            markers=new.markers, individuals=names, dosages=new.founders.dosages[:, : len(names)]
+        )
+        return join_genotypes(replace(new, founders=None), as_samples)
+    if old.founders is not None:
+        return with_parents_as_samples(new)
     if new.several_families and not old.several_families:
         raise InputError("these genotypes are of several families, and the map is of one")
     if old.parents and new.parent_dosages is None and new.pedigree is None:
@@ -350,6 +368,9 @@ def _with_roles(
     new, parents = flat.select(individuals=slice(offspring)), flat.individuals[offspring:]
     if not parents:
         return new
+    if old.founders is not None:
+        founders = replace(old.founders, dosages=flat.dosages[:, offspring:], on_x=None)
+        return replace(new, founders=founders)
     alleles, reads, index = flat.alleles, flat.reads, {name: k for k, name in enumerate(parents)}
     first = (*old.parents, *parents, parents[0])[:2]
     couples = couples or [(first[0], first[1], old.population or "")] * offspring

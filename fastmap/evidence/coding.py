@@ -43,6 +43,8 @@ class Variables:
         Calls that are taken for missing.
     kinds : int8 (variables,) or None
         See `fastmap.evidence.kinds`. The calls here are not changed by them.
+    on_x : bool (variables,) or None
+        As in `Founders`.
     """
 
     calls: NDArray[np.int8]
@@ -56,6 +58,7 @@ class Variables:
     founder: NDArray[np.int8]
     masked: Mask | None = None
     kinds: NDArray[np.int8] | None = None
+    on_x: Mask | None = None
 
     def soft_evidence(self, variables: Indices) -> Floats:
         """Biallelic variables' likelihoods by oriented class: (variables, individuals, classes)."""
@@ -111,6 +114,12 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
     all_doubled = doubled is not None and len(doubled) == dosages.shape[1]
     if pedigree is not None:
         parents = _pedigree_dosages(pedigree.dosages, design.ploidy, 1 + all_doubled)
+    elif genotypes.founders is not None:
+        stated = genotypes.founders.dosages
+        parents = np.select(
+            [stated == 0, stated == codes[:, -1:]], [0, design.classes - 1], MISSING
+        )
+        parents = parents.astype(np.int8)
     elif genotypes.parent_dosages is not None and not design.inbred:
         possible = genotypes.parent_dosages <= design.parent_ploidy
         parents[possible] = genotypes.parent_dosages[possible]
@@ -138,6 +147,7 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
         flipped=np.zeros(len(calls), bool),
         likelihoods=genotypes.likelihoods,
         stray_calls=stray,
+        on_x=genotypes.founders.on_x if genotypes.founders else None,
         founder=_first_founder(genotypes, design, codes)[marker]
         * np.int8(design.inbred and doubled is None),
     )

@@ -344,7 +344,8 @@ def _variables(
     doubled = None if families is None else columns[families.doubled[families.family]]
     if doubled is not None and len(doubled):  # their likelihoods would be on another scale
         return encode(hard, design, doubled), None
-    if genotypes.reads is None or (families is not None and not len(teaching_families(families))):
+    untaught = families is not None and not len(teaching_families(families))
+    if genotypes.reads is None or untaught or design.founders:
         return encode(
             hard if only_repeats_the_calls(genotypes) else genotypes, design, doubled
         ), None

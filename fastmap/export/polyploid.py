@@ -224,7 +224,7 @@ def _families(draft: ExportDraft) -> _Pedigreed:
 
 def _outbred_design(draft: ExportDraft, program: str) -> Design:
     design = design_of(draft.result)
-    if design.inbred:
+    if design.inbred or design.founders:
         raise SettingsError(
             f"{program} takes full-sib families and selfed polyploids, not population "
             f"{design.population}; export to rqtl or rqtl2 instead"

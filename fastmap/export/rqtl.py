@@ -17,6 +17,7 @@ from fastmap.arrays import Doubles
 from fastmap.errors import SettingsError
 from fastmap.export.calls import PhasedCalls, phased_calls
 from fastmap.export.draft import ExportDraft
+from fastmap.export.many_founders import add_founders
 from fastmap.export.x_chromosome import XChromosome
 from fastmap.genotypes import POPULATIONS
 from fastmap.results.linkage_map import counted, design_of
@@ -57,6 +58,8 @@ class _Cross:
 
 def rqtl(draft: ExportDraft) -> None:
     population = _diploid_population(draft, "R/qtl")
+    if design_of(draft.result).founders:
+        raise SettingsError("R/qtl has no general cross of many founders; export to rqtl2 instead")
     # R/qtl would expect a sex chromosome's codes in any group of this name.
     cross, file = _coded(draft, population, reserved=("X", "x")), f"{draft.stem}.csv"
     draft.add_csv(
@@ -111,6 +114,32 @@ def _sex_maps(draft: ExportDraft, cross: _Cross) -> list[str]:
 
 
 def rqtl2(draft: ExportDraft) -> None:
+    add_calls = add_founders if design_of(draft.result).founders else _add_two_founders
+    settings, markers, groups, position_cm = add_calls(draft)
+    table, header = draft.result.markers, ["marker", "chr", "pos"]
+    draft.add_csv(f"{draft.stem}_gmap.csv", header, [markers, groups, position_cm])
+    control = settings | {
+        "geno": f"{draft.stem}_geno.csv",
+        "geno_transposed": True,
+        "gmap": f"{draft.stem}_gmap.csv",
+        "na.strings": ["-", "NA"],
+        "sep": ",",
+    }
+    if (bp := table.get("position_bp")) is not None:
+        if _in_physical_order(groups, table.get("chromosome", groups), bp):
+            megabases = labelled(np.arange(len(bp)), [f"{value / 1e6:.6f}" for value in bp])
+            draft.add_csv(f"{draft.stem}_pmap.csv", header, [markers, groups, megabases])
+            control["pmap"] = f"{draft.stem}_pmap.csv"
+        else:
+            draft.notes.append("No physical map: R/qtl2 needs every marker, in the map's order.")
+    draft.add_text(f"{draft.stem}.json", [json.dumps(control, indent=2)])
+    draft.notes.append(
+        f"In R: cross <- qtl2::read_cross2({draft.quoted_path(draft.stem + '.json')})"
+    )
+
+
+def _add_two_founders(draft: ExportDraft) -> tuple[dict[str, Any], Any, Any, Doubles]:
+    """As `add_founders`."""
     population = _diploid_population(draft, "R/qtl2")
     if population == "f1":
         raise SettingsError("R/qtl2 has no full-sib cross type; export to rqtl instead")
@@ -121,20 +150,13 @@ def rqtl2(draft: ExportDraft) -> None:
             f"R/qtl2 has no cross type for population {design.population}; export to rqtl instead"
         )
     cross = _coded(draft, population, reserved=("X",) * bool(hemizygous_rows(draft.result).any()))
-    table, individuals = draft.result.markers, cross.individuals
+    individuals = cross.individuals
     markers, groups = cross.markers, cross.chromosomes
     draft.add_csv(f"{draft.stem}_geno.csv", ["marker", *individuals], [markers, cross.calls])
-    header = ["marker", "chr", "pos"]
-    draft.add_csv(f"{draft.stem}_gmap.csv", header, [markers, groups, cross.position_cm])
     control = {
         "crosstype": "ail" if advanced else _CROSS_TYPES.get(design.population, population),
-        "geno": f"{draft.stem}_geno.csv",
-        "geno_transposed": True,
-        "gmap": f"{draft.stem}_gmap.csv",
         "genotypes": {code: number for number, code in enumerate(cross.codes, 1)},
         "alleles": ["A", "B"],
-        "na.strings": ["-", "NA"],
-        "sep": ",",
     }
     if cross.covariates:
         control["covar"] = file = f"{draft.stem}_covar.csv"
@@ -153,17 +175,7 @@ def rqtl2(draft: ExportDraft) -> None:
             f"{draft.stem}_cross_info.csv", ["id", "generation"], [individuals, generation]
         )
         control["cross_info"] = {"file": f"{draft.stem}_cross_info.csv"}
-    if (bp := table.get("position_bp")) is not None:
-        if _in_physical_order(groups, table.get("chromosome", groups), bp):
-            megabases = labelled(np.arange(len(bp)), [f"{value / 1e6:.6f}" for value in bp])
-            draft.add_csv(f"{draft.stem}_pmap.csv", header, [markers, groups, megabases])
-            control["pmap"] = f"{draft.stem}_pmap.csv"
-        else:
-            draft.notes.append("No physical map: R/qtl2 needs every marker, in the map's order.")
-    draft.add_text(f"{draft.stem}.json", [json.dumps(control, indent=2)])
-    draft.notes.append(
-        f"In R: cross <- qtl2::read_cross2({draft.quoted_path(draft.stem + '.json')})"
-    )
+    return control, markers, groups, cross.position_cm
 
 
 def _in_physical_order(groups: NDArray[Any], sequences: NDArray[Any], bp: NDArray[Any]) -> bool:

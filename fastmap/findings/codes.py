@@ -29,6 +29,12 @@ _OF_A_WRONG_MODEL = (
 )
 
 CODES = {
+    "many_founders": Code(
+        "serious",
+        "Build the map again with `--population magic`, `--founders` and `--generations`. The "
+        "founders are sample names, or their number if they were not genotyped.",
+        explains=("design_contradicted", "not_a_cross", "shared_errors", *_OF_A_WRONG_MODEL),
+    ),
     "design_contradicted": Code(
         "serious",
         "Build the map again with that flag, or with none. If what was stated is right, check "

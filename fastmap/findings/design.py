@@ -46,6 +46,11 @@ def about_survey(
             yield from _families(f"The offspring of {couple}", within, facts, "subfamily")
     if (swapped := facts.get("swapped")) and (size := np.count_nonzero(together["batch"] == 2)):
         yield _swapped_batch(int(size), swapped, design)
+    if facts.get("many_founders"):
+        yield finding(
+            "many_founders",
+            "These lines have more than two founders, but were taken for a cross of two.",
+        )
     if ploidy := facts.get("read_ploidy"):
         yield finding(
             "design_contradicted",

@@ -91,6 +91,8 @@ def _distortion(result: LinkageMap) -> Iterator[Finding]:
     affected = np.count_nonzero(counts > _DISTORTED_SHARE * sizes)
     if result.model and result.model.unseen and result.model.unseen.cause == "half-tetrads":
         return  # their ratios are not an F2's
+    if result.genotypes.founders is not None:
+        return  # founders seldom contribute alike
     if affected > max(1, _DISTORTED_GROUP_SHARE * len(sizes)):
         yield finding(
             "widespread_distortion",

@@ -31,6 +31,8 @@ def read(
     population: str | None = None,
     parents: Sequence[str] | None = None,
     pedigree: PedigreeLike | None = None,
+    founders: Names = None,
+    generations: int | None = None,
     markers_in: str | None = None,
     no_header: bool = False,
     missing: Sequence[str] | None = None,
@@ -60,13 +62,17 @@ def read(
         The offspring's; 3 means a 4x by 2x cross.
     population : optional
         haploid, dh, bc, f2, ril, f1, rilsib, or a name like f3, bc2, bc2f4, bil2 or ail6.
-        Overrides what the file says.
+        Of many founders: magic, magicdh, magicsib or hs. Overrides what the file says.
     parents : pair of str, optional
         The parents' sample names, by default P1 and P2 if present. Each can be a list (`"a1,a2"`)
         or a pattern (`"a*"`) of replicates, which are merged.
     pedigree : path or table, optional
         Of individual, mother and father, and perhaps sex and population: a file, a data frame, a
         dict of columns or a list of rows. With `parents`, only their family is read.
+    founders : optional
+        Of a multi-parent population: their samples, given as `samples` are, or else their number.
+    generations : int, optional
+        Of its crossing, with the founders' F1s as the first. By default those of a plain funnel.
     markers_in : {"rows", "columns"}, optional
         For a table whose content does not show it.
     no_header : bool
@@ -108,6 +114,8 @@ def read(
         population=population,
         parents=parents,
         pedigree=pedigree,
+        founders=founders,
+        generations=generations,
         markers_in=markers_in,
         no_header=no_header,
         missing=missing,
@@ -152,6 +160,8 @@ def as_genotypes(
     population: str | None = None,
     parents: Sequence[str] | None = None,
     pedigree: PedigreeLike | None = None,
+    founders: Names = None,
+    generations: int | None = None,
     threads: int | None = None,
 ) -> Genotypes:
     """Any source of calls as `Genotypes`, validated, and with what is stated about them.
@@ -162,7 +172,7 @@ def as_genotypes(
         Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
         calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
-    ploidy, population, parents, pedigree, threads
+    ploidy, population, parents, pedigree, founders, generations, threads
         As for `read`.
     """
     stated: dict[str, Any] = {
@@ -170,6 +180,8 @@ def as_genotypes(
         "population": population,
         "parents": parents,
         "pedigree": pedigree,
+        "founders": founders,
+        "generations": generations,
     }
     if isinstance(data, str | os.PathLike):
         return read(data, threads=threads, **stated)

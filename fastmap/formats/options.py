@@ -20,7 +20,7 @@ from fastmap.formats.text.choices import Choice
 from fastmap.formats.text.rows import all_rows, sniff_delimiter
 from fastmap.formats.text.source import open_source
 from fastmap.formats.text.spelling import BLANKS, MISSING_CODES, canonical, clean, shown
-from fastmap.populations import population_name
+from fastmap.populations import FOUNDER_RANGE, GENERATION_RANGE, population_name
 from fastmap.runtime import Runtime
 
 _NONE = Choice("")
@@ -58,6 +58,21 @@ def choice_of(name: str, value: Any, encoding: str | None) -> Choice:
     return Choice(flag, tuple(typed), tuple(from_files), tuple(files))
 
 
+def _within(name: str, value: Any, allowed: range) -> int:
+    if isinstance(value, bool) or as_whole(value) not in allowed:
+        raise SettingsError(
+            f"{name} must be a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}"
+        )
+    return int(value)
+
+
+def _stated_founders(value: Any, encoding: str | None) -> Choice | int:
+    """One number is a count, since one name would be too few."""
+    if len(items := _several(value)) == 1 and str(items[0]).strip().isdecimal():
+        return _within("the number of founders", int(items[0]), FOUNDER_RANGE)
+    return choice_of("founders", value, encoding)
+
+
 def _stated_codes(codes: Any, ploidy: int | None) -> dict[str, tuple[int, ...]]:
     """The dosages that each code allows, from texts such as `B6=0,C=1/2,X=NA`, or a mapping."""
     highest = max(ploidy + ploidy % 2, 2) if ploidy else MAX_PLOIDY
@@ -93,6 +108,8 @@ class Options:
     ploidy: int | None = None
     population: str | None = None
     parents: tuple[str, str] | None = None
+    founders: Choice | int = _NONE
+    generations: int | None = None
     markers_in: str | None = None
     no_header: bool = False
     missing: frozenset[str] = MISSING_CODES
@@ -128,6 +145,8 @@ class Options:
         ploidy: int | None,
         population: str | None,
         parents: Sequence[str] | None,
+        founders: Any = None,
+        generations: int | None = None,
         format: str | None = None,
         formats: Collection[str] = (),
         markers_in: str | None = None,
@@ -177,6 +196,10 @@ class Options:
             ploidy=1 if population == "haploid" else ploidy and int(ploidy),
             population=population,
             parents=None if parents is None else (str(first).strip(), str(second).strip()),
+            founders=_stated_founders(founders, encoding),
+            generations=None
+            if generations is None
+            else _within("generations", generations, GENERATION_RANGE),
             markers_in=_one_of("markers_in", markers_in, ("rows", "columns")),
             no_header=bool(no_header),
             missing=(MISSING_CODES | absent) - called,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import as_missing
 from fastmap.formats.calls.codes import Locate, among, certain, first_where
+from fastmap.formats.calls.many_founders import with_founders, with_plain_founders
 from fastmap.formats.calls.parents import (
     ParentSamples,
     find_lone_parent,
@@ -28,7 +29,7 @@ from fastmap.formats.remedies import passable
 from fastmap.formats.selection import with_choices
 from fastmap.formats.text.spelling import shown
 from fastmap.genotypes import MISSING, Genotypes
-from fastmap.populations import breeding_of
+from fastmap.populations import FOUNDER_POPULATIONS, breeding_of
 
 _MOST_STRAY_HETEROZYGOTES = 0.1
 
@@ -49,6 +50,13 @@ def finish(
     read_before: bool = False,
 ) -> Genotypes:
     """Validate, and set the parents apart. Arrays that the user passed in are not changed."""
+    said = (options.founders, options.population, options.parents, options.pedigree)
+    known = (genotypes.population, genotypes.parents, genotypes.pedigree)
+    if not any((*said, *known)) and options.ploidy in (None, 2) and genotypes.markers:
+        genotypes = with_plain_founders(genotypes)
+    stated = options.founders or options.generations or genotypes.founders
+    if stated or (options.population or genotypes.population) in FOUNDER_POPULATIONS:
+        return _of_many_founders(genotypes, options, locate, in_memory)
     table = _pedigree_to_apply(genotypes, options)
     if table is not None:
         genotypes = with_parents_as_samples(_without_stale_reads(genotypes))
@@ -80,6 +88,23 @@ def finish(
         return with_lines_doubled(genotypes, genotypes.population)
     reads = dataclasses.replace(genotypes.reads, checksum=genotypes.checksum)
     return dataclasses.replace(genotypes, reads=reads)
+
+
+def _of_many_founders(
+    genotypes: Genotypes, options: Options, locate: Locate, in_memory: bool
+) -> Genotypes:
+    source = locate(None, None)
+    check_size(source, len(genotypes.markers), len(genotypes.individuals))
+    if not genotypes.markers:
+        raise InputError(f"{source} has no markers")
+    _check_names("marker", genotypes.markers, lambda at: locate(at, None), in_memory)
+    _check_names("individual", genotypes.individuals, lambda at: locate(None, at), in_memory)
+    genotypes = _restated(_without_stale_reads(genotypes), options, source)
+    if genotypes.ploidy not in (None, 2):
+        raise InputError(f"{source}: a population of many founders has ploidy 2")
+    genotypes = dataclasses.replace(genotypes, ploidy=2)
+    _check_dosages(genotypes, None, locate, in_memory)
+    return with_founders(genotypes, options, source)
 
 
 def _one_gamete(genotypes: Genotypes, options: Options) -> bool:

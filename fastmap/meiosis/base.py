@@ -97,6 +97,11 @@ class CrossType(ABC):
         return True
 
     @property
+    def named_homologs(self) -> bool:
+        """Whether the founders' own calls say which homolog is which, all along the genome."""
+        return False
+
+    @property
     def contrasts(self) -> int:
         """The number of independent ways in which markers at one locus can vary."""
         return sum(self.homologs) - len(self.parents)
@@ -142,6 +147,12 @@ class CrossType(ABC):
         counts, law = self.chains.copies * 1.0, self.chains.stationary[:, :, None]
         mean = (law * counts).sum(axis=1)
         return mean.sum(axis=0), ((law * counts**2).sum(axis=1) - mean**2).sum(axis=0)
+
+    def log_prior(self, prior: Floats, phase: Indices) -> float:
+        """Of all rows' phases, under the second of `dosage_priors`."""
+        split = self.homologs[0]
+        first, second = np.bitwise_count(phase & (1 << split) - 1), np.bitwise_count(phase >> split)
+        return float(prior[np.arange(len(phase)), first, second].sum())
 
     def alleles(self, phase: Indices) -> NDArray[np.int8]:
         """The allele on each homolog: (rows, homologs)."""

@@ -13,6 +13,7 @@ class Design:
 
     `heterozygosity` is the share that is left in lines inbred for an unstated time. With
     `selected_until`, selection for heterozygotes has kept that share up to this filial generation.
+    A multi-parent population has `founders`, who were crossed for so many `generations`.
     """
 
     ploidy: int
@@ -21,6 +22,9 @@ class Design:
     inferred: tuple[str, ...] = ()
     heterozygosity: float | None = None
     selected_until: int | None = None
+    founders: int = 0
+    generations: int = 0
+    founders_called: bool = False
 
     @property
     def label(self) -> str:
@@ -46,7 +50,7 @@ class Design:
     @property
     def inbred(self) -> bool:
         """Whether every offspring is a mosaic of just two founder haplotypes."""
-        return self.population != "f1" and not self.selfed_polyploid
+        return self.population != "f1" and not (self.selfed_polyploid or self.founders)
 
     @property
     def classes(self) -> int:

@@ -184,6 +184,8 @@ class Families:
 
     def mendelian_ratios(self, phase: Indices, classes: int) -> Doubles:
         """The expected share of each dosage: (rows, families, classes)."""
+        if self.cross.design.founders:
+            return self.cross.mendelian_ratios(phase[:, 0])[:, None]
         ratios, doses = np.zeros((*phase.shape, 2 * classes)), np.arange(classes)
         for index, cross in enumerate(self.crosses):
             shares, in_stratum = cross.chains.dose_shares, np.flatnonzero(self.stratum == index)

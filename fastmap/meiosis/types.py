@@ -19,6 +19,7 @@ from fastmap.meiosis.founder_types import (
     SelectedLines,
     TwoClassDosages,
 )
+from fastmap.meiosis.many_founders import ManyFounders
 from fastmap.meiosis.segregation import offspring_ratios, parent_log_prior, ratio_log_likelihood
 
 __all__ = ["CrossType", "cross_among_families", "cross_type"]
@@ -93,6 +94,8 @@ class SelfedPolyploid(FullSib):
 
 def cross_type(design: Design, counts: Indices | None = None) -> CrossType:
     """`counts` (markers, classes) serve inbred lines that were stored without a heterozygosity."""
+    if design.founders:
+        return ManyFounders(design)
     if design.population == "f1":
         return FullSib(design)
     if design.population == "f2":

@@ -118,6 +118,8 @@ def column_names(genotypes: Genotypes, families: Families) -> tuple[tuple[str, .
             _parent_names(genotypes, families),
             [families.ploidy] * len(families.founders),
         )
+    elif genotypes.founders is not None:
+        return genotypes.founders.names, ("1",), (cross.design.population,)
     else:
         parents, sizes = ["P1", "P2"], [1, 1] if cross.design.inbred else list(cross.homologs)
     return (

@@ -14,6 +14,8 @@ from fastmap.meiosis.families import Families
 from fastmap.meiosis.types import CrossType
 from fastmap.model.group_map import GroupMap
 
+_MOST_ENUMERATED = 8  # homologs of a parent; only founders are more
+
 
 @functools.cache
 def orders(size: int) -> NDArray[np.int8]:
@@ -22,6 +24,10 @@ def orders(size: int) -> NDArray[np.int8]:
 
 def _best_order(agreement: NDArray[np.floating]) -> Indices:
     # Importing SciPy's assignment solver would add a seventh to a small build.
+    if agreement.ndim == 2 and len(agreement) > _MOST_ENUMERATED:
+        from scipy.optimize import linear_sum_assignment
+
+        return np.asarray(linear_sum_assignment(agreement, maximize=True)[1], np.int64)
     every = orders(agreement.shape[-1])
     totals = agreement[..., np.arange(agreement.shape[-1]), every].sum(axis=-1)
     return np.asarray(every[np.argmax(totals, axis=-1)], np.int64)
@@ -31,6 +37,8 @@ def best_labels(
     cross: CrossType, agreement: NDArray[np.floating], *, swapped: bool = False
 ) -> Indices:
     """The labels with the largest sum of `agreement[h, labels[h]]`, parent by parent."""
+    if cross.named_homologs:
+        return np.arange(len(agreement))
     partners = cross.parents[::-1] if swapped else cross.parents
     return np.concatenate(
         [

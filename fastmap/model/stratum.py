@@ -138,6 +138,9 @@ class Stratum:
         Else a misplaced marker is given to the wrong parent, and its neighbours follow it.
         """
         guide = self.guide
+        if self.cross.named_homologs:  # a misplaced marker would gain any amount from other alleles
+            firm = np.float32(len(self.calls[0])) * guide.parent_prior
+            return guide._replace(shortlist_prior=firm, parent_prior=firm)
         prior = guide.shortlist_prior + np.float32(FIRST_TRUST) * guide.parent_prior
         return guide._replace(shortlist_prior=prior - prior.max(axis=(1, 2), keepdims=True))
 
@@ -258,12 +261,7 @@ class Strata:
         """Of the parents' alleles that each row's `phase` implies."""
         if self.families.several:
             return self.families.log_prior(phase, self.parents[0].stated)
-        split, pattern = self.cross.homologs[0], phase[:, 0]
-        first, second = (
-            np.bitwise_count(pattern & (1 << split) - 1),
-            np.bitwise_count(pattern >> split),
-        )
-        return float(self.parts[0].guide.parent_prior[np.arange(len(pattern)), first, second].sum())
+        return self.cross.log_prior(self.parts[0].guide.parent_prior, phase[:, 0])
 
     @cached_property
     def crossovers_per_morgan(self) -> Doubles:

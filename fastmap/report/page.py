@@ -83,6 +83,9 @@ def _level(design: Design) -> str:
 
 
 def _cross(design: Design) -> str:
+    if design.founders:
+        words = f"{described(design.population)} of {design.founders} founders"
+        return words[0].upper() + words[1:]
     if design.inbred:
         words = described(design.population)
         return words[0].upper() + words[1:]

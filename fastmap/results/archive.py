@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.genotypes import Alleles, Genotypes, Pedigree, Reads
+from fastmap.genotypes import Alleles, Founders, Genotypes, Pedigree, Reads
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import (
     Coding,
@@ -38,6 +38,7 @@ _RECORDS: dict[str, Any] = {
         HomologProbabilities,
         Genotypes,
         Alleles,
+        Founders,
         Pedigree,
         Reads,
         Network,

@@ -168,6 +168,9 @@ def design_of(result: LinkageMap) -> Design:
         tuple(stated["inferred"]),
         stated.get("heterozygosity"),
         stated.get("selected_until"),
+        stated.get("founders", 0),
+        stated.get("generations", 0),
+        stated.get("founders_called", False),
     )
 
 

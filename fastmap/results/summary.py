@@ -19,6 +19,9 @@ class DesignFacts(TypedDict):
     inferred: list[str]
     heterozygosity: NotRequired[float | None]
     selected_until: NotRequired[int | None]
+    founders: NotRequired[int]
+    generations: NotRequired[int]
+    founders_called: NotRequired[bool]
 
 
 class JoinMade(TypedDict):

@@ -258,7 +258,11 @@ def _not_run(
     if not Regression.of(panel).families:
         reasons["two_locus_markers"] = "no family is large enough"
     if cross.genotypes.reads is not None and panel.reads is None:
-        reasons["read_model"] = "no family is large enough, or the lines are haploid"
+        reasons["read_model"] = (
+            "with many founders, the caller's likelihoods are used"
+            if panel.design.founders
+            else "no family is large enough, or the lines are haploid"
+        )
     if interference is not None and not interference.estimated:
         reasons["interference"] = (
             f"the calls do not show it, so a shape of {interference.shape:.1f} is assumed"

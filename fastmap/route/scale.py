@@ -3,7 +3,7 @@
 Each gap between neighbouring markers is converted in turn:
 
 1. to Haldane's cM in one meiosis of each parent, without runs of errors (`Estimate.meiotic_gaps`);
-2. on the X of an F2, to the one meiosis in which its crossovers fell;
+2. on the X of an F2 or of many founders, to the meioses in which its crossovers fell;
 3. by the map function, and for crossovers that leave no trace.
 
 The common map is the mean of the parents', but on a sex chromosome that of the recombining sex.
@@ -25,6 +25,7 @@ from fastmap.model.fitted import Interference, Scale, Unseen
 from fastmap.route.estimate import from_gaps
 from fastmap.route.finishing import Finished
 
+_X_IN_FEMALES = 2 / 3  # of an X's generations, and only there does it cross over
 _WIDEST_FRACTION = 0.45  # of recombinants across a gap; at a half it would be endless
 
 
@@ -72,6 +73,8 @@ def scaled(
             if not group.ordered:
                 # The median is the place that puts fewest pairs of markers in the wrong order.
                 position = np.where(known, position, np.sort(bounds)[len(bounds) // 2])
+    if (on_x := panel.source.on_x) is not None and on_x[group.markers].mean() > 0.5:
+        gaps = gaps / _X_IN_FEMALES
     by_parent = from_gaps(map_function(gaps))
     cm = (
         by_parent[1 - who.silent]

@@ -14,6 +14,7 @@ from fastmap.linkage import SETTLED
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.types import cross_type
 from fastmap.screen.candidates import Candidates, Scores, parent_ploidy_of
+from fastmap.screen.many_founders import founders_design
 from fastmap.screen.read_ploidy import other_ploidy
 from fastmap.screen.sample import MarkerSample
 
@@ -77,6 +78,9 @@ def infer_design(genotypes: Genotypes) -> Design:
 def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
     """Take what the source or the user stated, infer the rest, and hold both against the calls."""
     ploidy, population = genotypes.ploidy, genotypes.population
+    if genotypes.founders is not None:
+        design = founders_design(genotypes)
+        return Choice(design, design)
     inferred = ("ploidy",) * (ploidy is None) + ("population",) * (population is None)
     if ploidy == 1 or population == "haploid":
         ploidy = ploidy or (1 if genotypes.dosages.max(initial=0) <= 1 else 2)

@@ -28,6 +28,8 @@ _ELSEWHERE, _STRANGER = "belongs to another family", "does not fit the parents"
 
 
 def can_check_parents(panel: Panel) -> bool:
+    if panel.design.founders:
+        return False
     return panel.families.several or bool((panel.parent_dosages >= 0).any())
 
 

@@ -63,6 +63,8 @@ def screen(
         moves, misfits = {}, {}
         inbred = "the offspring are one cross of two founders"
         not_run["parentage"] = inbred if panel.design.inbred else "no parent has calls"
+        if panel.design.founders:
+            not_run["parentage"] = "the founders are not the parents"
     moved: dict[int, tuple[str, str]] = {}
     if pedigree is not None and moves:
         for column in moves:

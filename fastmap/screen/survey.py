@@ -21,6 +21,7 @@ from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.design import Choice, choose_design, length_ratio
 from fastmap.screen.families import find_families, uniform_families
 from fastmap.screen.family_designs import FEWEST_TO_JUDGE, main_design, members_of, with_populations
+from fastmap.screen.many_founders import shows_many_founders
 from fastmap.screen.sample import MarkerSample
 from fastmap.screen.swapped_markers import NEARLY_HALF, Batch, settle_batch
 
@@ -31,7 +32,8 @@ class Survey:
 
     It is -1 in a stated family that is just one. The hidden families in `uniform` do not
     segregate. `pedigree` is that of several stated families, with each one's population.
-    `not_run` maps the name of a check to the reason.
+    `not_run` maps the name of a check to the reason. `many_founders` says that one family of
+    inbred lines has more than the two founders of its design.
     """
 
     choice: Choice
@@ -40,6 +42,7 @@ class Survey:
     uniform: tuple[int, ...] = ()
     pedigree: Pedigree | None = None
     not_run: dict[str, str] = field(default_factory=dict)
+    many_founders: bool = False
 
     def mended(self, genotypes: Genotypes) -> Genotypes:
         """With a batch's calls turned round."""
@@ -79,6 +82,8 @@ class Survey:
                 }
         if choice.read_ploidy:
             facts["read_ploidy"] = choice.read_ploidy
+        if self.many_founders:
+            facts["many_founders"] = True
         if self.uniform:
             facts["uniform_families"] = [number + 1 for number in self.uniform]
         if (pedigree := self.pedigree) is not None and self.family is not None:
@@ -98,6 +103,10 @@ class Survey:
 
 def survey(genotypes: Genotypes) -> Survey:
     sample = MarkerSample.of(genotypes)
+    if genotypes.founders is not None:
+        why = "lines of many founders are related in many ways"
+        not_run = dict.fromkeys(("hidden_families", "swapped_batch_by_linkage"), why)
+        return Survey(choose_design(genotypes, sample), None, None, not_run=not_run)
     as_read, searched = _without_batch(genotypes, sample)
     if as_read.choice.read_ploidy:
         return as_read
@@ -182,4 +191,5 @@ def _without_batch(
             why = "the reads were called at another ploidy"
         not_run = {"hidden_families": why, "swapped_batch_by_linkage": why}
     hidden = family if family.max() >= 0 else None
-    return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run), searched
+    many = hidden is None and pedigree is None and shows_many_founders(sample, choice.design)
+    return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run, many), searched

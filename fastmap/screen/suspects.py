@@ -86,7 +86,7 @@ def _sample_markers(genotypes: Genotypes) -> tuple[NDArray[np.int8], NDArray[np.
 
 def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
     """In a cross every allele starts on at least one whole parental homolog, so none is rare."""
-    if len(counts) < _FEWEST_MARKERS:
+    if len(counts) < _FEWEST_MARKERS or design.founders:
         return ""
     shares = counts / counts.sum(axis=1)[:, None]
     if design.inbred:

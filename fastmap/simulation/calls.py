@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices
-from fastmap.genotypes import MISSING, Alleles, Genotypes, Pedigree
+from fastmap.genotypes import MISSING, Alleles, Founders, Genotypes, Pedigree
 from fastmap.simulation import genotyping
 from fastmap.simulation.loci import Loci
 from fastmap.simulation.plants import tracked_alleles
@@ -78,6 +78,14 @@ class Calls:
         recipe, phase, real = self.recipe, self.loci.phase, self.loci.real
         parents = np.full((len(phase), len(recipe.parents), recipe.alleles), MISSING, np.int8)
         family: dict[str, Any] = {}
+        if recipe.founders:
+            wrong = genotyping.pick(phase.shape, recipe.parent_error_rate, self.noise)
+            stated = 2 * phase
+            stated[wrong] = 2 - stated[wrong]
+            stated[self.loci.chromosome < 0] = MISSING
+            family["founders"] = Founders(
+                names=recipe.parents, dosages=stated, generations=recipe.generations
+            )
         if recipe.population == "f1" or recipe.has_pedigree:
             each = 1 if recipe.outbred else recipe.ploidy
             for parent, homologs in enumerate(recipe.homologs):

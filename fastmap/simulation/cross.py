@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles
+from fastmap.populations import FOUNDER_POPULATIONS, population_name
 from fastmap.simulation import genotyping
 from fastmap.simulation.calls import Calls
 from fastmap.simulation.loci import Loci, draw_loci, on_sex_chromosome
@@ -32,7 +33,8 @@ def simulate(
     chromosomes: int = 5,
     length_cm: float = 100,
     spacing: str = "random",
-    generations: int = 8,
+    generations: int | None = None,
+    founders: int | None = None,
     coded_by_parent: bool = True,
     preferential_pairing: float = 0,
     quadrivalents: float = 0,
@@ -74,7 +76,8 @@ def simulate(
     Parameters
     ----------
     population : str
-        f1, f2, haploid, dh, bc, ril, rilsib, or a name like f3, bc2, bc2f4, bil2 or ail6.
+        f1, f2, haploid, dh, bc, ril, rilsib, or a name like f3, bc2, bc2f4, bil2 or ail6. Of
+        many founders: magic, magicdh, magicsib or hs.
     ploidy : int, optional
         The offspring's: 2 to 8 for `f1`, any even one of those for `f2`. An odd ploidy q has
         parents of q + 1 and q - 1. The default is 2, or 1 for `haploid`.
@@ -85,9 +88,12 @@ def simulate(
     length_cm : float
         Of each chromosome, by Haldane's map function.
     spacing : {"random", "even"}
-    generations : int
+    generations : int, optional
         The filial generation of `ril`, `rilsib` and `bil` lines. In a `ril`, 8 leaves 1/128
-        heterozygous; sib mating takes 24 for that.
+        heterozygous; sib mating takes 24 for that. The default is 8. With many founders, those of
+        crossing as for `read`, by default a plain funnel's.
+    founders : int, optional
+        Of such a population; by default 8. They are genotyped.
     coded_by_parent : bool
         Whether the dosages of a cross of inbreds all count the second founder's allele.
     preferential_pairing : float
@@ -157,6 +163,10 @@ def simulate(
     """
     if ploidy is None:
         ploidy = 1 if population == "haploid" else 2
+    if population_name(population) in FOUNDER_POPULATIONS:
+        founders = 8 if founders is None else founders
+    elif generations is None:
+        generations = 8
     recipe = Recipe(**locals())
     # A new stream goes last, so that every seed keeps its cross.
     streams = np.random.default_rng(recipe.seed).spawn(7)

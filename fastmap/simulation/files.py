@@ -125,6 +125,8 @@ def _parents(genotypes: Genotypes) -> _Parents:
         return _Parents(
             pedigree_of.parents, ploidies, pedigree_of.dosages, pedigree_of.allele_dosages
         )
+    if (founders := genotypes.founders) is not None:
+        return _Parents(founders.names, (2,) * len(founders.names), founders.dosages, None)
     dosages, alleles = genotypes.parent_dosages, genotypes.alleles
     return _Parents(
         genotypes.parents,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Mask
+from fastmap.simulation.funnels import funnel_matings
 from fastmap.simulation.meiosis import Gametes, draw_gametes
 from fastmap.simulation.recipe import Recipe
 from fastmap.simulation.sex_maps import FEMALE, MALE
@@ -96,12 +97,18 @@ class Inheritance:
             (MALE,) if (recipe.population, recipe.sex_system) == ("bc", "ZW") else (FEMALE, MALE)
         )
         draw = functools.partial(draw_gametes, recipe, rng=rng, sex_chromosome=sexes is not None)
+        self.f1s: NDArray[np.int8] | None
+        self.f1s, matings = (
+            funnel_matings(recipe)
+            if recipe.founders
+            else (None, _matings(recipe, len(self.kept), rng))
+        )
         self.generations: list[Generation] = [
             [
                 (draw(ploidy, len(parent), sex=sex), parent)
                 for ploidy, parent, sex in zip(ploidies, parents, givers, strict=False)
             ]
-            for parents in _matings(recipe, len(self.kept), rng)
+            for parents in matings
         ]
         chiasmata = [g.chiasmata_cm.ravel() for gametes in self.generations for g, _ in gametes]
         if sexes is not None:
@@ -133,9 +140,11 @@ class Inheritance:
         passed = np.searchsorted(self.chiasmata_cm, positions_cm, side="right")
         _, first, stretch = np.unique(passed, return_index=True, return_inverse=True)
         recipe, homologs = self.recipe, np.empty(0, np.int8)
+        if self.f1s is not None:
+            homologs = self.f1s[None]
         for index, generation in enumerate(self.generations):
             strands = [gametes.at(positions_cm[first]) for gametes, _ in generation]
-            if index:
+            if homologs.size:
                 strands = [
                     np.take_along_axis(homologs[:, parent], pair, axis=2)
                     for pair, (_, parent) in zip(strands, generation, strict=True)
@@ -148,7 +157,7 @@ class Inheritance:
             mother = recipe.parent_ploidy[0]
             # A self's second gamete keeps the first parent's numbers.
             homologs[:, : self.offspring, mother // 2 :] += mother
-        elif recipe.population == "dh":
+        elif recipe.population in ("dh", "magicdh"):
             homologs = homologs.repeat(2, axis=2)
         if self.sexes is not None:  # a single copy is called as a homozygote
             linked = positions_cm[first] >= recipe.pseudoautosomal_cm

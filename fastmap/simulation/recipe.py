@@ -12,7 +12,15 @@ import numpy as np
 from fastmap.arguments import as_whole
 from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
-from fastmap.populations import Breeding, breeding_of, population_name
+from fastmap.populations import (
+    FOUNDER_POPULATIONS,
+    FOUNDER_RANGE,
+    GENERATION_RANGE,
+    Breeding,
+    breeding_of,
+    funnel_generations,
+    population_name,
+)
 from fastmap.simulation.mating import Mating, planned_families
 
 SPACINGS = ("random", "even")
@@ -106,6 +114,7 @@ class Recipe:
     null_alleles: float = 0
     band_markers: float = 0
     plate_clusters: int = 0
+    founders: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "population", population_name(self.population))
@@ -113,7 +122,15 @@ class Recipe:
             raise SettingsError(
                 f"spacing must be one of {', '.join(SPACINGS)}, not {self.spacing!r}"
             )
-        for name, bounds in _WHOLE_NUMBERS.items():
+        limits_of = dict(_WHOLE_NUMBERS)
+        if self.population in FOUNDER_POPULATIONS:
+            self._settle("founders", (FOUNDER_RANGE[0], FOUNDER_RANGE[-1]), whole=True)
+            limits_of["generations"] = 1 + (self.population == "hs"), GENERATION_RANGE[-1]
+            if vars(self)["generations"] is None:
+                object.__setattr__(self, "generations", funnel_generations(self.founders))
+        elif self.founders is not None:
+            raise SettingsError(f"founders need population {' or '.join(FOUNDER_POPULATIONS)}")
+        for name, bounds in limits_of.items():
             self._settle(name, bounds, whole=True)
         for name, limits in _NUMBERS.items():
             if name != "depth" or self.depth is not None:
@@ -137,6 +154,8 @@ class Recipe:
 
     @cached_property
     def parents(self) -> tuple[str, ...]:
+        if self.founders and self.families == 1:
+            return tuple(f"P{number + 1}" for number in range(self.founders))
         return tuple(dict.fromkeys(name for family in self.plan for name in family[:2]))
 
     @cached_property
@@ -172,7 +191,7 @@ class Recipe:
 
     @property
     def has_pedigree(self) -> bool:
-        return self.related or self.sexes_differ or self.parents != ("P1", "P2")
+        return self.related or self.sexes_differ or self.parents[:2] != ("P1", "P2")
 
     @property
     def heterogametic(self) -> int | None:
@@ -191,7 +210,7 @@ class Recipe:
     @property
     def homozygous(self) -> bool:
         """Whether the offspring are lines, whose calls are expected to be homozygotes."""
-        return self.population == "dh" or self.breeding.generations is None
+        return self.population.startswith(("dh", "magic")) or self.breeding.generations is None
 
     @property
     def backcrossed_last(self) -> bool:
@@ -229,6 +248,11 @@ class Recipe:
         # A male share of 0 silences sex 1, and one of 1 sex 0.
         silent = {0.0: 1, 1.0: 0}.get(self.male_share)
         return [
+            (
+                bool(self.founders)
+                and (self.families != 1 or self.has_pedigree or self.coselection > 0),
+                "many founders are simulated without families, sexes or coselection",
+            ),
             (
                 self.has_pedigree
                 and self.outbred
@@ -322,8 +346,8 @@ class Recipe:
                 "selfs can be added only to population f1 at an even ploidy",
             ),
             (
-                self.parent_error_rate > 0 and self.population != "f1",
-                "parent_error_rate needs population f1, the only one whose parents are genotyped",
+                self.parent_error_rate > 0 and self.population != "f1" and not self.founders,
+                "parent_error_rate needs population f1 or many founders, which are genotyped",
             ),
             (
                 self.duplicates > self.individuals,

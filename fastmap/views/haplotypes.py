@@ -43,6 +43,8 @@ class Haplotypes:
             by_pedigree = np.lexsort(families.founders.T[::-1])[:, None] * families.ploidy
             homologs = (by_pedigree + np.arange(families.ploidy)).ravel().tolist()
             return {self._model.haplotypes[k]: k for k in homologs}
+        if design.founders:
+            return {name: k for k, name in enumerate(self._model.haplotypes)}
         ploidies = (design.ploidy,) * 2 if design.inbred else design.parent_ploidy
         offset = ploidies[0] if design.population == "f1" else 0
         return {
@@ -82,6 +84,10 @@ class Haplotypes:
             alleles = self._alleles.reshape(len(names), -1, families.ploidy)[:, outbred]
             used, column = alleles.sum(axis=2), families.founders[outbred, 0]
             parents, stated = text_column(genotypes.pedigree.parents), genotypes.pedigree.dosages
+        elif (founders := genotypes.founders) is not None and founders.called:
+            used = self._alleles * self._source.codes[self._variable, -1:]
+            parents, stated = text_column(founders.names), founders.dosages
+            column = np.arange(design.founders)
         elif genotypes.parent_dosages is None or design.inbred:
             return no_corrections()
         else:
@@ -170,7 +176,7 @@ def named_copies(
             f"{side}_{k + 1}" for side in ("mother", "father") for k in range(size)
         ), copies
     if not design.inbred:
-        return haplotypes, copies
+        return haplotypes, 2 * copies if design.founders and design.two_class else copies
     if design.two_class and design.breeding.backcrosses:
         copies = copies + np.array([1, 0], np.float32)
     return ("P1", "P2"), 2 * copies if design.population == "dh" else copies

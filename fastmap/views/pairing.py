@@ -15,7 +15,7 @@ _LAG_ANCHORS = 4  # about 16 cM: wider than the doubt about where a crossover fe
 def describe_pairing(posterior: Posterior) -> dict[str, float | str]:
     """Columns of the groups table; none for a cross without polyploid parents, or for several."""
     cross = posterior.strata.cross
-    if max(cross.homologs) == 2 or posterior.strata.families.several:
+    if max(cross.homologs) == 2 or posterior.strata.families.several or cross.design.founders:
         return {}
     anchors = posterior.lattice.anchors
     copies = posterior.copies(anchors)

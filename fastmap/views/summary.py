@@ -12,6 +12,7 @@ from fastmap._version import __version__
 from fastmap.evidence.kinds import DOMINANT, KIND_NAMES, NULL_ALLELE, PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
+from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Model, Unseen
 from fastmap.network.model import Network
 from fastmap.results.folder import plain
@@ -71,6 +72,7 @@ def summarise(
         "not_run": screening.not_run | not_run,
         "notes": [
             *genotypes.notes,
+            *_funnel_notes(panel.design),
             *_notes(panel, refined),
             *_kind_notes(built.model),
             *_unseen_notes(built.model.unseen if built.model else None),
@@ -121,6 +123,15 @@ def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Ite
     for name, reason in reasons.items():
         if getattr(settings, name) != getattr(Settings, name):
             yield f"`--{name.replace('_', '-')}` had no effect, since {reason}."
+
+
+def _funnel_notes(design: Design) -> Iterator[str]:
+    if "generations" in design.inferred:
+        yield (
+            f"The {design.founders} founders were taken to be crossed for {design.generations} "
+            "generations, as in a plain funnel. If there were more, give --generations: the map "
+            "is then shorter."
+        )
 
 
 def _kind_notes(model: Model | None) -> Iterator[str]:

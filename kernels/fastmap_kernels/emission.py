@@ -27,6 +27,8 @@ from fastmap_kernels.scalars import smaller
 from fastmap_kernels.scratch import new_lanes
 from fastmap_kernels.transitions import (
     Chains,
+    dose_of,
+    founder_haplotypes,
     n_chains,
     n_classes,
     n_doses,
@@ -137,6 +139,13 @@ def _weigh_doses(
 ) -> None:
     """The probability of each dose that one chain adds. That of the usual one is what is left."""
     own, left = own_pattern(chains, chain, pattern), splat(1.0)
+    if founder_haplotypes(chains):
+        for dose in range(n_doses(chains)):
+            store(out, (dose,), 0.0)
+        for state in range(n_states(chains, 0)):
+            dose = dose_of(chains, 0, own, state)
+            store(out, (dose,), load(out, (dose,)) + load(posterior, (0, node, block, state)))
+        return
     starts, states, index = chains.dose_starts, chains.by_dose, 0
     for dose in range(n_doses(chains)):
         weight, stop = splat(0.0), entry(starts, (chain, own, dose + 1))
@@ -192,7 +201,7 @@ def predict_blocks(
         if n_chains(chains) == 1:
             for state in range(n_states(chains, 0)):
                 weight = load(posterior, (0, node, block, state))
-                dose = entry(chains.doses, (0, own, state))
+                dose = dose_of(chains, 0, own, state)
                 plain += weight * load(evidence, (row, block, dose))
                 confused += weight * load(likelihood, (slot, block, dose))
         else:

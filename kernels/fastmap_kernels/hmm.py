@@ -22,6 +22,8 @@ from fastmap_kernels.transitions import (
     Chains,
     across,
     advance,
+    dose_of,
+    founder_haplotypes,
     n_chains,
     n_doses,
     n_states,
@@ -108,11 +110,12 @@ def pattern_in(markers: Markers, row: int, block: int) -> int:
 def weigh(chains: Chains, markers: Markers, chain: int, row: int, block: int, held: Floats) -> None:
     """Multiply the message that is `held` by the row's, and normalise it."""
     own = own_pattern(chains, chain, pattern_in(markers, row, block))
-    if entry(chains.dose_starts, (chain, own, n_doses(chains))) == 0:
+    tabled = not founder_haplotypes(chains)
+    if tabled and entry(chains.dose_starts, (chain, own, n_doses(chains))) == 0:
         return  # it does not segregate in this parent
-    mass, messages, doses = splat(0.0), markers.messages, chains.doses
+    mass, messages = splat(0.0), markers.messages
     for state in range(n_states(chains, chain)):
-        message = load(messages, (chain, row, block, entry(doses, (chain, own, state))))
+        message = load(messages, (chain, row, block, dose_of(chains, chain, own, state)))
         store(held, (state,), load(held, (state,)) * message)
         mass += load(held, (state,))
     scale = 1.0 / mass
@@ -187,6 +190,9 @@ def _backward(
             for state in range(states):
                 store(backward, (block - blocks[0], state), load(moved, (state,)))
             if count and node > 0:
+                if founder_haplotypes(chains):  # in an exact step, any number can have fallen
+                    for state in range(states):
+                        store(held, (state,), load(moved, (state,)))
                 _count(chains, chain, last, block, steps, held, moved, posterior, counts)
 
 
@@ -266,6 +272,16 @@ def smooth(
 @lean_helper
 def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) -> None:
     """Expected copies of each homolog at a node: `copies` is (homologs, blocks, LANES)."""
+    if founder_haplotypes(chains):
+        for block in range(copies.shape[1]):
+            for founder in range(copies.shape[0]):
+                store(copies, (founder, block), 0.0)
+            for state in range(n_states(chains, 0)):
+                share = load(posterior, (0, node, block, state))
+                for haplotype in range(founder_haplotypes(chains)):
+                    founder = whole(entry(chains.doses, (0, haplotype, state)))
+                    store(copies, (founder, block), load(copies, (founder, block)) + share)
+        return
     for homolog in range(copies.shape[0]):
         # Of two chains, each has the homologs of one parent.
         chain = whole(n_chains(chains) > 1 and homolog >= chains.homologs[0])

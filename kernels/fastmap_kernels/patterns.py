@@ -1,7 +1,8 @@
 """Choose which homologs carry a marker's allele, in a single family.
 
 An octoploid cross has 65,536 patterns. Regressing the calls on the expected homolog copies ranks
-them all cheaply, and only the best few get the full likelihood.
+them all cheaply, and only the best few get the full likelihood. Many founders have too many
+patterns to rank, so theirs are found by descent, from the founders' own calls.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from fastmap_kernels.jit import helper, lean_helper
 from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
 from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
-from fastmap_kernels.transitions import Chains, registers
+from fastmap_kernels.transitions import Chains, founder_haplotypes, registers
 
 Doubles = NDArray[np.float64]
 
@@ -25,7 +26,10 @@ _HOPELESS_NATS = 25.0
 
 
 class Guide(NamedTuple):
-    """What the choice needs of each row beyond its evidence."""
+    """What the choice needs of each row beyond its evidence.
+
+    With many founders, both priors are (rows, founders, 2): the log weight of each one's alleles.
+    """
 
     centred: Floats  # (rows, blocks, LANES): call minus its mean; 0 if missing
     moments: Doubles  # (rows, 3): share called, mean, sum of squares about it
@@ -63,7 +67,7 @@ def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
         new_doubles((anchors, homologs, homologs)),
         new_lanes((len(copies) // AT_ONCE,)),
         new_doubles((anchors,)),
-        new_doubles((2, 1 << most)),
+        new_doubles((2, most if founder_haplotypes(chains) else 1 << most)),
         new_indices((2, most + 1, 2)),
         new_indices((_SHORTLIST,)),
         new_doubles((_SHORTLIST,)),
@@ -175,8 +179,7 @@ def _shortlist(
     fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int, individuals: float
 ) -> None:
     called, mean = guide.moments[row, 0], guide.moments[row, 1]
-    calls, split, homologs = called * individuals, chains.homologs[0], fit.means.shape[1]
-    _correlate(fit, chains, guide, row, anchor * homologs, (anchor + 1) * homologs)
+    calls, split = called * individuals, chains.homologs[0]
     _rank_each_parent(fit, anchor, chains, called)
     for place in range(_SHORTLIST):
         fit.shortlist[place], fit.scores[place] = -1, -np.inf
@@ -210,6 +213,92 @@ def _shortlist(
 
 
 @lean_helper
+def _curvature(
+    fit: Regressors, anchor: int, called: float, calls: float, one: int, other: int
+) -> float:
+    """Of the squared error in two founders' alleles. It includes the error of the mean."""
+    means = entry(fit.means, (anchor, one)) * entry(fit.means, (anchor, other))
+    return called * entry(fit.gram, (anchor, one, other)) + calls * means
+
+
+@lean_helper
+def _flip(fit: Regressors, anchor: int, called: float, calls: float, founder: int) -> float:
+    """Give a founder the other allele, and return the change in the squared error.
+
+    `fit.loss` has the error's slope in each founder's allele, and the sign of a change of it.
+    """
+    slope, way = fit.loss[0], fit.loss[1, founder]
+    change = way * slope[founder] + _curvature(fit, anchor, called, calls, founder, founder)
+    for other in range(len(slope)):
+        slope[other] += 2 * way * _curvature(fit, anchor, called, calls, founder, other)
+    fit.loss[1, founder] = -way
+    return change
+
+
+@lean_helper
+def _descend(fit: Regressors, anchor: int, guide: Guide, row: int, individuals: float) -> None:
+    """Shortlist the best pattern, the best that keeps the founders' calls, and the runner-up.
+
+    A move gives one founder the other allele, or exchanges those of two.
+    """
+    called, mean, prior = guide.moments[row, 0], guide.moments[row, 1], guide.shortlist_prior[row]
+    calls, slope, way = called * individuals, fit.loss[0], fit.loss[1]
+    error, pattern, founders = guide.moments[row, 2] + calls * mean * mean, 0, len(slope)
+    for founder in range(founders):
+        slope[founder] = -2 * (_product(fit, founder) + calls * mean * fit.means[anchor, founder])
+        way[founder] = 1
+    for founder in range(founders):
+        if prior[founder, 1] > prior[founder, 0]:
+            error += _flip(fit, anchor, called, calls, founder)
+            pattern |= 1 << founder
+    for place in (1, 0):
+        for _ in range(2 * founders):
+            # The score is -calls / 2 x log(error), taken as linear about the present error.
+            nats = 0.5 * calls / (error * (error > 0) + 0.02 * calls + 1e-9)
+            most, first, second = -np.inf, -1, -1
+            for paired in range(2):
+                for one in range(founders if most <= 1e-6 else 0):
+                    odds = way[one] * (prior[one, 1] - prior[one, 0])
+                    if odds < 0 and (place or paired):
+                        continue
+                    own = way[one] * slope[one] + _curvature(fit, anchor, called, calls, one, one)
+                    if not paired and odds - nats * own > most:
+                        most, first, second = odds - nats * own, one, -1
+                    for other in range(one * paired):
+                        if way[other] != way[one] and prior[other, 0] == prior[other, 1]:
+                            both = own + way[other] * slope[other]
+                            both += _curvature(fit, anchor, called, calls, other, other)
+                            both -= 2 * _curvature(fit, anchor, called, calls, one, other)
+                            if odds - nats * both > most:
+                                most, first, second = odds - nats * both, one, other
+            moved = pattern
+            for founder in (first, second):
+                if founder >= 0:
+                    moved ^= 1 << founder
+                    if most > 1e-6:
+                        error += _flip(fit, anchor, called, calls, founder)
+            fit.shortlist[2], fit.scores[2] = moved, most
+            if most <= 1e-6:
+                break
+            pattern = moved
+        fit.shortlist[place], fit.scores[place] = pattern, 0.0
+    if fit.shortlist[1] == pattern:
+        fit.shortlist[1], fit.scores[1] = fit.shortlist[2], fit.scores[2]
+        fit.shortlist[2] = -1
+
+
+@lean_helper
+def _log_prior(chains: Chains, guide: Guide, row: int, pattern: int) -> float:
+    split, weight = chains.homologs[0], 0.0
+    if founder_haplotypes(chains):
+        for founder in range(split):
+            weight += entry(guide.parent_prior, (row, founder, pattern >> founder & 1))
+        return weight
+    first, second = _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)
+    return weight + guide.parent_prior[row, first, second]
+
+
+@lean_helper
 def choose_pattern(
     fit: Regressors,
     anchor: int,
@@ -228,7 +317,12 @@ def choose_pattern(
 
     That is 0 for a pattern without a rival, unless it must be `scored`.
     """
-    _shortlist(fit, anchor, chains, guide, row, _dot(markers.present, markers.present))
+    individuals, homologs = _dot(markers.present, markers.present), fit.means.shape[1]
+    _correlate(fit, chains, guide, row, anchor * homologs, (anchor + 1) * homologs)
+    if founder_haplotypes(chains):
+        _descend(fit, anchor, guide, row, individuals)
+    else:
+        _shortlist(fit, anchor, chains, guide, row, individuals)
     rivals = fit.shortlist[1] >= 0 and fit.scores[1] >= fit.scores[0] - _HOPELESS_NATS
     if (
         not (scored or rivals)
@@ -236,7 +330,7 @@ def choose_pattern(
         and (incumbent < 0 or incumbent == fit.shortlist[0])
     ):
         return fit.shortlist[0], 0.0
-    split, blocks = chains.homologs[0], (0, posterior.shape[2])
+    blocks = (0, posterior.shape[2])
     chosen, most = incumbent, -np.inf
     for place in range(-1, _SHORTLIST):
         pattern = incumbent if place < 0 else fit.shortlist[place]
@@ -245,10 +339,7 @@ def choose_pattern(
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
         predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks)
-        score = log_product(trial.predicted)
-        score += guide.parent_prior[
-            row, _bits(pattern & ((1 << split) - 1)), _bits(pattern >> split)
-        ]
+        score = log_product(trial.predicted) + _log_prior(chains, guide, row, pattern)
         if score > most:
             chosen, most = pattern, score
     return chosen, most

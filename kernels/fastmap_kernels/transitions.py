@@ -4,6 +4,9 @@ Loops over three or ten states cost more than their arithmetic. So each common s
 subclass of `Chains`, for which the kernels are compiled with its sizes as constants and its step
 written out. Any other chain is stepped through its tables of neighbours.
 
+The chains of many founders have no tables by phase, which would have 2^32 rows. Their doses are
+read from the phase's bits, and their step takes a few operations a state.
+
 A step is linear in at most `LANES` coefficients, and so is held as one vector: an *operator*.
 """
 
@@ -25,6 +28,7 @@ from fastmap_kernels.lanes import (
     LANES,
     _rows,
     _shuffle,
+    entry,
     lane,
     load,
     splat,
@@ -135,9 +139,30 @@ class OctoploidParents(Chains):
     shape = Shape(2, 70, 9, _through_shared_homologs(8, False))
 
 
+class FounderChains(Chains):
+    """Each of `haplotypes` keeps its founder, or draws one afresh at `rates[0, 0, 0]` a Morgan.
+
+    `doses[0, k]` has the founder of each state's haplotype k. An operator's coefficients are of a
+    message itself, of its mean over one haplotype's founders, and of its mean over both. The two
+    rows of `operators` from `LEAVING` on hold a lone 1 for the second and the third.
+    """
+
+
+class FounderLines(FounderChains):
+    haplotypes = 1
+
+
+class FounderPairs(FounderChains):
+    """The founders a >= b are state a (a + 1) / 2 + b."""
+
+    haplotypes = 2
+
+
 def specialised(chains: Chains, classes: int) -> Chains:
     """The same as one of the subclasses, if its sizes and its step can express them."""
-    for kind in Chains.__subclasses__():
+    if isinstance(chains, FounderChains):
+        return chains
+    for kind in (kind for kind in Chains.__subclasses__() if kind is not FounderChains):
         shape = kind.shape  # type: ignore[attr-defined]
         doses = chains.dose_shares.shape[2]
         if (chains.states.tolist(), classes) != ([shape.states] * shape.chains, shape.classes):
@@ -181,18 +206,21 @@ def _shape_of(chains: Any) -> Shape | None:
 def _constant(field: str) -> Any:
     @intrinsic
     def read(typing: Any, chains: Any) -> Any:
-        value = getattr(_shape_of(chains), field, 0)
+        value = getattr(_shape_of(chains) or chains.record.instance_class, field, 0)
+        value = value if isinstance(value, int) else 0  # a field of the tuple is no constant
         return types.intp(chains), lambda context, *_: context.get_constant(types.intp, value)
 
     return read
 
 
 _chains, known_states, _classes = map(_constant, ("chains", "states", "classes"))
+founder_haplotypes = _constant("haplotypes")
+"""Those of `FounderChains`, and 0 for any other."""
 
 
 @lean_helper
 def n_chains(chains: Chains) -> int:
-    return whole(_chains(chains) or len(chains.states))
+    return whole(_chains(chains) or (1 if founder_haplotypes(chains) else len(chains.states)))
 
 
 @lean_helper
@@ -202,12 +230,16 @@ def n_states(chains: Chains, chain: int) -> int:
 
 @lean_helper
 def n_classes(chains: Chains, evidence: Floats) -> int:
+    if founder_haplotypes(chains):
+        return whole(founder_haplotypes(chains) + 1)
     return whole(_classes(chains) or evidence.shape[2])
 
 
 @lean_helper
 def n_doses(chains: Chains) -> int:
     """Of what one chain can add to the dosage."""
+    if founder_haplotypes(chains):
+        return whole(founder_haplotypes(chains) + 1)
     if _chains(chains):
         return whole((_classes(chains) - 1) // _chains(chains) + 1)
     return chains.dose_shares.shape[2]
@@ -216,7 +248,20 @@ def n_doses(chains: Chains) -> int:
 @lean_helper
 def own_pattern(chains: Chains, chain: int, pattern: int) -> int:
     """The bits of a phase that one chain's states depend on."""
+    if founder_haplotypes(chains):
+        return pattern
     return (pattern >> (chain * chains.homologs[0])) & (chains.doses.shape[1] - 1)
+
+
+@lean_helper
+def dose_of(chains: Chains, chain: int, own: int, state: int) -> int:
+    """What a state adds to the dosage, under an `own_pattern`."""
+    if founder_haplotypes(chains) == 1:
+        return own >> state & 1
+    if founder_haplotypes(chains) == 2:
+        first, second = entry(chains.doses, (0, 0, state)), entry(chains.doses, (0, 1, state))
+        return (own >> whole(first) & 1) + (own >> whole(second) & 1)
+    return whole(entry(chains.doses, (chain, own, state)))
 
 
 @intrinsic
@@ -267,8 +312,48 @@ def across(chains: Chains, chain: int, first: np.float32, second: np.float32) ->
     """The operator of an interval with these recombination fractions of the two parents."""
     table = chains.operators
     operator = load(table, (chain, STAY))
+    if founder_haplotypes(chains):  # exact, since a step can hold several generations' crossovers
+        kept = np.exp(np.log1p(-2.0 * first) * chains.rates[0, 0, 0] / 2)
+        one, both = load(table, (0, LEAVING)), load(table, (0, LEAVING + 1))
+        if founder_haplotypes(chains) == 1:
+            return operator * kept + one * (1 - kept)
+        return operator * (kept * kept) + one * (kept * (1 - kept)) + both * (1 - kept) * (1 - kept)
     operator += (load(table, (chain, JUMPS)) - load(table, (chain, LEAVING))) * first
     return operator + (load(table, (chain, JUMPS + 1)) - load(table, (chain, LEAVING + 1))) * second
+
+
+@lean_helper
+def _advance_lines(chains: Chains, operator: Any, source: Floats, target: Floats) -> None:
+    founders, summed = chains.homologs[0], splat(0.0)
+    for founder in range(founders):
+        summed += load(source, (founder,))
+    drawn = summed * (lane(operator, 1) / founders)
+    for founder in range(founders):
+        store(target, (founder,), load(source, (founder,)) * lane(operator, 0) + drawn)
+
+
+@lean_helper
+def _advance_pairs(chains: Chains, operator: Any, source: Floats, target: Floats) -> None:
+    founders, summed, state = chains.homologs[0], splat(0.0), 0
+    beside = registers(chains, founders)  # the message, summed over a founder's partners
+    for first in range(founders):
+        row = load(source, (state + first,))
+        for second in range(first):
+            value = load(source, (state + second,))
+            row += value
+            store(beside, (second,), load(beside, (second,)) + value)
+        store(beside, (first,), row)
+        state += first + 1
+    for first in range(founders):
+        summed += load(beside, (first,))
+        store(beside, (first,), load(beside, (first,)) * (lane(operator, 1) / founders))
+    drawn, state = summed * (lane(operator, 2) / (founders * founders)), 0
+    for first in range(founders):
+        row = load(beside, (first,)) + drawn
+        for second in range(first + 1):
+            kept = load(source, (state + second,)) * lane(operator, 0)
+            store(target, (state + second,), kept + row + load(beside, (second,)))
+        state += first + 1
 
 
 @lean_helper
@@ -276,6 +361,12 @@ def advance(chains: Chains, chain: int, operator: Any, source: Floats, target: F
     """Apply the operator to a message (states, LANES)."""
     if known_states(chains):
         _follow_recipe(chains, operator, source, target)
+        return
+    if founder_haplotypes(chains) == 1:
+        _advance_lines(chains, operator, source, target)
+        return
+    if founder_haplotypes(chains) == 2:
+        _advance_pairs(chains, operator, source, target)
         return
     for state in range(chains.states[chain]):
         moved, stay = splat(0.0), lane(operator, STAY)

@@ -55,6 +55,11 @@ def test_the_simulation_pages_commands():
     assert Path("agreement.png").exists()
 
 
+def test_the_founders_pages_commands():
+    said = [run(line) for line in blocks(ROOT / "docs/founders.md", "sh")[0].splitlines()]
+    assert "8 founders, 3 generations" in said[1] and "2 groups" in said[1]
+
+
 def test_the_judging_pages_commands():
     said = [run(line) for line in blocks(ROOT / "docs/judging.md", "sh")[0].splitlines()]
     assert "Log-likelihood" in said[3] and "held-out individuals" in said[5]

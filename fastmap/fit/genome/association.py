@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
-from fastmap.arrays import Floats
+from fastmap.arrays import Floats, Indices
 from fastmap.fit.genome.pieces import Outline
 from fastmap.linkage import DISTORTED_Z, SHORTEST_CHROMOSOME_CM, Null, chi_square, lod
 from fastmap.meiosis.families import Families
+from fastmap.model.homologs import best_labels
 
 _MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
 _UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
+_KINSHIP_GROUPS = 7  # the first and largest; the median of their pairs is enough
 _RISK = 0.01  # of one pair of unlinked groups standing out
 
 
@@ -56,6 +59,12 @@ class Association:
             ]
         )
         correlation = homolog_correlation(copies[:, :homologs], families)
+        kinship = _kinship(correlation, starts, size, families)
+        if families.cross.named_homologs:
+            # One founder can have too few lines for a normal tail, so all are pooled.
+            alike = np.einsum("hahb->ab", correlation) / homologs * math.sqrt(contrasts)
+            correlation = (alike - kinship / math.sqrt(size)).clip(-1, 1)[None, :, None]
+            contrasts = 1
         distorted = np.abs(families.distortion(copies)).max(axis=1) > DISTORTED_Z
         strength = np.abs(correlation).max(axis=(0, 2))
         owner = np.repeat(np.arange(len(pieces)), counts)
@@ -70,7 +79,7 @@ class Association:
         pairs = distinct[owner][:, owner]
         sample = correlation.swapaxes(1, 2)[:, :, pairs]
         both = np.broadcast_to((distorted[:, None] & distorted)[pairs], sample.shape)
-        null = Null.fit(sample, both, size, float(loci @ distinct @ loci))
+        null = replace(Null.fit(sample, both, size, float(loci @ distinct @ loci)), kinship=kinship)
 
         highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
         certain = null.by_chance(loci.sum() * len(owner) * contrasts, _RISK)
@@ -84,6 +93,17 @@ class Association:
             peaks.append(Peak((first, second), where, peak, _lod(peak, size), peak > certain))
         peaks.sort(key=lambda peak: -peak.correlation)
         return cls(null, peaks, _lod(highest[distinct & (highest <= certain)].max(initial=0), size))
+
+
+def _kinship(correlation: Floats, starts: Indices, size: float, families: Families) -> float:
+    """A founder's copies on two groups correlate by r, in each of F - 1 independent contrasts."""
+    if not families.cross.design.founders:
+        return 0.0
+    found = []
+    for first, second in combinations(pairwise(starts[: _KINSHIP_GROUPS + 1]), 2):
+        alike = correlation[:, slice(*first), :, slice(*second)].mean(axis=(1, 3))
+        found.append(alike[np.arange(len(alike)), best_labels(families.cross, alike)].mean())
+    return max(float(np.median(found or 0)), 0) * math.sqrt(size * families.contrasts)
 
 
 def _lod(correlation: float, size: float) -> float:

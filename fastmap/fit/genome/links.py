@@ -141,6 +141,7 @@ def _link(first: Tip, second: Tip, swapped: bool, gaps_cm: Doubles) -> Link:
     labels = best_labels(cross, alike, swapped=swapped)
     by_chain = weight * _log_ratios(cross, left, _relabelled(cross, right, tuple(labels)), gaps_cm)
     cost = np.array([math.lgamma(count + 1) for count in cross.homologs])
+    cost *= not cross.named_homologs
     cost = cost[:, None] if len(by_chain) > 1 else cost.sum()
     # A parent that shows nothing fits every labelling alike, and pays for none.
     evidence = np.maximum(by_chain - cost, np.minimum(by_chain, 0)).sum(axis=0)

@@ -99,7 +99,7 @@ def fix_phase_switch(fit: GroupFit) -> list[GroupMap]:
     group, cross, nodes = fit.group, fit.strata.cross, fit.posterior.lattice.position
     low, high = group.position.min(), group.position.max()
     cuts = np.arange(low + 0.5, high, _SWITCH_REACH_CM / 5)
-    if len(cuts) == 0:
+    if len(cuts) == 0 or cross.named_homologs:
         return []
     before, after = (
         fit.posterior.copies(nearest(nodes, np.clip(cuts + shift, low, high)))

@@ -90,6 +90,8 @@ def find_parents(
 
 def likely_parents(samples: Sequence[str], options: Options) -> set[int]:
     """The samples that may turn out to be parents, by their names alone."""
+    if options.founders and not isinstance(options.founders, int):
+        return options.founders.among(samples, "the input", [])
     if options.pedigree is None and options.parents:
         return {at for name in options.parents for at in _stated_samples(samples, name)}
     indexed = list(enumerate(samples))
@@ -176,7 +178,7 @@ def set_apart(genotypes: Genotypes, parents: ParentSamples, *, overwrite: bool) 
         merged = _consensus(genotypes.dosages, parents)
     else:
         merged = np.stack(
-            [_sure_dosage(likelihoods[:, columns]) for columns in parents.samples], axis=1
+            [sure_dosage(likelihoods[:, columns]) for columns in parents.samples], axis=1
         )
         classes = (genotypes.ploidy or likelihoods.shape[2] - 1) + 1
         likelihoods = _columns(likelihoods[:, :, :classes], offspring, overwrite)
@@ -250,7 +252,7 @@ def _consensus(dosages: NDArray[np.int8], parents: ParentSamples) -> NDArray[np.
     return merged
 
 
-def _sure_dosage(replicates: Floats) -> NDArray[np.int8]:
+def sure_dosage(replicates: Floats) -> NDArray[np.int8]:
     # The floor lets two replicates outvote a third that rules their dosage out.
     support = np.log(replicates + np.float32(1e-6)).sum(axis=1)
     odds = np.exp(support - support.max(axis=1, keepdims=True))

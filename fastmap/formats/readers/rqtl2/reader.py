@@ -11,20 +11,25 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arrays import positions_in
 from fastmap.formats.calls.codes import Codes, Reading
 from fastmap.formats.calls.declared import read_declared
+from fastmap.formats.calls.many_founders import unseen_founders
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.readers.body import read_body, transposed, with_choices
 from fastmap.formats.readers.coordinates import from_megabases, physical_map
 from fastmap.formats.readers.rqtl import NUMBERED
 from fastmap.formats.readers.rqtl2.control import Control
+from fastmap.formats.readers.rqtl2.founders import FOUNDER_CROSSES, FounderCross, founder_cross
 from fastmap.formats.readers.samples import sexes_of
 from fastmap.formats.readers.x_chromosome import with_x_chromosome
 from fastmap.formats.text.grid import Grid, Vocabulary
 from fastmap.formats.text.rows import all_rows
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import BLANKS, canonical, listed, number, shown
+from fastmap.genotypes import Founders, Genotypes
+from fastmap.populations import FOUNDER_POPULATIONS
 
 _POPULATIONS = {
     **{name: name for name in ("bc", "f2", "dh", "haploid")},
@@ -44,12 +49,15 @@ _MOST_MEGABASES = 10_000
 def read_rqtl2(source: Source, options: Options) -> Reading:
     control = Control(source)
     kind = control.text("crosstype")
-    if kind.lower() not in _POPULATIONS:
-        fault = f"the cross type {shown(kind)} is not one of two founders"
-        raise control.error("crosstype", f"{fault}: {', '.join(_POPULATIONS)}")
+    many = founder_cross(kind.lower())
+    if kind.lower() not in _POPULATIONS and many is None:
+        known = ", ".join(
+            [*_POPULATIONS, *FOUNDER_CROSSES, "genril3 to genril32", "genail3 to genail32"]
+        )
+        raise control.error("crosstype", f"the cross type {shown(kind)} is not one of {known}")
     if kind.lower() in _NEAREST and options.population is None:
         source.note(_NEAREST[kind.lower()])
-    population = _POPULATIONS[kind.lower()]
+    population = many.population if many else _POPULATIONS[kind.lower()]
     missing = options.missing | set(map(canonical, control.texts("na.strings")))
     options = dataclasses.replace(options, missing=missing)
     if not (names := control.texts("geno")):
@@ -63,15 +71,61 @@ def read_rqtl2(source: Source, options: Options) -> Reading:
         **_maps(control, codes.markers),
     )
     x_names = control.texts("x_chr")
+    if many is not None:
+        founders = _founders(control, many, genotypes, options)
+        return Reading(dataclasses.replace(genotypes, founders=founders), codes.locate)
     directions = _directions(control, codes.samples) if x_names and kind.lower() == "f2" else None
     genotypes = with_x_chromosome(source, genotypes, options, x_names, directions)
     return Reading(genotypes, codes.locate)
 
 
+def _founders(
+    control: Control, cross: FounderCross, genotypes: Genotypes, options: Options
+) -> Founders:
+    founders = unseen_founders(cross.founders, len(genotypes.markers))
+    if names := control.texts("founder_geno"):
+        every = Options(missing=options.missing, encoding=options.encoding)
+        parts = [_calls(control, name, every, "founder_geno") for name in names]
+        read = read_declared(_joined(control.source, parts), _meanings(control, cross.population))
+        if len(set(read.individuals)) != cross.founders or len(read.individuals) > cross.founders:
+            fault = f"this cross type has {cross.founders} founders, not {listed(read.individuals)}"
+            raise control.error("founder_geno", fault)
+        rows = positions_in(read.markers, genotypes.markers)
+        if absent := np.count_nonzero(rows < 0):
+            control.source.note(f"The founders have no calls at {absent:,} of the markers.")
+        dosages = np.where(rows[:, None] < 0, founders.dosages, read.dosages[rows])
+        founders = Founders(names=read.individuals, dosages=dosages)
+    x_names = [name.upper() for name in control.texts("x_chr")]
+    on_x = np.isin([name.upper() for name in genotypes.chromosomes or ()], x_names)
+    return dataclasses.replace(
+        founders,
+        generations=options.generations or _generations(control, cross, genotypes.individuals),
+        on_x=on_x if on_x.any() else None,
+    )
+
+
+def _generations(control: Control, cross: FounderCross, samples: Sequence[str]) -> int:
+    if cross.generations is not None:
+        return cross.generations
+    cells = _directions(control, samples) or ()
+    counted = [value for value in map(number, cells) if value is not None and value >= 0]
+    if not counted:
+        raise control.error("cross_info", "this cross type needs each individual's generations")
+    generations = cross.generations_for(float(np.mean(counted)))
+    control.source.note(
+        f"The cross_info's mean of {np.mean(counted):.3g} generations was taken as --generations "
+        f"{generations}, which counts from the founders' F1s."
+    )
+    return generations
+
+
 def _meanings(control: Control, population: str) -> dict[str, Sequence[int]]:
     numbers = control.pairs("genotypes") or _USUAL_CODES
     dosages: Mapping[str, Sequence[int]] = NUMBERED
-    if population in ("ril", "rilsib", "dh", "haploid") and "3" not in numbers.values():
+    if (
+        population in ("ril", "rilsib", "dh", "haploid", *FOUNDER_POPULATIONS)
+        and "3" not in numbers.values()
+    ):
         dosages = {"1": (0,), "2": (2,)}
     for code, digit in numbers.items():
         if digit not in dosages:
@@ -86,8 +140,8 @@ def _grid(control: Control, key: str, name: str) -> Grid:
     return Grid(source, below=max((at for at, _ in comments), default=0))
 
 
-def _calls(control: Control, name: str, options: Options) -> Codes:
-    grid = _grid(control, "geno", name)
+def _calls(control: Control, name: str, options: Options, key: str = "geno") -> Codes:
+    grid = _grid(control, key, name)
     width = len(names := grid.names_of_columns())
     codes = read_body(grid, names, grid.head[0].line, 0, range(1, width), {}, options)
     found = {"nrow": len(codes.markers), "ncol": width}
@@ -95,7 +149,7 @@ def _calls(control: Control, name: str, options: Options) -> Codes:
         if (count := _COUNT.fullmatch(line)) and int(count[2]) != found[count[1]]:
             fault = f"this declares {count[1]} {count[2]}, but there are {found[count[1]]}"
             raise grid.source.error(fault, at)
-    return codes if control.flag("geno_transposed") else transposed(codes)
+    return codes if control.flag(f"{key}_transposed") else transposed(codes)
 
 
 def _joined(source: Source, parts: Sequence[Codes]) -> Codes:
