@@ -33,7 +33,14 @@ CODES = {
         "serious",
         "Build the map again with `--population magic`, `--founders` and `--generations`. The "
         "founders are sample names, or their number if they were not genotyped.",
-        explains=("design_contradicted", "not_a_cross", "shared_errors", *_OF_A_WRONG_MODEL),
+        explains=(
+            "design_contradicted",
+            "design_in_doubt",
+            "not_a_cross",
+            "one_parent_groups",
+            "shared_errors",
+            *_OF_A_WRONG_MODEL,
+        ),
     ),
     "design_contradicted": Code(
         "serious",

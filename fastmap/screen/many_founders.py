@@ -14,6 +14,7 @@ from fastmap.screen.sample import MarkerSample
 _LINKED = 0.4  # a correlation; an allele of one founder in four has 0.58 with one of two
 _ONE_SIDED, _FEWEST_Z = 0.8, 4.0  # of the lines in which two markers differ; and in standard errors
 _MOST_MARKERS = 0.5  # selection gives such pairs too, but only around a lethal locus
+_RARE_BAND, _RARE_BANDS = 0.35, 0.15  # of the samples; and of the markers, beyond distortion
 _FEWEST_MARKERS, _ANCHORS = 30, 100
 
 
@@ -52,9 +53,13 @@ def shows_many_founders(sample: MarkerSample, design: Design) -> bool:
     the founders that have one allele can be among those that have the other.
     """
     calls = sample.calls
-    if not design.inbred or len(calls) < _FEWEST_MARKERS or heterozygosity_left(calls) > INBRED:
+    if design.founders or len(calls) < _FEWEST_MARKERS or heterozygosity_left(calls) > INBRED:
         return False
     low, high = ((calls == k) * np.float32(1) for k in (0, max(calls.max(), 1)))
+    # Full sibs that are scored by bands have such pairs too, but half or more have every band.
+    rare = high.sum(axis=1) < _RARE_BAND * (calls >= 0).sum(axis=1)
+    if not design.inbred and (design.ploidy > 2 or rare.mean() < _RARE_BANDS):
+        return False
     correlation = sample.scores[:_ANCHORS] @ sample.scores.T
     np.fill_diagonal(correlation, 0)
     one_way, other_way = (
