@@ -89,6 +89,10 @@ def with_note(note):
 TETRAPLOID = {"ploidy": 4, "population": "f2", "length_ratio": None}
 INBRED = {"ploidy": 2, "population": "ril", "length_ratio": 0.5}
 FAULTS = {
+    "many_founders": (
+        lambda: with_summary(sound("dh"), survey={"many_founders": True}),
+        "These lines have more than two founders",
+    ),
     "design_in_doubt": (
         lambda: with_summary(sound("dh"), survey={"rival": INBRED}),
         "inbred lines (--population ril), which would make the map about 0.50 times as long.",

@@ -238,7 +238,7 @@ def test_parents_of_a_pedigree_are_no_founders(tmp_path):
 
 
 def test_unstated_founders_get_one_finding():
-    cross = fastmap.simulate(population="magicdh", founders=4, **SMALL)
+    cross = fastmap.simulate(population="magicdh", founders=8, markers=400)
     result = fastmap.build_map(cross.genotypes.dosages, threads=1)
     assert [found["code"] for found in result.summary["findings"]] == ["many_founders"]
 

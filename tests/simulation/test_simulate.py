@@ -167,7 +167,7 @@ def test_only_an_earlier_simulation_is_replaced(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"population": "magic"}, "population must be one of"),
+        ({"population": "mosaic"}, "population must be one of"),
         ({"ploidy": 9}, "ploidy must be a whole number from 1 to 8"),
         ({"population": "f2", "ploidy": 3}, "at ploidy 2, 4, 6, 8, not 3"),
         ({"markers": 10.5}, "markers must be a whole number"),
