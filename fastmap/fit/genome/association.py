@@ -90,7 +90,8 @@ class Association:
             here, there = divmod(int(block.argmax()), block.shape[1])
             where = (float(along[starts[first] + here]), float(along[starts[second] + there]))
             peak = float(block[here, there])
-            peaks.append(Peak((first, second), where, peak, _lod(peak, size), peak > certain))
+            beyond = _two_class_chi_square(peak, size) > chi_square(np.array(certain), size)
+            peaks.append(Peak((first, second), where, peak, _lod(peak, size), bool(beyond)))
         peaks.sort(key=lambda peak: -peak.correlation)
         return cls(null, peaks, _lod(highest[distinct & (highest <= certain)].max(initial=0), size))
 
@@ -108,6 +109,16 @@ def _kinship(correlation: Floats, starts: Indices, size: float, families: Famili
 
 def _lod(correlation: float, size: float) -> float:
     return lod(float(chi_square(np.array(correlation), size)) / 2)
+
+
+def _two_class_chi_square(correlation: float, size: float) -> float:
+    """The G statistic of a 2 x 2 table with even margins: n sum of (1 +- r) log(1 +- r).
+
+    A gamete has a homolog or lacks it. Among few, chance gives such data high correlations more
+    often than it gives them to normal ones.
+    """
+    shares = (1 + correlation, max(1 - correlation, 1e-12))
+    return size * sum(share * math.log(share) for share in shares)
 
 
 def homolog_correlation(copies: Floats, families: Families) -> Floats:
