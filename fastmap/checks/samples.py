@@ -16,6 +16,9 @@ from fastmap.fit.sweeps import GroupFit
 from fastmap.model.individuals import IndividualCounts
 from fastmap.model.marker_quality import MarkerQuality
 
+POOR_FIT = "too many crossovers or errors"
+"""Why a sample is no offspring. The table of individuals gives the figures."""
+
 _MAD_TO_SD = 1.4826
 _STRANGER_CROSSOVERS = 3.0  # times the family's; poor calls alone can double them
 _NEGLIGIBLE_RATE = 0.002  # a sample with fewer extra errors needs no rate of its own
@@ -56,11 +59,7 @@ def judge_samples(
         {"": offspring + _excess_crossovers(comparable, panel.cross.crossover_dispersion)[:, None]},
     )
     crossovers, wrong = counts.crossovers, counts.miscalls / np.maximum(counts.calls, 1)
-    off_types = {
-        int(panel.individuals[k]): f"{crossovers[k]:.0f} crossovers and {wrong[k]:.1%} errors, "
-        f"against a typical {np.median(crossovers):.0f} and {np.median(wrong):.1%}"
-        for k in origins.off_types
-    }
+    off_types = {int(panel.individuals[k]): POOR_FIT for k in origins.off_types}
     pairs = zip(crossovers.tolist(), wrong.tolist(), strict=True)
     by_column = dict(zip(panel.individuals.tolist(), pairs, strict=True))
     used = np.flatnonzero(~np.isin(panel.individuals, list(off_types)) | keep_all)

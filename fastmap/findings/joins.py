@@ -9,6 +9,7 @@ from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
 from fastmap.results.summary import JoinMade, JoinNotMade
 
 _MOST_NAMED = 4
+_WORTH_MERGING = 2 / 3  # a fused chromosome does twice the harm of a split one
 
 
 def about_joins(result: LinkageMap) -> Iterator[Finding]:
@@ -45,7 +46,7 @@ def _doubtful(links: Sequence[JoinMade]) -> Finding:
 
 def _possible(result: LinkageMap, joins: Sequence[JoinNotMade]) -> Finding:
     named = (f"{' with '.join(join['groups'])} ({percent(_chance(join))})" for join in joins)
-    likely = [join for join in joins if _chance(join) > 0.5]
+    likely = [join for join in joins if _chance(join) > _WORTH_MERGING]
     words, taken = [], set[str]()
     for join in likely or joins[:1]:
         if taken.isdisjoint(join["groups"]):  # a merge changes what a group's ends are

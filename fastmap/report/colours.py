@@ -18,3 +18,6 @@ SEXES = {
 
 HEAT = ("#ffffff", "#c3dff2", "#56a4d9", "#0b62a4", "#08386b", "#041531")
 """Even steps from no linkage to complete linkage, in one hue that only darkens."""
+
+HOMOLOGS = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", VERMILION, "#f0e442", GREY)
+"""For the homologs that offspring inherit, in the order of the phase table."""

@@ -51,7 +51,11 @@ def conflicts_section(result: LinkageMap) -> str:
         "LOD": formatted(table["lod"][rows], ",.1f"),
         "Names": joined(table["first_marker"][rows].tolist(), table["last_marker"][rows].tolist()),
     }
-    note = "Choose a row to see its place on the map."
+    note = (
+        "A stray is a lone marker that the cross puts elsewhere than the reference does. The LOD "
+        "is the log10 of how much likelier the calls are with the map's order than with the "
+        "reference's. Choose a row to see its place on the map."
+    )
     if len(rows) < row_count(table):
         note += f" These are the first {len(rows):,}; conflicts.csv has them all."
     return (

@@ -6,12 +6,15 @@ import os
 from collections import Counter
 from html import escape
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
 from fastmap._version import __version__
+from fastmap.findings.finding import Finding
+from fastmap.findings.ranking import groups_in_doubt
 from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.report import markup
@@ -19,15 +22,18 @@ from fastmap.report.conflicts import conflicts_section
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
 from fastmap.report.payload import data_element
-from fastmap.report.verdict import verdict
-from fastmap.report.view import HEAT_MAP_SIDE, MapView
+from fastmap.report.verdict import all_findings, joins_section, verdict
+from fastmap.report.view import MapView
 from fastmap.results.certainty import Certainty
+from fastmap.results.families import phase_columns
 from fastmap.results.folder import write_again
 from fastmap.results.linkage_map import LinkageMap, counted
 from fastmap.results.tables import row_count
 
-_MOST_INDIVIDUALS = 3000
-_SCRIPTS = ("canvas.js", "overview.js", "group.js", "reference.js", "page.js")
+_SCRIPTS = (
+    *("canvas.js", "saving.js", "linkage.js", "overview.js", "group.js", "reference.js"),
+    *("haplotypes.js", "tables.js", "search.js", "address.js", "page.js"),
+)
 _SEXES = ("female", "male")
 _PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")
 _PARENT_COLUMNS = {
@@ -41,7 +47,7 @@ def write_report(
     result: LinkageMap, path: str | os.PathLike[str], *, certainty: Certainty | None = None
 ) -> None:
     """Write the report on `result` to the file `path`, with a bootstrap's `certainty` if given."""
-    view = MapView(result)
+    view, found = MapView(result), all_findings(result, certainty)
     assets = files("fastmap.report") / "assets"
 
     def asset(name: str) -> str:
@@ -51,19 +57,21 @@ def write_report(
         title=escape(_title(view)),
         style=asset("page.css"),
         tiles=_tiles(view),
-        verdict=verdict(result, certainty),
+        verdict=verdict(result, found),
+        source=escape(_source(result)),
+        joins=joins_section(result),
         set_aside=markup.bullets(_set_aside(view)),
         assumed=markup.bullets(_assumed(view)),
-        groups=_groups(view),
+        groups=_groups(view, found),
         conflicts=conflicts_section(result),
         linkage_note=_linkage_note(view),
         network_note=_network_note(view),
         families=_families(view),
-        individuals=_individuals(result),
+        individuals=_individuals(view),
         certainty=_certainty(certainty) if certainty else "",
         run=_run(result),
         version=escape(result.summary.get("fastmap_version", __version__)),
-        data=data_element(view, certainty),
+        data=data_element(view, certainty, groups_in_doubt(found)),
         script="\n".join(map(asset, _SCRIPTS)),
     )
     write_again(Path(path), lambda file: file.write_bytes(page.encode(errors="backslashreplace")))
@@ -75,7 +83,17 @@ def _title(view: MapView) -> str:
     kinds = Counter(family.population for family in view.families)
     if set(kinds) == {"f1"}:
         return f"{len(view.families):,} {_level(view.design).lower()} families"
-    return f"{len(view.families):,} families: {', '.join(map(described, kinds))}"
+    return f"{len(view.families):,} families: {_kinds(view)}"
+
+
+def _kinds(view: MapView) -> str:
+    kinds = Counter(family.population for family in view.families)
+    return ", ".join(f"{described(kind)} ({count})" for kind, count in kinds.items())
+
+
+def _source(result: LinkageMap) -> str:
+    names = result.summary.get("input", {}).get("files")
+    return f" from {', '.join(names)}" if names else ""
 
 
 def _level(design: Design) -> str:
@@ -106,7 +124,9 @@ def _tiles(view: MapView) -> str:
         tiles.append((f"{female:,.0f} / {male:,.0f}", "cM, female / male"))
     if view.refined:
         errors = np.nanmean(result.markers["error_rate"])
-        tiles.append(("< 0.1%" if errors < 0.001 else f"{errors:.1%}", "genotyping errors"))
+        tiles.append(
+            ("< 0.1%" if errors < 0.001 else f"{errors:.1%}", "genotyping errors, by marker")
+        )
     return "".join(markup.tile(*tile) for tile in tiles)
 
 
@@ -127,8 +147,10 @@ def _assumed(view: MapView) -> list[str]:
     lines = [
         f"{name.capitalize()} {getattr(design, name)} was "
         + ("inferred from the calls." if name in design.inferred else "given.")
-        for name in ("ploidy", "population")
+        for name in ("ploidy", "population")[: 1 if view.families else 2]
     ]
+    if view.families:
+        lines.append(f"The families are of these kinds: {_kinds(view)}.")
     if corrected := int((given >= 0).sum()):
         lines.append(f"{counted(corrected, 'parental dosage')} corrected from the offspring.")
     if inferred := int((given < 0).sum()):
@@ -141,10 +163,14 @@ def _assumed(view: MapView) -> list[str]:
     return [*lines, *view.result.summary.get("notes", ())]
 
 
-def _groups(view: MapView) -> str:
+def _groups(view: MapView, found: list[Finding]) -> str:
     table = view.result.groups
     columns = {
         "Group": view.groups,
+        "In doubt": [
+            ", ".join(f.code.replace("_", " ") for f in found if name in groups_in_doubt([f]))
+            for name in view.groups
+        ],
         "Markers": formatted(table["markers"], ","),
         f"Length, {view.unit}": formatted(view.lengths, ",.1f"),
         **{
@@ -179,7 +205,7 @@ def _groups(view: MapView) -> str:
         ]
         agreement = [view.rank_correlation(group) for group in range(len(view.groups))]
         columns["Order agrees"] = formatted(agreement, ".3f")
-    return markup.table("group-table", columns, left=("Only parent", "Sex chromosome"))
+    return markup.table("group-table", columns, left=("In doubt", "Only parent", "Sex chromosome"))
 
 
 def _linkage_note(view: MapView) -> str:
@@ -189,9 +215,7 @@ def _linkage_note(view: MapView) -> str:
             "Markers on different homologs correlate little even when close, which gives the "
             "blocks a woven look. "
         )
-    if len(view.position) > HEAT_MAP_SIDE:
-        note += f"Shown for {HEAT_MAP_SIDE} markers taken evenly from the map."
-    return note
+    return note + "Of many markers or individuals, an even sample is drawn."
 
 
 def _network_note(view: MapView) -> str:
@@ -220,17 +244,20 @@ def _families(view: MapView) -> str:
         "Errors": formatted(table["error_rate"], ".1%"),
     }
     note = "Markers are those of the map that segregate in the family."
-    phase = view.result.phase
+    if (phase := view.result.phase) is not None:
+        named = {f.label: chain(*phase_columns(view.result, f)) for f in view.families}
+        columns["Homologs"] = [" ".join(named.get(label, ())) for label in columns["Family"]]
+        note += " Its homologs have these names in the tracks and in phase.csv."
     if phase is not None and len(view.homologs.names) < len(phase) - 1:
         note += " The homologs drawn above are the largest families'; phase.csv has them all."
-    listing = markup.table("family-table", columns, left=map(str.title, texts))
+    listing = markup.table("family-table", columns, left=[*map(str.title, texts), "Homologs"])
     return listing + markup.paragraph(note, "note")
 
 
-def _individuals(result: LinkageMap) -> str:
+def _individuals(view: MapView) -> str:
+    result, rows = view.result, view.listed_individuals
     table = result.individuals
     flagged = table["status"] != "used"
-    rows = np.lexsort((-table["missing_rate"], -table["crossovers"], ~flagged))[:_MOST_INDIVIDUALS]
     columns = {
         "Individual": table["individual"][rows].tolist(),
         "Family": list(map(str, table["family"][rows])) if result.families else [],

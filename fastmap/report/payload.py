@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import zlib
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,25 @@ from fastmap.report import colours
 from fastmap.report.against_reference import AgainstReference
 from fastmap.report.conflicts import listed_conflicts
 from fastmap.report.graphs import RADIUS, Graph, certainty_graph
-from fastmap.report.view import UNKNOWN_RANK, MapView
+from fastmap.report.verdict import doubtful_joins
+from fastmap.report.view import UNKNOWN_RANK, MapView, evenly
 from fastmap.results.certainty import Certainty
 from fastmap.results.folder import plain
+from fastmap.results.record import Inheritance
 
 _COMPRESS_ABOVE = 2_000_000
-_GROUP_HEAT_CELLS = 500_000
+# For the heat maps, which the page computes for whatever is on show.
+_MOST_CALLS, _MOST_COLUMNS, _FEWEST_OF_A_GROUP = 800_000, 400, 20
+_MOST_MARKERS = 12_000
+_DOSAGE_STEPS, _NO_CALL = 4, 255
+_MOST_STRETCH_CELLS = 1_000_000  # stretches times homologs
 
 
-def data_element(view: MapView, certainty: Certainty | None) -> str:
-    text = json.dumps(_payload(view, certainty), separators=(",", ":"), allow_nan=False)
+def data_element(view: MapView, certainty: Certainty | None, doubted: list[str]) -> str:
+    data = _payload(view, certainty) | _doubts(view, doubted)
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     if len(text) > _COMPRESS_ABOVE:
-        packed = base64.b64encode(zlib.compress(text.encode(), 1)).decode()
+        packed = base64.b64encode(zlib.compress(text.encode(), 4)).decode()
         return f'<script id="data" type="application/zlib">{packed}</script>'
     # Without "<", no name can end the element or open a comment in it.
     text = text.replace("<", "\\u003c")
@@ -35,7 +43,6 @@ def data_element(view: MapView, certainty: Certainty | None) -> str:
 
 def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
     result = view.result
-    side = min(200, int(np.sqrt(_GROUP_HEAT_CELLS / len(view.groups))))
     data = {
         "colours": {name.lower(): value for name, value in vars(colours).items() if name.isupper()},
         "unit": view.unit,
@@ -47,11 +54,12 @@ def _payload(view: MapView, certainty: Certainty | None) -> dict[str, Any]:
             "reason": _categories(result.unplaced["reason"]),
         },
         "individuals": plain(result.individuals),
-        "linkage": _linkage(view),
-        "groupLinkage": [
-            _bytes(255 * view.linkage_within(span, side).strength) for span in view.spans
-        ],
+        "listed": view.listed_individuals.tolist(),
+        "calls": _calls(view),
+        "sexChromosome": list(result.groups.get("sex_chromosome", ())),
     }
+    if result.inheritance is not None:
+        data["inheritance"] = _inheritance(view, result.inheritance)
     if view.refined:
         homologs = view.homologs
         data["homologs"] = {
@@ -143,12 +151,59 @@ def _conflict_places(view: MapView) -> Any:
     return plain(places[listed_conflicts(table)].round(2))
 
 
-def _linkage(view: MapView) -> dict[str, Any]:
-    linkage = view.linkage
+def _doubts(view: MapView, doubted: list[str]) -> dict[str, Any]:
+    table = doubtful_joins(view.result)
+    sides = [
+        (positions_in(view.groups, table[f"group_{side}"]), table[f"position_{side}_cm"])
+        for side in (1, 2)
+    ]
     return {
-        "strength": _bytes(255 * linkage.strength),
-        "inputOrder": linkage.input_order.tolist(),
-        "bounds": np.searchsorted(linkage.rows, view.bounds).tolist(),
+        "doubted": [name in doubted for name in view.groups],
+        "joins": plain(np.column_stack([*sides[0], *sides[1]]).round(2)),
+    }
+
+
+def _calls(view: MapView) -> dict[str, Any]:
+    """Of markers taken evenly from each group, by individuals taken evenly from each family."""
+    used = int(view.result.individuals["used"].sum())
+    families = [
+        members[evenly(0, len(members), -(-len(members) * _MOST_COLUMNS // used))]
+        for members in view.family_columns or [np.arange(used)]
+    ]
+    columns = np.concatenate(families)
+    most = min(_MOST_CALLS // len(columns), _MOST_MARKERS) // len(view.groups)
+    rows = np.concatenate(
+        [evenly(span.start, span.stop, max(most, _FEWEST_OF_A_GROUP)) for span in view.spans]
+    )
+    calls, known = (values[:, columns] for values in view.calls(rows))
+    return {
+        "rows": rows.tolist(),
+        "inputRow": view.input_rows(rows).tolist(),
+        "families": np.cumsum([0, *map(len, families)]).tolist(),
+        "dosages": _bytes(np.where(known, np.rint(_DOSAGE_STEPS * calls), _NO_CALL)),
+        "missing": _NO_CALL,
+    }
+
+
+def _inheritance(view: MapView, found: Inheritance) -> dict[str, Any]:
+    """Of as many of the listed individuals as there is room for, taken evenly."""
+    listed = view.listed_individuals
+    room = _MOST_STRETCH_CELLS * len(view.result.individuals["used"]) // found.half_copies.size
+    kept = np.isin(found.individual, listed[evenly(0, len(listed), max(room, 1))])
+    seen = found.half_copies.max(axis=0) > 0
+    names = list(compress(found.homologs, seen))
+    owners = [name.rpartition("_")[0] for name in names]
+    # Founders share a gamete, and so a bar of the figure.
+    if len(set(owners)) != 2 or view.design.inbred or any(f.inbred for f in view.families):
+        owners = [""] * len(owners)
+    return {
+        "homologs": names,
+        "parent": positions_in(list(dict.fromkeys(owners)), owners).tolist(),
+        "bounds": np.searchsorted(found.group[kept], np.arange(len(view.groups) + 1)).tolist(),
+        "individual": found.individual[kept].tolist(),
+        "start": _scaled(found.start_cm[kept], 10),
+        "halves": _bytes(found.half_copies[kept][:, seen]),
+        "unsure": _bytes(found.unsure[kept][:, seen]),
     }
 
 

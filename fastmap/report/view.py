@@ -20,6 +20,7 @@ from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
 
 HEAT_MAP_SIDE = 600
 MOST_HOMOLOGS = 24
+MOST_INDIVIDUALS = 3000
 UNKNOWN_RANK = 255
 
 
@@ -63,6 +64,13 @@ class MapView:
         self.lengths = result.groups["length_cm"]
         self.refined = result.phase is not None
         self.unit = "cM" if self.refined else "rough cM"
+
+    @cached_property
+    def listed_individuals(self) -> Indices:
+        """Those on the page: the flagged ones first, then by their crossovers."""
+        table = self.result.individuals
+        keys = (-table["missing_rate"], -table["crossovers"], table["status"] == "used")
+        return np.lexsort(keys)[:MOST_INDIVIDUALS]
 
     @cached_property
     def largest_gaps(self) -> Doubles:
@@ -166,13 +174,30 @@ class MapView:
 
     @cached_property
     def linkage(self) -> Linkage:
-        return self.linkage_within(slice(0, len(self.position)), HEAT_MAP_SIDE)
+        rows = evenly(0, len(self.position), HEAT_MAP_SIDE)
+        calls, known = self.calls(rows)
+        if self.families:
+            strength = _within_families(calls, known, self.family_columns)
+        else:
+            strength = np.abs(_correlations(calls, known))
+        return Linkage(
+            rows=rows,
+            strength=np.minimum(strength, 1),
+            input_order=np.argsort(self.input_rows(rows)),
+        )
 
-    def linkage_within(self, span: slice, side: int) -> Linkage:
-        """Among at most `side` of the markers in `span`, over the individuals that were used."""
-        start, end = span.start, span.stop
-        rows = np.linspace(start, end - 1, min(side, end - start)).round().astype(np.int64)
-        sources = self._input_rows(self.result.markers["marker"][rows])
+    @cached_property
+    def family_columns(self) -> list[Indices]:
+        """Each family's, among the individuals that were used."""
+        column = np.cumsum(self.result.individuals["used"]) - 1
+        return [column[family.members] for family in self.families]
+
+    def input_rows(self, rows: Indices) -> Indices:
+        return self._input_rows(self.result.markers["marker"][rows])
+
+    def calls(self, rows: Indices) -> tuple[Floats, Mask]:
+        """At these rows of the map, the used individuals' dosages, and which of them are known."""
+        sources = self.input_rows(rows)
         genotypes = self._genotypes
         calls = genotypes.dosages[sources][:, self._used].astype(np.float32)
         known = calls >= 0
@@ -181,18 +206,7 @@ class MapView:
             expected = likelihoods @ np.arange(likelihoods.shape[2]) / likelihoods.sum(axis=2)
             calls = np.where(known, calls, expected.astype(np.float32))
             known |= likelihoods.min(axis=2) < 1
-        if self.families:
-            column = np.cumsum(self.result.individuals["used"]) - 1
-            strength = _within_families(
-                calls, known, [column[family.members] for family in self.families]
-            )
-        else:
-            strength = np.abs(_correlations(calls, known))
-        return Linkage(
-            rows=rows,
-            strength=np.minimum(strength, 1),
-            input_order=np.argsort(sources),
-        )
+        return calls, known
 
     @cached_property
     def _genotypes(self) -> Genotypes:
@@ -210,6 +224,10 @@ class MapView:
 
     def _input_rows(self, names: Any) -> Indices:
         return np.array([self._input_index.get(name, -1) for name in names], dtype=np.int64)
+
+
+def evenly(start: int, stop: int, most: int) -> Indices:
+    return np.linspace(start, stop - 1, min(most, stop - start)).round().astype(np.int64)
 
 
 def _correlations(calls: Floats, known: Mask) -> Floats:

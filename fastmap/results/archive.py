@@ -28,7 +28,7 @@ from fastmap.model.fitted import (
     Unseen,
 )
 from fastmap.network.model import Network, PathPoint
-from fastmap.results.record import HomologProbabilities, MapRecord
+from fastmap.results.record import HomologProbabilities, Inheritance, MapRecord
 from fastmap.results.tables import text_column
 from fastmap.screen.sex.chromosome import SexChromosome
 
@@ -36,6 +36,7 @@ _RECORDS: dict[str, Any] = {
     record.__name__: record
     for record in (
         HomologProbabilities,
+        Inheritance,
         Genotypes,
         Alleles,
         Founders,

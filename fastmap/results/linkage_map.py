@@ -62,6 +62,8 @@ class LinkageMap(MapRecord):
     summary : Summary
         `summary.json`, as a dict whose keys are typed.
     homolog_probabilities : HomologProbabilities or None
+    inheritance : Inheritance or None
+        The offspring's haplotypes in short, for the report.
     imputed : int8 (placed markers, individuals) or None
         Corrected dosages in map order; -1 for individuals that were set aside.
     crossovers : Table or None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats
+from fastmap.arrays import Doubles, Floats, Mask
 from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding, Model
 from fastmap.network.model import Network
@@ -39,6 +39,30 @@ class HomologProbabilities:
     copies: Floats
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inheritance:
+    """The stretches along which an offspring has the same homologs, for the report to draw.
+
+    They are sorted by group, offspring and position, and each ends where the next starts.
+
+    Attributes
+    ----------
+    individual, group : int32 (stretches,)
+        Rows of the tables of individuals and of groups.
+    half_copies : uint8 (stretches, homologs)
+        Twice the expected copies, rounded.
+    unsure : bool (stretches, homologs)
+        Where the expected copies are far from a whole number.
+    """
+
+    homologs: tuple[str, ...]
+    individual: NDArray[np.int32]
+    group: NDArray[np.int32]
+    start_cm: Floats
+    half_copies: NDArray[np.uint8]
+    unsure: Mask
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class MapRecord:
     """The fields of `LinkageMap`, which describes them."""
@@ -55,6 +79,7 @@ class MapRecord:
     summary: Summary
     model: Model | None = None
     homolog_probabilities: HomologProbabilities | None = None
+    inheritance: Inheritance | None = None
     imputed: NDArray[np.int8] | None = None
     crossovers: Table | None = None
     families: Table | None = None

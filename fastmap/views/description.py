@@ -29,6 +29,8 @@ from fastmap.settings import Settings
 from fastmap.views.crossover_search import Crossover, find_crossovers
 from fastmap.views.pairing import describe_pairing
 
+_COARSE_PLACES = 100  # along a group; the report cannot draw much finer
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Description:
@@ -47,6 +49,8 @@ class Description:
         Classes, as the panel counts them.
     grid_cm, copies
         Where the homologs' expected copies (grid, homologs, individuals) are given, if asked for.
+    coarse_cm, half_copies
+        The same at a few places, always: twice the copies, rounded.
     pairing : dict
         Further columns of the groups table.
     outline : Outline
@@ -61,6 +65,8 @@ class Description:
     imputed: NDArray[np.int8] | None
     grid_cm: Doubles
     copies: Floats
+    coarse_cm: Doubles
+    half_copies: NDArray[np.uint8]
     pairing: dict[str, float | str]
     counts: IndividualCounts
     crossovers: list[Crossover]
@@ -115,6 +121,8 @@ def _describe(
             imputed.append(corrected_calls(strata, part, fit.posterior)[strata.first_row[:-1]])
     steps = (math.ceil(np.ptp(scale.cm)) + 1) * settings.homolog_probabilities
     grid = np.linspace(scale.cm[0], scale.cm[-1], steps)
+    coarse = np.linspace(scale.cm[0], scale.cm[-1], _COARSE_PLACES)
+    nodes = nearest(fit.posterior.lattice.position, scale.position_at(coarse))
     true = (
         fit.group
         if runs is None
@@ -132,6 +140,8 @@ def _describe(
         copies=fit.posterior.copies(
             nearest(fit.posterior.lattice.position, scale.position_at(grid))
         ),
+        coarse_cm=coarse,
+        half_copies=(2 * fit.posterior.copies(nodes) + 0.5).astype(np.uint8),
         pairing=describe_pairing(fit.posterior),
         counts=IndividualCounts.of(fit),
         crossovers=find_crossovers(fit) if settings.crossovers else [],

@@ -19,6 +19,12 @@ from fastmap.results.summary import Checks, JoinMade, Joins
 from fastmap.results.tables import text_column
 from fastmap.views.description import Description
 
+# The test of linkage errs against joins, since a fused chromosome does more harm than a split one.
+# These turn its log odds into those of a join being right. They are rounded from a logistic
+# regression on 300 simulated crosses; benchmarks/joins.py checks them on others.
+_SLOPE, _SHIFT = 0.85, 1.5
+_SURE = 0.98
+
 
 @dataclass(frozen=True)
 class WeakestLink:
@@ -45,8 +51,10 @@ def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink
     lengths = [float(np.ptp(group.scale.cm)) for group in groups]
     doubtful, settled = list[JoinMade](), list[JoinMade]()
     for group, link in zip(groups, links, strict=True):
-        # A join no stronger than links between distinct groups must be twice as settled.
-        in_doubt = link.log_odds < SETTLED * (1 + (link.lod < chance_lod))
+        # A join no stronger than links between distinct groups must be surer than others.
+        in_doubt = link.log_odds < SETTLED or (
+            link.lod < chance_lod and _probability(link.log_odds) < _SURE
+        )
         if math.isfinite(link.log_odds):
             (doubtful if in_doubt else settled).append(
                 {
@@ -132,4 +140,4 @@ def _shared_errors(model: Model) -> dict[str, float | None] | None:
 
 
 def _probability(log_odds: float) -> float:
-    return (1 + math.tanh(log_odds / 2)) / 2
+    return (1 + math.tanh((_SLOPE * log_odds + _SHIFT) / 2)) / 2

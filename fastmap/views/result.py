@@ -27,6 +27,7 @@ from fastmap.views.description import Description, describe_groups
 from fastmap.views.doubts import checks_of, joins_in_doubt, weakest_link
 from fastmap.views.families import family_table, other_allele_table
 from fastmap.views.haplotypes import Haplotypes, no_corrections
+from fastmap.views.inheritance import inheritance_of
 from fastmap.views.sexes import with_sexes, with_silent_sex
 from fastmap.views.summary import summarise, with_totals
 from fastmap.views.tables import (
@@ -162,6 +163,7 @@ def _with_fit(
         homolog_probabilities=haplotypes.probabilities()
         if settings.homolog_probabilities
         else None,
+        inheritance=inheritance_of(model, evidence.panel, described),
         crossovers=crossover_table(model, evidence, described) if settings.crossovers else None,
         imputed=haplotypes.imputed() if settings.impute else None,
         summary=result.summary | plain(checks),

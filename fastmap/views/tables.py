@@ -9,6 +9,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.checks.samples import POOR_FIT
 from fastmap.evidence.kinds import DOMINANT, KIND_NAMES, PLAIN
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import Genotypes
@@ -146,11 +147,17 @@ def individual_table(
     crossovers, error_rate = samples.crossovers.copy(), samples.miscall_share.copy()
     crossovers[panel.individuals] = counts.crossovers
     error_rate[panel.individuals] = counts.miscalls / np.maximum(counts.calls, 1)
-    off_type = samples.off_type != ""
+    off_type, reasons = samples.off_type != "", samples.off_type.copy()
+    typical = np.median(crossovers[panel.individuals]), np.median(error_rate[panel.individuals])
+    for row in np.flatnonzero(reasons == POOR_FIT):
+        reasons[row] = (
+            f"{crossovers[row]:.0f} crossovers and {error_rate[row]:.1%} errors, "
+            f"against a typical {typical[0]:.0f} and {typical[1]:.1%}"
+        )
     return screened | {
         "crossovers": crossovers,
         "error_rate": error_rate,
         "status": np.where(off_type, "off-type", screened["status"]),
-        "detail": np.where(off_type, samples.off_type, screened["detail"]),
+        "detail": np.where(off_type, reasons, screened["detail"]),
         "used": samples.used.copy(),
     }

@@ -77,7 +77,7 @@ def test_strict_writes_the_result_and_then_fails(file, tmp_path):
     done = invoke("build", file, "--out", tmp_path, "--strict", "--json")
     assert done.exit_code == 6
     assert json.loads(done.stdout)["findings"] == fastmap.load(tmp_path).summary["findings"] != []
-    assert "1 thing to check" in report_in(tmp_path)
+    assert "LG2 is in doubt" in report_in(tmp_path)
 
 
 def test_the_bootstraps_finding_is_stored_printed_and_reported(file, tmp_path, monkeypatch):

@@ -29,7 +29,8 @@ needs_browser = pytest.mark.skipif(BROWSER is None, reason="chromium is not inst
 # Runs in the page once it is drawn, and leaves what `steps` returns in the title of <html>.
 PROBE = """<script>
 const $ = (query) => document.querySelector(query);
-const texts = (query) => [...document.querySelectorAll(query)].map((node) => node.textContent);
+const all = (query) => [...document.querySelectorAll(query)];
+const texts = (query) => all(query).map((node) => node.textContent);
 const search = (query) => {
   $("#query").value = query;
   $("#query").dispatchEvent(new Event("input"));
@@ -37,9 +38,21 @@ const search = (query) => {
 };
 const isPainted = (canvas) =>
   canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean);
+const drag = (canvas, from, to, halfway = () => {}) => {
+  const { left, top } = canvas.getBoundingClientRect();
+  const fire = (type, [x, y]) =>
+    canvas.dispatchEvent(new PointerEvent(type, { clientX: left + x, clientY: top + y }));
+  fire("pointerdown", from);
+  fire("pointermove", to);
+  halfway();
+  fire("pointerup", to);
+};
 const errors = [];
+addEventListener("unhandledrejection", (event) => {
+  document.documentElement.title = JSON.stringify({ state: "drawn", errors: [event.reason.stack] });
+});
 addEventListener("error", (event) => errors.push(event.message));
-const timer = setInterval(() => {
+const timer = setInterval(async () => {
   if (!document.body.dataset.state) return;
   clearInterval(timer);
   const canvases = [...document.querySelectorAll("canvas")].filter((node) => node.offsetParent);
@@ -48,23 +61,29 @@ const timer = setInterval(() => {
     canvas.dispatchEvent(new PointerEvent("pointermove", {clientX: left + 70, clientY: top + 30}));
   }
   const painted = canvases.filter(isPainted).map((node) => node.id || node.ariaLabel);
-  const found = { state: document.body.dataset.state, painted, errors, steps: (() => { %s })() };
+  const found = { state: document.body.dataset.state, painted, errors };
+  found.steps = await (async () => { %s })();
   document.documentElement.title = JSON.stringify(found);
 }, 20);
 </script>"""
 
 
-def in_browser(tmp_path, result, steps="", **options):
-    page = tmp_path / "report.html"
-    write_report(result, page, **options)
-    page.write_bytes(page.read_bytes() + (PROBE % steps).encode())
+def chromium(tmp_path, address, action):
     flags = [
         *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
         *("--disable-background-networking", "--disable-component-update"),
         *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-        *(f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=600000", "--dump-dom"),
+        *(f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=600000"),
+        *("--window-size=1366,768", action),
     ]
-    run = subprocess.run([BROWSER, *flags, page.as_uri()], capture_output=True, timeout=240)
+    return subprocess.run([BROWSER, *flags, address], capture_output=True, timeout=240)
+
+
+def in_browser(tmp_path, result, steps="", address="", **options):
+    page = tmp_path / "report.html"
+    write_report(result, page, **options)
+    page.write_bytes(page.read_bytes() + (PROBE % steps).encode())
+    run = chromium(tmp_path, page.as_uri() + address, "--dump-dom")
     title = re.search(r'<html lang="en" title="(.*?)">', run.stdout.decode())
     assert title, run.stderr.decode()
     found = json.loads(html.unescape(title[1]))
@@ -92,11 +111,9 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
         search("");
         const near = texts("#matches tbody td:first-child");
         $("#whole").click();
-        const track = $("#tracks canvas"), {{ left, width }} = track.getBoundingClientRect();
-        for (const [type, cm] of [["pointerdown", 62], ["pointerup", 48]]) {{
-            const clientX = left + 56 + ((width - 70) * (cm + 0.95)) / 96.9;
-            track.dispatchEvent(new PointerEvent(type, {{ clientX, pointerId: 1 }}));
-        }}
+        const track = $("#tracks canvas");
+        const at = (cm) => [56 + ((track.clientWidth - 70) * (cm + 0.95)) / 96.9, 20];
+        drag(track, at(62), at(48));
         const dragged = texts("#matches tbody td:first-child");
         $("#next").click();
         return {{
@@ -109,7 +126,7 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
     assert painted == [
         *("chromosomes", "Parental homologs", "Position intervals", "Segregation distortion"),
         *("Error rate", "Group stability", "Order variation", "physical", "group-heat"),
-        *("heat-before", "heat-after", "rings", "precision-before", "precision-after", "path"),
+        *("heat-after", "heat-before", "rings", "precision-before", "precision-after", "path"),
         *("scatter", "certainty"),
     ]
     assert seen["injected"] == 0
@@ -130,14 +147,14 @@ def test_every_figure_is_drawn_and_awkward_names_stay_text(tmp_path):
 @needs_browser
 def test_a_rough_map_of_one_marker_without_a_network_is_drawn(tmp_path):
     painted, _ = in_browser(tmp_path, replace(unrefined(made_map(groups=1, size=1)), network=None))
-    assert painted == ["chromosomes", "Markers", "group-heat", "heat-before", "heat-after"]
+    assert painted == ["chromosomes", "Markers", "group-heat", "heat-after", "heat-before"]
 
 
 @needs_browser
 def test_a_page_of_100000_markers_in_100_groups_is_small_and_searchable(tmp_path):
     result = made_map("dh", groups=100, size=1000, individuals=12)
     painted, seen = in_browser(tmp_path, result, 'return search("m99999")')
-    assert (tmp_path / "report.html").stat().st_size < 10_000_000
+    assert (tmp_path / "report.html").stat().st_size < 5_000_000
     assert len(painted) == 14
     assert seen[:3] == ["m99999", "LG100", "95.00"]
 
@@ -160,7 +177,7 @@ def test_the_page_opens_with_the_verdict_in_words(tmp_path):
         "285 cM in all 79 of 80 individuals used"
     )
     for sentence in (
-        "The checks found nothing wrong",
+        "the checks found nothing wrong",
         "2 markers: does not segregate",
         "1 individual: off-type (plant1)",
         "Of 20 replicates, 19 gave 3 groups, 1 gave 4 groups.",
@@ -182,7 +199,7 @@ assert "matplotlib" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r'(src|href)="(?!#|data:)|https?://|url\(', page)
+    assert not re.search(r'(src|href)="(?!#|data:)|https?://(?!www.w3.org/2000/svg")|url\(', page)
 
 
 def test_unknown_numbers_are_left_blank(tmp_path):
@@ -202,12 +219,12 @@ def test_the_verdict_shows_the_stored_findings(tmp_path):
     result.markers["error_rate"][:] = 0.2
     result.summary["findings"] = [{"code": "new", "sentence": "<i>A</i>.", "advice": "Try `--b`."}]
     words = words_of(tmp_path, result)
-    assert "1 thing to check before you use this map <i>A</i>. Try --b . [new]" in words
+    assert "read the findings first. <i>A</i>. [new] Next step: Try --b ." in words
 
 
 def test_a_result_stored_without_findings_has_a_verdict(tmp_path):
     words = words_of(tmp_path, load(Path(__file__).parents[1] / "results/format_1"))
-    assert "to check before you use this map With 40 individuals, linkage is hard" in words
+    assert "read the findings first. With 40 individuals, linkage is hard" in words
 
 
 def test_the_groups_show_their_weakest_link_and_their_only_parent(tmp_path):

@@ -6,6 +6,7 @@ const byId = (id) => document.getElementById(id);
 const indices = (start, end) => Array.from({ length: end - start }, (_, i) => start + i);
 const greatest = (values, floor) => values.reduce((a, b) => (b > a ? b : a), floor);
 const least = (values, ceiling) => values.reduce((a, b) => (b < a ? b : a), ceiling);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const fixed = (value, digits) => (Number.isNaN(value) ? "" : value.toFixed(digits));
 const percent = (value, digits) => (Number.isNaN(value) ? "" : `${fixed(100 * value, digits)}%`);
 const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 6 });
@@ -38,40 +39,99 @@ function padded(low, high) {
   return [low - margin, high + margin];
 }
 
-/** A cleared canvas, sharp on any screen, measured in CSS pixels. */
+const FONT = "12px system-ui, sans-serif";
+
+/** How each kind of mark is painted. saving.js writes the same kinds as SVG. */
+const PAINTERS = {
+  box(pen, { x, y, width, height, colour }) {
+    pen.fillStyle = colour;
+    pen.fillRect(x, y, width, height);
+  },
+  outline(pen, { x, y, width, height, colour, weight }) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: weight });
+    pen.setLineDash([]);
+    pen.strokeRect(x, y, width, height);
+  },
+  line(pen, { x1, y1, x2, y2, colour, weight, dashes }) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: weight });
+    pen.setLineDash(dashes);
+    pen.beginPath();
+    pen.moveTo(x1, y1);
+    pen.lineTo(x2, y2);
+    pen.stroke();
+  },
+  dot(pen, { x, y, radius, colour }) {
+    pen.fillStyle = colour;
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.fill();
+  },
+  text(pen, { text, x, y, colour, align, upright, halo }) {
+    pen.save();
+    Object.assign(pen, { fillStyle: colour, textAlign: align });
+    pen.translate(x, y);
+    if (upright) pen.rotate(-Math.PI / 2);
+    if (halo) {
+      Object.assign(pen, { strokeStyle: "#fff", lineWidth: 4, lineJoin: "round" });
+      pen.setLineDash([]);
+      pen.strokeText(text, 0, 0);
+    }
+    pen.fillText(text, 0, 0);
+    pen.restore();
+  },
+  image(pen, { source, x, y, width, height }) {
+    pen.imageSmoothingEnabled = source.width > width * pen.getTransform().a;
+    pen.drawImage(source, x, y, width, height);
+  },
+};
+
+function penOf(canvas, width, height, ratio) {
+  Object.assign(canvas, { width: width * ratio, height: height * ratio });
+  const pen = canvas.getContext("2d");
+  pen.scale(ratio, ratio);
+  return Object.assign(pen, { font: FONT, textBaseline: "middle" });
+}
+
+function paint(pen, mark) {
+  pen.globalAlpha = mark.alpha;
+  PAINTERS[mark.kind](pen, mark);
+}
+
+/** A cleared canvas, measured in CSS pixels. It keeps its marks, so that it can be saved. */
 class Sheet {
   constructor(canvas, heightFor) {
     this.canvas = canvas;
     this.width = Math.max(canvas.clientWidth, 240);
     this.height = Math.round(heightFor(this.width));
-    const ratio = window.devicePixelRatio || 1;
-    canvas.width = this.width * ratio;
-    canvas.height = this.height * ratio;
-    this.pen = canvas.getContext("2d");
-    this.pen.scale(ratio, ratio);
-    this.pen.font = "12px system-ui, sans-serif";
-    this.pen.textBaseline = "middle";
+    this.pen = penOf(canvas, this.width, this.height, window.devicePixelRatio || 1);
+    this.marks = [];
+    this.dashes = [];
+    offerToSave(this);
+  }
+
+  add(mark) {
+    this.marks.push(mark);
+    paint(this.pen, mark);
   }
 
   box(x, y, width, height, colour, alpha = 1) {
-    this.pen.fillStyle = colour;
-    this.pen.globalAlpha = alpha;
-    this.pen.fillRect(x, y, width, height);
+    this.add({ kind: "box", x, y, width, height, colour, alpha });
   }
 
-  line(x1, y1, x2, y2, colour, alpha = 1, width = 1) {
-    Object.assign(this.pen, { strokeStyle: colour, globalAlpha: alpha, lineWidth: width });
-    this.pen.beginPath();
-    this.pen.moveTo(x1, y1);
-    this.pen.lineTo(x2, y2);
-    this.pen.stroke();
+  outline(x, y, width, height, colour, alpha = 1, weight = 1) {
+    this.add({ kind: "outline", x, y, width, height, colour, alpha, weight });
+  }
+
+  line(x1, y1, x2, y2, colour, alpha = 1, weight = 1) {
+    this.add({ kind: "line", x1, y1, x2, y2, colour, alpha, weight, dashes: this.dashes });
   }
 
   dot(x, y, radius, colour, alpha = 1) {
-    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
-    this.pen.beginPath();
-    this.pen.arc(x, y, radius, 0, 2 * Math.PI);
-    this.pen.fill();
+    this.add({ kind: "dot", x, y, radius, colour, alpha });
+  }
+
+  image(source, x, y, width, height) {
+    this.add({ kind: "image", source, x, y, width, height, alpha: 1 });
   }
 
   cross(x, y, radius, colour) {
@@ -80,23 +140,46 @@ class Sheet {
   }
 
   /** Text that is wider than `room` loses its start, since names tend to differ at the end. */
-  text(text, x, y, { align = "center", room = Infinity, upright = false, halo = false } = {}) {
+  text(text, x, y, { align = "center", room = Infinity, upright = false, halo = false, colour = data.colours.ink } = {}) {
     const pen = this.pen;
     let shown = text;
     for (let kept = Math.min(text.length, 60); kept > 1; kept--) {
       if (pen.measureText(shown).width <= room) break;
       shown = `…${text.slice(1 - kept)}`;
     }
-    pen.save();
-    Object.assign(pen, { fillStyle: data.colours.ink, globalAlpha: 1, textAlign: align });
-    pen.translate(x, y);
-    if (upright) pen.rotate(-Math.PI / 2);
-    if (halo) {
-      Object.assign(pen, { strokeStyle: "#fff", lineWidth: 4, lineJoin: "round" });
-      pen.strokeText(shown, 0, 0);
-    }
-    pen.fillText(shown, 0, 0);
-    pen.restore();
+    this.add({ kind: "text", text: shown, x, y, colour, align, upright, halo, alpha: 1 });
+  }
+
+  /** Show a band while the pointer is dragged, and then give `done` its two ranges of pixels. */
+  onDrag(done, { wholeHeight = false } = {}) {
+    const { canvas } = this;
+    const band = byId("band");
+    canvas.onpointerdown = (down) => {
+      const frame = canvas.getBoundingClientRect();
+      const range = (a, b, from, to) => [a, b].map((v) => clamp(v, from, to)).sort((p, q) => p - q);
+      const ranges = (now) => [
+        range(down.clientX - frame.left, now.clientX - frame.left, this.left, this.right),
+        wholeHeight ? [this.top, this.bottom] : range(down.clientY - frame.top, now.clientY - frame.top, this.top, this.bottom),
+      ];
+      const dragging = new AbortController();
+      const on = (type, listener) => addEventListener(type, listener, { signal: dragging.signal, capture: true });
+      const stop = () => {
+        dragging.abort();
+        band.hidden = byId("tip").hidden = true;
+      };
+      on("pointermove", (now) => {
+        const [[left, right], [top, bottom]] = ranges(now);
+        const place = { left: frame.left + left, top: frame.top + top, width: right - left, height: bottom - top };
+        for (const [name, pixels] of Object.entries(place)) band.style[name] = `${pixels}px`;
+        band.hidden = false;
+      });
+      on("pointercancel", stop);
+      on("pointerup", (up) => {
+        stop();
+        const both = ranges(up);
+        if (both.every(([from, to]) => to - from >= 6)) done(...both);
+      });
+    };
   }
 
   /** Show `describe(x, y)` beside the pointer, if it gives a text. */
@@ -152,55 +235,31 @@ class Plot extends Sheet {
   }
 }
 
-/** A square matrix of `size` rows, with the groups that `bounds` divide it into, if any. */
+/** A square with room at its left and below for the names of its parts. */
 class Matrix extends Sheet {
-  constructor(canvas, size, margin) {
-    super(canvas, (width) => width - margin + 34);
-    Object.assign(this, { size, left: margin, side: this.width - margin - 1 });
+  constructor(canvas, below = 4) {
+    const left = 66;
+    super(canvas, (width) => width - left - 4 + below);
+    const side = this.width - left - 10;
+    Object.assign(this, { left, side, right: left + side, top: 6, bottom: 6 + side });
   }
 
-  frame(from = 0, to = this.size, colour = data.colours.grey) {
-    const unit = this.side / this.size;
-    Object.assign(this.pen, { strokeStyle: colour, globalAlpha: 0.7, lineWidth: 1 });
-    const side = (to - from) * unit;
-    this.pen.strokeRect(this.left + from * unit + 0.5, from * unit + 0.5, side, side);
+  /** Frame the square from `from` to `to`, as shares of the side. */
+  frame(from = 0, to = 1) {
+    const side = (to - from) * this.side;
+    this.outline(this.left + from * this.side, this.top + from * this.side, side, side, data.colours.grey, 0.7);
   }
 
   blocks(labels, bounds) {
-    const unit = this.side / this.size;
+    const share = (bound) => bound / bounds.at(-1);
     let free = 0;
     labels.forEach((label, g) => {
-      this.frame(bounds[g], bounds[g + 1]);
-      const middle = ((bounds[g] + bounds[g + 1]) / 2) * unit;
+      this.frame(share(bounds[g]), share(bounds[g + 1]));
+      const middle = this.top + share((bounds[g] + bounds[g + 1]) / 2) * this.side;
       if (middle < free || bounds[g] === bounds[g + 1]) return;
-      this.text(label, this.left - 5, Math.max(middle, 6), { align: "right", room: this.left - 5 });
-      free = Math.max(middle, 6) + 13;
+      this.text(label, this.left - 5, middle, { align: "right", room: this.left - 5 });
+      free = middle + 13;
     });
-    this.explain((_, y) => labels.find((_, g) => y < bounds[g + 1] * unit));
-  }
-
-  /** Paint `strengthAt(row, column)`, from 0 to 255, with a key below. */
-  heat(strengthAt) {
-    const key = Object.assign(document.createElement("canvas"), { width: 256, height: 1 });
-    const keyPen = key.getContext("2d");
-    const ramp = keyPen.createLinearGradient(0, 0, 256, 0);
-    data.colours.heat.forEach((colour, i, all) => ramp.addColorStop(i / (all.length - 1), colour));
-    keyPen.fillStyle = ramp;
-    keyPen.fillRect(0, 0, 256, 1);
-    const shades = new Uint32Array(keyPen.getImageData(0, 0, 256, 1).data.buffer);
-
-    const { size, pen } = this;
-    const image = new ImageData(size, size);
-    const pixels = new Uint32Array(image.data.buffer);
-    for (let i = 0; i < size * size; i++) pixels[i] = shades[strengthAt((i / size) | 0, i % size)];
-    const source = Object.assign(document.createElement("canvas"), { width: size, height: size });
-    source.getContext("2d").putImageData(image, 0, 0);
-    pen.imageSmoothingEnabled = size > this.side * devicePixelRatio;
-    pen.drawImage(source, this.left, 0, this.side, this.side);
-    const [x, y] = [this.width - 135, this.side + 17];
-    pen.drawImage(key, x, y - 5, 120, 10);
-    this.text("|correlation|  0", x - 6, y, { align: "right" });
-    this.text("1", x + 128, y);
-    this.frame();
+    this.explain((_, y) => labels.find((_, g) => y < this.top + share(bounds[g + 1]) * this.side));
   }
 }

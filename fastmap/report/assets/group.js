@@ -1,8 +1,5 @@
 // One group in detail: tracks along its length, its heat map, and its two sexes.
 
-/** The group on show, the stretch of it in cM (null for all), and a marker to point out. */
-let shown = { group: 0, stretch: null, marker: null };
-
 const groupOf = (row) => data.bounds.findIndex((bound) => bound > row) - 1;
 
 function allelesOf(row) {
@@ -24,20 +21,22 @@ function describeMarker(row) {
   );
 }
 
-function showGroup(group, stretch = null, marker = null) {
-  shown = { group, stretch, marker };
-  byId("choice").selectedIndex = group;
-  byId("whole").disabled = !stretch;
+function drawGroup() {
+  byId("choice").selectedIndex = shown.group;
+  byId("whole").disabled = !shown.stretch;
   drawTracks();
   drawGroupHeat();
   drawPhysical();
   if (data.sexes) drawSexes();
-  listMarkers();
+  if (data.inheritance) drawGenotypes();
+  listMatches();
 }
 
-function visitGroup(...view) {
-  showGroup(...view);
-  byId("group").scrollIntoView();
+function rangeOnShow() {
+  const first = groupStart(shown.group);
+  const length = Math.max(groupEnd(shown.group) - first, 1);
+  const [from, to] = shown.stretch ?? [first, first + length];
+  return [from - 0.01 * (to - from), to + 0.01 * (to - from)];
 }
 
 /** A plot along the group, which zooms when dragged over. */
@@ -48,23 +47,20 @@ function addTrack(title, note, height, axis) {
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", title);
   byId("tracks").append(heading, canvas);
-  const first = groupStart(shown.group);
-  const length = Math.max(groupEnd(shown.group) - first, 1);
-  const xRange = shown.stretch ?? [first - 0.01 * length, first + 1.01 * length];
-  const plot = new Plot(canvas, height, { xRange, left: data.families ? 110 : 56, ...axis });
-  if (shown.marker !== null) {
-    const x = plot.x(data.markers.cm[shown.marker]);
-    plot.box(x - 4, 0, 8, plot.bottom, "#f0e442", 0.8);
+  const plot = new Plot(canvas, height, { xRange: rangeOnShow(), left: data.families ? 110 : 56, ...axis });
+  const within = (cm) => clamp(plot.x(cm), plot.left, plot.right);
+  for (const [from, to] of placesInDoubt(shown.group).map((place) => place.map(within))) {
+    if (to <= plot.left || from >= plot.right) continue;
+    plot.box(from - 2, 0, to - from + 4, plot.bottom, data.colours.vermilion, 0.13);
   }
-  canvas.onpointerdown = (down) => {
-    canvas.setPointerCapture(down.pointerId);
-    canvas.onpointerup = (up) => {
-      const ends = [down.offsetX, up.offsetX].map(plot.valueAt).sort((a, b) => a - b);
-      if (Math.abs(up.offsetX - down.offsetX) < 6 || ends[1] - ends[0] < 0.05) return;
-      byId("tip").hidden = true;
-      showGroup(shown.group, ends, shown.marker);
-    };
+  if (shown.marker !== null && rowsOnShow().includes(shown.marker)) {
+    plot.box(plot.x(data.markers.cm[shown.marker]) - 4, 0, 8, plot.bottom, "#f0e442", 0.8);
+  }
+  const zoom = (pixels) => {
+    const stretch = pixels.map(plot.valueAt);
+    if (stretch[1] - stretch[0] >= 0.05) go({ stretch });
   };
+  plot.onDrag(zoom, { wholeHeight: true });
   return plot;
 }
 
@@ -136,7 +132,7 @@ function drawTracks() {
     drawIntervals(rows);
     const flagged = (row) => distorted[row];
     drawValues("Segregation distortion", "orange crosses are flagged as distorted", "−log₁₀ p", rows, (row) => significance[row], 4, flagged);
-    drawValues("Error rate", "calls that disagree with the map", "%", rows, (row) => 100 * error[row], 2);
+    drawValues("Error rate", "each marker's fitted share of wrong calls", "%", rows, (row) => 100 * error[row], 2);
   } else {
     const plot = addTrack("Markers", "", 70, { yRange: [0, 1], yTicks: false });
     for (const row of rows) plot.box(plot.x(cm[row]), plot.top, 1, 34, data.colours.blue, 0.6);
@@ -148,12 +144,6 @@ function drawTracks() {
   }
   tracks.append(element("p", `Position, ${data.unit}`, "note axis"));
   tracks.style.minHeight = "";
-}
-
-function drawGroupHeat() {
-  const strength = data.groupLinkage[shown.group];
-  const size = Math.round(Math.sqrt(strength.length));
-  new Matrix(byId("group-heat"), size, 0).heat((i, j) => strength[i * size + j]);
 }
 
 function drawSexes() {

@@ -5,11 +5,15 @@ const groupRows = (g) => indices(data.bounds[g], data.bounds[g + 1]);
 const groupStart = (g) => data.markers.cm[data.bounds[g]];
 const groupEnd = (g) => data.markers.cm[data.bounds[g + 1] - 1];
 
+/** The cM of a group's gaps in doubt, and of the places at which it may join another. */
+const placesInDoubt = (g) =>
+  data.joins.flatMap(([a, from, b, to]) => (a === g && b === g ? [[from, to]] : a === g ? [[from, from]] : b === g ? [[to, to]] : []));
+
 function drawChromosomes() {
   const { cm, distorted } = data.markers;
   const { heat, pale, vermilion } = data.colours;
   const canvas = byId("chromosomes");
-  const [left, top, count] = [56, 26, data.groups.length];
+  const [left, top, count] = [56, data.sexChromosome.some(Boolean) ? 40 : 26, data.groups.length];
   const tiers = Math.ceil(count / Math.max(1, Math.floor((canvas.clientWidth - left) / 42)));
   const across = Math.ceil(count / tiers);
   const depth = tiers > 2 ? 170 : tiers > 1 ? 250 : 380;
@@ -31,7 +35,9 @@ function drawChromosomes() {
   data.groups.forEach((name, g) => {
     const [tier, x] = [Math.floor(g / across), left + ((g % across) + 0.5) * step];
     const height = down(groupEnd(g)) - down(groupStart(g));
-    sheet.text(name, x, yOf(tier, first) - 16, { room: step - 2 });
+    const colour = data.doubted[g] ? vermilion : data.colours.ink;
+    sheet.text(name + (data.doubted[g] ? "?" : ""), x, yOf(tier, first) - 16, { room: step, colour });
+    if (data.sexChromosome[g]) sheet.text(`sex: ${data.sexChromosome[g]}`, x, yOf(tier, first) - 30);
     sheet.box(x - half, yOf(tier, groupStart(g)) - 3, 2 * half, height + 7, pale);
     const counts = new Float64Array(depth + 1);
     for (const row of groupRows(g)) {
@@ -44,6 +50,9 @@ function drawChromosomes() {
       const alpha = 0.4 + 0.6 * (markers / most) ** 0.7;
       if (markers) sheet.box(x - half, yOf(tier, first) + y, 2 * half, 1, heat[4], alpha);
     });
+    for (const [from, to] of placesInDoubt(g)) {
+      sheet.outline(x - half - 1, yOf(tier, from) - 2, 2 * half + 2, down(to) - down(from) + 5, vermilion, 1, 2);
+    }
   });
 
   const groupAt = (x, y) => {
@@ -64,24 +73,14 @@ function drawChromosomes() {
   };
 }
 
-function drawLinkage() {
-  const { strength, inputOrder, bounds } = data.linkage;
-  const size = inputOrder.length;
-  const before = new Matrix(byId("heat-before"), size, 66);
-  before.heat((i, j) => strength[inputOrder[i] * size + inputOrder[j]]);
-  const after = new Matrix(byId("heat-after"), size, 66);
-  after.heat((i, j) => strength[i * size + j]);
-  after.blocks(data.groups, bounds);
-}
-
 function drawPrecision(id, placeOf) {
   const { first, second, inputRank } = data.network;
-  const matrix = new Matrix(byId(id), inputRank.length, 66);
-  const unit = matrix.side / matrix.size;
+  const matrix = new Matrix(byId(id));
+  const unit = matrix.side / inputRank.length;
   const alpha = Math.min(1, 0.35 + unit / 2);
   const mark = (i, j) => {
     const side = Math.max(unit, 1.2);
-    matrix.box(matrix.left + placeOf(i) * unit, placeOf(j) * unit, side, side, data.colours.heat[4], alpha);
+    matrix.box(matrix.left + placeOf(i) * unit, matrix.top + placeOf(j) * unit, side, side, data.colours.heat[4], alpha);
   };
   inputRank.forEach((_, node) => mark(node, node));
   first.forEach((node, edge) => {
@@ -104,10 +103,9 @@ function drawRings(id, graph, styleOf) {
   graph.first.forEach((node, edge) => {
     const [alpha, dashes] = styleOf(graph.weight[edge]);
     const colour = graph.crossing[edge] ? vermilion : blue;
-    sheet.pen.setLineDash(dashes);
+    sheet.dashes = dashes;
     sheet.line(...point(node), ...point(graph.second[edge]), colour, alpha, 0.6 + graph.weight[edge]);
   });
-  sheet.pen.setLineDash([]);
   graph.labels.forEach((label, ring) => {
     const nodes = indices(graph.bounds[ring], graph.bounds[ring + 1]);
     const radius = Math.min(2.5, Math.max(0.9, (graph.radius * cell * 2) / nodes.length));
@@ -145,7 +143,7 @@ function drawIndividuals() {
   const { individual, crossovers, error_rate: errors, status } = data.individuals;
   const shown = indices(0, individual.length).filter((i) => crossovers[i] !== null && errors[i] !== null);
   const [xOf, yOf] = [(i) => crossovers[i], (i) => 100 * errors[i]];
-  const plot = new Plot(byId("scatter"), 380, {
+  const plot = new Plot(byId("scatter"), 300, {
     xRange: padded(0, greatest(shown.map(xOf), 1)),
     yRange: padded(0, greatest(shown.map(yOf), 0.5)),
     xLabel: "Crossovers",
@@ -154,11 +152,15 @@ function drawIndividuals() {
   const describe = (i) =>
     `${individual[i]}\n${fixed(crossovers[i], 1)} crossovers, ${percent(errors[i], 1)} errors\n${status[i]}`;
   plot.scatter(shown, xOf, yOf, describe, (i) => status[i] !== "used");
+  plot.canvas.onclick = ({ offsetX, offsetY }) => {
+    const chosen = nearest(shown, (i) => Math.hypot(plot.x(xOf(i)) - offsetX, plot.y(yOf(i)) - offsetY), 20);
+    if (chosen !== undefined) visitIndividual(chosen);
+  };
 }
 
 function drawOverview() {
   drawChromosomes();
-  drawLinkage();
+  drawUnordered();
   if (data.homologs) drawIndividuals();
   if (data.network) {
     const { inputRank, labels, bounds, weight } = data.network;

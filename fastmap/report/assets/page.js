@@ -1,64 +1,4 @@
-// The marker search, and start-up.
-
-const MOST_MATCHES = 200;
-
-/** The columns of the search table: heading, what it needs, its text, and whether that is words. */
-function markerColumns() {
-  const m = data.markers;
-  const pValue = (row) => (Number.isNaN(m.significance[row]) ? "" : (10 ** -m.significance[row]).toPrecision(2));
-  return [
-    ["Marker", true, (row) => m.name[row], true],
-    ["Group", true, (row) => data.groups[groupOf(row)], true],
-    [`Position, ${data.unit}`, true, (row) => (m.vague?.[row] ? "not known" : fixed(m.cm[row], 2))],
-    ["90% interval", m.lower, (row) => `${fixed(m.lower[row], 1)} to ${fixed(m.upper[row], 1)}`],
-    ["Female", data.sexes, (row) => fixed(data.sexes.female[row], 2)],
-    ["Male", data.sexes, (row) => fixed(data.sexes.male[row], 2)],
-    ["Errors", m.error, (row) => percent(m.error[row], 1)],
-    ["Segregation p", m.significance, (row) => `${m.distorted[row] ? "distorted, " : ""}${pValue(row)}`],
-    ["Alleles", data.homologs, allelesOf],
-    ["Stability", m.stability, (row) => percent(m.stability[row], 0)],
-    ["Reference", m.chromosome || m.bp, referenceOf],
-  ].filter(([, needs]) => needs);
-}
-
-/** A search box cannot hold a line break, so names are matched without theirs. */
-const folded = (name) => name.replace(/[\r\n]/g, "").trim().toLowerCase();
-
-/** The markers whose names hold the query, exact matches first; without one, those on show. */
-function listMarkers() {
-  const query = folded(byId("query").value);
-  const placed = data.markers.name.length;
-  data.folded ??= data.markers.name.concat(data.unplaced.name).map(folded);
-  const isExact = (row) => data.folded[row] === query;
-  let rows = rowsOnShow();
-  if (query) {
-    rows = indices(0, data.folded.length).filter((row) => data.folded[row].includes(query));
-    rows = rows.filter(isExact).concat(rows.filter((row) => !isExact(row)));
-  }
-  byId("found").textContent =
-    `${number(rows.length)} ${query ? "found" : `on show in ${data.groups[shown.group]}`}` +
-    (rows.length > MOST_MATCHES ? `; the first ${MOST_MATCHES} are listed` : "");
-
-  const columns = markerColumns();
-  const table = byId("matches");
-  table.replaceChildren();
-  const headings = columns.map(([heading, , , words]) => element("th", heading, words ? "text" : ""));
-  table.createTHead().insertRow().append(...headings);
-  const body = table.createTBody();
-  for (const row of rows.slice(0, MOST_MATCHES)) {
-    const line = body.insertRow();
-    if (row >= placed) {
-      const reason = element("td", `not placed: ${data.unplaced.reason[row - placed]}`, "text");
-      reason.colSpan = columns.length - 1;
-      line.append(element("td", data.unplaced.name[row - placed], "text"), reason);
-      continue;
-    }
-    line.append(...columns.map(([, , text, words]) => element("td", text(row), words ? "text" : "")));
-    line.className = "placed";
-    const cm = data.markers.cm[row];
-    line.onclick = () => visitGroup(groupOf(row), [cm - 10, cm + 10], row);
-  }
-}
+// Start-up.
 
 const bytesOf = (base64) => {
   const text = atob(base64);
@@ -82,30 +22,63 @@ function inflated(base64) {
   return new Response(stream).text();
 }
 
+function startControls() {
+  const count = data.groups.length;
+  const choose = (group) => go({ group, stretch: null, marker: null });
+  byId("choice").append(...data.groups.map((name) => element("option", name)));
+  byId("choice").onchange = (event) => choose(event.target.selectedIndex);
+  byId("previous").onclick = () => choose((shown.group + count - 1) % count);
+  byId("next").onclick = () => choose((shown.group + 1) % count);
+  byId("whole").onclick = () => go({ stretch: null });
+  byId("unzoom").onclick = () => go({ zoom: null });
+  byId("all-groups").onclick = () => go({ linked: [], zoom: null });
+  const rowsOf = (id) => [...(byId(id)?.tBodies[0].rows ?? [])];
+  rowsOf("group-table").forEach((row, g) => {
+    row.classList.toggle("doubted", data.doubted[g]);
+    onChoice(row, () => visitGroup(g));
+  });
+  rowsOf("join-table").forEach((row, i) => {
+    const [first, , second] = data.joins[i];
+    onChoice(row, () => go({ linked: [first, second], zoom: null }, "linkage"));
+  });
+  rowsOf("individual-table").forEach((row, i) => onChoice(row, () => visitIndividual(data.listed[i])));
+  linkConflicts();
+  startSearch();
+  for (const table of document.querySelectorAll("table")) {
+    if (table.tHead) makeSortable(table);
+    offerTable(table);
+  }
+}
+
+/** On paper nothing can be unfolded. */
+function unfoldForPrint() {
+  let folded = [];
+  addEventListener("beforeprint", () => {
+    folded = [...document.querySelectorAll("details:not([open])")];
+    for (const part of folded) part.open = true;
+  });
+  addEventListener("afterprint", () => folded.forEach((part) => (part.open = false)));
+}
+
 async function start() {
   const { type, textContent } = byId("data");
   data = unpacked(JSON.parse(type === "application/json" ? textContent : await inflated(textContent)));
+  data.anyDoubt = data.doubted.some(Boolean);
   for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !data[part.dataset.needs];
+  startControls();
+  unfoldForPrint();
 
-  const count = data.groups.length;
-  byId("choice").append(...data.groups.map((name) => element("option", name)));
-  byId("choice").onchange = (event) => showGroup(event.target.selectedIndex);
-  byId("previous").onclick = () => showGroup((shown.group + count - 1) % count);
-  byId("next").onclick = () => showGroup((shown.group + 1) % count);
-  byId("whole").onclick = () => showGroup(shown.group, null, shown.marker);
-  byId("query").oninput = listMarkers;
-  [...byId("group-table").tBodies[0].rows].forEach((row, g) => (row.onclick = () => visitGroup(g)));
-  linkConflicts();
-
-  let width;
-  const draw = () => {
+  let width = byId("map").clientWidth;
+  drawOverview();
+  followAddress();
+  addEventListener("popstate", followAddress);
+  const redraw = () => {
     if (width === byId("map").clientWidth) return;
     width = byId("map").clientWidth;
     drawOverview();
-    showGroup(shown.group, shown.stretch, shown.marker);
+    for (const [, draw] of VIEWS) draw();
   };
-  draw();
-  addEventListener("resize", () => requestAnimationFrame(draw));
+  addEventListener("resize", () => requestAnimationFrame(redraw));
   document.body.dataset.state = "drawn";
 }
 

@@ -16,8 +16,7 @@ function drawMarks(plot, marks) {
     const [left, right] = x ? [plot.x(x[0]) - 3, plot.x(x[1]) + 3] : [plot.right + 2, plot.right + 13];
     const [top, bottom] = cm ? [plot.y(cm[1]) - 3, plot.y(cm[0]) + 3] : [plot.bottom - 6, plot.bottom];
     plot.box(left, top, right - left, bottom - top, vermilion, 0.12);
-    Object.assign(plot.pen, { strokeStyle: vermilion, globalAlpha: 1, lineWidth: 1 });
-    plot.pen.strokeRect(left, top, right - left, bottom - top);
+    plot.outline(left, top, right - left, bottom - top, vermilion);
     if (marks.length > MOST_LABELS) continue;
     const onLeft = left + right > plot.left + plot.right;
     const style = { align: onLeft ? "right" : "left", room: 120, halo: true };
@@ -33,7 +32,7 @@ function drawRates({ axis, curves, marks }, xRange) {
   }
   for (const { name, edges, rates } of curves) {
     const [colour, dashes] = data.colours.sexes[name];
-    plot.pen.setLineDash(dashes);
+    plot.dashes = dashes;
     rates.forEach((rate, i) => {
       if (Number.isNaN(rate)) return;
       const [left, right, y] = [plot.x(edges[i]), plot.x(edges[i + 1]), plot.y(rate)];
@@ -42,7 +41,6 @@ function drawRates({ axis, curves, marks }, xRange) {
       if (rates[i + 1] >= 0) plot.line(right, y, right, plot.y(rates[i + 1]), colour, 1, 1.3);
     });
   }
-  plot.pen.setLineDash([]);
   const { edges } = curves[0];
   plot.explain((x) => {
     const i = edges.findIndex((edge) => edge > plot.valueAt(x)) - 1;
@@ -85,6 +83,6 @@ function drawPhysical() {
 function linkConflicts() {
   [...(byId("conflict-table")?.tBodies[0].rows ?? [])].forEach((line, i) => {
     const [group, from, to] = data.reference.conflicts[i];
-    if (group >= 0) line.onclick = () => visitGroup(group, [from - 10, to + 10]);
+    if (group >= 0) onChoice(line, () => visitGroup(group, [from - 10, to + 10]));
   });
 }
