@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Indices, ragged_take
 from fastmap.errors import SettingsError
 from fastmap.notebook import short_table
+from fastmap.site_reads import Pooled
 
 Record = TypeVar("Record")
 Selection: TypeAlias = (
@@ -164,6 +165,8 @@ class Genotypes:
         ones. Present if any call is dominant, partial or probabilistic; it then covers all.
     reads : Reads or None
         From a VCF. A map rests on them, and on `likelihoods` only for the calls that have none.
+    pooled : Pooled or None
+        For a skim, whose `markers` each pool the reads of neighbouring sites: those sites.
     alleles : Alleles or None
     chromosomes : tuple of str or None
         Reference sequence of each marker; "" is unknown.
@@ -197,6 +200,7 @@ class Genotypes:
     population: str | None = None
     likelihoods: NDArray[np.float32] | None = None
     reads: Reads | None = None
+    pooled: Pooled | None = None
     alleles: Alleles | None = None
     chromosomes: tuple[str, ...] | None = None
     positions_bp: NDArray[np.int64] | None = None

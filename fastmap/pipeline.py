@@ -70,7 +70,7 @@ def build_map(
 
     Parameters
     ----------
-    data : Genotypes, path, array, data frame, xarray or sgkit dataset
+    data : Genotypes, path, list of paths, array, data frame, xarray or sgkit dataset
         Dosages with markers in rows; NaN or -1 is missing.
     ploidy, population, parents, pedigree, founders, generations : optional
         As for `read`. What is not stated is inferred, and `summary["design"]` says so.
@@ -143,8 +143,9 @@ def build_map(
         founders=founders,
         generations=generations,
         threads=threads,
+        executor=executor,
     )
-    files = files_among([*genotypes.files, data, pedigree, order, file_of(reference)])
+    files = files_among([*genotypes.files, pedigree, order, file_of(reference)])
     genotypes = replace(genotypes, files=files)
     runtime = Runtime(threads, progress, executor)
     return run_stages(genotypes, settings, runtime, order=order, reference=reference)

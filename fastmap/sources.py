@@ -37,7 +37,7 @@ class _Simulation(Protocol):
 
 PathLike: TypeAlias = str | os.PathLike[str]
 TableLike: TypeAlias = Frame | Mapping[str, ArrayLike]
-GenotypesLike: TypeAlias = Genotypes | PathLike | ArrayLike | Frame | Labelled
+GenotypesLike: TypeAlias = Genotypes | PathLike | Sequence[PathLike] | ArrayLike | Frame | Labelled
 MapLike: TypeAlias = PathLike | TableLike | _Result | _Simulation
 PedigreeLike: TypeAlias = PathLike | TableLike | Iterable[Sequence[object] | Mapping[str, object]]
 

@@ -23,7 +23,7 @@ _LEAST_OVERLAP = 0.95
 
 
 @common.command
-@common.input_file
+@common.input_files
 @common.out_folder
 @common.option(
     "--replicates", "How many times to resample.", metavar="B", type=click.IntRange(1), default=100
@@ -37,7 +37,7 @@ _LEAST_OVERLAP = 0.95
 @mapping.network_options
 def bootstrap(
     *,
-    file: Path,
+    files: tuple[Path, ...],
     out: Path,
     replicates: int,
     scheduler: str | None,
@@ -63,13 +63,13 @@ def bootstrap(
         from fastmap.results.saving import check_destination, files_among
         from fastmap.runtime import Runtime
 
-        inputs = files_among([file, file_of(reference), *reading.values()])
+        inputs = files_among([files, file_of(reference), *reading.values()])
         check_destination(out, *inputs)
         check_folder(out / FOLDER, [], inputs=inputs)
         executor = stack.enter_context(cluster_at(scheduler))
         runtime = Runtime(threads, progress)
         with runtime.stage("read"):
-            genotypes = read_input(file, reading, threads)
+            genotypes = read_input(files, reading, threads)
         result = _or_stored(run_stages(genotypes, settings, runtime, reference=reference), out)
         run.bootstrap(
             result,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @common.command
-@common.input_file
+@common.input_files
 @common.out_folder
 @mapping.map_options
 @option(
@@ -34,13 +34,13 @@ if TYPE_CHECKING:
 @mapping.further_tables
 @common.seed
 @common.threads
-@scheduler_option("Fit the linkage groups on this Dask cluster.")
+@scheduler_option("Read a skim's files, and fit the linkage groups, on this Dask cluster.")
 @common.as_json
 @reading_options
 @mapping.network_options
 def build(
     *,
-    file: Path,
+    files: tuple[Path, ...],
     out: Path,
     order: Path | None,
     reference: str | None,
@@ -54,7 +54,8 @@ def build(
 ) -> None:
     """Build a linkage map: groups, order, centimorgans and phase.
 
-    FILE has the genotypes, in any format that fastmap reads.
+    FILE has the genotypes, in any format that fastmap reads. Several VCF or BCF files, or a
+    folder of them, make one input.
     """
     settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:
@@ -65,12 +66,12 @@ def build(
         from fastmap.results.saving import check_destination
         from fastmap.runtime import Runtime, available_cores
 
-        check_destination(out, file, order, file_of(reference), *reading.values())
+        check_destination(out, files, order, file_of(reference), *reading.values())
         runtime = Runtime(threads, progress, stack.enter_context(cluster_at(scheduler)))
         spare_core = (threads or available_cores()) > 1 and scheduler is None
         screened = stack.enter_context(head_start(wanted=spare_core and settings.refine))
         with runtime.stage("read"):
-            genotypes = read_input(file, reading, threads)
+            genotypes = read_input(files, reading, threads, runtime.executor)
         result = run_stages(
             genotypes, settings, runtime, order=order, reference=reference, screened=screened
         )

@@ -55,7 +55,7 @@ def together(*decorators: Decorator) -> Decorator:
     )
 
 
-input_file = click.argument("file", type=Path)
+input_files = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=Path)
 result_folder = click.argument("folder", metavar="DIR", type=Path)
 out_folder = option("--out", "The folder to write.", metavar="DIR", type=Path, required=True)
 seed = option("--seed", "Seed of all random draws.", metavar="N", type=click.IntRange(0), default=0)

@@ -15,7 +15,7 @@ from fastmap.cli.common import command, flag, option, result_folder
 @option(
     "--to",
     "rqtl, rqtl2, mapchart, joinmap, allmaps, polyqtlr or polyorigin; after --reference also "
-    "plink, beagle, shapeit, bedgraph or agp.",
+    "plink, beagle, shapeit, bedgraph or agp; for a skim also vcf.",
     metavar="FORMAT",
     required=True,
 )
@@ -35,6 +35,7 @@ from fastmap.cli.common import command, flag, option, result_folder
     show_default="all markers",
 )
 @flag("--imputed", "Write the corrected, imputed calls instead of the input's.")
+@flag("--bins", "Of a skim's sites, only those that stand for its bins.")
 def export(folder: Path, to: str, out: Path | None, **options: Any) -> None:
     """Write a map for a QTL, phasing, drawing or scaffolding program.
 

@@ -20,15 +20,15 @@ _FAMILIES_SHOWN = 10
 
 
 @common.command
-@common.input_file
+@common.input_files
 @common.as_json
 @reading_options
-def inspect(file: Path, as_json: bool, reading: dict[str, Any]) -> None:
+def inspect(files: tuple[Path, ...], as_json: bool, reading: dict[str, Any]) -> None:
     """Say what fastmap understands of a file, without building a map.
 
     FILE has the genotypes, in any format that fastmap reads.
     """
-    genotypes = read_input(file, reading)
+    genotypes = read_input(files, reading)
     facts = _facts(genotypes)
     click.echo(json.dumps(facts, indent=1) if as_json else _wording(facts, genotypes))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+from concurrent.futures import Executor
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -141,18 +142,23 @@ def reading_options(function: Any) -> Any:
     return together(*_OPTIONS.values())(gathering)
 
 
-def read_input(file: Path, reading: dict[str, Any], threads: int | None = None) -> Genotypes:
+def read_input(
+    file: Path | tuple[Path, ...],
+    reading: dict[str, Any],
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> Genotypes:
     """A refusal that flags get past ends in the whole command with them."""
     from fastmap.formats import read
     from fastmap.formats.remedies import PassableError, flags
 
     try:
-        return read(file, threads=threads, **reading)
+        return read(file, threads=threads, executor=executor, **reading)
     except PassableError as error:
         faults = [error]
     # The flags are tried, since another fault may lie behind this one. A pipe is used up by now,
     # and a large file would keep the user waiting.
-    paths = [file, *filter(None, [reading["pedigree"]])]
+    paths = [*(file if isinstance(file, tuple) else [file]), *filter(None, [reading["pedigree"]])]
     quick = all(path.is_file() and path.stat().st_size < _LARGEST_TRIED_BYTES for path in paths)
     while quick:
         for name, value in faults[-1].remedy.items():

@@ -61,6 +61,13 @@ def _reads_and_reference() -> None:
         build_map(cross.save(folder), reference=cross.truth, threads=1)
 
 
+def _skims() -> None:
+    sizes: dict[str, Any] = _SMALL | {"markers": 5000}
+    cross = simulate(population="dh", depth=0.1, bp_per_cm=1e5, **sizes)
+    with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
+        build_map(cross.save(folder), threads=1)
+
+
 def _blocks() -> None:
     cross = simulate(**_SMALL)
     two_point(cross.genotypes, threads=1).block()
@@ -92,6 +99,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "MAGIC lines": partial(_design, "magic", 2, None),
     "outbred stocks": partial(_design, "hs", 2, None),
     "reads and references": _reads_and_reference,
+    "skims": _skims,
     "building blocks": _blocks,
 }
 

@@ -33,6 +33,7 @@ from fastmap.settings import Settings
 from fastmap.stored.loading import load
 from fastmap.views.result import Background, tabulated
 from fastmap.views.sexes import without_sexes
+from fastmap.views.sites import with_sites
 from fastmap.views.summary import with_totals
 
 Source = LinkageMap | str | os.PathLike[str]
@@ -171,6 +172,7 @@ def closed(opened: Reopened, untouched: Sequence[tuple[int, int]] = ()) -> Linka
         if opened.on_reference is not None:
             result = opened.on_reference.added_to(result)
         result = with_totals(_with_stored_rows(result, stored, untouched))
+        result = with_sites(result, opened.settings, runtime)
     result = with_findings(
         replace(result, summary=result.summary | {"seconds": dict(runtime.seconds)})
     )

@@ -10,13 +10,16 @@ from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
-from fastmap.arrays import Mask
+import numpy as np
+
+from fastmap.arrays import Indices, Mask
 from fastmap.errors import SettingsError
-from fastmap.export import genetic_maps, polyploid, positions, rqtl
+from fastmap.export import genetic_maps, polyploid, positions, rqtl, skims
 from fastmap.export.agp import Lengths, agp
 from fastmap.export.by_family import write_each_family
 from fastmap.export.draft import ExportDraft
 from fastmap.export.imputed import with_imputed_calls
+from fastmap.results.anchors import follows_the_input
 from fastmap.results.families import counting_one_allele
 from fastmap.results.folder import write_folder
 from fastmap.results.framework import framework_rows, with_rows
@@ -62,6 +65,7 @@ def export_map(
     lengths: Lengths | None = None,
     spacing: float | None = None,
     imputed: bool = False,
+    bins: bool = False,
 ) -> Export:
     """Write `result` for another program.
 
@@ -73,14 +77,17 @@ def export_map(
         are kept.
     to : str
         `rqtl`, `rqtl2`, `mapchart`, `joinmap`, `allmaps`, `polyqtlr` or `polyorigin`; for a map
-        that a reference in bp has guided, also `plink`, `beagle`, `shapeit`, `bedgraph` or `agp`.
+        that a reference in bp has guided, also `plink`, `beagle`, `shapeit`, `bedgraph` or `agp`;
+        for a skim, also `vcf`.
     lengths : path or mapping, optional
         For `agp`, the length of each sequence: a .fai or a table of sizes, a FASTA file, a VCF
         with `##contig` lines, or bp by name. Without it a sequence ends at its last marker.
     spacing : float, optional
         Write only the most informative and reliable markers, at least so many cM apart.
     imputed : bool
-        Write the corrected, imputed calls instead of the input's.
+        Write the corrected, imputed calls instead of the input's. A skim's always are.
+    bins : bool
+        Of a skim's sites, write only those that stand for its bins.
 
     Raises
     ------
@@ -90,28 +97,51 @@ def export_map(
         If `lengths` cannot be read, or is not of the map's reference.
     """
     name = to.lower().replace("/", "")
-    if name not in _WRITERS:
-        raise SettingsError(f"cannot export to {to!r}; the formats are {', '.join(_WRITERS)}")
+    if name not in (known := [*_WRITERS, "vcf"]):
+        raise SettingsError(f"cannot export to {to!r}; the formats are {', '.join(known)}")
     if lengths is not None and name != "agp":
         raise SettingsError(f"--lengths applies to --to agp, not to {name}")
     notes: list[str] = []
-    prepared = _imputed(result, name, notes) if imputed else result
+    if bins or name == "vcf" or result.sites is not None:
+        result, rows = _of_skim(result, name, bins, spacing, notes)
+    prepared = _imputed(result, name, notes) if imputed and name != "vcf" else result
     if spacing is not None:
         prepared = with_rows(prepared, _framework(result, name, spacing, notes))
     draft = ExportDraft(counting_one_allele(prepared), name, Path(folder), notes=notes)
     if result.families is not None and name in _ONE_CROSS_ONLY:
         write_each_family(draft, _WRITERS[name])
+    elif name == "vcf":
+        skims.vcf(draft, rows)
     elif name == "agp":
         agp(draft, lengths)
     else:
         _WRITERS[name](draft)
-    draft.finish(lists_markers=name not in _OF_THE_REFERENCE)
+    draft.finish(lists_markers=name not in (*_OF_THE_REFERENCE, "vcf"))
     manifest = f".fastmap-{name}.json"
     inputs = files_among([lengths, *result.genotypes.files])
     write_folder(draft.folder, draft.files, {"format_version": 1}, manifest=manifest, inputs=inputs)
     for note in draft.notes:
         _log.info("%s", note)
     return Export(tuple(draft.folder / file for file in draft.files), tuple(draft.notes))
+
+
+def _of_skim(
+    result: LinkageMap, name: str, bins: bool, spacing: float | None, notes: list[str]
+) -> tuple[LinkageMap, Indices]:
+    """What to export in place of a skim's pools, and which of its sites that has."""
+    sites = skims.require_sites(result, "--bins" if bins else "--to vcf")
+    if bins and name in _OF_THE_REFERENCE:
+        raise SettingsError(f"--bins does not apply to {name}, which follows the whole genome")
+    if spacing is not None and name == "vcf":
+        raise SettingsError("--spacing does not apply to vcf; --bins gives fewer sites")
+    rows = skims.bin_rows(sites) if bins or spacing is not None else np.arange(len(sites.site))
+    if bins:
+        notes.append(f"{counted(len(rows), 'site')} stand for {counted(len(sites.states), 'bin')}.")
+    if name == "vcf" or (name in _OF_THE_REFERENCE and not follows_the_input(result)):
+        return result, rows
+    if name in _WITH_CALLS:
+        notes.append("A skim's calls are imputed from its bins.")
+    return skims.of_sites(result, rows, calls=name in _WITH_CALLS or spacing is not None), rows
 
 
 def _imputed(result: LinkageMap, name: str, notes: list[str]) -> LinkageMap:

@@ -5,16 +5,18 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 from fastmap.errors import InputError
-from fastmap.formats.detection import FORMATS, read_source
+from fastmap.formats.detection import FORMATS
+from fastmap.formats.files import input_paths, is_paths, name_of, read_files
 from fastmap.formats.options import Options
 from fastmap.formats.readers.arrays import from_memory
-from fastmap.formats.text.source import open_source
 from fastmap.formats.validation import chosen, finish
 from fastmap.genotypes import Genotypes
+from fastmap.runtime import Runtime
 from fastmap.sources import GenotypesLike, PedigreeLike
 
 __all__ = ["as_genotypes", "read"]
@@ -24,7 +26,7 @@ Meaning = int | str | Sequence[int] | None
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     format: str | None = None,
     ploidy: int | None = None,
@@ -46,13 +48,15 @@ def read(
     encoding: str | None = None,
     unmask: bool = False,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Genotypes:
     """Read a file of genotypes, compressed or not.
 
     Parameters
     ----------
     path
-        `-` is the standard input.
+        `-` is the standard input. Several VCF or BCF files, as a list or a folder, make one
+        input. A folder can also be a VCF Zarr store.
     format : optional
         table, polymapr, mappoly, counts, long, rqtl, rqtl-csvr, rqtl2, hapmap, dart, dart-2row,
         dartag, silicodart, fitpoly, updog, vcf, plink, lepmap, crimap, genomestudio, genenetwork,
@@ -93,12 +97,14 @@ def read(
     unmask : bool
         Take back a VCF's calls that a filter masked, from their likelihoods or reads.
     threads : int, optional
-        A VCF is unpacked on a second thread, unless this is 1.
+        A VCF is unpacked on a second thread, unless this is 1. A skim is pooled on all of them.
+    executor : concurrent.futures.Executor, optional
+        Its workers read the files of a skim, and must see them at the same paths.
 
     Returns
     -------
     Genotypes
-        Its `notes` say what was assumed.
+        Its `notes` say what was assumed. A skim's markers are pools of neighbouring sites.
 
     Raises
     ------
@@ -132,25 +138,15 @@ def read(
         unmask=unmask,
         threads=threads,
     )
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
-    with open_source(Path(path), encoding) as source:
-        try:
-            source.skip(options.skip_rows)
-            genotypes, locate, own_parents, own_pedigree = read_source(source, options)
-            given = path, pedigree, *options.lists
-            paths = (Path(own) for own in given if isinstance(own, str | os.PathLike))
-            files = tuple(own.absolute() for own in paths if own.is_file())
-            notes = (*source.notes, *genotypes.notes)
-            genotypes = dataclasses.replace(genotypes, notes=notes, files=files)
-            if own_pedigree is not None:
-                options = dataclasses.replace(options, pedigree=own_pedigree)
-            elif options.pedigree is None:
-                options = dataclasses.replace(options, parents=options.parents or own_parents)
-            genotypes, locate = chosen(genotypes, options, locate)
-            return finish(genotypes, options, locate, in_memory=False)
-        except MemoryError:
-            raise source.error("there is not enough free memory to read it") from None
+    paths = input_paths(path)
+    given = *paths, pedigree, *options.lists
+    named = (Path(own) for own in given if isinstance(own, str | os.PathLike))
+    files = tuple(own.absolute() for own in named if own.is_file())
+    options = dataclasses.replace(options, runtime=Runtime(threads, executor=executor))
+    try:
+        return dataclasses.replace(read_files(paths, options), files=files)
+    except MemoryError:
+        raise InputError(f"{name_of(paths)}: there is not enough free memory to read it") from None
 
 
 def as_genotypes(
@@ -163,6 +159,7 @@ def as_genotypes(
     founders: Names = None,
     generations: int | None = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Genotypes:
     """Any source of calls as `Genotypes`, validated, and with what is stated about them.
 
@@ -172,7 +169,7 @@ def as_genotypes(
         Markers in rows and individuals in columns; NaN is missing, and so is -1 unless the
         calls are on the scale -1, 0, 1. It is not changed.
         An array's markers are named m1, m2, ... and its individuals ind1, ind2, ...
-    ploidy, population, parents, pedigree, founders, generations, threads
+    ploidy, population, parents, pedigree, founders, generations, threads, executor
         As for `read`.
     """
     stated: dict[str, Any] = {
@@ -183,8 +180,8 @@ def as_genotypes(
         "founders": founders,
         "generations": generations,
     }
-    if isinstance(data, str | os.PathLike):
-        return read(data, threads=threads, **stated)
+    if is_paths(data):
+        return read(data, threads=threads, executor=executor, **stated)
     options = Options.checked(**stated)
     genotypes, locate, *_ = from_memory(data, options)
     if not isinstance(data, Genotypes):

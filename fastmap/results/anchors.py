@@ -54,6 +54,16 @@ def why_no_genome(result: MapRecord) -> str | None:
     return None
 
 
+def follows_the_input(result: MapRecord) -> bool:
+    """Whether the map's reference has the sequences and positions of the input itself."""
+    table, genotypes = result.reference, result.genotypes
+    return (
+        table is not None
+        and tuple(table["chromosome"]) == genotypes.chromosomes
+        and np.array_equal(table["position"], np.asarray(genotypes.positions_bp))
+    )
+
+
 def require_genome(result: MapRecord, subject: str) -> None:
     if reason := why_no_genome(result):
         raise SettingsError(f"{subject} needs a reference in base pairs, and {reason}")

@@ -29,8 +29,10 @@ from fastmap.model.fitted import (
 )
 from fastmap.network.model import Network, PathPoint
 from fastmap.results.record import HomologProbabilities, Inheritance, MapRecord
+from fastmap.results.sites import SiteMap
 from fastmap.results.tables import text_column
 from fastmap.screen.sex.chromosome import SexChromosome
+from fastmap.site_reads import Kinship, Pooled, SiteReads
 
 _RECORDS: dict[str, Any] = {
     record.__name__: record
@@ -42,6 +44,10 @@ _RECORDS: dict[str, Any] = {
         Founders,
         Pedigree,
         Reads,
+        Pooled,
+        SiteReads,
+        Kinship,
+        SiteMap,
         Network,
         PathPoint,
         Model,

@@ -74,6 +74,9 @@ class LinkageMap(MapRecord):
         The `chromosome` and `position` that a given reference has for each of the input's markers.
     anchors, conflicts : Table or None
         `anchors.csv` and `conflicts.csv`, for a map that a reference has guided.
+    sites : SiteMap or None
+        For a skim: its sites and bins, from which `map.csv`, `phase.csv`, `unplaced.csv` and
+        `imputed.csv` are written. The attributes above are then of its pools.
     """
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -91,8 +94,8 @@ class LinkageMap(MapRecord):
         ----------
         table : str
             `markers`, `unplaced`, `groups`, `individuals`, `parent_corrections`, `phase`,
-            `joins`, `edges`, `crossovers`, `families`, `other_allele`, `anchors`, `conflicts` or
-            `landscape`.
+            `joins`, `edges`, `crossovers`, `families`, `other_allele`, `anchors`, `conflicts`,
+            `landscape`, `pools` or `bins`.
         """
         tables = {table: self._landscape.table} if table == "landscape" else tables_of(self)
         if table not in tables:

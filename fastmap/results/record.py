@@ -14,6 +14,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.model.fitted import Coding, Model
 from fastmap.network.model import Network
 from fastmap.results.joins import join_table
+from fastmap.results.sites import SiteMap
 from fastmap.results.summary import Summary
 from fastmap.results.tables import Table, text_column
 
@@ -87,15 +88,19 @@ class MapRecord:
     reference: Table | None = None
     anchors: Table | None = None
     conflicts: Table | None = None
+    sites: SiteMap | None = None
 
 
 def tables_of(result: MapRecord) -> dict[str, Table]:
-    """Every table that `result` has, by name, with rows for what the user left out."""
-    excluded = result.genotypes
+    """Every table that `result` has, by name, with rows for what the user left out.
+
+    A skim's markers, phase and unplaced markers are those of its sites.
+    """
+    excluded, sites = result.genotypes, result.sites
     tables = {
-        "markers": result.markers,
+        "markers": (sites or result).markers,
         "unplaced": _with_rows(
-            result.unplaced, marker=excluded.excluded_markers, reason="excluded"
+            (sites or result).unplaced, marker=excluded.excluded_markers, reason="excluded"
         ),
         "groups": result.groups,
         "individuals": _with_rows(
@@ -108,12 +113,17 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
             tables[name] = table
     if (joins := result.summary.get("joins")) is not None:
         tables["joins"] = join_table(joins)
+    if sites is not None:
+        # An offspring can be named like a column.
+        names = [name + "_" * (name in sites.bins) for name in result.genotypes.individuals]
+        bins = sites.bins | dict(zip(names, sites.bin_genotypes().T, strict=True))
+        tables |= {"phase": sites.phase, "pools": result.markers, "bins": bins}
     if result.network is not None:
         first, second, partial_correlation = result.network.edges()
-        names = text_column(result.network.markers)
+        nodes = text_column(result.network.markers)
         tables["edges"] = {
-            "marker_1": names[first],
-            "marker_2": names[second],
+            "marker_1": nodes[first],
+            "marker_2": nodes[second],
             "partial_correlation": partial_correlation,
         }
     return tables

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.archive import write_archive
+from fastmap.results.cells import numbers
 from fastmap.results.folder import (
     Files,
     check_folder,
@@ -42,6 +43,8 @@ TABLE_FILES = {
     "anchors": "anchors.csv",
     "conflicts": "conflicts.csv",
     "landscape": "landscape.csv",
+    "pools": "pools.csv",
+    "bins": "bins.csv",
 }
 
 
@@ -80,11 +83,11 @@ def save(
     if result.homolog_probabilities is not None:
         files[_HOMOLOGS] = partial(_write_homologs, homologs=result.homolog_probabilities)
     if result.imputed is not None:
+        sites, names = result.sites, (result.sites or result).markers["marker"]
+        calls = result.imputed if sites is None else lambda rows: numbers(sites.dosages(rows))
+        header = ["marker", *result.genotypes.individuals]
         files[_IMPUTED] = partial(
-            write_columns,
-            header=["marker", *result.genotypes.individuals],
-            columns=[result.markers["marker"], result.imputed],
-            rows=len(result.imputed),
+            write_columns, header=header, columns=[names, calls], rows=len(names)
         )
     files[ARCHIVE] = partial(write_archive, result=result)
     summary = {"format_version": None, **result.summary} | {"format_version": FORMAT_VERSION}

@@ -94,6 +94,7 @@ class Summary(Checks, Findings):
     length_cm: float
     sex: NotRequired[dict[str, Any]]
     reference: NotRequired[dict[str, Any]]
+    skim: NotRequired[dict[str, Any]]
     edits: NotRequired[list[dict[str, Any]]]
     not_run: NotRequired[dict[str, str]]
     notes: list[str]

@@ -57,7 +57,11 @@ def screen(
         for start in range(0, len(calls), _CHUNK)
     )
     missing_rate = np.asarray(missing) / len(calls)
-    if can_check_parents(panel):
+    if genotypes.pooled is not None:  # a pool's calls take the stated parents for granted
+        unfit = np.flatnonzero(np.isin(genotypes.individuals, genotypes.pooled.misfits)).tolist()
+        moves: dict[int, int] = {}
+        misfits = dict.fromkeys(unfit, "its reads fit no homologs of its parents")
+    elif can_check_parents(panel):
         moves, misfits = check_parents(panel, genotypes)
     else:
         moves, misfits = {}, {}

@@ -43,6 +43,8 @@ def simulate(
     heterozygote_error: float = 0,
     missing_rate: float = 0,
     depth: float | None = None,
+    bp_per_cm: float = 0,
+    contig_cm: float = 0,
     parent_error_rate: float = 0,
     selfs: int = 0,
     unrelated: int = 0,
@@ -109,6 +111,10 @@ def simulate(
     missing_rate : float
     depth : float, optional
         Mean reads a call. The genotypes then have likelihoods, and dosages called from them.
+    bp_per_cm : float
+        Gives the saved VCF positions on a genome. With a low `depth`, that makes it a skim.
+    contig_cm : float
+        The mean length of the contigs, if that genome is a draft.
     parent_error_rate : float
         Share of the parents' calls that are one copy off.
     selfs, unrelated, duplicates : int

@@ -15,6 +15,7 @@ from fastmap.arrays import Floats
 from fastmap.genotypes import MISSING, Genotypes, Pedigree
 from fastmap.results.folder import write_folder
 from fastmap.simulation import genotyping
+from fastmap.simulation.assembly import assembled
 from fastmap.simulation.record import PLANTED, CrossRecord, allele_names
 
 FORMAT_VERSION = 1
@@ -187,12 +188,16 @@ def _allele_calls(simulation: CrossRecord, rows: slice, dosages: NDArray[np.int8
 
 
 def _vcf(simulation: CrossRecord, reads: NDArray[np.uint16]) -> Iterator[bytes]:
-    """Chromosome and position are 0, the usual unknown, so that they give nothing away."""
+    """Without a genome, chromosome and position are 0, the usual unknown."""
     genotypes, parents = simulation.genotypes, _parents(simulation.genotypes)
+    sequences, (sequence, bp) = ["0"], np.zeros((2, len(reads)), np.int64)
+    if simulation.settings["bp_per_cm"]:
+        sequences, sequence, bp = assembled(simulation)
+    order = np.lexsort((bp, sequence))
     yield _header(
         "##fileformat=VCFv4.2",
         f"##source={SOURCE}",
-        "##contig=<ID=0>",
+        *(f"##contig=<ID={name}>" for name in sequences),
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
         '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads of each allele">',
         '##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Phred-scaled likelihoods">',
@@ -200,13 +205,17 @@ def _vcf(simulation: CrossRecord, reads: NDArray[np.uint16]) -> Iterator[bytes]:
     )
     fixed = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
     yield _header(*fixed, *parents.names, *genotypes.individuals, separator="\t")
-    for rows in _blocks(simulation, len(genotypes.individuals)):
-        columns = []
+    for block in _blocks(simulation, len(genotypes.individuals)):
+        rows, columns = order[block], []
         for dosages, ploidy in zip(parents.dosages[rows].T, parents.ploidies, strict=True):
             copies = np.stack([ploidy - dosages, dosages], axis=1).astype(np.uint16)
             columns.append(_vcf_calls(copies * PARENT_READS_PER_COPY, ploidy))
         columns.append(_vcf_calls(reads[rows], simulation.settings["ploidy"]))
-        starts = [f"0\t0\t{name}\tA\tC\t.\tPASS\t.\tGT:AD:PL" for name in genotypes.markers[rows]]
+        starts = [
+            f"{sequences[sequence[row]]}\t{bp[row]}\t{genotypes.markers[row]}\t"
+            "A\tC\t.\tPASS\t.\tGT:AD:PL"
+            for row in rows.tolist()
+        ]
         yield _lines(starts, *columns)
 
 

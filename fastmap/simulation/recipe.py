@@ -58,6 +58,8 @@ _NUMBERS = {
     "preferential_pairing": (0, 1),
     "quadrivalents": (0, 1),
     "depth": (0.01, 1000),
+    "bp_per_cm": (0, 100_000_000),
+    "contig_cm": (0, 2000),
     "gap_cm": (0, 2000),
     "coselection": (0, 1),
     "poor_markers": (0, 1),
@@ -115,6 +117,8 @@ class Recipe:
     band_markers: float = 0
     plate_clusters: int = 0
     founders: Any = None
+    bp_per_cm: float = 0
+    contig_cm: float = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "population", population_name(self.population))
@@ -336,6 +340,14 @@ class Recipe:
             (
                 self.alleles > 2 and not self.outbred,
                 "two inbred founders carry two alleles; more need population f1 or a polyploid f2",
+            ),
+            (
+                self.bp_per_cm > 0 and self.depth is None,
+                "positions in bp are written to a VCF; give a depth, or leave out bp_per_cm",
+            ),
+            (
+                self.contig_cm > 0 and self.bp_per_cm == 0,
+                "contigs need positions in bp; give bp_per_cm, or leave out contig_cm",
             ),
             (
                 self.alleles > 2 and self.depth is not None,

@@ -29,6 +29,7 @@ from fastmap.views.families import family_table, other_allele_table
 from fastmap.views.haplotypes import Haplotypes, no_corrections
 from fastmap.views.inheritance import inheritance_of
 from fastmap.views.sexes import with_sexes, with_silent_sex
+from fastmap.views.sites import with_sites
 from fastmap.views.summary import summarise, with_totals
 from fastmap.views.tables import (
     fitted_columns,
@@ -81,14 +82,15 @@ def linkage_map(
     if constraint.reference is not None and built.guidance is not None:
         from fastmap.views.reference import with_reference  # here, so that other runs start sooner
 
-        return with_reference(result, constraint.reference, built.guidance)
-    if constraint.order is None and model is not None and has_positions(genotypes):
-        return with_notes(
+        result = with_reference(result, constraint.reference, built.guidance)
+    elif constraint.order is None and model is not None and has_positions(genotypes):
+        pooled = "pooled the sites, which gave the windows no order, and " * bool(genotypes.pooled)
+        result = with_notes(
             result,
-            "The input's positions only named and turned the groups. With `--reference input` "
-            "they also join chromosomes and order close markers, and are tested.",
+            f"The input's positions only {pooled}named and turned the groups. With `--reference "
+            "input` they also join chromosomes and order close markers, and are tested.",
         )
-    return result
+    return with_sites(result, settings, runtime)
 
 
 def tabulated(
@@ -97,6 +99,8 @@ def tabulated(
     """The same without what a reference adds."""
     genotypes, model, panel, design = cross.genotypes, built.model, cross.panel, cross.panel.design
     described = list[Description]()
+    if model is not None and genotypes.pooled is not None:  # see `with_sites`
+        settings = replace(settings, homolog_probabilities=True, crossovers=False)
     if model is not None:
         evidence = Evidence.of_panel(model, genotypes, panel)
         panel, described = evidence.panel, describe_groups(model, evidence, settings, runtime)

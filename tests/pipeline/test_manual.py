@@ -60,6 +60,13 @@ def test_the_founders_pages_commands():
     assert "8 founders, 3 generations" in said[1] and "2 groups" in said[1]
 
 
+def test_the_skim_pages_commands():
+    for line in blocks(ROOT / "docs/skims.md", "sh")[0].splitlines():
+        run(line)
+    assert len(fastmap.load("skim").groups["group"]) == 2
+    assert Path("skim/bins.csv").exists() and Path("skim/export/scaffolds.agp").exists()
+
+
 def test_the_judging_pages_commands():
     said = [run(line) for line in blocks(ROOT / "docs/judging.md", "sh")[0].splitlines()]
     assert "Log-likelihood" in said[3] and "held-out individuals" in said[5]

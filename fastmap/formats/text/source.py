@@ -58,6 +58,12 @@ class Source:
         self._sheet: bytes | None = None
         self._skipped: list[int] | None = None  # for a file that --skip-rows does not reach
 
+    def elsewhere(self) -> Source:
+        """The same input for another process, which may work in another folder."""
+        other = Source(self.path.absolute(), self.name, self._encoding)
+        other._skipped = self._skipped
+        return other
+
     def place(self, line: int | None = None, column: int | None = None) -> str:
         numbered = (("line", line), ("column", column))
         return ", ".join([self.name, *(f"{unit} {at}" for unit, at in numbered if at is not None)])

@@ -74,7 +74,7 @@ class SiteBatch:
         self.keys: set[str] = set()
         self.filtered = 0
         self.n_samples = n_samples
-        self._references: dict[int, str] = {}
+        self.references: list[str] = []
         self._calls, self._values = _Stacks(), _Stacks()
 
     def __len__(self) -> int:
@@ -111,9 +111,8 @@ class SiteBatch:
                     rows, stack = self._values[field, values.size, values.dtype]
                     rows.append(row)
                     stack.extend(values)
-            if len(alternatives := record.ALT) > 1:
-                self._references[row] = record.REF
-            self.alternatives.append(alternatives)
+            self.references.append(record.REF)
+            self.alternatives.append(record.ALT)
             self.filtered += record.FILTER is not None
             self.chromosomes.append(chromosome)
             self.positions.append(position)
@@ -130,7 +129,7 @@ class SiteBatch:
 
     def allele_name(self, row: int, allele: int) -> str:
         """At a site with three or more."""
-        return self.alternatives[row][allele - 1] if allele else self._references[row]
+        return self.alternatives[row][allele - 1] if allele else self.references[row]
 
     def n_alleles(self) -> Indices:
         return np.fromiter(map(len, self.alternatives), np.int64) + 1

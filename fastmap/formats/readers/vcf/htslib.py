@@ -43,6 +43,7 @@ _CALLS_AT_ONCE = 2**16
 _BCF = b"BCF\x02"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _log_level_lock = threading.Lock()
+_earlier_levels: list[int] = []  # one for each open file; the last to close restores the first
 
 
 def is_vcf(source: Source) -> bool:
@@ -56,7 +57,7 @@ class Variants:
     """The samples and records of `source`. If it is BCF, htslib reads it from the path `bcf`."""
 
     def __init__(self, source: Source, bcf: Path | None) -> None:
-        self.source, self._bcf = source, bcf
+        self.source, self._bcf, self.is_text = source, bcf, bcf is None
         if bcf is None:
             self.header, self.samples = lines.header_and_samples(source)
         else:
@@ -182,11 +183,13 @@ def _silenced(source: Source) -> Iterator[None]:
         level = 3  # htslib's default
         with contextlib.suppress(OSError, AttributeError):
             level = ctypes.CDLL(cyvcf2.__file__).hts_get_log_level()
+        _earlier_levels.append(level)
         cyvcf2.set_htslib_log_level(0)
-        try:
-            yield
-        finally:
-            cyvcf2.set_htslib_log_level(level)
+    try:
+        yield
+    finally:
+        with _log_level_lock:
+            cyvcf2.set_htslib_log_level(_earlier_levels.pop())
 
 
 @contextlib.contextmanager

@@ -29,7 +29,7 @@ from fastmap.genotypes import MISSING, Genotypes
 
 def read_vcf(source: Source, options: Options) -> Reading:
     with open_variants(source) as variants:
-        pedigree = None if options.pedigree else _header_pedigree(variants, options)
+        pedigree = None if options.pedigree else header_pedigree(variants, options)
         options = dataclasses.replace(options, pedigree=options.pedigree or pedigree)
         excluded = variants.choose(options)
         calling = calling_of(variants, options)
@@ -93,7 +93,7 @@ def _genotypes(variants: Variants, calling: Calling, gathered: _FilePass) -> Gen
     )
 
 
-def _header_pedigree(variants: Variants, options: Options) -> PedigreeTable | None:
+def header_pedigree(variants: Variants, options: Options) -> PedigreeTable | None:
     """The lines such as `##PEDIGREE=<ID=child,Mother=a,Father=b>`, if most samples have one."""
     source, entries = variants.source, []
     for line in re.findall(r"(?m)^##PEDIGREE=<(.*)>", variants.header):

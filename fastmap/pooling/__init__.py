@@ -1,0 +1,1 @@
+"""Skims: the reads of neighbouring sites, pooled into markers that can be mapped."""

@@ -1,0 +1,70 @@
+"""The states that an offspring can have, and the patterns of alleles that a site can have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.arrays import Indices, Mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Transmission:
+    """For a family whose two parents have so many homologs each. The first parent's come first.
+
+    Attributes
+    ----------
+    copies : int64 (states, homologs of both)
+    gametes : int64 (parents that can be told apart, states)
+        Which of its possible gametes each state has from that parent. Inbreds have one row.
+    alleles : int64 (patterns, homologs of both)
+    dosage : uint8 (patterns, states)
+    segregates : bool (patterns,)
+    stands_for : int64 (patterns,)
+        The simplest pattern that tells the same states apart.
+    """
+
+    ploidy: int
+    copies: Indices
+    gametes: Indices
+    alleles: Indices
+    dosage: NDArray[np.uint8]
+    segregates: Mask
+    stands_for: Indices
+
+    def labels(self) -> list[str]:
+        """By state: A, H and B for inbreds, and else a letter for each homolog."""
+        if len(self.gametes) == 1:
+            return ["A", "H", "B"]
+        return ["".join(chr(ord("a") + k) for k in np.flatnonzero(row)) for row in self.copies]
+
+
+@cache
+def inheritance(homologs: int) -> Transmission:
+    if homologs == 1:
+        copies, gametes = np.array([[2, 0], [1, 1], [0, 2]]), np.arange(3)[None]
+    else:
+        halves = combinations(range(homologs), homologs // 2)
+        passed = [np.bincount(half, minlength=homologs) for half in halves]
+        copies = np.array([np.concatenate(pair) for pair in product(passed, repeat=2)])
+        gametes = np.array(np.divmod(np.arange(len(copies)), len(passed)))
+    alleles = np.array(list(product((0, 1), repeat=2 * homologs)))
+    dosage = alleles @ copies.T
+    simplest: dict[bytes, int] = {}
+    stands_for = np.empty(len(alleles), np.int64)
+    for pattern in np.argsort(alleles.sum(axis=1), kind="stable").tolist():
+        same = dosage[pattern, :, None] == dosage[pattern]
+        stands_for[pattern] = simplest.setdefault(same.tobytes(), pattern)
+    return Transmission(
+        ploidy=max(homologs, 2),
+        copies=copies,
+        gametes=gametes,
+        alleles=alleles,
+        dosage=dosage.astype(np.uint8),
+        segregates=np.ptp(dosage, axis=1) > 0,
+        stands_for=stands_for,
+    )

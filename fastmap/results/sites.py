@@ -1,0 +1,63 @@
+"""`SiteMap`: a skim's sites on its map, and its bins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmap.arrays import Indices
+from fastmap.pooling.inheritance import inheritance
+from fastmap.results.tables import Table, text_column
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SiteMap:
+    """The tables have the columns of the files that `docs/skims.md` describes.
+
+    Attributes
+    ----------
+    markers, phase, unplaced, bins : Table
+        `map.csv`, `phase.csv`, `unplaced.csv`, and `bins.csv` without its genotypes.
+    site : int64 (placed sites,)
+        Each one's index in `Genotypes.pooled.reads`.
+    pattern : int16 (placed sites, families)
+        The alleles of the family's parental homologs, as the bits of a number; -1 is unknown.
+    states : int8 (bins, individuals)
+        Indices into `genotype_names`; -1 is unknown.
+    family : int64 (individuals,)
+    homologs, ploidy : int
+        Of a parent, with 1 for inbred founders; and of the offspring.
+    """
+
+    markers: Table
+    phase: Table
+    unplaced: Table
+    bins: Table
+    site: Indices
+    pattern: NDArray[np.int16]
+    states: NDArray[np.int8]
+    family: Indices
+    homologs: int
+    ploidy: int
+
+    @property
+    def genotype_names(self) -> list[str]:
+        return inheritance(self.homologs).labels()
+
+    def bin_genotypes(self) -> NDArray[np.object_]:
+        """(bins, individuals), by name; "" is unknown."""
+        return text_column([*self.genotype_names, ""])[self.states]
+
+    def dosages(self, rows: Indices | slice = slice(None)) -> NDArray[np.int8]:
+        """The imputed copies of ALT at these rows of `markers`; -1 is unknown."""
+        rules = inheritance(self.homologs)
+        copies = (rules.dosage // (rules.ploidy // self.ploidy)).astype(np.int8)
+        return self.looked_up(np.pad(copies, (0, 1), constant_values=-1), rows)
+
+    def looked_up(self, table: NDArray[Any], rows: Indices | slice) -> NDArray[Any]:
+        """`table[pattern, state]` for each of these rows and each individual."""
+        states = self.states[self.markers["bin"][rows] - 1]
+        return table[self.pattern[rows][:, self.family], states]

@@ -1,0 +1,111 @@
+"""The kernels of pooling, against plain references."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fastmap.formats.readers.vcf.sparse import _scanned
+from fastmap.formats.site_blocks import SiteBlock
+from fastmap.pooling.inheritance import inheritance
+from fastmap.pooling.phasing import APART, Phasing, read_likelihoods
+from fastmap.site_reads import Kinship
+from fastmap_kernels.pooling import MOST_READS, pool_calls
+
+CELLS = st.none() | st.tuples(st.integers(0, 400), st.integers(0, 3), st.integers(0, 2))
+LAYOUTS = {"GT:AD": "0/1:{}", "AD": "{}", "GT:ADF:AD:DP": "./.:9,9:{}:7"}
+
+
+def dense(reads):
+    counts = np.zeros((len(reads), len(reads.samples), 2), int)
+    counts[np.arange(len(reads)).repeat(np.diff(reads.first)), reads.sample] = reads.counts
+    return counts
+
+
+def sparse(counts):
+    size = len(counts)
+    return SiteBlock.of_counts(
+        tuple(f"s{k}" for k in range(counts.shape[1])),
+        counts,
+        chromosomes=["c"] * size,
+        positions=np.arange(size) + 1,
+        names=[None] * size,
+        alleles=["A\tC"] * size,
+    ).reads
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.sampled_from(list(LAYOUTS)), st.tuples(CELLS, CELLS)), min_size=1))
+def test_the_scan_finds_the_counts_that_were_written(records):
+    text = "#CHROM\n"
+    for at, (keys, cells) in enumerate(records, 1):
+        calls = [LAYOUTS[keys].format(",".join(map(str, c))) if c else "." for c in cells]
+        text += "\t".join(["c", str(at), ".", "A", "C,G", ".", ".", "AD=1", keys, *calls]) + "\n"
+    reads = _scanned(text.encode(), ("a", "b")).reads
+    counts = np.array([[(cell or (0, 0))[:2] for cell in cells] for _, cells in records])
+    assert np.array_equal(dense(reads), counts * 255 // counts.max(2, keepdims=True).clip(255))
+    assert reads.names.tolist() == [f"c_{at + 1}" for at in range(len(records))]
+
+
+@pytest.mark.parametrize("end", ["AD\t1,0", "AD\t1,0\t1,0\t1,0", "AD\t1.5,0\t.", "GT\t0\t1", "AD"])
+def test_the_scan_leaves_other_records_to_htslib(end):
+    assert _scanned(f"c\t1\t.\tA\tC\t.\t.\t.\t{end}\n".encode(), ("a", "b")) is None
+
+
+def lone_offspring(homologs):
+    """One offspring makes a chain without loops, on which the messages are exact."""
+    counts = np.random.default_rng(homologs).integers(0, 3, (4, 3, 2)) + np.array([1, 0])
+    kinship = Kinship(
+        homologs=homologs,
+        parents=("a", "b"),
+        family=np.array([-1, -1, 0]),
+        parent_of=np.array([0, 1, -1]),
+        couples=np.array([[0, 1]]),
+    )
+    states = len(inheritance(homologs).copies)
+    prior = np.tile(np.arange(1, states + 1) / np.arange(states + 1).sum(), (3, 1))
+    gaps = np.array([APART, 0.1, 0.7, 0.2])
+    return counts, Phasing(sparse(counts), kinship, prior, gaps, np.ones((12, states), np.float32))
+
+
+def enumerated(emissions, prior, gaps):
+    """The joint probability of every path of states."""
+    joint = np.zeros([len(prior)] * len(gaps))
+    for path in itertools.product(range(len(prior)), repeat=len(gaps)):
+        steps = zip((-1, *path), path, np.exp(-gaps), emissions, strict=False)
+        joint[path] = np.prod([(s * (a == b) + (1 - s) * prior[b]) * e[b] for a, b, s, e in steps])
+    return joint
+
+
+@pytest.mark.parametrize("homologs", [1, 2])
+def test_two_sweeps_give_the_posterior_of_an_enumeration(homologs):
+    (counts, phasing), rules = lone_offspring(homologs), inheritance(homologs)
+    prior, gaps, kinds = phasing.state_prior[2], phasing.gaps, phasing.kind_prior
+    size, emissions = len(rules.dosage), []
+    dosages = rules.alleles.reshape(size, 2, homologs).sum(axis=2) * (2 // homologs)
+    for site in read_likelihoods(2)[counts @ [MOST_READS + 1, 1]]:
+        parents = [site[k, dosages[:, k]] for k in range(2)]
+        weight = kinds[:size] * np.prod([(p / p.mean() + 0.002) / 1.002 for p in parents], axis=0)
+        emissions.append(weight @ site[2, rules.dosage] + kinds[size:] @ site[2, 3:])
+    joint = enumerated(emissions, prior, gaps)
+    phasing.sweep()
+    found = phasing.posterior()[2::3]
+    for site, row in enumerate(found):
+        expected = joint.sum(axis=tuple(set(range(4)) - {site}))
+        assert row / row.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
+
+
+def test_a_pool_has_the_likelihood_of_the_state_at_its_centre():
+    _, phasing = lone_offspring(1)
+    phasing.sweep()
+    reads, place, prior = phasing.reads, phasing.place, phasing.state_prior
+    pooled, one = np.ones((1, 3, 3)), np.ones((4, 1), np.int64)
+    for half in ([0, 1], [3, 2]):
+        pool_calls(
+            *(reads.first, reads.sample, phasing.message, place, np.array(half), place[2]),
+            *(phasing.kinship.family, one - 1, one, inheritance(1).dosage, prior, pooled),
+        )
+    expected = enumerated(phasing.message[2::3], prior[2], phasing.gaps).sum((0, 1, 3)) / prior[2]
+    assert pooled[0, 2] / pooled[0, 2].sum() == pytest.approx(expected / expected.sum(), abs=1e-5)
