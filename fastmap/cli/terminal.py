@@ -59,7 +59,7 @@ def show_map(summary: Summary, set_aside: int, folder: object, families: int = 0
     design, read, groups = summary["design"], summary["input"], summary["groups"]
     facts = [
         f"{name} {design[name]}" + " (inferred)" * (name in design["inferred"])
-        for name in ("ploidy", "population")
+        for name in (("ploidy",) if families else ("ploidy", "population"))  # theirs may differ
     ]
     parents = f"parents {' and '.join(read['parents'])}" if read["parents"] else "no parents"
     if design.get("founders"):

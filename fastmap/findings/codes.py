@@ -25,7 +25,7 @@ class Code:
 _OF_A_WRONG_MODEL = (
     *("doubtful_join", "possible_join", "linked_groups", "long_group", "stretched_end"),
     *("markers_unplaced", "widespread_distortion", "many_errors", "many_set_aside"),
-    *("artefact_cluster", "two_locus_markers", "foreign_haplotypes"),
+    *("artefact_cluster", "two_locus_markers", "foreign_haplotypes", "one_parent_groups"),
 )
 
 CODES = {
@@ -53,7 +53,7 @@ CODES = {
         "serious",
         "Give each sample's true parents with `--pedigree`: the column `family` or `subfamily` of "
         "individuals.csv says who belongs together. Pooled, they join chromosomes and stretch "
-        "the map.",
+        "the map. The inbred lines of an impure founder look like this too, but are mapped whole.",
         explains=("not_a_cross", *_OF_A_WRONG_MODEL),
     ),
     "not_a_cross": Code(

@@ -20,7 +20,7 @@ from fastmap.results.tables import text_column
 from fastmap.views.description import Description
 
 # The test of linkage errs against joins, since a fused chromosome does more harm than a split one.
-# These turn its log odds into those of a join being right. They are rounded from a logistic
+# These bring its log odds nearer to those of being right. They are rounded from a logistic
 # regression on 300 simulated crosses; benchmarks/joins.py checks them on others.
 _SLOPE, _SHIFT = 0.85, 1.5
 _SURE = 0.98
