@@ -59,7 +59,8 @@ def show_map(summary: Summary, set_aside: int, folder: object, families: int = 0
     design, read, groups = summary["design"], summary["input"], summary["groups"]
     facts = [
         f"{name} {design[name]}" + " (inferred)" * (name in design["inferred"])
-        for name in (("ploidy",) if families else ("ploidy", "population"))  # theirs may differ
+        for name in ("ploidy", "population")
+        if name == "ploidy" or not families  # each family has a population of its own
     ]
     parents = f"parents {' and '.join(read['parents'])}" if read["parents"] else "no parents"
     if design.get("founders"):
