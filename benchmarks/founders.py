@@ -1,0 +1,138 @@
+"""Populations of many founders: time by founders, and beside R/qtl2 and mpMap2.
+
+Run `python -m benchmarks.founders scaling`, `... rqtl2 BUNDLE...` or `... mpmap2`. The last two
+need `Rscript` and that package. Times are CPU seconds on one thread.
+"""
+
+from __future__ import annotations
+
+import csv
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import kendalltau
+
+import fastmap
+
+# For each marker in the genome's order, everyone's genotype where it has 95%, as founders' numbers.
+_RQTL2 = """
+library(qtl2); cross <- read_cross2(commandArgs(TRUE)[1], quiet = TRUE)
+if (tot_mar(cross) > 2000) cross <- cross[1:30, ]  # it takes seconds for each outbred sample
+map <- if (is.null(cross$gmap)) cross$pmap else cross$gmap
+sure <- maxmarg(calc_genoprob(cross, map, error_prob = 0.002), minprob = 0.95, return_char = TRUE)
+for (k in seq_along(cross$alleles)) sure <- lapply(sure, function(own) {
+  own[] <- gsub(cross$alleles[k], paste0(" ", k), own); own })
+write.csv(t(do.call(cbind, unname(sure))), "sure.csv", na = "")
+writeLines(rownames(cross$founder_geno[[1]]), "founders.txt")
+order <- if (is.null(cross$pmap)) map else cross$pmap
+write.csv(data.frame(marker = unlist(lapply(order, names)), group = rep(names(order),
+  lengths(order)), position = unlist(order)), "order.csv", row.names = FALSE)
+"""
+_MPMAP2 = """
+suppressMessages(library(mpMap2)); omp_set_num_threads(1); set.seed(as.integer(commandArgs(TRUE)))
+map <- qtl::sim.map(rep(100, 5), 300, include.x = FALSE)
+pedigree <- eightParentPedigreeRandomFunnels(400, 6, nSeeds = 1, intercrossingGenerations = 0)
+selfing(pedigree) <- "infinite"
+cross <- simulateMPCross(map, pedigree, haldane) + multiparentSNP(keepHets = FALSE)
+cross <- subset(cross, markers = sample(markers(cross)))
+calls <- rbind(founders(cross), finals(cross))
+rownames(calls) <- c(paste0("P", 1:8), paste0("line", seq_len(nLines(cross))))
+write.csv(2 * (t(calls) - min(calls, na.rm = TRUE)), "calls.csv")
+write.csv(data.frame(marker = unlist(lapply(map, names)), group = rep(names(map), lengths(map)),
+  position = unlist(map)), "truth.csv", row.names = FALSE)
+seconds <- system.time(ordered <- orderCross(formGroups(estimateRF(cross), 5, "theta", "average")))
+write.csv(data.frame(marker = markers(ordered), group = ordered@lg@groups[markers(ordered)],
+  position = seq_along(markers(ordered))), "theirs.csv", row.names = FALSE)
+writeLines(format(seconds[1] + seconds[2]), "seconds.txt")
+"""
+
+
+def _rows(path: Path) -> list[list[str]]:
+    with path.open(newline="") as file:
+        return list(csv.reader(file))
+
+
+def _run(script: str, argument: str, folder: Path) -> None:
+    (folder / "run.R").write_text(script)
+    subprocess.run(["Rscript", "run.R", argument], cwd=folder, check=True)
+
+
+def scaling() -> None:
+    fastmap.build_map(fastmap.simulate(population="magic", markers=200).genotypes, threads=1)
+    for founders in (4, 8, 16, 32):
+        cross = fastmap.simulate(
+            population="magic", founders=founders, individuals=400, markers=1500, error_rate=0.005
+        )
+        start = time.process_time()
+        result = fastmap.build_map(cross.genotypes, threads=1)
+        seconds, ratio = time.process_time() - start, result.summary["length_cm"] / cross.length_cm
+        print(f"{founders} founders: {seconds:.1f} s, {ratio:.3f} of the true length", flush=True)
+
+
+def beside_rqtl2(bundle: Path, folder: Path) -> None:
+    _run(_RQTL2, str(bundle.resolve()), folder)
+    genotypes = fastmap.read(bundle)
+    result = fastmap.build_map(genotypes, order=folder / "order.csv", keep_all=True, threads=1)
+    found = fastmap.genotype_probabilities(genotypes, result, threads=1)
+    number = {name: k for k, name in enumerate((folder / "founders.txt").read_text().split(), 1)}
+    sets = [{number[name] for name in genotype.split("/")} for genotype in found.genotypes]
+    (_, *names), *rows = _rows(folder / "sure.csv")
+    theirs, columns = {row[0]: row[1:] for row in rows}, list(map(found.individuals.index, names))
+    agree: dict[bool, list[bool]] = {False: [], True: []}
+    places = zip(found.positions["marker"], found.positions["group"], strict=True)
+    for (marker, group), ours in zip(places, found.probabilities.argmax(axis=2), strict=True):
+        for cell, own in zip(theirs[marker], ours[columns].tolist(), strict=True):
+            if cell:
+                agree[group == "X"].append(set(map(int, cell.strip("Y").split())) == sets[own])
+    for on_x, same in agree.items():
+        if same:
+            where = "X" if on_x else "autosomes"
+            print(f"{bundle.name}, {where}: {np.mean(same):.2%} of {len(same):,} sure places")
+
+
+def _tau(rows: list[list[str]], truth: dict[str, list[str]]) -> float:
+    """The mean over the true chromosomes."""
+    found = []
+    for chromosome in {group for group, _ in truth.values()}:
+        here = [row for row in rows if truth[row[0]][0] == chromosome]
+        pairs = [(float(truth[marker][1]), float(position)) for marker, _, position in here]
+        found.append(abs(kendalltau(*zip(*pairs, strict=True)).statistic))
+    return float(np.mean(found))
+
+
+def beside_mpmap2(seed: int, folder: Path) -> None:
+    _run(_MPMAP2, str(seed), folder)
+    truth = {row[0]: row[1:] for row in _rows(folder / "truth.csv")[1:]}
+    for _ in range(2):  # the first run loads the kernels
+        start = time.process_time()
+        result = fastmap.build_map(
+            folder / "calls.csv", population="magic", founders="P*", threads=1
+        )
+        seconds = time.process_time() - start
+    ours = zip(*(result.markers[name] for name in ("marker", "group", "position_cm")), strict=True)
+    print(
+        f"fastmap: tau {_tau(list(map(list, ours)), truth):.4f}, {seconds:.1f} s, "
+        f"{len(result.groups['group'])} groups; mpMap2: tau "
+        f"{_tau(_rows(folder / 'theirs.csv')[1:], truth):.4f}, "
+        f"{float((folder / 'seconds.txt').read_text()):.1f} s",
+        flush=True,
+    )
+
+
+def main() -> None:
+    part, *bundles = sys.argv[1:]
+    with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
+        if part == "scaling":
+            scaling()
+        elif part == "mpmap2":
+            beside_mpmap2(1, Path(folder))
+        for bundle in bundles:
+            beside_rqtl2(Path(bundle), Path(folder))
+
+
+if __name__ == "__main__":
+    main()
