@@ -33,7 +33,8 @@ write.csv(data.frame(marker = unlist(lapply(order, names)), group = rep(names(or
   lengths(order)), position = unlist(order)), "order.csv", row.names = FALSE)
 """
 _MPMAP2 = """
-suppressMessages(library(mpMap2)); omp_set_num_threads(1); set.seed(as.integer(commandArgs(TRUE)))
+suppressMessages({library(Rcpp); library(mpMap2)})
+omp_set_num_threads(1); set.seed(as.integer(commandArgs(TRUE)))
 map <- qtl::sim.map(rep(100, 5), 300, include.x = FALSE)
 pedigree <- eightParentPedigreeRandomFunnels(400, 6, nSeeds = 1, intercrossingGenerations = 0)
 selfing(pedigree) <- "infinite"
