@@ -20,6 +20,7 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.checks.regression import Regression
 from fastmap.evidence.panel import Panel
+from fastmap.false_discovery import discoveries
 from fastmap.fit.genome.pieces import Piece
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import spaced
@@ -155,11 +156,8 @@ def find_two_locus(panel: Panel, pieces: Sequence[Piece], known: Mask, runtime: 
     def tested(*, strict: bool) -> Indices:
         sound = anchors.without_bridges(regression.scores(anchors.loci), strict=strict)
         chance = np.concatenate(runtime.map(partial(p_values, sound), parts))
-        order, ranks = np.argsort(chance, kind="stable"), np.arange(1, len(loci) + 1)
-        chance = chance[order]
-        # Benjamini and Hochberg's rule: the more there are, the less proof each one needs.
-        passed = len(sound.loci) * chance < _FALSE_DISCOVERIES * (known.sum() + ranks) / len(known)
-        return loci[order[: ranks[passed].max(initial=0)]]
+        level = _FALSE_DISCOVERIES / (len(known) * max(len(sound.loci), 1))
+        return loci[discoveries(chance, level, int(known.sum()))]
 
     room = many_loci(known) - known.sum()
     if room > 0 and len(found := tested(strict=False)) < room:

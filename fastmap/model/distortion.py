@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastmap.arrays import Doubles, Mask
+from fastmap.false_discovery import discoveries
 from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import Strata, Stratum
 from fastmap_kernels.class_shares import gain_over_expected
@@ -66,9 +67,4 @@ def _pooled_chi_square(strata: Strata, group: GroupMap) -> tuple[Doubles, Double
 
 
 def distorted(p_values: Doubles) -> Mask:
-    """Benjamini and Hochberg's rule."""
-    ordered = np.sort(p_values)
-    passing = ordered[
-        ordered <= _FALSE_DISCOVERY_RATE * np.arange(1, len(ordered) + 1) / len(ordered)
-    ]
-    return p_values <= passing.max(initial=-1)
+    return discoveries(p_values, _FALSE_DISCOVERY_RATE / max(len(p_values), 1))
