@@ -33,6 +33,8 @@ def join_genotypes(*parts: Genotypes) -> Genotypes:
     """
     if not parts or not all(isinstance(part, Genotypes) for part in parts):
         raise InputError("join_genotypes takes one or more Genotypes, as `read` gives them")
+    if any(part.pooled is not None for part in parts):
+        raise InputError("a skim's pools rest on all its reads; give `read` all the files at once")
     markers = _Axis(part.markers for part in parts)
     individuals = _Axis(part.individuals for part in parts)
     ploidy = _agreed("the ploidy", (part.ploidy for part in parts))

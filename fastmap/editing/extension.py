@@ -108,6 +108,8 @@ def extend(
     with runtime.stage("read"):
         stated = {} if isinstance(data, Genotypes) else design_for_reading(stored)
         new = as_genotypes(data, parents=parents, pedigree=pedigree, threads=threads, **stated)
+    if stored.genotypes.pooled is not None or new.pooled is not None:
+        raise InputError("a skim's pools rest on all its reads; build again from all the files")
     with single_threaded_blas:
         with runtime.stage("screen"):
             before = reopen(stored, outputs, runtime)

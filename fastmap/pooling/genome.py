@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, run_starts
 from fastmap.pooling.inheritance import inheritance
-from fastmap.pooling.phasing import CALLS_AT_ONCE
+from fastmap.pooling.phasing import APART, CALLS_AT_ONCE
 from fastmap.pooling.windows import Pools, phased, pooled
 from fastmap.runtime import Runtime
 from fastmap.site_reads import Kinship, SiteReads
@@ -24,10 +24,10 @@ def pool_genome(
     reads: SiteReads, kinships: Sequence[Kinship], runtime: Runtime
 ) -> tuple[Kinship, Pools]:
     """`reads` are in the order of their positions. `kinships` has the simplest first."""
-    kinship, state_prior = _likeliest(reads, kinships, runtime)
+    kinship, state_prior, gap = _likeliest(reads, kinships, runtime)
     bounds = _batches(reads)
     parts = runtime.map(
-        lambda span: pooled(reads.span(*span), kinship, state_prior), pairwise(bounds.tolist())
+        lambda span: pooled(reads.span(*span), kinship, state_prior, gap), pairwise(bounds.tolist())
     )
     windows = np.cumsum([0, *(len(part.joined) for part in parts)])
     parts = [
@@ -53,15 +53,18 @@ def _batches(reads: SiteReads) -> Indices:
 
 def _likeliest(
     reads: SiteReads, kinships: Sequence[Kinship], runtime: Runtime
-) -> tuple[Kinship, Doubles]:
-    """With the prior of the states. This only serves the pooling: the map settles the design."""
+) -> tuple[Kinship, Doubles, float]:
+    """With the prior of the states, and an upper guess at the distance between sites.
+
+    This only serves the pooling: the map settles the design.
+    """
     rivals = []
     for kinship in kinships:
         states = len(inheritance(kinship.homologs).copies)
         priors = [_LINES, _F2] if kinship.homologs == 1 else [np.full(states, 1 / states)]
         rivals += [(kinship, prior) for prior in priors]
     if len(rivals) == 1:
-        return rivals[0]
+        return *rivals[0], APART
     # Stretches spread evenly over the calls; each counts as a sequence of its own.
     calls = np.linspace(0, len(reads.sample), _TRIED_STRETCHES, endpoint=False)
     size = min(_TRIED_CALLS * len(reads.samples) // 100, len(reads.sample) // _TRIED_STRETCHES)
@@ -69,11 +72,10 @@ def _likeliest(
     tried = reads.take(np.concatenate([np.arange(*span) for span in spans]))
     stretch = np.arange(len(spans)).repeat(np.diff(spans).ravel())
     tried = replace(tried, sequence=tried.sequence * len(spans) + stretch)
-    scores = runtime.map(
-        lambda rival: (
-            phased(tried, *rival).log_likelihood / len(tried.sample)
-            - _RICHER_NATS * (rival[0].homologs > 1)
-        ),
-        rivals,
-    )
-    return rivals[int(np.argmax(scores))]
+    fits = runtime.map(lambda rival: phased(tried, *rival), rivals)
+    scores = [
+        fit.log_likelihood / len(tried.sample) - _RICHER_NATS * (fit.kinship.homologs > 1)
+        for fit in fits
+    ]
+    best = int(np.argmax(scores))
+    return *rivals[best], 2 * fits[best].usual_gap

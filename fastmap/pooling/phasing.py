@@ -23,6 +23,7 @@ _FIRST_STRAY_SHARE = 0.02
 _PRIOR_SITES = 50  # the weight of the first guess at the kinds' shares
 _LEAST_POLYPLOID_WEIGHT = 0.02  # of 256 patterns, a parent's reads rule out most
 _MOST_SWEEPS = 24
+_SETTLED_FACTOR = 0.7
 _SETTLED_NATS = 2e-3  # for each call
 
 
@@ -82,13 +83,18 @@ class Phasing:
     def place(self) -> Doubles:
         return np.cumsum(self.gaps)
 
+    @property
+    def usual_gap(self) -> float:
+        return float(self.gaps.min())
+
     def settle(self, fewest: int) -> None:
-        """Sweep until the likelihood stops rising."""
+        """Sweep until the likelihood stops rising, and the distances stop shrinking."""
         for done in range(1, _MOST_SWEEPS + 1):
-            before = self.log_likelihood
+            before, gap = self.log_likelihood, self.usual_gap
             self.sweep()
             gain = self.log_likelihood - before
-            if done >= fewest and gain < _SETTLED_NATS * len(self.message):
+            steady = self.usual_gap >= _SETTLED_FACTOR * gap
+            if done >= fewest and steady and gain < _SETTLED_NATS * len(self.message):
                 return
 
     def sweep(self) -> None:

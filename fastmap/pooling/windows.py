@@ -55,15 +55,18 @@ def offspring_calls(reads: SiteReads, kinship: Kinship) -> Doubles:
     return np.asarray((reads.first - parents.searchsorted(reads.first)) / offspring.sum())
 
 
-def phased(reads: SiteReads, kinship: Kinship, state_prior: Doubles) -> Phasing:
-    """With the gaps `APART` between sequences, and at the breaks within them."""
+def phased(reads: SiteReads, kinship: Kinship, state_prior: Doubles, gap: float = APART) -> Phasing:
+    """With the gaps `APART` between sequences, and at the breaks within them.
+
+    `gap` is an upper guess at the distance between neighbouring sites.
+    """
     calls = offspring_calls(reads, kinship)[-1] / len(reads)
-    gaps = np.full(len(reads), _FIRST_RATE * calls / WINDOW_CALLS[kinship.homologs])
+    gaps = np.full(len(reads), min(_FIRST_RATE * calls / WINDOW_CALLS[kinship.homologs], gap))
     gaps[run_starts(reads.sequence)[:-1]] = APART
     prior = np.tile(state_prior, (len(reads.samples), 1))
     nudge = 1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, prior.shape)
     phasing = Phasing(reads, kinship, prior, gaps, nudge.astype(np.float32)[reads.sample])
-    phasing.settle(3)
+    phasing.settle(2)
     for _ in range(_MOST_ROUNDS_OF_BREAKS):
         if not len(breaks := _breaks(phasing.break_odds)):
             break
@@ -97,8 +100,8 @@ def window_starts(phasing: Phasing, informative: Mask) -> Indices:
     return np.array([*starts, len(calls)])
 
 
-def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles) -> Pools:
-    phasing = phased(reads, kinship, state_prior)
+def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, gap: float) -> Pools:
+    phasing = phased(reads, kinship, state_prior, gap)
     rules, patterns, place = phasing.inheritance, phasing.pooled_patterns(), phasing.place
     first_site = window_starts(phasing, np.asarray((patterns >= 0).mean(axis=1)))
     sort_of, sort_dosages = _sorts(kinship, rules.alleles)

@@ -18,6 +18,7 @@ from fastmap.findings.ranking import groups_in_doubt
 from fastmap.meiosis.design import Design
 from fastmap.populations import described
 from fastmap.report import markup
+from fastmap.report.bins import bins_section
 from fastmap.report.conflicts import conflicts_section
 from fastmap.report.graphs import MOST_EDGES
 from fastmap.report.markup import formatted
@@ -64,6 +65,7 @@ def write_report(
         assumed=markup.bullets(_assumed(view)),
         groups=_groups(view, found),
         conflicts=conflicts_section(result),
+        bins=bins_section(result),
         linkage_note=_linkage_note(view),
         network_note=_network_note(view),
         families=_families(view),

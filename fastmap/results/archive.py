@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arrays import positions_in
 from fastmap.genotypes import Alleles, Founders, Genotypes, Pedigree, Reads
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import (
@@ -34,6 +35,7 @@ from fastmap.results.tables import text_column
 from fastmap.screen.sex.chromosome import SexChromosome
 from fastmap.site_reads import Kinship, Pooled, SiteReads
 
+_MANY_TEXTS = 5000  # a longer column with few values is stored as their numbers
 _RECORDS: dict[str, Any] = {
     record.__name__: record
     for record in (
@@ -112,7 +114,12 @@ def _pack(value: Any, place: str, arrays: dict[str, Any], seen: dict[int, str]) 
 
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "OU":
-            return ["text", value.tolist()]
+            texts = value.tolist()
+            if value.ndim > 1 or len(texts) < _MANY_TEXTS or len(set(texts)) > len(texts) // 2:
+                return ["text", texts]
+            distinct = list(dict.fromkeys(texts))
+            arrays[place] = positions_in(distinct, texts).astype(np.int32)
+            return ["labels", distinct]
         arrays[place] = value
         return ["array", place]
     if isinstance(value, tuple | list):
@@ -147,6 +154,8 @@ def _unpack(packed: Any, place: str, arrays: Any, seen: dict[str, Any]) -> Any:
         return seen[content]
     if kind == "text":
         return text_column(content)
+    if kind == "labels":
+        return text_column(content)[arrays[place]]
     if kind == "array":
         return arrays[content]
     if kind == "tuple":

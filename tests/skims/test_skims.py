@@ -153,6 +153,8 @@ def test_the_folder_has_sites_and_bins_and_can_be_edited(result, tmp_path):
     assert sum(int(row["sites"]) for row in bins) == len(markers)
     assert len(markers) == len(table(tmp_path / "imputed.csv")) > len(table(tmp_path / "pools.csv"))
     assert {row[name] for row in bins for name in result.genotypes.individuals} == {"A", "B"}
+    fastmap.write_report(result, tmp_path / "page.html")
+    assert (tmp_path / "page.html").read_text().count(" bins</h3><img") == 2
     dropped = result.genotypes.individuals[0]
     edited = fastmap.edit(fastmap.load(tmp_path), drop_samples=[dropped], threads=1)
     assert len(edited.sites.site) == pytest.approx(len(markers), rel=0.01)
@@ -239,3 +241,10 @@ def test_a_skim_without_positions_is_refused(skim, tmp_path):
     path = skim.write(tmp_path / "a.vcf", [["0", "0", *row[2:]] for row in skim.rows])
     with pytest.raises(fastmap.InputError, match="most have no position"):
         fastmap.read(path)
+
+
+def test_pools_are_not_joined_to_other_calls(result):
+    with pytest.raises(fastmap.InputError, match="build again"):
+        fastmap.extend(result, result.genotypes)
+    with pytest.raises(fastmap.InputError, match="all the files at once"):
+        fastmap.join_genotypes(result.genotypes, result.genotypes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,7 +59,7 @@ def _scanned(text: bytes, samples: tuple[str, ...]) -> SiteBlock | None:
         return None
     written, records, calls = sizes.tolist()
     cells = described[:written].tobytes().decode().split("\t")[:-1]
-    if not all(cell.isdecimal() and len(cell) < 19 for cell in cells[1::6]):
+    if not re.fullmatch(r"(\d{1,18}\t)*", "\t".join([*cells[1::6], ""])):
         return None
     return SiteBlock.of(
         samples,

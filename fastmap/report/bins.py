@@ -1,0 +1,47 @@
+"""A skim's bins, drawn as each offspring's genotypes along each group."""
+
+from __future__ import annotations
+
+import base64
+import io
+from html import escape
+
+import numpy as np
+
+from fastmap.pooling.inheritance import inheritance
+from fastmap.report import markup
+from fastmap.report.colours import BLUE, HOMOLOGS, PALE, VERMILION
+from fastmap.results.anchors import run_spans
+from fastmap.results.linkage_map import LinkageMap, counted
+
+_COLUMNS = 900
+_INBRED = (BLUE, "#f0e442", VERMILION)
+
+
+def bins_section(result: LinkageMap) -> str:
+    if (sites := result.sites) is None:
+        return ""
+    from matplotlib.colors import to_rgb
+    from matplotlib.image import imsave
+
+    gametes, states = (
+        inheritance(sites.homologs).gametes,
+        sites.states[:, result.individuals["used"]],
+    )
+    colours = np.array([to_rgb(c) for c in (*(_INBRED if len(gametes) == 1 else HOMOLOGS), PALE)])
+    key = "Blue is the first founder, red the second, and yellow both."
+    if len(gametes) > 1:
+        key = "Colours are the homologs from the mothers, above, and from the fathers, below."
+    parts = [markup.paragraph(f"A row is an offspring, along the group's cM. {key}")]
+    for span in run_spans(sites.bins["group"]):
+        cm = sites.bins["position_cm"][span]
+        shown = ((cm[1:] + cm[:-1]) / 2).searchsorted(np.linspace(cm[0], cm[-1], _COLUMNS))
+        rows = np.vstack([np.append(own, -1)[states[span][shown].T] for own in gametes])
+        imsave(picture := io.BytesIO(), colours[rows], format="png", metadata={"Software": None})
+        title = escape(f"{sites.bins['group'][span.start]}: {counted(len(cm), 'bin')}")
+        parts.append(
+            f'<h3>{title}</h3><img alt="{title}" style="width:100%;height:200px;'
+            'image-rendering:pixelated" src="data:image/png;base64,'
+            f'{base64.b64encode(picture.getvalue()).decode()}">'
+        )
+    return f'<section id="bins"><h2>Bins</h2>{"".join(parts)}</section>'
