@@ -116,7 +116,8 @@ def _stated(source: Source | Path, options: Options) -> tuple[int, Options]:
 
 def _read_all(inputs: Sequence[Source | Path], runtime: Runtime) -> SiteBlock:
     if runtime.executor is not None and len(inputs) > 1:
-        parts = list(runtime.executor.map(_read_one, map(_absolute, inputs)))
+        tasks = [runtime.executor.submit(_read_one, _absolute(source)) for source in inputs]
+        parts = [task.result() for task in tasks]
     else:
         threads = runtime.threads if len(inputs) == 1 else 1
         parts = runtime.map(partial(_read_one, threads=threads), inputs)

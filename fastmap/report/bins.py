@@ -37,7 +37,7 @@ def bins_section(result: LinkageMap) -> str:
         cm = sites.bins["position_cm"][span]
         shown = ((cm[1:] + cm[:-1]) / 2).searchsorted(np.linspace(cm[0], cm[-1], _COLUMNS))
         rows = np.vstack([np.append(own, -1)[states[span][shown].T] for own in gametes])
-        imsave(picture := io.BytesIO(), colours[rows], format="png", metadata={"Software": None})
+        imsave(picture := io.BytesIO(), colours[rows], format="png")
         title = escape(f"{sites.bins['group'][span.start]}: {counted(len(cm), 'bin')}")
         parts.append(
             f'<h3>{title}</h3><img alt="{title}" style="width:100%;height:200px;'
