@@ -14,6 +14,7 @@ from itertools import combinations, filterfalse, starmap
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.evidence.kinds import dominant_tables
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.segregation import offspring_ratios
 from fastmap.screen.cuts import (
@@ -29,7 +30,7 @@ from fastmap.screen.cuts import (
 )
 from fastmap.screen.fixed_markers import sharpened
 from fastmap.screen.pairs import true_pairs
-from fastmap.screen.ratios import confusions
+from fastmap.screen.ratios import confusions, is_f2_of_bands
 from fastmap.screen.sample import (
     MarkerSample,
     as_symbols,
@@ -66,6 +67,8 @@ class MendelTest:
         self._symbols, self._table = as_symbols(sample.calls[rows], soft, classes)
         self._dosages, self._called = expected_dosages(sample.calls[rows], soft)
         ratios = _family_ratios(design)
+        if is_f2_of_bands(sample, design):
+            ratios = np.vstack([ratios, *(ratios @ dominant_tables(classes))])
         chances = self._table[:, :classes] @ (ratios @ confusions(classes)).swapaxes(1, 2)
         self._log_chances = np.log(chances + 1e-12).astype(np.float32)
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.kinds import dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
+from fastmap.meiosis.design import Design
 from fastmap.meiosis.segregation import class_counts, offspring_ratios
 from fastmap.screen.sample import (
     INDEPENDENT_MARKERS,
@@ -33,6 +34,7 @@ _UNDERCALLS = (0.0, 0.15, 0.3, 0.45)  # of diploid heterozygotes; two reads miss
 _THIRD_CLASS = 0.02  # of all calls; with fewer in each marker's rarest class, there are two
 # A 3:1 marker's standardised mean is 0.5, and it correlates with a 1:1 marker by at most 0.58.
 _LOPSIDED, _LOOSELY_LINKED = 0.35, 0.7
+_NEARLY_ALL = 0.8  # of the markers; among full sibs most bands are of one parent, and so even
 _PARENT_ERROR = 0.05  # share of wrong calls in a parent
 _WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
 # Beta priors of the counted allele's frequency: mostly simplex, balanced, or always the rarer or
@@ -128,6 +130,21 @@ class RatioEvidence:
     def _total(self, fits: Floats) -> Doubles:
         logs = np.log((1 - JUNK_SHARE) * fits + JUNK_SHARE)
         return np.asarray(self._weight * logs.sum(axis=1, dtype=np.float64))
+
+
+def is_f2_of_bands(sample: MarkerSample, design: Design) -> bool:
+    """Whether an F2's calls have two classes, and three in four are written as heterozygous.
+
+    A backcross's classes are even, and in a later one it is the heterozygotes that are rare.
+    """
+    if (design.ploidy, design.population) != (2, "f2") or sample.soft is not None:
+        return False
+    counts = class_counts(sample.calls, 3)
+    if counts.min(axis=1).sum() > _THIRD_CLASS * counts.sum():
+        return False
+    _, rarer, commoner = np.sort(counts, axis=1).T
+    lopsided = commoner - rarer > _LOPSIDED * (commoner + rarer)
+    return bool(np.sum(lopsided & (commoner == counts[:, 1])) > _NEARLY_ALL * len(counts))
 
 
 def _has_dominant_markers(sample: MarkerSample) -> bool:

@@ -59,6 +59,14 @@ def test_bands_are_found_and_cost_no_length(design):
     result = mapped(cross.genotypes)
     assert_found(result, "dominant", cross.band_markers)
     assert result.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.12)
+    assert not codes(result) & {"several_families", "design_contradicted"}
+
+
+def test_an_f2_scored_by_bands_is_recognised():
+    cross = fastmap.simulate(**SIZE, band_markers=1, population="f2", seed=2)
+    result = mapped(cross.genotypes.dosages)
+    assert (result.summary["design"]["population"], len(result.groups["group"])) == ("f2", 3)
+    assert codes(result) == set()
 
 
 def test_full_sibs_scored_by_bands_are_no_backcross():
