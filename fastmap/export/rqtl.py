@@ -118,12 +118,16 @@ def rqtl2(draft: ExportDraft) -> None:
     settings, markers, groups, position_cm = add_calls(draft)
     table, header = draft.result.markers, ["marker", "chr", "pos"]
     draft.add_csv(f"{draft.stem}_gmap.csv", header, [markers, groups, position_cm])
-    control = settings | {
+    control = {
+        "crosstype": settings.pop("crosstype"),
         "geno": f"{draft.stem}_geno.csv",
         "geno_transposed": True,
         "gmap": f"{draft.stem}_gmap.csv",
+        "genotypes": settings.pop("genotypes"),
+        "alleles": settings.pop("alleles"),
         "na.strings": ["-", "NA"],
         "sep": ",",
+        **settings,
     }
     if (bp := table.get("position_bp")) is not None:
         if _in_physical_order(groups, table.get("chromosome", groups), bp):

@@ -71,6 +71,12 @@ _NAMES = " ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split()
 FORMATS = (*_TABLES, "fitpoly", "updog", *dict.fromkeys(_NAMES))
 
 
+def is_variant_file(source: Source, options: Options) -> bool:
+    """VCF or BCF. The binary formats are tested first, since they have no lines to look at."""
+    binary = icimapping.is_icimapping(source) or plink.is_bed(source)
+    return options.format in (None, "vcf") and not binary and htslib.is_vcf(source)
+
+
 def read_source(source: Source, options: Options) -> Reading:
     stated = options.format
     for names, fits, read_free_form in _FREE_FORM:

@@ -12,10 +12,9 @@ from typing import Any, TypeGuard
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Reading
-from fastmap.formats.detection import read_source
+from fastmap.formats.detection import is_variant_file, read_source
 from fastmap.formats.options import Options
 from fastmap.formats.readers import vcf_zarr
-from fastmap.formats.readers.vcf.htslib import is_vcf
 from fastmap.formats.text.choices import Choice
 from fastmap.formats.text.source import Source, open_source
 from fastmap.formats.validation import chosen, finish
@@ -67,7 +66,7 @@ def read_files(paths: Sequence[Path], options: Options) -> Genotypes:
         sources = [source for source in inputs if isinstance(source, Source)]
         for source in sources:
             source.skip(options.skip_rows)
-        others = [s for s in sources if options.format not in (None, "vcf") or not is_vcf(s)]
+        others = [source for source in sources if not is_variant_file(source, options)]
         if others and len(inputs) > 1:
             raise others[0].error("only VCF, BCF and VCF Zarr can be given as several files")
         name = sources[0].name if len(paths) == len(sources) == 1 else name_of(paths)
