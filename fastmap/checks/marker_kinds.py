@@ -123,7 +123,8 @@ def _plain_ratios(cross: CrossType) -> Doubles | None:
         return offspring_ratios(design.parent_ploidy).reshape(-1, design.classes)
     if not design.breeding.generations:
         return None
-    return np.vstack([cross.mendelian_ratios(np.array([1, 2])), np.eye(3)[::2]])
+    on_x = [[0.5, 0.5, 0], [0, 0.5, 0.5]]  # in daughters, who all have the father's allele
+    return np.vstack([cross.mendelian_ratios(np.array([1, 2])), np.eye(3)[::2], on_x])
 
 
 def _on_map(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indices]:

@@ -183,7 +183,8 @@ def without_last_line(text):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (changed(QTL2, "cross.yaml", "f2", "do"), "cross.yaml, line 2: the cross type 'do'"),
+        (changed(QTL2, "cross.yaml", "f2", "dopk"), "cross.yaml, line 2: the cross type 'dopk'"),
+        (changed(QTL2, "cross.yaml", "f2", "do"), "cross type needs each individual's generations"),
         (changed(QTL2, "cross.yaml", "geno.csv", "g.csv"), "line 3: the geno file 'g.csv' is not"),
         (changed(QTL2, "cross.yaml", "SB: 2", "SB: 9"), "line 5: the code 'SB' stands for '9'"),
         (changed(QTL2, "cross.yaml", "SB: 2", "AB: 2"), "geno.csv, line 2, column .*: 'SB'"),

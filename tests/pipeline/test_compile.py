@@ -26,8 +26,9 @@ for module, name in (word.split(":") for word in sys.argv[1:]):
     print(name, len(getattr(sys.modules[module], name).signatures))
 """
 # Each known shape of chain and the general one; several families never have just two classes.
-FORMS = {"place_folds": 7, "filter_along": 7, "gather_copies": 7, "smooth": 7, "phase_parents": 6}
-FORMS |= {"filter_runs": 7, "expect_runs": 7}
+# Lines and stocks of many founders are two of the shapes, and are never several families.
+FORMS = {"place_folds": 9, "filter_along": 9, "gather_copies": 9, "smooth": 9, "phase_parents": 6}
+FORMS |= {"filter_runs": 9, "expect_runs": 9}
 
 
 def kernels():
