@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats
+from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.evidence.kinds import dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.meiosis.design import Design
@@ -132,6 +132,10 @@ class RatioEvidence:
         return np.asarray(self._weight * logs.sum(axis=1, dtype=np.float64))
 
 
+def _of_two_classes(counts: Indices) -> bool:
+    return bool(counts.min(axis=1).sum() <= _THIRD_CLASS * counts.sum())
+
+
 def is_f2_of_bands(sample: MarkerSample, design: Design) -> bool:
     """Whether an F2's calls have two classes, and three in four are written as heterozygous.
 
@@ -140,7 +144,7 @@ def is_f2_of_bands(sample: MarkerSample, design: Design) -> bool:
     if (design.ploidy, design.population) != (2, "f2") or sample.soft is not None:
         return False
     counts = class_counts(sample.calls, 3)
-    if counts.min(axis=1).sum() > _THIRD_CLASS * counts.sum():
+    if not _of_two_classes(counts):
         return False
     _, rarer, commoner = np.sort(counts, axis=1).T
     lopsided = commoner - rarer > _LOPSIDED * (commoner + rarer)
@@ -154,7 +158,7 @@ def _has_dominant_markers(sample: MarkerSample) -> bool:
     dominant marker's ratio moves no other.
     """
     counts, size = class_counts(sample.calls, 3), sample.calls.shape[1]
-    if counts.min(axis=1).sum() > _THIRD_CLASS * counts.sum():
+    if not _of_two_classes(counts):
         return False
     common = np.sort(np.argsort(counts, axis=1)[:, 1:], axis=1)
     low, high = np.take_along_axis(counts, common, axis=1).T
