@@ -129,7 +129,7 @@ class _BlasLimit:
 
         with self._lock:
             if not self._users:
-                self._blas = ThreadpoolController().select(user_api="blas")
+                self._blas = self._blas or ThreadpoolController().select(user_api="blas")
                 self._original = [library["num_threads"] for library in self._blas.info()]
                 self._set([1] * len(self._original))
             self._users.append(threading.get_ident())

@@ -63,4 +63,6 @@ def _settled(
         )
         if gain < _SETTLED_NATS or score + _HOPEFUL_STEPS * gain < needed:
             break
+        if runs.share and runs.inflation < 1:  # runs can only have lengthened the map
+            return -np.inf, runs
     return score, runs

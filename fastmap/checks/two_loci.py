@@ -72,20 +72,16 @@ class _Places:
 
         If `strict`, a marker is not believed for its own anchor, nor for lying midway in a gap.
         """
-        shares, triples = self.shares(scores), []
+        shares = self.shares(scores)
         if strict:
             np.fill_diagonal(shares, 0)
-        for anchor, share in enumerate(shares):
-            near = np.flatnonzero(share > _LEAST_SHARE)
-            pairs = near[np.argwhere(np.triu(self.unlinked[np.ix_(near, near)], 1))]
-            triples.append(np.column_stack([np.full(len(pairs), anchor), pairs]))
         at_best = _log_unexplained(scores, self._fits(scores, shares.argmax(axis=1)))
         chance = self.regression.by_chance(scores)
         explained: list[tuple[float, list[int]]] = []
         marker, near = np.nonzero(shares > _LEAST_SHARE)
         fits, row = self._fits(scores[marker], near), np.zeros(shares.shape, np.int64)
         alone, row[marker, near] = _log_unexplained(scores[marker], fits), np.arange(len(marker))
-        for part in chunks(np.concatenate(triples), 4 * scores.shape[1]):
+        for part in chunks(self._unlinked_pairs(marker, near), 4 * scores.shape[1]):
             marker, first, second = part.T
             both = _log_unexplained(
                 scores[marker], fits[row[marker, first]], fits[row[marker, second]]
@@ -102,6 +98,14 @@ class _Places:
         return _Places(
             self.regression, self.loci[kept], self.basis[kept], self.unlinked[kept][:, kept]
         )
+
+    def _unlinked_pairs(self, marker: Indices, near: Indices) -> Indices:
+        """Rows of a marker and two anchors that are `near` it. The markers rise."""
+        later = marker.searchsorted(marker, side="right") - np.arange(len(marker)) - 1
+        first = np.repeat(np.arange(len(marker)), later)
+        second = first + 1 + np.arange(len(first)) - (later.cumsum() - later)[first]
+        triples = np.column_stack([marker[first], near[first], near[second]])
+        return np.asarray(triples[self.unlinked[triples[:, 1], triples[:, 2]]])
 
     def second_gains(self, scores: Floats) -> Doubles:
         """Of adding the best unlinked anchor to each row's best one; 0 if it adds too little."""

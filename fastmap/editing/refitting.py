@@ -120,7 +120,7 @@ def _refit(
 
 def settled_again(panel: Panel, group: GroupMap, kept: Mask, seed: int) -> SettledGroup:
     """Until its length is steady. The loci that are `kept` stay in their order."""
-    quality = replace(group.quality, prior_markers=_PRIOR_MARKERS * group.quality.shares)
+    quality = group.quality.held_to(group.quality.shares, _PRIOR_MARKERS)
     random, group = (
         np.random.default_rng([seed, 6]),
         group.but(quality=quality.for_group(len(group))),

@@ -38,8 +38,12 @@ def origin_log_likelihood(evidence: Floats, predicted: Floats, miscall_matrix: D
     """
     exact = (evidence * predicted).sum(axis=1)
     slope = (evidence * (miscall_matrix.T.astype(np.float32) @ predicted)).sum(axis=1)
-    by_rate = [np.log(exact + rate * slope).sum(axis=0) for rate in ERROR_RATES.tolist()]
-    return np.stack(by_rate, axis=1).astype(np.float64)
+    by_rate, half = np.empty((exact.shape[1], len(ERROR_RATES))), len(exact) // 2
+    for index, rate in enumerate(ERROR_RATES.tolist()):
+        chances = exact + rate * slope
+        chances[half : 2 * half] *= chances[:half]  # so that half as many logarithms are taken
+        by_rate[:, index] = np.log(chances[half:]).sum(axis=0)
+    return by_rate
 
 
 def infer_origins(offspring: Doubles, others: Mapping[str, Doubles]) -> Origins:

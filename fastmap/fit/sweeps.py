@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Mask
+from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.lazy import cached_property
 from fastmap.linkage import NARROW_GAP_CM, SETTLED
 from fastmap.model.group_map import GroupMap, trust_of
@@ -22,13 +23,12 @@ from fastmap.model.lattice import (
     position_prior,
 )
 from fastmap.model.likelihood import FittedMap, interval_widths, posterior_of
-from fastmap.model.marker_quality import shrunk_miscalls
 from fastmap.model.messages import ALL_LOCI, Messages
 from fastmap.model.placer import Placer, Placing, new_placements, support_of
 from fastmap.model.stratum import Strata
+from fastmap_kernels.after_sweep import learn_miscalls, stretch
 from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
-from fastmap_kernels.mixtures import expected_miscalls
 from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.placement import Folds
 
@@ -123,10 +123,11 @@ class Sweeper:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
         self._kept = np.zeros(len(group), bool) if kept is None else kept
-        self._any_kept = kept is not None and kept.any()
         self._placer = Placer(group, strata, predict=predict)
         self._placer.filter(group, group.order, self._placer.prior_belief())
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
+        if not strata.cross.two_parents:
+            self._share[:] = 0.5
         self._quality, self._trust, self._phase = group.quality, group.trust, b""
 
     def sweep(self, *, phase: bool = True) -> None:
@@ -189,31 +190,29 @@ class Sweeper:
         inside = np.ones(len(counts), bool)
         for locus in (placer.node.argmin(), placer.node.argmax()):
             inside[first_row[locus] : first_row[locus + 1]] = False
-        self._by_rate = np.concatenate(
-            [each.log_likelihood.compress(inside, axis=0) for each in placer.miscalls]
-        )
-        self._quality = self._quality.refit(self._by_rate, counts.sum(axis=0, dtype=np.float64))
+        self._by_rate = placer.by_rate.compress(inside, axis=1).reshape(-1, len(ERROR_RATES))
+        self._quality = quality = self._quality.refit(self._by_rate, counts)
         # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
-        sparse = marker_reach(self.position) > NARROW_GAP_CM
-        taught = counts * inside[:, None, None] if sparse else counts
-        usual = expected_miscalls(self._strata.counts, self._quality.miscall_matrix)
-        placer.miscall_matrix[:] = shrunk_miscalls(taught, usual)
-        self._trust = trust_of(placer.miscalls[0].rate[first_row[:-1]])
+        if marker_reach(self.position) > NARROW_GAP_CM:
+            counts = counts * inside[:, None, None]
+        learn_miscalls(
+            counts,
+            self._strata.counts,
+            quality.miscall_matrix,
+            quality.prior,
+            placer.miscall_matrix,
+        )
+        self._trust = trust_of(placer.miscalls[0].rate.take(first_row[:-1]))
 
     def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
         """Give each interval the length that its crossovers call for."""
-        strata, node, kept, widths = self._strata, self._placer.node, self._kept, widths.T.copy()
+        strata, node, self._widths = self._strata, self._placer.node, widths
         if strata.cross.two_parents:
             meioses = min(strata.crossovers_per_morgan.tolist())
-            shares = share_out(widths, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
+            shares = share_out(widths.T, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
             self._share = shares.take(node - 1, mode="clip")
-        else:
-            self._share = np.full(len(node), 0.5)
-        nodes, stretched = lattice.position, np.zeros(len(lattice.position))
-        ((widths[0] + widths[1]) / 2 + 1e-7).cumsum(out=stretched[1:])
-        position, mean = stretched[node], np.interp(self._found.mean, nodes, stretched)
-        if self._any_kept:  # not at their nodes, or those on one node could never part again
-            position[kept] = mean[kept] = np.interp(self.position[kept], nodes, stretched)
-        self.position, self.mean = position, mean if self._move else position
-        self.variance, self._widths = self._found.variance, widths.T
+        places = np.array((self.position, self._found.mean))
+        stretched = stretch(lattice.position, widths.T, node, self._kept, places)
+        self.position, self.mean = places[0], places[int(self._move)]
+        self.variance = self._found.variance
         self._lattice = Lattice(stretched, lattice.anchors, lattice.nearest_anchor)

@@ -85,7 +85,7 @@ class CrossType(ABC):
     def two_parents(self) -> bool:
         return self.homologs[1] > 0
 
-    @property
+    @functools.cached_property
     def parents(self) -> list[slice]:
         """Each parent's homologs."""
         first, second = self.homologs
@@ -101,7 +101,7 @@ class CrossType(ABC):
         """Whether the founders' own calls say which homolog is which, all along the genome."""
         return False
 
-    @property
+    @functools.cached_property
     def contrasts(self) -> int:
         """The number of independent ways in which markers at one locus can vary."""
         return sum(self.homologs) - len(self.parents)

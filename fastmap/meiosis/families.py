@@ -81,7 +81,7 @@ class Families:
         """Rising `columns`. A family that is left empty keeps its number."""
         return replace(self, family=self.family[columns], repeats=np.bincount(columns)[columns])
 
-    @property
+    @cached_property
     def several(self) -> bool:
         return len(self) > 1
 

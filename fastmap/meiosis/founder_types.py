@@ -164,7 +164,7 @@ class LaterGeneration(TwoFounders):
             return Intercross(self.design).marker_sets(phase, dominance)
         return super().marker_sets(phase, dominance)
 
-    @property
+    @functools.cached_property
     def decay_per_cm(self) -> float:
         law, dosage = self._chain.stationary, np.arange(self.design.classes)
         squared_steps = (self._chain.rates[0] * (dosage[:, None] - dosage) ** 2).sum(axis=1)

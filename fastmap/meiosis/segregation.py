@@ -33,7 +33,10 @@ def offspring_ratios(parent_ploidy: tuple[int, int]) -> Doubles:
 
 def class_counts(dosages: NDArray[np.int8], classes: int) -> Indices:
     """Calls of each dosage per marker, shape (markers, classes)."""
-    return np.stack([np.count_nonzero(dosages == k, axis=1) for k in range(classes)], axis=1)
+    counts = np.empty((len(dosages), classes), np.int64)
+    for dosage in range(classes):
+        counts[:, dosage] = (dosages == dosage).view(np.uint8).sum(axis=1, dtype=np.uint32)
+    return counts
 
 
 def segregating(counts: Indices, share: float) -> Mask:

@@ -94,6 +94,17 @@ class SelfedPolyploid(FullSib):
 
 def cross_type(design: Design, counts: Indices | None = None) -> CrossType:
     """`counts` (markers, classes) serve inbred lines that were stored without a heterozygosity."""
+    left = design.heterozygosity
+    if left is None and counts is not None and design.breeding.generations is None:
+        # Markers that cannot be called well look heterozygous, so the worst twentieth is left out.
+        shares = np.sort(counts[:, 1] / np.maximum(counts.sum(axis=1), 1))
+        left = round(float(shares[: len(shares) - len(shares) // 20].mean()), 3)
+    return _cross_type(design, left or 0.0)
+
+
+@functools.lru_cache(maxsize=128)
+def _cross_type(design: Design, left: float) -> CrossType:
+    """One for each design, so that its chains are worked out once."""
     if design.founders:
         return ManyFounders(design)
     if design.population == "f1":
@@ -106,11 +117,6 @@ def cross_type(design: Design, counts: Indices | None = None) -> CrossType:
         return SelectedLines(design, design.heterozygosity)
     if design.breeding.generations is not None:
         return LaterGeneration(design)
-    left = design.heterozygosity or 0.0
-    if design.heterozygosity is None and counts is not None:
-        # Markers that cannot be called well look heterozygous, so the worst twentieth is left out.
-        shares = np.sort(counts[:, 1] / np.maximum(counts.sum(axis=1), 1))
-        left = round(float(shares[: len(shares) - len(shares) // 20].mean()), 3)
     left = min(max(left, _LEAST_HETEROZYGOSITY), _MOST_HETEROZYGOSITY)
     return (InbredLines if design.population == "ril" else LaterGeneration)(design, left)
 

@@ -97,7 +97,9 @@ class Evidence:
             phase=panel.families.phase(alleles, group.other_allele[rows][:, families]),
             error_rate=np.ascontiguousarray(group.error_rate[rows][:, strata]),
             miscall_matrix=turned_matrices(group.miscall_matrix[rows], flipped),
-            quality=MarkerQuality(*[group.rate_shares.copy(), group.usual_miscalls.copy()] * 2),
+            quality=MarkerQuality.starting(
+                group.rate_shares.copy(), group.usual_miscalls.copy(), group.rate_shares.copy()
+            ),
         )
 
     @cached_property

@@ -20,9 +20,9 @@ from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import nearest
 from fastmap.model.messages import Messages, Smoothed, States, expected_copies
 from fastmap.model.stratum import Strata, Stratum
+from fastmap_kernels.after_sweep import haldane_widths
 from fastmap_kernels.grids import Lattice
 
-_WIDEST_FRACTION = 0.4  # of recombinants in one interval; at a half it would be endless
 _INDEPENDENT_PLACES = 30  # markers clump, so a group's density is no better known than from these
 
 
@@ -109,16 +109,12 @@ def posterior_of(
 def interval_widths(strata: Strata, found: Smoothed) -> Doubles:
     """The field of `Posterior`."""
     at_risk = reduce(add, map(partial(_at_risk, strata), strata.parts, found.states))
-    fraction = found.by_interval / np.maximum(at_risk, 1e-9)
-    widths = -50 * np.log1p(-2 * np.minimum(fraction, _WIDEST_FRACTION))
-    if not strata.cross.two_parents:
-        widths[:, 1] = widths[:, 0]
-    return widths
+    return haldane_widths(found.by_interval, at_risk, strata.cross.two_parents).T
 
 
 def _at_risk(strata: Strata, part: Stratum, states: Floats) -> Doubles:
     """The crossovers per Morgan that can be seen in each sex; a self's are half of each."""
     rates = part.cross.crossovers_at_risk(states, part.present, part.individuals)
     if part.cross.two_parents != strata.cross.two_parents:
-        return rates[:, [0, 0]] / 2
+        return rates[:, :1].repeat(2, axis=1) / 2
     return np.asarray(rates * part.layout.counted_share)

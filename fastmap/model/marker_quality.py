@@ -19,8 +19,8 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
 from fastmap.lazy import cached_property
+from fastmap_kernels.after_sweep import QualityPrior, learn_quality
 from fastmap_kernels.lanes import LANES
-from fastmap_kernels.mixtures import mixture_shares, shrink_miscalls
 from fastmap_kernels.placement import RateMixture
 
 # Before any data: worth about two markers, and each worse rate is half as likely as the last.
@@ -45,19 +45,23 @@ FIRST_ERROR_RATE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class MarkerQuality:
-    """The `shares` of the rates and the usual `miscall_matrix`, and the prior of each."""
+    """The `shares` of the rates and the usual `miscall_matrix`, and the `prior` of both."""
 
     shares: Doubles
     miscall_matrix: Doubles
-    prior_markers: Doubles
-    prior_miscall_matrix: Doubles
+    prior: QualityPrior
+
+    @classmethod
+    def starting(cls, shares: Doubles, matrix: Doubles, prior_markers: Doubles) -> MarkerQuality:
+        """The `matrix` is its own prior, and the shares' has so many markers at each rate."""
+        least = _LEAST_MISCALL * plain_miscall_matrix(len(matrix))
+        prior = QualityPrior(prior_markers, matrix[None].astype(np.float32), least, _MOST_MISCALL)
+        return cls(shares, matrix, prior)
 
     @classmethod
     def vague(cls, classes: int) -> MarkerQuality:
         shares = np.full(len(ERROR_RATES), 1 / len(ERROR_RATES))
-        return cls(
-            shares, plain_miscall_matrix(classes), _PRIOR_MARKERS, plain_miscall_matrix(classes)
-        )
+        return cls.starting(shares, plain_miscall_matrix(classes), _PRIOR_MARKERS)
 
     @classmethod
     def unseen(cls, classes: int) -> MarkerQuality:
@@ -75,7 +79,7 @@ class MarkerQuality:
         """
         by_rate, quality = np.concatenate(log_likelihood), cls.vague(len(counts))
         for _ in range(_GENOME_REFITS):
-            quality = quality.refit(by_rate, counts)
+            quality = quality.refit(by_rate, counts[None].astype(np.float32))
         mixed = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=1)
         shares, worth = quality.shares, min(len(by_rate), _GENOME_MARKERS)
         if 2 * (mixed - by_rate[:, 0]).sum() < clean_z**2:
@@ -83,15 +87,17 @@ class MarkerQuality:
                 np.append(1, _ERRORS_IN_CLEAN_DATA * _PRIOR_MARKERS[1:]),
                 _GENOME_MARKERS,
             )
-        return cls(
-            shares / shares.sum(), quality.miscall_matrix, worth * shares, quality.miscall_matrix
-        )
+        return cls.starting(shares / shares.sum(), quality.miscall_matrix, worth * shares)
+
+    def held_to(self, shares: Doubles, markers: float = 1.0) -> MarkerQuality:
+        """With these shares, under a prior that is worth so many markers."""
+        return replace(self, shares=shares, prior=self.prior._replace(markers=markers * shares))
 
     def typical(self) -> MarkerQuality:
         """With the median rate for every marker."""
         shares = np.full(len(self.shares), 1e-6)
         shares[np.searchsorted(self.shares.cumsum(), 0.5)] = 1
-        return replace(self, shares=shares, prior_markers=shares)
+        return self.held_to(shares)
 
     def for_group(self, loci: int) -> MarkerQuality:
         """Two loci cannot tell errors from distance, and are taken for typical ones."""
@@ -118,36 +124,20 @@ class MarkerQuality:
 
     @cached_property
     def phasing_confusion(self) -> Floats:
-        usual = self.usual_confusion()
-        return (usual + _PHASING_SLACK * usual.dot(plain_miscall_matrix(len(usual)))).astype(
-            np.float32
-        )
+        return self.usual_confusion().dot(_slack(len(self.miscall_matrix))).astype(np.float32)
 
-    def refit(self, log_likelihood: Doubles, counts: Doubles) -> MarkerQuality:
-        """From each row's `log_likelihood` by rate, and all rows' `counts` (true, called)."""
+    def refit(self, log_likelihood: Doubles, counts: Floats) -> MarkerQuality:
+        """From the rows' `log_likelihood` by rate, and their `counts` (rows, true, called)."""
         if self.clean:  # only the whole genome can show otherwise
             return self
-        shares = mixture_shares(log_likelihood, self.shares, self.prior_markers)
-        # Which allele is counted is arbitrary, so the matrix must read the same both ways.
-        both_ways = ((counts + counts[::-1, ::-1]) / 2).astype(np.float32)
-        miscall_matrix = shrunk_miscalls(
-            both_ways[None], self.prior_miscall_matrix[None].astype(np.float32)
-        )[0]
         return MarkerQuality(
-            shares, miscall_matrix.astype(np.float64), self.prior_markers, self.prior_miscall_matrix
+            *learn_quality(log_likelihood, counts, self.shares, self.prior), self.prior
         )
 
 
 @cache
-def _least_miscall_matrix(classes: int) -> Doubles:
-    return _LEAST_MISCALL * plain_miscall_matrix(classes)
-
-
-def shrunk_miscalls(counts: Floats, prior: Floats) -> Floats:
-    """Each row's miscall matrix, from its expected `counts` (rows, true, called) and `prior`."""
-    matrices = np.empty_like(counts)
-    shrink_miscalls(counts, prior, _least_miscall_matrix(counts.shape[1]), _MOST_MISCALL, matrices)
-    return matrices
+def _slack(classes: int) -> Doubles:
+    return np.eye(classes) + _PHASING_SLACK * plain_miscall_matrix(classes)
 
 
 def miscall_shares(counts: Floats) -> Doubles:

@@ -64,15 +64,16 @@ class Placer(Messages):
         """With `predict`, `miscalls` also gets the dosages that each marker was entered against."""
         super().__init__(group, strata)
         rows = len(self.phase)
+        self.by_rate = np.zeros((len(self.parts), rows, len(ERROR_RATES)))
         self.miscalls = [
             Miscalls(
-                np.zeros((rows, len(ERROR_RATES))),
+                by_rate,
                 np.zeros(rows),
                 np.zeros(rows),
-                np.zeros_like(self.miscall_matrix),
+                np.zeros(self.miscall_matrix.shape, np.float32),
                 np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
             )
-            for _, markers in self.parts
+            for (_, markers), by_rate in zip(self.parts, self.by_rate, strict=True)
         ]
 
     def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
@@ -158,8 +159,7 @@ class Placer(Messages):
 
     def log_evidence(self, quality: MarkerQuality) -> Doubles:
         """Each entered locus's log-likelihood at its node, with its error rates summed out."""
-        by_rate = np.array([found.log_likelihood for found in self.miscalls])
-        by_row = np.logaddexp.reduce(by_rate + np.log(quality.shares), axis=2).sum(axis=0)
+        by_row = np.logaddexp.reduce(self.by_rate + np.log(quality.shares), axis=2).sum(axis=0)
         return self.strata.per_locus(by_row)
 
     def against_unlinked(self, log_evidence: Doubles) -> Doubles:
@@ -167,7 +167,7 @@ class Placer(Messages):
 
         Unlinked, it has the dosage ratios of its place, so that distortion counts for neither.
         """
-        unlinked = np.sum([found.unlinked for found in self.miscalls], axis=0)
+        unlinked = reduce(add, (found.unlinked for found in self.miscalls))
         return log_evidence - self.strata.per_locus(unlinked)
 
     def error_rate(self) -> Doubles:

@@ -14,10 +14,11 @@ from fastmap.evidence.panel import Panel
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import build_lattice, nearest, position_prior
 from fastmap.model.likelihood import FittedMap, Posterior, posterior
-from fastmap.model.marker_quality import miscall_shares, shrunk_miscalls
+from fastmap.model.marker_quality import miscall_shares
 from fastmap.model.placer import Placer, Placing, new_placements, support_of
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
+from fastmap_kernels.after_sweep import learn_miscalls
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import Folds
 
@@ -132,12 +133,13 @@ def place_and_score(
     placer.place(task, given.states)
     evidence = found.log_evidence if at is None else placer.log_evidence(quality)
     counts = placer.confusion_counts()
+    learn_miscalls(counts, new.counts, quality.miscall_matrix, quality.prior, placer.miscall_matrix)
     group = group.but(
         position=found.mean,
         p1_recombination_share=host.share_at(found.mean),
         phase=placer.phase,
         error_rate=placer.error_rate(),
-        miscall_matrix=shrunk_miscalls(counts, placer.miscall_matrix),
+        miscall_matrix=placer.miscall_matrix,
     )
     miscalls = new.mean_per_locus(miscall_shares(counts))
     support = support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given))

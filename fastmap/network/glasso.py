@@ -8,7 +8,7 @@ from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from fastmap.errors import InputError
 from fastmap.network.solution import PrecisionFit, Reals
@@ -180,7 +180,8 @@ class Glasso:
         rows, slots = self._slots()
         diagonal = self._diagonal[k].astype(np.float64)
         halves = -0.5 * diagonal[rows] * self._weights[k, rows, slots]
-        half = csr_array(
-            (halves, (order[rows], order[self._neighbours[rows, slots]])), (size, size)
-        )
-        return csr_array(half + half.T + diags_array(diagonal[np.argsort(order)]))
+        first, second = order[rows], order[self._neighbours[rows, slots]]
+        cells = np.concatenate((first, second, order)), np.concatenate((second, first, order))
+        precision = csr_array((np.concatenate((halves, halves, diagonal)), cells), (size, size))
+        precision.eliminate_zeros()
+        return precision

@@ -55,8 +55,8 @@ def log_determinant(precision: csr_array) -> float:
 
 
 def trace_of_product(precision: csr_array, covariance: Reals) -> float:
-    entries = precision.tocoo()
-    return float(entries.data @ covariance[entries.row, entries.col])
+    rows = np.repeat(np.arange(len(covariance)), np.diff(precision.indptr))
+    return float(precision.data @ covariance[rows, precision.indices])
 
 
 def count_edges(precision: csr_array) -> int:

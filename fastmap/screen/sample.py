@@ -98,14 +98,16 @@ def expected_dosages(calls: NDArray[np.int8], soft: Floats | None) -> tuple[Floa
 
 def centred(values: Floats, called: Mask) -> Floats:
     """About each row's mean, and 0 where there is no call."""
-    mean = (values * called).sum(axis=1) / np.maximum(called.sum(axis=1), 1).astype(np.float32)
-    return np.asarray((values - mean[:, None]) * called)
+    weights = called.astype(np.float32)
+    mean = np.vecdot(values, weights) / np.maximum(np.vecdot(weights, weights), 1)
+    return np.asarray((values - mean[:, None]) * weights)
 
 
 def unit_rows(values: Floats, called: Mask) -> Floats:
     """Centred, and of length one."""
     rows = centred(values, called)
-    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-3))
+    rows /= np.maximum(np.sqrt(np.vecdot(rows, rows)), 1e-3)[:, None]
+    return rows
 
 
 def independent_loci(scores: Floats) -> float:
@@ -161,11 +163,11 @@ def tempered_counts(symbols: Indices, size: int) -> Floats:
 
 def best_fit(counts: Floats, table: Doubles) -> Doubles:
     """Each row's log-likelihood at the class shares that suit it best."""
-    shares = np.ones((len(counts), table.shape[1]))
+    shares, by_symbol = np.ones((table.shape[1], len(counts))), counts.T.astype(np.float64, "C")
     for _ in range(12):
-        shares = shares * ((counts / (shares @ table.T + 1e-12)) @ table) + 1e-9
-        shares /= shares.sum(axis=1, keepdims=True)
-    return np.asarray((counts * np.log(shares @ table.T + 1e-12)).sum(axis=1))
+        shares = shares * (table.T @ (by_symbol / (table @ shares + 1e-12))) + 1e-9
+        shares /= shares.sum(axis=0)
+    return np.asarray((by_symbol * np.log(table @ shares + 1e-12)).sum(axis=0))
 
 
 def junk_fit(counts: Floats, table: Doubles) -> Floats:

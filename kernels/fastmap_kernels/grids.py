@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import brief_kernel, helper, lean_helper
-from fastmap_kernels.scalars import whole
-from fastmap_kernels.scratch import new_doubles, new_floats, new_indices
+from fastmap_kernels.scalars import larger, whole
+from fastmap_kernels.scratch import new_doubles, new_floats, new_indices, new_zeros
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
@@ -133,32 +133,42 @@ def parent_steps(nodes: Doubles, p1_share: Doubles, two_parents: bool) -> Floats
 
 
 @helper
-def _ranked(keys: Doubles) -> Indices:
-    """As a stable `np.argsort`, which would take seconds to compile. This is Shell's sort."""
-    order, gap = new_indices((len(keys),)), len(keys)
-    for index in range(len(keys)):
-        order[index] = index
-    while gap > 1:
-        gap = gap // 3 + 1
-        for start in range(gap, len(keys)):
-            own, at = order[start], start
-            while at >= gap:
-                other = order[at - gap]
-                if keys[other] < keys[own] or (keys[other] == keys[own] and other < own):
-                    break
-                order[at], at = other, at - gap
-            order[at] = own
+def _by_node(node: Indices) -> Indices:
+    """As a stable `np.argsort`, which would take seconds to compile."""
+    highest, order = 0, new_indices((len(node),))
+    for locus in range(len(node)):
+        highest = larger(highest, node[locus])
+    first = new_zeros((highest + 2,), node)
+    for locus in range(len(node)):
+        first[node[locus] + 1] += 1
+    for index in range(highest):
+        first[index + 1] += first[index]
+    for locus in range(len(node)):
+        order[first[node[locus]]] = locus
+        first[node[locus]] += 1
     return order
+
+
+@lean_helper
+def _finish_sorting(order: Indices, keys: Doubles) -> None:
+    """By insertion, which is quick where each item is near its place."""
+    for start in range(1, len(order)):
+        item, at = order[start], start
+        while at > 0 and keys[order[at - 1]] > keys[item]:
+            order[at], at = order[at - 1], at - 1
+        order[at] = item
 
 
 @brief_kernel
 def set_on_nodes(nodes: Doubles, position: Doubles, p1_share: Doubles, node: Indices) -> Doubles:
     """Give each locus the nearest `node`, and return the first parent's share in each interval."""
-    order, shares = _ranked(position), new_doubles((len(nodes) - 1,))
+    for locus in range(len(node)):
+        node[locus] = _nearest(nodes, position[locus])
+    order, shares = _by_node(node), new_doubles((len(nodes) - 1,))
+    _finish_sorting(order, position)
     rising, own = new_doubles((len(order),)), new_doubles((len(order),))
     for rank in range(len(order)):
         rising[rank], own[rank] = position[order[rank]], p1_share[order[rank]]
-        node[order[rank]] = _nearest(nodes, rising[rank])
     for interval in range(len(shares)):
         shares[interval] = interpolated(rising, own, nodes[interval + 1])
     return shares
@@ -170,14 +180,14 @@ def deal_folds(node: Indices, folds: int, uniform: Doubles) -> Indices:
 
     `uniform` has two random numbers for each locus.
     """
-    size = len(node)
+    size, order = len(node), _by_node(node)
     keys, fold = new_doubles((size,)), new_indices((size,))
     for locus in range(size):
         keys[locus] = node[locus] + uniform[locus]
-    order = _ranked(keys)
+    _finish_sorting(order, keys)
     for rank in range(size):
-        keys[rank] = rank + 2 * uniform[size + rank]
-    jumbled = _ranked(keys)
+        keys[order[rank]] = rank + 2 * uniform[size + rank]
+    _finish_sorting(order, keys)
     for rank in range(size):
-        fold[order[jumbled[rank]]] = rank % folds
+        fold[order[rank]] = rank % folds
     return fold

@@ -1,11 +1,11 @@
-"""Shorten an open path through points by reversing and moving stretches of it."""
+"""Paths through points: the shortest between any two, and a short one through all."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel, lean_helper, reducing_kernel
 from fastmap_kernels.scalars import larger, smaller
-from fastmap_kernels.scratch import new_doubles
+from fastmap_kernels.scratch import new_doubles, new_floats
 
 
 @reducing_kernel
@@ -20,6 +20,21 @@ def city_block(points: NDArray[np.float32]) -> NDArray[np.float64]:
                 summed += abs(points[i, k] - points[j, k])
             distance[i, j] = distance[j, i] = summed
     return distance
+
+
+@kernel
+def shortest_paths(distance: NDArray[np.float32]) -> None:
+    """Floyd and Warshall's, in place."""
+    size = len(distance)
+    onward = new_floats((size,))
+    for via in range(size):
+        distance[via, via] = 0
+        for j in range(size):
+            onward[j] = distance[via, j]
+        for i in range(size):
+            there = distance[i, via]
+            for j in range(size):
+                distance[i, j] = smaller(distance[i, j], there + onward[j])
 
 
 @lean_helper

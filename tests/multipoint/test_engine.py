@@ -204,7 +204,7 @@ def test_a_new_marker_gets_past_close_double_crossovers_in_clean_calls():
     clean = np.append(1, 1e-9 * np.ones(len(ERROR_RATES) - 1))
     group = replace(
         group,
-        quality=replace(group.quality, shares=clean, prior_markers=clean),
+        quality=group.quality.held_to(clean),
         error_rate=np.full_like(group.error_rate, ERROR_RATES[0]),
     )
     given = posterior(group, strata, build_lattice(group.position, 0.1, 0.5))

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from fastmap.evidence.miscalls import plain_miscall_matrix
 from fastmap.linkage import SETTLED
-from fastmap_kernels import class_shares, emission, grids, lanes, mixtures, scalars
+from fastmap.model.marker_quality import MarkerQuality
+from fastmap_kernels import after_sweep, class_shares, emission, grids, lanes, mixtures, scalars
 from fastmap_kernels.parent_shares import share_out
-from fastmap_kernels.tours import city_block, shorten_path
+from fastmap_kernels.tours import city_block, shorten_path, shortest_paths
 from shares_reference import shared_out
 
 SEEDS = st.integers(0, 999)
@@ -32,6 +34,15 @@ def test_shortened_paths_are_near_the_best_of_all(points, seed):
     best = min(distance[order[:-1], order[1:]].sum() for order in permutations(range(size)))
     assert sorted(path[1:-1]) == list(range(size))
     assert distance[path[:-1], path[1:]].sum() <= 1.05 * best
+
+
+@quick
+@given(SEEDS, st.integers(1, 40))
+def test_shortest_paths_are_dijkstras(seed, size):
+    distance = np.random.default_rng(seed).uniform(0.1, 3, (size, size)).astype(np.float32) ** 3
+    expected = dijkstra(distance)
+    shortest_paths(distance)
+    assert distance == pytest.approx(expected, rel=1e-5)
 
 
 @numba.njit
@@ -130,6 +141,38 @@ def test_mixture_shares_reach_the_posterior_mode(seed):
     gradient = (likelihood / (likelihood @ shares)[:, None]).sum(axis=0) + prior / shares
     assert shares.sum() == pytest.approx(1)
     assert gradient == pytest.approx(40 + prior.sum())  # equal along the simplex
+
+
+@quick
+@given(SEEDS, st.booleans())
+def test_nodes_and_loci_are_stretched_to_the_crossovers_of_each_interval(seed, two_parents):
+    random = np.random.default_rng(seed)
+    crossovers, at_risk = random.uniform(0, 60, (29, 2)), random.uniform(100, 200, (1, 2))
+    widths = after_sweep.haldane_widths(crossovers, at_risk, two_parents)
+    fraction = np.minimum(crossovers / at_risk, 0.4)[:, [0, int(two_parents)]]
+    assert (1 - np.exp(-widths / 50)) / 2 == pytest.approx(fraction.T)
+    nodes, node = np.sort(random.uniform(0, 50, 30)), random.integers(0, 30, 12)
+    (position, mean), kept = (places := random.uniform(0, 50, (2, 12))).copy(), node % 3 == 0
+    found = after_sweep.stretch(nodes, widths, node, kept, places)
+    assert found == pytest.approx(np.append(0, widths.mean(axis=0).cumsum()), abs=1e-5)
+    carried = np.interp([position, mean], nodes, found)
+    assert places == pytest.approx(np.where(kept, carried[0], [found[node], carried[1]]))
+
+
+@quick
+@given(SEEDS, st.integers(2, 5))
+def test_the_usual_miscalls_are_the_observed_ones_read_both_ways(seed, classes):
+    random, vague = np.random.default_rng(seed), MarkerQuality.vague(classes)
+    wrong = random.uniform(0.2, 1, (classes, classes)) * (1 - np.eye(classes))
+    wrong /= wrong.sum(axis=1, keepdims=True)
+    counts = np.tile(1e6 * (0.9 * np.eye(classes) + 0.1 * wrong), (3, 1, 1)).astype(np.float32)
+    _, usual = after_sweep.learn_quality(np.zeros((3, 7)), counts, vague.shares, vague.prior)
+    assert usual == pytest.approx((wrong + wrong[::-1, ::-1]) / 2 - np.eye(classes), abs=1e-3)
+    by_row, sizes = np.empty_like(counts), np.full((3, classes), 50)
+    after_sweep.learn_miscalls(counts, sizes, usual, vague.prior, by_row)
+    assert by_row[1] == pytest.approx(wrong - np.eye(classes), abs=1e-3)
+    after_sweep.learn_miscalls(0 * counts, sizes, usual, vague.prior, by_row)
+    assert by_row[1] == pytest.approx(usual, abs=1e-3)
 
 
 @quick

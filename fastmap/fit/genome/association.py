@@ -47,7 +47,6 @@ class Association:
     @classmethod
     def of(cls, pieces: Sequence[Outline], size: float, families: Families) -> Association:
         contrasts = 1 if families.several else families.contrasts  # the tests at a pair of loci
-        homologs = 1 if families.contrasts == 1 else pieces[0].haplotypes.shape[1]
         counts = np.array([len(piece.haplotypes) for piece in pieces])
         counts = np.maximum(counts // -(-counts.sum() // _MOST_ANCHORS), 2)
         along = np.concatenate([np.linspace(0, 1, count) for count in counts])
@@ -58,15 +57,15 @@ class Association:
                 for piece, count in zip(pieces, counts, strict=True)
             ]
         )
-        correlation = homolog_correlation(copies[:, :homologs], families)
+        correlation = homolog_correlation(copies, families)
         kinship = _kinship(correlation, starts, size, families)
         if families.cross.named_homologs:
             # One founder can have too few lines for a normal tail, so all are pooled.
-            alike = np.einsum("hahb->ab", correlation) / homologs * math.sqrt(contrasts)
+            alike = np.einsum("hahb->ab", correlation) / len(correlation) * math.sqrt(contrasts)
             correlation = (alike - kinship / math.sqrt(size)).clip(-1, 1)[None, :, None]
             contrasts = 1
         distorted = np.abs(families.distortion(copies)).max(axis=1) > DISTORTED_Z
-        strength = np.abs(correlation).max(axis=(0, 2))
+        strength = np.abs(correlation).max(axis=0).max(axis=1)
         owner = np.repeat(np.arange(len(pieces)), counts)
 
         ends = np.column_stack([starts[:-1], starts[1:] - 1])
@@ -76,9 +75,9 @@ class Association:
             by_ends < Null(size).by_chance(2 * (len(pieces) * contrasts) ** 2, _RISK / 10), 1
         )
         loci = contrasts * (1 + np.array([p.group.length for p in pieces]) / SHORTEST_CHROMOSOME_CM)
-        pairs = distinct[owner][:, owner]
-        sample = correlation.swapaxes(1, 2)[:, :, pairs]
-        both = np.broadcast_to((distorted[:, None] & distorted)[pairs], sample.shape)
+        pairs = np.broadcast_to(distinct[owner][:, None, owner], correlation.shape).copy()
+        sample = correlation[pairs]
+        both = np.broadcast_to(distorted[:, None, None] & distorted, pairs.shape)[pairs]
         null = replace(Null.fit(sample, both, size, float(loci @ distinct @ loci)), kinship=kinship)
 
         highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)
@@ -124,11 +123,14 @@ def _two_class_chi_square(correlation: float, size: float) -> float:
 def homolog_correlation(copies: Floats, families: Families) -> Floats:
     """From (loci, homologs, individuals) to (homologs, loci, homologs, loci).
 
-    Several families' homologs are pooled into one.
+    Several families' homologs are pooled into one. Of a parent's two, the second is left out,
+    since it only mirrors the first.
     """
     if families.several:
         pooled = families.sibships.homolog_correlation(copies, families.cross.parents)
         return pooled[None, :, None]
+    if max(families.cross.homologs) == 2:
+        copies = copies[:, ::2]
     centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
     # A homolog of which next to nothing is known correlates with nothing.
     unknown = _UNKNOWN_COPIES * math.sqrt(copies.shape[2])

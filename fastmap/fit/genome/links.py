@@ -13,7 +13,7 @@ from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.family_links import family_link
 from fastmap.linkage import NEARLY_FIXED, LinkageTest
-from fastmap.meiosis.chains import Matrix, spectrum
+from fastmap.meiosis.chains import spectrum
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.types import CrossType
 from fastmap.model.group_map import GroupMap
@@ -25,6 +25,7 @@ TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
 # Where letters follow the founders: the share of markers that have them exchanged, and the odds
 # that they are so in a whole block that begins at a given gap.
 _MISCODED, _MISCODED_BLOCK = 0.03, 1e-4
+_LEAST_CHANCE = 1e-9
 _FAULTY_TIP_ODDS = 0.03  # that the markers to one depth are at an end only through shared errors
 
 
@@ -84,6 +85,7 @@ def tips_along(
     copies = expected_copies(strata, beliefs, np.arange(len(stops)))
     centred, z = copies - copies.mean(axis=2, keepdims=True), strata.families.distortion(copies)
     letters = (strata.founder * (2 * (group.phase[:, 0] & 1) - 1))[group.first_row[outward]]
+    of_p1, of_p2 = ((letters * sign > 0).cumsum().tolist() for sign in (1, -1))
     states = [
         (part, part.from_lanes(stacked)) for part, stacked in zip(strata, beliefs, strict=True)
     ]
@@ -93,7 +95,7 @@ def tips_along(
             centred[index],
             [(part.cross, part.weight, stacked[:, index]) for part, stacked in states],
             z[index],
-            (int((letters[:stop] > 0).sum()), int((letters[:stop] < 0).sum())),
+            (of_p1[stop - 1], of_p2[stop - 1]),
         )
         for index, stop in enumerate(stops)
     }
@@ -186,21 +188,23 @@ def _log_ratios(cross: CrossType, left: Floats, right: Floats, gaps_cm: Doubles)
     Two distorted loci agree more often than Mendel's ratios predict, linked or not. So each
     individual's ratio is divided by those that it has with the other piece's average individual.
     """
-    ratios = []
-    for (values, vectors), a, b in zip(_spectra(cross), left, right, strict=True):
-        a, b = (side[: len(values)].T @ vectors for side in (a, b))
-        decay, mean_a, mean_b = np.exp(values[:, None] * gaps_cm / 100), a.mean(0), b.mean(0)
-        paired, with_b, with_a, means = (
-            np.maximum(product @ decay, 1e-9)
-            for product in (a * b, a * mean_b, b * mean_a, mean_a * mean_b)
-        )
-        ratios.append(np.log(paired * means / (with_a * with_b)).sum(axis=0))
-    return np.array(ratios)
+    ratios, size = np.empty((len(left), len(gaps_cm))), left.shape[2]
+    for chain, (values, vectors) in enumerate(_spectra(cross)):
+        a, b = vectors @ left[chain, : len(values)], vectors @ right[chain, : len(values)]
+        mean_a, mean_b = a.sum(axis=1, keepdims=True) / size, b.sum(axis=1, keepdims=True) / size
+        decay = np.exp(gaps_cm[:, None] * values, dtype=np.float32)
+        chances = decay @ np.concatenate((a * b, a * mean_b, b * mean_a, mean_a * mean_b), axis=1)
+        np.maximum(chances, _LEAST_CHANCE, out=chances)
+        apart = chances[:, size : 2 * size] * chances[:, 2 * size : -1]
+        ratios[chain] = np.log(chances[:, :size] * chances[:, -1:] / apart).sum(axis=1)
+    return ratios
 
 
 @functools.lru_cache(maxsize=16)
-def _spectra(cross: CrossType) -> list[tuple[Matrix, Matrix]]:
-    return [spectrum(chain) for chain in cross.hidden_chains()]
+def _spectra(cross: CrossType) -> list[tuple[Doubles, Floats]]:
+    """Each chain's eigenvalues per cM, and its eigenvectors as rows."""
+    spectra = map(spectrum, cross.hidden_chains())
+    return [(values / 100, vectors.T.astype(np.float32)) for values, vectors in spectra]
 
 
 def _relabelled(cross: CrossType, states: Floats, labels: tuple[int, ...]) -> Floats:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
+from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse import csr_array
 
 from fastmap.arrays import Doubles, Floats
 from fastmap.fit.start.spectral import Spectrum
 from fastmap.meiosis.types import CrossType
+from fastmap_kernels.tours import shortest_paths
 
 _SAMMON_STEPS = 20
 _NEAR_MORGANS = 0.1  # twice the distance below which no pair weighs more
@@ -27,35 +31,28 @@ def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
     size = len(correlation)
     if size < 3:
         return np.arange(size, dtype=np.float64)
-    strength = np.clip(np.abs(correlation), 1e-6, 0.999).astype(np.float64)
+    strength = np.clip(np.abs(correlation), 1e-6, 0.999).astype(np.float32)
     distance = -np.log(strength)
     # Weak correlations are mostly noise, so long distances are measured along chains of short ones.
-    chained = _shortest_paths(
-        np.where(strength > 0.5, distance, _DETOUR * distance - (_DETOUR - 1) * np.log(2))
-    )
+    chained = np.maximum(distance, _DETOUR * distance - (_DETOUR - 1) * math.log(2), order="C")
+    shortest_paths(chained)
     squared = chained**2 - (chained**2).mean(axis=0)
-    _, vector = eigh(squared.mean(axis=1, keepdims=True) - squared, subset_by_index=[size - 1] * 2)
+    gram = squared.mean(axis=1, keepdims=True) - squared
+    _, vector = eigh(gram, subset_by_index=[size - 1] * 2, check_finite=False)
     coordinate = vector[:, 0] * (-1 if vector[0, 0] > 0 else 1)
     coordinate *= chained.max() / max(np.ptp(coordinate), 1e-12)
 
     weight = strength**2 / (distance + _NEAR_MORGANS)
     np.fill_diagonal(weight, 0)
-    laplacian = np.diag(weight.sum(axis=1) + 1e-9) - weight
-    solve, pull = np.linalg.inv(laplacian + weight.mean()), weight * distance
+    laplacian = np.diag(weight.sum(axis=1, dtype=np.float64) + 1e-9) - weight
+    factor, pull = dpotrf(laplacian + weight.mean())[0], weight * distance
     for _ in range(_SAMMON_STEPS):
         before = coordinate
-        coordinate = solve @ (pull * np.sign(before[:, None] - before)).sum(axis=1)
+        pulled = np.vecdot(pull, np.sign(before[:, None] - before))
+        coordinate = dpotrs(factor, pulled)[0].astype(np.float32)
         if coordinate.tobytes() == before.tobytes():
             break
-    return coordinate
-
-
-def _shortest_paths(distance: Doubles) -> Doubles:
-    paths = distance.astype(np.float32)
-    np.fill_diagonal(paths, 0)
-    for via in range(len(paths)):
-        np.minimum(paths, paths[:, via, None] + paths[via], out=paths)
-    return paths.astype(np.float64)
+    return np.asarray(coordinate, np.float64)
 
 
 def implied_correlation(precision: csr_array) -> Doubles:
@@ -74,13 +71,14 @@ def rcm_coordinate(precision: csr_array) -> Doubles:
 def rough_positions(coordinate: Doubles, strength: Floats, cross: CrossType) -> Doubles:
     """Even spacing in this order, over the length that the decay of |r| along it suggests."""
     size = len(coordinate)
-    rank = np.argsort(np.argsort(coordinate, kind="stable"))
+    rank = np.argsort(order := np.argsort(coordinate, kind="stable"))
     if size < 2:
         return np.zeros(size)
     decay_per_cm = 2 * cross.decay_per_cm  # of squared correlation
-    lag = np.abs(rank[:, None] - rank)
-    by_lag = np.bincount(lag.ravel(), np.square(strength).ravel()) / np.bincount(lag.ravel())
     width = max(size // _LAG_SHARE, 1)
+    later = np.arange(size) + np.arange(2 * width + 1)[:, None]
+    pairs = np.square(strength[order, order.take(later, mode="clip")]) * (later < size)
+    by_lag = pairs.sum(axis=1, dtype=np.float64) / np.maximum(size - later[:, 0], 1)
     near, far = (
         (by_lag[:1], by_lag[1:2]) if size < _LAG_SHARE else np.split(by_lag[1 : 1 + 2 * width], 2)
     )

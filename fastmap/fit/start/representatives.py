@@ -19,6 +19,7 @@ _COVERED_BY_CHANCE = 0.01  # share of the loci that the sample misses
 _COMMON_CALLS = 0.12  # outside the commonest class; half of what the rarest Mendelian ratio gives
 _ENOUGH_CALLS = 60  # in the families in which a marker segregates; a small cross has no more
 _FEW_DEPENDABLE = 0.2  # of the loci; with fewer, rare calls are what this cross has
+_FEW_LOCI = 300  # enough for a median
 _CHUNK = 2048  # loci, to bound memory
 _INDEPENDENT_LOCI = 600  # dense markers repeat each other: a genome offers about this many tests
 
@@ -50,12 +51,14 @@ def choose_representatives(panel: Panel, runtime: Runtime) -> Indices:
         rows, _SAMPLE_OF_INBRED if panel.families.contrasts == 1 else _SAMPLE_OF_OUTBRED
     )
     sample, others = loci[:size], loci[size : size + _SEARCHED_FOR_GAPS]
-    _, strength = nearest_loci(panel, others, sample, 1, runtime)
+    _, usual = nearest_loci(panel, others[:_FEW_LOCI], sample, 1, runtime)
     covered = max(
         Null(panel.effective_size).by_chance(len(sample), _COVERED_BY_CHANCE),
-        _COVERED * float(np.median(strength)),
+        _COVERED * float(np.median(usual)),
     )
-    return np.concatenate([sample, others[strength[:, 0] < covered][:_ADDED_FOR_GAPS]])
+    for among in np.split(sample, [len(sample) // 8, len(sample) // 3]):  # a few cover most
+        others = others[nearest_loci(panel, others, among, 1, runtime)[1][:, 0] < covered]
+    return np.concatenate([sample, others[:_ADDED_FOR_GAPS]])
 
 
 def locus_correlation(panel: Panel, first: Indices, second: Indices) -> Floats:

@@ -7,6 +7,8 @@ whichever homolog, and the slowest mode of that similarity runs along the chromo
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -16,6 +18,7 @@ _LOCI_PER_GROUP = 3  # independent ones, each with the `contrasts` of the cross
 _LONELY = 0.2  # of the usual likeness to the closest marker; below it, a marker's weight falls
 _LEAST_KNEE = 0.05  # of the largest eigenvalue; smaller ones are noise, and are not raised
 _UNIFORM_LINK = 0.01  # of the mean similarity
+_eigh = partial(eigh, check_finite=False)
 
 
 class Spectrum:
@@ -26,14 +29,14 @@ class Spectrum:
         self._weights = marker_weights(np.square(np.square(scores @ scores.T)))
         weighted = scores * np.sqrt(self._weights)[:, None]
         if scores.shape[0] < scores.shape[1]:
-            values, vectors = np.linalg.eigh(weighted @ weighted.T)
+            values, vectors = _eigh(weighted @ weighted.T, driver="evd")
             axes = weighted.T @ (vectors / np.sqrt(np.maximum(values, 1e-4)))
         else:
-            values, axes = np.linalg.eigh(weighted.T @ weighted)
+            values, axes = _eigh(weighted.T @ weighted, driver="evd")
         self._values, self._components = np.maximum(values[::-1], 0), (scores @ axes)[:, ::-1]
 
     def coordinate(self, power: int) -> Doubles:
-        """The slowest mode of |correlation| ** `power`, with the leading eigenvalues level."""
+        """The slowest mode of correlation ** `power` (even), with the first eigenvalues level."""
         size = len(self._weights)
         if size < 3:
             return np.arange(size, dtype=np.float64)
@@ -44,8 +47,7 @@ class Spectrum:
         )
         whitened = self._components * np.sqrt(self._values / (self._values**2 + knee**2))
         whitened /= np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-12
-        similarity = np.abs(whitened @ whitened.T).astype(np.float64) ** power
-        return slowest_mode(similarity, self._weights)
+        return slowest_mode(np.square(whitened @ whitened.T) ** (power // 2), self._weights)
 
 
 def marker_weights(likeness: Floats) -> Floats:
@@ -59,7 +61,7 @@ def marker_weights(likeness: Floats) -> Floats:
     return np.asarray(np.minimum(closest / (_LONELY * np.median(closest)), 1) / (crowd + 1e-9))
 
 
-def slowest_mode(similarity: Doubles, weights: Floats) -> Doubles:
+def slowest_mode(similarity: Floats | Doubles, weights: Floats) -> Doubles:
     """Of a random walk over three markers or more. It overwrites `similarity`."""
     size = len(weights)
     np.fill_diagonal(similarity, 0)
@@ -68,6 +70,6 @@ def slowest_mode(similarity: Doubles, weights: Floats) -> Doubles:
     degree = similarity @ weights
     scale = np.sqrt(weights / degree)
     walk = similarity * scale * scale[:, None]
-    _, vector = eigh(walk, subset_by_index=[size - 2, size - 2], check_finite=False)
+    _, vector = _eigh(walk, subset_by_index=[size - 2, size - 2])
     mode = similarity @ (vector[:, 0] * scale) / degree
-    return np.asarray(-mode if mode[0] > 0 else mode)
+    return np.asarray(-mode if mode[0] > 0 else mode, np.float64)

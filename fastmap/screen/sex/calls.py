@@ -116,6 +116,8 @@ class SexCalls:
     def counts(self, rows: Indices) -> Floats:
         """Of each dosage: (rows, families, 3)."""
         calls = self.dosages[rows]
+        if len(self.couples) == 1:
+            return class_counts(calls, 3)[:, None].astype(np.float32)
         return np.stack([self.by_family(calls == k) for k in range(3)], 2)
 
     def evidence(self, rows: Indices) -> Floats:

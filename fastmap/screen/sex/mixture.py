@@ -58,9 +58,9 @@ _MENDELIAN = _called(offspring_ratios((2, 2)).reshape(9, 3))
 
 def _log_mean(values: NDArray[np.floating], log_prior: NDArray[np.floating] | float) -> Floats:
     """Over the last axis."""
-    terms = values + log_prior
-    top = terms.max(axis=-1)
-    return np.asarray(top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)), np.float32)
+    terms = np.moveaxis(values + log_prior, -1, 0).copy()  # sums along a short last axis are slow
+    top = terms.max(axis=0)
+    return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)), np.float32)
 
 
 def _parents_log_prior(parents: NDArray[np.int8], first: Indices, second: Indices) -> Floats:
