@@ -135,6 +135,8 @@ def _of_skim(
     if spacing is not None and name == "vcf":
         raise SettingsError("--spacing does not apply to vcf; --bins gives fewer sites")
     rows = skims.bin_rows(sites) if bins or spacing is not None else np.arange(len(sites.site))
+    if name in _OF_THE_REFERENCE:  # one site is too little to move a part of a sequence
+        rows = rows[~sites.markers["moved"][rows]]
     if bins:
         notes.append(f"{counted(len(rows), 'site')} stand for {counted(len(sites.states), 'bin')}.")
     if name == "vcf" or (name in _OF_THE_REFERENCE and not follows_the_input(result)):

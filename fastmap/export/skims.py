@@ -32,7 +32,7 @@ def bin_rows(sites: SiteMap) -> Indices:
     ways = np.append(np.where(rules.segregates, rules.stands_for, -1), -1)
     chosen = []
     for way in ways[sites.pattern.T]:
-        rows = np.flatnonzero(way >= 0)
+        rows = np.flatnonzero((way >= 0) & ~sites.markers["moved"])
         rows = rows[np.lexsort((way[rows], sites.markers["bin"][rows]))]
         chosen.append(rows[run_middles(run_starts(sites.markers["bin"][rows], way[rows]))])
     return np.unique(np.concatenate(chosen))
@@ -91,11 +91,11 @@ def vcf(draft: ExportDraft, rows: Indices) -> None:
     assert result.genotypes.pooled is not None
     reads, rules = result.genotypes.pooled.reads, inheritance(sites.homologs)
     rows = rows[np.argsort(sites.site[rows])]
-    carried = [np.arange(len(row)).repeat(row)[: sites.ploidy] for row in rules.copies]
     cells = np.full(np.add(rules.dosage.shape, 1), ("\t" + "/".join("." * sites.ploidy)).encode())
-    for pattern, alleles in enumerate(rules.alleles.astype(str)):
-        cells[pattern, :-1] = ["\t" + "|".join(alleles[homologs]) for homologs in carried]
-    contigs = draft.names("chromosome", reads.sequences[:-1], unfit=SPLITS_A_FIELD + "|[,<>]")
+    for pattern, alleles in enumerate(rules.carried[:, :, : sites.ploidy].astype(str)):
+        cells[pattern, :-1] = ["\t" + "|".join(call) for call in alleles]
+    sequences = [name or "0" for name in reads.sequences[: reads.sequence[sites.site].max() + 1]]
+    contigs = draft.names("chromosome", sequences, unfit=SPLITS_A_FIELD + "|[,<>]")
     samples = draft.names("individual", result.genotypes.individuals, unfit="[\t\r\n]")
     header = [
         "##fileformat=VCFv4.2",

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, run_starts
 from fastmap.pooling.inheritance import inheritance
-from fastmap.pooling.phasing import APART, CALLS_AT_ONCE
+from fastmap.pooling.phasing import CALLS_AT_ONCE, Phasing
 from fastmap.pooling.windows import Pools, phased, pooled
 from fastmap.runtime import Runtime
 from fastmap.site_reads import Kinship, SiteReads
@@ -24,10 +24,11 @@ def pool_genome(
     reads: SiteReads, kinships: Sequence[Kinship], runtime: Runtime
 ) -> tuple[Kinship, Pools]:
     """`reads` are in the order of their positions. `kinships` has the simplest first."""
-    kinship, state_prior, gap = _likeliest(reads, kinships, runtime)
+    kinship, state_prior, like = _likeliest(reads, kinships, runtime)
     bounds = _batches(reads)
     parts = runtime.map(
-        lambda span: pooled(reads.span(*span), kinship, state_prior, gap), pairwise(bounds.tolist())
+        lambda span: pooled(reads.span(*span), kinship, state_prior, like),
+        pairwise(bounds.tolist()),
     )
     windows = np.cumsum([0, *(len(part.joined) for part in parts)])
     parts = [
@@ -53,8 +54,8 @@ def _batches(reads: SiteReads) -> Indices:
 
 def _likeliest(
     reads: SiteReads, kinships: Sequence[Kinship], runtime: Runtime
-) -> tuple[Kinship, Doubles, float]:
-    """With the prior of the states, and an upper guess at the distance between sites.
+) -> tuple[Kinship, Doubles, Phasing | None]:
+    """With the prior of the states, and the trial that chose them.
 
     This only serves the pooling: the map settles the design.
     """
@@ -64,7 +65,7 @@ def _likeliest(
         priors = [_LINES, _F2] if kinship.homologs == 1 else [np.full(states, 1 / states)]
         rivals += [(kinship, prior) for prior in priors]
     if len(rivals) == 1:
-        return *rivals[0], APART
+        return *rivals[0], None
     # Stretches spread evenly over the calls; each counts as a sequence of its own.
     calls = np.linspace(0, len(reads.sample), _TRIED_STRETCHES, endpoint=False)
     size = min(_TRIED_CALLS * len(reads.samples) // 100, len(reads.sample) // _TRIED_STRETCHES)
@@ -78,4 +79,4 @@ def _likeliest(
         for fit in fits
     ]
     best = int(np.argmax(scores))
-    return *rivals[best], 2 * fits[best].usual_gap
+    return *rivals[best], fits[best]

@@ -22,6 +22,10 @@ class Transmission:
     gametes : int64 (parents that can be told apart, states)
         Which of its possible gametes each state has from that parent. Inbreds have one row.
     alleles : int64 (patterns, homologs of both)
+    absent : int64 (patterns,)
+        The homolog that lacks the site, as a Y does, or -1. It is given its partner's allele.
+    carried : int8 (patterns, states, ploidy)
+        An offspring's alleles, with a single copy twice.
     dosage : uint8 (patterns, states)
     segregates : bool (patterns,)
     stands_for : int64 (patterns,)
@@ -32,6 +36,8 @@ class Transmission:
     copies: Indices
     gametes: Indices
     alleles: Indices
+    absent: Indices
+    carried: NDArray[np.int8]
     dosage: NDArray[np.uint8]
     segregates: Mask
     stands_for: Indices
@@ -53,17 +59,26 @@ def inheritance(homologs: int) -> Transmission:
         copies = np.array([np.concatenate(pair) for pair in product(passed, repeat=2)])
         gametes = np.array(np.divmod(np.arange(len(copies)), len(passed)))
     alleles = np.array(list(product((0, 1), repeat=2 * homologs)))
-    dosage = alleles @ copies.T
-    simplest: dict[bytes, int] = {}
+    absent = np.full(len(alleles), -1)
+    if homologs == 2:
+        twin, lacking = np.nonzero(alleles == alleles[:, [1, 0, 3, 2]])
+        alleles, absent = np.vstack([alleles, alleles[twin]]), np.append(absent, lacking)
+    inherited = np.array([np.arange(len(row)).repeat(row) for row in copies])
+    carried = alleles[:, inherited]
+    carried = np.where(inherited == absent[:, None, None], carried[:, :, ::-1], carried)
+    dosage = carried.sum(axis=2)
+    simplest: dict[tuple[int, bytes], int] = {}
     stands_for = np.empty(len(alleles), np.int64)
     for pattern in np.argsort(alleles.sum(axis=1), kind="stable").tolist():
         same = dosage[pattern, :, None] == dosage[pattern]
-        stands_for[pattern] = simplest.setdefault(same.tobytes(), pattern)
+        stands_for[pattern] = simplest.setdefault((absent[pattern], same.tobytes()), pattern)
     return Transmission(
         ploidy=max(homologs, 2),
         copies=copies,
         gametes=gametes,
         alleles=alleles,
+        absent=absent,
+        carried=carried.astype(np.int8),
         dosage=dosage.astype(np.uint8),
         segregates=np.ptp(dosage, axis=1) > 0,
         stands_for=stands_for,

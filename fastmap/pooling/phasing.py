@@ -10,7 +10,7 @@ from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.pooling.inheritance import inheritance
 from fastmap.runtime import checkpoint
 from fastmap.site_reads import Kinship, SiteReads
-from fastmap_kernels.pooling import MOST_READS, sweep_sites
+from fastmap_kernels.pooling import LEAST_LIKELIHOOD, MOST_READS, WRONG_PARENT, sweep_sites
 
 APART = 50.0
 """A distance along the chain over which nothing is linked."""
@@ -20,15 +20,17 @@ _READ_ERROR = 0.01
 _STRAY_SHARES = np.array([0.2, 0.5, 0.8])  # of ALT reads at a repeat, or a site from elsewhere
 _STRAY_PRECISION = 3.0  # alpha + beta of the beta distribution of that share among the offspring
 _FIRST_STRAY_SHARE = 0.02
+_ABSENT_SHARE = 0.01  # of the genome, for each homolog
 _PRIOR_SITES = 50  # the weight of the first guess at the kinds' shares
 _LEAST_POLYPLOID_WEIGHT = 0.02  # of 256 patterns, a parent's reads rule out most
+_EXCHANGE_NATS = 1.0
 _MOST_SWEEPS = 24
 _SETTLED_FACTOR = 0.7
 _SETTLED_NATS = 2e-3  # for each call
 
 
 @cache
-def read_likelihoods(ploidy: int) -> Doubles:
+def read_likelihoods(ploidy: int) -> Floats:
     """Binomial for each dosage, then beta-binomial for each stray kind; by row of the kernel."""
     from scipy.special import betaln  # slow to import
 
@@ -37,7 +39,7 @@ def read_likelihoods(ploidy: int) -> Doubles:
     plain = alternative * np.log(share) + reference * np.log1p(-share)
     alpha, beta = _STRAY_PRECISION * _STRAY_SHARES, _STRAY_PRECISION * (1 - _STRAY_SHARES)
     logs = np.hstack([plain, betaln(alternative + alpha, reference + beta) - betaln(alpha, beta)])
-    return np.asarray(np.exp(logs - logs.max(axis=1, keepdims=True)) + 1e-12)
+    return np.asarray(np.exp(logs - logs.max(axis=1, keepdims=True)) + LEAST_LIKELIHOOD, np.float32)
 
 
 class Phasing:
@@ -51,6 +53,8 @@ class Phasing:
         How many offspring are expected to draw a new state in that gap.
     break_odds : float64 (sites,)
         The log odds that the two sides of the gap are not close.
+    site_likelihood : float64 (sites,)
+        Its logarithm, given all other sites.
     misfit : float64 (samples,)
         The log odds that it is no offspring of its family.
     """
@@ -63,25 +67,37 @@ class Phasing:
         self.state_prior, self.inheritance = state_prior, inheritance(kinship.homologs)
         shape = len(reads), len(kinship.couples)
         self.pattern, self.certainty = np.zeros(shape, np.int16), np.zeros(shape, np.float32)
-        self.message = np.ones_like(guess)
+        self.message = np.zeros_like(guess)
         self.jumps = self.break_odds = np.zeros(len(reads))
-        self.log_likelihood = -np.inf
+        self.site_likelihood = np.full(len(reads), -np.inf)
         self._beyond, self._sweeps = guess, 0
-        # Patterns with the same dosages in the parents are equally common.
-        dosages = self.inheritance.alleles.reshape(-1, 2, kinship.homologs).sum(axis=2)
-        kinds = np.unique(dosages, axis=0, return_inverse=True)[1].ravel()
+        rules = self.inheritance
+        self._region_prior = np.full(rules.absent.max() + 2, _ABSENT_SHARE)
+        self._region_prior[0] = 1 - self._region_prior[1:].sum()
+        self._region_beyond = np.ones((*shape, len(self._region_prior)), np.float32)
+        # Patterns with the same dosages in the parents are equally common, in any region.
+        by_parent = rules.alleles.reshape(-1, 2, kinship.homologs)
+        sets, sets_of = np.unique(
+            by_parent.reshape(-1, kinship.homologs), axis=0, return_inverse=True
+        )
+        self._sets_of = sets_of.reshape(-1, 2)
+        self._parent_dosage = sets.sum(axis=1) * (rules.ploidy // kinship.homologs)
+        kinds = np.unique(by_parent.sum(axis=2), axis=0, return_inverse=True)[1].ravel()
         self._alike = np.append(kinds, kinds.max() + 1 + np.arange(len(_STRAY_SHARES)))
         self._first_prior = np.append(
-            np.full(len(kinds), (1 - _FIRST_STRAY_SHARE) / len(kinds)),
+            np.full(len(kinds), (1 - _FIRST_STRAY_SHARE) / len(sets) ** 2),
             np.full(len(_STRAY_SHARES), _FIRST_STRAY_SHARE / len(_STRAY_SHARES)),
         )
         self.kind_prior = self._first_prior
-        sets = 2**kinship.homologs
-        self._parent_dosage = dosages[:sets, 1] * (self.inheritance.ploidy // kinship.homologs)
+        self._plain = np.append(rules.absent < 0, np.ones(len(_STRAY_SHARES), bool))
 
     @property
     def place(self) -> Doubles:
         return np.cumsum(self.gaps)
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.site_likelihood.sum())
 
     @property
     def usual_gap(self) -> float:
@@ -101,33 +117,68 @@ class Phasing:
         """In the other direction than the last. The distances and the kinds' shares follow (EM)."""
         checkpoint()
         reads, kinship, backward = self.reads, self.kinship, self._sweeps % 2 == 1
-        counts, changes = np.zeros(len(self._alike)), np.zeros((len(reads), 2))
-        self.misfit = np.zeros(len(reads.samples))
-        self.log_likelihood = sweep_sites(
+        counts, changes = np.zeros(len(self._alike)), np.zeros((len(reads) + 1, 2))
+        self.misfit, self.site_likelihood = np.zeros(len(reads.samples)), np.zeros(len(reads))
+        sweep_sites(
             *(reads.first, reads.sample, reads.counts, self.place, backward),
             *(kinship.family, kinship.parent_of, kinship.couples, self._parent_dosage),
+            *(self._sets_of, self.inheritance.absent + 1),
             *(self.inheritance.dosage, read_likelihoods(self.inheritance.ploidy)),
-            self.state_prior,
+            self.state_prior.astype(np.float32),
+            self._region_prior,
             self.kind_prior,
             _LEAST_POLYPLOID_WEIGHT * (kinship.homologs > 2),
             self._beyond,
+            self._region_beyond,
             self.message,
             self.pattern,
             self.certainty,
             counts,
             changes,
             self.misfit,
+            self.site_likelihood,
         )
         self._sweeps += 1
-        excess, self.break_odds = changes.cumsum(axis=0).T
+        excess, self.break_odds = changes[:-1].cumsum(axis=0).T
         offspring, close = np.count_nonzero(kinship.family >= 0), self.gaps < APART
         self.jumps = np.maximum(offspring + excess, 0) * self.gaps * close
         if self._sweeps > 1:  # the first has only a guess at what lies beyond
             factor = (self.jumps.sum() + 1) / (offspring * self.gaps[close].sum() + 1)
             self.gaps = np.where(close, np.minimum(self.gaps * factor, APART / 2), APART)
-            counts += _PRIOR_SITES * self._first_prior
-            means = np.bincount(self._alike, counts) / np.bincount(self._alike)
-            self.kind_prior = means[self._alike] / counts.sum()
+        counts += _PRIOR_SITES * self._first_prior * self._plain
+        means = np.bincount(self._alike, counts) / np.bincount(self._alike, self._plain)
+        self.kind_prior = means[self._alike] / counts.sum()
+
+    def exchange_parents(self) -> bool:
+        """Give each stretch the mother and father that their reads favour. Whether any changed.
+
+        The offspring fit as well with the two exchanged, so with shallow parents a stretch can
+        settle the wrong way round. The next sweep follows the exchange.
+        """
+        reads, kinship, gametes = self.reads, self.kinship, self.inheritance.gametes
+        if len(gametes) == 1:
+            return False
+        site_of = np.arange(len(reads), dtype=np.int32).repeat(np.diff(reads.first))
+        stretch = np.cumsum(self.gaps >= APART) - 1
+        calls = np.flatnonzero(kinship.parent_of[reads.sample] >= 0)
+        parent, counts = kinship.parent_of[reads.sample[calls]], reads.counts[calls]
+        share = np.linspace(_READ_ERROR, 1 - _READ_ERROR, self.inheritance.ploidy + 1)
+        logs = counts @ np.log([1 - share, share])
+        logs = np.maximum(logs - logs.max(axis=1, keepdims=True), np.log(WRONG_PARENT))
+        gain = np.zeros((stretch[-1] + 1, len(kinship.couples) + 1))
+        for (family, side), own in np.ndenumerate(kinship.couples):
+            rows = np.flatnonzero(parent == own)
+            site = site_of[calls[rows]]
+            pattern = self.pattern[site, family]
+            dosage = self._parent_dosage[self._sets_of[pattern]]
+            change = logs[rows, dosage[:, 1 - side]] - logs[rows, dosage[:, side]]
+            gain[:, family] += np.bincount(stretch[site], change * (pattern >= 0), len(gain))
+        if not (wrong := gain > _EXCHANGE_NATS).any():
+            return False
+        calls = np.flatnonzero(wrong[stretch[site_of], kinship.family[reads.sample]])
+        self._beyond[calls] = self._beyond[calls][:, np.lexsort(gametes)]
+        self._region_beyond[wrong[stretch, :-1]] = 1
+        return True
 
     def posterior(self) -> Floats:
         """Of the states at each call, after one more sweep. Rows are not scaled to a sum of 1."""

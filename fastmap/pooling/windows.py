@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
+from fastmap.pooling.inheritance import Transmission
 from fastmap.pooling.phasing import APART, Phasing
 from fastmap.site_reads import Kinship, SiteReads
 from fastmap_kernels.pooling import pool_calls
@@ -19,7 +20,9 @@ _WINDOW_JUMPS = 2.0  # about one crossover among all offspring; a finer window a
 _FIRST_RATE = 0.1  # of new states in such a window; high, so that a wrong start is soon forgotten
 _NUDGE = 0.3  # on the first guess at the states, without which no labelling would be preferred
 _BREAK_NATS = 12.0
-_MOST_ROUNDS_OF_BREAKS = 3
+_MOST_ROUNDS_OF_REPAIRS = 3
+# A pool of fewer sites, and a smaller share of its window, may be only strays that fit by chance.
+_FEWEST_SITES, _SMALL_SHARE = 3, 0.1
 _SURE = 0.9  # the probability of a dosage, for a call
 
 
@@ -51,26 +54,34 @@ class Pools:
 def offspring_calls(reads: SiteReads, kinship: Kinship) -> Doubles:
     """The mean number of calls that an offspring has before each site, and in all."""
     offspring = kinship.family >= 0
-    parents = np.flatnonzero(~offspring[reads.sample])
+    parents = np.flatnonzero((~offspring).take(reads.sample))
     return np.asarray((reads.first - parents.searchsorted(reads.first)) / offspring.sum())
 
 
-def phased(reads: SiteReads, kinship: Kinship, state_prior: Doubles, gap: float = APART) -> Phasing:
+def phased(
+    reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasing | None = None
+) -> Phasing:
     """With the gaps `APART` between sequences, and at the breaks within them.
 
-    `gap` is an upper guess at the distance between neighbouring sites.
+    It starts from the distances and the kinds' shares that were learned on sites `like` these.
     """
     calls = offspring_calls(reads, kinship)[-1] / len(reads)
-    gaps = np.full(len(reads), min(_FIRST_RATE * calls / WINDOW_CALLS[kinship.homologs], gap))
+    gap = _FIRST_RATE * calls / WINDOW_CALLS[kinship.homologs]
+    gaps = np.full(len(reads), gap if like is None else min(gap, like.usual_gap))
     gaps[run_starts(reads.sequence)[:-1]] = APART
     prior = np.tile(state_prior, (len(reads.samples), 1))
     nudge = 1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, prior.shape)
-    phasing = Phasing(reads, kinship, prior, gaps, nudge.astype(np.float32)[reads.sample])
+    phasing = Phasing(
+        reads, kinship, prior, gaps, nudge.astype(np.float32).take(reads.sample, axis=0)
+    )
+    if like is not None:
+        phasing.kind_prior = like.kind_prior
     phasing.settle(2)
-    for _ in range(_MOST_ROUNDS_OF_BREAKS):
-        if not len(breaks := _breaks(phasing.break_odds)):
-            break
+    for _ in range(_MOST_ROUNDS_OF_REPAIRS):
+        breaks = _breaks(phasing.break_odds)
         phasing.gaps[breaks] = APART
+        if not phasing.exchange_parents() and not len(breaks):
+            break
         phasing.settle(2)
     return phasing
 
@@ -100,16 +111,17 @@ def window_starts(phasing: Phasing, informative: Mask) -> Indices:
     return np.array([*starts, len(calls)])
 
 
-def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, gap: float) -> Pools:
-    phasing = phased(reads, kinship, state_prior, gap)
+def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasing | None) -> Pools:
+    phasing = phased(reads, kinship, state_prior, like)
     rules, patterns, place = phasing.inheritance, phasing.pooled_patterns(), phasing.place
     first_site = window_starts(phasing, np.asarray((patterns >= 0).mean(axis=1)))
-    sort_of, sort_dosages = _sorts(kinship, rules.alleles)
+    sort_of, sort_dosages = _sorts(kinship, rules)
     sorts = np.where(patterns >= 0, sort_of[np.arange(len(sort_of)), patterns], -1)
     pool, shape = np.full(sorts.shape, -1), (len(reads.samples), rules.ploidy + 1)
     windows, sites, kept, likelihoods = [], [], [], [np.empty((0, *shape), np.float32)]
     for window, (start, stop) in enumerate(pairwise(first_site.tolist())):
         sizes = np.bincount(sorts[start:stop].ravel() + 1, minlength=len(sort_dosages) + 1)[1:]
+        sizes[sizes < min(_FEWEST_SITES, _SMALL_SHARE * sizes.sum(), sizes.max())] = 0
         # Each pool takes its name from a site of its own.
         found = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), stop - start)]
         number = np.full(len(sizes) + 1, -1)
@@ -144,7 +156,7 @@ def _sure_dosages(likelihoods: Floats, prior: Doubles | float) -> np.ndarray:
     return np.where(sure, weights.argmax(axis=2), -1).astype(np.int8)
 
 
-def _sorts(kinship: Kinship, alleles: Indices) -> tuple[Indices, np.ndarray]:
+def _sorts(kinship: Kinship, rules: Transmission) -> tuple[Indices, np.ndarray]:
     """The sort of pool for each (family, pattern), and each sort's dosages in the parents.
 
     Parents get colours, so that mates differ. A sort gives each colour one set of alleles, and can
@@ -154,6 +166,7 @@ def _sorts(kinship: Kinship, alleles: Indices) -> tuple[Indices, np.ndarray]:
     for parent in np.argsort(-np.bincount(kinship.couples.ravel()), kind="stable").tolist():
         mates = colour[kinship.couples[(kinship.couples == parent).any(axis=1)]]
         colour[parent] = np.setdiff1d(np.arange(len(colour)), mates)[0]
+    alleles = rules.alleles
     by_parent = alleles.reshape(len(alleles), 2, -1)
     in_both = by_parent.max(axis=2).min(axis=1) > 0
     given = np.zeros((len(kinship.couples), len(alleles), colour.max() + 1, kinship.homologs), int)
@@ -161,6 +174,9 @@ def _sorts(kinship: Kinship, alleles: Indices) -> tuple[Indices, np.ndarray]:
         # Where both segregate, all other parents do too, which ties the families' maps together.
         given[family, in_both] = by_parent[in_both, None, np.argmax(couple)]
         given[family, :, couple[0]], given[family, :, couple[1]] = by_parent.swapaxes(0, 1)
-    sorts, sort_of = np.unique(given.reshape(-1, *given.shape[2:]), axis=0, return_inverse=True)
-    dosages = sorts.sum(axis=2)[:, colour] * (2 if kinship.homologs == 1 else 1)
-    return sort_of.reshape(given.shape[:2]), dosages.astype(np.int8)
+    given = given.reshape(-1, *given.shape[2:])
+    hemizygous = np.tile(rules.absent // kinship.homologs, len(kinship.couples))
+    keys = np.column_stack([given.reshape(len(given), -1), hemizygous])
+    _, first, sort_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    dosages = given[first].sum(axis=2)[:, colour] * (2 if kinship.homologs == 1 else 1)
+    return sort_of.reshape(-1, len(alleles)), dosages.astype(np.int8)

@@ -24,7 +24,7 @@ class SiteMap:
     site : int64 (placed sites,)
         Each one's index in `Genotypes.pooled.reads`.
     pattern : int16 (placed sites, families)
-        The alleles of the family's parental homologs, as the bits of a number; -1 is unknown.
+        The alleles of the family's parental homologs, as a row of `Transmission`'s; -1 is unknown.
     states : int8 (bins, individuals)
         Indices into `genotype_names`; -1 is unknown.
     family : int64 (individuals,)

@@ -108,7 +108,7 @@ def survey(genotypes: Genotypes) -> Survey:
         not_run = dict.fromkeys(("hidden_families", "swapped_batch_by_linkage"), why)
         return Survey(choose_design(genotypes, sample), None, None, not_run=not_run)
     as_read, searched = _without_batch(genotypes, sample)
-    if as_read.choice.read_ploidy:
+    if as_read.choice.read_ploidy or genotypes.pooled is not None:  # pools count no one allele
         return as_read
     full = full_dosage(genotypes, genotypes.ploidy or int(genotypes.dosages.max(initial=0)))
     by_parents = batch_by_parents(CentredCalls.of(genotypes, sample.rows, full), full)

@@ -30,12 +30,13 @@ def site_orders(result: LinkageMap, pooled: Pooled) -> list[SiteOrder]:
     group_of = np.arange(len(result.groups["group"])).repeat(result.groups["markers"])
     pool = positions_in(pooled.markers, table["marker"])
     rows = np.flatnonzero(pool >= 0)
-    rows = rows[np.argsort(pool[rows])]  # a window's largest pool comes first
+    known = table.get("place_known", np.ones(len(pool), bool))
+    rows = rows[np.lexsort((pool[rows], ~known[rows]))]  # a window's largest pool comes first
     window = pooled.window[pool[rows]]
     placed, first = np.unique(window, return_index=True)
     leading, group = np.full((2, count + 1), -1)
     leading[placed], group[placed] = rows[first], group_of[rows[first]]
-    agrees = group_of[rows] == group[window]
+    agrees = (group_of[rows] == group[window]) & (known[rows] == known[leading[window]])
     rows, window = rows[agrees], window[agrees]
     size = np.maximum(np.bincount(window, minlength=count + 1), 1)
     rank = np.bincount(window, rows, count + 1) / size

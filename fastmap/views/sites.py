@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in, run_starts
+from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in, run_middles, run_starts
 from fastmap.meiosis.design import Design
 from fastmap.pooling.crossovers import Paths, find_paths
+from fastmap.pooling.elsewhere import search_map
 from fastmap.pooling.inheritance import inheritance
 from fastmap.pooling.phasing import APART, Phasing
 from fastmap.results.anchors import follows_the_input
@@ -19,13 +20,13 @@ from fastmap.results.sites import SiteMap
 from fastmap.results.tables import Table, text_column
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
-from fastmap.site_reads import Kinship, Pooled, with_founders
+from fastmap.site_reads import Kinship, Pooled, SiteReads, with_founders
 from fastmap.views.site_order import SiteOrder, site_orders
 
-_JUMPS_PER_CM = 0.03  # a first guess; a new state is often the old one again
 _EVEN_SHARE = 0.1  # of the crossovers, for stretches in which the windows show none
 _COPIES_VARIANCE = 0.15
 _LEAST_GUESS, _LEAST_PRIOR = 0.02, 1e-6
+_FIXED = "does not segregate"
 _KNOWN_PHASE = 0.55  # above the half that a site without reads has
 
 
@@ -55,13 +56,18 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
         [item for item in enumerate(site_orders(result, pooled)) if len(item[1].site)],
     )
     markers, bins, states = _markers_and_bins(result, pooled, kinship, groups)
-    pattern = np.concatenate([group.pattern for group in groups])
+    markers["pattern"] = np.concatenate([group.pattern for group in groups])
+    reasons = _reasons(result, pooled, groups)
+    lost = np.flatnonzero((reasons != "") & (reasons != _FIXED))
+    markers = _with_moved(markers, states, pooled.reads, lost, kinship)
+    site, pattern = markers.pop("site"), markers.pop("pattern")
+    unplaced = np.flatnonzero(np.bincount(site, minlength=len(reasons)) == 0)
     sites = SiteMap(
         markers=markers,
         phase={"marker": markers["marker"]} | _phase(result, kinship, pattern),
-        unplaced=_unplaced(result, pooled, groups),
-        bins=bins,
-        site=np.concatenate([group.order.site[group.placed] for group in groups]),
+        unplaced={"marker": pooled.reads.names[unplaced], "reason": reasons[unplaced]},
+        bins=bins | {"sites": np.bincount(markers["bin"])[1:]},
+        site=site,
         pattern=pattern,
         states=np.where(column >= 0, states[:, column], np.int8(-1)),
         family=kinship.family[column].clip(0),
@@ -72,6 +78,7 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
         "depth": round(pooled.depth, 4),
         "sites": len(pooled.reads),
         "placed_sites": len(sites.site),
+        "moved_sites": int(markers["moved"].sum()),
         "windows": len(pooled.joined),
         "bins": len(states),
     }
@@ -114,23 +121,67 @@ def _fitted(
     cell = (node * len(reads.samples)).repeat(np.diff(reads.first)) + reads.sample
     guess = (states + np.float32(_LEAST_GUESS)).reshape(-1, states.shape[2]).take(cell, axis=0)
     even = _EVEN_SHARE * max(np.ptp(order.cm), 1) / len(reads)
-    gaps = _JUMPS_PER_CM * (np.diff(order.cm, prepend=order.cm[0]) + even)
+    # A new state is often the old one again.
+    crossovers = result.individuals["crossovers"][result.individuals["used"]].mean()
+    unlike = 1 - (prior[kinship.family >= 0] ** 2).sum(axis=1).mean()
+    rate = max(crossovers, 1) / max(result.groups["length_cm"].sum(), 1) / max(unlike, 0.1)
+    gaps = rate * (np.diff(order.cm, prepend=order.cm[0]) + even)
     gaps[0] = APART
     phasing = Phasing(reads, kinship, prior, gaps, guess)
     del cell, guess
     phasing.sweep()
-    phasing.sweep()
     paths = find_paths(phasing)
-    shown = phasing.pooled_patterns() >= 0
-    placed = np.asarray(shown.any(axis=1))
+    # A site from elsewhere can seem to follow in a family with few reads, but not in most.
+    placed = (phasing.pooled_patterns() >= 0).sum(axis=1) > (phasing.pattern < 0).sum(axis=1)
+    pattern, certainty = _phases(phasing, placed)
     return _Group(
         order=order,
         placed=placed,
         stray=np.asarray((phasing.pattern < 0).any(axis=1)),
-        pattern=np.where(phasing.certainty > _KNOWN_PHASE, phasing.pattern, np.int16(-1))[placed],
-        certainty=np.where(shown, phasing.certainty, 1).min(axis=1)[placed],
+        pattern=pattern,
+        certainty=certainty,
         paths=paths,
     )
+
+
+def _phases(phasing: Phasing, sites: Mask) -> tuple[NDArray[np.int16], Floats]:
+    """Each family's pattern if known, and the least probability of those that segregate."""
+    pattern = np.where(phasing.certainty > _KNOWN_PHASE, phasing.pattern, np.int16(-1))
+    certainty = np.where(phasing.pooled_patterns() >= 0, phasing.certainty, 1).min(axis=1)
+    return pattern[sites], certainty[sites]
+
+
+def _with_moved(
+    markers: Table, states: NDArray[np.int8], reads: SiteReads, lost: Indices, kinship: Kinship
+) -> Table:
+    """The `lost` sites that are linked somewhere go beside the site that fits them best."""
+    markers = markers | {"moved": np.zeros(len(markers["site"]), bool)}
+    if not len(lost):
+        return markers
+    hosts = run_middles(run_starts(markers["group"], np.floor(markers["position_cm"])))
+    group = np.unique(markers["group"][hosts], return_inverse=True)[1]
+    place, linked, phasing = search_map(
+        reads.take(lost), kinship, states[markers["bin"][hosts] - 1], group
+    )
+    host, site, (pattern, certainty) = hosts[place[linked]], lost[linked], _phases(phasing, linked)
+    own: dict[str, Any] = _described(reads, site) | {
+        "pattern": pattern,
+        "phase_probability": certainty,
+        "moved": True,
+    }
+    return {
+        name: np.insert(column, host + 1, own.get(name, column[host]), axis=0)
+        for name, column in markers.items()
+    }
+
+
+def _described(reads: SiteReads, site: Indices) -> dict[str, Any]:
+    return {
+        "marker": reads.names[site],
+        "chromosome": text_column(reads.sequences)[reads.sequence[site]],
+        "position_bp": reads.position[site],
+        "site": site,
+    }
 
 
 def _model_states(
@@ -180,12 +231,12 @@ def _markers_and_bins(
         )
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     site, row, certainty = (whole.pop(name) for name in ("site", "row", "sure"))
+    described = _described(reads, site)
     markers: Table = {
-        "marker": reads.names[site],
+        "marker": described.pop("marker"),
         "group": pools["group"][row],
         **whole,
-        "chromosome": text_column(reads.sequences)[reads.sequence[site]],
-        "position_bp": reads.position[site],
+        **described,
         "bin": np.concatenate(opens).cumsum(),
         "pool": pools["marker"][row],
         "phase_probability": certainty.astype(np.float64),
@@ -200,7 +251,6 @@ def _markers_and_bins(
         "chromosome": markers["chromosome"][first],
         "start_bp": np.minimum(markers["position_bp"][first], markers["position_bp"][last]),
         "end_bp": np.maximum(markers["position_bp"][first], markers["position_bp"][last]),
-        "sites": np.diff(starts),
     }
     return markers, bins, np.concatenate(states)
 
@@ -233,20 +283,18 @@ def _phase(result: LinkageMap, kinship: Kinship, pattern: NDArray[np.int16]) -> 
     return table
 
 
-def _unplaced(result: LinkageMap, pooled: Pooled, groups: list[_Group]) -> Table:
-    """The sites of a window that is not on the map have the reason of its leading pool."""
-    by_window = np.full(len(pooled.joined), "does not segregate", object)
+def _reasons(result: LinkageMap, pooled: Pooled, groups: list[_Group]) -> NDArray[np.object_]:
+    """By site, with "" for the placed. In a window off the map, it is that of the leading pool."""
+    by_window = np.full(len(pooled.joined), _FIXED, object)
     pool = positions_in(pooled.markers, result.unplaced["marker"])
     rows = np.argsort(-pool)[: np.count_nonzero(pool >= 0)]
     by_window[pooled.window[pool[rows]]] = result.unplaced["reason"][rows]
     reasons = np.full(len(pooled.reads), "no position", object)
     reasons[: pooled.first_site[-1]] = by_window.repeat(np.diff(pooled.first_site))
-    unplaced = np.ones(len(reasons), bool)
-    words = text_column(["does not segregate", "does not follow its neighbours"])
+    words = text_column([_FIXED, "does not follow its neighbours", ""])
     for group in groups:
-        unplaced[group.order.site] = ~group.placed
-        reasons[group.order.site] = words[group.stray.astype(np.int8)]
-    return {"marker": pooled.reads.names[unplaced], "reason": reasons[unplaced]}
+        reasons[group.order.site] = words[np.where(group.placed, 2, group.stray)]
+    return reasons
 
 
 def _crossovers(

@@ -83,18 +83,68 @@ def enumerated(emissions, prior, gaps):
 def test_two_sweeps_give_the_posterior_of_an_enumeration(homologs):
     (counts, phasing), rules = lone_offspring(homologs), inheritance(homologs)
     prior, gaps, kinds = phasing.state_prior[2], phasing.gaps, phasing.kind_prior
-    size, emissions = len(rules.dosage), []
-    dosages = rules.alleles.reshape(size, 2, homologs).sum(axis=2) * (2 // homologs)
+    phasing._region_prior[1:] = 1e-12  # a second chain would close loops
+    size, emissions = 4**homologs, []
+    dosages = rules.alleles[:size].reshape(size, 2, homologs).sum(axis=2) * (2 // homologs)
     for site in read_likelihoods(2)[counts @ [MOST_READS + 1, 1]]:
         parents = [site[k, dosages[:, k]] for k in range(2)]
         weight = kinds[:size] * np.prod([(p / p.mean() + 0.002) / 1.002 for p in parents], axis=0)
-        emissions.append(weight @ site[2, rules.dosage] + kinds[size:] @ site[2, 3:])
+        emissions.append(weight @ site[2, rules.dosage[:size]] + kinds[-3:] @ site[2, 3:])
     joint = enumerated(emissions, prior, gaps)
     phasing.sweep()
+    phasing.kind_prior = kinds
     found = phasing.posterior()[2::3]
     for site, row in enumerate(found):
         expected = joint.sum(axis=tuple(set(range(4)) - {site}))
         assert row / row.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
+
+
+def plain_sweep(counts, rules, prior, kinds, regions, gaps):
+    """Forward, one call at a time, for a family without parents. Gives what each site found."""
+    belief, region, found = prior.copy(), regions, []
+    for site, gap in zip(counts, gaps, strict=True):
+        belief, region = (
+            p + np.exp(-gap) * (b - p) for b, p in ((belief, prior), (region, regions))
+        )
+        called = np.flatnonzero(site.any(axis=1))
+        reads = read_likelihoods(rules.ploidy)[site[called] @ [MOST_READS + 1, 1]].astype(float)
+        by_state = reads[:, rules.dosage]
+        expected = np.einsum("ips,is->ip", by_state, belief[called])
+        plain = kinds[:-3] * region[rules.absent + 1] * expected.prod(axis=0)
+        stray = kinds[-3:] @ reads[:, -3:].prod(axis=0)
+        total = plain.sum() + stray
+        message = (np.einsum("ip,ips->is", plain / expected, by_state) + stray) / total + 1e-6
+        belief[called] *= message
+        belief /= belief.sum(axis=1, keepdims=True)
+        region = np.bincount(rules.absent + 1, plain) / total + region * (stray / total + 1e-3)
+        region /= region.sum()
+        found.append((np.log(total), message))
+    return found
+
+
+@pytest.mark.parametrize("homologs", [1, 2, 4])
+def test_a_sweep_of_a_whole_family_is_that_of_a_plain_loop(homologs):
+    rng, rules, size = np.random.default_rng(homologs), inheritance(homologs), 90
+    depths = np.array([1, 0.1, 0, 0.5, 2, 1, 0.3])[:, None]
+    prior = rng.dirichlet(np.full(len(rules.copies), 0.3), size) + 0.001
+    prior /= prior.sum(axis=1, keepdims=True)
+    reads, share = rng.poisson(depths, (7, size)), rules.dosage[1, prior.argmax(1)] / rules.ploidy
+    counts = np.stack([reads - (alt := rng.binomial(reads, share)), alt], axis=2)
+    kinship = Kinship(
+        homologs=homologs,
+        parents=("a", "b"),
+        family=np.zeros(size, int),
+        parent_of=np.full(size, -1),
+        couples=np.array([[0, 1]]),
+    )
+    gaps, calls = np.array([APART, 1e-4, 0.02, 0.3, 1e-3, 2, 0.01]), np.count_nonzero(reads)
+    guess = np.ones((calls, len(rules.copies)), np.float32)
+    phasing = Phasing(sparse(counts), kinship, prior, gaps, guess)
+    found = plain_sweep(counts, rules, prior, phasing.kind_prior, phasing._region_prior, gaps)
+    phasing.sweep()
+    assert phasing.site_likelihood == pytest.approx([log for log, _ in found], abs=2e-3)
+    expected = np.vstack([message for _, message in found])
+    assert phasing.message == pytest.approx(expected, rel=5e-3, abs=1e-4)
 
 
 def test_a_pool_has_the_likelihood_of_the_state_at_its_centre():

@@ -91,6 +91,57 @@ def test_designs_are_found_and_mapped(tmp_path, settings, absent):
     assert found.summary["design"]["population"] == settings.get("population", "f1")
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"population": "f1", "sex_system": "XY", "pseudoautosomal_cm": 10},
+        {"population": "f1", "sex_system": "ZW", "contig_cm": 5},
+        {"population": "bc", "sex_system": "XY"},
+    ],
+)
+def test_a_sex_chromosome_is_named_and_its_single_copies_are_imputed(tmp_path, settings):
+    skim = Skim(tmp_path, depth=0.6, **settings)
+    found = build(skim.file, pedigree=skim.pedigree)
+    skim.check(found, order=0.98)
+    assert sorted(found.groups["sex_chromosome"]) == ["", settings["sex_system"][0]]
+    (vcf,) = fastmap.export_map(found, tmp_path / "out", to="vcf").files
+    written = fastmap.read(vcf).select(found.sites.markers["marker"])
+    assert np.array_equal(written.dosages, found.sites.dosages())
+
+
+@pytest.mark.parametrize("population", ["f1", "f2"])
+def test_parents_can_be_as_shallow_as_the_offspring(tmp_path, population):
+    skim = Skim(tmp_path, population=population, depth=0.6, contig_cm=4, coded_by_parent=False)
+    rng = np.random.default_rng(0)
+    for row in skim.rows:
+        for column in (9, 10):
+            counts = np.array(row[column].split(":")[1].split(","), int)
+            row[column] = "./.:{},{}:.".format(*rng.poisson(0.6 * counts / max(counts.sum(), 1)))
+    found = build(skim.write(tmp_path / "shallow.vcf", skim.rows))
+    skim.check(found)
+    assert not len(found.parent_corrections["marker"])
+
+
+def test_sites_from_elsewhere_are_moved_to_their_place(tmp_path):
+    skim = Skim(tmp_path, population="f2", depth=1)
+    for first, second in zip(skim.rows[7:3000:100], skim.rows[3007::100], strict=True):
+        first[:2], second[:2] = second[:2], ("0", "0")
+    found = build(skim.write(tmp_path / "moved.vcf", skim.rows))
+    skim.check(found)
+    table, truth = found.sites.markers, skim.cross.truth
+    moved = np.flatnonzero(table["moved"])
+    assert set(table["marker"][moved]) == {row[2] for row in skim.rows[7::100]}
+    own, beside = (positions_in(truth["marker"], table["marker"][k]) for k in (moved, moved - 1))
+    assert np.array_equal(truth["chromosome"][own], truth["chromosome"][beside])
+    assert np.median(abs(truth["position"][own] - truth["position"][beside])) < 2
+    assert found.sites.bins["sites"].sum() == len(table["marker"])
+    assert (found.sites.bins["chromosome"] == found.sites.bins["group"]).all()
+    (agp,) = fastmap.export_map(found, tmp_path / "out", to="agp").files
+    assert agp.read_text().count("\tW\t") == 2
+    (vcf,) = fastmap.export_map(found, tmp_path / "out", to="vcf").files
+    assert len(fastmap.read(vcf).markers) == len(table["marker"])
+
+
 def test_off_types_are_set_aside(tmp_path):
     skim = Skim(tmp_path, depth=0.5, selfs=2, unrelated=2)
     people = build(skim.file).individuals
