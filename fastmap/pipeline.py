@@ -23,6 +23,7 @@ from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.saving import files_among
 from fastmap.route.building import Built, Cross, build
 from fastmap.route.constraint import Constraint, GivenOrder
+from fastmap.route.design import generations_by_lengths
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.screening import Screening, screen
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
@@ -169,8 +170,15 @@ def run_stages(
     guide = None if reference is None else as_reference(reference, genotypes)
 
     def fitted(surveyed: Survey | None) -> tuple[Cross, Screening, Constraint, Built]:
+        nonlocal settings
         with runtime.stage("screen"):
             cross, screening = screened_cross(genotypes, settings, runtime, surveyed)
+        unstated = "population" in cross.panel.design.inferred and order is reference is None
+        if unstated and screening.survey.many_founders == "hs":
+            # Under a cross of two, the multipoint fit of a stock takes minutes and is of no use.
+            settings = replace(
+                settings, refine=False, homolog_probabilities=False, impute=False, crossovers=False
+            )
         if screened and settings.refine and cross.panel.cross.has_multipoint_model:
             screened(cross.panel)
         given = None if order is None else GivenOrder.of(order, cross.genotypes, cross.panel)
@@ -184,6 +192,9 @@ def run_stages(
     with single_threaded_blas:
         cross, screening, constraint, built = fitted(None)
         surveyed = screening.survey.after(built.model.other_designs if built.model else {})
+        if built.model and "generations" in cross.panel.design.inferred:
+            cm = [group.cm for group in built.groups]
+            surveyed = surveyed.with_generations(generations_by_lengths(cross.panel.design, cm))
         if surveyed.choice.design != cross.panel.design:
             cross, screening, constraint, built = fitted(surveyed)
         screening = replace(screening, survey=surveyed)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fastmap.arrays import Indices
+from fastmap.findings.codes import CODES
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.formats.pedigree.roles import NOT_IN_PEDIGREE
 from fastmap.meiosis.design import Design
-from fastmap.populations import described
+from fastmap.populations import described, funnel_generations
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.screen.cuts import FEWEST_MEMBERS
 from fastmap.screen.stated_parents import NOT_THE_PARENTS
@@ -46,11 +47,21 @@ def about_survey(
             yield from _families(f"The offspring of {couple}", within, facts, "subfamily")
     if (swapped := facts.get("swapped")) and (size := np.count_nonzero(together["batch"] == 2)):
         yield _swapped_batch(int(size), swapped, design)
-    if facts.get("many_founders"):
+    if facts.get("many_founders") == "hs":
+        yield finding(
+            "many_founders",
+            "These samples are an outbred stock of more than two founders, but were taken for a "
+            "cross of two.",
+            advice=CODES["many_founders"].advice.replace("magic", "hs")
+            + " If they are families of known parents, give `--pedigree` instead.",
+        )
+    elif facts.get("many_founders"):
         yield finding(
             "many_founders",
             "These lines have more than two founders, but were taken for a cross of two.",
         )
+    if "generations" in design.inferred:
+        yield from _generations(design)
     if ploidy := facts.get("read_ploidy"):
         yield finding(
             "design_contradicted",
@@ -75,6 +86,20 @@ def about_survey(
             yield finding("parents_contradicted", note)
         elif note.startswith(NOT_IN_PEDIGREE):
             yield finding("not_in_pedigree", note)
+
+
+def _generations(design: Design) -> Iterator[Finding]:
+    """Lines mostly come straight from a funnel, and a stock seldom does."""
+    funnel = design.generations == funnel_generations(design.founders)
+    if design.population == "hs" or not funnel:
+        why = "as in a plain funnel" if funnel else "which gives the groups a usual length"
+        yield finding(
+            "design_in_doubt",
+            f"The scale of the map is a guess: {design.generations} generations of crossing were "
+            f"assumed, {why}. The groups and the order hardly depend on it.",
+            advice="Build the map again with `--generations`, counting the founders' F1s as the "
+            "first.",
+        )
 
 
 def _families(

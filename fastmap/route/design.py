@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -30,6 +31,7 @@ from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import spaced
 from fastmap.model.likelihood import log_likelihood
 from fastmap.model.stratum import Strata
+from fastmap.populations import GENERATION_RANGE, junctions_per_morgan
 from fastmap.route.decay import Decay
 from fastmap.route.interference import log_evidence
 from fastmap.screen.design import length_ratio
@@ -37,6 +39,8 @@ from fastmap.screen.design import length_ratio
 _FEWEST_MARKERS = 20  # a group with fewer says little of what lies beyond its ends
 _LEAST_TYPICAL_CM = 1.25 * SHORTEST_CHROMOSOME_CM  # some bivalents have a second chiasma
 _LENGTH_ERROR = 0.15  # of the logarithm of a typical group's length, as a chromosome's
+# A typical group under a plain funnel. Most lines come from one, even wheat's, and few stocks do.
+_LONGEST_OF_LINES_CM, _LONGEST_OF_STOCKS_CM = 300.0, 150.0
 _PARTLY_COVERED = 0.05  # share of the maps whose groups are only parts of chromosomes
 _FALSELY_CLUSTERED = 0.02  # share of the maps in which shared errors look like clustered crossovers
 _NOT_MARKOV = 3.0  # a line's junctions are not independent, and count for this much less
@@ -51,14 +55,28 @@ def by_lengths(
     design: Design, others: Sequence[Design], positions: Sequence[Doubles]
 ) -> dict[Design, float]:
     """Log likelihood ratios of the `others`, from each group's positions under `design`."""
-    # Of a chromosome with m markers at random, they span (m - 1) / (m + 1).
-    markers = np.maximum([len(position) for position in positions], _FEWEST_MARKERS)
-    spans = np.array([np.ptp(position) for position in positions])
-    typical_cm = max(typical_length(spans * (markers + 1) / (markers - 1)), 1.0)
+    typical_cm = _typical_cm(positions)
     return {
         other: _log_prior(typical_cm * length_ratio(design, other)) - _log_prior(typical_cm)
         for other in others
     }
+
+
+def generations_by_lengths(design: Design, positions: Sequence[Doubles]) -> int:
+    """Those of a plain funnel, or else those that give its too long groups a usual length."""
+    typical_cm, outbred = _typical_cm(positions), design.population == "hs"
+    if typical_cm <= (_LONGEST_OF_STOCKS_CM if outbred else _LONGEST_OF_LINES_CM):
+        return design.generations
+    breeding = partial(junctions_per_morgan, design.population, design.founders)
+    wanted = breeding(design.generations) * typical_cm / USUAL_CHROMOSOME_CM
+    return min(GENERATION_RANGE, key=lambda generations: abs(breeding(generations) - wanted))
+
+
+def _typical_cm(positions: Sequence[Doubles]) -> float:
+    # Of a chromosome with m markers at random, they span (m - 1) / (m + 1).
+    markers = np.maximum([len(position) for position in positions], _FEWEST_MARKERS)
+    spans = np.array([np.ptp(position) for position in positions])
+    return max(typical_length(spans * (markers + 1) / (markers - 1)), 1.0)
 
 
 def _log_prior(typical_cm: float) -> float:

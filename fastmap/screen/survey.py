@@ -21,7 +21,7 @@ from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.design import Choice, choose_design, length_ratio
 from fastmap.screen.families import find_families, uniform_families
 from fastmap.screen.family_designs import FEWEST_TO_JUDGE, main_design, members_of, with_populations
-from fastmap.screen.many_founders import shows_many_founders
+from fastmap.screen.many_founders import unstated_population
 from fastmap.screen.sample import MarkerSample
 from fastmap.screen.swapped_markers import NEARLY_HALF, Batch, settle_batch
 
@@ -32,8 +32,8 @@ class Survey:
 
     It is -1 in a stated family that is just one. The hidden families in `uniform` do not
     segregate. `pedigree` is that of several stated families, with each one's population.
-    `not_run` maps the name of a check to the reason. `many_founders` says that one family of
-    inbred lines has more than the two founders of its design.
+    `not_run` maps the name of a check to the reason. `many_founders` is the population of
+    samples that have more founders than their design.
     """
 
     choice: Choice
@@ -42,7 +42,7 @@ class Survey:
     uniform: tuple[int, ...] = ()
     pedigree: Pedigree | None = None
     not_run: dict[str, str] = field(default_factory=dict)
-    many_founders: bool = False
+    many_founders: str | None = None
 
     def mended(self, genotypes: Genotypes) -> Genotypes:
         """With a batch's calls turned round."""
@@ -58,6 +58,10 @@ class Survey:
             populations = (choice.design.population,) * len(pedigree.populations)
             pedigree = replace(pedigree, populations=populations)
         return replace(self, choice=choice, pedigree=pedigree)
+
+    def with_generations(self, generations: int) -> Survey:
+        design = replace(self.choice.design, generations=generations)
+        return replace(self, choice=replace(self.choice, design=design))
 
     def columns(self) -> dict[str, Indices]:
         """Who belongs together, from 1, for the table of individuals."""
@@ -83,7 +87,7 @@ class Survey:
         if choice.read_ploidy:
             facts["read_ploidy"] = choice.read_ploidy
         if self.many_founders:
-            facts["many_founders"] = True
+            facts["many_founders"] = self.many_founders
         if self.uniform:
             facts["uniform_families"] = [number + 1 for number in self.uniform]
         if (pedigree := self.pedigree) is not None and self.family is not None:
@@ -191,5 +195,10 @@ def _without_batch(
             why = "the reads were called at another ploidy"
         not_run = {"hidden_families": why, "swapped_batch_by_linkage": why}
     hidden = family if family.max() >= 0 else None
-    many = hidden is None and pedigree is None and shows_many_founders(sample, choice.design)
+    one_family = hidden is None and pedigree is None
+    many = unstated_population(sample, choice.design) if one_family else None
+    if many == "hs" and "population" in choice.design.inferred:
+        # No cross fits, and an F2 has the quickest chain with three classes.
+        design = Design(2, (2, 2), "f2", choice.design.inferred)
+        choice = Choice(design, design)
     return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run, many), searched

@@ -15,6 +15,7 @@ from fastmap.genotypes import Genotypes
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Model, Unseen
 from fastmap.network.model import Network
+from fastmap.populations import funnel_generations
 from fastmap.results.folder import plain
 from fastmap.results.linkage_map import LinkageMap, group_bounds
 from fastmap.results.summary import Summary
@@ -127,10 +128,15 @@ def _unused_options(settings: Settings, refined: bool, order_given: bool) -> Ite
 
 def _funnel_notes(design: Design) -> Iterator[str]:
     if "generations" in design.inferred:
+        funnel = funnel_generations(design.founders)
         yield (
             f"The {design.founders} founders were taken to be crossed for {design.generations} "
-            "generations, as in a plain funnel. If there were more, give --generations: the map "
-            "is then shorter."
+            + (
+                "generations, as in a plain funnel. If there were more, give --generations: the "
+                "map is then shorter."
+                if design.generations == funnel
+                else f"generations, since a plain funnel's {funnel} would make the groups too long."
+            )
         )
 
 

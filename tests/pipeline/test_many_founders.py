@@ -13,6 +13,7 @@ import fastmap
 from fastmap.errors import InputError, SettingsError
 from fastmap.populations import junctions_per_morgan
 from fastmap.report import write_report
+from fastmap.screen.survey import survey
 
 SMALL = {"individuals": 200, "markers": 240, "chromosomes": 2, "length_cm": 60, "error_rate": 0.005}
 
@@ -237,10 +238,46 @@ def test_parents_of_a_pedigree_are_no_founders(tmp_path):
     assert fastmap.read(cross.save(tmp_path)).founders is None
 
 
-def test_unstated_founders_get_one_finding():
-    cross = fastmap.simulate(population="magicdh", founders=8, markers=400)
-    result = fastmap.build_map(cross.genotypes.dosages, threads=1)
-    assert [found["code"] for found in result.summary["findings"]] == ["many_founders"]
+@pytest.mark.parametrize(
+    ("population", "founders", "generations", "flag"),
+    [("magicdh", 8, 3, "magic"), ("hs", 8, 3, "hs"), ("hs", 3, 4, "hs"), ("hs", 8, 10, "hs")],
+)
+def test_unstated_founders_get_one_finding(population, founders, generations, flag):
+    cross = fastmap.simulate(
+        population=population, founders=founders, generations=generations, markers=400
+    )
+    result = fastmap.build_map(cross.genotypes.dosages, impute=True, threads=1)
+    (found,) = result.summary["findings"]
+    assert found["code"] == "many_founders" and f"--population {flag}`" in found["advice"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"population": "f1", "error_rate": 0.08},
+        {"population": "f1", "depth": 4},
+        {"population": "f1", "individuals": 40},
+        {"population": "f1", "null_alleles": 0.2},
+        {"population": "f2", "dominant_markers": 0.5},
+        {"population": "ail10", "individuals": 100},
+    ],
+    ids=str,
+)
+def test_crosses_of_two_are_no_stock(settings):
+    assert survey(fastmap.simulate(markers=600, **settings).genotypes).many_founders is None
+
+
+@pytest.mark.parametrize(("generations", "why"), [(2, "plain funnel"), (8, "usual length")])
+def test_a_stock_without_generations(generations, why):
+    sizes = SMALL | {"length_cm": 100, "individuals": 80}
+    cross = fastmap.simulate(population="hs", founders=4, generations=generations, **sizes)
+    founders = replace(cross.genotypes.founders, generations=None)
+    result = fastmap.build_map(replace(cross.genotypes, founders=founders), threads=1)
+    assert result.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.4)
+    (found,) = result.summary["findings"]
+    assert found["code"] == "design_in_doubt" and why in found["sentence"]
+    edited = fastmap.edit(result, drop_markers=[result.markers["marker"][9]])
+    assert edited.summary["length_cm"] == pytest.approx(result.summary["length_cm"], rel=0.05)
 
 
 @pytest.mark.parametrize(
