@@ -21,7 +21,6 @@ import fastmap
 # For each marker in the genome's order, everyone's genotype where it has 95%, as founders' numbers.
 _RQTL2 = """
 library(qtl2); cross <- read_cross2(commandArgs(TRUE)[1], quiet = TRUE)
-if (tot_mar(cross) > 2000) cross <- cross[1:30, ]  # it takes seconds for each outbred sample
 map <- if (is.null(cross$gmap)) cross$pmap else cross$gmap
 sure <- maxmarg(calc_genoprob(cross, map, error_prob = 0.002), minprob = 0.95, return_char = TRUE)
 for (k in seq_along(cross$alleles)) sure <- lapply(sure, function(own) {

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.chains import Chain
 from fastmap.meiosis.many_founders import ManyFounders
 from fastmap.model.group_map import GroupMap
+from fastmap.model.single_x import as_one_copy, as_two_copies
 from fastmap.model.stratum import Stratum
 from fastmap.runtime import checkpoint
 from fastmap_kernels.aligned import aligned_empty
@@ -145,19 +147,25 @@ class Track:
     def probabilities(self) -> Floats:
         """(stops, genotypes, individuals), for `JointChain.genotypes`."""
         chain, (blocks, _) = self._chain, self._part.present.shape
+        data: dict[str, Any] = {}
+        if self._part.single_x is not None:
+            evidence = aligned_empty(self._part.evidence.shape)
+            np.matmul(self._confusion[:, None], self._part.evidence, out=evidence)
+            data["evidence"] = as_two_copies(self._part, evidence)
+            data["confusion"] = np.tile(np.eye(3, dtype=np.float32), (len(evidence), 1, 1))
         beliefs = [self._filled(chain.stationary())]
         for span in self._spans[:-1]:
             beliefs.append(beliefs[-1].copy())
-            filter_states(self._stretch(span), beliefs[-1], np.zeros((blocks, LANES)))
+            stretch = self._stretch(span)._replace(**data)
+            filter_states(stretch, beliefs[-1], np.zeros((blocks, LANES)))
         distinct, which = np.unique(self._stops, return_inverse=True)
         slot, backward = np.full(len(self._nodes), -1), self._filled(np.ones(len(chain.columns)))
         slot[distinct] = np.arange(len(distinct))
         out = np.zeros((len(distinct), blocks, len(chain.genotypes), LANES), np.float32)
         for span in self._spans[::-1]:
-            smooth_states(
-                self._stretch(span), beliefs.pop(), backward, slot[span], chain.columns, out
-            )
-        return self._part.from_lanes(out[which])
+            stretch = self._stretch(span)._replace(**data)
+            smooth_states(stretch, beliefs.pop(), backward, slot[span], chain.columns, out)
+        return self._part.from_lanes(as_one_copy(self._part, out)[which])
 
     def crossovers(self) -> Indices:
         """By individual, the fewest that explain its calls if none is wrong."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from fastmap.arguments import as_whole
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.blocks.crosses import check_error_rate, cross_of, founder_classes, founder_pairs
+from fastmap.blocks.founder_pairs import FounderPairs
 from fastmap.blocks.pair_tables import Kind, PairTables
-from fastmap.errors import SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.genotypes import MISSING, Selection, indices_of
 from fastmap.meiosis.base import CrossType
@@ -48,7 +48,7 @@ class PairBlock:
         How many homologs of the first parent, and of the second, have the counted allele of both
         markers. In a diploid, 1 is coupling and 0 repulsion. An inbred or selfed family has one
         parent, its F1. -1 is for a parent in which a marker does not segregate, and for markers of
-        more than two alleles.
+        more than two alleles. Many founders count as the homologs of one parent.
     """
 
     rows: Indices
@@ -75,8 +75,6 @@ def two_point(
     runtime = Runtime(threads)
     with single_threaded_blas:
         cross = cross_of(genotypes, runtime, multipoint=False)
-        if cross.panel.design.founders:
-            raise SettingsError("two_point has no estimates for a population of many founders")
         return TwoPoint(cross.genotypes.markers, cross.panel, error_rate, runtime)
 
 
@@ -94,8 +92,10 @@ class TwoPoint:
         first = families.parents[np.arange(len(families)), self._swapped * 1]
         words = np.append(0, (-(-np.diff(families.starts) // _WORD)).cumsum())
         self._sibs = Sibs(words, families.starts, np.append(np.diff(first) != 0, True))
-        kinds, self._kind, self._tied = _kinds(panel, self._swapped)
-        self._tables = PairTables(kinds, panel.classes, error_rate)
+        self._founders = FounderPairs(panel, error_rate) if panel.design.founders else None
+        if self._founders is None:
+            kinds, self._kind, self._tied = _kinds(panel, self._swapped)
+            self._tables = PairTables(kinds, panel.classes, error_rate)
 
     def __repr__(self) -> str:
         return f"<TwoPoint: {len(self.markers):,} markers>"
@@ -139,6 +139,10 @@ class TwoPoint:
         }
 
     def _block(self, rows: Indices, columns: Indices) -> PairBlock:
+        if self._founders is not None:
+            fraction, lod, shared = self._founders.estimates(rows, columns)
+            phase = np.stack([shared, np.full_like(shared, -1)], axis=2)[:, :, None]
+            return PairBlock(rows=rows, columns=columns, fraction=fraction, lod=lod, phase=phase)
         left, upper, shape = self._rows(rows), rows is columns, (len(rows), len(columns))
         right = left if upper else self._rows(columns)
         out = Estimates(

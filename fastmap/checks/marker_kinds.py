@@ -39,6 +39,7 @@ _NEVER = -1e9
 _PRIOR_MARKERS = 0.1  # of each kind
 # Of a/null x a/b and its mirror, a/null x b/null, and a/b x null/null.
 _NULL_RATIOS = np.array([[6, 3, 3], [3, 3, 6], [4, 4, 4], [6, 0, 6]]) / 12
+_FREQUENCIES = np.linspace(0.01, 0.99, 99)  # of an allele in an outbred stock, after drift
 
 
 def judge_kinds(
@@ -104,10 +105,12 @@ def _by_ratios(panel: Panel, quality: MarkerQuality) -> tuple[Mask, Doubles]:
 
         plain = fit(ratios)
         dominant += [fit(ratios @ table) - plain for table in dominant_tables(classes)]
-        if cross.homologs == (2, 2):
-            null += np.maximum(fit(_NULL_RATIOS) - plain - families.several, 0)
+        if (with_null := _null_ratios(cross)) is not None:
+            null += np.maximum(fit(with_null) - plain - families.several, 0)
     biallelic = panel.source.allele[panel.variable[rows]] < 0
     suspect = biallelic & (np.maximum(dominant.max(axis=0), null) > _SUSPECT_NATS)
+    if panel.source.on_x is not None:  # males have no heterozygotes there
+        suspect &= ~panel.source.on_x[panel.variable[rows]]
     if panel.source.likelihoods is not None:  # the file may have coded them as dominant
         for loci in chunks(np.flatnonzero(suspect), len(panel.individuals)):
             suspect[loci] = Strata.of(panel, loci).parts[0].dominance == 0
@@ -117,7 +120,12 @@ def _by_ratios(panel: Panel, quality: MarkerQuality) -> tuple[Mask, Doubles]:
 def _plain_ratios(cross: CrossType) -> Doubles | None:
     """All that a marker can have in one family; None if the calls have only two classes."""
     design = cross.design
-    if design.founders:  # so many ratios are possible that they suggest nothing
+    if design.population == "hs":  # by Hardy and Weinberg, and as a funnel gives them
+        shares = np.column_stack([1 - _FREQUENCIES, _FREQUENCIES])
+        ratios = shares[:, [0, 0, 1]] * shares[:, [0, 1, 1]] * [1, 2, 1]
+        excess = shares.prod(axis=1, keepdims=True) / (design.founders - 1) * [-1, 2, -1]
+        return np.vstack([ratios, (ratios + excess).clip(0)])
+    if design.founders:
         return None
     if not design.inbred:
         return offspring_ratios(design.parent_ploidy).reshape(-1, design.classes)
@@ -125,6 +133,17 @@ def _plain_ratios(cross: CrossType) -> Doubles | None:
         return None
     on_x = [[0.5, 0.5, 0], [0, 0.5, 0.5]]  # in daughters, who all have the father's allele
     return np.vstack([cross.mendelian_ratios(np.array([1, 2])), np.eye(3)[::2], on_x])
+
+
+def _null_ratios(cross: CrossType) -> Doubles | None:
+    """Those of a marker with a null allele; None where no sample has one beside another allele."""
+    if cross.design.population != "hs":
+        return _NULL_RATIOS if cross.homologs == (2, 2) else None
+    null = np.array([1, 2]).repeat(len(_FREQUENCIES)) / max(cross.design.founders, 4)
+    counted = np.tile(_FREQUENCIES, 2) * (1 - null)
+    other = 1 - null - counted
+    ratios = [other * (other + 2 * null), 2 * other * counted, counted * (counted + 2 * null)]
+    return np.asarray(np.transpose(ratios / (1 - null**2)))
 
 
 def _on_map(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indices]:
@@ -142,7 +161,7 @@ def _on_map(panel: Panel, host: GroupMap, loci: Indices) -> tuple[Doubles, Indic
         )
         dominant = np.array([of_high, of_high, of_low, of_low]) + _calls_of_carriers(panel, part)
         counted, not_other = (panel.families.alleles(x.group.phase) for x in (first, second))
-        has_null = (counted < not_other).any(axis=1) & (panel.cross.homologs == (2, 2))
+        has_null = (counted < not_other).any(axis=1) & (_null_ratios(panel.cross) is not None)
         null = np.where(has_null, of_high + of_low - panel.cross.log_phases, _NEVER)
         found.append(_by_kind(as_called, dominant, null, telling))
     scores, sides = zip(*found, strict=True)

@@ -45,6 +45,8 @@ class Variables:
         See `fastmap.evidence.kinds`. The calls here are not changed by them.
     on_x : bool (variables,) or None
         As in `Founders`.
+    single_x : tuple of int
+        The columns of an outbred stock's males.
     """
 
     calls: NDArray[np.int8]
@@ -59,6 +61,7 @@ class Variables:
     masked: Mask | None = None
     kinds: NDArray[np.int8] | None = None
     on_x: Mask | None = None
+    single_x: tuple[int, ...] = ()
 
     def soft_evidence(self, variables: Indices) -> Floats:
         """Biallelic variables' likelihoods by oriented class: (variables, individuals, classes)."""
@@ -148,6 +151,7 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
         likelihoods=genotypes.likelihoods,
         stray_calls=stray,
         on_x=genotypes.founders.on_x if genotypes.founders else None,
+        single_x=_males(genotypes) if design.population == "hs" else (),
         founder=_first_founder(genotypes, design, codes)[marker]
         * np.int8(design.inbred and doubled is None),
     )
@@ -157,6 +161,11 @@ def encode(genotypes: Genotypes, design: Design, doubled: Indices | None = None)
             rows = biallelic[start : start + _CHUNK]
             calls[rows] = _expected_calls(variables.soft_evidence(rows))
     return variables
+
+
+def _males(genotypes: Genotypes) -> tuple[int, ...]:
+    sexes = genotypes.sexes or {}
+    return tuple(k for k, name in enumerate(genotypes.individuals) if sexes.get(name) == "M")
 
 
 def _first_founder(

@@ -18,6 +18,7 @@ from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import lattice_through, nearest
 from fastmap.model.likelihood import FittedMap, Posterior
 from fastmap.model.messages import Messages, States
+from fastmap.model.single_x import as_one_copy
 from fastmap.model.stratum import Strata, Stratum
 from fastmap.runtime import checkpoint
 from fastmap_kernels.aligned import aligned_empty
@@ -123,5 +124,6 @@ def _kinds(cross: CrossType, share: float) -> tuple[Floats, Floats]:
 def without_runs(fit: FittedMap, runs: ErrorRuns) -> FittedMap:
     """With the true homologs in place of those that the calls seem to show."""
     states = RunModel.of(fit.group, fit.strata, runs).true_states(fit.posterior)
+    as_one_copy(fit.strata.parts[0], states[0])
     crossovers = fit.posterior.crossovers / runs.inflation
     return FittedMap(fit.group, replace(fit.posterior, states=states, crossovers=crossovers))

@@ -62,6 +62,8 @@ def corrected_calls(strata: Strata, group: GroupMap, posterior: Posterior) -> ND
     corrected = []
     for part in strata:
         of_stratum, expected = np.hsplit(expected, [part.individuals])
+        if part.single_x is not None:
+            of_stratum = np.where(part.single_x, 2 * np.rint(of_stratum / 2), of_stratum)
         if part.soft is None:
             stands = (part.calls >= 0) & (np.abs(of_stratum - part.calls) < _OVERRULING_GAP)
             corrected.append(np.where(stands, part.calls, np.rint(of_stratum).astype(np.int8)))

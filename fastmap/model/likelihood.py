@@ -19,6 +19,7 @@ from fastmap.linkage import SHORTEST_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import nearest
 from fastmap.model.messages import Messages, Smoothed, States, expected_copies
+from fastmap.model.single_x import as_one_copy, as_two_copies
 from fastmap.model.stratum import Strata, Stratum
 from fastmap_kernels.after_sweep import haldane_widths
 from fastmap_kernels.grids import Lattice
@@ -84,12 +85,19 @@ def posterior(
     messages = Messages(group, strata)
     messages.filter(group, group.order, messages.prior_belief())
     messages.node[:] = nearest(lattice.position, group.position)
+    part, markers = messages.parts[0]
+    as_two_copies(part, markers.messages)
     if crossovers:
         found = messages.smooth(messages.steps(group, lattice))
-        return posterior_of(messages, found, lattice, interval_widths(strata, found))
+        as_one_copy(part, found.states[0])
+        whole = posterior_of(messages, found, lattice, interval_widths(strata, found))
+        if part.single_x is not None:
+            whole.crossovers[part.single_x] /= 2
+        return whole
     # No locus is in the fold that is held out, and so no time goes to counting crossovers.
     fold = np.zeros(len(group), np.int64)
     found = messages.smooth(messages.steps(group, lattice), fold=fold, held_out=1)
+    as_one_copy(part, found.states[0])
     return Posterior(strata, lattice, found.states, np.empty((0, 2)), np.empty(0))
 
 

@@ -39,7 +39,8 @@ class Stratum:
     """Rows are those of the panel. It holds no more, so that it can be sent to a worker.
 
     `soft` is (rows, individuals, classes) where calls come as likelihoods. `weight` is below 1
-    when individuals are repeated, and scales every log-likelihood.
+    when individuals are repeated, and scales every log-likelihood. `single_x` marks the males of an
+    outbred stock, if these rows are of the X.
     """
 
     cross: CrossType
@@ -50,6 +51,7 @@ class Stratum:
     soft: Floats | None = None
     weight: float = 1.0
     sample_errors: Floats | None = None
+    single_x: Mask | None = None
 
     def take(self, rows: Indices) -> Stratum:
         """What has been worked out by row is taken along."""
@@ -62,6 +64,7 @@ class Stratum:
             soft=None if self.soft is None else self.soft[rows],
             weight=self.weight,
             sample_errors=self.sample_errors,
+            single_x=self.single_x,
         )
         if "guide" in vars(self) and isinstance(self.layout.lanes, slice):
             rest: list[Any] = [np.take(array, rows, axis=0) for array in self.guide[1:]]
@@ -185,6 +188,7 @@ class Strata:
             soft=None if calls_only else panel.likelihoods(rows),
             weight=panel.effective_size / panel.calls.shape[1],
             sample_errors=panel.sample_errors,
+            single_x=_single_x(panel, rows),
         )
         founder = _founder(panel, panel.variable[rows])
         return cls(loci, first_row, panel.families, _parted(whole, panel.families), founder)
@@ -288,6 +292,13 @@ class Strata:
         else:
             by_row = np.ones((len(phase), 2), bool)
         return by_row if len(by_row) == len(self.loci) else self.per_locus(by_row) > 0
+
+
+def _single_x(panel: Panel, rows: Indices) -> Mask | None:
+    males, on_x = panel.source.single_x, panel.source.on_x
+    if not males or on_x is None or 2 * on_x[panel.variable[rows]].sum() <= len(rows):
+        return None
+    return np.isin(panel.individuals, males)
 
 
 def _founder(panel: Panel, variables: Indices) -> NDArray[np.int8]:

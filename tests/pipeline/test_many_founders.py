@@ -162,8 +162,86 @@ def test_probabilities_on_any_map(built):
     assert (own.probabilities.argmax(axis=2) == exact.probabilities.argmax(axis=2))[
         sure
     ].mean() > 0.99
-    with pytest.raises(SettingsError, match="many founders"):
-        fastmap.two_point(cross.genotypes)
+
+
+def test_two_point(built):
+    cross, _ = built
+    pairs = fastmap.two_point(cross.genotypes, error_rate=0.005, threads=1)
+    block, truth = pairs.block(), cross.truth
+    cm = np.abs(truth["position"][:, None] - truth["position"])
+    same = truth["chromosome"][:, None] == truth["chromosome"]
+    near = same & (cm > 2) & (cm < 10) & (np.abs(np.corrcoef(cross.phase)) > 0.6)
+    assert near.sum() > 500 and block.lod[~same].max() < 6
+    assert np.median(100 * block.fraction[near] / cm[near]) == pytest.approx(1, abs=0.15)
+    assert (block.phase[:, :, 0, 0] == cross.phase @ cross.phase.T)[near].all()
+    assert len(pairs.linked(5)["lod"]) == np.triu(block.lod >= 5, 1).sum()
+    assert pairs.block([], [3]).lod.shape == (0, 1)
+    unseen = fastmap.as_genotypes(replace(cross.genotypes, founders=None), founders=6)
+    with pytest.raises(SettingsError, match="needs the founders' calls"):
+        fastmap.two_point(unseen)
+
+
+def test_two_point_of_four_way_lines_is_bromans():
+    """Selfed lines keep their founder with the probability (1 - r) / (1 + 2 r)."""
+    cross = fastmap.simulate(population="magic", founders=4, **SMALL | {"error_rate": 0})
+    block = fastmap.two_point(cross.genotypes, threads=1).block([0], slice(1, 40))
+    calls, r = cross.genotypes.dosages, np.linspace(1e-9, 0.5, 2001)[:, None, None]
+    kept = (1 - r) / (1 + 2 * r)
+    founders = np.where(np.eye(4), kept, (1 - kept) / 3) / 4
+    for other in range(1, 40):
+        first, second = (np.eye(2)[cross.phase[row]] for row in (0, other))
+        counts = np.array([calls[0] == 0, calls[0] == 2]) * 1 @ (calls[other, :, None] == [0, 2])
+        curve = (counts * np.log10(first.T @ founders @ second)).sum(axis=(1, 2))
+        assert block.lod[0, other - 1] == pytest.approx(curve.max() - curve[-1], abs=0.02)
+
+
+def test_dominant_markers_and_null_alleles_of_a_stock():
+    cross = fastmap.simulate(population="hs", founders=4, generations=5, **SMALL)
+    calls, rows = cross.genotypes.dosages.copy(), np.flatnonzero(cross.phase.sum(axis=1) == 2)
+    dominant, null = rows[:8], rows[8:16]
+    calls[dominant] = np.where(calls[dominant] == 1, 2, calls[dominant])
+    plain = fastmap.build_map(cross.genotypes, threads=1)
+    own = fastmap.genotype_probabilities(cross.genotypes, plain, threads=1)
+    for row in null:  # the first founder's allele is not seen
+        at = own.positions["marker"].tolist().index(cross.genotypes.markers[row])
+        seen = own.copies[own.probabilities[at].argmax(axis=1), 1:]
+        low, high = (seen @ (cross.phase[row, 1:] == allele) > 0 for allele in (0, 1))
+        calls[row] = np.where(low | high, 1 + 1 * high - low, -1)
+    result = fastmap.build_map(replace(cross.genotypes, dosages=calls), threads=1)
+    kind = dict(zip(result.markers["marker"], result.markers["kind"], strict=True))
+    found = np.array([kind.get(name, "") for name in cross.genotypes.markers])
+    assert (found[dominant] == "dominant").all() and (found[null] == "null allele").sum() >= 6
+    assert np.isin(np.delete(found, rows[:16]), ["plain", ""]).all()
+    assert result.summary["length_cm"] == pytest.approx(plain.summary["length_cm"], rel=0.05)
+
+
+def test_a_males_x_is_one_haplotype():
+    """Doubled haploids of the generation before have the same chain."""
+    sizes = SMALL | {"chromosomes": 1, "markers": 100, "founders": 5}
+    stock = fastmap.simulate(population="hs", generations=5, **sizes)
+    lines = fastmap.simulate(population="magicdh", generations=4, **sizes)
+    assert (stock.phase == lines.phase).all()
+    names, calls = stock.genotypes.individuals, stock.genotypes.dosages.copy()
+    calls[:, :60] = np.where(lines.genotypes.dosages == 1, -1, lines.genotypes.dosages)[:, :60]
+    sexed = replace(
+        stock.genotypes,
+        dosages=calls,
+        sexes={name: "MF"[k >= 60] for k, name in enumerate(names)},
+        founders=replace(stock.genotypes.founders, on_x=np.ones(100, bool)),
+    )
+    exact, single = (
+        fastmap.genotype_probabilities(own, stock.truth, error_rate=0.01, threads=1)
+        for own in (sexed, lines.genotypes)
+    )
+    homozygous = exact.copies.max(axis=1) == 2
+    differences = exact.probabilities[:, :60, homozygous] - single.probabilities[:, :60]
+    assert np.abs(differences).mean() < 0.005  # the two share a wrong call out differently
+    result = fastmap.build_map(sexed, impute=True, crossovers=True, threads=1)
+    fitted = fastmap.genotype_probabilities(sexed, result, threads=1).probabilities
+    assert fitted[:, :60, ~homozygous].max() == 0 < fitted[:, 60:, ~homozygous].mean()
+    assert (result.imputed[:, :60] != 1).all()
+    counts = result.individuals["crossovers"]
+    assert counts[:60].mean() / counts[60:].mean() == pytest.approx(0.5, abs=0.12)
 
 
 def test_rqtl2_bundle_goes_out_and_in(built, tmp_path):
