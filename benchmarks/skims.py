@@ -67,10 +67,11 @@ def write_chromosome(folder: Path, number: int, sites: int) -> None:
             )
 
 
-def timed(*command: object) -> np.ndarray:
+def timed(*command: object, output: Path = Path(os.devnull)) -> np.ndarray:
     """Seconds, CPU seconds and peak GB."""
     start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    with output.open("wb") as file:
+        process = subprocess.Popen(list(map(str, command)), stdout=file)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command[0]} failed")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from fastmap.errors import SettingsError
 from fastmap.formats.calls.codes import Reading
@@ -34,6 +34,8 @@ from fastmap.formats.strangers import refuse_stranger
 from fastmap.formats.text.grid import Grid
 from fastmap.formats.text.source import Source
 
+_Reader = Callable[[Source, Options], Reading]
+
 
 def _read_vcf(source: Source, options: Options) -> Reading:
     from fastmap.formats.readers.vcf.reader import read_vcf  # slow to import
@@ -42,7 +44,7 @@ def _read_vcf(source: Source, options: Options) -> Reading:
 
 
 # The names that `format` takes, a test of the content and the reader; in the order of testing.
-_FREE_FORM: list[tuple[str, Callable[[Source], object], Callable[[Source, Options], Reading]]] = [
+_FREE_FORM: list[tuple[str, Callable[[Source], object], _Reader]] = [
     ("icimapping", icimapping.is_icimapping, icimapping.read_icimapping),
     ("plink", plink.is_bed, plink.read_plink),
     ("vcf", htslib.is_vcf, _read_vcf),
@@ -71,17 +73,23 @@ _NAMES = " ".join(entry[0] for entry in (*_DELIMITED, *_FREE_FORM)).split()
 FORMATS = (*_TABLES, "fitpoly", "updog", *dict.fromkeys(_NAMES))
 
 
+def _free_forms(source: Source, stated: str | None) -> Iterator[tuple[str, bool, _Reader]]:
+    """Each one's name, whether the source is of it, and its reader; tested only when asked for."""
+    for names, fits, reader in _FREE_FORM:
+        yield names.split()[0], bool(stated in names.split() if stated else fits(source)), reader
+
+
 def is_variant_file(source: Source, options: Options) -> bool:
-    """VCF or BCF. The binary formats are tested first, since they have no lines to look at."""
-    binary = icimapping.is_icimapping(source) or plink.is_bed(source)
-    return options.format in (None, "vcf") and not binary and htslib.is_vcf(source)
+    """VCF or BCF."""
+    forms = _free_forms(source, options.format)
+    return next(name == "vcf" and fits for name, fits, _ in forms if fits or name == "vcf")
 
 
 def read_source(source: Source, options: Options) -> Reading:
     stated = options.format
-    for names, fits, read_free_form in _FREE_FORM:
-        if stated in names.split() if stated else fits(source):
-            _refuse_unusable(names.split()[0], options)
+    for form, fits, read_free_form in _free_forms(source, stated):
+        if fits:
+            _refuse_unusable(form, options)
             return read_free_form(source, options)
     grid = Grid(source)
     if (name := stated or probabilities.probability_format(grid)) in ("fitpoly", "updog"):

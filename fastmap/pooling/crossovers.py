@@ -65,7 +65,6 @@ def find_paths(phasing: Phasing) -> Paths:
         states, at = posterior.take(calls, axis=0).T, place[site_of[calls]]
         for parent, merge in enumerate(merging):
             shares = merge @ states
-            shares /= shares.sum(axis=0)
             start[parent, sample], found = _path(shares, at)
             for quantiles, probability, gamete in found:
                 left, site, right = place.searchsorted(quantiles).clip(1, len(place) - 1).tolist()

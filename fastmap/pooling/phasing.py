@@ -113,14 +113,14 @@ class Phasing:
             if done >= fewest and steady and gain < _SETTLED_NATS * len(self.message):
                 return
 
-    def sweep(self) -> None:
+    def sweep(self, *, posterior: bool = False) -> None:
         """In the other direction than the last. The distances and the kinds' shares follow (EM)."""
         checkpoint()
         reads, kinship, backward = self.reads, self.kinship, self._sweeps % 2 == 1
         counts, changes = np.zeros(len(self._alike)), np.zeros((len(reads) + 1, 2))
         self.misfit, self.site_likelihood = np.zeros(len(reads.samples)), np.zeros(len(reads))
         sweep_sites(
-            *(reads.first, reads.sample, reads.counts, self.place, backward),
+            *(reads.first, reads.sample, reads.counts, self.place, backward, posterior),
             *(kinship.family, kinship.parent_of, kinship.couples, self._parent_dosage),
             *(self._sets_of, self.inheritance.absent + 1),
             *(self.inheritance.dosage, read_likelihoods(self.inheritance.ploidy)),
@@ -181,13 +181,9 @@ class Phasing:
         return True
 
     def posterior(self) -> Floats:
-        """Of the states at each call, after one more sweep. Rows are not scaled to a sum of 1."""
-        found = self._beyond.copy()
-        self.sweep()
-        found *= self._beyond
-        found *= self.message
-        found *= self.state_prior.astype(np.float32).take(self.reads.sample, axis=0)
-        return found
+        """Of the states at each call, after one more sweep. It takes the place of `message`."""
+        self.sweep(posterior=True)
+        return self.message
 
     def pooled_patterns(self) -> Indices:
         """(sites, families): the pattern that stands for each site's, or -1 if it shows nothing."""

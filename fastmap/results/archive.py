@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import positions_in
+from fastmap.arrays import positions_in, run_starts
 from fastmap.genotypes import Alleles, Founders, Genotypes, Pedigree, Reads
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import (
@@ -114,11 +114,16 @@ def _pack(value: Any, place: str, arrays: dict[str, Any], seen: dict[int, str]) 
 
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "OU":
-            texts = value.tolist()
-            if value.ndim > 1 or len(texts) < _MANY_TEXTS or len(set(texts)) > len(texts) // 2:
-                return ["text", texts]
+            if value.ndim > 1 or len(value) < _MANY_TEXTS:
+                return ["text", value.tolist()]
+            if (earlier := seen.setdefault(id(value), place)) != place:
+                return ["same", earlier]
+            if len(set(value[:_MANY_TEXTS].tolist())) > _MANY_TEXTS // 2:
+                return ["text", value.tolist()]
+            starts = run_starts(value)
+            texts = value[starts[:-1]].tolist()
             distinct = list(dict.fromkeys(texts))
-            arrays[place] = positions_in(distinct, texts).astype(np.int32)
+            arrays[place] = positions_in(distinct, texts).astype(np.int32).repeat(np.diff(starts))
             return ["labels", distinct]
         arrays[place] = value
         return ["array", place]

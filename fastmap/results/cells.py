@@ -24,7 +24,8 @@ Texts = NDArray[np.object_]
 
 def guarded(texts: Sequence[str]) -> Sequence[str]:
     """Put an apostrophe before each text that a spreadsheet would take for a formula."""
-    if not _HOLDS_FORMULA.search("\n" + "\n".join(texts)):
+    joined = "\n" + "\n".join(texts)
+    if not (any(sign in joined for sign in "=+-@") and _HOLDS_FORMULA.search(joined)):
         return texts
     return ["'" + text if _IS_FORMULA.match(text) else text for text in texts]
 
@@ -47,7 +48,9 @@ def numbers(values: NDArray[Any]) -> Texts:
         return _spelt(np.where(np.isinf(rounded), values, rounded), _decimal)
     if values.size and values.min() >= -1 and values.max() < _FEW_INTEGERS:
         return np.array([*map(str, range(_FEW_INTEGERS)), ""], object).take(values)
-    return _spelt(values, lambda value: "" if value == -1 else str(value))
+    texts = _spelt(values, str)
+    texts[values == -1] = ""
+    return texts
 
 
 def p_values(values: NDArray[Any]) -> Texts:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -59,23 +58,29 @@ def write_table(path: Path, table: Table) -> None:
 def write_columns(path: Path, header: Sequence[str], columns: Sequence[Column], rows: int) -> None:
     """As `write_table`, but a column of numbers may be a matrix, and names may repeat."""
 
-    def texts(column: Column, block: slice) -> cells.Texts:
-        if callable(column):
-            return column(block)
-        if column.dtype.kind in "OU":
-            return text_column(cells.guarded(column[block].tolist()))
-        return cells.numbers(column[block])
+    def texts(column: Column, block: slice) -> list[Sequence[str]]:
+        if not callable(column) and column.dtype.kind in "OU":
+            return [cells.guarded(column[block].tolist())]
+        part = column(block) if callable(column) else cells.numbers(column[block])
+        return list(part.reshape(len(part), -1).T.tolist())
 
     step = max(1, _CELLS_AT_ONCE // len(header))
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(_csv_text([cells.guarded(header)]))
+        file.write(_csv_text([[name] for name in cells.guarded(header)]))
         for start in range(0, rows, step):
-            parts = [texts(column, slice(start, start + step)) for column in columns]
-            by_column = (part.reshape(len(part), -1).T.tolist() for part in parts)
-            file.write(_csv_text(zip(*chain.from_iterable(by_column), strict=True)))
+            block = slice(start, start + step)
+            file.write(_csv_text([own for column in columns for own in texts(column, block)]))
 
 
-def _csv_text(rows: Iterable[Sequence[str]]) -> str:
+def _csv_text(columns: Sequence[Sequence[str]]) -> str:
+    text = "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+    # Most tables have no cell that needs quotes, and `csv` takes five times as long to find that.
+    codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    ends = np.count_nonzero((codes == ord(",")) | (codes == ord("\n")))
+    plain = ends == len(columns) * len(columns[0]) and not any(sign in text for sign in '";\t\r')
+    if plain and len(columns) > 1:
+        return text
+    rows = zip(*columns, strict=True)
     lines: list[str] = []
     csv.writer(SimpleNamespace(write=lines.append), lineterminator=_ALSO_QUOTED).writerows(rows)
     return "\n".join([line.removesuffix(_ALSO_QUOTED) for line in lines]) + "\n"

@@ -137,6 +137,7 @@ def sweep_sites(
     counts: Bytes,
     place: Doubles,
     backward: bool,
+    posterior: bool,
     family: Indices,
     parent_of: Indices,
     couples: Indices,
@@ -182,7 +183,7 @@ def sweep_sites(
     beyond, region_beyond : (calls, states), (sites, families, regions)
         The likelihood of the reads further on. It is replaced by that of those passed.
     message : (calls, states)
-        Gets the likelihood of the call's own reads.
+        Gets the likelihood of the call's own reads, or else the `posterior` of its states.
     pattern : (sites, families)
         Gets the likeliest, or -1 for a stray kind.
     certainty : (sites, families)
@@ -365,7 +366,8 @@ def sweep_sites(
                 scale, excess = 1 / summed, fresh / carried - 1
                 for s in range(states):
                     told, coming = load(cavity, (block, s)), load(ahead, (block, s))
-                    scatter(message, call_in, block, s, told)
+                    both = coming * told * load(further, (block, s)) / carried
+                    scatter(message, call_in, block, s, both if posterior else told)
                     scatter(belief, sample_in, block, s, coming * told * scale)
                     scatter(beyond, call_in, block, s, coming / load(prior, (block, s)))
                 store(by_call, (block, _NEW_STATES), sign * excess)

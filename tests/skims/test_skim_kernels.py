@@ -14,7 +14,11 @@ from fastmap.pooling.phasing import APART, Phasing, read_likelihoods
 from fastmap.site_reads import Kinship
 from fastmap_kernels.pooling import MOST_READS, pool_calls
 
-CELLS = st.none() | st.tuples(st.integers(0, 400), st.integers(0, 3), st.integers(0, 2))
+CELLS = (
+    st.none()
+    | st.just((0, 0, 0))
+    | st.tuples(st.integers(0, 400), st.integers(0, 3), st.integers(0, 2))
+)
 LAYOUTS = {"GT:AD": "0/1:{}", "AD": "{}", "GT:ADF:AD:DP": "./.:9,9:{}:7"}
 
 
@@ -37,16 +41,32 @@ def sparse(counts):
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(st.sampled_from(list(LAYOUTS)), st.tuples(CELLS, CELLS)), min_size=1))
+@given(st.lists(st.tuples(st.sampled_from(list(LAYOUTS)), st.tuples(*[CELLS] * 6)), min_size=1))
 def test_the_scan_finds_the_counts_that_were_written(records):
     text = "#CHROM\n"
     for at, (keys, cells) in enumerate(records, 1):
         calls = [LAYOUTS[keys].format(",".join(map(str, c))) if c else "." for c in cells]
         text += "\t".join(["c", str(at), ".", "A", "C,G", ".", ".", "AD=1", keys, *calls]) + "\n"
-    reads = _scanned(text.encode(), ("a", "b")).reads
+    reads = _scanned(text.encode(), tuple("abcdef")).reads
     counts = np.array([[(cell or (0, 0))[:2] for cell in cells] for _, cells in records])
     assert np.array_equal(dense(reads), counts * 255 // counts.max(2, keepdims=True).clip(255))
     assert reads.names.tolist() == [f"c_{at + 1}" for at in range(len(records))]
+
+
+def test_the_scan_describes_the_sites():
+    fixed = [
+        "c 5 x A C . PASS",
+        "c 7 . AT A,G . .",
+        "scaffold_12 9 . A . . low",
+        "scaffold_13 9 .. A C . q.PASS",
+    ]
+    text = "".join(f"{row} . AD 1,0\n" for row in fixed).replace(" ", "\t")
+    block = _scanned(text.encode(), ("a",))
+    reads = block.reads
+    assert reads.names.tolist() == ["x", "c_7", "scaffold_12_9", ".."]
+    assert reads.alleles.tolist() == ["A\tC", "AT\tA,G", "A\t.", "A\tC"]
+    assert [reads.sequences[k] for k in reads.sequence] == [row.split()[0] for row in fixed]
+    assert (reads.position.tolist(), block.filtered) == ([5, 7, 9, 9], 2)
 
 
 @pytest.mark.parametrize("end", ["AD\t1,0", "AD\t1,0\t1,0\t1,0", "AD\t1.5,0\t.", "GT\t0\t1", "AD"])
@@ -96,7 +116,7 @@ def test_two_sweeps_give_the_posterior_of_an_enumeration(homologs):
     found = phasing.posterior()[2::3]
     for site, row in enumerate(found):
         expected = joint.sum(axis=tuple(set(range(4)) - {site}))
-        assert row / row.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
+        assert row == pytest.approx(expected / expected.sum(), abs=1e-4)
 
 
 def plain_sweep(counts, rules, prior, kinds, regions, gaps):

@@ -130,7 +130,9 @@ def test_sites_from_elsewhere_are_moved_to_their_place(tmp_path):
     skim.check(found)
     table, truth = found.sites.markers, skim.cross.truth
     moved = np.flatnonzero(table["moved"])
-    assert set(table["marker"][moved]) == {row[2] for row in skim.rows[7::100]}
+    strays = {row[2] for row in skim.rows[7::100]}
+    assert set(table["marker"][moved]) == strays - set(found.sites.unplaced["marker"])
+    assert len(moved) > 0.9 * len(strays)  # the others have too few reads of homozygotes
     own, beside = (positions_in(truth["marker"], table["marker"][k]) for k in (moved, moved - 1))
     assert np.array_equal(truth["chromosome"][own], truth["chromosome"][beside])
     assert np.median(abs(truth["position"][own] - truth["position"][beside])) < 2
@@ -260,6 +262,10 @@ def test_deep_files_are_joined_site_by_site(tmp_path):
     assert np.array_equal(whole.parent_dosages, joined.parent_dosages)
     with pytest.raises(fastmap.InputError, match="only VCF"):
         fastmap.read([files[0], tmp_path / "truth.csv"])
+
+
+def test_regions_of_a_file_are_read_side_by_side(skim):
+    assert same_pools(fastmap.read(skim.file, threads=1), fastmap.read(skim.file, threads=2))
 
 
 def test_records_that_only_htslib_reads_give_the_same_pools(skim, tmp_path):

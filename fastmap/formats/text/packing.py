@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import gzip
 import lzma
 import zipfile
 import zlib
@@ -13,18 +12,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from isal import igzip, isal_zlib
+
 from fastmap.errors import InputError
 from fastmap.formats.text.spelling import listed
 from fastmap.formats.text.workbook import ReaderMessages, Workbook, is_workbook
 
 _COMPRESSIONS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": igzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
 _DEEPEST_NESTING = 3
 # zipfile raises RuntimeError for a password or an unknown method, ValueError for a bad offset.
-_DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_DAMAGE: tuple[Any, ...] = (
+    OSError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    ValueError,
+)
 _LEADING_FILES = ((".yaml", ".yml"), (".json",), (".bed",), (".ped",), (".cro",))
 """The endings of the file that names the others, in formats that take several."""
 

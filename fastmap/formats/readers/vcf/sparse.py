@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import re
+import sys
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,16 +14,23 @@ from fastmap.formats.readers.vcf.htslib import Variants
 from fastmap.formats.readers.vcf.lines import FIXED_COLUMNS
 from fastmap.formats.readers.vcf.reads import reads_of_calls
 from fastmap.formats.site_blocks import SiteBlock
-from fastmap.runtime import Runtime, checkpoint
+from fastmap.runtime import Runtime, available_cores, checkpoint
+from fastmap.site_reads import SiteReads
+
+_CHUNKS_PER_THREAD = 4
 
 
 def vcf_blocks(variants: Variants, runtime: Runtime) -> Iterator[SiteBlock]:
-    """Plain text with AD is scanned directly. From the first record that is not, htslib reads."""
+    """Plain text with AD is scanned directly, its regions side by side; any rest, htslib reads."""
     samples, done = tuple(variants.samples), 0
     if variants.is_text:
-        for _, text in runtime.ahead(variants.source.chunks()):
-            checkpoint()
-            if (block := _scanned(text, samples)) is None:
+        threads = runtime.threads or available_cores()
+        size = 1 if threads == 1 else _CHUNKS_PER_THREAD * threads
+        texts = (text for _, text in variants.source.chunks())
+        runs = runtime.ahead(iter(lambda: list(islice(texts, size)), []))
+        scan = partial(_scanned, samples=samples)
+        for block in chain.from_iterable(runtime.map(scan, run) for run in runs):
+            if block is None:
                 break
             done += len(block.reads)
             yield from [block] * bool(len(block.reads))
@@ -48,25 +57,30 @@ def vcf_blocks(variants: Variants, runtime: Runtime) -> Iterator[SiteBlock]:
 
 
 def _scanned(text: bytes, samples: tuple[str, ...]) -> SiteBlock | None:
-    from fastmap_kernels.allele_depths import scan_depths  # loads Numba
+    from fastmap_kernels import allele_depths as scan  # loads Numba
 
-    described, sizes = np.empty(len(text), np.uint8), np.zeros(3, np.int64)
-    first = np.zeros(len(text) // (FIXED_COLUMNS + len(samples)) + 2, np.int64)
+    described, sizes = np.empty((3, len(text)), np.uint8), np.zeros(6, np.int64)
+    sites = np.zeros((3, len(text) // (FIXED_COLUMNS + len(samples)) + 1), np.int64)
     sample, counts = np.empty(len(text) // 2, np.uint16), np.empty((len(text) // 2, 2), np.uint8)
-    if not scan_depths(
-        np.frombuffer(text, np.uint8), len(samples), described, first[1:], sample, counts, sizes
+    words = np.ndarray(max(len(text) - scan.WORD + 1, 0), "<u8", text, strides=(1,))
+    if not scan.scan_depths(
+        np.frombuffer(text, np.uint8), words, len(samples), described, sites, sample, counts, sizes
     ):
         return None
-    written, records, calls = sizes.tolist()
-    cells = described[:written].tobytes().decode().split("\t")[:-1]
-    if not re.fullmatch(r"(\d{1,18}\t)*", "\t".join([*cells[1::6], ""])):
-        return None
-    return SiteBlock.of(
-        samples,
-        (first[: records + 1].copy(), sample[:calls].copy(), counts[:calls].copy()),
-        chromosomes=cells[::6],
-        positions=list(map(int, cells[1::6])),
-        names=cells[2::6],
-        alleles=list(map("\t".join, zip(cells[3::6], cells[4::6], strict=True))),
-        filtered=records - cells[5::6].count("PASS") - cells[5::6].count("."),
+    names, alleles, sequences = (
+        row[:size].tobytes().decode().split("\n")[:-1]
+        for row, size in zip(described, sizes, strict=False)
     )
+    sequence, position, ends = sites[:, : sizes[scan.RECORDS]]
+    reads = SiteReads(
+        samples=samples,
+        sequences=tuple(sequences),
+        names=np.array(names, object),
+        alleles=np.array(list(map(sys.intern, alleles)), object),
+        sequence=sequence.copy(),
+        position=position.copy(),
+        first=np.append(0, ends),
+        sample=sample[: sizes[scan.CALLS]].copy(),
+        counts=counts[: sizes[scan.CALLS]].copy(),
+    )
+    return SiteBlock(reads, int(sizes[scan.FILTERED]))
