@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -34,13 +35,15 @@ def error_slopes(evidence: Floats, predicted: Floats) -> Floats:
 def find_blocks(
     slope: Floats, position: Doubles, starts: Sequence[Mask], least_nats: float
 ) -> tuple[list[Mask], list[Mask]]:
-    """The samples of each block, and those of the best other with `least_nats` for each member.
+    """The samples of each block, and those of any that is only suspected.
 
-    Rows of different groups must be far apart in `position`. The `starts` are tried first.
+    Such a one has `least_nats` for each member, or shows beyond one stretch. Rows of different
+    groups must be far apart in `position`. The `starts` are tried first.
     """
-    slope, found, missed, misses = slope.copy(), list[Mask](), [], 0
+    along = position.argsort(kind="stable")
+    slope, position, found, missed, misses = slope[along], position[along], list[Mask](), [], 0
     for turn in range(_MOST_TRIES):
-        samples = starts[turn] if turn < len(starts) else _most_alike(slope)
+        samples = starts[turn] if turn < len(starts) else _most_alike(slope, 2 - turn % 2)
         rows = np.zeros(len(slope), bool)
         for _ in range(_BLOCK_STEPS):
             of_marker = _rates(slope[:, ~samples], axis=1)
@@ -56,12 +59,12 @@ def find_blocks(
             found.append(samples)
         else:
             misses += 1
-            if nats > least_nats * samples.sum():
+            if nats > min(least_nats * samples.sum(), in_one_stretch + _LEAST_NATS):
                 missed.append(samples)
             if misses >= _MOST_MISSES and turn >= len(starts):
                 break
         slope[np.ix_(rows, samples)] = 0
-    return found, missed[:1]
+    return found, missed
 
 
 def block_rows(slope: Floats, samples: Mask, sound: Mask) -> Mask:
@@ -75,20 +78,24 @@ def _log_bayes_factor(gains: Floats, samples: Mask, position: Doubles) -> tuple[
     by_row = np.logaddexp(0, gains[:, samples].sum(axis=1) - _MEMBER_NATS) + np.log1p(
         -_MEMBER_SHARE
     )
-    order = np.argsort(position, kind="stable")
-    running, along = np.append(0, by_row[order].cumsum()), position[order]
-    local = running[along.searchsorted(along + _LOCAL_CM)] - running[:-1]
+    running = np.append(0, by_row.cumsum())
+    local = running[position.searchsorted(position + _LOCAL_CM)] - running[:-1]
     return float(running[-1] - _MEMBER_NATS * samples.sum()), float(max(local.max(), 0))
 
 
-def _most_alike(slope: Floats) -> Mask:
-    """The samples that load on the first principal component of the calls' chances to be wrong."""
+def _most_alike(slope: Floats, parts: int) -> Mask:
+    """The samples whose calls' chances to be wrong vary together in each of so many runs of rows.
+
+    They load on the leading eigenvector of the product of the parts' covariances. With two parts,
+    it passes over the samples that only a wrong order makes alike, in one stretch.
+    """
     wrong = _START_RATE * (1 + slope) / (1 + _START_RATE * slope)
     wrong -= wrong.mean(axis=1, keepdims=True)
     load = np.square(wrong).sum(axis=0)
-    for _ in range(_POWER_STEPS):
-        load = (wrong @ load) @ wrong
-        load /= np.linalg.norm(load) + 1e-30
+    for part in islice(cycle(np.array_split(wrong, parts)), _POWER_STEPS):
+        before, load = load, (part @ load) @ part
+        load /= math.sqrt(load @ load) + 1e-30
+    load += before
     load *= np.sign(np.sum(load**3))
     return np.asarray(load > load.max() / 3)
 

@@ -33,8 +33,9 @@ from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
 # The map gets truer with each block that leaves. In each round, a suspected one leaves if it has
-# these log odds for each member. A wrong rough order alone seldom gives four.
-_DOUBT_NATS = (-1.0, 4.0, 4.0, 4.0)
+# these log odds for each member. A wrong rough order alone can give two, and seldom gives four.
+_DOUBT_NATS = (-1.0, 2.0, 4.0, 4.0)
+_ROUGH_ROUNDS = 2  # a block that outlasts them is worth a search
 _FEWEST_SOUND = 0.25  # of a large family; with fewer, it is the map or its phase that is wrong
 _RISK = 0.01  # of one locus seeming linked
 _CORE_SHARE = 2 / 3  # of the largest part of a group
@@ -131,8 +132,9 @@ def _find_blocks(
     """The samples of each block. `blocks` are a start."""
     sizes = np.diff(panel.families.starts)
     sound = ~np.any([np.zeros(len(panel.individuals), bool), *blocks], axis=0)
-    for least_nats in _DOUBT_NATS:
-        order = partial(_searched, seed) if blocks else _rough_map
+    for turn, least_nats in enumerate(_DOUBT_NATS):
+        searched = bool(blocks) or turn >= _ROUGH_ROUNDS
+        order = partial(_searched, seed) if searched else _rough_map
         theirs = panel if sound.all() else panel.with_columns(np.flatnonzero(sound))
         maps = on_groups(runtime, theirs, order, zip(groups, groups, strict=True))
         along = on_groups(runtime, panel, _slopes_along, zip(groups, maps, strict=True))
@@ -142,10 +144,12 @@ def _find_blocks(
             np.concatenate(slopes), np.concatenate(apart), blocks, least_nats
         )
         # A block that is only suspected leaves too, or the map would bend to hide it.
-        sound = ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
+        before, sound = sound, ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)
         left = panel.families.by_family(sound * 1.0) >= _FEWEST_SOUND * sizes
         if not left[sizes >= sizes.mean()].all() or sound.all():
             return []
+        if searched and (sound == before).all():
+            break
     return blocks
 
 

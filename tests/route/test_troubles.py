@@ -39,3 +39,11 @@ def test_a_trouble_costs_no_route_its_length_and_is_named(trouble, route):
     assert (groups, clean_codes) == (3, set())
     assert length_cm == pytest.approx(clean_cm, rel=0.1)
     assert codes & set(FINDINGS.values()) == {FINDINGS[trouble]} - {None}
+
+
+@pytest.mark.parametrize("seed", [3, 23])
+def test_an_impure_founder_is_found_although_it_bends_a_tetraploid_pedigrees_rough_order(seed):
+    route = ("tetraploid", 2, "calls", "free", seed)
+    length_cm, codes, groups = mapped("impure_founder", *route)
+    assert (groups, codes) == (3, {"foreign_haplotypes"})
+    assert length_cm == pytest.approx(mapped("none", *route)[0], rel=0.1)
