@@ -28,7 +28,7 @@ from fastmap.model.stratum import Strata
 from fastmap.reference.anchor_markers import AnchorMarkers, largest_of, mean_rate
 from fastmap.reference.anchors import Anchors
 from fastmap.reference.conflicts import FOLLOWED, STRAY
-from fastmap.reference.strays import against_reference, reference_places
+from fastmap.reference.strays import reference_places, weigh_places
 from fastmap.route.assembly import linkage_group, marker_kinds, read_parameters
 from fastmap.route.estimate import Estimate, half_widths, phase_alleles
 from fastmap.route.finishing import Finished
@@ -259,8 +259,8 @@ def _following(
     there = _tried(opened, fits, places.marker, group, at)[2]
     linked = places.group >= 0
     support = np.where(linked, places.support, 0)
-    follows = there > against_reference(support, linked, len(fits))
-    strays = ~follows & linked & (tried.sequence >= 0)
+    follows, faulty = weigh_places(there, support, linked, len(fits))
+    strays = ~follows & ~faulty & linked & (tried.sequence >= 0)
 
     labels, kind = on_reference.label.copy(), on_reference.kind.copy()
     oriented, lods = on_reference.oriented.copy(), on_reference.lod.copy()
@@ -276,7 +276,7 @@ def _following(
     side = np.where(way * (tried.position - anchors.seen.position[beside]) < 0, -0.5, 0.5)
     places = replace(
         places,
-        group=np.where(follows, group, places.group),
+        group=np.select([follows, faulty], [group, -1], places.group),
         position=np.where(follows, at, places.position),
         rank=np.where(follows & (beside >= 0), beside + side, places.rank),
         tie=np.where(follows, way * tried.position, places.tie),

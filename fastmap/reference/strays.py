@@ -34,12 +34,14 @@ class Verdicts:
     """For some markers: where the reference has them, and if the cross lets them be there.
 
     `beside` is an anchored marker next to that place, or -1 if there is none. `moved` has them
-    at the place, as entries of the `settled` groups. `lod` is for the cross's own place.
+    at the place, as entries of the `settled` groups. `lod` is for the cross's own place. Those
+    that are `faulty` are likelier to have calls of no use than to belong at either.
     """
 
     beside: Indices
     moved: AnchorMarkers
     accepted: Mask
+    faulty: Mask
     lod: Doubles
     settled: list[SettledGroup]
 
@@ -70,15 +72,20 @@ def try_at_reference(
             there[rows[group_rows]], also_there[rows[group_rows]] = part.support, correlated
             parts.append(replace(part, variance=tried.variance[rows[group_rows]]))
         settled[index] = replace(settled[index], parts=parts)
-    rival = against_reference(support, tried.group >= 0, len(settled))
+    follows, faulty = weigh_places(there, support, tried.group >= 0, len(settled))
     moved = replace(tried, group=group, entry=entry, cm=at)
-    accepted = (there > rival) | (also_there & (group != tried.group))
-    return Verdicts(beside, moved, accepted, (support - there) * lod(1), settled)
+    accepted = follows | (also_there & (group != tried.group))
+    return Verdicts(beside, moved, accepted, faulty, (support - there) * lod(1), settled)
 
 
-def against_reference(support: Doubles, linked: Mask, groups: int) -> Doubles:
-    """What a marker's support at its place in the reference must exceed."""
-    return support + np.where(linked, math.log(_STRAY_ODDS / groups), math.log(_FAULTY_ODDS))
+def weigh_places(there: Doubles, support: Doubles, linked: Mask, groups: int) -> tuple[Mask, Mask]:
+    """Which markers follow the reference, and which others are likelier faulty than astray.
+
+    `there` is the support at the reference's place, and minus infinity if it has none.
+    """
+    rival = support + np.where(linked, math.log(_STRAY_ODDS / groups), math.log(_FAULTY_ODDS))
+    follows = there > rival
+    return follows, ~follows & (there > -np.inf) & (rival < math.log(_FAULTY_ODDS))
 
 
 def _held_at(

@@ -89,7 +89,7 @@ def judge_markers(
     label[rows], kinds[rows] = rest[rows], kind[rest[rows]]
 
     stays = np.ones(len(seen), bool)
-    stays[doubted[accepted[: len(doubted)]]] = False
+    stays[doubted[(accepted | verdicts.faulty & ~shapes)[: len(doubted)]]] = False
     final = seen.take(stays).plus(moved.take(accepted))
     return Verdict(
         verdicts.settled,

@@ -180,6 +180,24 @@ def test_one_parents_arm_returns_from_the_wrong_side_of_a_few_shared_markers(see
     assert abs(np.corrcoef(mended.mean, true.position)[0, 1]) > 0.98
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_arm_is_turned_back_although_one_mothers_homologs_change_names_at_its_start(seed):
+    group, strata = true_map("f1", 2, markers=120, families=2, individuals=300, seed=seed)
+    kept = np.flatnonzero(strata.marker_sets(group.phase)[:, 0])
+    true, strata = group.take(kept), strata.take(kept)
+    renamed = relabel(strata.families, true, np.array([1, 0, *range(2, 8)])).phase
+    arm, random = true.position > 50, np.random.default_rng(0)
+    faulty = replace(
+        true,
+        position=np.where(arm, 200 - true.position, true.position),
+        phase=np.where(arm[:, None], renamed, true.phase),
+    )
+    stuck = refit(faulty, strata, random, 2)
+    assert abs(np.corrcoef(stuck.mean, true.position)[0, 1]) < 0.9
+    mended = search.improve(stuck, random, [reorder_one_parent])
+    assert abs(np.corrcoef(mended.mean, true.position)[0, 1]) > 0.98
+
+
 def test_a_move_that_changes_nothing_never_wins():
     group, strata = true_map("f2", 2, markers=50, error_rate=0.02)
     for seed in range(5):

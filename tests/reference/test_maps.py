@@ -82,6 +82,18 @@ def test_strays_are_listed_where_the_cross_has_them():
         assert table["start_cm"][row] == pytest.approx(made.true_cm[own], abs=12)
 
 
+def test_ten_calls_place_a_marker_but_do_not_overrule_the_reference():
+    cross = cross_of(population="dh", individuals=100, seed=7)
+    made, weak = MadeReference.of(cross), np.arange(360) < 6
+    calls = np.where(weak[:, None] & (np.arange(100) >= 10), -1, cross.genotypes.dosages)
+    genotypes = replace(cross.genotypes, dosages=calls.astype(np.int8))
+    assert np.isin(made.markers[weak], fastmap.build_map(genotypes).markers["marker"]).sum() > 2
+    made.chromosome[weak] = np.where(made.chromosome[weak] == "1", "2", "1")
+    result = guided(replace(cross, genotypes=genotypes), made)
+    assert kinds(result) == []
+    assert np.isin(made.markers[weak], result.unplaced["marker"]).sum() > 2
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_two_stray_tags_from_far_apart_are_not_one_moved_stretch(seed):
     cross = cross_of(seed=seed)

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Mask
+from fastmap.arrays import Doubles, Floats, Mask
 from fastmap.fit.moves.marker_sets import ENOUGH_SHARED
 from fastmap.fit.sweeps import GroupFit, phased
+from fastmap.meiosis.families import Families
 from fastmap.model.group_map import GroupMap
 from fastmap.model.homologs import (
     best_labels,
@@ -21,6 +22,7 @@ from fastmap.model.lattice import carried_over, nearest
 from fastmap_kernels.tours import city_block, shorten_path
 
 _MOST_KNOTS = 120  # the search over stretches is cubic in them
+_FEWEST_SIBS, _MOST_RENAMED = 10, 16  # families; in a smaller one, either naming fits by chance
 _LEAST_CROSSOVERS_SPARED = 1.5  # a true mend spares two; posterior noise, less than one
 _SWITCH_REACH_CM = 10.0  # a switch is smeared over less than this by the markers that bridge it
 
@@ -76,12 +78,9 @@ def reordered(
     if len(occupied) < 4:
         return None
     knots = np.sort(occupied[np.argsort(-crowd, kind="stable")[:_MOST_KNOTS]])
-    copies = np.ascontiguousarray(fit.posterior.copies(knots)[:, homologs, individuals])
-    distance = city_block(copies.reshape(len(knots), -1))
+    copies = fit.posterior.copies(knots)[:, homologs, individuals]
+    distance = _changes(copies, fit.strata.families)
     distance /= per_morgan * (fit.strata.cross.change_per_crossover / 100)
-    if fit.strata.cross.two_parents and copies.shape[1] == 2 and not fit.strata.families.several:
-        # Across a false junction, a diploid parent's two homologs may have changed names.
-        np.minimum(distance, 100 - distance, out=distance)
     path = np.arange(-1, len(knots) + 1) % (len(knots) + 1)
     shorten_path(distance, path, 100 * _LEAST_CROSSOVERS_SPARED / per_morgan)
     path = path[1:-1]
@@ -92,6 +91,25 @@ def reordered(
     moved = np.empty(len(knots))
     moved[path] = np.concatenate([[0], gaps.cumsum()])
     return moved[nearest(nodes[knots], position)]
+
+
+def _changes(copies: Floats, families: Families) -> Doubles:
+    """The `city_block` of the copies at some knots, as (knots, homologs, individuals)."""
+
+    def between(part: Floats) -> Doubles:
+        return city_block(np.ascontiguousarray(part).reshape(len(part), -1))
+
+    if not (families.cross.two_parents and copies.shape[1] == 2):
+        return between(copies)
+    # Across a false junction, a diploid parent's two homologs may have changed names.
+    outbred = np.diff(families.starts) * (families.parents[:, 1] >= 0)
+    largest = np.argsort(-outbred, kind="stable")[:_MOST_RENAMED]
+    largest = largest[outbred[largest] >= _FEWEST_SIBS]
+    changes = between(copies[:, :, ~np.isin(families.family, largest)])
+    for family in largest:
+        as_named = between(copies[:, 0, slice(*families.starts[family : family + 2])])
+        changes += 2 * np.minimum(as_named, outbred[family] - as_named)
+    return changes
 
 
 def fix_phase_switch(fit: GroupFit) -> list[GroupMap]:
