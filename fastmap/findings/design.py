@@ -122,7 +122,10 @@ def _families(
         )
     if column != "family":
         sentence += f" The column `{column}` of individuals.csv tells them apart."
-    yield finding("several_families", sentence)
+    if facts.get("same_founders"):
+        yield finding("foreign_haplotypes", f"{sentence} They share most markers, and are one map.")
+    else:
+        yield finding("several_families", sentence)
 
 
 def _swapped_batch(size: int, swapped: Mapping[str, Any], design: Design) -> Finding:

@@ -15,7 +15,6 @@ from fastmap.meiosis.design import Design
 from fastmap.meiosis.types import cross_type
 from fastmap.screen.candidates import Candidates, Scores, parent_ploidy_of
 from fastmap.screen.many_founders import founders_design
-from fastmap.screen.ratios import is_f2_of_bands
 from fastmap.screen.read_ploidy import other_ploidy
 from fastmap.screen.sample import MarkerSample
 
@@ -87,9 +86,6 @@ def choose_design(genotypes: Genotypes, sample: MarkerSample) -> Choice:
         ploidy = ploidy or (1 if genotypes.dosages.max(initial=0) <= 1 else 2)
         design = Design(ploidy, (ploidy, ploidy), population or "haploid", inferred)
         _check(design)
-        return Choice(design, design)
-    design = Design(ploidy or 2, (2, 2), population or "f2", inferred)
-    if is_f2_of_bands(sample, design):
         return Choice(design, design)
 
     candidates = Candidates(genotypes, sample)

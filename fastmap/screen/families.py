@@ -30,7 +30,7 @@ from fastmap.screen.cuts import (
 )
 from fastmap.screen.fixed_markers import sharpened
 from fastmap.screen.pairs import true_pairs
-from fastmap.screen.ratios import confusions, is_f2_of_bands
+from fastmap.screen.ratios import confusions, has_two_classes
 from fastmap.screen.sample import (
     MarkerSample,
     as_symbols,
@@ -67,7 +67,7 @@ class MendelTest:
         self._symbols, self._table = as_symbols(sample.calls[rows], soft, classes)
         self._dosages, self._called = expected_dosages(sample.calls[rows], soft)
         ratios = _family_ratios(design)
-        if is_f2_of_bands(sample, design):
+        if _of_bands(sample, design):
             ratios = np.vstack([ratios, *(ratios @ dominant_tables(classes))])
         chances = self._table[:, :classes] @ (ratios @ confusions(classes)).swapaxes(1, 2)
         self._log_chances = np.log(chances + 1e-12).astype(np.float32)
@@ -126,6 +126,10 @@ class MendelTest:
         classes = np.count_nonzero(stacked[: len(gain)], axis=1).clip(1, self._table.shape[1])
         spoilt = gain + more * (classes - 1) / 2 < -_MENDED_NATS * more**0.5
         return np.count_nonzero(gain > _MENDED_NATS) / len(rows), spoilt.sum() / len(rows)
+
+
+def _of_bands(sample: MarkerSample, design: Design) -> bool:
+    return (design.ploidy, design.population) == (2, "f2") and has_two_classes(sample)
 
 
 def _family_ratios(design: Design) -> Doubles:

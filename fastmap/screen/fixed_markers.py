@@ -11,12 +11,17 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Indices, Mask
 from fastmap.evidence.panel import Panel
+from fastmap.linkage import Null
 from fastmap.meiosis.segregation import class_counts, segregating
+from fastmap.screen.sample import MarkerSample, expected_dosages, unit_rows
 
 # Of a marker's calls outside its commonest class: wrong calls and misplaced samples give the first.
 _FIXED, _SEGREGATES = 0.12, 0.25
 _FEWEST_MEMBERS = 20  # of a family; fewer can be that far from Mendel's ratios by chance
 _STEPS = 4
+_MOST_MARKERS = 0.6  # two crosses with one founder in common share about a third
+_BY_CHANCE = 1e-3  # for one pair of markers
+_MISCODED = 0.05  # of the linked pairs; with other founders, as many are opposed as alike
 
 
 def _counts(calls: NDArray[np.int8]) -> Indices:
@@ -43,6 +48,28 @@ def sharpened(calls: NDArray[np.int8], cut: list[Indices]) -> list[Indices] | No
         inside = others <= _FIXED * (rows >= 0).sum(axis=0)
     parts = [np.flatnonzero(inside), np.flatnonzero(~inside)]
     return parts if min(map(len, parts)) >= _FEWEST_MEMBERS else None
+
+
+def of_the_same_founders(sample: MarkerSample, family: Indices) -> bool:
+    """Whether most markers segregate in all families, and those are linked in the same phase.
+
+    With the calls of fixed markers masked, such families of inbreds are one cross.
+    """
+    sets = [sample.calls[:, family == number] for number in np.unique(family)]
+    if min(calls.shape[1] for calls in sets) < _FEWEST_MEMBERS:
+        return False
+    everywhere = np.all([segregating(_counts(calls), _FIXED) for calls in sets], axis=0)
+    if everywhere.mean() < _MOST_MARKERS:
+        return False
+    signs = []
+    for calls in sets:
+        scores = unit_rows(*expected_dosages(calls[everywhere], None))
+        correlation = np.triu(scores @ scores.T, 1)
+        linked = np.abs(correlation) > Null(calls.shape[1]).by_chance(1, _BY_CHANCE)
+        signs.append(np.sign(correlation) * linked)
+    agreement = np.array(signs[1:]) * signs[0]
+    opposed, alike = ((agreement == sign).sum(axis=(1, 2)) for sign in (-1, 1))
+    return bool((opposed < _MISCODED * alike).all())
 
 
 def without_fixed_calls(panel: Panel, family: Indices) -> Panel:

@@ -13,10 +13,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.kinds import dominant_tables
 from fastmap.evidence.miscalls import plain_miscall_matrix
-from fastmap.meiosis.design import Design
 from fastmap.meiosis.segregation import class_counts, offspring_ratios
 from fastmap.screen.sample import (
     INDEPENDENT_MARKERS,
@@ -34,7 +33,10 @@ _UNDERCALLS = (0.0, 0.15, 0.3, 0.45)  # of diploid heterozygotes; two reads miss
 _THIRD_CLASS = 0.02  # of all calls; with fewer in each marker's rarest class, there are two
 # A 3:1 marker's standardised mean is 0.5, and it correlates with a 1:1 marker by at most 0.58.
 _LOPSIDED, _LOOSELY_LINKED = 0.35, 0.7
-_NEARLY_ALL = 0.8  # of the markers; among full sibs most bands are of one parent, and so even
+_BAND_SHARES = np.array([[0.25, 0.75, 0], [0.25, 0, 0.75]])  # an F2's, by how a band is written
+_ONE_FOUNDERS_BANDS = 0.02  # share of the F2s of bands in which no two are in repulsion
+_MOST_BY_REPULSION = 10.0  # nats; full sibs have bands in repulsion too, and ratios must tell those
+_BOTH_ABSENT = 0.1  # for two close bands in repulsion, over that for unlinked ones; mostly errors
 _PARENT_ERROR = 0.05  # share of wrong calls in a parent
 _WRONG_PARENTS_NATS = 1.0  # a marker; so the parents' calls count unless they fit no design
 # Beta priors of the counted allele's frequency: mostly simplex, balanced, or always the rarer or
@@ -54,7 +56,8 @@ class RatioEvidence:
         symbols, self._table = as_symbols(sample.calls[rows], soft, highest + 1)
         self._counts = tempered_counts(symbols, len(self._table))
         self._junk = junk_fit(self._counts, self._table)
-        self._dominant = highest == 2 and soft is None and _has_dominant_markers(sample)
+        self._sample, self._two_classes = sample, highest == 2 and has_two_classes(sample)
+        self._dominant = self._two_classes and _has_dominant_markers(sample)
         self._parents = sample.parents[rows].astype(np.int64)
         self._weight = min(INDEPENDENT_MARKERS / max(len(rows), 1), 1)
         self._any_parents = (highest + 1.0) ** -(self._parents >= 0).sum(axis=1)
@@ -102,6 +105,13 @@ class RatioEvidence:
         totals = [self._total(fits) for a, b in ways for fits in (a, b, (a + b) / 2)]
         return np.asarray(np.max(totals, axis=(0, 1)))
 
+    def f2_of_bands(self) -> float:
+        """Of an F2 whose markers are all dominant, and written as dosages."""
+        if not (self._two_classes and len(self._sample.pairs)):
+            return -math.inf
+        by_ratios = float(self.two_founders(list(_BAND_SHARES)).max())
+        return by_ratios + min(_by_repulsion(self._sample), _MOST_BY_REPULSION)
+
     def _fits(self, ratios: Doubles) -> Floats:
         """Likelihood ratios against junk: (error rates, markers, ratios)."""
         classes = ratios.shape[1]
@@ -132,23 +142,28 @@ class RatioEvidence:
         return np.asarray(self._weight * logs.sum(axis=1, dtype=np.float64))
 
 
-def _of_two_classes(counts: Indices) -> bool:
-    return bool(counts.min(axis=1).sum() <= _THIRD_CLASS * counts.sum())
-
-
-def is_f2_of_bands(sample: MarkerSample, design: Design) -> bool:
-    """Whether an F2's calls have two classes, and three in four are written as heterozygous.
-
-    A backcross's classes are even, and in a later one it is the heterozygotes that are rare.
-    """
-    if (design.ploidy, design.population) != (2, "f2") or sample.soft is not None:
-        return False
+def has_two_classes(sample: MarkerSample) -> bool:
+    """Whether the markers have hard calls of just two classes each."""
     counts = class_counts(sample.calls, 3)
-    if not _of_two_classes(counts):
-        return False
-    _, rarer, commoner = np.sort(counts, axis=1).T
-    lopsided = commoner - rarer > _LOPSIDED * (commoner + rarer)
-    return bool(np.sum(lopsided & (commoner == counts[:, 1])) > _NEARLY_ALL * len(counts))
+    return sample.soft is None and counts.min(axis=1).sum() <= _THIRD_CLASS * counts.sum()
+
+
+def _by_repulsion(sample: MarkerSample) -> float:
+    """The log likelihood ratio of an F2's bands against other markers of 3:1, as in BC1 lines.
+
+    Hardly any plant lacks both of two close bands in repulsion. The count k of such plants is taken
+    as Poisson, with mean e if the two are unlinked and c x e if they are so placed. A marker's
+    ratio is the mean of c^k exp(e - c x e) over the others, since any of them may be that partner.
+    """
+    calls, rows = sample.calls, sample.linked
+    called = (calls >= 0) * np.float32(1)
+    absent = called * (calls != class_counts(calls, 3).argmax(axis=1)[:, None])
+    expected = (absent[rows] @ called.T) * (called[rows] @ absent.T)
+    expected /= np.maximum(called[rows] @ called.T, 1)
+    by_pair = absent[rows] @ absent.T * math.log(_BOTH_ABSENT) + (1 - _BOTH_ABSENT) * expected
+    by_marker = np.logaddexp.reduce(by_pair, axis=1) - math.log(len(calls))
+    ratio = by_marker.mean() * min(len(rows), INDEPENDENT_MARKERS)
+    return float(np.logaddexp(ratio, math.log(_ONE_FOUNDERS_BANDS)))
 
 
 def _has_dominant_markers(sample: MarkerSample) -> bool:
@@ -158,8 +173,6 @@ def _has_dominant_markers(sample: MarkerSample) -> bool:
     dominant marker's ratio moves no other.
     """
     counts, size = class_counts(sample.calls, 3), sample.calls.shape[1]
-    if not _of_two_classes(counts):
-        return False
     common = np.sort(np.argsort(counts, axis=1)[:, 1:], axis=1)
     low, high = np.take_along_axis(counts, common, axis=1).T
     shift = (high - low) / np.maximum(high + low, 1)

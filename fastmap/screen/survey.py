@@ -21,6 +21,7 @@ from fastmap.screen.centred_calls import CentredCalls
 from fastmap.screen.design import Choice, choose_design, length_ratio
 from fastmap.screen.families import find_families, uniform_families
 from fastmap.screen.family_designs import FEWEST_TO_JUDGE, main_design, members_of, with_populations
+from fastmap.screen.fixed_markers import of_the_same_founders
 from fastmap.screen.many_founders import unstated_population
 from fastmap.screen.sample import MarkerSample
 from fastmap.screen.swapped_markers import NEARLY_HALF, Batch, settle_batch
@@ -34,6 +35,8 @@ class Survey:
     segregate. `pedigree` is that of several stated families, with each one's population.
     `not_run` maps the name of a check to the reason. `many_founders` is the population of
     samples that have more founders than their design.
+    `same_founders` says that the hidden families are of one design and one pair of founders, of
+    which one was not pure.
     """
 
     choice: Choice
@@ -43,6 +46,7 @@ class Survey:
     pedigree: Pedigree | None = None
     not_run: dict[str, str] = field(default_factory=dict)
     many_founders: str | None = None
+    same_founders: bool = False
 
     def mended(self, genotypes: Genotypes) -> Genotypes:
         """With a batch's calls turned round."""
@@ -88,6 +92,8 @@ class Survey:
             facts["read_ploidy"] = choice.read_ploidy
         if self.many_founders:
             facts["many_founders"] = self.many_founders
+        if self.same_founders:
+            facts["same_founders"] = True
         if self.uniform:
             facts["uniform_families"] = [number + 1 for number in self.uniform]
         if (pedigree := self.pedigree) is not None and self.family is not None:
@@ -130,7 +136,8 @@ def survey(genotypes: Genotypes) -> Survey:
     mended = turned_round(genotypes, batch.rows, np.flatnonzero(batch.members), full)
     again = _without_batch(mended, MarkerSample.of(mended))[0]
     same_scale = full_dosage(genotypes, again.choice.design.ploidy) == full
-    return replace(again, batch=batch) if same_scale else as_read
+    # A family of other founders agrees with the rest too, once its phases are turned.
+    return replace(again, batch=batch, same_founders=False) if same_scale else as_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,11 +187,13 @@ def _without_batch(
             first = int(family.max()) + 1
             family[columns] = first + hidden
             uniform += [first + number for number in uniform_families(within, hidden)]
+    same = False
     if family.min() >= 0 and pedigree is None:  # pooled ratios are those of no design
         largest = np.flatnonzero(family == np.setdiff1d(family, uniform)[0])
         choice = Choice(choice.design, choice.likeliest)
         if len(largest) >= FEWEST_TO_JUDGE:
             choice = choose_design(genotypes, MarkerSample.of(genotypes, largest))
+            same = _of_one_cross(genotypes, sample, family, choice.design)
 
     not_run = {}
     if left := len(stated) - len(searched):
@@ -201,4 +210,15 @@ def _without_batch(
         # No cross fits, and an F2 has the quickest chain with three classes.
         design = Design(2, (2, 2), "f2", choice.design.inferred)
         choice = Choice(design, design)
-    return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run, many), searched
+    return Survey(choice, hidden, None, tuple(uniform), pedigree, not_run, many, same), searched
+
+
+def _of_one_cross(
+    genotypes: Genotypes, sample: MarkerSample, family: Indices, design: Design
+) -> bool:
+    """`design` is that of the largest hidden family. A backcross to either founder has one name."""
+    if not design.inbred or design.breeding.backcrosses or not of_the_same_founders(sample, family):
+        return False
+    others = (np.flatnonzero(family == number) for number in np.unique(family)[1:])
+    choices = (choose_design(genotypes, MarkerSample.of(genotypes, part)) for part in others)
+    return all(choice.likeliest.population == design.population for choice in choices)

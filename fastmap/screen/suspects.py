@@ -95,6 +95,8 @@ def _unlike_a_cross(counts: np.ndarray, design: Design) -> str:
         # Each backcross halves the donor's allele, but the first leaves two equal classes.
         least = _RARE_FREQUENCY / 2 ** max(design.breeding.backcrosses - design.two_class, 0)
         lopsided = (rarer < least) | (rarer > 4 * least)  # beyond half or twice the expected
+        if design.population == "f2":  # a band that is written as 2 is expected at 3:1
+            lopsided &= (shares[:, 1] > _LEAST_MINOR_SHARE) | (rarer < least / 2)
     elif design.ploidy > 2:
         lopsided = shares.max(axis=1) > 1 - _RARE_FREQUENCY
     else:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Mask, positions_in
+from fastmap.arrays import Doubles, Indices, Mask, positions_in
 from fastmap.fit.genome.pieces import Outline
 from fastmap.genotypes import Genotypes
+from fastmap.model.distortion import distorted
 from fastmap.model.fitted import Model
-from fastmap.results.linkage_map import LinkageMap, counted, group_bounds, with_notes
+from fastmap.results.linkage_map import LinkageMap, counted, design_of, group_bounds, with_notes
 from fastmap.results.sexes import SEXES_BY_SYSTEM
 from fastmap.results.tables import Table, text_column
 from fastmap.screen.sex.chromosome import (
@@ -24,6 +25,7 @@ from fastmap.screen.sex.chromosome import (
 )
 from fastmap.screen.sex.mixture import SURE_NATS
 from fastmap.views.x_alleles import without_y_alleles
+from fastmap_kernels.tails import chi_square_tail
 
 _BOTH_GAMETES = 1.5  # expected copies; more is nearer to 2 than to 1
 _LEAST_EXPECTED, _STRAY_SHARE = 8.0, 0.1  # chance then gives so few once in 3,000 crosses
@@ -108,7 +110,7 @@ def _with_hemizygous(result: LinkageMap, sex: SexChromosome, marked: Mask) -> Li
     hemizygous, male = sex.hemizygous[rows], stated_males(result.genotypes)
     result = replace(
         without_y_alleles(result, sex, rows),
-        markers=result.markers | {"hemizygous": hemizygous},
+        markers=result.markers | _segregation_on_x(result, sex, rows) | {"hemizygous": hemizygous},
         imputed=None if result.imputed is None else sex.as_called(result.imputed, rows),
     )
     counts = np.add.reduceat(hemizygous, group_bounds(result)[:-1], dtype=np.int64)
@@ -123,6 +125,28 @@ def _with_hemizygous(result: LinkageMap, sex: SexChromosome, marked: Mask) -> Li
         _sexes(sex.log_odds, single, sex.system),
         counted(int(sex.hemizygous.sum()), "hemizygous marker"),
     )
+
+
+def _segregation_on_x(result: LinkageMap, sex: SexChromosome, rows: Indices) -> Table:
+    """An F2's X gives 1:2:1 only if the sexes are equally many, but half of each are heterozygous.
+
+    That holds for the calls as they were fitted, with an allele given to the Y. A marker is
+    distorted if it fails both ratios.
+    """
+    pedigree, on_x = result.genotypes.pedigree, sex.hemizygous[rows]
+    populations = pedigree.populations if pedigree else ()
+    if result.phase is None or "f2" not in (design_of(result).population, *populations):
+        return {}
+    sibs = sex.single + 2 * (pedigree.families() if pedigree else 0)
+    statistic, sexes = np.zeros(on_x.sum()), np.unique(sibs)
+    for number in sexes:
+        calls = result.genotypes.dosages[rows[on_x]][:, sibs == number]
+        size = np.count_nonzero(calls >= 0, axis=1)
+        statistic += (2 * np.count_nonzero(calls == 1, axis=1) - size) ** 2 / np.maximum(size, 1)
+    p_values = result.markers["segregation_p"].copy()
+    within_sexes = chi_square_tail(len(sexes), statistic)
+    p_values[on_x] = np.maximum(p_values[on_x], within_sexes)
+    return {"segregation_p": p_values, "distorted": distorted(p_values)}
 
 
 def _with_haploid_sex(result: LinkageMap, sex: SexChromosome, sexes: Table) -> LinkageMap:

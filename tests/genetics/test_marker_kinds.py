@@ -62,9 +62,10 @@ def test_bands_are_found_and_cost_no_length(design):
     assert not codes(result) & {"several_families", "design_contradicted"}
 
 
-def test_an_f2_scored_by_bands_is_recognised():
+@pytest.mark.parametrize(("band", "stated"), [(1, None), (2, None), (2, "f2")])
+def test_an_f2_scored_by_bands_is_recognised(band, stated):
     cross = fastmap.simulate(**SIZE, band_markers=1, population="f2", seed=2)
-    result = mapped(cross.genotypes.dosages)
+    result = mapped(cross.genotypes.dosages * band, population=stated)
     assert (result.summary["design"]["population"], len(result.groups["group"])) == ("f2", 3)
     assert codes(result) == set()
 

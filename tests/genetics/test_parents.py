@@ -167,6 +167,16 @@ def test_lines_from_two_f1_plants_of_an_impure_founder(seed):
     result = mapped(calls)
     assert result.groups["markers"].tolist() == [60] * 5
     assert result.summary["length_cm"] == pytest.approx(genome.length_cm, rel=0.1)
+    assert codes(result) == {"foreign_haplotypes"}
+
+
+def test_lines_of_other_founders_are_several_families():
+    genome = Genome(markers=60, shape=3)
+    calls = genome.lines(160, selfings=7)
+    calls[genome.random.random(300) < 0.3, :80] = 0
+    turned = genome.random.random(300) < 0.5
+    calls[turned, :80] = 2 - calls[turned, :80]
+    assert "several_families" in codes(mapped(calls, refine=False))
 
 
 @pytest.mark.parametrize("families", [1, 2])

@@ -129,6 +129,19 @@ def test_an_f2_of_the_homogametic_sex_alone(system, sex):
     groups = fastmap.build_map(genotypes).groups
     true_cm = np.ptp(simulation.truth["position"][on_x(simulation)])
     assert groups["length_cm"][groups["sex_chromosome"] != ""] == pytest.approx([true_cm], rel=0.15)
+    assert not groups["distorted_markers"].any()
+
+
+def test_selection_on_the_x_of_daughters_is_distortion():
+    simulation = sexed(population="f2", sex_system="XY", individuals=600, markers=60)
+    genotypes = daughters(simulation)
+    calls = genotypes.dosages[np.flatnonzero(on_x(simulation))[0]]
+    alive = np.flatnonzero((calls == 1) | (np.arange(len(calls)) % 2 == 0))
+    names = tuple(genotypes.individuals[column] for column in alive)
+    selected = replace(genotypes, individuals=names, dosages=genotypes.dosages[:, alive])
+    groups = fastmap.build_map(selected).groups
+    assert ((groups["distorted_markers"] > 0) == (groups["sex_chromosome"] != "")).all()
+    assert groups["distorted_markers"].any()
 
 
 @pytest.mark.parametrize("population", ["f2", "f1", "bc"])
