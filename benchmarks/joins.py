@@ -25,6 +25,7 @@ def joins_of(seed: int) -> Iterator[tuple[float, bool]]:
         chromosomes=chromosomes,
         markers=chromosomes * int(random.integers(25, 50)),
         individuals=int(random.integers(40, 100)),
+        length_cm=float(random.uniform(70, 150)),
         gap_cm=float(random.uniform(15, 35)) * (seed % 3 > 0),
         error_rate=0.005,
         coselection=0.4 * (seed % 2),
@@ -49,7 +50,7 @@ def joins_of(seed: int) -> Iterator[tuple[float, bool]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--crosses", type=int, default=240)
+    parser.add_argument("--crosses", type=int, default=300)
     logging.disable(logging.WARNING)
     seeds = range(parser.parse_args().crosses)
     given, right = np.array([join for seed in seeds for join in joins_of(seed)]).T

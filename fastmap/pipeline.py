@@ -21,7 +21,8 @@ from fastmap.network.selection import checked_penalties
 from fastmap.reference.positions import as_reference, file_of
 from fastmap.results.linkage_map import LinkageMap
 from fastmap.results.saving import files_among
-from fastmap.route.building import Built, Cross, build
+from fastmap.results.summary import JoinMade
+from fastmap.route.building import Built, Cross, build, with_cut
 from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.route.design import generations_by_lengths
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
@@ -35,6 +36,8 @@ from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
 from fastmap.views.result import linkage_map
 
 _log = logging.getLogger("fastmap")
+
+_HOPELESS_JOIN = 0.1  # its probability; a likelier one is left to the user, with a finding
 
 
 def build_map(
@@ -200,6 +203,10 @@ def run_stages(
         screening = replace(screening, survey=surveyed)
         with runtime.stage("tables"):
             result = linkage_map(cross, screening, built, constraint, settings, runtime)
+            # The last fit can show that a join which the search made is false.
+            while order is None and reference is None and (false := _false_join(result)):
+                built = with_cut(cross, built, false["group"], false["position_cm"])
+                result = linkage_map(cross, screening, built, constraint, settings, runtime)
         result = with_findings(
             replace(result, summary=result.summary | {"seconds": dict(runtime.seconds)})
         )
@@ -208,6 +215,11 @@ def run_stages(
     for warning in result.summary["warnings"]:
         _log.warning(warning)
     return result
+
+
+def _false_join(result: LinkageMap) -> JoinMade | None:
+    links = result.summary["joins"]["doubtful"] if result.model else []
+    return next((link for link in links if link["probability"] < _HOPELESS_JOIN), None)
 
 
 def screened_cross(

@@ -1,28 +1,46 @@
-"""The likeliest joins that were not made."""
+"""How likely a join is, and the likeliest joins that were not made."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastmap.fit.genome.association import Association
 from fastmap.fit.genome.joins import Join
-from fastmap.linkage import SETTLED, SHORTEST_CHROMOSOME_CM, lod
+from fastmap.linkage import SHORTEST_CHROMOSOME_CM, lod
 
 _LISTED = 3  # beyond those in doubt
 _RISK = 0.01  # of selection alone making a pair of groups look as linked
+# Of a join that is named. A very short group belongs somewhere, so its likeliest needs less.
+_LIKELY, _LIKELY_IF_SHORT = 0.5, 0.1
+# A logistic regression on 500 simulated crosses; benchmarks/joins.py checks it on others.
+_INTERCEPT, _BY_LOG_ODDS, _BY_LOG_LENGTH = 2.7, 0.52, -2.2
+_FITTED_CM = (25.0, 150.0)  # the longer sides that those crosses had
+
+
+def join_probability(log_odds: float, sides_cm: Sequence[float]) -> float:
+    """That two sides are one chromosome, given the log odds of the test of linkage.
+
+    That test errs against joins, since a fused chromosome does more harm than a split one. It also
+    learns chromosomes' lengths from the map, and so has them too short where many are broken.
+    """
+    longer = min(max(*sides_cm, _FITTED_CM[0]), _FITTED_CM[1]) / SHORTEST_CHROMOSOME_CM
+    logit = _INTERCEPT + _BY_LOG_ODDS * log_odds + _BY_LOG_LENGTH * math.log(longer)
+    return (1 + math.tanh(logit / 2)) / 2
 
 
 @dataclass(frozen=True)
 class OpenJoin:
     """`along` says where on each of the two groups, from 0 to 1.
 
-    `log_odds` is None for groups that are linked away from their ends.
+    `probability` is None for groups that are linked away from their ends.
     """
 
     groups: tuple[int, int]
     along: tuple[float, float]
     lod: float
-    log_odds: float | None
+    probability: float | None
     doubtful: bool
 
 
@@ -30,14 +48,20 @@ def open_joins(
     joins: list[Join], association: Association, lengths_cm: list[float]
 ) -> list[OpenJoin]:
     found: dict[tuple[int, int], OpenJoin] = {}
-    # A group this short belongs somewhere, so its likeliest join is named even at long odds.
-    homeless = {k for k, length in enumerate(lengths_cm) if length < SHORTEST_CHROMOSOME_CM / 2}
-    for join in joins:
+    short = {k for k, length in enumerate(lengths_cm) if length < SHORTEST_CHROMOSOME_CM / 2}
+
+    def probability(join: Join) -> float:
+        return join_probability(
+            join.log_odds, [lengths_cm[k] for k, _ in (join.first, join.second)]
+        )
+
+    for join in sorted(joins, key=probability, reverse=True):
         pair, sides = zip(join.first, join.second, strict=True)
-        doubtful = join.log_odds > -SETTLED * (1 if homeless.isdisjoint(pair) else 2)
-        homeless.difference_update(pair)
+        chance = probability(join)
+        doubtful = chance > (_LIKELY if short.isdisjoint(pair) else _LIKELY_IF_SHORT)
+        short.difference_update(pair)
         if pair not in found and (doubtful or len(found) < _LISTED):
-            found[pair] = OpenJoin(pair, sides, lod(join.link.log_ratio), join.log_odds, doubtful)
+            found[pair] = OpenJoin(pair, sides, lod(join.link.log_ratio), chance, doubtful)
     for peak in association.peaks:
         named = peak.pieces in found and found[peak.pieces].doubtful
         if (

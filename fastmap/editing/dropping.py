@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fastmap.arrays import Mask
-from fastmap.editing.parts import part_of, with_fit_of
 from fastmap.editing.refitting import refitted
 from fastmap.editing.reopened import Reopened
 from fastmap.errors import SettingsError
 from fastmap.findings.finding import listed
 from fastmap.results.linkage_map import DROPPED, counted
 from fastmap.results.tables import text_column
+from fastmap.route.parts import part_of, with_fit_of
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
 
 

@@ -17,7 +17,6 @@ from fastmap.arrays import Mask
 from fastmap.editing.dropping import dropped, without_poor_markers
 from fastmap.editing.merging import ENDS, merge_groups
 from fastmap.editing.naming import Naming, naming_by
-from fastmap.editing.parts import flipped
 from fastmap.editing.reopened import Reopened, Source, closed, reopen, same_markers, stored_result
 from fastmap.editing.splitting import split_group
 from fastmap.errors import SettingsError
@@ -25,6 +24,7 @@ from fastmap.findings.finding import listed
 from fastmap.formats.options import choice_of
 from fastmap.formats.text.choices import nearest
 from fastmap.results.linkage_map import LinkageMap
+from fastmap.route.parts import flipped
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.sources import MapLike
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, positions_in
-from fastmap.editing.parts import with_fit_of
 from fastmap.editing.reopened import Reopened, cross_of
 from fastmap.errors import InputError
 from fastmap.evidence.kinds import PLAIN
@@ -21,6 +20,7 @@ from fastmap.model.fitted import LinkageGroup, Model
 from fastmap.results.tables import Table, text_column
 from fastmap.route.assembly import read_parameters
 from fastmap.route.finishing import scaffold_of
+from fastmap.route.parts import with_fit_of
 from fastmap.screen.sex.chromosome import SexChromosome, find_sex_chromosome
 from fastmap.views.families import pedigree_columns
 

@@ -21,7 +21,6 @@ from fastmap.editing.incoming import Incoming
 from fastmap.editing.new_markers import with_markers
 from fastmap.editing.offspring import Judged, judged
 from fastmap.editing.on_reference import OnReference
-from fastmap.editing.parts import with_fit_of
 from fastmap.editing.refitting import refitted, sex_locus
 from fastmap.editing.reopened import Reopened, Source, closed, reopen, stored_result
 from fastmap.errors import InputError, SettingsError
@@ -33,6 +32,7 @@ from fastmap.reference.positions import FROM_INPUT, Reference, as_reference, fil
 from fastmap.results.linkage_map import DROPPED, LinkageMap, counted, design_of
 from fastmap.results.tables import text_column
 from fastmap.route.finishing import scaffold_of
+from fastmap.route.parts import with_fit_of
 from fastmap.route.regrouping import SCAFFOLD_LOCI
 from fastmap.runtime import Progress, Runtime, single_threaded_blas
 from fastmap.screen.parentage import reassigned

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fastmap.arrays import Doubles
-from fastmap.editing.parts import flipped, part_of, with_fit_of
 from fastmap.editing.refitting import refitted
 from fastmap.editing.reopened import Reopened
 from fastmap.fit.genome.gaps import gaps_and_ends
@@ -21,6 +20,7 @@ from fastmap.model.fitted import ErrorRuns, LinkageGroup, Scale
 from fastmap.model.inference import fitted_part
 from fastmap.model.likelihood import log_likelihood
 from fastmap.model.stratum import Strata
+from fastmap.route.parts import flipped, part_of, with_fit_of
 from fastmap.route.scale import map_function_of
 
 ENDS = ("start", "end")

@@ -10,7 +10,6 @@ import numpy as np
 from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.checks.marker_kinds import judge_kinds
 from fastmap.editing.on_reference import OnReference
-from fastmap.editing.parts import with_fit_of
 from fastmap.editing.refitting import settled_again
 from fastmap.editing.reopened import Reopened
 from fastmap.evidence.panel import Panel
@@ -32,6 +31,7 @@ from fastmap.reference.strays import reference_places, weigh_places
 from fastmap.route.assembly import linkage_group, marker_kinds, read_parameters
 from fastmap.route.estimate import Estimate, half_widths, phase_alleles
 from fastmap.route.finishing import Finished
+from fastmap.route.parts import with_fit_of
 from fastmap.route.regrouping import SCAFFOLD_LOCI
 from fastmap.route.scale import Recombination, Scaled
 

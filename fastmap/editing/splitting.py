@@ -4,30 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
 
-from fastmap.editing.parts import part_of, with_fit_of
 from fastmap.editing.refitting import refitted, sex_locus
 from fastmap.editing.reopened import Reopened
 from fastmap.errors import SettingsError
 from fastmap.findings.finding import listed
 from fastmap.model.fitted import LinkageGroup
+from fastmap.route.parts import pieces_of
 from fastmap.screen.sex.chromosome import holds_the_hemizygous
 
 
 def split_group(opened: Reopened, index: int, places_cm: Sequence[float]) -> Reopened:
-    """The pieces of LG1 are LG1.1, LG1.2 and so on, and take its place in the list."""
+    """The pieces take its place in the list."""
     groups = list(opened.model.groups)
     group, taken = groups[index], {group.name for group in groups}
     cuts = sorted({_row_after(group, cm) for cm in places_cm})
-    names = (name for number in count(1) if (name := f"{group.name}.{number}") not in taken)
-    loci, pieces = opened.evidence.loci_of(group.marker), []
-    for rows in np.split(np.arange(len(loci)), cuts):
-        piece = replace(part_of(group, rows), name=next(names))
-        pieces.append(with_fit_of(piece, loci[rows], piece.in_fit))
+    pieces = pieces_of(group, opened.evidence.loci_of(group.marker), cuts, taken)
     autosomal = _autosomal(opened, pieces) if group.sex_chromosome else []
     silent = next((other.silent_parent for other in groups if not other.sex_chromosome), None)
     for k in autosomal:

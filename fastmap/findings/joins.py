@@ -9,7 +9,7 @@ from fastmap.results.linkage_map import LinkageMap, counted, group_bounds
 from fastmap.results.summary import JoinMade, JoinNotMade
 
 _MOST_NAMED = 4
-_WORTH_MERGING = 2 / 3  # a fused chromosome does twice the harm of a split one
+_WORTH_MERGING = 0.95  # for each of several merges in one command, so that all are likely right
 
 
 def about_joins(result: LinkageMap) -> Iterator[Finding]:

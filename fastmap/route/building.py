@@ -48,6 +48,7 @@ from fastmap.route.finishing import (
 from fastmap.route.interference import estimate_interference
 from fastmap.route.layout import named_by_input, unique_names
 from fastmap.route.one_sex import recombination_by_sex
+from fastmap.route.parts import pieces_of
 from fastmap.route.scale import map_function_of
 from fastmap.route.unseen import unseen_crossovers
 from fastmap.runtime import Runtime
@@ -135,6 +136,17 @@ def build(cross: Cross, constraint: Constraint, settings: Settings, runtime: Run
     return Built(groups=model.groups, model=model, grouping=grouping, guidance=guidance)
 
 
+def with_cut(cross: Cross, built: Built, name: str, after_cm: float) -> Built:
+    """With that group in two pieces, and nothing fitted again."""
+    assert built.model is not None
+    groups, names = list(built.model.groups), [group.name for group in built.groups]
+    group = groups[index := names.index(name)]
+    row = int(group.cm[:-1].searchsorted(after_cm, "right"))
+    loci = cross.panel.locus_of_marker[group.marker]
+    groups[index : index + 1] = pieces_of(group, loci, [row], names)
+    return replace(built, groups=groups, model=replace(built.model, groups=tuple(groups)))
+
+
 def _with_look_alikes(cross: Cross, draft: Draft) -> Draft:
     """Those that the groups' lengths leave open are to be tested in the last fit."""
     tested = list(cross.look_alikes)
@@ -216,9 +228,10 @@ def _model(
     groups = linkage_groups(genotypes, panel, finished, who, map_function, names)
     haplotypes, families, strata = column_names(genotypes, panel.families)
     maps, cm = [estimate.group for estimate in estimates], [group.cm for group in groups]
+    shared = bool(draft.thinning) or 2 * sum(e.runs is not None for e in estimates) > len(estimates)
     return Model(
         design=panel.design,
-        other_designs=other_designs(panel, list(cross.look_alikes), maps, cm, decays),
+        other_designs=other_designs(panel, list(cross.look_alikes), maps, cm, decays, shared),
         coding=cross.coding,
         markers=genotypes.markers,
         haplotypes=haplotypes,

@@ -95,10 +95,17 @@ def worth_testing(odds: Mapping[Design, float], lengths: Mapping[Design, float])
     ]
 
 
-def by_curves(tested: Sequence[Design], decays: list[Decay]) -> dict[Design, float]:
-    """Log likelihood ratios of the look-alikes that the `decays` were scored for."""
+def by_curves(
+    tested: Sequence[Design], decays: list[Decay], shared_errors: bool
+) -> dict[Design, float]:
+    """Log likelihood ratios of the look-alikes that the `decays` were scored for.
+
+    Where neighbours are known to share errors, clustered crossovers say nothing for more meioses.
+    """
     standing = log_evidence(decays, 0)
     ratios = {other: log_evidence(decays, k) - standing for k, other in enumerate(tested, 1)}
+    if shared_errors:
+        return {other: min(ratio, 0) for other, ratio in ratios.items()}
     most = -math.log(_FALSELY_CLUSTERED)
     return {other: -float(np.logaddexp(-ratio, -most)) for other, ratio in ratios.items()}
 
@@ -156,9 +163,10 @@ def other_designs(
     groups: Sequence[GroupMap],
     cm: Sequence[Doubles],
     decays: list[Decay],
+    shared_errors: bool,
 ) -> dict[str, float]:
     """`Model.other_designs`. The `decays` were scored for the panel's look-alikes."""
-    curves = by_curves(panel.look_alikes, decays)
+    curves = by_curves(panel.look_alikes, decays, shared_errors)
     blanked = by_missing_runs(panel, groups) if others and panel.design.two_class else 0.0
     return {
         other.label: ratio

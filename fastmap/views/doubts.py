@@ -9,21 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.checks.open_joins import open_joins
+from fastmap.checks.open_joins import join_probability, open_joins
 from fastmap.fit.genome.gaps import weakest_gap
 from fastmap.fit.genome.linkages import Linkages
 from fastmap.fit.genome.pieces import Outline
-from fastmap.linkage import SETTLED, LinkageTest, lod
+from fastmap.linkage import SETTLED, WORTH_JOINING, LinkageTest, lod
 from fastmap.model.fitted import LinkageGroup, Model
 from fastmap.results.summary import Checks, JoinMade, Joins
 from fastmap.results.tables import text_column
 from fastmap.views.description import Description
 
-# The test of linkage errs against joins, since a fused chromosome does more harm than a split one.
-# These bring its log odds nearer to those of being right. They are rounded from a logistic
-# regression on 300 simulated crosses; benchmarks/joins.py checks them on others.
-_SLOPE, _SHIFT = 0.85, 1.5
-_SURE = 0.98
+_SURE = 0.9  # a join that is less likely is a finding
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,8 @@ class WeakestLink:
     start_cm: float = math.nan
     gap_cm: float = math.nan
     lod: float = math.nan
-    log_odds: float = math.inf
+    probability: float = math.nan
+    doubtful: bool = False
 
 
 def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> WeakestLink:
@@ -43,26 +40,25 @@ def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> We
     if log_odds > SETTLED:
         gap = min((g for g in outline.gaps if g.start == g.stop), key=lambda g: g.link.log_ratio)
     start, stop = cm[[gap.start - 1, gap.stop]].tolist()
-    return WeakestLink(start, stop - start, lod(gap.link.log_ratio), log_odds)
+    probability = join_probability(log_odds, (start - cm[0], cm[-1] - stop))
+    # A join that the calls alone would not make rests on an edit, an order or a reference.
+    doubtful = probability < _SURE or log_odds < WORTH_JOINING
+    return WeakestLink(start, stop - start, lod(gap.link.log_ratio), probability, doubtful)
 
 
 def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink]) -> Joins:
-    groups, chance_lod = model.groups, linkages.association.chance_lod
+    groups = model.groups
     lengths = [float(np.ptp(group.scale.cm)) for group in groups]
     doubtful, settled = list[JoinMade](), list[JoinMade]()
     for group, link in zip(groups, links, strict=True):
-        # A join no stronger than links between distinct groups must be surer than others.
-        in_doubt = link.log_odds < SETTLED or (
-            link.lod < chance_lod and _probability(link.log_odds) < _SURE
-        )
-        if math.isfinite(link.log_odds):
-            (doubtful if in_doubt else settled).append(
+        if math.isfinite(link.probability):
+            (doubtful if link.doubtful else settled).append(
                 {
                     "group": group.name,
                     "position_cm": link.start_cm,
                     "gap_cm": link.gap_cm,
                     "lod": link.lod,
-                    "probability": _probability(link.log_odds),
+                    "probability": link.probability,
                 }
             )
     return {
@@ -75,14 +71,14 @@ def joins_in_doubt(model: Model, linkages: Linkages, links: Sequence[WeakestLink
                     groups[k].scale.cm[0] + lengths[k] * x
                     for k, x in zip(join.groups, join.along, strict=True)
                 ],
-                "end_to_end": join.log_odds is not None,
+                "end_to_end": join.probability is not None,
                 "lod": join.lod,
-                "probability": None if join.log_odds is None else _probability(join.log_odds),
+                "probability": join.probability,
                 "doubtful": bool(join.doubtful),
             }
             for join in open_joins(linkages.joins, linkages.association, lengths)
         ],
-        "chance_lod": chance_lod,
+        "chance_lod": linkages.association.chance_lod,
     }
 
 
@@ -137,7 +133,3 @@ def _shared_errors(model: Model) -> dict[str, float | None] | None:
     if thinning is None or thinning.runs:
         return {"spacing_cm": None, "inflation": inflation}
     return {"spacing_cm": thinning.spacing_cm, "inflation": thinning.inflation * inflation}
-
-
-def _probability(log_odds: float) -> float:
-    return (1 + math.tanh((_SLOPE * log_odds + _SHIFT) / 2)) / 2

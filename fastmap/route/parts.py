@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -28,6 +30,17 @@ def part_of(group: LinkageGroup, rows: Indices) -> LinkageGroup:
         scale=Scale(knots=knots - knots[0], cm=cm - cm[0], parent_cm=parent_cm - parent_cm[:, :1]),
         runs=runs,
     )
+
+
+def pieces_of(
+    group: LinkageGroup, loci: Indices, cuts: Sequence[int], taken: Container[str]
+) -> list[LinkageGroup]:
+    """Cut before these rows. The pieces of LG1 are LG1.1, LG1.2 and so on, unless that is taken."""
+    names = (name for number in count(1) if (name := f"{group.name}.{number}") not in taken)
+    return [
+        with_fit_of(replace(part_of(group, rows), name=name), loci[rows], group.in_fit[rows])
+        for rows, name in zip(np.split(np.arange(len(loci)), cuts), names, strict=False)
+    ]
 
 
 def flipped(group: LinkageGroup) -> LinkageGroup:
