@@ -203,7 +203,7 @@ def _groups(view: MapView, found: list[Finding]) -> str:
         columns["Scaffolds"] = [f"{len(names):,}" for names in scaffolds]
     else:
         columns["Reference"] = [
-            f"{m.chromosome} ({m.share:.0%})" if m else "" for m in view.matches
+            f"{m.chromosome}\N{NO-BREAK SPACE}({m.share:.0%})" if m else "" for m in view.matches
         ]
         agreement = [view.rank_correlation(group) for group in range(len(view.groups))]
         columns["Order agrees"] = formatted(agreement, ".3f")

@@ -193,6 +193,8 @@ def _inheritance(view: MapView, found: Inheritance) -> dict[str, Any]:
     seen = found.half_copies.max(axis=0) > 0
     names = list(compress(found.homologs, seen))
     owners = [name.rpartition("_")[0] for name in names]
+    if view.families and len(set(owners)) == len(owners):  # of inbred parents
+        names = owners
     # Founders share a gamete, and so a bar of the figure.
     if len(set(owners)) != 2 or view.design.inbred or any(f.inbred for f in view.families):
         owners = [""] * len(owners)

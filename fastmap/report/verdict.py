@@ -44,7 +44,8 @@ def verdict(result: LinkageMap, found: Sequence[Finding]) -> str:
 
 
 def _item(finding: Finding, *, first: bool) -> str:
-    body = f"<p>{'<b>Next step:</b> ' * first}{markup.advice(finding.advice)}</p>"
+    lead = "<b>Next step:</b> " * (first and finding.harm != "minor")
+    body = f"<p>{lead}{markup.advice(finding.advice)}</p>"
     if finding.explains:
         body += markup.paragraph(f"It may also explain this: {' '.join(finding.explains)}", "note")
     link = ""

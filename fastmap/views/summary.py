@@ -142,10 +142,11 @@ def _funnel_notes(design: Design) -> Iterator[str]:
 
 def _kind_notes(model: Model | None) -> Iterator[str]:
     counts = np.bincount(np.abs(model.kinds) if model else [PLAIN], minlength=len(KIND_NAMES))
-    if counts[DOMINANT] + counts[NULL_ALLELE]:
+    named = {"with a null allele": counts[NULL_ALLELE], "dominant": counts[DOMINANT]}
+    if found := [f"{count:,} {kind}" for kind, count in named.items() if count]:
         yield (
-            f"Of the markers, {counts[NULL_ALLELE]:,} have a null allele and {counts[DOMINANT]:,} "
-            "are dominant. They were mapped by the presence of an allele: see the column `kind`."
+            f"Markers that were mapped by the presence of an allele: {' and '.join(found)}. "
+            "The column kind of map.csv names them."
         )
 
 

@@ -47,7 +47,7 @@ function addTrack(title, note, height, axis) {
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", title);
   byId("tracks").append(heading, canvas);
-  const plot = new Plot(canvas, height, { xRange: rangeOnShow(), left: data.families ? 110 : 56, ...axis });
+  const plot = new Plot(canvas, height + 18, { xRange: rangeOnShow(), xLabel: `Position, ${data.unit}`, left: data.families ? 110 : 56, ...axis });
   const within = (cm) => clamp(plot.x(cm), plot.left, plot.right);
   for (const [from, to] of placesInDoubt(shown.group).map((place) => place.map(within))) {
     if (to <= plot.left || from >= plot.right) continue;
@@ -79,7 +79,7 @@ function explainByPosition(plot, rows) {
 function drawHomologs(rows) {
   const { names, parent, rank, alleles, unknown } = data.homologs;
   const note = `${alleles ? "one colour an allele" : "blue is the counted allele"}; zoom in to see overlapping markers`;
-  const axis = { yRange: [0, 1], yTicks: false, xLabel: "" };
+  const axis = { yRange: [0, 1], yTicks: false };
   const yOf = (h) => 6 + 18 * h + 8 * parent[h];
   const plot = addTrack("Parental homologs", note, yOf(names.length - 1) + 44, axis);
   const xOf = (row) => Math.round(plot.x(data.markers.cm[row]));
@@ -142,7 +142,6 @@ function drawTracks() {
     drawValues("Group stability", "bootstrap replicates that keep the marker here", "%", rows, (row) => 100 * stability[row], 100);
     drawValues("Order variation", "of the marker's place, over replicates", "SD", rows, (row) => orderSd[row], 0.01);
   }
-  tracks.append(element("p", `Position, ${data.unit}`, "note axis"));
   tracks.style.minHeight = "";
 }
 

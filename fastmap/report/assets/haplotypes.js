@@ -1,6 +1,7 @@
 // What the offspring have inherited: one individual's chromosomes, and one group's individuals.
 
 const MOST_ROWS = 300;
+const MIXED = "#d3dae1";
 
 const homologsOf = (parent) => indices(0, data.inheritance.parent.length).filter((h) => data.inheritance.parent[h] === parent);
 const parentsShown = () => [...new Set(data.inheritance.parent)];
@@ -33,12 +34,16 @@ function crossoversIn(stretches, homologs) {
   return sure.slice(1).flatMap((next, i) => (state(next) === state(sure[i]) ? [] : [(sure[i].to + next.from) / 2]));
 }
 
-/** A bar along `xOf`, whose height the homologs share by their copies. */
+/** A bar along `xOf`, whose height the homologs share by their copies. Just two get one colour for both. */
 function drawBar(sheet, stretches, homologs, xOf, y, height) {
   for (const { row, from, to } of stretches) {
     const copies = cellsOf(data.inheritance.halves, row, homologs);
     const unit = height / copies.reduce((a, b) => a + b);
     const [left, right] = [Math.round(xOf(from)), Math.round(xOf(to))];
+    if (homologs.length === 2 && copies.every(Boolean)) {
+      sheet.box(left, y, right - left, height, MIXED);
+      continue;
+    }
     let top = y;
     copies.forEach((count, k) => {
       if (count && right > left) sheet.box(left, top, right - left, count * unit, homologColour(homologs[k]));
@@ -48,11 +53,12 @@ function drawBar(sheet, stretches, homologs, xOf, y, height) {
 }
 
 function drawKey(sheet, left, y) {
-  const { homologs } = data.inheritance;
-  const step = Math.min(100, (sheet.width - left) / homologs.length);
-  homologs.forEach((name, h) => {
-    sheet.box(left + h * step, y - 5, 10, 10, homologColour(h));
-    sheet.text(name, left + h * step + 14, y, { align: "left", room: step - 16 });
+  const entries = data.inheritance.homologs.map((name, h) => [name, homologColour(h)]);
+  if (parentsShown().some((parent) => homologsOf(parent).length === 2)) entries.push(["both, or unsure", MIXED]);
+  const step = Math.min(120, (sheet.width - left) / entries.length);
+  entries.forEach(([name, colour], k) => {
+    sheet.box(left + k * step, y - 5, 10, 10, colour);
+    sheet.text(name, left + k * step + 14, y, { align: "left", room: step - 16 });
   });
 }
 
