@@ -26,19 +26,17 @@ _OF_A_WRONG_MODEL = (
     *("doubtful_join", "possible_join", "linked_groups", "long_group", "stretched_end"),
     *("markers_unplaced", "widespread_distortion", "many_errors", "many_set_aside"),
     *("artefact_cluster", "two_locus_markers", "foreign_haplotypes", "one_parent_groups"),
+    "loosely_tied",
 )
 
 CODES = {
     "many_founders": Code(
         "serious",
-        "Build the map again with `--population magic`, `--founders` and `--generations`. The "
-        "founders are sample names, or their number if they were not genotyped.",
+        "Build the map again with `--population magic --founders NAMES --generations N`. Give the "
+        "founders' number if they were not genotyped, and for doubled haploids or sib-mated lines "
+        "the population magicdh or magicsib.",
         explains=(
-            "design_contradicted",
-            "design_in_doubt",
-            "not_a_cross",
-            "one_parent_groups",
-            "shared_errors",
+            *("design_contradicted", "design_in_doubt", "not_a_cross", "shared_errors"),
             *_OF_A_WRONG_MODEL,
         ),
     ),
@@ -51,15 +49,15 @@ CODES = {
     ),
     "several_families": Code(
         "serious",
-        "Give each sample's true parents with `--pedigree`: the column `family` or `subfamily` of "
-        "individuals.csv says who belongs together. Pooled, they join chromosomes and stretch "
-        "the map. The inbred lines of an impure founder look like this too, but are mapped whole.",
+        "Give each sample's true parents with `--pedigree FILE`: the column `family` or "
+        "`subfamily` of individuals.csv says who belongs together. Pooled, they join chromosomes "
+        "and stretch the map.",
         explains=("not_a_cross", *_OF_A_WRONG_MODEL),
     ),
     "not_a_cross": Code(
         "serious",
-        "Check `--ploidy` and `--population`, and that all samples are of one family. "
-        "`fastmap inspect` shows how the file was read.",
+        "Check with `fastmap inspect` how the calls were read, and that missing calls are not 0 in "
+        "the file. Then check `--ploidy` and `--population`. Unrelated samples give no map.",
         explains=_OF_A_WRONG_MODEL,
     ),
     "no_multipoint_model": Code(
@@ -71,10 +69,12 @@ CODES = {
     "parents_contradicted": Code(
         "doubt",
         "Check the parents' identity, and build again with the right samples: `--parents A B`, or "
-        "`--parents a1,a2 b1` for replicates. Leave the wrong ones out with `--exclude-samples`.",
+        "`--parents a1,a2 b1` for replicates. Leave the wrong ones out: `--exclude-samples NAMES`.",
     ),
     "off_types_kept": Code(
-        "doubt", "Build it without `--keep-all`.", explains=("long_group", "many_errors")
+        "doubt",
+        "Unless you know that they are true offspring, build again without `--keep-all`.",
+        explains=("long_group", "many_errors"),
     ),
     "few_individuals": Code(
         "doubt",
@@ -107,8 +107,10 @@ CODES = {
     ),
     "linked_groups": Code(
         "doubt",
-        "Look at the pair in the report. A patch of linkage is selection on two loci, or "
-        "homoeologous chromosomes, and needs no change. A cross is a translocation.",
+        "Look at the pair's heat map in the report. One patch of linkage is selection on two loci, "
+        "or homoeologous chromosomes, and needs no change. A patch as dark as the groups' own "
+        "blocks is one chromosome: then see to a join in doubt in either group. Without one, it "
+        "may be a translocation, which only another cross can confirm.",
     ),
     "reference_misfit": Code(
         "doubt",
@@ -123,7 +125,8 @@ CODES = {
     "family_order_differs": Code(
         "doubt",
         "The map has the other families' order, and is too long at both ends of the stretch. For "
-        "true distances there, map that family on its own and the others without it.",
+        "true distances, map that family alone with `--parents A B`, and the others with "
+        "`--exclude-samples FILE`, a list of its members from individuals.csv.",
     ),
     "loosely_tied": Code(
         "doubt",
@@ -142,30 +145,33 @@ CODES = {
     "shared_errors": Code(
         "doubt",
         "The length allows for this. For a finer order, give the calls or reads as they were "
-        "before imputation, with one SNP for each tag.",
+        "before imputation, and name one SNP of each tag in `--markers FILE`.",
         explains=("artefact_cluster", "many_errors"),
     ),
     "markers_unplaced": Code(
         "doubt",
-        "Check `--ploidy`, `--population` and `--parents`, and that all samples are of one family.",
+        "unplaced.csv gives each one's reason. If the groups are as many as the chromosomes, these "
+        "are badly called markers, and the map is right without them. If not, check `--ploidy`, "
+        "`--population` and `--parents`, and whether the samples have many founders.",
     ),
     "widespread_distortion": Code(
         "doubt",
-        "Smooth peaks mean selection, and do no harm. Distortion everywhere means that "
-        "`--population` or `--ploidy` is wrong, or that the calls are biased.",
+        "In the report's track of segregation, smooth peaks mean selection, and do no harm. "
+        "Distortion without peaks means that `--population` or `--ploidy` is wrong, or that the "
+        "calls are biased.",
     ),
     "many_set_aside": Code(
         "doubt",
-        "individuals.csv gives each one's reason. Check for a second family, selfs or replicates, "
-        "and check `--parents`. If they are true offspring, `--keep-all` keeps them in.",
+        "individuals.csv has each one's `status` and `detail`. Check for a second family, selfs or "
+        "replicates, and check `--parents`. If they are true offspring, `--keep-all` keeps them.",
     ),
     "not_in_pedigree": Code(
         "doubt",
         "Check the spelling in both files. Add these samples to the pedigree, or leave them out "
-        "with `--exclude-samples`.",
+        "with `--exclude-samples NAMES`.",
     ),
     "solver_not_converged": Code(
-        "doubt", "Take a larger penalty with `--pick K` or `--penalties`."
+        "doubt", "Build again with `--pick 0` and no `--penalties`, which takes a large penalty."
     ),
     "stored_warning": Code("doubt", "Build the map again for advice on this."),
     "records_contradicted": Code(

@@ -72,8 +72,8 @@ def _shared_errors(result: LinkageMap) -> Iterator[Finding]:
         yield finding(
             "shared_errors",
             "Neighbouring markers share errors, as the SNPs of one tag or runs of imputed calls "
-            f"do, which made the map {shared['inflation'] - 1:.0%} too long. {remedy}, and the "
-            "finer order is in doubt.",
+            f"do, which would make the map {shared['inflation'] - 1:.0%} too long. {remedy}, and "
+            "the finer order is in doubt.",
         )
 
 

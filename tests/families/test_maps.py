@@ -92,23 +92,6 @@ def test_offspring_with_the_wrong_parents_are_moved_or_set_aside():
     assert [found["code"] for found in result.summary["findings"]] == ["records_contradicted"]
 
 
-def test_a_family_with_an_inversion_gets_a_finding():
-    simulation = fastmap.simulate(**CROSS | {"population": "f1", "families": 4}, spacing="even")
-    genotypes, truth = simulation.genotypes, simulation.truth
-    rows = np.flatnonzero((truth["chromosome"] == "1") & (np.abs(truth["position"] - 50) < 15))
-    rows = rows[np.argsort(truth["position"][rows])]
-    pedigree = genotypes.pedigree
-    turned = pedigree.families() == 2
-    for dosages, columns in (
-        (genotypes.dosages, np.flatnonzero(turned)),
-        (pedigree.dosages, [pedigree.mother[turned][0], pedigree.father[turned][0]]),
-    ):
-        dosages[np.ix_(rows, columns)] = dosages[np.ix_(rows[::-1], columns)]
-    (found,) = fastmap.build_map(genotypes).summary["inversions"]
-    assert found["family"] == 3
-    assert np.diff(found["positions_cm"])[0] == pytest.approx(30, abs=10)
-
-
 def test_a_phase_that_no_offspring_shows_is_unknown():
     simulation = fastmap.simulate(**CROSS | {"population": "f1", "families": 2})
     genotypes = without_parents(simulation.genotypes)

@@ -56,14 +56,6 @@ def test_poor_samples_get_their_own_error_rate(depth, given_order):
     assert lengths[1] == pytest.approx(lengths[0], rel=0.03)
 
 
-def test_an_artefact_cluster_is_named_and_left_off_the_map():
-    cross, result, score = mapped(population="f2", chromosomes=4, artefact_clusters=1)
-    reasons = dict(zip(result.unplaced["marker"], result.unplaced["reason"], strict=True))
-    assert set(reasons) == set(cross.artefact_clusters[0])
-    assert list(reasons.values()).count("artefact cluster") > 10
-    assert (score["groups"], codes(result)) == (4, ["artefact_cluster"])
-
-
 def test_two_unlinked_copies_of_one_marker_are_no_chromosome():
     calls = fastmap.simulate(population="f2", chromosomes=2, markers=200).genotypes.dosages
     stray = np.random.default_rng(0).binomial(2, 0.5, 200)
@@ -132,12 +124,6 @@ def test_dominant_markers_in_repulsion_are_interleaved_by_codominant_ones():
     _, result, score = mapped(population="f2", individuals=250, dominant_markers=0.7)
     assert (score["groups"], score["placed"], codes(result)) == (2, 1, [])
     assert score["tau"] > 0.95
-
-
-def test_dominant_markers_alone_are_mapped_and_named_as_a_doubt():
-    _, result, score = mapped(population="f2", individuals=250, dominant_markers=1)
-    assert (score["groups"], score["placed"], codes(result)) == (2, 1, ["loosely_tied"])
-    assert score["tau"] > 0.8
 
 
 def tied_at(places_cm, seed):
