@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastmap.arrays import Indices
-from fastmap.findings.codes import CODES
 from fastmap.findings.finding import Finding, finding, listed
 from fastmap.formats.calls.parent_checks import REPLICATE_DISAGREES
 from fastmap.formats.pedigree.roles import NOT_IN_PEDIGREE
@@ -52,8 +51,9 @@ def about_survey(
             "many_founders",
             "These samples are an outbred stock of more than two founders, but were taken for a "
             "cross of two.",
-            advice=CODES["many_founders"].advice.replace("magic", "hs")
-            + " If they are families of known parents, give `--pedigree` instead.",
+            advice="Build the map again with `--population hs --founders NAMES --generations N`. "
+            "Give the founders' number if they were not genotyped. If the samples are families of "
+            "known parents, give `--pedigree FILE` instead.",
         )
     elif facts.get("many_founders"):
         yield finding(
@@ -97,7 +97,7 @@ def _generations(design: Design) -> Iterator[Finding]:
             "design_in_doubt",
             f"The scale of the map is a guess: {design.generations} generations of crossing were "
             f"assumed, {why}. The groups and the order hardly depend on it.",
-            advice="Build the map again with `--generations`, counting the founders' F1s as the "
+            advice="Build the map again with `--generations N`, counting the founders' F1s as the "
             "first.",
         )
 

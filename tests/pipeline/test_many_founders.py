@@ -326,7 +326,7 @@ def test_unstated_founders_get_one_finding(population, founders, generations, fl
     )
     result = fastmap.build_map(cross.genotypes.dosages, impute=True, threads=1)
     (found,) = result.summary["findings"]
-    assert found["code"] == "many_founders" and f"--population {flag}`" in found["advice"]
+    assert found["code"] == "many_founders" and f"`--population {flag} " in found["advice"]
 
 
 @pytest.mark.parametrize(
