@@ -75,7 +75,7 @@ class Kinship:
     family, parent_of : int64 (samples,)
         The family that the sample is an offspring in, and the parent that it is a sample of; or -1.
     couples : int64 (families, 2)
-        Indices into `parents`.
+        Indices into `parents`. With many founders there are none, and `parents` are those.
     """
 
     homologs: int

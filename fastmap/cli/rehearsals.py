@@ -66,6 +66,9 @@ def _skims() -> None:
     cross = simulate(population="dh", depth=0.1, bp_per_cm=1e5, **sizes)
     with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
         build_map(cross.save(folder), threads=1)
+    cross = simulate(population="magic", founders=4, depth=0.3, bp_per_cm=1e5, **sizes)
+    with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
+        read(cross.save(folder), population="magic", founders="P*", threads=1)
 
 
 def _blocks() -> None:

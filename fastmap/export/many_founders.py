@@ -27,7 +27,7 @@ def add_founders(draft: ExportDraft) -> tuple[dict[str, Any], Any, Any, Doubles]
     codes = ["A", "B", "-"] if design.two_class else ["A", "H", "B", "-"]
     calls = labelled(placed.calls % len(codes), codes)
     draft.add_csv(f"{stem}_geno.csv", ["marker", *individuals], [markers, calls])
-    alleles = labelled(np.column_stack([phase[name] for name in founders.names]), ["A", "B"])
+    alleles = labelled(np.column_stack([phase[name] for name in founders.names]) % 3, [*"AB-"])
     header = ["marker", *draft.names("founder", founders.names)]
     draft.add_csv(f"{stem}_founder_geno.csv", header, [markers, alleles])
 

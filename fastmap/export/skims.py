@@ -10,7 +10,6 @@ import numpy as np
 from fastmap.arrays import Indices, positions_in, run_middles, run_starts
 from fastmap.errors import SettingsError
 from fastmap.export.draft import SPLITS_A_FIELD, ExportDraft
-from fastmap.pooling.inheritance import inheritance
 from fastmap.results.anchors import follows_the_input
 from fastmap.results.calls import coding_of
 from fastmap.results.linkage_map import LinkageMap, design_of
@@ -28,7 +27,7 @@ def require_sites(result: LinkageMap, subject: str) -> SiteMap:
 
 def bin_rows(sites: SiteMap) -> Indices:
     """In each bin, the middle site of each way of segregating that a family has there."""
-    rules = inheritance(sites.homologs)
+    rules = sites.rules
     ways = np.append(np.where(rules.segregates, rules.stands_for, -1), -1)
     chosen = []
     for way in ways[sites.pattern.T]:
@@ -53,13 +52,17 @@ def of_sites(result: LinkageMap, rows: Indices, *, calls: bool) -> LinkageMap:
                 found[:, column] = np.sum(own, axis=0).clip(-1)
         return found
 
-    pedigree = genotypes.pedigree
+    pedigree, founders = genotypes.pedigree, genotypes.founders
+    if founders is not None:
+        alleles = np.column_stack([phase[name] for name in founders.names])
+        founders = replace(founders, dosages=(2 * alleles).clip(-1))
     named = pedigree.parents if pedigree and genotypes.several_families else ("P1", "P2")
     genotypes = replace(
         genotypes,
         markers=tuple(markers["marker"].tolist()),
         dosages=dosages,
-        parent_dosages=None if genotypes.several_families else parent_dosages(named),
+        parent_dosages=None if genotypes.several_families or founders else parent_dosages(named),
+        founders=founders,
         pedigree=pedigree
         and replace(pedigree, dosages=parent_dosages(named[: len(pedigree.parents)])),
         chromosomes=tuple(markers["chromosome"].tolist()),
@@ -89,11 +92,11 @@ def vcf(draft: ExportDraft, rows: Indices) -> None:
     """The mother's homologs stand first in a call, or those of the first founder."""
     result, sites = draft.result, require_sites(draft.result, "--to vcf")
     assert result.genotypes.pooled is not None
-    reads, rules = result.genotypes.pooled.reads, inheritance(sites.homologs)
+    reads, rules = result.genotypes.pooled.reads, sites.rules
     rows = rows[np.argsort(sites.site[rows])]
     cells = np.full(np.add(rules.dosage.shape, 1), ("\t" + "/".join("." * sites.ploidy)).encode())
     for pattern, alleles in enumerate(rules.carried[:, :, : sites.ploidy].astype(str)):
-        cells[pattern, :-1] = ["\t" + "|".join(call) for call in alleles]
+        cells[pattern, :-1] = ["\t" + "|".join(call).replace("-1", ".") for call in alleles]
     sequences = [name or "0" for name in reads.sequences[: reads.sequence[sites.site].max() + 1]]
     contigs = draft.names("chromosome", sequences, unfit=SPLITS_A_FIELD + "|[,<>]")
     samples = draft.names("individual", result.genotypes.individuals, unfit="[\t\r\n]")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -10,13 +11,16 @@ import numpy as np
 from fastmap.arrays import positions_in
 from fastmap.errors import InputError, NoLinkageError
 from fastmap.formats.calls.codes import certain
+from fastmap.formats.calls.many_founders import check_founders, numbered_founders
 from fastmap.formats.calls.parents import find_lone_parent, find_parents
 from fastmap.formats.options import Options
 from fastmap.formats.pedigree.roles import assign_roles
 from fastmap.formats.selection import chosen_samples
+from fastmap.formats.text.spelling import listed
 from fastmap.formats.validation import finish
 from fastmap.genotypes import Genotypes
-from fastmap.pooling.genome import pool_genome
+from fastmap.pooling.genome import in_batches, pool_genome
+from fastmap.pooling.many_founders import founder_pools
 from fastmap.site_reads import Kinship, Pooled, SiteReads, with_founders
 
 _MISFIT_NATS = 12.0
@@ -27,10 +31,15 @@ def pooled_genotypes(
 ) -> Genotypes:
     """`reads` are in order, with the sites that have no position last."""
     columns, excluded = chosen_samples(reads.samples, options, source)
-    outbred = _kinship(reads.samples, list(columns), max(ploidy, 2), source, options)
-    kinships = [with_founders(outbred)] * (ploidy <= 2) + [outbred] * (ploidy >= 2)
     located = reads.span(0, int(reads.sequence.searchsorted(len(reads.sequences) - 1)))
-    kinship, pools = pool_genome(located, kinships, options.runtime)
+    if (founders := _founders(reads.samples, list(columns), source, options)) is not None:
+        outbred = kinship = founders
+        pool = partial(founder_pools, kinship=kinship, haplotypes=1 + (options.population == "hs"))
+        pools = in_batches(located, pool, options.runtime)
+    else:
+        outbred = _kinship(reads.samples, list(columns), max(ploidy, 2), source, options)
+        kinships = [with_founders(outbred)] * (ploidy <= 2) + [outbred] * (ploidy >= 2)
+        kinship, pools = pool_genome(located, kinships, options.runtime)
     if len(pools.site) < 2:
         raise NoLinkageError(f"no map can be built: no sites of {source} segregate together")
 
@@ -79,6 +88,28 @@ def pooled_genotypes(
         misfits=tuple(compress(reads.samples, misfits)),
     )
     return replace(genotypes, pooled=pooled)
+
+
+def _founders(
+    samples: tuple[str, ...], columns: list[int], source: str, options: Options
+) -> Kinship | None:
+    """Of the samples in these `columns`, if they descend from many founders."""
+    kept = [samples[at] for at in columns]
+    if not options.founders or isinstance(options.founders, int):
+        stated = options.population or options.parents or options.pedigree
+        if not stated and (numbered := numbered_founders(kept)):
+            raise InputError(
+                f"{source}: {listed([kept[at] for at in numbered])} look like the founders of this "
+                "skim. If so, give --population and --founders; else --parents or --pedigree"
+            )
+        return None
+    founders = [columns[at] for at in sorted(options.founders.among(kept, source, []))]
+    names = tuple(samples[at] for at in founders)
+    check_founders(names, len(kept) - len(names), source)
+    family, parent_of = np.full((2, len(samples)), -1)
+    family[np.setdiff1d(columns, founders)], parent_of[founders] = 0, range(len(founders))
+    couples = np.empty((0, 2), np.int64)
+    return Kinship(homologs=1, parents=names, family=family, parent_of=parent_of, couples=couples)
 
 
 def _kinship(

@@ -37,8 +37,6 @@ _LEAST_CALLS = 3.0  # of an offspring on a sequence, for pooling to gain anythin
 
 def read_skim(inputs: Sequence[Source | Path], name: str, options: Options) -> Genotypes | None:
     """None for an input that is to be read site by site. A path is that of a Zarr store."""
-    if options.founders:  # the chain of many founders is not among those that pool
-        return None
     if (first := _first_depth(inputs[0])) >= _FIRST_LOOK * max(_DEEPEST.values()):
         return None
     options = replace(options, notes=[])
@@ -52,6 +50,13 @@ def read_skim(inputs: Sequence[Source | Path], name: str, options: Options) -> G
     depth = _depth(reads)
     if len(reads) < _FEWEST_SITES or depth >= _DEEPEST[ploidy] or len(reads.samples) > MOST_SAMPLES:
         return None
+    if isinstance(options.founders, int):
+        if depth >= _HOPELESS * _DEEPEST[ploidy]:
+            return None
+        raise InputError(
+            f"{name}: at {depth:.2g} reads a call, sites must be pooled, and that needs the "
+            "founders' reads. Give --founders their sample names."
+        )
     calls = np.bincount(reads.sequence, np.diff(reads.first), len(reads.sequences))
     if calls[:-1][calls[:-1] >= _LEAST_CALLS * len(reads.samples)].sum() < calls.sum() / 2:
         if depth >= _HOPELESS * _DEEPEST[ploidy]:

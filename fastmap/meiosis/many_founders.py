@@ -17,6 +17,7 @@ from fastmap.meiosis import chains
 from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.meiosis.segregation import WRONG_PARENT_NATS
+from fastmap.pooling.inheritance import founder_states
 from fastmap.populations import breeding_steps, junctions_per_morgan
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.transitions import JUMPS, LEAVING, STAY, Chains, FounderLines, FounderPairs
@@ -81,9 +82,7 @@ class ManyFounders(CrossType):
 
     @property
     def _members(self) -> Indices:
-        """The founder of each haplotype in each state: (haplotypes, states)."""
-        founders = self.design.founders
-        return np.array(np.tril_indices(founders) if self.haplotypes > 1 else [range(founders)])
+        return founder_states(self.design.founders, self.haplotypes)
 
     def hidden_chains(self) -> list[chains.Chain]:
         founders, members = self.design.founders, self._members

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, run_starts
+from fastmap.pooling.many_founders import FounderPhasing
 from fastmap.pooling.phasing import Phasing
 
 _QUANTILES = (0.025, 0.5, 0.975)
@@ -37,22 +38,25 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`start` (parents, samples) has each one's first gamete, or -1."""
+    """`start` (parents, samples) has each one's first gamete, or -1. See `Transmission.gametes`."""
 
+    gametes: Indices
     start: Indices
     changes: list[Change]
 
-    def states(self, sites: Indices, gametes: Indices) -> NDArray[np.int8]:
-        """(rising sites, samples), with -1 for unknown. `gametes` is that of `Transmission`."""
-        found = self.start[:, None].astype(np.int8).repeat(len(sites), axis=1)
+    def states(self, sites: Indices) -> NDArray[np.int8]:
+        """(rising sites, samples), with -1 for unknown."""
+        gametes = self.gametes
+        kind = np.min_scalar_type(-gametes.shape[1])  # a stock of many founders can need 16 bits
+        found = self.start[:, None].astype(kind).repeat(len(sites), axis=1)
         for change in self.changes:
             found[change.parent, sites.searchsorted(change.site) :, change.sample] = change.gamete
-        state = np.full([gametes.max() + 2] * len(gametes), -1, np.int8)
+        state = np.full([gametes.max() + 2] * len(gametes), -1, kind)
         state[tuple(gametes)] = np.arange(gametes.shape[1])
         return state[tuple(found)]
 
 
-def find_paths(phasing: Phasing) -> Paths:
+def find_paths(phasing: Phasing | FounderPhasing) -> Paths:
     posterior, reads, place = phasing.posterior(), phasing.reads, phasing.place
     gametes, changes = phasing.inheritance.gametes, list[Change]()
     start = np.full((len(gametes), len(reads.samples)), -1)
@@ -69,7 +73,7 @@ def find_paths(phasing: Phasing) -> Paths:
             for quantiles, probability, gamete in found:
                 left, site, right = place.searchsorted(quantiles).clip(1, len(place) - 1).tolist()
                 changes.append(Change(sample, parent, left - 1, site, right, probability, gamete))
-    return Paths(start, changes)
+    return Paths(gametes, start, changes)
 
 
 def _path(shares: Floats, at: Doubles) -> tuple[int, list[tuple[Doubles, float, int]]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from itertools import pairwise
 
@@ -25,11 +25,12 @@ def pool_genome(
 ) -> tuple[Kinship, Pools]:
     """`reads` are in the order of their positions. `kinships` has the simplest first."""
     kinship, state_prior, like = _likeliest(reads, kinships, runtime)
+    return kinship, in_batches(reads, lambda own: pooled(own, kinship, state_prior, like), runtime)
+
+
+def in_batches(reads: SiteReads, pool: Callable[[SiteReads], Pools], runtime: Runtime) -> Pools:
     bounds = _batches(reads)
-    parts = runtime.map(
-        lambda span: pooled(reads.span(*span), kinship, state_prior, like),
-        pairwise(bounds.tolist()),
-    )
+    parts = runtime.map(lambda span: pool(reads.span(*span)), pairwise(bounds.tolist()))
     windows = np.cumsum([0, *(len(part.joined) for part in parts)])
     parts = [
         replace(
@@ -41,7 +42,7 @@ def pool_genome(
         for part, site, window in zip(parts, bounds, windows, strict=False)
     ]
     whole = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Pools)}
-    return kinship, Pools(**whole | {"first_site": np.append(whole["first_site"], len(reads))})
+    return Pools(**whole | {"first_site": np.append(whole["first_site"], len(reads))})
 
 
 def _batches(reads: SiteReads) -> Indices:

@@ -83,3 +83,28 @@ def inheritance(homologs: int) -> Transmission:
         segregates=np.ptp(dosage, axis=1) > 0,
         stands_for=stands_for,
     )
+
+
+def founder_states(founders: int, haplotypes: int) -> Indices:
+    """The founder of each haplotype in each state: (haplotypes, states)."""
+    return np.array(np.tril_indices(founders) if haplotypes > 1 else [range(founders)])
+
+
+def founder_inheritance(alleles: NDArray[np.int8], haplotypes: int) -> Transmission:
+    """From many founders, whose patterns are too many to list: only these `alleles` count.
+
+    An unknown one is -1, and so is a dosage with it, if read as a signed byte.
+    """
+    members = founder_states(alleles.shape[1], haplotypes)[[0, -1]]
+    carried = alleles[:, members[::-1].T]
+    return Transmission(
+        ploidy=2,
+        copies=np.eye(alleles.shape[1], dtype=np.int64)[members].sum(axis=0),
+        gametes=np.arange(members.shape[1])[None],
+        alleles=alleles.astype(np.int64),
+        absent=np.full(len(alleles), -1),
+        carried=carried,
+        dosage=np.where(carried.min(axis=2) < 0, -1, carried.sum(2, np.int8)).view(np.uint8),
+        segregates=np.ones(len(alleles), bool),
+        stands_for=np.arange(len(alleles)),
+    )

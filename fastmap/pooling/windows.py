@@ -96,12 +96,14 @@ def _breaks(odds: Doubles) -> Indices:
 def window_starts(phasing: Phasing, informative: Mask) -> Indices:
     """A window has enough calls to tell the states, and about a crossover. None spans a break."""
     calls = np.diff(offspring_calls(phasing.reads, phasing.kinship)) * informative
-    totals = [
-        np.append(0, np.cumsum(calls)) / WINDOW_CALLS[phasing.kinship.homologs],
-        np.append(0, np.cumsum(phasing.jumps)) / _WINDOW_JUMPS,
-    ]
-    starts = []
-    for start, stop in pairwise([*np.flatnonzero(phasing.gaps >= APART).tolist(), len(calls)]):
+    wanted = WINDOW_CALLS[phasing.kinship.homologs]
+    return cut_windows(calls / wanted, phasing.jumps / _WINDOW_JUMPS, phasing.gaps >= APART)
+
+
+def cut_windows(calls: Doubles, jumps: Doubles, apart: Mask) -> Indices:
+    """From each site's share of the `calls` and the `jumps` that a window needs."""
+    totals, starts = [np.append(0, np.cumsum(shares)) for shares in (calls, jumps)], []
+    for start, stop in pairwise([*np.flatnonzero(apart).tolist(), len(calls)]):
         starts.append(start)
         while True:
             start = max(int(total.searchsorted(total[start] + 1)) for total in totals)
@@ -144,13 +146,13 @@ def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasi
         window=np.array(windows, np.int64),
         site=np.array(sites, np.int64),
         likelihoods=soft,
-        dosages=_sure_dosages(soft, state_prior if kinship.homologs == 1 else 1.0),
+        dosages=sure_dosages(soft, state_prior if kinship.homologs == 1 else 1.0),
         parent_dosages=sort_dosages[kept],
         misfit=phasing.misfit[None],
     )
 
 
-def _sure_dosages(likelihoods: Floats, prior: Doubles | float) -> np.ndarray:
+def sure_dosages(likelihoods: Floats, prior: Doubles | float) -> np.ndarray:
     weights = likelihoods * np.asarray(prior, np.float32)
     sure = (weights.max(axis=2) > _SURE * weights.sum(axis=2)) & (likelihoods.min(axis=2) < 1)
     return np.where(sure, weights.argmax(axis=2), -1).astype(np.int8)

@@ -8,7 +8,7 @@ from html import escape
 
 import numpy as np
 
-from fastmap.pooling.inheritance import inheritance
+from fastmap.pooling.inheritance import founder_states
 from fastmap.report import markup
 from fastmap.report.colours import BLUE, HOMOLOGS, PALE, VERMILION
 from fastmap.results.anchors import run_spans
@@ -21,16 +21,19 @@ _INBRED = (BLUE, "#f0e442", VERMILION)
 def bins_section(result: LinkageMap) -> str:
     if (sites := result.sites) is None:
         return ""
+    from matplotlib import colormaps
     from matplotlib.colors import to_rgb
     from matplotlib.image import imsave
 
-    gametes, states = (
-        inheritance(sites.homologs).gametes,
-        sites.states[:, result.individuals["used"]],
-    )
+    gametes, states = sites.rules.gametes, sites.states[:, result.individuals["used"]]
     colours = np.array([to_rgb(c) for c in (*(_INBRED if len(gametes) == 1 else HOMOLOGS), PALE)])
     key = "Blue is the first founder, red the second, and yellow both."
-    if len(gametes) > 1:
+    if sites.founder_alleles is not None:
+        founders = sites.founder_alleles.shape[1]
+        gametes = founder_states(founders, sites.homologs)
+        colours = np.vstack([colormaps["turbo"](np.linspace(0, 1, founders))[:, :3], to_rgb(PALE)])
+        key = "Colours are the founders, from dark blue for the first to dark red for the last."
+    elif len(gametes) > 1:
         key = "Colours are the homologs from the mothers, above, and from the fathers, below."
     parts = [markup.paragraph(f"A row is an offspring, along the group's cM. {key}")]
     for span in run_spans(sites.bins["group"]):

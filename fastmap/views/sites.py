@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in, run_middles, run_starts
 from fastmap.meiosis.design import Design
+from fastmap.meiosis.types import cross_type
 from fastmap.pooling.crossovers import Paths, find_paths
 from fastmap.pooling.elsewhere import search_map
 from fastmap.pooling.inheritance import inheritance
+from fastmap.pooling.many_founders import FounderPhasing
 from fastmap.pooling.phasing import APART, Phasing
 from fastmap.results.anchors import follows_the_input
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds, with_notes
@@ -51,28 +53,40 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     used = np.isin(pooled.reads.samples, names[result.individuals["used"]])
     kinship = replace(pooled.kinship, family=np.where(used, pooled.kinship.family, -1))
     kinship = with_founders(kinship) if design.inbred else kinship
+    fitted, homologs = _fitted, kinship.homologs
+    if design.founders:
+        fitted, homologs = _of_founders, design.classes - 1
     groups = runtime.map(
-        lambda item: _fitted(result, pooled, kinship, design, *item),
+        lambda item: fitted(result, pooled, kinship, design, *item),
         [item for item in enumerate(site_orders(result, pooled)) if len(item[1].site)],
     )
-    markers, bins, states = _markers_and_bins(result, pooled, kinship, groups)
+    markers, bins, states = _markers_and_bins(result, pooled, groups)
     markers["pattern"] = np.concatenate([group.pattern for group in groups])
     reasons = _reasons(result, pooled, groups)
     lost = np.flatnonzero((reasons != "") & (reasons != _FIXED))
+    if design.founders:  # a few reads fit some alleles of many founders anywhere
+        lost = lost[:0]
     markers = _with_moved(markers, states, pooled.reads, lost, kinship)
-    site, pattern = markers.pop("site"), markers.pop("pattern")
+    site, pattern, alleles = markers.pop("site"), markers.pop("pattern"), None
+    if design.founders:
+        phase = dict(zip(kinship.parents, pattern.T.copy(), strict=True))
+        alleles, pattern = np.unique(pattern, axis=0, return_inverse=True)
+        pattern = pattern.reshape(-1, 1)
+    else:
+        phase = _phase(result, kinship, pattern)
     unplaced = np.flatnonzero(np.bincount(site, minlength=len(reasons)) == 0)
     sites = SiteMap(
         markers=markers,
-        phase={"marker": markers["marker"]} | _phase(result, kinship, pattern),
+        phase={"marker": markers["marker"]} | phase,
         unplaced={"marker": pooled.reads.names[unplaced], "reason": reasons[unplaced]},
         bins=bins | {"sites": np.bincount(markers["bin"])[1:]},
         site=site,
         pattern=pattern,
         states=np.where(column >= 0, states[:, column], np.int8(-1)),
         family=kinship.family[column].clip(0),
-        homologs=kinship.homologs,
+        homologs=homologs,
         ploidy=design.ploidy,
+        founder_alleles=alleles,
     )
     facts = {
         "depth": round(pooled.depth, 4),
@@ -144,6 +158,32 @@ def _fitted(
     )
 
 
+def _of_founders(
+    result: LinkageMap,
+    pooled: Pooled,
+    kinship: Kinship,
+    design: Design,
+    number: int,
+    order: SiteOrder,
+) -> _Group:
+    """The same with many founders. A site's pattern is their alleles, with -1 for unknown."""
+    even = _EVEN_SHARE * max(np.ptp(order.cm), 1) / len(order.site)
+    gaps = cross_type(design).decay_per_cm * (np.diff(order.cm, prepend=order.cm[0]) + even)
+    gaps[0] = APART
+    phasing = FounderPhasing(pooled.reads.take(order.site), kinship, design.classes - 1, gaps)
+    phasing.settle()
+    paths, placed = find_paths(phasing), phasing.segregates
+    alt = phasing.allele[placed]
+    return _Group(
+        order=order,
+        placed=placed,
+        stray=phasing.stray > 0.5,
+        pattern=np.where(np.maximum(alt, 1 - alt) > _KNOWN_PHASE, alt > 0.5, np.int8(-1)),
+        certainty=phasing.certainty[placed],
+        paths=paths,
+    )
+
+
 def _phases(phasing: Phasing, sites: Mask) -> tuple[NDArray[np.int16], Floats]:
     """Each family's pattern if known, and the least probability of those that segregate."""
     pattern = np.where(phasing.certainty > _KNOWN_PHASE, phasing.pattern, np.int16(-1))
@@ -206,7 +246,7 @@ def _model_states(
 
 
 def _markers_and_bins(
-    result: LinkageMap, pooled: Pooled, kinship: Kinship, groups: list[_Group]
+    result: LinkageMap, pooled: Pooled, groups: list[_Group]
 ) -> tuple[Table, Table, NDArray[np.int8]]:
     """A bin ends at a crossover, and where the next site is not its neighbour on a sequence."""
     pools, reads, bounds = result.markers, pooled.reads, group_bounds(result)
@@ -218,7 +258,7 @@ def _markers_and_bins(
         cuts[[change.site for change in group.paths.changes]] = True
         starts = run_starts(cuts.cumsum()[kept])[:-1]
         opens.append(np.isin(np.arange(len(kept)), starts))
-        states.append(group.paths.states(kept[starts], inheritance(kinship.homologs).gametes))
+        states.append(group.paths.states(kept[starts]))
         number = bounds.searchsorted(order.row[0], side="right") - 1
         rows, cm = slice(bounds[number], bounds[number + 1]), order.cm[kept]
         part = {

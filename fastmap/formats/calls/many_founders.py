@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,19 +53,23 @@ def with_founders(genotypes: Genotypes, options: Options, source: str) -> Genoty
         )
     elif stated and len(stated.among(founders.names, source, notes)) < len(founders.names):
         raise InputError(f"{source}: the founders are already {listed(founders.names)}")
-    if len(founders.names) not in FOUNDER_RANGE:
-        raise InputError(
-            f"{source}: there must be {FOUNDER_RANGE[0]} to {FOUNDER_RANGE[-1]} founders, not "
-            f"{len(founders.names):,} ({listed(founders.names)})"
-        )
-    if not genotypes.individuals:
-        raise InputError(f"{source} has no samples but the founders")
+    check_founders(founders.names, len(genotypes.individuals), source)
     return replace(
         genotypes,
         founders=replace(founders, generations=generations),
         alleles=None,  # each marker counts one allele against the others
         notes=tuple(notes),
     )
+
+
+def check_founders(names: Sequence[str], others: int, source: str) -> None:
+    if len(names) not in FOUNDER_RANGE:
+        raise InputError(
+            f"{source}: there must be {FOUNDER_RANGE[0]} to {FOUNDER_RANGE[-1]} founders, not "
+            f"{len(names):,} ({listed(names)})"
+        )
+    if not others:
+        raise InputError(f"{source} has no samples but the founders")
 
 
 def heterozygosity_left(dosages: NDArray[np.int8]) -> float:
@@ -75,20 +80,22 @@ def heterozygosity_left(dosages: NDArray[np.int8]) -> float:
     return float(middle.sum() / max(at_random.sum(), 1)) * bool(high.any())  # or written 0 and 1
 
 
-def with_plain_founders(genotypes: Genotypes) -> Genotypes:
-    """With inbred samples named P1, P2, P3 and so on as founders, if the rest are mosaics."""
-    names = genotypes.individuals
+def numbered_founders(names: Sequence[str]) -> list[int]:
+    """The columns of a few samples that are named P1, P2, P3 and so on."""
     numbers = {
         k: int(found[1]) for k, name in enumerate(names) if (found := _NUMBERED.fullmatch(name))
     }
-    if (
-        len(numbers) not in FOUNDER_RANGE
-        or sorted(numbers.values()) != list(range(1, len(numbers) + 1))
-        or 2 * len(numbers) > len(names)
-        or genotypes.dosages.max(initial=0) > 2
-    ):
+    few = len(numbers) in FOUNDER_RANGE and 2 * len(numbers) <= len(names)
+    in_a_row = sorted(numbers.values()) == list(range(1, len(numbers) + 1))
+    return list(numbers) if few and in_a_row else []
+
+
+def with_plain_founders(genotypes: Genotypes) -> Genotypes:
+    """With numbered, inbred samples as founders, if the rest are mosaics of them."""
+    columns = numbered_founders(genotypes.individuals)
+    if not columns or genotypes.dosages.max(initial=0) > 2:
         return genotypes
-    lines, founders = set_founders_apart(genotypes, list(numbers))
+    lines, founders = set_founders_apart(genotypes, columns)
     if heterozygosity_left(founders.dosages) > INBRED or not _are_mosaics(lines, founders):
         return genotypes
     population = "magic" if heterozygosity_left(lines.dosages) < INBRED else "hs"
