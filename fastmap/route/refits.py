@@ -10,7 +10,7 @@ from numpy.random import Generator
 from fastmap.arrays import Indices
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.pieces import Piece
-from fastmap.fit.search import improve, search
+from fastmap.fit.search import CORE_LOCI, improve, search
 from fastmap.fit.sweeps import GroupFit, phased, refit
 from fastmap.linkage import WORTH_JOINING, LinkageTest
 from fastmap.model.fitted import Thinning
@@ -76,7 +76,9 @@ class Refits:
             wanted &= np.isin(loci, loci[wanted][spaced(position[wanted], apart)])
         if not wanted.any():
             return None, linked
-        return Piece.of(self._fit(panel, group.plus(placed.take(wanted).group), random)), linked
+        grown = group.plus(placed.take(wanted).group)
+        sweeps = 1 if len(grown) > CORE_LOCI else 2  # so many pin the haplotypes down
+        return Piece.of(self._fit(panel, grown, random, sweeps)), linked
 
     def _fit(
         self, panel: Panel, group: GroupMap, random: Generator, sweeps: int = 2, move: bool = True
