@@ -43,8 +43,10 @@ class RunModel:
         self._apparent = np.interp(np.arange(node[-1] + 1), node, runs.apparent)
         # An interval of no length lies before the first node, and another after the last.
         true_cm = (np.diff(runs.true) / np.diff(node))[self._gap]
-        self._true_cm = np.pad(true_cm, 1) + 1e-12
-        draws = np.pad(np.diff(self._apparent), 1) / (runs.run_cm * (1 - runs.share))
+        self._true_cm = np.concatenate(([0], true_cm, [0])) + 1e-12
+        draws = np.concatenate(([0], np.diff(self._apparent), [0])) / (
+            runs.run_cm * (1 - runs.share)
+        )
         self._lasting = np.exp(-draws, dtype=np.float32)
         self._p1_share = group.share_at(np.append(self._apparent, self._apparent[-1]))
 

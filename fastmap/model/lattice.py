@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from fastmap.arrays import Doubles, Indices
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import Strata
-from fastmap_kernels.grids import Lattice, even_nodes, spread_anchors
+from fastmap_kernels.grids import Lattice, even_lattice, spread_anchors
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import Prior
 
@@ -21,7 +19,6 @@ _POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _CM_PER_STATE = 0.005  # the least step by the number of states, to bound the work
 _MOST_NODES = 3000  # bounds the memory of a posterior
 _MARGIN_CM = (12.0, 30.0)  # room for markers to move into, beyond a dense map and a sparse one
-_MARGIN_GROWTH = 1.4 ** np.arange(64)  # of the steps beyond the ends, up to the widest
 _LANDING_MARGIN_CM = 75.0  # for new markers: as far as linkage can be seen in a few hundred
 # Markers beyond a gap that the others' density would not suggest. Many may be linked from there,
 # but one that stays there alone is far more often a poor marker.
@@ -62,31 +59,22 @@ def finest_step(group: GroupMap, strata: Strata) -> float:
 def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
     """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
     low, high = float(position.min()), float(position.max())
-    step = max(step, min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
+    step = max(float(step), min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
     least, most = _MARGIN_CM
     room = _LANDING_MARGIN_CM if wide else min(max(_reach(high - low, len(position)), least), most)
-    count, margin = int((high - low) / step) + 3, _margin(step)
-    return _with_anchors(
-        even_nodes(low - offset * step, step, count, margin[margin < room]), low, high
-    )
-
-
-@functools.lru_cache(maxsize=16)
-def _margin(step: float) -> Doubles:
-    return np.minimum(step * _MARGIN_GROWTH, max(step, WIDEST_STEP_CM)).cumsum()
+    return Lattice(*even_lattice(low, high, step, offset, room, WIDEST_STEP_CM))
 
 
 def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:
     """A node at each position and enough between them, and each position's node."""
-    distinct, which = np.unique(position, return_inverse=True)
-    distinct = np.append(distinct + 1e-7 * np.arange(len(distinct)), distinct[-1] + step)
-    node = np.concatenate([[0], np.ceil(np.diff(distinct) / step).cumsum()]).astype(np.int64)
+    distinct = np.sort(position)
+    distinct = distinct[np.concatenate(([True], distinct[1:] > distinct[:-1]))]
+    which = distinct.searchsorted(position)
+    distinct = np.concatenate((distinct + 1e-7 * np.arange(len(distinct)), distinct[-1:] + step))
+    node = np.zeros(len(distinct), np.int64)
+    node[1:] = np.ceil((distinct[1:] - distinct[:-1]) / step).cumsum()
     nodes = np.interp(np.arange(node[-1] + 1), node, distinct)
-    return _with_anchors(nodes, distinct[0], distinct[-2]), node[which]
-
-
-def _with_anchors(nodes: Doubles, low: float, high: float) -> Lattice:
-    return Lattice(nodes, *spread_anchors(nodes, low, high))
+    return Lattice(nodes, *spread_anchors(nodes, distinct[0], distinct[-2])), node[which]
 
 
 def nearest(nodes: Doubles, position: Doubles) -> Indices:

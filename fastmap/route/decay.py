@@ -25,6 +25,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import sgesv
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.meiosis.gamma import TRUE_CM, converted_by, haldane_cm
@@ -156,10 +157,10 @@ def _markers(fit: FittedMap, index: int, rows: Indices, segregates: Mask) -> _Ma
     family, dosage = families.family[part.layout.columns], np.arange(part.counts.shape[1])
     prior = families.mendelian_ratios(phase, len(dosage)).swapaxes(1, 2) + _RARE_CLASS
     posterior = fit.group.confusion(index)[rows] @ part.from_lanes(part.evidence[rows])
-    posterior = posterior * prior[:, :, family] + 1e-30
-    posterior /= posterior.sum(axis=1, keepdims=True)
-    expected = dosage @ posterior
-    unseen = (dosage**2 @ posterior - expected**2).sum(axis=1, where=segregates[:, family])
+    posterior *= prior.astype(np.float32).take(family, axis=2)
+    moments = (dosage ** np.arange(3)[:, None]).astype(np.float32) @ (posterior + 1e-30)
+    expected, squared = (moments[:, power] / moments[:, 0].astype(np.float64) for power in (1, 2))
+    unseen = np.vecdot(squared - expected**2, segregates[:, family])
 
     of_homologs = _homolog_covariance(fit, index)
     sharing = np.zeros((len(part.cross.parents), len(rows), len(rows)))
@@ -204,7 +205,7 @@ def _scores(
     markers: _Markers, curves: Sequence[tuple[Floats, Doubles]], half_width: Doubles
 ) -> tuple[Doubles, Doubles, Doubles]:
     """The fields of `Decay`, from each design's and shape's curve and cM (parents, markers)."""
-    model, by_scale = np.empty((2, len(curves), *markers.sharing.shape[1:]))
+    model, by_scale = np.empty((2, len(curves), *markers.sharing.shape[1:]), np.float32)
     for shape, (curve, positions) in enumerate(curves):
         by_parent = positions.astype(np.float32)
         offset = by_parent[:, :, None] - by_parent[:, None]
@@ -221,13 +222,14 @@ def _scores(
         spread=np.append(np.full(size, _RELIABILITY_SPREAD), half_width + 1e-3),
         individuals=individuals,
     )
-    scores = markers.scores
+    scores, weights = markers.scores.astype(np.float32), weights.astype(np.float32)
     seen = scores @ scores.T / individuals
     # Each individual's influence, also on the variances by which the scores were standardised.
     influence = (weights @ scores * scores).sum(axis=1) - (weights * seen).sum(axis=2) @ scores**2
     np.fill_diagonal(seen, 0)
+    by_pair = weights.reshape(2, -1).T
     residual, slope = (
-        np.tensordot(x, weights, ((1, 2), (1, 2))).reshape(-1, len(SHAPES), 2)
+        (x.reshape(len(curves), -1) @ by_pair).astype(np.float64).reshape(-1, len(SHAPES), 2)
         for x in (seen - model, by_scale)
     )
     return residual * individuals, slope * individuals, np.cov(influence, ddof=0) * individuals
@@ -240,14 +242,14 @@ def _weights(
 
     A row of `nuisance` changes one marker's row and column, by an amount with this prior `spread`.
     """
-    size = len(precision)
+    size, precision = len(precision), precision.astype(np.float32)
     marker, weighed = np.arange(len(nuisance)) % size, nuisance @ precision
     kinds = len(nuisance) // size
     crossed = np.tile(weighed, kinds)
     information = np.tile(precision, (kinds, kinds)) * (weighed @ nuisance.T) + crossed * crossed.T
     information.flat[:: len(marker) + 1] += spread**-2 / individuals
     overlap = np.vecdot((precision @ wanted)[:, marker], weighed)
-    amounts = np.linalg.solve(information, overlap.T).T
+    amounts = sgesv(information, overlap.T)[2].T
     explained = (amounts[:, :, None] * nuisance).reshape(len(wanted), -1, size, size).sum(axis=1)
     return np.asarray(precision @ (wanted - explained - explained.swapaxes(1, 2)) @ precision)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import brief_kernel, helper, lean_helper
-from fastmap_kernels.scalars import larger, whole
+from fastmap_kernels.scalars import larger, smaller, whole
 from fastmap_kernels.scratch import new_doubles, new_floats, new_indices, new_zeros
 
 Doubles = NDArray[np.float64]
@@ -14,6 +14,7 @@ Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 _ANCHOR_SPACING_CM = 4.0  # markers this close to an anchor are phased well against it
+_MARGIN_GROWTH = 1.4
 
 
 class Lattice(NamedTuple):
@@ -69,15 +70,26 @@ def spread_anchors(nodes: Doubles, low: float, high: float) -> tuple[Indices, In
 
 
 @brief_kernel
-def even_nodes(start: float, step: float, count: int, margin: Doubles) -> Doubles:
-    """`count` nodes `step` apart, and others at the rising distances `margin` beyond each end."""
-    nodes, last = new_doubles((count + 2 * len(margin),)), len(margin) + count - 1
+def even_lattice(
+    low: float, high: float, step: float, offset: float, room: float, widest: float
+) -> tuple[Doubles, Indices, Indices]:
+    """The fields of `Lattice`, for nodes `step` apart from `offset` steps before `low` to `high`.
+
+    Within `room` of each end there are more, whose steps grow up to the `widest`.
+    """
+    margin, beyond, reached, width = new_doubles((whole(room / step) + 1,)), 0, step, step
+    while reached < room:
+        margin[beyond], width = reached, smaller(width * _MARGIN_GROWTH, larger(step, widest))
+        beyond, reached = beyond + 1, reached + width
+    count, start = whole((high - low) / step) + 3, low - offset * step
+    nodes, last = new_doubles((count + 2 * beyond,)), beyond + count - 1
     for index in range(count):
-        nodes[len(margin) + index] = start + index * step
-    for index in range(len(margin)):
-        nodes[len(margin) - 1 - index] = start - margin[index]
+        nodes[beyond + index] = start + index * step
+    for index in range(beyond):
+        nodes[beyond - 1 - index] = start - margin[index]
         nodes[last + 1 + index] = nodes[last] + margin[index]
-    return nodes
+    anchors, nearest = spread_anchors(nodes, low, high)
+    return nodes, anchors, nearest
 
 
 @lean_helper

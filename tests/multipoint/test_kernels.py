@@ -68,13 +68,13 @@ def test_loci_and_anchors_take_their_nearest_nodes(seed, loci):
     random = np.random.default_rng(seed)
     position, share = random.integers(0, 60, loci) * 0.713, random.random(loci)
     low, high = position.min(), position.max()
-    nodes = grids.even_nodes(low - 0.21, 0.9, int((high - low) / 0.9) + 3, np.array([1, 2.5]))
-    assert np.diff(nodes) == pytest.approx([1.5, 1, *[0.9] * (len(nodes) - 5), 1, 1.5])
+    nodes, anchors, nearest = grids.even_lattice(low, high, 0.9, 0.23, 4.0, 1.5)
+    assert np.diff(nodes) == pytest.approx([1.5, 1.26, *[0.9] * (len(nodes) - 5), 1.26, 1.5])
+    assert nodes[3] == pytest.approx(low - 0.207) and high < nodes[-4] < high + 1.8
     node, order = np.empty(loci, np.int64), position.argsort(kind="stable")
     shares = grids.set_on_nodes(nodes, position, share, node)
     assert shares == pytest.approx(np.interp(nodes[1:], position[order], share[order]))
     assert (node == np.abs(nodes - position[:, None]).argmin(axis=1)).all()
-    anchors, nearest = grids.spread_anchors(nodes, low, high)
     even, apart = np.linspace(low, high, len(anchors)), np.abs(nodes[anchors] - nodes[:, None])
     assert np.diff(even).max() <= 4 and np.abs(nodes[anchors] - even).max() <= 0.45 + 1e-9
     assert apart[np.arange(len(nodes)), nearest] == pytest.approx(apart.min(axis=1))

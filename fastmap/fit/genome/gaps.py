@@ -39,11 +39,15 @@ class Gap:
 
 
 def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[list[Gap], EndTips]:
-    """The links across the widest gaps that are `least_cm` wide, and the tips."""
+    """The links across the widest gaps that are `least_cm` wide, and the tips.
+
+    Of narrow gaps, only the widest is tried.
+    """
     order, size, widths = group.order, len(group), _gap_widths(group, strata)
     position = group.position[order]
     ranks = np.argsort(-widths, kind="stable")[:_SUSPECTS] + 1
-    ranks = ranks[widths[ranks - 1] >= least_cm].tolist()
+    tried = (widths[ranks - 1] >= NARROW_GAP_CM) | (np.arange(len(ranks)) == 0)
+    ranks = ranks[tried & (widths[ranks - 1] >= least_cm)].tolist()
     clusters = _gap_clusters(position, ranks)
     bridges = [span for k in ranks if widths[k - 1] > WIDE_GAP_CM for span in _beside(position, k)]
     spans = [(rank, rank) for rank in ranks] + list(clusters) + bridges

@@ -13,6 +13,7 @@ from fastmap.fit.sweeps import GroupFit, phased
 from fastmap.model.group_map import GroupMap
 
 ENOUGH_SHARED = 20  # so many markers in both sets tie them together from the start
+_TIED_CM = 30.0  # shared markers so far apart could not both fit well if one set were turned
 
 
 def invert_one_set(fit: GroupFit) -> list[GroupMap]:
@@ -20,6 +21,8 @@ def invert_one_set(fit: GroupFit) -> list[GroupMap]:
     position, (first, second) = fit.group.position, fit.strata.marker_sets(fit.group.phase).T
     first_only, shared = first & ~second, first & second
     if first_only.sum() < 2 or not second.any() or shared.sum() > ENOUGH_SHARED:
+        return []
+    if len(ties := position[shared & (fit.group.trust > 0.5)]) and np.ptp(ties) > _TIED_CM:
         return []
 
     def middle(chosen: np.ndarray) -> float:
