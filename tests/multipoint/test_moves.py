@@ -94,7 +94,7 @@ def arm_in_the_centromere(**pedigree):
     arm, calls = group.position < 20, strata.calls.copy()
     poor = np.flatnonzero(np.abs(group.position - 26) < 1)[::4]  # they make high rates believable
     wrong = np.random.default_rng(0).random(calls[poor].shape) < 0.15
-    calls[poor] = np.where(wrong, calls.max() - calls[poor], calls[poor])
+    calls[poor] = np.where(wrong & (calls[poor] >= 0), calls.max() - calls[poor], calls[poor])
     strata = replace(strata, parts=(replace(strata.parts[0], calls=calls),))
     errors = np.where(arm[:, None], 0.15, group.error_rate)
     folded = replace(group, position=np.where(arm, 26, group.position), error_rate=errors)
