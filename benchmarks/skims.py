@@ -7,6 +7,7 @@ It needs `bgzip` and `bcftools`. Files that are already in FOLDER are used again
 
 from __future__ import annotations
 
+import gzip
 import os
 import subprocess
 import sys
@@ -19,7 +20,7 @@ import fastmap
 
 CHROMOSOMES, LINES, DEPTH, LENGTH_CM, SITE_BP, READ_ERROR = 10, 200, 0.1, 100, 100, 0.005
 PARENT_READS = 9
-FOUND_WITHIN_CM = 1.0
+FOUND_WITHIN_CM, MOST_ORACLE_SITES = 1.0, 100_000
 
 
 def write_chromosome(folder: Path, number: int, sites: int) -> None:
@@ -95,6 +96,34 @@ def crossover_figures(folder: Path, sites: int) -> tuple[float, float]:
     return np.concatenate(found).mean(), np.concatenate(covering).mean()
 
 
+def oracle_share(folder: Path, sites: int) -> float:
+    """Found by an exact two-state HMM that knows the phases, the error and the rate of crossovers.
+
+    It calls a crossover wherever the likelier founder changes, and is credited if the true one
+    lies between the nearest sites at which it is 99.9% sure, give or take the same slack.
+    """
+    found, slack = [], FOUND_WITHIN_CM * sites / LENGTH_CM
+    for number in range(1, CHROMOSOMES + 1):
+        site, line = np.load(folder / f"chr{number}.npy")
+        with gzip.open(folder / f"chr{number}.vcf.gz", "rb") as file:
+            rows = [row.partition(b"GT:AD")[2][:-1] for row in file if not row.startswith(b"#")]
+        cells = np.frombuffer(b"".join(rows), np.int8).reshape(sites, LINES + 2, -1)
+        excess = (cells[..., -1] - cells[..., -3]).astype(float)
+        odds = excess[:, 2:] * np.sign(excess[:, :1]) * np.log(1 / READ_ERROR - 1)
+        swap, passed = len(site) / LINES / sites, np.zeros((2, sites, LINES))
+        for side, step in zip(passed, (1, -1), strict=True):
+            for at in range(sites)[::step][1:]:
+                ratio = np.exp(side[at - step] + odds[at - step])
+                side[at] = np.log((ratio * (1 - swap) + swap) / (ratio * swap + 1 - swap))
+        odds += passed.sum(axis=0)
+        for at, own in zip(site, odds.T[line], strict=True):
+            sure = np.flatnonzero(abs(own) > np.log(999))
+            start = sure[sure <= at - slack].max(initial=0)
+            stop = sure[sure > at + slack].min(initial=sites)
+            found.append(np.ptp(np.sign(own[start : stop + 1])) == 2)
+    return float(np.mean(found))
+
+
 def main(place: str, *sizes: str) -> None:
     for sites in map(int, sizes or ["100000", "1000000", "5000000"]):
         folder = Path(place, str(sites))
@@ -111,6 +140,8 @@ def main(place: str, *sizes: str) -> None:
             f"{peer[0]:.1f} s ({peer[1]:.1f} s of CPU); {found:.1%} of the crossovers found, "
             f"{covering:.1%} of the intervals cover"
         )
+        if sites <= MOST_ORACLE_SITES:
+            print(f"An oracle finds {oracle_share(folder, sites // CHROMOSOMES):.1%}.")
 
 
 if __name__ == "__main__":
