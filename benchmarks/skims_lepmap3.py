@@ -1,6 +1,6 @@
 """A skim of full sibs, mapped by fastmap and ordered by Lep-MAP3.
 
-    LEPMAP3=CLASSES python -m benchmarks.skims_lepmap3 FOLDER [CHROMOSOMES]
+    LEPMAP3=CLASSES python -m benchmarks.skims_lepmap3 FOLDER [OFFSPRING]
 
 It has the fewest sites that fastmap pools. Lep-MAP3 is given the reads' likelihoods, the parents'
 true calls and the true groups, and runs only OrderMarkers2. Both have one thread.
@@ -11,6 +11,7 @@ from __future__ import annotations
 import csv
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +22,23 @@ from benchmarks.skims import timed
 from fastmap.arrays import positions_in
 from fastmap.peers.lepmap3 import _pedigree
 
-SITES, OFFSPRING, DEPTH, LENGTH_CM = 5000, 100, 1, 100
+SITES, CHROMOSOMES, DEPTH, LENGTH_CM = 5000, 2, 1, 100
 
 
-def main(place: str, chromosomes: str = "5") -> None:
+def main(place: str, offspring: str = "30") -> None:
     folder = Path(place)
-    cross = fastmap.simulate(
+    simulate = partial(
+        fastmap.simulate,
         population="f1",
-        individuals=OFFSPRING,
+        individuals=int(offspring),
         markers=SITES,
-        chromosomes=int(chromosomes),
+        chromosomes=CHROMOSOMES,
         length_cm=LENGTH_CM,
-        depth=DEPTH,
-        bp_per_cm=2e5,
         seed=3,
     )
+    cross = simulate(depth=DEPTH, bp_per_cm=2e5)
+    exact = fastmap.build_map(simulate().genotypes, order=cross.truth).summary["length_cm"]
+    print(f"The true calls, in the true order, give {exact:.0f} cM.")
     vcf, genotypes = cross.save(folder), cross.genotypes
     assert genotypes.parent_dosages is not None
     assert genotypes.likelihoods is not None
@@ -48,7 +51,7 @@ def main(place: str, chromosomes: str = "5") -> None:
         tau = np.mean([abs(kendalltau(cm[own], true_cm[rows[own]])[0]) for own in parts])
         print(
             f"{name}: {figures[0]:.1f} s ({figures[1]:.1f} s of CPU), {len(rows):,} sites, tau "
-            f"{tau:.4f}, {sum(np.ptp(cm[own]) for own in parts):.0f} cM of {cross.length_cm:.0f}",
+            f"{tau:.4f}, {sum(np.ptp(cm[own]) for own in parts):.0f} cM",
             flush=True,
         )
 
@@ -56,7 +59,7 @@ def main(place: str, chromosomes: str = "5") -> None:
     figures = timed(sys.executable, "-m", "fastmap", "build", vcf, *options)
     with (folder / "map" / "map.csv").open(newline="") as file:
         table = list(csv.DictReader(file))
-    assert len({row["group"] for row in table}) == int(chromosomes)
+    assert len({row["group"] for row in table}) == CHROMOSOMES
     rows = positions_in(genotypes.markers, [row["marker"] for row in table])
     report("fastmap", figures, rows, np.array([float(row["position_cm"]) for row in table]))
 

@@ -100,7 +100,7 @@ class Pooled:
     joined : bool (windows,)
         Whether it continues the window before, on one sequence and without a break.
     markers, window
-        Each marker's name, which is that of a site in the middle of its window, and that window.
+        Each marker's name, which is that of a site at the centre of its window, and that window.
     depth : float
         The offspring's mean reads at a site.
     misfits : tuple of str
@@ -115,6 +115,16 @@ class Pooled:
     window: Indices
     depth: float
     misfits: tuple[str, ...]
+
+
+def window_centres(first_site: Indices, joined: NDArray[np.bool_]) -> Indices:
+    """The site that each window stands for: its middle one, or the end of a run of windows.
+
+    The map thus reaches the ends of the sequences.
+    """
+    before, after = joined, np.append(joined[1:], False)
+    starts, stops = first_site[:-1], first_site[1:]
+    return np.where(before == after, (starts + stops) // 2, np.where(after, starts, stops - 1))
 
 
 def with_founders(kinship: Kinship) -> Kinship:

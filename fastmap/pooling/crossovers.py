@@ -15,7 +15,7 @@ from fastmap.pooling.many_founders import FounderPhasing
 from fastmap.pooling.phasing import Phasing
 
 _QUANTILES = (0.025, 0.5, 0.975)
-_SURE = 0.8  # a stretch counts if its state is this probable somewhere
+_SURE = 0.51  # a stretch counts if its state is this probable somewhere
 _PLATEAU = (
     0.999  # of a stretch's highest probability: a crossover lies beyond where that is reached
 )

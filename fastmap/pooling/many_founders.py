@@ -14,9 +14,9 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.pooling.inheritance import founder_inheritance, founder_states
 from fastmap.pooling.phasing import APART, read_likelihoods
-from fastmap.pooling.windows import Pools, cut_windows, offspring_calls, sure_dosages
+from fastmap.pooling.windows import Pools, cut_windows, offspring_calls, sites_around, sure_dosages
 from fastmap.runtime import checkpoint
-from fastmap.site_reads import Kinship, SiteReads
+from fastmap.site_reads import Kinship, SiteReads, window_centres
 from fastmap_kernels.founder_reads import pool_founders, sweep_founders
 from fastmap_kernels.pooling import MOST_READS
 
@@ -114,20 +114,22 @@ def founder_pools(reads: SiteReads, kinship: Kinship, haplotypes: int) -> Pools:
     first_site = cut_windows(calls * shown / wanted, jumps / _WINDOW_JUMPS, apart)
     alleles, usable = phasing.allele > 0.5, shown & (phasing.certainty > _KNOWN)
     windows, sites, copied, likelihoods = [], [], [], [np.empty((0, len(reads.samples), 3))]
+    joined = ~apart[first_site[:-1]]
+    centres = window_centres(first_site, joined).tolist()
     for window, (start, stop) in enumerate(pairwise(first_site.tolist())):
-        candidates, middle = start + np.flatnonzero(usable[start:stop]), (start + stop) // 2
+        candidates, centre = start + np.flatnonzero(usable[start:stop]), centres[window]
         chosen = candidates[_telling(alleles[candidates])]
         by_state = np.ones((len(reads.samples), len(phasing.prior)))
-        for half in (np.arange(start, middle), np.arange(stop - 1, middle - 1, -1)):
+        for half in (np.arange(start, centre), np.arange(stop - 1, centre - 1, -1)):
             pool_founders(
-                *(reads.first, reads.sample, phasing.message, place, half, place[middle]),
+                *(reads.first, reads.sample, phasing.message, place, half, place[centre]),
                 *(phasing.members, phasing.prior, by_state),
             )
         dosage = alleles[chosen][:, phasing.members[[0, -1]]].sum(axis=1)
         weights = (dosage[:, :, None] == np.arange(3)) * phasing.prior[:, None]
         likelihoods.append(by_state @ (weights / weights.sum(axis=1, keepdims=True).clip(1e-9)))
         windows += [window] * len(chosen)
-        sites += (middle - len(chosen) // 2 + np.arange(len(chosen))).tolist()
+        sites += sites_around(centre, len(chosen), start, stop)
         copied += chosen.tolist()
     soft = np.concatenate(likelihoods, dtype=np.float32)
     soft /= soft.max(axis=2, keepdims=True)
@@ -135,7 +137,7 @@ def founder_pools(reads: SiteReads, kinship: Kinship, haplotypes: int) -> Pools:
         soft[:, :, 1] = np.where(soft[:, :, ::2].min(axis=2) > 0.999, 1, 0)  # flat without reads
     return Pools(
         first_site=first_site,
-        joined=~apart[first_site[:-1]],
+        joined=joined,
         window=np.array(windows, np.int64),
         site=np.array(sites, np.int64),
         likelihoods=soft,

@@ -10,7 +10,7 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.pooling.inheritance import Transmission
 from fastmap.pooling.phasing import APART, Phasing
-from fastmap.site_reads import Kinship, SiteReads
+from fastmap.site_reads import Kinship, SiteReads, window_centres
 from fastmap_kernels.pooling import pool_calls
 
 WINDOW_CALLS = {1: 6, 2: 20, 4: 150}
@@ -121,6 +121,8 @@ def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasi
     sorts = np.where(patterns >= 0, sort_of[np.arange(len(sort_of)), patterns], -1)
     pool, shape = np.full(sorts.shape, -1), (len(reads.samples), rules.ploidy + 1)
     windows, sites, kept, likelihoods = [], [], [], [np.empty((0, *shape), np.float32)]
+    joined = phasing.gaps[first_site[:-1]] < APART
+    centres = window_centres(first_site, joined).tolist()
     for window, (start, stop) in enumerate(pairwise(first_site.tolist())):
         sizes = np.bincount(sorts[start:stop].ravel() + 1, minlength=len(sort_dosages) + 1)[1:]
         sizes[sizes < min(_FEWEST_SITES, _SMALL_SHARE * sizes.sum(), sizes.max())] = 0
@@ -128,21 +130,21 @@ def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasi
         found = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), stop - start)]
         number = np.full(len(sizes) + 1, -1)
         number[found] = np.arange(len(found))
-        pool[start:stop], middle = number[sorts[start:stop]], (start + stop) // 2
+        pool[start:stop], centre = number[sorts[start:stop]], centres[window]
         product = np.ones((len(found), *shape))
-        for half in (np.arange(start, middle), np.arange(stop - 1, middle - 1, -1)):
+        for half in (np.arange(start, centre), np.arange(stop - 1, centre - 1, -1)):
             pool_calls(
-                *(reads.first, reads.sample, phasing.message, place, half, place[middle]),
+                *(reads.first, reads.sample, phasing.message, place, half, place[centre]),
                 *(kinship.family, pool, patterns, rules.dosage, phasing.state_prior, product),
             )
         likelihoods.append((product / product.max(axis=2, keepdims=True)).astype(np.float32))
         windows += [window] * len(found)
-        sites += (middle - len(found) // 2 + np.arange(len(found))).tolist()
+        sites += sites_around(centre, len(found), start, stop)
         kept += found.tolist()
     soft = np.concatenate(likelihoods)
     return Pools(
         first_site=first_site,
-        joined=phasing.gaps[first_site[:-1]] < APART,
+        joined=joined,
         window=np.array(windows, np.int64),
         site=np.array(sites, np.int64),
         likelihoods=soft,
@@ -150,6 +152,12 @@ def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasi
         parent_dosages=sort_dosages[kept],
         misfit=phasing.misfit[None],
     )
+
+
+def sites_around(centre: int, count: int, start: int, stop: int) -> range:
+    """So many neighbours, within a window."""
+    first = min(max(centre - count // 2, start), stop - count)
+    return range(first, first + count)
 
 
 def sure_dosages(likelihoods: Floats, prior: Doubles | float) -> np.ndarray:

@@ -14,7 +14,7 @@ from fastmap.report.colours import BLUE, HOMOLOGS, PALE, VERMILION
 from fastmap.results.anchors import run_spans
 from fastmap.results.linkage_map import LinkageMap, counted
 
-_COLUMNS = 900
+_COLUMNS, _HEIGHTS = 900, (100, 500)
 _INBRED = (BLUE, "#f0e442", VERMILION)
 
 
@@ -35,16 +35,21 @@ def bins_section(result: LinkageMap) -> str:
         key = "Colours are the founders, from dark blue for the first to dark red for the last."
     elif len(gametes) > 1:
         key = "Colours are the homologs from the mothers, above, and from the fathers, below."
-    parts = [markup.paragraph(f"A row is an offspring, along the group's cM. {key}")]
+    parts = [markup.paragraph(f"A row is an offspring, sorted by its first crossover. {key}")]
     for span in run_spans(sites.bins["group"]):
         cm = sites.bins["position_cm"][span]
         shown = ((cm[1:] + cm[:-1]) / 2).searchsorted(np.linspace(cm[0], cm[-1], _COLUMNS))
-        rows = np.vstack([np.append(own, -1)[states[span][shown].T] for own in gametes])
-        imsave(picture := io.BytesIO(), colours[rows], format="png")
-        title = escape(f"{sites.bins['group'][span.start]}: {counted(len(cm), 'bin')}")
-        parts.append(
-            f'<h3>{title}</h3><img alt="{title}" style="width:100%;height:200px;'
-            'image-rendering:pixelated" src="data:image/png;base64,'
-            f'{base64.b64encode(picture.getvalue()).decode()}">'
-        )
+        name, size = sites.bins["group"][span.start], counted(len(cm), "bin")
+        title = escape(f"{name}: {size}, from {cm[0]:.0f} to {cm[-1]:.0f} cM")
+        parts.append(f"<h3>{title}</h3>")
+        for own in gametes:
+            rows = np.append(own, -1)[states[span][shown].T]
+            unbroken = (rows == rows[:, :1]).cumprod(axis=1).sum(axis=1)
+            rows = rows[np.lexsort((unbroken, rows[:, 0]))]
+            imsave(picture := io.BytesIO(), colours[rows], format="png")
+            parts.append(
+                f'<img alt="{title}" style="width:100%;height:{np.clip(len(rows), *_HEIGHTS)}px;'
+                'image-rendering:pixelated" src="data:image/png;base64,'
+                f'{base64.b64encode(picture.getvalue()).decode()}">'
+            )
     return f'<section id="bins"><h2>Bins</h2>{"".join(parts)}</section>'

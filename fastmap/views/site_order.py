@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask, positions_in, ragged_take
 from fastmap.results.linkage_map import LinkageMap
-from fastmap.site_reads import Pooled
+from fastmap.site_reads import Pooled, window_centres
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,7 +46,7 @@ def site_orders(result: LinkageMap, pooled: Pooled) -> list[SiteOrder]:
     own = np.arange(count)
     joined = np.append(pooled.joined & (group[:-1] == group[own - 1]), False)
     backward = rank[own + joined[1:]] < rank[own - joined[:-1]]
-    orders = []
+    centres, orders = window_centres(pooled.first_site, pooled.joined), []
     for number in range(len(result.groups["group"])):
         windows = np.flatnonzero(group[:-1] == number)
         windows = windows[np.lexsort((rank[windows], cm[windows]))]
@@ -58,24 +58,27 @@ def site_orders(result: LinkageMap, pooled: Pooled) -> list[SiteOrder]:
         adjacent &= joined[np.maximum(windows[1:], windows[:-1])]
         continues = np.ones(len(sites), bool)
         continues[starts[:-1]] = np.append(False, adjacent)[: len(windows)]
+        at = np.flatnonzero(sites == centres[windows][member])
         orders.append(
             SiteOrder(
                 site=sites,
                 row=leading[windows][member],
-                cm=_interpolated(pooled.reads.position[sites], continues, starts, cm[windows]),
+                cm=_interpolated(pooled.reads.position[sites], continues, starts, at, cm[windows]),
                 continues=continues,
             )
         )
     return orders
 
 
-def _interpolated(bp: Indices, continues: Mask, starts: Indices, window_cm: Doubles) -> Doubles:
-    """Linear in bp between the middles of windows that continue each other, and else level."""
+def _interpolated(
+    bp: Indices, continues: Mask, starts: Indices, centres: Indices, window_cm: Doubles
+) -> Doubles:
+    """Linear in bp between the centres of windows that continue each other, and else level."""
     if not len(bp):
         return np.empty(0)
     along = np.cumsum(np.abs(np.diff(bp, prepend=bp[0])) * continues + 1.0)
     breaks = np.flatnonzero(~continues[starts[1:-1]]) + 1
-    knots = np.concatenate([(starts[:-1] + starts[1:]) // 2, starts[breaks] - 1, starts[breaks]])
+    knots = np.concatenate([centres, starts[breaks] - 1, starts[breaks]])
     values = np.concatenate([window_cm, window_cm[breaks - 1], window_cm[breaks]])
     knots, first = np.unique(knots, return_index=True)
     return np.interp(along, along[knots], values[first])

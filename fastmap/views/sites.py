@@ -17,7 +17,7 @@ from fastmap.pooling.inheritance import inheritance
 from fastmap.pooling.many_founders import FounderPhasing
 from fastmap.pooling.phasing import APART, Phasing
 from fastmap.results.anchors import follows_the_input
-from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds, with_notes
+from fastmap.results.linkage_map import DROPPED, LinkageMap, design_of, group_bounds, with_notes
 from fastmap.results.sites import SiteMap
 from fastmap.results.tables import Table, text_column
 from fastmap.runtime import Runtime
@@ -63,7 +63,7 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     markers, bins, states = _markers_and_bins(result, pooled, groups)
     markers["pattern"] = np.concatenate([group.pattern for group in groups])
     reasons = _reasons(result, pooled, groups)
-    lost = np.flatnonzero((reasons != "") & (reasons != _FIXED))
+    lost = np.flatnonzero((reasons != "") & (reasons != _FIXED) & (reasons != DROPPED))
     if design.founders:  # a few reads fit some alleles of many founders anywhere
         lost = lost[:0]
     markers = _with_moved(markers, states, pooled.reads, lost, kinship)

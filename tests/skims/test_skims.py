@@ -207,7 +207,7 @@ def test_the_folder_has_sites_and_bins_and_can_be_edited(result, tmp_path):
     assert len(markers) == len(table(tmp_path / "imputed.csv")) > len(table(tmp_path / "pools.csv"))
     assert {row[name] for row in bins for name in result.genotypes.individuals} == {"A", "B"}
     fastmap.write_report(result, tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text().count(" bins</h3><img") == 2
+    assert (tmp_path / "page.html").read_text().count(" cM</h3><img") == 2
     dropped = result.genotypes.individuals[0]
     edited = fastmap.edit(fastmap.load(tmp_path), drop_samples=[dropped], threads=1)
     assert len(edited.sites.site) == pytest.approx(len(markers), rel=0.01)

@@ -64,6 +64,7 @@ async function start() {
   const { type, textContent } = byId("data");
   data = unpacked(JSON.parse(type === "application/json" ? textContent : await inflated(textContent)));
   data.anyDoubt = data.doubted.some(Boolean);
+  data.bins = Boolean(byId("bins"));
   for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !data[part.dataset.needs];
   startControls();
   unfoldForPrint();
