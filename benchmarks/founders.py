@@ -1,7 +1,8 @@
 """Populations of many founders: time by founders, and beside R/qtl2 and mpMap2.
 
-Run `python -m benchmarks.founders scaling`, `... rqtl2 BUNDLE...` or `... mpmap2`. The last two
-need `Rscript` and that package. Times are CPU seconds on one thread.
+Run `python -m benchmarks.founders scaling`, `... stock STOCK GENERATIONS CROSS`,
+`... rqtl2 BUNDLE...` or `... mpmap2`. The last two need `Rscript` and that package. Times are CPU
+seconds on one thread.
 """
 
 from __future__ import annotations
@@ -12,12 +13,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.stats import kendalltau
 
 import fastmap
 
+_LINES: dict[str, Any] = {"individuals": 400, "markers": 1500, "error_rate": 0.005}
 # For each marker in the genome's order, everyone's genotype where it has 95%, as founders' numbers.
 _RQTL2 = """
 library(qtl2); cross <- read_cross2(commandArgs(TRUE)[1], quiet = TRUE)
@@ -61,16 +64,33 @@ def _run(script: str, argument: str, folder: Path) -> None:
     subprocess.run(["Rscript", "run.R", argument], cwd=folder, check=True)
 
 
+def _timed(genotypes: fastmap.Genotypes) -> tuple[float, fastmap.LinkageMap]:
+    start = time.process_time()
+    result = fastmap.build_map(genotypes, threads=1)
+    return time.process_time() - start, result
+
+
 def scaling() -> None:
-    fastmap.build_map(fastmap.simulate(population="magic", markers=200).genotypes, threads=1)
+    _timed(fastmap.simulate(population="magic", markers=1500).genotypes)  # loads the kernels
     for founders in (4, 8, 16, 32):
-        cross = fastmap.simulate(
-            population="magic", founders=founders, individuals=400, markers=1500, error_rate=0.005
+        seconds, lengths = [], []
+        for seed in range(3):
+            cross = fastmap.simulate(population="magic", founders=founders, seed=seed, **_LINES)
+            taken, result = _timed(cross.genotypes)
+            seconds.append(taken)
+            lengths.append(result.summary["length_cm"] / cross.length_cm)
+        print(
+            f"{founders} founders: {np.mean(seconds):.1f} s ({min(seconds):.1f} to "
+            f"{max(seconds):.1f}), {np.mean(lengths):.3f} of the true length",
+            flush=True,
         )
-        start = time.process_time()
-        result = fastmap.build_map(cross.genotypes, threads=1)
-        seconds, ratio = time.process_time() - start, result.summary["length_cm"] / cross.length_cm
-        print(f"{founders} founders: {seconds:.1f} s, {ratio:.3f} of the true length", flush=True)
+
+
+def beside_a_cross(stock: str, generations: str, cross: str) -> None:
+    """The least of two runs, since the first loads the kernels."""
+    inputs = fastmap.read(stock, generations=int(generations)), fastmap.read(cross)
+    ours, other = (min(_timed(genotypes)[0] for _ in range(2)) for genotypes in inputs)
+    print(f"stock: {ours:.1f} s; cross: {other:.1f} s; {ours / other:.1f} times as long")
 
 
 def beside_rqtl2(bundle: Path, folder: Path) -> None:
@@ -124,14 +144,17 @@ def beside_mpmap2(seed: int, folder: Path) -> None:
 
 
 def main() -> None:
-    part, *bundles = sys.argv[1:]
+    part, *files = sys.argv[1:]
     with tempfile.TemporaryDirectory(prefix="fastmap-") as folder:
         if part == "scaling":
             scaling()
         elif part == "mpmap2":
             beside_mpmap2(1, Path(folder))
-        for bundle in bundles:
-            beside_rqtl2(Path(bundle), Path(folder))
+        elif part == "stock":
+            beside_a_cross(*files)
+        else:
+            for bundle in files:
+                beside_rqtl2(Path(bundle), Path(folder))
 
 
 if __name__ == "__main__":

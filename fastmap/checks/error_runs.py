@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -40,29 +41,31 @@ def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
         return None
     without = replace(guesses[0], true=apparent, share=0)
     needed = RunModel(group, strata, without).log_likelihood() + least
-    score, runs = _settled(group, strata, guesses[np.argmax(scores)], needed)
+    plain, before = _steps(group, strata, without), -np.inf
+    for step, found in enumerate(_steps(group, strata, guesses[np.argmax(scores)])):
+        score, runs = found
+        if step >= _HOPEFUL_STEPS:  # the gaps gain from EM without any runs too
+            needed = max(needed, next(plain, (-np.inf,))[0] + least)
+        if score + _HOPEFUL_STEPS * (score - before) < needed:
+            return None
+        if runs.inflation < 1:  # runs can only have lengthened the map
+            return None
+        before = score
     if score < needed or runs.run_cm >= min(_RUNS_CM[1], np.ptp(apparent) / _FEWEST_RUNS):
         return None
-    if score < _settled(group, strata, without)[0] + least:
+    if any(score < rival + least for rival, _ in plain):
         return None
     even = (apparent - apparent[0]) / runs.inflation
     return replace(runs, true=(1 - _EVEN_PART) * runs.true + _EVEN_PART * even)
 
 
-def _settled(
-    group: GroupMap, strata: Strata, runs: ErrorRuns, needed: float = -np.inf
-) -> tuple[float, ErrorRuns]:
-    """By EM, which gives up once the `needed` log-likelihood is out of reach."""
+def _steps(group: GroupMap, strata: Strata, runs: ErrorRuns) -> Iterator[tuple[float, ErrorRuns]]:
+    """Of EM until it has settled: the log-likelihood before each, and the runs after it."""
     score = -np.inf
     for _ in range(_MOST_STEPS):
         before, (score, runs) = score, RunModel(group, strata, runs).next_runs()
         run_cm = float(np.clip(runs.run_cm, *_RUNS_CM))
-        runs, gain = (
-            replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE)),
-            score - before,
-        )
-        if gain < _SETTLED_NATS or score + _HOPEFUL_STEPS * gain < needed:
-            break
-        if runs.share and runs.inflation < 1:  # runs can only have lengthened the map
-            return -np.inf, runs
-    return score, runs
+        runs = replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE))
+        yield score, runs
+        if score - before < _SETTLED_NATS:
+            return

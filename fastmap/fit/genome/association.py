@@ -57,13 +57,16 @@ class Association:
                 for piece, count in zip(pieces, counts, strict=True)
             ]
         )
-        correlation = homolog_correlation(copies, families)
-        kinship = _kinship(correlation, starts, size, families)
-        if families.cross.named_homologs:
+        if named := families.cross.named_homologs:
             # One founder can have too few lines for a normal tail, so all are pooled.
-            alike = np.einsum("hahb->ab", correlation) / len(correlation) * math.sqrt(contrasts)
-            correlation = (alike - kinship / math.sqrt(size)).clip(-1, 1)[None, :, None]
-            contrasts = 1
+            scores = _unit_copies(copies).reshape(len(copies), -1)
+            correlation = (scores @ scores.T / copies.shape[1])[None, :, None]
+        else:
+            correlation = homolog_correlation(copies, families)
+        kinship = _kinship(correlation, starts, size, families)
+        if named:
+            alike = correlation * math.sqrt(contrasts) - kinship / math.sqrt(size)
+            correlation, contrasts = alike.clip(-1, 1), 1
         distorted = np.abs(families.distortion(copies)).max(axis=1) > DISTORTED_Z
         strength = np.abs(correlation).max(axis=0).max(axis=1)
         owner = np.repeat(np.arange(len(pieces)), counts)
@@ -131,9 +134,15 @@ def homolog_correlation(copies: Floats, families: Families) -> Floats:
         return pooled[None, :, None]
     if max(families.cross.homologs) == 2:
         copies = copies[:, ::2]
-    centred = (copies - copies.mean(axis=2, keepdims=True)).swapaxes(0, 1)
+    centred = _unit_copies(copies).swapaxes(0, 1)
+    flat = centred.reshape(-1, centred.shape[2])
+    return (flat @ flat.T).reshape(centred.shape[:2] * 2)
+
+
+def _unit_copies(copies: Floats) -> Floats:
+    """Centred over the individuals, and of length one."""
+    centred: Floats = copies - copies.mean(axis=2, keepdims=True)
     # A homolog of which next to nothing is known correlates with nothing.
     unknown = _UNKNOWN_COPIES * math.sqrt(copies.shape[2])
     centred /= np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), unknown)
-    flat = centred.reshape(-1, centred.shape[2])
-    return (flat @ flat.T).reshape(centred.shape[:2] * 2)
+    return centred
