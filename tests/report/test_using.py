@@ -187,6 +187,18 @@ def test_the_pages_linkage_is_that_of_the_figures(tmp_path, result):
 
 
 @needs_browser
+def test_heterozygotes_have_a_colour_of_their_own(tmp_path):
+    steps = """
+        const canvas = $("#genotypes");
+        const column = canvas.getContext("2d").getImageData(300, 24, 1, canvas.height - 50).data;
+        const colours = new Uint32Array(column.buffer);
+        return [...new Set(colours)].map((c) => colours.filter((x) => x === c).length);
+    """
+    _, pixels = in_browser(tmp_path, built("f2"), steps)
+    assert np.sort(pixels) / sum(pixels) == pytest.approx([0.25, 0.25, 0.5], abs=0.12)
+
+
+@needs_browser
 def test_figures_and_tables_are_saved(tmp_path):
     result = awkward_map()
     result.groups["sex_chromosome"] = np.array(["", "", "X"], object)
