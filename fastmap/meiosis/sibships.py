@@ -72,6 +72,8 @@ class Sibships:
 
     def explained(self, scores: Floats, copies: Floats) -> Floats:
         """How well each anchor's `copies` (anchors, homologs, individuals) explain each row."""
+        if self.ploidy == 2:  # a parent's second homolog only mirrors the first
+            copies = copies[:, ::2]
         by_homolog = self.squares(scores, copies.swapaxes(0, 1).reshape(-1, copies.shape[2]))
         return by_homolog.reshape(len(scores), copies.shape[1], len(copies)).sum(axis=1)
 
