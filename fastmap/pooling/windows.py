@@ -154,10 +154,10 @@ def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasi
     )
 
 
-def sites_around(centre: int, count: int, start: int, stop: int) -> range:
+def sites_around(centre: int, count: int, start: int, stop: int) -> list[int]:
     """So many neighbours, within a window."""
     first = min(max(centre - count // 2, start), stop - count)
-    return range(first, first + count)
+    return list(range(first, first + count))
 
 
 def sure_dosages(likelihoods: Floats, prior: Doubles | float) -> np.ndarray:
