@@ -20,6 +20,7 @@ from fastmap.export.by_family import write_each_family
 from fastmap.export.draft import ExportDraft
 from fastmap.export.imputed import with_imputed_calls
 from fastmap.results.anchors import follows_the_input
+from fastmap.results.calls import with_mapped_calls
 from fastmap.results.families import counting_one_allele
 from fastmap.results.folder import write_folder
 from fastmap.results.framework import framework_rows, with_rows
@@ -105,6 +106,8 @@ def export_map(
     if bins or name == "vcf" or result.sites is not None:
         result, rows = _of_skim(result, name, bins, spacing, notes)
     prepared = _imputed(result, name, notes) if imputed and name != "vcf" else result
+    if name in _WITH_CALLS:
+        prepared = with_mapped_calls(prepared)
     if spacing is not None:
         prepared = with_rows(prepared, _framework(result, name, spacing, notes))
     draft = ExportDraft(counting_one_allele(prepared), name, Path(folder), notes=notes)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from fastmap.arrays import positions_in
+from fastmap.results.calls import with_final_calls
 from fastmap.results.linkage_map import LinkageMap
 
 
@@ -17,11 +16,9 @@ def with_imputed_calls(result: LinkageMap) -> LinkageMap:
 
         imputed = edit(result, impute=True).imputed
     assert imputed is not None
-    genotypes, none = result.genotypes, np.empty(0, np.int64)
+    genotypes = result.genotypes
     dosages = genotypes.dosages.copy()
     dosages[positions_in(genotypes.markers, result.markers["marker"])] = imputed
-    return replace(
-        result,
-        genotypes=replace(genotypes, dosages=dosages, likelihoods=None, reads=None),
-        coding=replace(result.coding, swapped_markers=none, swapped_samples=none, empty_calls=None),
+    return with_final_calls(
+        result, replace(genotypes, dosages=dosages, likelihoods=None, reads=None)
     )

@@ -59,8 +59,34 @@ def genotypes_as_mapped(result: LinkageMap) -> Genotypes:
     return turned_round(genotypes, markers, coding.swapped_samples, design_of(result).ploidy)
 
 
+def with_mapped_calls(result: LinkageMap) -> LinkageMap:
+    """With the calls as the fit read them, so that a part of it can do without the model.
+
+    At a dominant marker, or one with a null allele, a call says only whether an allele is present.
+    """
+    genotypes, ploidy = genotypes_as_mapped(result), design_of(result).ploidy
+    placed = positions_in(result.markers["marker"], genotypes.markers) >= 0
+    if result.model is not None and (kinds := np.where(placed, result.model.kinds, PLAIN)).any():
+        dosages, stored = genotypes.dosages, genotypes.likelihoods
+        likelihoods = certain_likelihoods(dosages, ploidy + 1) if stored is None else stored.copy()
+        carriers = (kinds != PLAIN)[:, None] & (dosages != np.where(kinds > 0, 0, ploidy)[:, None])
+        genotypes = replace(
+            genotypes,
+            dosages=np.where(carriers, np.int8(MISSING), dosages),
+            likelihoods=presence_likelihoods(likelihoods, kinds),
+        )
+    return with_final_calls(result, genotypes)
+
+
+def with_final_calls(result: LinkageMap, genotypes: Genotypes) -> LinkageMap:
+    """With these in place of its own, and without the rules by which those were read."""
+    none = np.empty(0, np.int64)
+    coding = replace(result.coding, swapped_markers=none, swapped_samples=none, empty_calls=None)
+    return replace(result, genotypes=genotypes, coding=coding, model=None)
+
+
 def placed_calls(result: LinkageMap) -> PlacedCalls:
-    genotypes, design = genotypes_as_mapped(result), design_of(result)
+    genotypes, design = with_mapped_calls(result).genotypes, design_of(result)
     individuals = result.individuals["individual"][result.individuals["used"]].tolist()
     columns = positions_in(genotypes.individuals, individuals)
     alleles = None if design.inbred else genotypes.alleles
@@ -92,12 +118,6 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
         likelihoods /= likelihoods.max(axis=2, keepdims=True)
         hard = calls[of_allele, :, None]
         likelihoods[of_allele] = (hard < 0) | (hard == np.arange(design.classes))
-    if result.model is not None and (kinds := result.model.kinds[marker]).any():
-        if likelihoods is None:
-            likelihoods = certain_likelihoods(calls, design.classes)
-        likelihoods = presence_likelihoods(likelihoods, kinds)
-        lacking = np.where(kinds[:, None] > 0, 0, design.classes - 1)
-        calls[(kinds != PLAIN)[:, None] & (calls != lacking)] = MISSING
     return PlacedCalls(
         map_row=map_row,
         allele=text_column([*(alleles.names if alleles else ()), ""])[allele_row],

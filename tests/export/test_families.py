@@ -1,6 +1,7 @@
 """Maps of several families: all in one for PolyOrigin, and each by itself for the others."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ import pytest
 import fastmap
 from export.test_rqtl import rows_of, run_r
 from fastmap.errors import SettingsError
+from fastmap.evidence.swaps import turned_round
+from fastmap.export.imputed import with_imputed_calls
+from fastmap.results.calls import placed_calls
 from results.made_families import made_families
 
 
@@ -94,3 +98,37 @@ def test_polyqtlr_s_script_reads_its_own_family(tmp_path):
 def test_a_format_that_holds_none_of_the_families_says_so(tmp_path, settings, to, message):
     with pytest.raises(SettingsError, match=message):
         fastmap.export_map(made_families(**settings)[0], tmp_path, to=to)
+
+
+def test_each_family_s_export_has_a_swapped_batch_turned_round(tmp_path):
+    sound, _ = made_families(mating="half_sibs")
+    markers, samples = np.arange(0, 60, 2), np.arange(1, 20)
+    spoilt = replace(
+        sound,
+        genotypes=turned_round(sound.genotypes, markers, samples, 2),
+        coding=replace(sound.coding, swapped_markers=markers, swapped_samples=samples),
+    )
+    for name, result in (("sound", sound), ("spoilt", spoilt)):
+        fastmap.export_map(result, tmp_path / name, to="rqtl")
+    assert rows_of(tmp_path / "spoilt/rqtl_family1.csv") == rows_of(
+        tmp_path / "sound/rqtl_family1.csv"
+    )
+
+
+@pytest.mark.parametrize("families", [1, 2])
+def test_every_export_reads_a_null_allele_as_the_fit_did(tmp_path, families):
+    size = {"markers": 80, "chromosomes": 1, "individuals": 120 * families}
+    cross = fastmap.simulate(null_alleles=0.2, families=families, seed=1, **size)
+    result = fastmap.build_map(cross.genotypes, impute=True, threads=1)
+    null = result.markers["kind"] == "null allele"
+    assert null.sum() >= 10
+    for name, options in (("all", {}), ("framework", {"spacing": 1e-6})):
+        export = fastmap.export_map(result, tmp_path / name, to="rqtl", **options)
+        file = tmp_path / name / ("rqtl.csv" if families == 1 else "rqtl_family1.csv")
+        assert file in export.files
+        cells = [row[3:] for row in rows_of(file) if row[0] in result.markers["marker"][null]]
+        # Read as dosages, many of these calls are impossible in the cross, and would be missing.
+        assert np.mean(np.array(cells) == "-") < 0.02, name
+    assert np.array_equal(
+        placed_calls(with_imputed_calls(result)).calls[null], result.imputed[null]
+    )
