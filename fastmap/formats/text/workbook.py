@@ -45,7 +45,10 @@ class Workbook:
         self._source = source
         with self._faults_worded():
             book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
-            self._sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+            self._sheets = {
+                name: book.get_sheet_by_name(name, load_merged_cells=False)
+                for name in book.sheet_names
+            }
             sizes = {name: sheet.height * sheet.width for name, sheet in self._sheets.items()}
         self.names = sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])
 
