@@ -59,7 +59,9 @@ def join_genotypes(*parts: Genotypes) -> Genotypes:
     )
     if any(part.reads for part in parts):
         counts = _counts([part.reads and part.reads.counts for part in parts], markers, individuals)
-        joined = replace(joined, reads=Reads(counts=counts))
+        # The parts may have the same sites, so their counts cannot be added up.
+        swapped = max(part.reads.swapped_sites for part in parts if part.reads)
+        joined = replace(joined, reads=Reads(counts=counts, swapped_sites=swapped))
     alleles = _Axis(map(_allele_keys, parts), by_marker=markers.names)
     if alleles.names:
         joined = replace(joined, alleles=_alleles(parts, alleles, markers, individuals))

@@ -89,7 +89,7 @@ def edit(
     ['LG1.1', 'LG1.2', '5H']
     """
     cuts, pairs, renamed = _cuts(split), _pairs(merge), _new_names(rename)
-    turned = [flip] if isinstance(flip, str) else list(flip)
+    turned = list(map(str, _several(flip)))
     if max_error_rate is not None and not (
         isinstance(max_error_rate, Real) and 0 <= max_error_rate < 1
     ):
@@ -153,22 +153,27 @@ def _cuts(split: Cuts) -> dict[str, list[float]]:
     return cuts
 
 
-def _pairs(merge: tuple[str, str] | Iterable[Sequence[str]]) -> list[Sequence[str]]:
-    pairs: list[Sequence[str]] = [merge] if isinstance(merge, str) else list(merge)
-    if len(pairs) == 2 and all(isinstance(name, str) for name in pairs):
-        return [list(map(str, pairs))]
+def _several(given: Any) -> list[Any]:
+    """A group that is named by a number may be given as one."""
+    return [given] if isinstance(given, str | Real) else list(given)
+
+
+def _pairs(merge: tuple[str, str] | Iterable[Sequence[str]]) -> list[list[str]]:
+    pairs = _several(merge)
+    if len(pairs) == 2 and all(isinstance(name, str | Real) for name in pairs):
+        pairs = [pairs]
     for pair in pairs:
-        if isinstance(pair, str) or len(pair) != 2:
+        if len(_several(pair)) != 2:
             raise SettingsError(f"--merge takes two groups at a time, not {pair!r}")
-    return pairs
+    return [list(map(str, pair)) for pair in pairs]
 
 
 def _new_names(rename: Mapping[str, str] | str | Iterable[str]) -> list[tuple[str, str]]:
     if isinstance(rename, Mapping):
         pairs = [(str(old), str(new).strip()) for old, new in rename.items()]
     else:
-        texts = [rename] if isinstance(rename, str) else list(rename)
-        pairs = [(old, new.strip()) for old, _, new in (str(text).partition("=") for text in texts)]
+        parted = (str(text).partition("=") for text in _several(rename))
+        pairs = [(old, new.strip()) for old, _, new in parted]
     for old, new in pairs:
         if not new or not new.isprintable():
             raise SettingsError(
@@ -201,7 +206,7 @@ def _regrouped(opened: Reopened, changed: Sequence[int]) -> Reopened:
 
 def _merged(opened: Reopened, pair: Sequence[str]) -> Reopened:
     names, sides = [group.name for group in opened.model.groups], []
-    for given in map(str, pair):
+    for given in pair:
         name, _, end = given.rpartition(":")
         stated = end in ENDS and given not in names
         sides.append(

@@ -157,12 +157,10 @@ class Incoming:
             notes=(),
         )
         whole = join_genotypes(old, new)
-        swapped_sites = max(each.reads.swapped_sites if each.reads else 0 for each in (old, new))
         markers, samples = set(new.markers), set(new.individuals)
         return replace(
             whole,
             population=old.population,
-            reads=whole.reads and replace(whole.reads, swapped_sites=swapped_sites),
             excluded_markers=tuple(name for name in old.excluded_markers if name not in markers),
             excluded_samples=tuple(name for name in old.excluded_samples if name not in samples),
         )

@@ -14,6 +14,7 @@ from fastmap.errors import InputError
 from fastmap.formats.calls.codes import Reading
 from fastmap.formats.detection import is_variant_file, read_source
 from fastmap.formats.options import Options
+from fastmap.formats.pedigree.table import PedigreeTable
 from fastmap.formats.readers import vcf_zarr
 from fastmap.formats.text.choices import Choice
 from fastmap.formats.text.source import Source, open_source
@@ -101,5 +102,7 @@ def _reading(inputs: Sequence[Source | Path], name: str, options: Options) -> Re
         joined = join_genotypes(*(part.genotypes for part in parts))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    pedigree = None if options.pedigree or options.parents else parts[0].pedigree
+    pedigree, stated = None, [part.pedigree for part in parts if part.pedigree]
+    if stated and not (options.pedigree or options.parents):
+        pedigree = PedigreeTable.of(name, (row for each in stated for row in each.entries.values()))
     return Reading(joined, lambda site, sample: name, pedigree=pedigree)

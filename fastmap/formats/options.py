@@ -128,8 +128,10 @@ class Options:
 
     @property
     def lists(self) -> list[Path]:
-        """The files that name samples or markers."""
-        choices = self.samples, self.exclude_samples, self.markers, self.exclude_markers
+        """The files that name samples, founders or markers."""
+        choices = [self.samples, self.exclude_samples, self.markers, self.exclude_markers]
+        if isinstance(self.founders, Choice):
+            choices.append(self.founders)
         return [file for choice in choices for file in choice.files]
 
     def is_sample_axis(self, names: Collection[str], others: Collection[str]) -> bool | None:

@@ -50,6 +50,13 @@ def test_a_merge_finds_the_ends_and_the_homologs(kind):
     assert not codes(result) & {"possible_join", "doubtful_join"}
 
 
+def test_groups_that_are_named_by_numbers_can_be_given_as_numbers():
+    numbered = fastmap.edit(built("dh"), rename={"LG1": 1, "LG2": 2, "LG3": 3})
+    result = fastmap.edit(numbered, merge=(1, 2), flip=3)
+    assert result.groups["group"].tolist() == ["1", "3"]
+    assert result.summary["edits"][-1]["sentence"] == "Flipped 3."
+
+
 def test_parents_without_calls_are_matched_across_a_merge():
     calls = replace(simulated("full_sibs").genotypes, parents=(), parent_dosages=None)
     before = built_from("full_sibs", calls)

@@ -226,6 +226,28 @@ def test_a_vcf_s_own_pedigree_and_the_parents_reads(read):
     assert as_genotypes(found).reads is not None and found.likelihoods.shape == (1, 4, 3)
 
 
+def test_each_of_several_vcfs_brings_its_own_pedigree(tmp_path):
+    for name, rows in (("ewe", ROWS[:2]), ("doe", ROWS[2:])):
+        header = "".join(f"##PEDIGREE=<ID={n},Father={f},Mother={m}>\n" for n, m, f, _ in rows)
+        samples = ["ram", name, *(row[0] for row in rows)]
+        (tmp_path / f"{name}.vcf").write_text(vcf(samples, "GT 0/1 0/0 0/0 0/1", header=header))
+    assert sorted(descent(fastmap.read(tmp_path))) == [row[:3] for row in ROWS]
+
+
+def test_several_vcfs_keep_the_count_of_sites_whose_reads_were_turned(tmp_path):
+    samples = [f"s{at}" for at in range(40)]
+    (tmp_path / "a.vcf").write_text(vcf(samples, "GT:AD" + " 0/0:9,0 1/1:0,9" * 20))
+    swapped = vcf(samples, "GT:AD" + " 0/0:0,9 1/1:9,0" * 20)
+    (tmp_path / "b.vcf").write_text(swapped.replace("\nX\t", "\nY\t"))
+    assert fastmap.read(tmp_path).reads.swapped_sites == 1
+
+
+def test_a_list_of_founders_is_among_the_files_that_a_run_must_not_replace(tmp_path):
+    cross = fastmap.simulate(population="magic", founders=4, markers=20, individuals=30)
+    (names := tmp_path / "founders.txt").write_text("P1\nP2\nP3\nP4\n")
+    assert names in fastmap.read(cross.save(tmp_path), population="magic", founders=names).files
+
+
 def test_haploid_calls_among_diploid_ones_are_homozygotes(read):
     found = read(None, vcf("abcde", "GT 1 0 1 0/1 .", "GT:PL 1:20,0 0:0,10 1:9,0 0/1:30,0,30 .:."))
     assert (found.ploidy, found.dosages.tolist()) == (2, [[2, 0, 2, 1, -1]] * 2)
