@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from numbers import Integral
 
-from fastmap.arguments import as_whole
+from fastmap.arguments import as_whole, check_choice
 from fastmap.errors import SettingsError
 
 CHOICES = {
@@ -15,6 +15,8 @@ CHOICES = {
     "map_function": ("gamma", "haldane", "kosambi"),
     "multiallelic": ("joint", "fused"),
 }
+FURTHER_TABLES = ("homolog_probabilities", "impute", "crossovers")
+"""The settings that add a table to a result, and change nothing else."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +41,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
-            if (value := getattr(self, name)) not in allowed:
-                raise SettingsError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+            check_choice(name, getattr(self, name), allowed)
         for name, least in (("groups", 1), ("seed", 0)):
             value = as_whole(getattr(self, name))
             if value is None and name == "groups":
@@ -51,7 +52,7 @@ class Settings:
         object.__setattr__(self, "pick", as_whole(self.pick))
         if self.penalties is not None:
             object.__setattr__(self, "penalties", tuple(map(float, self.penalties)))
-        if not self.refine and (self.homolog_probabilities or self.impute or self.crossovers):
+        if not self.refine and any(getattr(self, name) for name in FURTHER_TABLES):
             raise SettingsError(
                 "homolog probabilities, imputation and crossovers need the multipoint fit"
             )

@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from fastmap.arguments import check_choice
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.blocks.crosses import even_errors
 from fastmap.blocks.exact import Track
@@ -22,7 +23,6 @@ from fastmap.model.likelihood import log_posterior
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata
-from fastmap.network.selection import check_choice
 from fastmap.places import Places
 from fastmap.places.choice import OF_BASES
 from fastmap.route.estimate import from_gaps

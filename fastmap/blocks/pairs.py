@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arguments import as_whole
+from fastmap.arguments import as_whole, check_number
 from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
 from fastmap.blocks.crosses import check_error_rate, cross_of, founder_classes, founder_pairs
 from fastmap.blocks.founder_pairs import FounderPairs
@@ -20,7 +20,6 @@ from fastmap.meiosis.base import CrossType
 from fastmap.meiosis.segregation import class_counts
 from fastmap.model.placing import chunks
 from fastmap.model.stratum import Strata
-from fastmap.network.selection import check_number
 from fastmap.results.tables import Table, text_column
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.sources import GenotypesLike

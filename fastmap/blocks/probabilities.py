@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arguments import check_number
 from fastmap.arrays import Doubles, Floats, Indices
 from fastmap.blocks.crosses import check_error_rate, cross_of
 from fastmap.blocks.exact import JointChain
@@ -30,7 +31,6 @@ from fastmap.model.fitted import FREE, LinkageGroup, Model
 from fastmap.model.inference import posterior
 from fastmap.model.lattice import nearest
 from fastmap.model.stratum import Strata
-from fastmap.network.selection import check_number
 from fastmap.notebook import short_table
 from fastmap.places import Places, as_places
 from fastmap.results.tables import Table, text_column

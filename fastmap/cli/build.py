@@ -6,15 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from fastmap.cli import common, mapping
 from fastmap.cli.cluster import cluster_at, scheduler_option
 from fastmap.cli.common import option
 from fastmap.cli.head_start import head_start
 from fastmap.cli.reading import read_input, reading_options
 from fastmap.cli.startup import load_igraph_without_plotting
-from fastmap.cli.terminal import end_with_findings, progress_bar, show_map, show_notes
+from fastmap.cli.terminal import end_with_findings, progress_bar, show_notes, show_result
 
 if TYPE_CHECKING:
     from fastmap.results.linkage_map import LinkageMap
@@ -62,7 +60,6 @@ def build(
         load_igraph_without_plotting()
         from fastmap.pipeline import run_stages
         from fastmap.reference.positions import file_of
-        from fastmap.results.folder import SUMMARY
         from fastmap.results.saving import check_destination
         from fastmap.runtime import Runtime, available_cores
 
@@ -77,11 +74,7 @@ def build(
         )
         with runtime.stage("write"):
             save_with_report(result, out, report=not no_report, threads=threads)
-    if as_json:
-        click.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
-    else:
-        families = len(result.families["family"]) if result.families else 0
-        show_map(result.summary, int((~result.individuals["used"]).sum()), out, families)
+    show_result(result, out, as_json=as_json)
     show_notes(result.summary["notes"])
     end_with_findings(
         result.summary["findings"], out, refined=result.phase is not None, strict=strict

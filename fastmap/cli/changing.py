@@ -9,7 +9,7 @@ import click
 
 from fastmap.cli import common, mapping
 from fastmap.cli.build import save_with_report
-from fastmap.cli.terminal import end_with_findings, show_map, show_notes
+from fastmap.cli.terminal import end_with_findings, show_notes, show_result
 
 if TYPE_CHECKING:
     from fastmap.results.linkage_map import LinkageMap
@@ -30,16 +30,13 @@ def finish(
     as_json: bool,
 ) -> None:
     """Write the `result`, and show the edits and the notes that its `source` did not have."""
-    from fastmap.results.folder import SUMMARY, read_summary
+    from fastmap.results.folder import read_summary
     from fastmap.results.saving import FORMAT_VERSION
 
     before, summary = read_summary(source, FORMAT_VERSION), result.summary
     save_with_report(result, out, report=report, threads=threads)
-    if as_json:
-        click.echo((out / SUMMARY).read_text(encoding="utf-8"), nl=False)
-    else:
-        families = len(result.families["family"]) if result.families else 0
-        show_map(summary, int((~result.individuals["used"]).sum()), out, families)
+    show_result(result, out, as_json=as_json)
+    if not as_json:
         for done in summary["edits"][len(before.get("edits", ())) :]:
             click.echo(done["sentence"])
     show_notes(note for note in summary["notes"] if note not in before["notes"])

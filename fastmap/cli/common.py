@@ -44,8 +44,8 @@ def option(name: str, text: str, *, section: str = "Options", **details: Any) ->
     return click.option(*name.split(), help=text, cls=_Option, section=section, **details)
 
 
-def flag(name: str, text: str, *, section: str = "Options") -> Decorator:
-    return option(name, text, section=section, is_flag=True)
+def flag(name: str, text: str) -> Decorator:
+    return option(name, text, is_flag=True)
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -37,15 +37,15 @@ def compare(
     """
     from fastmap import comparison
     from fastmap.comparison.several import named_maps
-    from fastmap.errors import OutputError, SettingsError
-    from fastmap.results.folder import refuse_inputs, write_file
+    from fastmap.errors import SettingsError
+    from fastmap.results.folder import refuse_existing, refuse_inputs, write_file
     from fastmap.results.tables import write_table
 
     if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise SettingsError(f"--plot {plot} must end in {' or '.join(PLOT_SUFFIXES)}")
     refuse_inputs([linkage_map, *others], [plot] if plot else [])
-    if disputed is not None and disputed.exists():
-        raise OutputError(f"{disputed} exists already; remove it, or write another file")
+    if disputed is not None:
+        refuse_existing(disputed)
     maps = named_maps([linkage_map, *others], None)
     show_notes(dict.fromkeys(note for places in maps.values() for note in places.notes))
     result = comparison.compare(*maps.values(), names=list(maps))

@@ -10,10 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from fastmap.results.summary import FindingFacts, Summary
+
+if TYPE_CHECKING:
+    from fastmap.results.linkage_map import LinkageMap
 
 _MOST_GROUPS_SHOWN = 50
 _MOST_FINDINGS_SHOWN = 5
@@ -53,6 +57,17 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
             )
     finally:
         log.removeHandler(notice)
+
+
+def show_result(result: LinkageMap, folder: Path, *, as_json: bool) -> None:
+    """Call it only once the result is in its `folder`."""
+    from fastmap.results.folder import SUMMARY
+
+    if as_json:
+        click.echo((folder / SUMMARY).read_text(encoding="utf-8"), nl=False)
+    else:
+        families = len(result.families["family"]) if result.families else 0
+        show_map(result.summary, int((~result.individuals["used"]).sum()), folder, families)
 
 
 def show_map(summary: Summary, set_aside: int, folder: object, families: int = 0) -> None:

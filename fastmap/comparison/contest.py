@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from fastmap._version import __version__
+from fastmap.arguments import check_choice, check_number
 from fastmap.arrays import Mask
 from fastmap.blocks.crosses import cross_of
 from fastmap.comparison.judging import NO_DISTANCES, Scores, scores_of
 from fastmap.errors import InputError, NoLinkageError, SettingsError
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
-from fastmap.network.selection import check_choice, check_number
 from fastmap.notebook import short_table
 from fastmap.peers import PEERS
 from fastmap.peers.base import INPUT, RESULT

@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Indices
 
-Counts = Indices
 
-
-def pairs_among(sizes: NDArray[Any]) -> Counts:
+def pairs_among(sizes: NDArray[Any]) -> Indices:
     return np.asarray(sizes * (sizes - 1) // 2, np.int64)
 
 
-def ranks(*keys: NDArray[Any]) -> Counts:
+def ranks(*keys: NDArray[Any]) -> Indices:
     """Numbers under n that sort as the keys do, by the first and then the next. Ties stay."""
     rank = np.zeros(len(keys[0]), np.int64)
     for key in keys:
@@ -27,14 +25,14 @@ def ranks(*keys: NDArray[Any]) -> Counts:
     return rank
 
 
-def tied_pairs(label: Counts, rank: Counts) -> Counts:
+def tied_pairs(label: Indices, rank: Indices) -> Indices:
     """For each label, the pairs of equal rank. No rank may occur under two labels."""
     twice = np.zeros(label.max() + 1, np.int64)
     np.add.at(twice, label, np.bincount(rank)[rank] - 1)
     return twice // 2
 
 
-def net_concordance(label: Counts, x: NDArray[Any], y: NDArray[Any]) -> Counts:
+def net_concordance(label: Indices, x: NDArray[Any], y: NDArray[Any]) -> Indices:
     """For each label, the pairs that x and y order alike less those that they order oppositely."""
     x, y = ranks(label, x), ranks(label, y)
     both = ranks(x, y)
@@ -47,7 +45,7 @@ def net_concordance(label: Counts, x: NDArray[Any], y: NDArray[Any]) -> Counts:
     return pairs_among(np.bincount(label)) - tied - 2 * discordant
 
 
-def _larger_before(permutation: Counts) -> Counts:
+def _larger_before(permutation: Indices) -> Indices:
     """For each value of a permutation, how many larger values stand before it.
 
     This is a radix sort from the highest bit. Values that agree above a bit stand together in
@@ -67,7 +65,7 @@ def _larger_before(permutation: Counts) -> Counts:
     return counts
 
 
-def adjusted_rand(first: Counts, second: Counts, both: Counts) -> float:
+def adjusted_rand(first: Indices, second: Indices, both: Indices) -> float:
     """The adjusted Rand index of two labellings; `both` labels their combinations."""
     in_first, in_second, in_both = (
         int(pairs_among(np.bincount(labels)).sum()) for labels in (first, second, both)
@@ -77,7 +75,7 @@ def adjusted_rand(first: Counts, second: Counts, both: Counts) -> float:
     return 1.0 if best == chance else (in_both - chance) / (best - chance)
 
 
-def adjacent_pairs(group: Counts, order: Counts) -> Counts:
+def adjacent_pairs(group: Indices, order: Indices) -> Indices:
     """One number for each two items that follow each other in `order` within a group."""
     left, right = order[:-1], order[1:]
     pairs = np.minimum(left, right) * len(order) + np.maximum(left, right)

@@ -13,7 +13,7 @@ from fastmap.comparison.disputes import AGREED, KINDS
 from fastmap.comparison.match import Match
 from fastmap.errors import SettingsError
 from fastmap.places import Places, as_places
-from fastmap.results.tables import Table, text_column
+from fastmap.results.tables import Table, take_rows, text_column
 from fastmap.sources import MapLike
 
 
@@ -56,5 +56,4 @@ def disputed_markers(
         table[f"group_{number}"] = text_column([*places.group_names, ""])[group]
         table[f"position_{number}"] = np.append(places.position, np.nan)[rows]
         keys += [group, table[f"position_{number}"]]
-    order = np.lexsort(keys[::-1])
-    return {name: column[order] for name, column in table.items()}
+    return take_rows(table, np.lexsort(keys[::-1]))

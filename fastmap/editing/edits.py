@@ -17,7 +17,14 @@ from fastmap.arrays import Mask
 from fastmap.editing.dropping import dropped, without_poor_markers
 from fastmap.editing.merging import ENDS, merge_groups
 from fastmap.editing.naming import Naming, naming_by
-from fastmap.editing.reopened import Reopened, Source, closed, reopen, same_markers, stored_result
+from fastmap.editing.reopened import (
+    Reopened,
+    ResultLike,
+    closed,
+    reopen,
+    same_markers,
+    stored_result,
+)
 from fastmap.editing.splitting import split_group
 from fastmap.errors import SettingsError
 from fastmap.findings.finding import listed
@@ -33,7 +40,7 @@ Cuts = str | tuple[str, float] | Mapping[str, float] | Iterable[str | tuple[str,
 
 
 def edit(
-    result: Source,
+    result: ResultLike,
     *,
     drop_markers: Names = None,
     drop_samples: Names = None,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, positions_in
-from fastmap.editing.reopened import Reopened, cross_of
+from fastmap.editing.reopened import Reopened, cross_as_coded
 from fastmap.errors import InputError
 from fastmap.evidence.kinds import PLAIN
 from fastmap.evidence.panel import Panel
@@ -33,7 +33,7 @@ def enlarged(opened: Reopened, genotypes: Genotypes) -> Reopened:
         coding = replace(coding, sex=_enlarged_sex(coding.sex, opened.genotypes, genotypes))
     if (empty := coding.empty_calls) is not None:
         coding = replace(coding, empty_calls=padded(padded(empty, markers, False).T, size, False).T)
-    cross = cross_of(genotypes, coding, model.design, opened.stored, opened.runtime)
+    cross = cross_as_coded(genotypes, coding, model.design, opened.stored, opened.runtime)
     panel = cross.panel
     if coding.class_dosages is not None:
         coding = replace(coding, class_dosages=panel.source.codes)

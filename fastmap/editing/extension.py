@@ -22,7 +22,7 @@ from fastmap.editing.new_markers import with_markers
 from fastmap.editing.offspring import Judged, judged
 from fastmap.editing.on_reference import OnReference
 from fastmap.editing.refitting import refitted, sex_locus
-from fastmap.editing.reopened import Reopened, Source, closed, reopen, stored_result
+from fastmap.editing.reopened import Reopened, ResultLike, closed, reopen, stored_result
 from fastmap.errors import InputError, SettingsError
 from fastmap.findings.finding import listed
 from fastmap.formats import as_genotypes
@@ -40,15 +40,13 @@ from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
 
 _MOST_CONFLICTS = 0.2  # of the calls that both sets have; two samples of one plant differ at fewer
 _FEWEST_COMPARED = 20
-_MORE_CALLS = (
-    1.5  # times as many; with fewer, a second try would only let in poor markers by chance
-)
+_MORE_CALLS = 1.5  # times as many; with fewer, a second try lets in poor markers by chance
 _NOT_TRIED = "not in the given order"
 _MOST_UNDECIDED = 0.5  # of the markers that both sets have
 
 
 def extend(
-    result: Source,
+    result: ResultLike,
     data: GenotypesLike,
     *,
     refit: bool = False,

@@ -26,9 +26,7 @@ from fastmap.route.scale import map_function_of
 ENDS = ("start", "end")
 _NARROWEST_CM = 1e-3
 _SURE_LOD = 3.0  # from here on, linkage outweighs the founders' coding, or a former layout
-_CODED_SHARE = (
-    0.9  # of a group's markers; at least so many follow the founders if they are coded so
-)
+_CODED_SHARE = 0.9  # of a group's markers; so many follow the founders if they are coded so
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from fastmap.arrays import Indices, positions_in, ragged_take
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import FREE, Interference, LinkageGroup, Model, Scale
 from fastmap.results.linkage_map import LinkageMap, group_bounds
-from fastmap.results.tables import Table, text_column
+from fastmap.results.tables import Table, take_rows, text_column
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint, GivenOrder
 from fastmap.runtime import Runtime
@@ -42,7 +42,7 @@ def model_from_tables(
     phase = np.column_stack([result.phase[columns[k]] for k in range(len(model.haplotypes))])
     fitted, groups = {group.name: group for group in model.groups}, []
     for name, part in zip(order, rows, strict=True):
-        table = {key: column[part] for key, column in result.markers.items()}
+        table = take_rows(result.markers, part)
         group = _at_stored_positions(fitted[name], table)
         groups.append(
             replace(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,20 +23,20 @@ from fastmap.lazy import cached_property
 from fastmap.meiosis.design import Design
 from fastmap.model.evidence import Evidence
 from fastmap.model.fitted import Coding, LinkageGroup, Model
-from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
+from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds, settings_of
 from fastmap.results.saving import files_among
 from fastmap.results.tables import Table, text_column
 from fastmap.route.building import Built, Cross
 from fastmap.runtime import Runtime
 from fastmap.screen.sex.chromosome import find_sex_chromosome, with_calls_of
-from fastmap.settings import Settings
+from fastmap.settings import FURTHER_TABLES, Settings
 from fastmap.stored.loading import load
 from fastmap.views.result import Background, tabulated
 from fastmap.views.sexes import without_sexes
 from fastmap.views.sites import with_sites
 from fastmap.views.summary import with_totals
 
-Source = LinkageMap | str | os.PathLike[str]
+ResultLike = LinkageMap | str | os.PathLike[str]
 
 _log = logging.getLogger("fastmap")
 
@@ -82,7 +82,7 @@ class Reopened:
         return replace(self, edits=(*self.edits, {"edit": edit, "sentence": sentence, **facts}))
 
 
-def stored_result(source: Source, *inputs: object) -> LinkageMap:
+def stored_result(source: ResultLike, *inputs: object) -> LinkageMap:
     """It must have a multipoint fit. Saving it will not replace its folder, nor the `inputs`."""
     if not isinstance(source, LinkageMap | str | os.PathLike):
         raise InputError(f"expected a LinkageMap or its folder, not a {type(source).__name__}")
@@ -102,14 +102,12 @@ def stored_result(source: Source, *inputs: object) -> LinkageMap:
 
 def reopen(result: LinkageMap, outputs: Mapping[str, bool], runtime: Runtime) -> Reopened:
     """`outputs` are the `Settings` that ask for further tables. Those that it has, it keeps."""
-    stated = result.summary["settings"]
-    names = {field.name for field in fields(Settings)} & set(stated)
     wanted: dict[str, Any] = {name: True for name, asked in outputs.items() if asked}
-    settings = Settings(**{name: stated[name] for name in names} | wanted)
+    settings = replace(settings_of(result), **wanted)
     genotypes, coding = result.genotypes, result.coding
     if coding.sex is None and "hemizygous" in result.markers:
         coding = replace(coding, sex=find_sex_chromosome(genotypes))
-    cross = cross_of(genotypes, coding, design_of(result), result, runtime)
+    cross = cross_as_coded(genotypes, coding, design_of(result), result, runtime)
     if (model := result.model) is None:
         model = model_from_tables(result, cross, settings, runtime)
     return Reopened(
@@ -125,7 +123,7 @@ def reopen(result: LinkageMap, outputs: Mapping[str, bool], runtime: Runtime) ->
     )
 
 
-def cross_of(
+def cross_as_coded(
     genotypes: Genotypes, coding: Coding, design: Design, result: LinkageMap, runtime: Runtime
 ) -> Cross:
     """As a build reads the calls. Every marker that the `result` has placed gets a locus."""
@@ -143,7 +141,6 @@ def closed(opened: Reopened, untouched: Sequence[tuple[int, int]] = ()) -> Linka
     summary = without_sexes(stored).summary
     for key in ("format_version", "written", "files"):
         summary.pop(key, None)  # type: ignore[misc]
-    outputs = ("homolog_probabilities", "impute", "crossovers")
     summary = summary | {
         "fastmap_version": __version__,
         "input": summary["input"]
@@ -153,7 +150,7 @@ def closed(opened: Reopened, untouched: Sequence[tuple[int, int]] = ()) -> Linka
             "missing_rate": float(opened.individuals["missing_rate"].mean()),
         },
         "settings": summary["settings"]
-        | {name: getattr(opened.settings, name) for name in outputs},
+        | {name: getattr(opened.settings, name) for name in FURTHER_TABLES},
         "edits": [*summary.get("edits", ()), *opened.edits],
         "notes": list(dict.fromkeys([*summary["notes"], *opened.notes])),
     }

@@ -38,6 +38,7 @@ def write_each_family(draft: ExportDraft, write: Callable[[ExportDraft], None]) 
             continue
         draft.files |= family_draft.files
         for note in family_draft.notes:
+            # Notes that differ only in their counts are said once.
             notes[re.sub(r"[\d,]+( call)?s?", "", note)].append((label, note))
         listing += [(family_draft.stem, family, int(rows.sum())) for family in alike]
     if not listing:

@@ -14,7 +14,7 @@ from fastmap.results.anchors import follows_the_input
 from fastmap.results.calls import coding_of
 from fastmap.results.linkage_map import LinkageMap, design_of
 from fastmap.results.sites import SiteMap
-from fastmap.results.tables import text_column
+from fastmap.results.tables import take_rows, text_column
 
 _CALLS_AT_ONCE = 2**21
 
@@ -40,8 +40,8 @@ def bin_rows(sites: SiteMap) -> Indices:
 def of_sites(result: LinkageMap, rows: Indices, *, calls: bool) -> LinkageMap:
     """With these rows of the sites for its markers, and if wanted with their imputed `calls`."""
     sites, genotypes, design = require_sites(result, "this"), result.genotypes, design_of(result)
-    markers = {name: column[rows] for name, column in sites.markers.items()}
-    phase = {name: column[rows] for name, column in sites.phase.items()}
+    markers = take_rows(sites.markers, rows)
+    phase = take_rows(sites.phase, rows)
     shape = len(rows), len(genotypes.individuals)
     dosages = sites.dosages(rows) if calls else np.broadcast_to(np.int8(-1), shape)
 

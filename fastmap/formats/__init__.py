@@ -136,13 +136,12 @@ def read(
         },
         encoding=encoding,
         unmask=unmask,
-        threads=threads,
+        runtime=Runtime(threads, executor=executor),
     )
     paths = input_paths(path)
     given = *paths, pedigree, *options.lists
     named = (Path(own) for own in given if isinstance(own, str | os.PathLike))
     files = tuple(own.absolute() for own in named if own.is_file())
-    options = dataclasses.replace(options, runtime=Runtime(threads, executor=executor))
     try:
         return dataclasses.replace(read_files(paths, options), files=files)
     except MemoryError:

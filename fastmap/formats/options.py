@@ -159,7 +159,7 @@ class Options:
         encoding: str | None = None,
         unmask: bool = False,
         pedigree: Any = None,
-        threads: int | None = None,
+        runtime: Runtime | None = None,
     ) -> Options:
         ploidy = as_whole(ploidy)
         whole = isinstance(ploidy, numbers.Integral) and not isinstance(ploidy, bool)
@@ -209,6 +209,6 @@ class Options:
             encoding=encoding,
             unmask=bool(unmask),
             pedigree=table,
-            runtime=Runtime(threads),
+            runtime=runtime or Runtime(),
             **chosen,
         )

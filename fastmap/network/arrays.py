@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse, sparray
 
+from fastmap.arguments import check_choice, check_number
 from fastmap.errors import InputError, SettingsError
 from fastmap.network.clime import ClimeSolver
 from fastmap.network.correlation import ordinal_classes
-from fastmap.network.fit import SOLVERS
 from fastmap.network.glasso import Glasso
 from fastmap.network.latent import LatentValues
-from fastmap.network.selection import check_choice, check_number, checked_penalties
+from fastmap.network.selection import checked_penalties
 from fastmap.network.solution import PrecisionFit, Reals, log_determinant
 from fastmap.runtime import Runtime, single_threaded_blas
+from fastmap.settings import CHOICES
 
 _log = logging.getLogger(__name__)
 
@@ -59,7 +60,7 @@ def precision_path(
     list of PrecisionFit
         In the order of `penalties`.
     """
-    check_choice("solver", solver, SOLVERS)
+    check_choice("solver", solver, CHOICES["solver"])
     check_number("ridge", ridge, 0)
     check_number("tolerance", tolerance, 0)
     check_number("max_iterations", max_iterations, 1, whole=True)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from fastmap.arguments import check_choice, check_number
 from fastmap.errors import SettingsError
 from fastmap.network import selection
 from fastmap.network.correlation import skeptic
@@ -19,9 +20,7 @@ from fastmap.network.search import search
 from fastmap.network.selection import Ladder
 from fastmap.network.solution import PrecisionFit, Reals, made_definite, trace_of_product
 from fastmap.runtime import Runtime, single_threaded_blas
-
-METHODS = ("npn", "approx", "gibbs")
-SOLVERS = ("glasso", "clime")
+from fastmap.settings import CHOICES
 
 # Far below the sampling error of a correlation, which is all that a network can use.
 TOLERANCE = 5e-3
@@ -73,9 +72,9 @@ def fit_network(
     correlation : (markers, markers) array, optional
         Stands in for the skeptic's, as one within families does. Its diagonal is set to 1.
     """
-    selection.check_choice("method", method, METHODS)
-    selection.check_choice("solver", solver, SOLVERS)
-    selection.check_number("seed", seed, 0, whole=True)
+    check_choice("method", method, CHOICES["method"])
+    check_choice("solver", solver, CHOICES["solver"])
+    check_number("seed", seed, 0, whole=True)
     penalties = selection.checked_selection(penalties, pick, gamma)
     runtime = runtime or Runtime()
     size = effective_size or dosages.shape[1]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 from statistics import NormalDist
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from fastmap.arguments import check_number
 from fastmap.errors import SettingsError
 from fastmap.network.model import PathPoint
 from fastmap.network.solution import (
@@ -85,21 +85,6 @@ def checked_penalties(penalties: float | Sequence[float]) -> list[float]:
     if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
         raise SettingsError(f"penalties must be one or more numbers above 0, not {penalties!r}")
     return values.tolist()
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def check_number(
-    name: str, value: object, least: float, most: float = math.inf, *, whole: bool = False
-) -> None:
-    number = isinstance(value, Integral if whole else Real)
-    if not number or not least <= value <= most or value == math.inf:  # type: ignore[operator]
-        kind = "a whole number" if whole else "a number"
-        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise SettingsError(f"{name} must be {kind} {span}, not {value!r}")
 
 
 def checked_selection(

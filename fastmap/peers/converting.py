@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
+from fastmap.arguments import check_choice
 from fastmap.blocks.crosses import cross_of
-from fastmap.errors import OutputError, SettingsError
+from fastmap.errors import SettingsError
 from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
 from fastmap.meiosis.design import Design
-from fastmap.network.selection import check_choice
 from fastmap.peers import PEERS
-from fastmap.results.folder import write_file
+from fastmap.results.folder import refuse_existing, write_file
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.sources import GenotypesLike, PathLike
 
@@ -33,8 +32,7 @@ def convert(genotypes: GenotypesLike, path: PathLike, *, to: str) -> tuple[str, 
         Notes on what was inferred, changed or left out, and on how to load the file.
     """
     check_choice("to", to, list(PEERS))
-    if os.path.lexists(path):
-        raise OutputError(f"{os.fspath(path)} exists already; remove it, or write another file")
+    refuse_existing(Path(path))
     calls = as_genotypes(genotypes)
     with single_threaded_blas:
         design = cross_of(calls, Runtime(), multipoint=False).panel.design

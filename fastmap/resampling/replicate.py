@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,14 @@ from fastmap.genotypes import without_calls
 from fastmap.reference.positions import Reference
 from fastmap.results.calls import genotypes_as_mapped
 from fastmap.results.families import families_of
-from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names
+from fastmap.results.linkage_map import LinkageMap, design_of, dropped_names, settings_of
 from fastmap.route.building import Cross, build
 from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.fixed_markers import without_fixed_calls
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
 from fastmap.screen.sex.chromosome import find_sex_chromosome
-from fastmap.settings import Settings
+from fastmap.settings import FURTHER_TABLES, Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,7 +122,5 @@ class Job:
 
 def shaping_settings(original: LinkageMap) -> Settings:
     """The map's settings, without those that change neither network, groups nor order."""
-    stated = original.summary["settings"]
-    names = {field.name for field in fields(Settings)} & set(stated)
-    names -= {"map_function", "homolog_probabilities", "impute", "crossovers"}
-    return Settings(**{name: stated[name] for name in names})
+    defaults = {name: getattr(Settings, name) for name in ("map_function", *FURTHER_TABLES)}
+    return replace(settings_of(original), **defaults)

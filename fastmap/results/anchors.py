@@ -13,7 +13,7 @@ from fastmap.errors import SettingsError
 from fastmap.results.record import MapRecord
 
 KINDS = ("followed", "inverted", "moved", "chimeric")
-FOLLOWED, INVERTED, MOVED, CHIMERIC = range(len(KINDS))
+FOLLOWED, INVERTED = KINDS.index("followed"), KINDS.index("inverted")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

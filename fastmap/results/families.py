@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Mask, positions_in
-from fastmap.genotypes import MISSING, Alleles, Genotypes
+from fastmap.genotypes import MISSING
 from fastmap.results.calls import coding_of
 from fastmap.results.linkage_map import LinkageMap, design_of
-from fastmap.results.tables import Table
+from fastmap.results.tables import take_rows
 
 _STRAY_SHARE = 0.02  # of calls, which can all be errors
 
@@ -127,12 +127,12 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
     design = result.summary["design"] | {"population": population}
     if population != joint.population:
         design["heterozygosity"] = None
-    markers = _rows(result.markers, rows)
+    markers = take_rows(result.markers, rows)
     sizes = np.bincount(
         positions_in(result.groups["group"], markers["group"]),
         minlength=len(result.groups["group"]),
     )
-    individuals = _rows(
+    individuals = take_rows(
         result.individuals, np.sort(np.concatenate([family.members for family in alike]))
     )
     phase = {
@@ -140,15 +140,16 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
         for parent, alleles in (("P1", first), ("P2", second))
         for k in range(joint.ploidy)
     }
-    genotypes = _part(
-        result.genotypes, markers["marker"].tolist(), individuals["individual"].tolist()
-    )
+    # Markers that do not segregate would hide which two classes the family has.
+    segregating = np.sort(positions_in(result.genotypes.markers, markers["marker"]))
+    calls = replace(result.genotypes, pedigree=None, grandparent_dosages=None, reads=None)
+    genotypes = calls.select(segregating, individuals["individual"])
     return LinkageMap(
         markers=markers,
         unplaced=result.unplaced,
-        groups=_rows(result.groups | {"markers": sizes}, sizes > 0),
+        groups=take_rows(result.groups | {"markers": sizes}, sizes > 0),
         individuals=individuals,
-        parent_corrections=_rows(result.parent_corrections, slice(0)),
+        parent_corrections=take_rows(result.parent_corrections, slice(0)),
         phase={"marker": markers["marker"]} | phase,
         network=None,
         genotypes=replace(
@@ -158,32 +159,4 @@ def one_family(result: LinkageMap, alike: Sequence[Family], rows: Mask) -> Linka
         ),
         coding=coding_of(genotypes, replace(joint, population=population)),
         summary=result.summary | {"design": design},
-    )
-
-
-def _rows(table: Table, rows: NDArray[Any] | slice) -> Table:
-    return {name: column[rows] for name, column in table.items()}
-
-
-def _part(genotypes: Genotypes, markers: Sequence[str], individuals: Sequence[str]) -> Genotypes:
-    """Markers that do not segregate would hide which two classes a family has."""
-    rows = np.sort(positions_in(genotypes.markers, markers))
-    columns = positions_in(genotypes.individuals, individuals)
-    alleles, likelihoods, cells = genotypes.alleles, genotypes.likelihoods, np.ix_(rows, columns)
-    if alleles is not None:
-        kept = np.flatnonzero(np.isin(alleles.marker, rows))
-        alleles = Alleles(
-            marker=np.searchsorted(rows, alleles.marker[kept]),
-            names=tuple(alleles.names[at] for at in kept),
-            dosages=alleles.dosages[np.ix_(kept, columns)],
-            parent_dosages=alleles.parent_dosages[kept],
-        )
-    return Genotypes(
-        markers=tuple(genotypes.markers[at] for at in rows),
-        individuals=tuple(individuals),
-        dosages=genotypes.dosages[cells],
-        likelihoods=None if likelihoods is None else likelihoods[cells],
-        alleles=alleles,
-        ploidy=genotypes.ploidy,
-        sexes=genotypes.sexes,
     )

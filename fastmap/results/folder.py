@@ -111,6 +111,12 @@ def write_again(path: Path, write: Callable[[Path], object]) -> None:
         write_file(record, partial(_write_json, {"files": listed, _LATER: later}))
 
 
+def refuse_existing(path: Path) -> None:
+    """For a lone file, which no manifest can show to be fastmap's own."""
+    if os.path.lexists(path):
+        raise OutputError(f"{path} exists already; remove it, or write another file")
+
+
 def refuse_inputs(inputs: Iterable[Path], replaced: Iterable[Path]) -> None:
     """Raise `OutputError` if one of a run's `inputs` is, by any name, among those `replaced`."""
     for file, path in product(filter(os.path.isfile, replaced), filter(os.path.isfile, inputs)):

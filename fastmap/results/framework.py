@@ -10,7 +10,7 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.results.calls import placed_calls
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
-from fastmap.results.tables import Table
+from fastmap.results.tables import take_rows
 
 _CALLS_PER_CHUNK = 500_000
 _LEAST_ERROR_RATE = 1e-3
@@ -44,14 +44,11 @@ def framework_rows(result: LinkageMap, spacing_cm: float | Doubles) -> Mask:
 def with_rows(result: LinkageMap, rows: Mask) -> LinkageMap:
     """For an export: with only these rows of the map, at their positions."""
 
-    def part(table: Table) -> Table:
-        return {name: column[rows] for name, column in table.items()}
-
     sizes = np.add.reduceat(rows, group_bounds(result)[:-1], dtype=np.int64)
     return replace(
         result,
-        markers=part(result.markers),
-        phase=result.phase and part(result.phase),
+        markers=take_rows(result.markers, rows),
+        phase=result.phase and take_rows(result.phase, rows),
         groups=result.groups | {"markers": sizes},
         imputed=None if result.imputed is None else result.imputed[rows],
         model=None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from fastmap.results.landscape import Landscape
 from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
 from fastmap.results.saving import save
 from fastmap.results.tables import row_count
+from fastmap.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,7 @@ __all__ = [
     "design_of",
     "dropped_names",
     "group_bounds",
+    "settings_of",
     "tables_of",
     "with_notes",
 ]
@@ -195,3 +197,9 @@ def group_bounds(result: LinkageMap) -> Indices:
 
 def with_notes(result: LinkageMap, *notes: str) -> LinkageMap:
     return replace(result, summary=result.summary | {"notes": [*result.summary["notes"], *notes]})
+
+
+def settings_of(result: LinkageMap) -> Settings:
+    """Those that it was built with. One that its release did not have takes its default."""
+    stated = result.summary["settings"]
+    return Settings(**{f.name: stated[f.name] for f in fields(Settings) if f.name in stated})

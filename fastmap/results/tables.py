@@ -39,6 +39,10 @@ def row_count(table: Table) -> int:
     return len(next(iter(table.values()), ()))
 
 
+def take_rows(table: Table, rows: NDArray[Any] | slice) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
 def write_table(path: Path, table: Table) -> None:
     """Write UTF-8 CSV that is safe to open in a spreadsheet.
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
+from fastmap.arguments import check_choice
 from fastmap.errors import SettingsError
 
 MATINGS = ("full_sibs", "half_sibs", "nested", "diallel", "selfs")
@@ -21,8 +22,7 @@ class Mating(NamedTuple):
 
 def planned_families(families: Any, mating: str, individuals: int) -> tuple[Mating, ...]:
     """`families` is their number, among which `individuals` are shared out, or a list of them."""
-    if mating not in MATINGS:
-        raise SettingsError(f"mating must be one of {', '.join(MATINGS)}, not {mating!r}")
+    check_choice("mating", mating, MATINGS)
     if isinstance(families, Integral) and 1 <= (count := int(families)) <= _MOST_FAMILIES:
         if count > individuals:
             raise SettingsError(f"{count} families are more than the {individuals} individuals")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmap.arguments import as_whole
+from fastmap.arguments import as_whole, check_choice
 from fastmap.arrays import Indices
 from fastmap.errors import SettingsError
 from fastmap.populations import (
@@ -106,26 +106,23 @@ class Recipe:
     artefact_clusters: int
     artefact_size: int
     seed: int
-    families: Any = 1
-    mating: str = "full_sibs"
-    wrong_parents: int = 0
-    male_share: float = 0.5
-    male_telomeric: float = 0
-    sex_system: str | None = None
-    pseudoautosomal_cm: float = 0
-    null_alleles: float = 0
-    band_markers: float = 0
-    plate_clusters: int = 0
-    founders: Any = None
-    bp_per_cm: float = 0
-    contig_cm: float = 0
+    families: Any
+    mating: str
+    wrong_parents: int
+    male_share: float
+    male_telomeric: float
+    sex_system: str | None
+    pseudoautosomal_cm: float
+    null_alleles: float
+    band_markers: float
+    plate_clusters: int
+    founders: Any
+    bp_per_cm: float
+    contig_cm: float
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "population", population_name(self.population))
-        if self.spacing not in SPACINGS:
-            raise SettingsError(
-                f"spacing must be one of {', '.join(SPACINGS)}, not {self.spacing!r}"
-            )
+        check_choice("spacing", self.spacing, SPACINGS)
         limits_of = dict(_WHOLE_NUMBERS)
         if self.population in FOUNDER_POPULATIONS:
             self._settle("founders", (FOUNDER_RANGE[0], FOUNDER_RANGE[-1]), whole=True)

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arrays import Indices
 from fastmap.simulation.loci import NOWHERE, Loci
 from fastmap.simulation.recipe import Recipe
-
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

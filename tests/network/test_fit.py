@@ -12,14 +12,17 @@ from scipy.sparse.csgraph import connected_components
 from fastmap.errors import SettingsError
 from fastmap.network import search
 from fastmap.network.correlation import skeptic
-from fastmap.network.fit import METHODS, SOLVERS, fit_network
+from fastmap.network.fit import fit_network
 from fastmap.network.fused import fit_fused_network
 from fastmap.network.selection import scored
 from fastmap.network.solution import PrecisionFit
 from fastmap.runtime import Runtime
+from fastmap.settings import CHOICES
 
 CHROMOSOME = np.repeat(np.arange(4), 40)
-every_fit = pytest.mark.parametrize(("method", "solver"), [*itertools.product(METHODS, SOLVERS)])
+every_fit = pytest.mark.parametrize(
+    ("method", "solver"), [*itertools.product(CHOICES["method"], CHOICES["solver"])]
+)
 
 
 def gametes(rng, individuals=150):

@@ -8,8 +8,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles
-from fastmap.formats.calls.codes import Codes
+from fastmap.arrays import Doubles, Floats
+from fastmap.formats.calls.codes import Codes, likeliest_dosages
 from fastmap.formats.limits import check_size
 from fastmap.genotypes import MISSING, Genotypes, Reads, packed_reads
 
@@ -31,6 +31,18 @@ def read_factors(ploidy: int) -> Doubles:
     share = _READ_ERROR + (1 - 2 * _READ_ERROR) * np.arange(ploidy + 1) / ploidy
     steps = np.arange(_MOST_READS)[:, None] * _OVERDISPERSION
     return np.cumprod(np.vstack([np.ones(ploidy + 1), (share + steps) / (0.5 + steps)]), axis=0)
+
+
+def likelihoods_of_reads(counts: NDArray[np.integer], ploidy: int) -> Floats:
+    """The last axis has the other and the counted allele's reads, and becomes the dosages."""
+    from fastmap_kernels.call_likelihoods import read_likelihoods  # loads Numba
+
+    pairs = np.ascontiguousarray(counts.reshape(-1, 2).T, np.int32)
+    rows, uncalled = np.arange(pairs.shape[1]), np.full(pairs.shape[1], MISSING, np.int8)
+    likelihoods = np.empty((len(rows), ploidy + 1), np.float32)
+    read_likelihoods(pairs, read_factors(ploidy), uncalled, 0, rows, likelihoods)
+    likelihoods /= likelihoods.max(axis=1, keepdims=True)
+    return likelihoods.reshape(*counts.shape[:-1], -1)
 
 
 def pairs_of(codes: Codes) -> NDArray[np.int32]:
@@ -58,23 +70,16 @@ def are_read_counts(codes: Codes) -> bool:
 
 def read_read_counts(codes: Codes) -> Genotypes:
     """The second number is of the counted allele."""
-    from fastmap_kernels.call_likelihoods import read_likelihoods  # loads Numba
-
     pairs, ploidy = pairs_of(codes), codes.options.ploidy or 2
     if unknown := [at for at in codes.calls if pairs[at, 0] < 0]:
         raise codes.strangers(unknown, "two counts of reads, such as 24|41", recodable=False)
     check_size(codes.locate(None, None), len(codes.markers), len(codes.samples), 4 * ploidy + 8)
     pairs[np.delete(np.arange(len(pairs)), [*codes.calls])] = 0
-    dosages, tokens = np.full(len(pairs), MISSING, np.int8), np.arange(len(pairs))
-    likelihoods = np.empty((len(pairs), ploidy + 1), np.float32)
-    read_likelihoods(pairs.T.copy(), read_factors(ploidy), dosages, 0, tokens, likelihoods)
-    likelihoods /= likelihoods.max(axis=1, keepdims=True)
-    single = (likelihoods == 1).sum(axis=1) == 1
-    dosages[single] = likelihoods.argmax(axis=1)[single]
+    likelihoods = likelihoods_of_reads(pairs, ploidy)
     note = "The cells were read as counts of two alleles' reads; if they name alleles, pass "
     note += "--format table." + " Ploidy 2 was assumed." * (codes.options.ploidy is None)
     return codes.genotypes(
-        codes.lookup(dosages),
+        codes.lookup(likeliest_dosages(likelihoods)),
         likelihoods=codes.lookup(likelihoods),
         reads=Reads(counts=codes.lookup(packed_reads(pairs))),
         ploidy=ploidy,

@@ -19,7 +19,7 @@ from fastmap.formats.options import Options
 from fastmap.formats.readers.coordinates import physical_map
 from fastmap.formats.readers.handmade import checked
 from fastmap.formats.readers.labelled import R_MISSING_INTEGER, from_sgkit, names_for
-from fastmap.formats.readers.layout import chosen, find_layout, is_label, summary_rows
+from fastmap.formats.readers.layout import find_layout, is_label, summary_rows, useful_columns
 from fastmap.formats.readers.orientation import label_vote, linkage_vote, names_vote, parents_vote
 from fastmap.formats.readers.samples import doubtful_samples
 from fastmap.formats.text.grid import Vocabulary
@@ -137,7 +137,7 @@ def _from_frame(frame: _Frame, options: Options) -> Reading:
     def column(at: int) -> list[str]:
         return [str(cell) for row, cell in enumerate(frame.column(at)) if row not in sums]
 
-    kept, used = [at for at in layout.calls if at], chosen(layout.extras)
+    kept, used = [at for at in layout.calls if at], useful_columns(layout.extras)
     markers, samples = column(layout.name_column or 0), [names[at] for at in kept]
     check_size(_FRAME, len(markers), len(samples))
     calls = np.delete(frame.calls(kept), sums, axis=0) if sums else frame.calls(kept)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats
 from fastmap.errors import InputError
-from fastmap.formats.calls.codes import certain
-from fastmap.formats.calls.read_counts import read_factors
+from fastmap.formats.calls.codes import certain, likeliest_dosages
+from fastmap.formats.calls.read_counts import likelihoods_of_reads
 from fastmap.formats.limits import MAX_PLOIDY, check_size
 from fastmap.genotypes import MISSING, Alleles, Genotypes, Reads, packed_reads
 
@@ -92,30 +92,18 @@ def with_evidence(
             return genotypes
         if genotypes.ploidy is None:
             raise InputError("counts of reads need the ploidy")
-        likelihoods = _of_reads(counts, genotypes.ploidy)
+        likelihoods = likelihoods_of_reads(counts, genotypes.ploidy)
     ploidy = likelihoods.shape[2] - 1
     if genotypes.ploidy not in (None, ploidy):
         raise InputError(f"the likelihoods are of ploidy {ploidy}, not {genotypes.ploidy}")
     dosages = genotypes.dosages
     if call:
-        single = np.count_nonzero(likelihoods == 1, axis=2) == 1
-        dosages = np.where(single, likelihoods.argmax(axis=2), MISSING).astype(np.int8)
+        dosages = likeliest_dosages(likelihoods)
     elif dosages.max() <= ploidy:  # else validation names the call
         flat = likelihoods.min(axis=2) == 1
         likelihoods[flat] = certain(dosages[flat], ploidy)
     reads = None if counts is None else Reads(counts=counts)
     return replace(genotypes, dosages=dosages, likelihoods=likelihoods, reads=reads, ploidy=ploidy)
-
-
-def _of_reads(counts: NDArray[np.uint16], ploidy: int) -> Floats:
-    from fastmap_kernels.call_likelihoods import read_likelihoods  # loads Numba
-
-    pairs = np.ascontiguousarray(counts.reshape(-1, 2).T, np.int32)
-    rows, uncalled = np.arange(pairs.shape[1]), np.full(pairs.shape[1], MISSING, np.int8)
-    likelihoods = np.empty((len(rows), ploidy + 1), np.float32)
-    read_likelihoods(pairs, read_factors(ploidy), uncalled, 0, rows, likelihoods)
-    likelihoods /= likelihoods.max(axis=1, keepdims=True)
-    return likelihoods.reshape(*counts.shape[:2], -1)
 
 
 def from_sgkit(dataset: Mapping[str, Any]) -> Genotypes:

@@ -60,7 +60,7 @@ def names_columns(row: Sequence[str]) -> bool:
     return is_label(label_of(row)) and len(set(cells := middle(row))) > max(len(cells) / 2, 2)
 
 
-def chosen(roles: Mapping[int, str | None]) -> dict[str, int]:
+def useful_columns(roles: Mapping[int, str | None]) -> dict[str, int]:
     """The first column of each role that is of use. A bin's position is its middle or start."""
     first = {kind: at for at, kind in sorted(roles.items(), reverse=True)}
     used: dict[str, int] = {
@@ -187,7 +187,8 @@ def find_layout(names: Sequence[str], rows: Sequence[Sequence[str]], options: Op
     if numbered:
         after = [at for at in sorted({*leading, *used[:2]}) if at != first and at not in extras]
         candidates += filter(holds_names, after[:1])
-    if {"chromosome", "position"} <= chosen(extras).keys():  # further numbers are coordinates too
+    if {"chromosome", "position"} <= useful_columns(extras).keys():
+        # Further numbers are coordinates too.
         named = [at for at in unknown if at == first or not all(map(str.isdigit, column(at)))]
     else:
         named = unknown

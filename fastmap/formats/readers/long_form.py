@@ -15,7 +15,7 @@ from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
 from fastmap.formats.readers.body import read_codes
 from fastmap.formats.readers.coordinates import zero_as_unknown
-from fastmap.formats.readers.layout import chosen, role
+from fastmap.formats.readers.layout import role, useful_columns
 from fastmap.formats.readers.orientation import MARKER_HEADING, SAMPLE_HEADING
 from fastmap.formats.text.grid import CellBlock, Grid, Vocabulary
 from fastmap.formats.text.source import Source
@@ -96,7 +96,8 @@ def long_codes(
     """A call is the cells of `columns` run together. A `whole` table leaves no pair out."""
     source, names = grid.source, grid.names_of_columns()
     keys, columns = grid.in_file(keys), grid.in_file(columns)
-    placing = chosen(dict(zip(grid.in_file(range(len(names))), map(role, names), strict=True)))
+    roles = dict(zip(grid.in_file(range(len(names))), map(role, names), strict=True))
+    placing = useful_columns(roles)
     table, cells, calls = LongForm(source, keys, 24), Vocabulary(), Vocabulary({"": 0})
     about = {kind: dict[str, str]() for kind in placing if kind != "counted"}
     for block in grid.blocks(grid.head[0].line, len(names)):

@@ -25,7 +25,7 @@ def numbered(count: int) -> list[str]:
 def sexes_of(
     source: Source, names: Sequence[str], cells: Sequence[str] | None, sex_codes: Mapping[str, str]
 ) -> dict[str, str] | None:
-    """The field of `Genotypes`. `own` gives the format's codes as F, M or, for unknown, ""."""
+    """The field of `Genotypes`. `sex_codes` has the format's codes as F, M or "" (unknown)."""
     if cells is None:
         return None
     known = (

@@ -17,7 +17,6 @@ from fastmap.formats.readers.body import read_body, read_codes, row_of, select_r
 from fastmap.formats.readers.layout import (
     Layout,
     call_share,
-    chosen,
     find_layout,
     is_label,
     label_of,
@@ -25,6 +24,7 @@ from fastmap.formats.readers.layout import (
     names_columns,
     role,
     summary_rows,
+    useful_columns,
 )
 from fastmap.formats.readers.orientation import label_vote, markers_are_rows, orientation_note
 from fastmap.formats.readers.samples import doubtful_samples
@@ -157,7 +157,7 @@ def _by_marker(
 def _used(roles: dict[int, str | None], cells: Callable[[int], Sequence[str]]) -> dict[str, int]:
     """Those that say something of the markers. Segregation types are known by their look."""
     typed = [at for at in roles if are_types(cells(at))]
-    return chosen(roles) | ({"type": typed[0]} if typed else {})
+    return useful_columns(roles) | ({"type": typed[0]} if typed else {})
 
 
 def _markers_in_rows(codes: Codes, corner: str, told: bool | None, notes: list[str]) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
-from fastmap.formats.calls.codes import certain
+from fastmap.formats.calls.codes import certain, likeliest_dosages
 from fastmap.formats.readers.vcf import left_out
 from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, fields_of
@@ -95,7 +95,7 @@ class CallReader:
             return dosages, None, None
         self.sources |= found.sources
         uncalled = found.known & (dosages == MISSING)
-        dosages[uncalled] = found.likeliest(uncalled)
+        dosages[uncalled] = likeliest_dosages(found.values[uncalled])
         rest, classes = np.flatnonzero(~found.known), found.values.shape[2]
         found.values.reshape(-1, classes)[rest] = certain(dosages.ravel()[rest], classes - 1)
         return dosages, found.values, reads
@@ -128,6 +128,6 @@ class CallReader:
             dosages = np.full(wanted.shape, MISSING, np.int8)
             counted = np.full(len(wanted), allele)
             found = dosage_likelihoods(fields, wanted, counted, dosages, self._ploidies)
-            dosages[found.known] = found.likeliest(found.known)
+            dosages[found.known] = likeliest_dosages(found.values[found.known])
             spreads[allele - 1] = np.ma.masked_less(dosages, 0).var(axis=1).filled(0)
         return spreads.argmax(axis=0) + 1

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.read_counts import read_factors
 from fastmap.formats.readers.vcf.fields import Field, Kind
-from fastmap.genotypes import MISSING
 
 _DEEP = 30
 
@@ -25,13 +24,6 @@ class Likelihoods:
     values: Floats
     known: Mask
     sources: set[str]
-
-    def likeliest(self, calls: Mask) -> NDArray[np.int8]:
-        """The dosage of each of these known calls; missing if two are as likely."""
-        of_calls = self.values[calls]
-        return np.where((of_calls == 1).sum(axis=1) == 1, of_calls.argmax(axis=1), MISSING).astype(
-            np.int8
-        )
 
 
 def dosage_likelihoods(
