@@ -51,7 +51,8 @@ def bootstrap(
 ) -> None:
     """Build a map, and measure its certainty by resampling.
 
-    FILE has the genotypes, in any format that fastmap reads. An interrupted run resumes.
+    FILE has the genotypes, in any format that fastmap reads. Several VCF or BCF files, or a
+    folder of them, make one input. An interrupted run resumes.
     """
     settings = mapping.settings_of(**choices)
     with progress_bar() as progress, ExitStack() as stack:

@@ -26,7 +26,8 @@ _FAMILIES_SHOWN = 10
 def inspect(files: tuple[Path, ...], as_json: bool, reading: dict[str, Any]) -> None:
     """Say what fastmap understands of a file, without building a map.
 
-    FILE has the genotypes, in any format that fastmap reads.
+    FILE has the genotypes, in any format that fastmap reads. Several VCF or BCF files, or a
+    folder of them, make one input.
     """
     genotypes = read_input(files, reading)
     facts = _facts(genotypes)
