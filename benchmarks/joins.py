@@ -25,7 +25,7 @@ def joins_of(seed: int) -> Iterator[tuple[float, bool]]:
         chromosomes=chromosomes,
         markers=chromosomes * int(random.integers(25, 50)),
         individuals=int(random.integers(40, 100)),
-        length_cm=float(random.uniform(70, 150)),
+        length_cm=float(random.uniform(50, 150)),
         gap_cm=float(random.uniform(15, 35)) * (seed % 3 > 0),
         error_rate=0.005,
         coselection=0.4 * (seed % 2),

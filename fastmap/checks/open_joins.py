@@ -8,25 +8,28 @@ from dataclasses import dataclass
 
 from fastmap.fit.genome.association import Association
 from fastmap.fit.genome.joins import Join
+from fastmap.fit.genome.links import Link
 from fastmap.linkage import SHORTEST_CHROMOSOME_CM, lod
 
 _LISTED = 3  # beyond those in doubt
 _RISK = 0.01  # of selection alone making a pair of groups look as linked
 # Of a join that is named. A very short group belongs somewhere, so its likeliest needs less.
 _LIKELY, _LIKELY_IF_SHORT = 0.5, 0.1
-# A logistic regression on 500 simulated crosses; benchmarks/joins.py checks it on others.
-_INTERCEPT, _BY_LOG_ODDS, _BY_LOG_LENGTH = 2.7, 0.52, -2.2
+# A logistic regression on 240 simulated crosses; benchmarks/joins.py checks it on others.
+_INTERCEPT, _BY_LOG_ODDS, _BY_EVIDENCE, _BY_LOG_LENGTH = 1.5, 0.4, 0.44, -1.9
 _FITTED_CM = (25.0, 150.0)  # the longer sides that those crosses had
 
 
-def join_probability(log_odds: float, sides_cm: Sequence[float]) -> float:
-    """That two sides are one chromosome, given the log odds of the test of linkage.
+def join_probability(link: Link, log_odds: float, sides_cm: Sequence[float], apart: int) -> float:
+    """That two sides are one chromosome, given their link and the log odds of the test of linkage.
 
     That test errs against joins, since a fused chromosome does more harm than a split one. It also
     learns chromosomes' lengths from the map, and so has them too short where many are broken.
+    So the link's own evidence counts too, less the choice among the ends of `apart` groups.
     """
     longer = min(max(*sides_cm, _FITTED_CM[0]), _FITTED_CM[1]) / SHORTEST_CHROMOSOME_CM
     logit = _INTERCEPT + _BY_LOG_ODDS * log_odds + _BY_LOG_LENGTH * math.log(longer)
+    logit += _BY_EVIDENCE * (link.evidence + link.log_prior - math.log(4 * apart))
     return (1 + math.tanh(logit / 2)) / 2
 
 
@@ -51,9 +54,8 @@ def open_joins(
     short = {k for k, length in enumerate(lengths_cm) if length < SHORTEST_CHROMOSOME_CM / 2}
 
     def probability(join: Join) -> float:
-        return join_probability(
-            join.log_odds, [lengths_cm[k] for k, _ in (join.first, join.second)]
-        )
+        sides_cm = [lengths_cm[k] for k, _ in (join.first, join.second)]
+        return join_probability(join.link, join.log_odds, sides_cm, len(lengths_cm))
 
     for join in sorted(joins, key=probability, reverse=True):
         pair, sides = zip(join.first, join.second, strict=True)

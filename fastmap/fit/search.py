@@ -60,10 +60,11 @@ def judge(
     move: bool = True,
 ) -> list[tuple[float, GroupFit]]:
     """Each rival's log posterior and fit, after the same sweeps with the same random numbers."""
-    fits, state = [], random.bit_generator.state
-    for rival in rivals:
-        random.bit_generator.state = state
-        fits.append(refit(rival, strata, random, SWEEPS_PER_TRIAL, step, move=move))
+    seed = random.integers(2**63)
+    fits = [
+        refit(rival, strata, np.random.default_rng(seed), SWEEPS_PER_TRIAL, step, move=move)
+        for rival in rivals
+    ]
     if len(fits) == 1:
         return [(0.0, fits[0])]
     return [(log_posterior(fit.at_means, strata), fit) for fit in fits]

@@ -8,7 +8,6 @@ averaged, so that the distances and error rates estimated from them are not bias
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
@@ -34,10 +33,6 @@ from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.placement import Folds
 
 _FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
-_TURNS = [
-    [np.array([*turns, ALL_LOCI]) for turns in permutations(range(folds))]
-    for folds in range(_FOLDS + 1)
-]
 _ALIKE_PARENTS_NATS = 2 * SETTLED  # in favour of one landscape, since it has several rivals
 
 
@@ -139,11 +134,12 @@ class Sweeper:
         """Place and `phase` every marker anew, then update the errors and the distances."""
         placer, size, random = self._placer, len(self.position), self._random
         lattice, steps = self._lay_lattice()
-        uniform, nodes = random.random(3 * size + 1), len(lattice.position)
+        uniform, nodes = random.random(3 * size), len(lattice.position)
         fold = deal_folds(placer.node, _FOLDS, uniform[size:])
-        turns = _TURNS[min(_FOLDS, size)]
+        turns = list(range(min(_FOLDS, size)))
+        random.shuffle(turns)
         self._found = new_placements(size, nodes, len(self._strata))
-        dealt = Folds(fold, turns[int(uniform[-1] * len(turns))], self._kept, uniform)
+        dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         prior = position_prior(self._trust, size)
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
         self._smoothed = None  # so that its memory serves again

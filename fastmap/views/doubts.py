@@ -40,7 +40,8 @@ def weakest_link(group: LinkageGroup, outline: Outline, test: LinkageTest) -> We
     if log_odds > SETTLED:
         gap = min((g for g in outline.gaps if g.start == g.stop), key=lambda g: g.link.log_ratio)
     start, stop = cm[[gap.start - 1, gap.stop]].tolist()
-    probability = join_probability(log_odds, (start - cm[0], cm[-1] - stop))
+    sides_cm = (start - cm[0], cm[-1] - stop)
+    probability = join_probability(weakest[1].link, log_odds, sides_cm, test.groups + 1)
     # A join that the calls alone would not make rests on an edit, an order or a reference.
     doubtful = probability < _SURE or log_odds < WORTH_JOINING
     return WeakestLink(start, stop - start, lod(gap.link.log_ratio), probability, doubtful)

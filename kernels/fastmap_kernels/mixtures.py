@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.jit import brief_kernel
+from fastmap_kernels.jit import brief_kernel, helper
 from fastmap_kernels.scalars import larger, smaller
 from fastmap_kernels.scratch import new_doubles, new_floats
 
@@ -72,7 +72,7 @@ def expected_miscalls(class_counts: NDArray[np.int64], usual: Doubles) -> Floats
     return matrices
 
 
-@brief_kernel
+@helper
 def shrink_miscalls(
     counts: Floats, prior: Floats, least: Doubles, most: float, matrices: Floats
 ) -> None:

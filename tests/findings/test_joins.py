@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import fastmap
 from fastmap.checks.open_joins import join_probability
+from fastmap.fit.genome.links import Link
 from fastmap.route import regrouping
 
 
@@ -21,6 +23,20 @@ def test_a_join_that_the_last_fit_refutes_is_not_kept(monkeypatch):
 
 
 def test_a_join_is_likelier_with_more_evidence_and_between_short_pieces():
-    short, long = (join_probability(0, [20, longer]) for longer in (40, 120))
-    assert join_probability(-1e9, [20, 120]) == 0 < long < short < join_probability(3, [40, 20])
-    assert join_probability(20, [900, 900]) > 0.999  # giant chromosomes are not in doubt
+    def given(evidence, log_odds, sides_cm, apart=10):
+        link = Link(evidence, evidence, 30.0, np.arange(2), 0.0)
+        return join_probability(link, log_odds, sides_cm, apart)
+
+    short, long = (given(5, 0, [20, longer]) for longer in (40, 120))
+    assert given(5, -1e9, [20, 120]) == 0 < long < short < given(5, 3, [40, 20])
+    assert given(5, 0, [20, 40], apart=40) < short < given(8, 0, [20, 40])
+    assert given(25, 20, [900, 900]) > 0.999  # giant chromosomes are not in doubt
+
+
+@pytest.mark.parametrize("chromosomes", [2, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_short_whole_chromosomes_are_not_said_to_belong_together(chromosomes, seed):
+    sizes = {"chromosomes": chromosomes, "markers": 40 * chromosomes, "length_cm": 55}
+    cross = fastmap.simulate(population="f2", individuals=150, seed=seed, **sizes)
+    result = fastmap.build_map(cross.genotypes, population="f2", threads=1)
+    assert (len(result.groups["group"]), result.summary["findings"]) == (chromosomes, [])

@@ -189,6 +189,11 @@ def test_expected_miscalls_favour_the_classes_that_a_marker_has(seed, classes):
     assert mixtures.expected_miscalls(counts, usual) == pytest.approx(plain, abs=1e-6)
 
 
+@numba.njit
+def _shrink_miscalls(counts, prior, least, most, matrices):
+    mixtures.shrink_miscalls(counts, prior, least, most, matrices)
+
+
 @quick
 @given(SEEDS)
 def test_miscalls_move_from_the_prior_to_the_observed_errors(seed):
@@ -199,7 +204,7 @@ def test_miscalls_move_from_the_prior_to_the_observed_errors(seed):
 
     def shrunk(calls, least=0.0, most=9.0):
         matrices, counts = np.empty_like(prior), calls * (np.eye(3) + 0.05 * true)
-        mixtures.shrink_miscalls(counts[None].astype("f4"), prior, least * wrong, most, matrices)
+        _shrink_miscalls(counts[None].astype("f4"), prior, least * wrong, most, matrices)
         return matrices[0]
 
     assert shrunk(0) == pytest.approx(prior[0], abs=1e-6)
