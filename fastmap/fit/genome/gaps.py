@@ -69,7 +69,9 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     for span, rank in clusters.items():
         link = replace(across(*span), gap_cm=links[rank].gap_cm)
         gaps.append(Gap(*span, link.with_prior(1 / _TWO_LOCUS_ODDS)))
-    gaps += [Gap(*span, across(*span), bridge=True) for span in bridges]
+    gaps += [
+        Gap(*span, across(*span).with_prior(1 / _BRIDGE_ODDS), bridge=True) for span in bridges
+    ]
     return gaps, (
         [replace(right[size - count], left_out=count) for count in at_start],
         [replace(left[size - count], left_out=count) for count in at_end],
@@ -84,7 +86,7 @@ def weakest_gap(
 
     def log_odds(gap: Gap) -> float:
         if gap.bridge:  # only calls that are against the distance can tell it from a chromosome
-            return gap.link.evidence - math.log(_BRIDGE_ODDS)
+            return gap.link.evidence + gap.link.log_prior
         sides = (position[gap.start - 1] - position[0], position[-1] - position[gap.stop])
         # A join has many ends to choose from, but so has a cluster that reads two of them.
         choice = math.log(groups) if gap.start < gap.stop else 0.0
