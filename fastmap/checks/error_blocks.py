@@ -33,12 +33,12 @@ def error_slopes(evidence: Floats, predicted: Floats) -> Floats:
 
 
 def find_blocks(
-    slope: Floats, position: Doubles, starts: Sequence[Mask], least_nats: float
+    slope: Floats, position: Doubles, starts: Sequence[Mask], *, bent: bool
 ) -> tuple[list[Mask], list[Mask]]:
     """The samples of each block, and those of any that is only suspected.
 
-    Such a one has `least_nats` for each member, or shows beyond one stretch. Rows of different
-    groups must be far apart in `position`. The `starts` are tried first.
+    Such a one shows beyond one stretch; or at all, if the map may be `bent` to hide it. Rows of
+    different groups must be far apart in `position`. The `starts` are tried first.
     """
     along = position.argsort(kind="stable")
     slope, position, found, missed, misses = slope[along], position[along], list[Mask](), [], 0
@@ -59,7 +59,7 @@ def find_blocks(
             found.append(samples)
         else:
             misses += 1
-            if nats > min(least_nats * samples.sum(), in_one_stretch + _LEAST_NATS):
+            if nats > (-samples.sum() if bent else in_one_stretch):
                 missed.append(samples)
             if misses >= _MOST_MISSES and turn >= len(starts):
                 break

@@ -32,10 +32,8 @@ from fastmap.model.placing import chunks, open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
-# The map gets truer with each block that leaves. In each round, a suspected one leaves if it has
-# these log odds for each member. A wrong rough order alone can give two, and seldom gives four.
-_DOUBT_NATS = (-1.0, 2.0, 4.0, 4.0)
-_ROUGH_ROUNDS = 2  # a block that outlasts them is worth a search
+# The map gets truer with each block that leaves. One that outlasts the rough maps gets a search.
+_ROUNDS, _ROUGH_ROUNDS = 4, 2
 _FEWEST_SOUND = 0.25  # of a large family; with fewer, it is the map or its phase that is wrong
 _RISK = 0.01  # of one locus seeming linked
 _CORE_SHARE = 2 / 3  # of the largest part of a group
@@ -132,7 +130,7 @@ def _find_blocks(
     """The samples of each block. `blocks` are a start."""
     sizes = np.diff(panel.families.starts)
     sound = ~np.any([np.zeros(len(panel.individuals), bool), *blocks], axis=0)
-    for turn, least_nats in enumerate(_DOUBT_NATS):
+    for turn in range(_ROUNDS):
         searched = bool(blocks) or turn >= _ROUGH_ROUNDS
         order = partial(_searched, seed) if searched else _rough_map
         theirs = panel if sound.all() else panel.with_columns(np.flatnonzero(sound))
@@ -141,7 +139,7 @@ def _find_blocks(
         slopes, positions = zip(*along, strict=True)
         apart = [position + _GROUPS_APART_CM * index for index, position in enumerate(positions)]
         blocks, doubtful = find_blocks(
-            np.concatenate(slopes), np.concatenate(apart), blocks, least_nats
+            np.concatenate(slopes), np.concatenate(apart), blocks, bent=turn == 0
         )
         # A block that is only suspected leaves too, or the map would bend to hide it.
         before, sound = sound, ~np.any([np.zeros_like(sound), *blocks, *doubtful], axis=0)

@@ -90,7 +90,7 @@ class Families:
         """For what all strata share: it has a mother and a father if any has."""
         return max(self.crosses, key=lambda cross: cross.two_parents)
 
-    @property
+    @cached_property
     def ploidy(self) -> int:
         """Of every parent of several families."""
         return self.cross.homologs[0]

@@ -17,6 +17,7 @@ from fastmap_kernels.lanes import LANES
 from fastmap_kernels.sibships import ROWS_AT_ONCE, pooled_squares, standardise_within
 
 _PRIOR_SIBS = 5.0  # a pair's correlation is halved if it rests on no more
+_ROWS_IN_CACHE = 32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,11 +104,15 @@ class Sibships:
 
     def as_correlation(self, excess: Floats, freedom: Floats) -> Floats:
         """The |r| that is as unlikely in one family of all individuals as this chi-square."""
-        excess, freedom = np.maximum(excess, 0), np.maximum(freedom, np.float32(0.1))
-        # `log1p` and `expm1` take six times as long, and only a negligible |r| would gain digits.
-        deviance = np.maximum(excess - freedom * np.log(1 + excess / freedom), 0)
-        deviance += np.minimum(deviance, np.float32(math.log(4)))  # |r| has two tails, and this one
-        return np.sqrt(np.maximum(1 - np.exp(deviance / np.float32(2 - self.sizes.sum())), 0))
+        found, left = np.empty(excess.shape, np.float32), np.float32(2 - self.sizes.sum())
+        for start in range(0, len(found), _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
+            above, degrees = np.maximum(excess[rows], 0), np.maximum(freedom[rows], np.float32(0.1))
+            # `log1p` and `expm1` take six times as long, and only a negligible |r| would gain.
+            deviance = np.maximum(above - degrees * np.log(1 + above / degrees), 0)
+            deviance += np.minimum(deviance, np.float32(math.log(4)))  # |r| has two tails, this one
+            found[rows] = np.sqrt(np.maximum(1 - np.exp(deviance / left), 0))
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,13 +30,17 @@ ALL_LOCI = -1
 def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
     """Of each homolog: (nodes, homologs, individuals). A self has none of a father's."""
     shape = (len(nodes), sum(strata.cross.homologs), len(strata.families.family))
-    copies, nodes = np.zeros(shape, np.float32), np.array(nodes, np.int64)
+    found, nodes = [], np.array(nodes, np.int64)
     for part, part_states in zip(strata, states, strict=True):
         by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
         gather_copies(part.chains, part_states, nodes, by_lane)
         flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
         lanes = part.layout.lanes  # `take` is much quicker than an index along the last axis
-        flat = flat[:, :, lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=2)
+        found.append(flat[:, :, lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=2))
+    if len(found) == 1:
+        return np.ascontiguousarray(found[0])
+    copies = np.zeros(shape, np.float32)
+    for part, flat in zip(strata, found, strict=True):
         copies[:, : flat.shape[1], part.layout.columns] = flat
     return copies
 

@@ -82,7 +82,7 @@ class Stratum:
         """The cross's, in the form that the kernels run fastest."""
         return _specialised(self.cross, self.counts.shape[1])
 
-    @property
+    @cached_property
     def present(self) -> Floats:
         return self.layout.present
 
@@ -94,7 +94,7 @@ class Stratum:
         lanes = self.layout.lanes
         return flat[..., lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=-1)
 
-    @property
+    @cached_property
     def evidence(self) -> Floats:
         """P(data | called class): (rows, blocks, classes, LANES)."""
         return self._expanded[0]
