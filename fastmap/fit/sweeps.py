@@ -89,10 +89,9 @@ def refit(
     *,
     move: bool = True,
     predict: bool = False,
-    kept: Mask | None = None,
 ) -> GroupFit:
     """The fit after `count` sweeps."""
-    sweeper = Sweeper(group, strata, random, step, move=move, predict=predict, kept=kept)
+    sweeper = Sweeper(group, strata, random, step, move=move, predict=predict)
     for _ in range(count):
         sweeper.sweep()
     return sweeper.fit()

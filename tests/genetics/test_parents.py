@@ -7,6 +7,7 @@ import pytest
 
 import fastmap
 from breeding import Genome, codes, dosages, mapped
+from fastmap.fit.genome.gaps import weakest_gap
 from fastmap.formats import as_genotypes
 
 
@@ -28,6 +29,27 @@ def test_a_block_of_exchanged_letters_cuts_no_chromosome():
     gametes = genome.gamete(genome.f1(200))
     gametes[:, 0, 6:] ^= 1
     assert len(mapped(dosages((gametes, gametes)), population="dh").groups["group"]) == 5
+
+
+def test_letters_say_nothing_of_whether_the_stretch_beside_a_gap_is_a_bridge(monkeypatch):
+    def priors_of_bridges(odds_of_letters):
+        genome, found = Genome(chromosomes=1, markers=60, length_cm=150, shape=3), {}
+        gametes = genome.gamete(genome.f1(300))
+        calls = np.delete(dosages((gametes, gametes)), np.s_[25:35], axis=0)
+
+        def watched(group, gaps, *rest):
+            for gap in (gap for gap in gaps if gap.bridge):
+                found[gap.start, gap.stop] = weakest_gap(group, [gap], *rest)[0] - gap.link.evidence
+            return weakest_gap(group, gaps, *rest)
+
+        monkeypatch.setattr("fastmap.route.regrouping.weakest_gap", watched)
+        monkeypatch.setattr("fastmap.fit.genome.links._odds_of_letters", lambda *_: odds_of_letters)
+        mapped(calls, population="dh")
+        return list(found.values())
+
+    plain, against = priors_of_bridges(1.0), priors_of_bridges(0.1)
+    assert against
+    assert against == pytest.approx([plain[0]] * len(against))
 
 
 @pytest.mark.parametrize(("population", "ploidy"), [("f1", 2), ("f1", 4), ("f2", 2), ("dh", 2)])

@@ -69,9 +69,10 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     for span, rank in clusters.items():
         link = replace(across(*span), gap_cm=links[rank].gap_cm)
         gaps.append(Gap(*span, link.with_prior(1 / _TWO_LOCUS_ODDS)))
-    gaps += [
-        Gap(*span, across(*span).with_prior(1 / _BRIDGE_ODDS), bridge=True) for span in bridges
-    ]
+    # Only calls that are against the distance can tell a bridge from a chromosome, not letters.
+    for span in bridges:
+        link = replace(across(*span), log_prior=-math.log(_BRIDGE_ODDS))
+        gaps.append(Gap(*span, link, bridge=True))
     return gaps, (
         [replace(right[size - count], left_out=count) for count in at_start],
         [replace(left[size - count], left_out=count) for count in at_end],
@@ -85,7 +86,7 @@ def weakest_gap(
     position = np.sort(group.position)
 
     def log_odds(gap: Gap) -> float:
-        if gap.bridge:  # only calls that are against the distance can tell it from a chromosome
+        if gap.bridge:
             return gap.link.evidence + gap.link.log_prior
         sides = (position[gap.start - 1] - position[0], position[-1] - position[gap.stop])
         # A join has many ends to choose from, but so has a cluster that reads two of them.
