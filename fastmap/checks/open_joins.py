@@ -18,6 +18,7 @@ _LIKELY, _LIKELY_IF_SHORT = 0.5, 0.1
 # A logistic regression on 240 simulated crosses; benchmarks/joins.py checks it on others.
 _INTERCEPT, _BY_LOG_ODDS, _BY_EVIDENCE, _BY_LOG_LENGTH = 1.5, 0.4, 0.44, -1.9
 _FITTED_CM = (25.0, 150.0)  # the longer sides that those crosses had
+_FITTED_NATS = 8.0  # a link with more evidence is refused only for a reason, such as selection
 
 
 def join_probability(link: Link, log_odds: float, sides_cm: Sequence[float], apart: int) -> float:
@@ -29,7 +30,7 @@ def join_probability(link: Link, log_odds: float, sides_cm: Sequence[float], apa
     """
     longer = min(max(*sides_cm, _FITTED_CM[0]), _FITTED_CM[1]) / SHORTEST_CHROMOSOME_CM
     logit = _INTERCEPT + _BY_LOG_ODDS * log_odds + _BY_LOG_LENGTH * math.log(longer)
-    logit += _BY_EVIDENCE * (link.evidence + link.log_prior - math.log(4 * apart))
+    logit += _BY_EVIDENCE * min(link.evidence + link.log_prior - math.log(4 * apart), _FITTED_NATS)
     return (1 + math.tanh(logit / 2)) / 2
 
 

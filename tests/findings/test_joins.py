@@ -31,6 +31,7 @@ def test_a_join_is_likelier_with_more_evidence_and_between_short_pieces():
     assert given(5, -1e9, [20, 120]) == 0 < long < short < given(5, 3, [40, 20])
     assert given(5, 0, [20, 40], apart=40) < short < given(8, 0, [20, 40])
     assert given(25, 20, [900, 900]) > 0.999  # giant chromosomes are not in doubt
+    assert given(90, -12, [60, 60]) < 0.5  # the test has put this link down to selection
 
 
 @pytest.mark.parametrize("chromosomes", [2, 5])
