@@ -121,7 +121,7 @@ def test_offspring_of_a_pedigree_need_their_parents():
 
 
 def test_a_new_cross_of_known_parents_is_scored_and_a_new_parent_is_refused():
-    couples = [("A", "B", 60), ("C", "D", 50), ("A", "D", 70), ("A", "E", 5)]
+    couples = [("A", "B", 160), ("C", "D", 150), ("A", "D", 70), ("A", "E", 5)]
     calls = fastmap.simulate(families=couples, markers=200, chromosomes=2, seed=1).genotypes
     family = (
         np.array(calls.pedigree.parents)[calls.pedigree.father]
@@ -129,7 +129,7 @@ def test_a_new_cross_of_known_parents_is_scored_and_a_new_parent_is_refused():
     )
     before = fastmap.build_map(calls[:, np.isin(family, ["BA", "DC"])])
     result = fastmap.extend(before, calls[:, family == "DA"])
-    assert sorted(result.families["offspring"]) == [50, 60, 70]
+    assert sorted(result.families["offspring"]) == [70, 150, 160]
     whole = fastmap.build_map(result.genotypes).families["crossovers"]
     assert result.families["crossovers"] == pytest.approx(whole, abs=0.2)
     assert all((result.phase[name] == before.phase[name]).all() for name in before.phase)

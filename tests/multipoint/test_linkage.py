@@ -89,7 +89,7 @@ def test_nearly_lethal_selection_at_both_ends_speaks_for_a_join_and_mild_does_no
 
 
 def test_a_fragments_likeliest_join_is_a_doubt_at_longer_odds_than_a_chromosomes():
-    link, association = Link(6.0, 5.0, 30.0, np.arange(2), 0.0), Association(Null(200), [], 3.0)
+    link, association = Link(5.0, 4.0, 30.0, np.arange(2), 0.0), Association(Null(200), [], 3.0)
     joins = [Join((k, 1), (2, 0), link, -3.0 - k / 10, (0, 0)) for k in (0, 1)]
     for last_cm, doubtful in ((15.0, [True, False]), (80.0, [False, False])):
         found = open_joins(joins, association, [100.0, 100.0, last_cm])
