@@ -39,6 +39,8 @@ def executed(path, **names):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
+    # Else a NUMBA_ variable that an earlier test has set resets the folder at the next compilation.
+    numba.config.reload_config()
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
