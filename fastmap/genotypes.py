@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Indices, ragged_take
+from fastmap.arrays import Floats, Indices, ragged_take
 from fastmap.errors import SettingsError
 from fastmap.notebook import short_table
 from fastmap.site_reads import Pooled
@@ -131,6 +131,11 @@ class Founders:
     @property
     def called(self) -> bool:
         return bool(self.dosages.max(initial=MISSING) >= 0)
+
+
+def certain_likelihoods(calls: NDArray[np.int8], classes: int) -> Floats:
+    """Hard calls as likelihoods, with the classes in a last axis. A missing call is all ones."""
+    return np.vstack([np.eye(classes), np.ones(classes)]).astype(np.float32).take(calls, axis=0)
 
 
 def packed_reads(counts: NDArray[Any]) -> NDArray[np.uint16]:

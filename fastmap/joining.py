@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Indices
 from fastmap.errors import InputError
-from fastmap.genotypes import MISSING, Alleles, Founders, Genotypes, Pedigree, Reads
+from fastmap.genotypes import (
+    MISSING,
+    Alleles,
+    Founders,
+    Genotypes,
+    Pedigree,
+    Reads,
+    certain_likelihoods,
+)
 
 Value = TypeVar("Value")
 
@@ -161,8 +169,10 @@ def _likelihoods(
         return None
     if (highest := max(int(part.dosages.max(initial=0)) for part in parts)) >= classes:
         raise InputError(f"one part has the dosage {highest}, and another is of ploidy {ploidy}")
-    certain = np.vstack([np.eye(classes), np.ones(classes)]).astype(np.float32)
-    tables = (certain[p.dosages] if p.likelihoods is None else p.likelihoods for p in parts)
+    tables = (
+        certain_likelihoods(p.dosages, classes) if p.likelihoods is None else p.likelihoods
+        for p in parts
+    )
     whole = np.ones((len(markers.names), len(individuals.names), classes), np.float32)
     return _first_known(whole, tables, markers, individuals, lambda values: values == 1)
 

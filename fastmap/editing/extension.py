@@ -29,7 +29,7 @@ from fastmap.formats import as_genotypes
 from fastmap.genotypes import Genotypes
 from fastmap.linkage import SETTLED
 from fastmap.reference.positions import FROM_INPUT, Reference, as_reference, file_of, has_positions
-from fastmap.results.linkage_map import DROPPED, LinkageMap, counted, design_of
+from fastmap.results.linkage_map import DROPPED, NOT_IN_ORDER, LinkageMap, counted, design_of
 from fastmap.results.tables import text_column
 from fastmap.route.finishing import scaffold_of
 from fastmap.route.parts import with_fit_of
@@ -41,7 +41,6 @@ from fastmap.sources import GenotypesLike, MapLike, PedigreeLike
 _MOST_CONFLICTS = 0.2  # of the calls that both sets have; two samples of one plant differ at fewer
 _FEWEST_COMPARED = 20
 _MORE_CALLS = 1.5  # times as many; with fewer, a second try lets in poor markers by chance
-_NOT_TRIED = "not in the given order"
 _MOST_UNDECIDED = 0.5  # of the markers that both sets have
 
 
@@ -241,7 +240,7 @@ def _worth_trying(opened: Reopened, before: Reopened, names: Sequence[str]) -> I
     old = old[np.array([reasons.get(model.markers[k], DROPPED) != DROPPED for k in old], bool)]
     old = old[~model.two_locus[old] & (model.artefact[old] == 0)]
     now, then = ((each.genotypes.dosages[old] >= 0).sum(axis=1) for each in (opened, before))
-    untried = np.array([reasons[model.markers[k]] == _NOT_TRIED for k in old], bool)
+    untried = np.array([reasons[model.markers[k]] == NOT_IN_ORDER for k in old], bool)
     again = old[untried | (now > _MORE_CALLS * then)]
     return np.append(again, markers[markers >= len(before.model.markers)])
 

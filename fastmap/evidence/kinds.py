@@ -26,11 +26,6 @@ def dominant_tables(classes: int) -> Doubles:
     return np.concatenate([tables, tables[:, ::-1, ::-1]])
 
 
-def certain_likelihoods(calls: NDArray[np.int8], classes: int) -> Floats:
-    """Hard calls as (rows, individuals, classes). A missing one is all ones."""
-    return np.vstack([np.eye(classes), np.ones(classes)]).astype(np.float32)[calls]
-
-
 def presence_likelihoods(soft: Floats, kinds: Kinds) -> Floats:
     """Every dosage with the allele is as likely as the likeliest of them. `soft` is changed."""
     for side, carriers in ((1, slice(1, None)), (-1, slice(-1))):

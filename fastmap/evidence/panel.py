@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask, ragged_take, rows_at, run_starts
 from fastmap.evidence.coding import Variables, encode, only_repeats_the_calls
-from fastmap.evidence.kinds import Kinds, certain_likelihoods, presence_likelihoods
+from fastmap.evidence.kinds import Kinds, presence_likelihoods
 from fastmap.evidence.reads.first_fit import fit_reads, teaching_families
 from fastmap.evidence.reads.markers import MarkerReads
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.families import Families
 from fastmap.meiosis.lineage import families_of

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastmap.findings.finding import Finding, finding, listed
-from fastmap.results.linkage_map import DROPPED, LinkageMap, counted, group_bounds
+from fastmap.results.linkage_map import DROPPED, NOT_IN_ORDER, LinkageMap, counted, group_bounds
 from fastmap.results.tables import row_count
 
 # These lie in the marker or in the user's choice, or have a finding of their own.
 _EXPLAINED = (
     "does not segregate",
     "too few calls",
-    "not in the given order",
+    NOT_IN_ORDER,
     DROPPED,
     "artefact cluster",
     "reads two loci",

@@ -10,7 +10,6 @@ import numpy as np
 
 from fastmap.arrays import positions_in
 from fastmap.errors import InputError, NoLinkageError
-from fastmap.formats.calls.codes import certain
 from fastmap.formats.calls.many_founders import check_founders, numbered_founders
 from fastmap.formats.calls.parents import find_lone_parent, find_parents
 from fastmap.formats.options import Options
@@ -18,7 +17,7 @@ from fastmap.formats.pedigree.roles import assign_roles
 from fastmap.formats.selection import chosen_samples
 from fastmap.formats.text.spelling import listed
 from fastmap.formats.validation import finish
-from fastmap.genotypes import Genotypes
+from fastmap.genotypes import Genotypes, certain_likelihoods
 from fastmap.pooling.genome import in_batches, pool_genome
 from fastmap.pooling.many_founders import founder_pools
 from fastmap.site_reads import Kinship, Pooled, SiteReads, with_founders
@@ -48,7 +47,7 @@ def pooled_genotypes(
     for sample in np.flatnonzero((outbred.parent_of >= 0) & (outbred.family < 0)).tolist():
         parent = kinship.parent_of[sample]
         dosages[:, sample] = pools.parent_dosages[:, parent] if parent >= 0 else 1
-        likelihoods[:, sample] = certain(dosages[:, sample], likelihoods.shape[2] - 1)
+        likelihoods[:, sample] = certain_likelihoods(dosages[:, sample], likelihoods.shape[2])
     markers = tuple(reads.names[pools.site].tolist())
     note = (
         f"At {depth:.2g} reads a call, the {len(reads):,} sites were pooled along the input's "

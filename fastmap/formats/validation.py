@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastmap.errors import InputError
 from fastmap.formats.calls.advice import as_missing
-from fastmap.formats.calls.codes import Locate, among, certain, first_where
+from fastmap.formats.calls.codes import Locate, among, first_where
 from fastmap.formats.calls.many_founders import with_founders, with_plain_founders
 from fastmap.formats.calls.parents import (
     ParentSamples,
@@ -28,7 +28,7 @@ from fastmap.formats.pedigree.table import PedigreeTable
 from fastmap.formats.remedies import passable
 from fastmap.formats.selection import with_choices
 from fastmap.formats.text.spelling import shown
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods
 from fastmap.populations import FOUNDER_POPULATIONS, breeding_of
 
 _MOST_STRAY_HETEROZYGOTES = 0.1
@@ -229,7 +229,7 @@ def _recoded(genotypes: Genotypes, table: NDArray[np.int8], ploidy: int) -> Geno
     likelihoods, parents = genotypes.likelihoods, genotypes.parent_dosages
     if likelihoods is not None:
         kept = np.flatnonzero(table >= 0)
-        likelihoods = likelihoods[:, :, kept] @ certain(table[kept], ploidy)
+        likelihoods = likelihoods[:, :, kept] @ certain_likelihoods(table[kept], ploidy + 1)
         likelihoods[(likelihoods[:, :, 0] == likelihoods[:, :, -1])] = 1
         likelihoods /= likelihoods.max(axis=2, keepdims=True)
     return dataclasses.replace(

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, positions_in
 from fastmap.evidence.coding import two_codes
-from fastmap.evidence.kinds import PLAIN, certain_likelihoods, presence_likelihoods
+from fastmap.evidence.kinds import PLAIN, presence_likelihoods
 from fastmap.evidence.swaps import turned_round
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Coding
 from fastmap.results.linkage_map import LinkageMap, design_of
@@ -116,8 +116,7 @@ def placed_calls(result: LinkageMap) -> PlacedCalls:
             layers[cells] = 0, 2
         likelihoods = stored[marker[:, None, None], columns[:, None], layers] + _LEAST_LIKELIHOOD
         likelihoods /= likelihoods.max(axis=2, keepdims=True)
-        hard = calls[of_allele, :, None]
-        likelihoods[of_allele] = (hard < 0) | (hard == np.arange(design.classes))
+        likelihoods[of_allele] = certain_likelihoods(calls[of_allele], design.classes)
     return PlacedCalls(
         map_row=map_row,
         allele=text_column([*(alleles.names if alleles else ()), ""])[allele_row],

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
+from fastmap.genotypes import certain_likelihoods
 from fastmap.results.calls import placed_calls
 from fastmap.results.linkage_map import LinkageMap, design_of, group_bounds
 from fastmap.results.tables import take_rows
@@ -64,16 +65,15 @@ def _worth(result: LinkageMap) -> Doubles:
         family = np.unique(
             result.individuals["family"][result.individuals["used"]], return_inverse=True
         )[1]
-    classes = np.arange(max(int(placed.calls.max()) + 1, 2))
+    classes = max(int(placed.calls.max()) + 1, 2)
     step, parts = max(_CALLS_PER_CHUNK // len(family), 1), []
     for rows in (slice(start, start + step) for start in range(0, len(errors), step)):
-        calls = placed.calls[rows, :, None]
         soft = (
-            (calls == classes) | (calls < 0)
+            certain_likelihoods(placed.calls[rows], classes)
             if placed.likelihoods is None
             else placed.likelihoods[rows]
         )
-        parts.append(_information(soft.astype(np.float32), errors[rows], family))
+        parts.append(_information(soft, errors[rows], family))
     # A marker's k alleles have a row each, of which the others imply one.
     starts, alleles = np.unique(placed.map_row, return_index=True, return_counts=True)[1:]
     worth = np.add.reduceat(np.concatenate(parts), starts)

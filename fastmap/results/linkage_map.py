@@ -16,7 +16,7 @@ from fastmap.meiosis.design import Design
 from fastmap.notebook import short_table
 from fastmap.results.anchors import why_no_genome
 from fastmap.results.landscape import Landscape
-from fastmap.results.record import HomologProbabilities, MapRecord, tables_of
+from fastmap.results.record import MapRecord, tables_of
 from fastmap.results.saving import save
 from fastmap.results.tables import row_count
 from fastmap.settings import Settings
@@ -25,21 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-__all__ = [
-    "DROPPED",
-    "HomologProbabilities",
-    "LinkageMap",
-    "counted",
-    "design_of",
-    "dropped_names",
-    "group_bounds",
-    "settings_of",
-    "tables_of",
-    "with_notes",
-]
-
 DROPPED = "dropped"
 """The `reason` of a marker, and the `status` of a sample, that an edit took off the map."""
+NOT_IN_ORDER = "not in the given order"
+"""The `reason` of a marker that a build with `--order` never tried to place."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

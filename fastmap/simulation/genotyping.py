@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats
-from fastmap.genotypes import MISSING
+from fastmap.genotypes import MISSING, certain_likelihoods
 from fastmap.simulation.recipe import Recipe
 
 READ_ERROR = 0.005
@@ -130,7 +130,7 @@ def score_dominant(
 
     As in a file's codes C and D, such a call has no dosage, and allows two.
     """
-    likelihoods = np.vstack([np.eye(3), np.ones(3)]).astype(np.float32)[dosages]
+    likelihoods = certain_likelihoods(dosages, 3)
     for row, recessive in zip(rows, 2 - 2 * allele, strict=True):
         shows = (dosages[row] != recessive) & (dosages[row] != MISSING)
         likelihoods[row, shows] = np.arange(3) != recessive

@@ -14,7 +14,7 @@ from fastmap.model.fitted import Model
 from fastmap.network.model import Network
 from fastmap.reference.positions import has_positions
 from fastmap.results.folder import plain
-from fastmap.results.linkage_map import LinkageMap, with_notes
+from fastmap.results.linkage_map import NOT_IN_ORDER, LinkageMap, with_notes
 from fastmap.results.summary import Checks, Summary
 from fastmap.results.tables import Table
 from fastmap.route.building import Built, Cross
@@ -76,7 +76,7 @@ def linkage_map(
         individuals=screened_individuals(genotypes, screening),
         summary=summary | {"notes": [*summary["notes"], *constraint.notes]},
         network=network,
-        reason="not in the given order" if constraint.order else reason,
+        reason=NOT_IN_ORDER if constraint.order else reason,
     )
     result = tabulated(cross, built, background, settings, runtime)
     if constraint.reference is not None and built.guidance is not None:

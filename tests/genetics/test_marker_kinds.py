@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import fastmap
 from breeding import Genome, codes, dosages, mapped
-from fastmap.evidence.kinds import certain_likelihoods, presence_calls, presence_likelihoods
+from fastmap.evidence.kinds import presence_calls, presence_likelihoods
+from fastmap.genotypes import certain_likelihoods
 from fastmap.results.calls import placed_calls
 
 SIZE = {"individuals": 150, "markers": 360, "chromosomes": 3}

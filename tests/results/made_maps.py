@@ -10,7 +10,8 @@ from fastmap.meiosis.design import Design
 from fastmap.network.model import Network, PathPoint
 from fastmap.results.calls import coding_of
 from fastmap.results.certainty import Certainty
-from fastmap.results.linkage_map import LinkageMap, tables_of
+from fastmap.results.linkage_map import LinkageMap
+from fastmap.results.record import tables_of
 
 AWKWARD_NAMES = [
     *("=1+1", "+a", "-b", "@c", " =d", "'e", "'=f", "''", "007", "1E5", "NA", "g,h", 'i"j'),

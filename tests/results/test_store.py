@@ -13,7 +13,7 @@ from scipy.sparse import issparse
 import fastmap
 from fastmap.errors import InputError, OutputError, SettingsError
 from fastmap.genotypes import Alleles
-from fastmap.results.linkage_map import HomologProbabilities
+from fastmap.results.record import HomologProbabilities
 from fastmap.results.saving import check_destination, save
 from fastmap.results.tables import read_table
 from fastmap.stored.loading import load

@@ -237,12 +237,6 @@ class Codes:
         )
 
 
-def certain(dosages: NDArray[np.int8], ploidy: int) -> Floats:
-    """Hard calls as likelihoods."""
-    table = np.vstack([np.eye(ploidy + 1), np.ones(ploidy + 1)]).astype(np.float32)
-    return table.take(dosages, axis=0)
-
-
 def likeliest_dosages(likelihoods: Floats) -> NDArray[np.int8]:
     """Of calls that are scaled to a largest value of 1. Missing if two are as likely."""
     single = np.count_nonzero(likelihoods == 1, axis=-1) == 1

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Mask
 from fastmap.errors import InputError
-from fastmap.formats.calls.codes import Codes, certain, first_where
+from fastmap.formats.calls.codes import Codes, first_where
 from fastmap.formats.limits import check_size
 from fastmap.formats.remedies import passable
 from fastmap.formats.text.spelling import canonical, shown
-from fastmap.genotypes import MISSING, Alleles, Genotypes
+from fastmap.genotypes import MISSING, Alleles, Genotypes, certain_likelihoods
 
 Fits = Callable[[str, str], bool]
 """Whether a call, in lower case, can be seen in an offspring with these two alleles."""
@@ -124,7 +124,7 @@ def read_outcross(codes: Codes, crosses: Sequence[str], fits: Fits) -> Genotypes
     )
     if partial:
         check_size(codes.locate(None, None), len(codes.markers), len(codes.samples), 12)
-        likelihoods = certain(dosages, 2)
+        likelihoods = certain_likelihoods(dosages, 3)
         for rows, table in partial:
             likelihoods[rows] = table[codes.ids[rows]]
         genotypes = dataclasses.replace(genotypes, likelihoods=likelihoods)

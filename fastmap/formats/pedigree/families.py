@@ -6,11 +6,10 @@ import dataclasses
 
 import numpy as np
 
-from fastmap.formats.calls.codes import certain
 from fastmap.formats.calls.parents import set_apart
 from fastmap.formats.pedigree.roles import Roles
 from fastmap.formats.pedigree.table import Entry, PedigreeTable, check_sexes
-from fastmap.genotypes import MISSING, Genotypes, Pedigree
+from fastmap.genotypes import MISSING, Genotypes, Pedigree, certain_likelihoods
 
 
 def in_families(
@@ -114,8 +113,10 @@ def with_parents_as_samples(genotypes: Genotypes) -> Genotypes:
     genotypes = _without_parents(genotypes, 2)
     alleles, reads, likelihoods = genotypes.alleles, genotypes.reads, genotypes.likelihoods
     if likelihoods is not None:
-        ploidy = likelihoods.shape[2] - 1
-        called = certain(np.where(dosages > ploidy, MISSING, dosages)[:, back], ploidy)
+        classes = likelihoods.shape[2]
+        called = certain_likelihoods(
+            np.where(dosages < classes, dosages, MISSING)[:, back], classes
+        )
         likelihoods = np.concatenate([likelihoods, called], axis=1)
     if alleles is not None:
         if copies is None:

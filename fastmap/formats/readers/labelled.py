@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats
 from fastmap.errors import InputError
-from fastmap.formats.calls.codes import certain, likeliest_dosages
+from fastmap.formats.calls.codes import likeliest_dosages
 from fastmap.formats.calls.read_counts import likelihoods_of_reads
 from fastmap.formats.limits import MAX_PLOIDY, check_size
-from fastmap.genotypes import MISSING, Alleles, Genotypes, Reads, packed_reads
+from fastmap.genotypes import MISSING, Alleles, Genotypes, Reads, certain_likelihoods, packed_reads
 
 R_MISSING_INTEGER = -(2**31)
 _SHORTER_CALL = -2  # sgkit fills the calls of a lower ploidy with it
@@ -101,7 +101,7 @@ def with_evidence(
         dosages = likeliest_dosages(likelihoods)
     elif dosages.max() <= ploidy:  # else validation names the call
         flat = likelihoods.min(axis=2) == 1
-        likelihoods[flat] = certain(dosages[flat], ploidy)
+        likelihoods[flat] = certain_likelihoods(dosages[flat], ploidy + 1)
     reads = None if counts is None else Reads(counts=counts)
     return replace(genotypes, dosages=dosages, likelihoods=likelihoods, reads=reads, ploidy=ploidy)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Doubles, Floats, Indices, Mask
-from fastmap.genotypes import MISSING, Genotypes
+from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods
 from fastmap.meiosis.segregation import class_counts, segregating
 from fastmap.screen.sample import family_sums
 
@@ -122,7 +122,7 @@ class SexCalls:
 
     def evidence(self, rows: Indices) -> Floats:
         """P(data | dosage): (rows, individuals, 3)."""
-        evidence = np.vstack([np.eye(3), np.ones(3)]).astype(np.float32)[self.dosages[rows]]
+        evidence = certain_likelihoods(self.dosages[rows], 3)
         if self.likelihoods is not None:
             of_markers = rows < len(self.likelihoods)
             evidence[of_markers] = self.likelihoods[rows[of_markers]] + np.float32(1e-9)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap.formats.calls.allele_calls import UNCALLED, AlleleCounter
-from fastmap.formats.calls.codes import certain, likeliest_dosages
+from fastmap.formats.calls.codes import likeliest_dosages
 from fastmap.formats.readers.vcf import left_out
 from fastmap.formats.readers.vcf.batches import SiteBatch
 from fastmap.formats.readers.vcf.fields import Field, Kind, discard_misshapen, fields_of
@@ -20,7 +20,7 @@ from fastmap.formats.readers.vcf.missing import with_a_dot, with_a_stray_allele,
 from fastmap.formats.readers.vcf.placeholders import PlaceholderFilter, Placeholders
 from fastmap.formats.readers.vcf.ploidy import Calling
 from fastmap.formats.readers.vcf.reads import reads_of_calls, unswap
-from fastmap.genotypes import MISSING
+from fastmap.genotypes import MISSING, certain_likelihoods
 
 _NOTES = {
     "unread": "{:,} calls have a GT but no reads (DP 0, AD all 0 or a flat PL), and are missing.",
@@ -97,7 +97,9 @@ class CallReader:
         uncalled = found.known & (dosages == MISSING)
         dosages[uncalled] = likeliest_dosages(found.values[uncalled])
         rest, classes = np.flatnonzero(~found.known), found.values.shape[2]
-        found.values.reshape(-1, classes)[rest] = certain(dosages.ravel()[rest], classes - 1)
+        found.values.reshape(-1, classes)[rest] = certain_likelihoods(
+            dosages.ravel()[rest], classes
+        )
         return dosages, found.values, reads
 
     def notes(self) -> Iterator[str]:

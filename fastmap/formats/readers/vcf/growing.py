@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap.arrays import Floats
-from fastmap.formats.calls.codes import certain
-from fastmap.genotypes import Reads
+from fastmap.genotypes import Reads, certain_likelihoods
 
 _SLAB_BYTES = 2**25 + 1  # from here on, the C library returns freed memory to the system at once
 
@@ -40,20 +39,22 @@ class _Bytes:
 
 class GrowingLikelihoods:
     def __init__(self, ploidy: int) -> None:
-        self._ploidy, self._bytes = ploidy, _Bytes()
+        self._classes, self._bytes = ploidy + 1, _Bytes()
 
     def add(self, block: Floats | None, dosages: list[NDArray[np.int8]]) -> None:
         """`dosages` holds every block so far; the hard calls stand in where `block` is None."""
         if block is not None and not self._bytes.size:
             for earlier in dosages[:-1]:
-                self._bytes.add(certain(earlier, self._ploidy))
+                self._bytes.add(certain_likelihoods(earlier, self._classes))
         if block is not None or self._bytes.size:
-            self._bytes.add(certain(dosages[-1], self._ploidy) if block is None else block)
+            self._bytes.add(
+                certain_likelihoods(dosages[-1], self._classes) if block is None else block
+            )
 
     def whole(self, n_samples: int) -> Floats | None:
         if not self._bytes.size:
             return None
-        return self._bytes.whole().view(np.float32).reshape(-1, n_samples, self._ploidy + 1)
+        return self._bytes.whole().view(np.float32).reshape(-1, n_samples, self._classes)
 
 
 class GrowingReads:
