@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -163,7 +163,7 @@ class Genotypes:
     grandparent_dosages : int8 (markers, parents, 2) or None
         Of each parent's mother and father. With several families, the parents are the pedigree's.
     ploidy, parent_ploidy, population
-        The offspring's ploidy, the two parents' and one of `POPULATIONS`; None unless the
+        The offspring's ploidy, the two parents' and the kind of cross; None unless the
         source or the user stated it.
     likelihoods : float32 (markers, individuals, ploidy + 1) or None
         P(data | dosage), each call scaled to a largest value of 1, so a missing call is all
@@ -333,11 +333,11 @@ def _with_samples(genotypes: Genotypes, columns: Indices) -> Genotypes:
         pedigree=_taken(genotypes.pedigree, "mother father populations", columns, 0),
     )
     lone = genotypes.several_families and len(columns) and not part.several_families
-    return _as_one_family(part) if lone else part
+    return as_one_family(part) if lone else part
 
 
-def _as_one_family(genotypes: Genotypes) -> Genotypes:
-    """A lone family has its parents' calls in fields of their own."""
+def as_one_family(genotypes: Genotypes) -> Genotypes:
+    """With the first offspring's parents in the fields that a lone family has for them."""
     pedigree, alleles, reads = genotypes.pedigree, genotypes.alleles, genotypes.reads
     assert pedigree is not None
     both, earlier = [pedigree.mother[0], pedigree.father[0]], genotypes.grandparent_dosages
@@ -355,6 +355,26 @@ def _as_one_family(genotypes: Genotypes) -> Genotypes:
         alleles=alleles,
         reads=reads,
     )
+
+
+def grandparents_of(genotypes: Genotypes) -> dict[str, NDArray[np.int8]]:
+    """By parent, the dosages (markers, 2) of its mother and father."""
+    if (dosages := genotypes.grandparent_dosages) is None:
+        return {}
+    names = genotypes.parents or ("P1", "P2")
+    if genotypes.pedigree is not None and genotypes.several_families:
+        names = genotypes.pedigree.parents
+    return dict(zip(names, dosages.swapaxes(0, 1), strict=True))
+
+
+def grandparent_table(
+    known: Mapping[str, NDArray[np.int8]], parents: Sequence[str], markers: int
+) -> NDArray[np.int8]:
+    """`grandparent_dosages` for these `parents`, from what `grandparents_of` gives."""
+    table = np.full((markers, len(parents), 2), MISSING, np.int8)
+    for column, name in enumerate(parents):
+        table[:, column] = known.get(name, MISSING)
+    return table
 
 
 def without_calls(calls: Genotypes, cells: NDArray[np.bool_]) -> Genotypes:
@@ -388,6 +408,8 @@ def digest_of(genotypes: Genotypes, text: Any = None, array: NDArray[Any] | None
     if (pedigree := genotypes.pedigree) is not None:
         digest.update(json.dumps([pedigree.parents, pedigree.populations]).encode())
         arrays += [pedigree.mother, pedigree.father, pedigree.dosages, pedigree.allele_dosages]
+    optional = genotypes.grandparent_dosages, pedigree and pedigree.read_counts
+    arrays += [values for values in optional if values is not None]
     if (founders := genotypes.founders) is not None:
         digest.update(json.dumps([founders.names, founders.generations]).encode())
         arrays += [founders.dosages, founders.on_x]

@@ -19,7 +19,10 @@ from fastmap.genotypes import (
     Genotypes,
     Pedigree,
     Reads,
+    as_one_family,
     certain_likelihoods,
+    grandparent_table,
+    grandparents_of,
 )
 
 Value = TypeVar("Value")
@@ -285,7 +288,7 @@ def _with_parents(
     if not several:
         population = _agreed("the population", (part.population for part in parts))
         populations = [population or ""] * len(populations)
-    reads, table = joined.reads, joined.alleles
+    table = joined.alleles
     counted = any(counts is not None for counts in tables("read_counts"))
     pedigree = Pedigree(
         parents=parents.names,
@@ -298,25 +301,45 @@ def _with_parents(
         else _allele_dosages(tables("allele_dosages"), table.marker, alleles, parents),
         read_counts=_counts(tables("read_counts"), markers, parents) if counted else None,
     )
+    population = populations[0] or None if len(set(populations)) == 1 else None
+    earlier = [
+        grandparents_of(replace(part, parents=part.parents or couple)) if k else {}
+        for part, k in zip(parts, named, strict=True)
+    ]
     joined = replace(
-        joined, population=populations[0] or None if len(set(populations)) == 1 else None
+        joined,
+        population=population,
+        pedigree=pedigree,
+        grandparent_dosages=_grandparent_dosages(earlier, markers, parents.names, notes),
     )
     if several:
-        return replace(joined, pedigree=pedigree)
-    both = [pedigree.mother[0], pedigree.father[0]]
-    if table is not None and pedigree.allele_dosages is not None:
-        table = replace(table, parent_dosages=pedigree.allele_dosages[:, both])
-    if reads is not None and pedigree.read_counts is not None:
-        reads = replace(reads, parent_counts=pedigree.read_counts[:, both])
+        return joined
+    joined = as_one_family(joined)
     called = any(part.parent_dosages is not None for part in parts)
     return replace(
         joined,
+        population=population,
         parents=couple if couples else (),
-        parent_dosages=pedigree.dosages[:, both] if called else None,
-        alleles=table,
-        reads=reads,
+        parent_dosages=joined.parent_dosages if called else None,
         pedigree=pedigree if any(part.pedigree for part in parts) else None,
     )
+
+
+def _grandparent_dosages(
+    by_part: Sequence[dict[str, NDArray[np.int8]]],
+    markers: _Axis,
+    parents: Sequence[str],
+    notes: list[str],
+) -> NDArray[np.int8] | None:
+    if not any(by_part):
+        return None
+    names = [f"{role} of {parent}" for parent in parents for role in ("mother", "father")]
+    tables = [
+        grandparent_table(known, parents, len(rows)).reshape(len(rows), len(names))
+        for known, rows in zip(by_part, markers.places, strict=True)
+    ]
+    dosages = _parent_dosages(tables, markers, _Axis([names] * len(tables)), notes)
+    return dosages.reshape(len(dosages), len(parents), 2)
 
 
 def _parent_dosages(

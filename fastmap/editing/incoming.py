@@ -16,7 +16,7 @@ from fastmap.errors import InputError
 from fastmap.findings.finding import listed
 from fastmap.formats import as_genotypes
 from fastmap.formats.pedigree.families import with_parents_as_samples
-from fastmap.genotypes import MISSING, Genotypes, Pedigree, without_calls
+from fastmap.genotypes import MISSING, Genotypes, Pedigree, as_one_family, without_calls
 from fastmap.joining import join_genotypes
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import Model
@@ -251,7 +251,10 @@ def _couples(
 
 
 def _in_order(flat: Genotypes, offspring: Sequence[str], parents: Sequence[str]) -> Genotypes:
-    """A parent that the file lacks gets a column without calls."""
+    """A parent that the file lacks gets a column without calls.
+
+    Grandparents only number the homologs, which the map has done, so the file's are not needed.
+    """
     columns = positions_in(flat.individuals, [*offspring, *parents])
 
     def taken(values: NDArray[Any], absent: int) -> NDArray[Any]:
@@ -264,6 +267,7 @@ def _in_order(flat: Genotypes, offspring: Sequence[str], parents: Sequence[str])
         flat,
         individuals=(*offspring, *parents),
         dosages=taken(flat.dosages, MISSING),
+        grandparent_dosages=None,
         likelihoods=None if flat.likelihoods is None else taken(flat.likelihoods, 1),
         alleles=alleles and replace(alleles, dosages=taken(alleles.dosages, MISSING)),
         reads=reads and replace(reads, counts=taken(reads.counts, 0), checksum=None),
@@ -383,13 +387,5 @@ def _with_roles(
     )
     if old.pedigree is not None:
         return replace(new, parents=old.parents, pedigree=pedigree)
-    both = [offspring, offspring + len(parents) - 1]
-    return replace(
-        new,
-        parents=old.parents,
-        parent_dosages=flat.dosages[:, both],
-        alleles=new.alleles
-        and alleles
-        and replace(new.alleles, parent_dosages=alleles.dosages[:, both]),
-        reads=new.reads and reads and replace(new.reads, parent_counts=reads.counts[:, both]),
-    )
+    new = as_one_family(replace(new, pedigree=pedigree))
+    return replace(new, parents=old.parents, pedigree=None)

@@ -28,7 +28,7 @@ from fastmap.formats.pedigree.table import PedigreeTable
 from fastmap.formats.remedies import passable
 from fastmap.formats.selection import with_choices
 from fastmap.formats.text.spelling import shown
-from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods
+from fastmap.genotypes import MISSING, Genotypes, certain_likelihoods, grandparents_of
 from fastmap.populations import FOUNDER_POPULATIONS, breeding_of
 
 _MOST_STRAY_HETEROZYGOTES = 0.1
@@ -57,7 +57,7 @@ def finish(
     stated = options.founders or options.generations or genotypes.founders
     if stated or (options.population or genotypes.population) in FOUNDER_POPULATIONS:
         return _of_many_founders(genotypes, options, locate, in_memory)
-    table = _pedigree_to_apply(genotypes, options)
+    table, grandparents = _pedigree_to_apply(genotypes, options), grandparents_of(genotypes)
     if table is not None:
         genotypes = with_parents_as_samples(_without_stale_reads(genotypes))
     source, samples = locate(None, None), genotypes.individuals
@@ -81,7 +81,7 @@ def finish(
     genotypes = _restated(_without_stale_reads(genotypes), options, source)
     _check_dosages(genotypes, parents, locate, in_memory)
     if table and roles:
-        genotypes = in_families(genotypes, table, roles, overwrite=not in_memory)
+        genotypes = in_families(genotypes, table, roles, grandparents, overwrite=not in_memory)
     elif parents is not None:
         genotypes = set_apart(genotypes, parents, overwrite=not in_memory)
     if genotypes.reads is None:

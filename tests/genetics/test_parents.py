@@ -201,8 +201,8 @@ def test_lines_of_other_founders_are_several_families():
     assert "several_families" in codes(mapped(calls, refine=False))
 
 
-@pytest.mark.parametrize("families", [1, 2])
-def test_a_pedigrees_grandparents_number_the_homologs(families):
+def three_generations(families):
+    """All the samples, their pedigree, and the parents' haplotypes."""
     genome = Genome(markers=60, shape=3)
     pool = (genome.random.random((6, 2, 1, 5, 60)) < 0.5).astype(np.int8)
     parents = np.array([genome.gamete(plant) for plant in pool]).reshape(3, 2, 1, 5, 60)
@@ -215,7 +215,51 @@ def test_a_pedigrees_grandparents_number_the_homologs(families):
     markers, calls = tuple(map(str, range(300))), np.hstack(list(map(dosages, plants)))
     table = dict(zip(("individual", "mother", "father"), zip(*rows, strict=True), strict=True))
     samples = fastmap.Genotypes(markers=markers, individuals=names, dosages=calls)
+    return samples, table, parents
+
+
+@pytest.mark.parametrize("families", [1, 2])
+def test_a_pedigrees_grandparents_number_the_homologs(families):
+    samples, table, parents = three_generations(families)
     phase = mapped(samples, pedigree=table).phase
     for k, name in enumerate(("P1", "P2") if families == 1 else ("p0", "p1", "p2")):
         maternal = parents[k, 0].ravel()[phase["marker"].astype(int)]
         assert np.mean(phase[f"{name}_1"] == maternal) > 0.97
+
+
+@pytest.mark.parametrize("families", [1, 2])
+def test_the_grandparents_outlast_joining_restating_and_extending(families):
+    samples, table, _ = three_generations(families)
+    whole = fastmap.as_genotypes(samples, pedigree=table)
+    expected = whole.grandparent_dosages
+    assert np.array_equal(expected.reshape(300, -1), samples.dosages[:, : 2 * families + 2])
+    for again in (
+        fastmap.join_genotypes(whole[:100], whole[100:]),
+        fastmap.join_genotypes(whole[:, :80], whole[:, 70:]),
+        fastmap.as_genotypes(whole, population="f1"),
+        fastmap.as_genotypes(whole, pedigree=table),
+    ):
+        assert np.array_equal(again.grandparent_dosages, expected)
+    last = fastmap.as_genotypes(whole, parents=("p0", f"p{families}"), ploidy=2)
+    assert np.array_equal(last.grandparent_dosages, expected[:, [0, families]])
+    extended = fastmap.extend(mapped(whole[:240]), whole[230:], threads=1).genotypes
+    assert np.array_equal(extended.grandparent_dosages[:240], expected[:240])
+
+
+def test_a_stored_fit_is_not_reused_once_the_grandparents_are_known():
+    samples, table, _ = three_generations(1)
+    whole = fastmap.as_genotypes(samples, pedigree=table)
+    first = mapped(replace(whole, grandparent_dosages=None))
+    phase, fresh = mapped(whole, order=first).phase, mapped(whole).phase
+    rows = [np.argsort(own["marker"]) for own in (phase, fresh)]
+    assert np.mean(phase["P1_1"][rows[0]] == fresh["P1_1"][rows[1]]) > 0.97
+
+
+def test_calls_of_ancestors_that_do_not_fit_the_markers_are_refused():
+    samples, table, _ = three_generations(1)
+    whole = fastmap.as_genotypes(samples, pedigree=table)
+    with pytest.raises(fastmap.InputError, match="grandparent_dosages must have the shape"):
+        mapped(replace(whole[:100], grandparent_dosages=whole.grandparent_dosages))
+    lines = fastmap.simulate(population="magic", markers=20, individuals=20).genotypes
+    with pytest.raises(fastmap.InputError, match=r"founders\.dosages must have the shape"):
+        mapped(replace(lines[10:], founders=lines.founders))

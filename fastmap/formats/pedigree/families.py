@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastmap.formats.calls.parents import set_apart
 from fastmap.formats.pedigree.roles import Roles
 from fastmap.formats.pedigree.table import Entry, PedigreeTable, check_sexes
-from fastmap.genotypes import MISSING, Genotypes, Pedigree, certain_likelihoods
+from fastmap.genotypes import MISSING, Genotypes, Pedigree, certain_likelihoods, grandparent_table
 
 
 def in_families(
-    genotypes: Genotypes, table: PedigreeTable, roles: Roles, *, overwrite: bool
+    genotypes: Genotypes,
+    table: PedigreeTable,
+    roles: Roles,
+    grandparents: Mapping[str, NDArray[np.int8]],
+    *,
+    overwrite: bool,
 ) -> Genotypes:
-    """Set the parents apart. `overwrite` is as for `set_apart`."""
+    """Set the parents apart. `overwrite` is as for `set_apart`.
+
+    `grandparents` are those that an earlier pedigree took from among the samples.
+    """
     stated = {name: entry.sex for name, entry in table.entries.items() if entry.sex}
     sexes = (genotypes.sexes or {}) | stated
     notes = [*genotypes.notes, *roles.notes]
@@ -31,9 +41,10 @@ def in_families(
     dioecious = stated or any(entry.individual in sexes for entry in offspring)
     if dioecious and genotypes.population in (None, "f1"):
         check_sexes(offspring, sexes)
-    earlier = None
-    if (called := roles.grandparents >= 0).any():
-        earlier = np.where(called, genotypes.dosages[:, roles.grandparents], np.int8(MISSING))
+    earlier, called = None, roles.grandparents >= 0
+    if called.any() or not grandparents.keys().isdisjoint(roles.parents.names):
+        earlier = grandparent_table(grandparents, roles.parents.names, len(genotypes.markers))
+        earlier[:, called] = genotypes.dosages[:, roles.grandparents[called]]
     genotypes = dataclasses.replace(
         genotypes, notes=tuple(dict.fromkeys(notes)), grandparent_dosages=earlier
     )

@@ -61,7 +61,18 @@ def checked(genotypes: Genotypes) -> Genotypes:
         )
     if genotypes.pedigree is not None:
         changes["pedigree"] = _pedigree(genotypes, genotypes.pedigree)
-    return dataclasses.replace(genotypes, **changes)
+    if (founders := genotypes.founders) is not None:
+        calls = _dosages("founders.dosages", founders.dosages, (n_markers, len(founders.names)))
+        if founders.on_x is not None:
+            _check_shape("founders.on_x", founders.on_x, (n_markers,))
+        changes["founders"] = dataclasses.replace(founders, dosages=calls)
+    genotypes = dataclasses.replace(genotypes, **changes)
+    if (earlier := genotypes.grandparent_dosages) is None:
+        return genotypes
+    pedigree = genotypes.pedigree
+    shape = n_markers, len(pedigree.parents) if pedigree and genotypes.several_families else 2, 2
+    earlier = _dosages("grandparent_dosages", earlier, shape)
+    return dataclasses.replace(genotypes, grandparent_dosages=earlier)
 
 
 def _pedigree(genotypes: Genotypes, pedigree: Pedigree) -> Pedigree:
@@ -96,7 +107,7 @@ def _check_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None
         raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
 
 
-def _dosages(name: str, values: Any, shape: tuple[int, int]) -> NDArray[np.int8]:
+def _dosages(name: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.int8]:
     array = np.asarray(values)
     _check_shape(name, array, shape)
     whole = array.dtype.kind in "iu"

@@ -12,7 +12,7 @@ from fastmap.formats.calls.parents import find_parents
 from fastmap.formats.options import Options
 from fastmap.formats.text.source import Source
 from fastmap.formats.text.spelling import BLANKS, canonical, listed
-from fastmap.genotypes import Genotypes, Pedigree
+from fastmap.genotypes import Genotypes, Pedigree, as_one_family
 
 _FOUNDERS = ("P1", "P2")
 _MISCALLS = 0.2  # a class that is this much rarer than another is not one of the cross
@@ -99,8 +99,4 @@ def _with_founders(genotypes: Genotypes, mother: Indices) -> Genotypes:
         dosages=dosages,
     )
     genotypes = dataclasses.replace(genotypes, population="f2", pedigree=pedigree)
-    if genotypes.several_families:
-        return genotypes
-    couple = [int(mother[0]), 1 - int(mother[0])]
-    parents = tuple(_FOUNDERS[at] for at in couple)
-    return dataclasses.replace(genotypes, parents=parents, parent_dosages=dosages[:, couple].copy())
+    return genotypes if genotypes.several_families else as_one_family(genotypes)
