@@ -2,24 +2,30 @@
 
     python -m benchmarks.skims FOLDER [SITES ...]
 
-It needs `bgzip` and `bcftools`. Files that are already in FOLDER are used again.
+Each size is mapped on this machine's threads, and then on a Dask cluster of local processes.
+It needs `bgzip`, `bcftools` and Dask. Files that are already in FOLDER are used again.
 """
 
 from __future__ import annotations
 
+import filecmp
 import gzip
 import os
+import resource
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from distributed import Client, LocalCluster
 
 import fastmap
 
 CHROMOSOMES, LINES, DEPTH, LENGTH_CM, SITE_BP, READ_ERROR = 10, 200, 0.1, 100, 100, 0.005
-PARENT_READS = 9
+PARENT_READS, WORKERS = 9, 2
 FOUND_WITHIN_CM, MOST_ORACLE_SITES = 1.0, 100_000
 
 
@@ -69,7 +75,12 @@ def write_chromosome(folder: Path, number: int, sites: int) -> None:
 
 
 def timed(*command: object, output: Path = Path(os.devnull)) -> np.ndarray:
-    """Seconds, CPU seconds and peak GB."""
+    """Seconds, CPU seconds and peak GB. A child's peak counts its parent's, so that is new."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as parent:
+        return parent.submit(_timed, command, output).result()
+
+
+def _timed(command: tuple[object, ...], output: Path) -> np.ndarray:
     start = time.perf_counter()
     with output.open("wb") as file:
         process = subprocess.Popen(list(map(str, command)), stdout=file)
@@ -124,6 +135,17 @@ def oracle_share(folder: Path, sites: int) -> float:
     return float(np.mean(found))
 
 
+def on_cluster(*command: object) -> tuple[np.ndarray, float]:
+    """As `timed`, with the peak GB of the largest worker."""
+    with (
+        LocalCluster(n_workers=WORKERS, threads_per_worker=1, dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        own = timed(*command, "--scheduler", cluster.scheduler_address)
+        usages = client.run(resource.getrusage, resource.RUSAGE_SELF).values()
+    return own, max(usage.ru_maxrss for usage in usages) * 1024 / 1e9
+
+
 def main(place: str, *sizes: str) -> None:
     for sites in map(int, sizes or ["100000", "1000000", "5000000"]):
         folder = Path(place, str(sites))
@@ -132,13 +154,20 @@ def main(place: str, *sizes: str) -> None:
             for number in range(1, CHROMOSOMES + 1):
                 write_chromosome(folder, number, sites // CHROMOSOMES)
         peer = sum(timed("bcftools", "view", "-Ou", file) for file in folder.glob("*.vcf.gz"))
-        options = "--reference", "input", "--crossovers", "--out", folder / "map"
-        own = timed(sys.executable, "-m", "fastmap", "build", folder, *options)
+        options = "--reference", "input", "--crossovers", "--out"
+        command = sys.executable, "-m", "fastmap", "build", folder, *options
+        own = timed(*command, folder / "map")
+        client, worker = on_cluster(*command, folder / "cluster")
+        same = filecmp.cmp(folder / "map/map.csv", folder / "cluster/map.csv", shallow=False)
         found, covering = crossover_figures(folder, sites // CHROMOSOMES)
         print(
             f"{sites:,} sites: {own[0]:.1f} s ({own[1]:.1f} s of CPU), {own[2]:.2f} GB; bcftools "
             f"{peer[0]:.1f} s ({peer[1]:.1f} s of CPU); {found:.1%} of the crossovers found, "
             f"{covering:.1%} of the intervals cover"
+        )
+        print(
+            f"On {WORKERS} workers: {client[0]:.1f} s, with {client[2]:.2f} GB in the client and "
+            f"{worker:.2f} GB in a worker; the map is {'the same' if same else 'another'}"
         )
         if sites <= MOST_ORACLE_SITES:
             print(f"An oracle finds {oracle_share(folder, sites // CHROMOSOMES):.1%}.")

@@ -113,7 +113,8 @@ def build_map(
     threads : int, optional
         Every core by default.
     executor : concurrent.futures.Executor, optional
-        Does the work on each linkage group, and is sent only that group's data.
+        Does the work on each linkage group, and is sent only that group's data. Dask's workers
+        also read a skim's files, and keep its reads.
     progress : callable, optional
         Called with the stage's name, the units done and the units in all.
 

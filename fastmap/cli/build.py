@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 @mapping.further_tables
 @common.seed
 @common.threads
-@scheduler_option("Read a skim's files, and fit the linkage groups, on this Dask cluster.")
+@scheduler_option("Read and pool a skim, and fit the linkage groups, on this Dask cluster.")
 @common.as_json
 @reading_options
 @mapping.network_options

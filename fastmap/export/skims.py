@@ -92,12 +92,12 @@ def vcf(draft: ExportDraft, rows: Indices) -> None:
     """The mother's homologs stand first in a call, or those of the first founder."""
     result, sites = draft.result, require_sites(draft.result, "--to vcf")
     assert result.genotypes.pooled is not None
-    reads, rules = result.genotypes.pooled.reads, sites.rules
+    known, rules = result.genotypes.pooled.sites, sites.rules
     rows = rows[np.argsort(sites.site[rows])]
     cells = np.full(np.add(rules.dosage.shape, 1), ("\t" + "/".join("." * sites.ploidy)).encode())
     for pattern, alleles in enumerate(rules.carried[:, :, : sites.ploidy].astype(str)):
         cells[pattern, :-1] = ["\t" + "|".join(call).replace("-1", ".") for call in alleles]
-    sequences = [name or "0" for name in reads.sequences[: reads.sequence[sites.site].max() + 1]]
+    sequences = [name or "0" for name in known.sequences[: known.sequence[sites.site].max() + 1]]
     contigs = draft.names("chromosome", sequences, unfit=SPLITS_A_FIELD + "|[,<>]")
     samples = draft.names("individual", result.genotypes.individuals, unfit="[\t\r\n]")
     header = [
@@ -116,8 +116,8 @@ def vcf(draft: ExportDraft, rows: Indices) -> None:
             for part in np.array_split(rows, 1 + len(rows) * len(samples) // _CALLS_AT_ONCE):
                 site = sites.site[part]
                 fixed = (
-                    *(contigs[reads.sequence[site]], reads.position[site], names[part]),
-                    *(reads.alleles[site], sites.markers["position_cm"][part]),
+                    *(contigs[known.sequence[site]], known.position[site], names[part]),
+                    *(known.alleles[site], sites.markers["position_cm"][part]),
                 )
                 file.writelines(
                     "{}\t{}\t{}\t{}\t.\t.\tCM={:.4f}\tGT".format(*row).encode()

@@ -6,7 +6,6 @@ A task's function is defined in a module, and changes none of its arguments.
 from __future__ import annotations
 
 import pickle
-import traceback
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from queue import SimpleQueue
@@ -14,10 +13,10 @@ from typing import Any, TypeVar
 
 from fastmap._version import __version__
 from fastmap.arrays import Indices
-from fastmap.errors import FastmapError, SettingsError
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.panel_part import PanelPart
-from fastmap.runtime import Runtime, single_threaded_blas
+from fastmap.remote import as_worker, awaiting
+from fastmap.runtime import Runtime
 
 Result = TypeVar("Result")
 Task = tuple[Indices, *tuple[Any, ...]]
@@ -66,41 +65,24 @@ def dispatch(
     """
     pending: dict[Future[bytes], int] = {}
     finished: SimpleQueue[Future[bytes]] = SimpleQueue()
-    try:
-        for index, given in enumerate(arguments):
-            future = executor.submit(_run, __version__, pickle.dumps((function, *given), 4))
-            pending[future] = index
-            future.add_done_callback(finished.put)
-        while pending:
-            future = finished.get()
-            keep(pending.pop(future), pickle.loads(future.result()))
-    except (BrokenExecutor, CancelledError) as error:
-        pending.clear()  # it is failing them itself, and would trip over a cancelled one
-        cause = cause_of(error) or "their tasks were cancelled"
-        raise FastmapError(f"the workers stopped before the {purpose} was done; {cause}") from error
-    except ImportError as error:
-        raise SettingsError(f"every worker needs fastmap {__version__}: {error}") from error
-    finally:
-        for future in pending if cancel else ():
-            future.cancel()
+    with awaiting(purpose, cause_of):
+        try:
+            for index, given in enumerate(arguments):
+                future = executor.submit(_run, __version__, pickle.dumps((function, *given), 4))
+                pending[future] = index
+                future.add_done_callback(finished.put)
+            while pending:
+                future = finished.get()
+                keep(pending.pop(future), pickle.loads(future.result()))
+        except (BrokenExecutor, CancelledError):
+            pending.clear()  # it is failing them itself, and would trip over a cancelled one
+            raise
+        finally:
+            for future in pending if cancel else ():
+                future.cancel()
 
 
 def _run(version: str, message: bytes) -> bytes:
-    if version != __version__:
-        raise SettingsError(f"a worker has fastmap {__version__}, not {version}")
-    function, *arguments = pickle.loads(message)
-    try:
-        with single_threaded_blas:
-            return pickle.dumps(function(*arguments), 4)
-    except Exception as error:
-        raise _portable(error) from None
-
-
-def _portable(error: Exception) -> Exception:
-    """Not every exception survives pickling, and its message must."""
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        error = FastmapError(f"a worker failed with {type(error).__name__}: {error}")
-        error.add_note(traceback.format_exc())
-    return error
+    with as_worker(version):
+        function, *arguments = pickle.loads(message)
+        return pickle.dumps(function(*arguments), 4)

@@ -99,7 +99,7 @@ def read(
     threads : int, optional
         A VCF is unpacked on a second thread, unless this is 1. A skim is pooled on all of them.
     executor : concurrent.futures.Executor, optional
-        Its workers read the files of a skim, and must see them at the same paths.
+        Its workers read the files of a skim, and Dask's also keep its reads.
 
     Returns
     -------

@@ -20,25 +20,25 @@ from fastmap.formats.validation import finish
 from fastmap.genotypes import Genotypes, certain_likelihoods
 from fastmap.pooling.genome import in_batches, pool_genome
 from fastmap.pooling.many_founders import founder_pools
-from fastmap.site_reads import Kinship, Pooled, SiteReads, with_founders
+from fastmap.site_reads import HeldReads, Kinship, Pooled, Sites, with_founders
 
 _MISFIT_NATS = 12.0
 
 
 def pooled_genotypes(
-    reads: SiteReads, ploidy: int, depth: float, source: str, options: Options
+    sites: Sites, reads: HeldReads, ploidy: int, depth: float, source: str, options: Options
 ) -> Genotypes:
-    """`reads` are in order, with the sites that have no position last."""
+    """The `sites` are in order, with those that have no position last."""
     columns, excluded = chosen_samples(reads.samples, options, source)
-    located = reads.span(0, int(reads.sequence.searchsorted(len(reads.sequences) - 1)))
+    located = sites.sequence[: sites.sequence.searchsorted(len(sites.sequences) - 1)]
     if (founders := _founders(reads.samples, list(columns), source, options)) is not None:
         outbred = kinship = founders
         pool = partial(founder_pools, kinship=kinship, haplotypes=1 + (options.population == "hs"))
-        pools = in_batches(located, pool, options.runtime)
+        pools = in_batches(reads, located, pool, options.runtime)
     else:
         outbred = _kinship(reads.samples, list(columns), max(ploidy, 2), source, options)
         kinships = [with_founders(outbred)] * (ploidy <= 2) + [outbred] * (ploidy >= 2)
-        kinship, pools = pool_genome(located, kinships, options.runtime)
+        kinship, pools = pool_genome(reads, located, kinships, options.runtime)
     if len(pools.site) < 2:
         raise NoLinkageError(f"no map can be built: no sites of {source} segregate together")
 
@@ -48,9 +48,9 @@ def pooled_genotypes(
         parent = kinship.parent_of[sample]
         dosages[:, sample] = pools.parent_dosages[:, parent] if parent >= 0 else 1
         likelihoods[:, sample] = certain_likelihoods(dosages[:, sample], likelihoods.shape[2])
-    markers = tuple(reads.names[pools.site].tolist())
+    markers = tuple(sites.names[pools.site].tolist())
     note = (
-        f"At {depth:.2g} reads a call, the {len(reads):,} sites were pooled along the input's "
+        f"At {depth:.2g} reads a call, the {len(sites):,} sites were pooled along the input's "
         f"positions, in {len(pools.joined):,} windows. The map rests on these."
     )
     genotypes = Genotypes(
@@ -59,8 +59,8 @@ def pooled_genotypes(
         dosages=dosages,
         likelihoods=likelihoods,
         ploidy=max(ploidy, 2),
-        chromosomes=tuple(reads.sequences[k] for k in reads.sequence[pools.site].tolist()),
-        positions_bp=reads.position[pools.site],
+        chromosomes=tuple(sites.sequences[k] for k in sites.sequence[pools.site].tolist()),
+        positions_bp=sites.position[pools.site],
         excluded_samples=excluded,
         notes=tuple(dict.fromkeys([*options.notes, note])),
     ).select(individuals=np.array(columns))
@@ -77,6 +77,7 @@ def pooled_genotypes(
     # If most offspring fit as badly, the fault lies with the reads and not with the samples.
     misfits = (odds > _MISFIT_NATS) & (np.median(odds[kinship.family >= 0]) < 0)
     pooled = Pooled(
+        sites=sites,
         reads=reads,
         kinship=outbred,
         first_site=pools.first_site,

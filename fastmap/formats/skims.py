@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
-from collections.abc import Generator, Sequence
+import os
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from fastmap.arrays import Doubles
 from fastmap.errors import InputError
 from fastmap.formats.limits import check_size
 from fastmap.formats.options import Options
@@ -20,13 +19,13 @@ from fastmap.formats.readers import vcf_zarr
 from fastmap.formats.readers.vcf.htslib import open_variants
 from fastmap.formats.readers.vcf.ploidy import calling_of
 from fastmap.formats.readers.vcf.reader import header_pedigree
-from fastmap.formats.readers.vcf.sparse import vcf_blocks
 from fastmap.formats.selection import chosen_markers, made_unique
-from fastmap.formats.site_blocks import SiteBlock, end_to_end, in_order
+from fastmap.formats.skim_files import Input, blocks_of, chosen_reads, read_all
 from fastmap.formats.text.source import Source
 from fastmap.genotypes import Genotypes
+from fastmap.remote import awaiting, client_of
 from fastmap.runtime import Runtime
-from fastmap.site_reads import MOST_SAMPLES, SiteReads
+from fastmap.site_reads import MOST_SAMPLES
 
 _DEEPEST = {1: 1.5, 2: 1.5, 4: 4.0}  # by ploidy: from these reads a call on, a site can stand alone
 _HOPELESS = 1 / 3  # of those; with fewer, sites that cannot be pooled give a wrong map
@@ -35,20 +34,19 @@ _FIRST_LOOK = 2.0  # a file's first sites can be this much deeper than the rest
 _LEAST_CALLS = 3.0  # of an offspring on a sequence, for pooling to gain anything
 
 
-def read_skim(inputs: Sequence[Source | Path], name: str, options: Options) -> Genotypes | None:
-    """None for an input that is to be read site by site. A path is that of a Zarr store."""
+def read_skim(inputs: Sequence[Input], name: str, options: Options) -> Genotypes | None:
+    """None for an input that is to be read site by site."""
     if (first := _first_depth(inputs[0])) >= _FIRST_LOOK * max(_DEEPEST.values()):
         return None
     options = replace(options, notes=[])
     ploidy, options = _stated(inputs[0], options)
     if first >= _FIRST_LOOK * _DEEPEST.get(ploidy, 0):
         return None
-    whole = _read_all(inputs, options.runtime)
-    filtered, (reads, repeated) = whole.filtered, in_order(whole.reads)
-    del whole
-    check_size(name, len(reads), 0)
-    depth = _depth(reads)
-    if len(reads) < _FEWEST_SITES or depth >= _DEEPEST[ploidy] or len(reads.samples) > MOST_SAMPLES:
+    skim = read_all(inputs, runtime := _readers(inputs, options))
+    sites, n_samples = skim.sites, len(skim.reads.samples)
+    check_size(name, len(sites), 0)
+    depth = _depth(skim.totals, len(sites))
+    if len(sites) < _FEWEST_SITES or depth >= _DEEPEST[ploidy] or n_samples > MOST_SAMPLES:
         return None
     if isinstance(options.founders, int):
         if depth >= _HOPELESS * _DEEPEST[ploidy]:
@@ -57,8 +55,8 @@ def read_skim(inputs: Sequence[Source | Path], name: str, options: Options) -> G
             f"{name}: at {depth:.2g} reads a call, sites must be pooled, and that needs the "
             "founders' reads. Give --founders their sample names."
         )
-    calls = np.bincount(reads.sequence, np.diff(reads.first), len(reads.sequences))
-    if calls[:-1][calls[:-1] >= _LEAST_CALLS * len(reads.samples)].sum() < calls.sum() / 2:
+    calls = np.bincount(sites.sequence, np.diff(skim.reads.first), len(sites.sequences))
+    if calls[:-1][calls[:-1] >= _LEAST_CALLS * n_samples].sum() < calls.sum() / 2:
         if depth >= _HOPELESS * _DEEPEST[ploidy]:
             return None
         lack = "have no position" if calls[-1] > calls.sum() / 2 else "are on too short sequences"
@@ -67,48 +65,38 @@ def read_skim(inputs: Sequence[Source | Path], name: str, options: Options) -> G
             f"{lack}, so they cannot be pooled with their neighbours. Align the reads to a "
             "reference or a draft, and keep CHROM and POS."
         )
-    notes, excluded = options.notes, tuple[str, ...]()
+    notes, rows, excluded = options.notes, None, tuple[str, ...]()
     notes += [note for source in inputs if isinstance(source, Source) for note in source.notes]
-    if filtered:
-        notes.append(f"{filtered:,} sites did not pass their FILTER, and were kept.")
-    if repeated:
-        notes.append(f"{repeated:,} calls were given twice; the one with more reads was used.")
+    if skim.filtered:
+        notes.append(f"{skim.filtered:,} sites did not pass their FILTER, and were kept.")
+    if skim.repeated:
+        notes.append(f"{skim.repeated:,} calls were given twice; the one with more reads was used.")
     if options.markers or options.exclude_markers:
-        rows, excluded = chosen_markers(reads.names.tolist(), options, name)
-        reads = reads.take(np.array(rows, np.int64))
-    reads = replace(reads, names=np.array(made_unique(reads.names.tolist(), notes), object))
-    found = pooled_genotypes(reads, ploidy, depth, name, options)
+        chosen, excluded = chosen_markers(sites.names.tolist(), options, name)
+        sites = sites.take(rows := np.array(chosen, np.int64))
+    sites = replace(sites, names=np.array(made_unique(sites.names.tolist(), notes), object))
+    reads = chosen_reads(skim, rows, inputs, name, runtime)
+    del skim
+    found = pooled_genotypes(sites, reads, ploidy, depth, name, options)
     kind = "vcf" if isinstance(inputs[0], Source) else "vcf-zarr"
     return replace(found, excluded_markers=excluded, format=kind)
 
 
-def _depth(reads: SiteReads) -> float:
+def _depth(totals: Doubles, sites: int) -> float:
     """The mean reads at a site of the median sample, which deep parents leave as it is."""
-    totals, step = np.zeros(len(reads.samples)), 2**20
-    for calls in (slice(start, start + step) for start in range(0, len(reads.sample), step)):
-        both = reads.counts[calls, 0] + reads.counts[calls, 1].astype(np.float64)
-        totals += np.bincount(reads.sample[calls], both, len(totals))
-    return float(np.median(totals)) / max(len(reads), 1)
+    return float(np.median(totals)) / max(sites, 1)
 
 
-def _blocks(source: Source | Path, runtime: Runtime) -> Generator[SiteBlock]:
-    if isinstance(source, Path):
-        yield from vcf_zarr.zarr_blocks(source)
-        return
-    with open_variants(source) as variants:
-        if re.search(r"\b(L?AD|AO)\b", variants.header) or b":AD" in source.start:
-            yield from vcf_blocks(variants, runtime)
-
-
-def _first_depth(source: Source | Path) -> float:
+def _first_depth(source: Input) -> float:
     """At the first sites. It is infinite if they have no reads, or a fault for a reader to name."""
-    with suppress(InputError), closing(_blocks(source, Runtime(1))) as blocks:
+    with suppress(InputError), closing(blocks_of(source, Runtime(1))) as blocks:
         for block in blocks:
-            return _depth(block.reads) if len(block.reads.sample) else np.inf
+            reads = block.reads
+            return _depth(reads.totals(), len(reads)) if len(reads.sample) else np.inf
     return np.inf
 
 
-def _stated(source: Source | Path, options: Options) -> tuple[int, Options]:
+def _stated(source: Input, options: Options) -> tuple[int, Options]:
     """The ploidy, and the options with any pedigree that the file's header has."""
     if isinstance(source, Path):
         return options.ploidy or vcf_zarr.called_ploidy(source), options
@@ -119,31 +107,21 @@ def _stated(source: Source | Path, options: Options) -> tuple[int, Options]:
     return ploidy, replace(options, pedigree=pedigree)
 
 
-def _read_all(inputs: Sequence[Source | Path], runtime: Runtime) -> SiteBlock:
-    if runtime.executor is not None and len(inputs) > 1:
-        tasks = [runtime.executor.submit(_read_one, _absolute(source)) for source in inputs]
-        parts = [task.result() for task in tasks]
-    else:
-        threads = runtime.threads if len(inputs) == 1 else 1
-        parts = runtime.map(partial(_read_one, threads=threads), inputs)
-    # So that the order in which the files were named changes nothing.
-    parts.sort(key=lambda p: (p.reads.sequences[0], p.reads.position[0], p.reads.samples))
-    return end_to_end(parts) if len(parts) > 1 else parts[0]
+def _readers(inputs: Sequence[Input], options: Options) -> Runtime:
+    """Without the executor, if its workers cannot read the input, now or when one has died."""
+    if (executor := options.runtime.executor) is None:
+        return options.runtime
+    here = replace(options.runtime, executor=None)
+    if len(inputs) == 1 and client_of(executor) is None:  # the reads would only come back
+        return here
+    paths = [(own if isinstance(own, Path) else own.path).absolute() for own in inputs]
+    if not any(isinstance(source, Source) and source.piped for source in inputs):
+        with awaiting("map"):
+            if executor.submit(_all_exist, paths).result():
+                return options.runtime
+    options.notes.append("The workers do not see the input, so this machine held all its reads.")
+    return here
 
 
-def _absolute(source: Source | Path) -> Source | Path:
-    return source.absolute() if isinstance(source, Path) else source.elsewhere()
-
-
-def _read_one(source: Source | Path, threads: int | None = 1) -> SiteBlock:
-    name = source.name if isinstance(source, Source) else source
-    try:
-        blocks = list(_blocks(source, Runtime(threads)))
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from None
-    if not any(len(block.reads.sample) for block in blocks):
-        raise InputError(f"{name}: the file has no counts of reads (AD), which a skim needs")
-    for sample, count in Counter(blocks[0].reads.samples).most_common(1):
-        if count > 1:
-            raise InputError(f"{name}: the sample name {sample!r} is repeated")
-    return end_to_end(blocks)
+def _all_exist(paths: Sequence[Path]) -> bool:
+    return all(map(os.path.exists, paths))

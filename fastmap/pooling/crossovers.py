@@ -59,9 +59,9 @@ class Paths:
 def find_paths(phasing: Phasing | FounderPhasing) -> Paths:
     posterior, reads, place = phasing.posterior(), phasing.reads, phasing.place
     gametes, changes = phasing.inheritance.gametes, list[Change]()
-    start = np.full((len(gametes), len(reads.samples)), -1)
+    start = np.full((len(gametes), reads.n_samples), -1)
     by_sample = np.argsort(reads.sample, kind="stable")
-    bounds = np.append(0, np.bincount(reads.sample, minlength=len(reads.samples)).cumsum())
+    bounds = np.append(0, np.bincount(reads.sample, minlength=reads.n_samples).cumsum())
     site_of = np.arange(len(reads), dtype=np.int32).repeat(np.diff(reads.first))
     merging = [np.eye(kinds.max() + 1, dtype=np.float32)[kinds].T for kinds in gametes]
     for sample in np.flatnonzero((phasing.kinship.family >= 0) & (np.diff(bounds) > 0)).tolist():

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Indices, Mask, run_starts
+from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
+from fastmap.pooling.along_map import known_phases
 from fastmap.pooling.inheritance import inheritance
 from fastmap.pooling.phasing import APART, Phasing
 from fastmap.runtime import checkpoint
@@ -19,9 +20,9 @@ _SCORES_AT_ONCE = 2**20
 
 
 def search_map(
-    reads: SiteReads, kinship: Kinship, states: NDArray[np.int8], group: Indices
-) -> tuple[Indices, Mask, Phasing]:
-    """Each site's place, whether it is linked there, and its pattern if so.
+    kinship: Kinship, states: NDArray[np.int8], group: Indices, reads: SiteReads
+) -> tuple[Mask, Indices, NDArray[np.int16], Floats]:
+    """Which sites are linked somewhere; and their places, patterns and certainties.
 
     `states` (places, samples) are about 1 cM apart, with -1 for unknown. The test is the Bayes
     factor of the states at that place against unknown ones, which exceeds c with a chance of at
@@ -49,7 +50,8 @@ def search_map(
     unlinked, linked = phased(None), phased(place)
     needed = np.log(max(len(states) / _PLACES_PER_TEST, 1) / _FALSE_SHARE)
     found = linked.site_likelihood - unlinked.site_likelihood > needed
-    return place, found & (linked.pooled_patterns() >= 0).any(axis=1), linked
+    found &= (linked.pooled_patterns() >= 0).any(axis=1)
+    return found, place[found], *known_phases(linked, found)
 
 
 def _shares(states: NDArray[np.int8], kinship: Kinship, count: int) -> Doubles:
@@ -77,7 +79,7 @@ def _best_places(
     step = max(_SCORES_AT_ONCE // centred[0].size, 1)
     for start in range(0, len(reads), step):
         checkpoint()
-        part = reads.span(start, min(start + step, len(reads)))
+        part = reads.take(slice(start, start + step))
         site, family = np.arange(len(part)).repeat(np.diff(part.first)), kinship.family[part.sample]
         share = part.counts[:, 1] / part.counts.sum(axis=1)
         score = np.zeros((len(part), len(states)), np.float32)

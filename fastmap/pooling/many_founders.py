@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask, run_starts
+from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.pooling.inheritance import founder_inheritance, founder_states
 from fastmap.pooling.phasing import APART, read_likelihoods
 from fastmap.pooling.windows import Pools, cut_windows, offspring_calls, sites_around, sure_dosages
@@ -101,25 +101,25 @@ class FounderPhasing:
         )
 
 
-def founder_pools(reads: SiteReads, kinship: Kinship, haplotypes: int) -> Pools:
-    """Of whole sequences. `kinship.parents` are the founders."""
+def founder_pools(reads: SiteReads, starts: Indices, kinship: Kinship, haplotypes: int) -> Pools:
+    """Of whole sequences, which have these `starts`. `kinship.parents` are the founders."""
     calls = np.diff(offspring_calls(reads, kinship))
     wanted = _CALLS_A_BIT[haplotypes] * math.log2(len(kinship.parents))
     gaps = np.full(len(reads), _FIRST_RATE * calls.mean() / wanted)
-    gaps[run_starts(reads.sequence)[:-1]] = APART
+    gaps[starts] = APART
     phasing = FounderPhasing(reads, kinship, haplotypes, gaps)
     phasing.settle()
     shown, place, apart = phasing.segregates, phasing.place, phasing.gaps >= APART
     jumps = phasing.gaps * ~apart * haplotypes * np.count_nonzero(kinship.family >= 0)
     first_site = cut_windows(calls * shown / wanted, jumps / _WINDOW_JUMPS, apart)
     alleles, usable = phasing.allele > 0.5, shown & (phasing.certainty > _KNOWN)
-    windows, sites, copied, likelihoods = [], [], [], [np.empty((0, len(reads.samples), 3))]
+    windows, sites, copied, likelihoods = [], [], [], [np.empty((0, reads.n_samples, 3))]
     joined = ~apart[first_site[:-1]]
     centres = window_centres(first_site, joined).tolist()
     for window, (start, stop) in enumerate(pairwise(first_site.tolist())):
         candidates, centre = start + np.flatnonzero(usable[start:stop]), centres[window]
         chosen = candidates[_telling(alleles[candidates])]
-        by_state = np.ones((len(reads.samples), len(phasing.prior)))
+        by_state = np.ones((reads.n_samples, len(phasing.prior)))
         for half in (np.arange(start, centre), np.arange(stop - 1, centre - 1, -1)):
             pool_founders(
                 *(reads.first, reads.sample, phasing.message, place, half, place[centre]),
@@ -143,7 +143,7 @@ def founder_pools(reads: SiteReads, kinship: Kinship, haplotypes: int) -> Pools:
         likelihoods=soft,
         dosages=sure_dosages(soft, 1.0),
         parent_dosages=2 * alleles[copied].astype(np.int8),
-        misfit=np.zeros((1, len(reads.samples))),
+        misfit=np.zeros((1, reads.n_samples)),
     )
 
 

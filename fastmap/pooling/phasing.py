@@ -14,7 +14,6 @@ from fastmap_kernels.pooling import LEAST_LIKELIHOOD, MOST_READS, WRONG_PARENT, 
 
 APART = 50.0
 """A distance along the chain over which nothing is linked."""
-CALLS_AT_ONCE = 2**21
 
 _READ_ERROR = 0.01
 _STRAY_SHARES = np.array([0.2, 0.5, 0.8])  # of ALT reads at a repeat, or a site from elsewhere
@@ -118,7 +117,7 @@ class Phasing:
         checkpoint()
         reads, kinship, backward = self.reads, self.kinship, self._sweeps % 2 == 1
         counts, changes = np.zeros(len(self._alike)), np.zeros((len(reads) + 1, 2))
-        self.misfit, self.site_likelihood = np.zeros(len(reads.samples)), np.zeros(len(reads))
+        self.misfit, self.site_likelihood = np.zeros(reads.n_samples), np.zeros(len(reads))
         sweep_sites(
             *(reads.first, reads.sample, reads.counts, self.place, backward, posterior),
             *(kinship.family, kinship.parent_of, kinship.couples, self._parent_dosage),

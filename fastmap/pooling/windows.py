@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +52,13 @@ class Pools:
     misfit: Doubles
 
 
+class Learned(NamedTuple):
+    """On some sites, for others to start from. See `Phasing`."""
+
+    usual_gap: float
+    kind_prior: Doubles
+
+
 def offspring_calls(reads: SiteReads, kinship: Kinship) -> Doubles:
     """The mean number of calls that an offspring has before each site, and in all."""
     offspring = kinship.family >= 0
@@ -59,17 +67,18 @@ def offspring_calls(reads: SiteReads, kinship: Kinship) -> Doubles:
 
 
 def phased(
-    reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasing | None = None
+    reads: SiteReads,
+    starts: Indices,
+    kinship: Kinship,
+    state_prior: Doubles,
+    like: Learned | None = None,
 ) -> Phasing:
-    """With the gaps `APART` between sequences, and at the breaks within them.
-
-    It starts from the distances and the kinds' shares that were learned on sites `like` these.
-    """
+    """With the gaps `APART` at the `starts` of the sequences, and at the breaks within them."""
     calls = offspring_calls(reads, kinship)[-1] / len(reads)
     gap = _FIRST_RATE * calls / WINDOW_CALLS[kinship.homologs]
     gaps = np.full(len(reads), gap if like is None else min(gap, like.usual_gap))
-    gaps[run_starts(reads.sequence)[:-1]] = APART
-    prior = np.tile(state_prior, (len(reads.samples), 1))
+    gaps[starts] = APART
+    prior = np.tile(state_prior, (reads.n_samples, 1))
     nudge = 1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, prior.shape)
     phasing = Phasing(
         reads, kinship, prior, gaps, nudge.astype(np.float32).take(reads.sample, axis=0)
@@ -113,13 +122,15 @@ def cut_windows(calls: Doubles, jumps: Doubles, apart: Mask) -> Indices:
     return np.array([*starts, len(calls)])
 
 
-def pooled(reads: SiteReads, kinship: Kinship, state_prior: Doubles, like: Phasing | None) -> Pools:
-    phasing = phased(reads, kinship, state_prior, like)
+def pooled(
+    reads: SiteReads, starts: Indices, kinship: Kinship, state_prior: Doubles, like: Learned | None
+) -> Pools:
+    phasing = phased(reads, starts, kinship, state_prior, like)
     rules, patterns, place = phasing.inheritance, phasing.pooled_patterns(), phasing.place
     first_site = window_starts(phasing, np.asarray((patterns >= 0).mean(axis=1)))
     sort_of, sort_dosages = _sorts(kinship, rules)
     sorts = np.where(patterns >= 0, sort_of[np.arange(len(sort_of)), patterns], -1)
-    pool, shape = np.full(sorts.shape, -1), (len(reads.samples), rules.ploidy + 1)
+    pool, shape = np.full(sorts.shape, -1), (reads.n_samples, rules.ploidy + 1)
     windows, sites, kept, likelihoods = [], [], [], [np.empty((0, *shape), np.float32)]
     joined = phasing.gaps[first_site[:-1]] < APART
     centres = window_centres(first_site, joined).tolist()

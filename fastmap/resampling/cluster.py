@@ -5,14 +5,13 @@ from __future__ import annotations
 import pickle
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
 
 import dask
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
-from distributed.cfexecutor import ClientExecutor
 from distributed.comm import CommClosedError
 
 from fastmap._version import __version__
@@ -29,7 +28,7 @@ def connected(address: str) -> Iterator[Any]:
         raise SettingsError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     # A group's data goes with its task, so that the scheduler can give it to another worker.
     large_tasks = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
-    with large_tasks, client, _explained(client, "linkage group"):
+    with large_tasks, client, _explained(client, "linkage group or file"):
         yield client
 
 
@@ -51,11 +50,6 @@ def _explained(client: Any, task: str) -> Iterator[None]:
             "the connection to the Dask scheduler was lost; its log may say why. Start it again "
             "and repeat the run. A bootstrap goes on from the replicates that it has saved."
         ) from None
-
-
-def client_of(executor: Executor) -> Any:
-    """The client behind what `Client.get_executor` returns; None for any other executor."""
-    return getattr(executor, "_client", None) if isinstance(executor, ClientExecutor) else None
 
 
 @contextmanager

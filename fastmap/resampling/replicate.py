@@ -61,7 +61,7 @@ class Job:
     @classmethod
     def of(cls, original: LinkageMap, runtime: Runtime) -> Job:
         with single_threaded_blas:
-            genotypes = genotypes_as_mapped(original)
+            genotypes = replace(genotypes_as_mapped(original), pooled=None)  # no reads are sent
             sex = find_sex_chromosome(genotypes) if "hemizygous" in original.markers else None
             genotypes = sex.as_diploid(genotypes) if sex else genotypes
             dropped = positions_in(dropped_names(original)[0], genotypes.markers) >= 0

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from fastmap.fit.dispatch import dispatch
+from fastmap.remote import client_of
 from fastmap.resampling.processes import local_workers
 from fastmap.resampling.replicate import Job, Replicate
 from fastmap.runtime import Runtime, available_cores
@@ -103,11 +104,10 @@ def _on_executor(
 
 
 def _delivery(job: Job, executor: Executor) -> AbstractContextManager[Task]:
-    if "distributed" in sys.modules:
-        from fastmap.resampling import cluster
+    if (client := client_of(executor)) is not None:
+        from fastmap.resampling.cluster import delivered
 
-        if (client := cluster.client_of(executor)) is not None:
-            return cluster.delivered(job, client)
+        return delivered(job, client)
     return _through_file(job)
 
 

@@ -8,6 +8,8 @@ the stored format: a field may be added if it has a default, but never renamed.
 from __future__ import annotations
 
 import json
+import zipfile
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 
 from fastmap.arrays import positions_in, run_starts
 from fastmap.genotypes import Alleles, Founders, Genotypes, Pedigree, Reads
+from fastmap.held import Held
 from fastmap.meiosis.design import Design
 from fastmap.model.fitted import (
     Coding,
@@ -33,7 +36,7 @@ from fastmap.results.record import HomologProbabilities, Inheritance, MapRecord
 from fastmap.results.sites import SiteMap
 from fastmap.results.tables import text_column
 from fastmap.screen.sex.chromosome import SexChromosome
-from fastmap.site_reads import Kinship, Pooled, SiteReads
+from fastmap.site_reads import HeldReads, Kinship, Pooled, SiteReads, Sites
 
 _MANY_TEXTS = 5000  # a longer column with few values is stored as their numbers
 _RECORDS: dict[str, Any] = {
@@ -47,6 +50,8 @@ _RECORDS: dict[str, Any] = {
         Pedigree,
         Reads,
         Pooled,
+        Sites,
+        HeldReads,
         SiteReads,
         Kinship,
         SiteMap,
@@ -72,17 +77,21 @@ class LaterFormatError(Exception):
 
 
 def write_archive(path: Path, result: MapRecord) -> None:
-    """Write all of `result` but its summary."""
-    arrays: dict[str, Any] = {}
-    seen: dict[int, str] = {}
-    parts = {
-        name: _pack(value, name, arrays, seen)
-        for name, value in _content(result).items()
-        if name != "summary"
-    }
-    layout = json.dumps(parts, separators=(",", ":"), default=np.generic.item)
-    with path.open("wb") as file:
-        np.savez(file, layout=np.frombuffer(layout.encode(), dtype=np.uint8), **arrays)
+    """Write all of `result` but its summary. What a cluster holds is fetched part by part."""
+    with zipfile.ZipFile(path, "w") as archive:
+
+        def write(name: str, array: np.ndarray) -> None:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+        seen: dict[int, str] = {}
+        parts = {
+            name: _pack(value, name, write, seen)
+            for name, value in _content(result).items()
+            if name != "summary"
+        }
+        layout = json.dumps(parts, separators=(",", ":"), default=np.generic.item)
+        write("layout", np.frombuffer(layout.encode(), dtype=np.uint8))
 
 
 def read_archive(path: Path) -> dict[str, Any]:
@@ -104,13 +113,16 @@ def _known(record: Any, parts: dict[str, Any]) -> dict[str, Any]:
     return parts
 
 
-def _pack(value: Any, place: str, arrays: dict[str, Any], seen: dict[int, str]) -> Any:
+def _pack(
+    value: Any, place: str, write: Callable[[str, np.ndarray], None], seen: dict[int, str]
+) -> Any:
     """A scalar as it is, and anything else as [kind, content]. Shared names are written once."""
+    value = value.value() if isinstance(value, Held) else value
     if isinstance(value, tuple | Coding) and value and seen.setdefault(id(value), place) != place:
         return ["same", seen[id(value)]]
 
     def members(items: dict[Any, Any]) -> dict[str, Any]:
-        return {key: _pack(item, f"{place}.{key}", arrays, seen) for key, item in items.items()}
+        return {key: _pack(item, f"{place}.{key}", write, seen) for key, item in items.items()}
 
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "OU":
@@ -123,12 +135,12 @@ def _pack(value: Any, place: str, arrays: dict[str, Any], seen: dict[int, str]) 
             starts = run_starts(value)
             texts = value[starts[:-1]].tolist()
             distinct = list(dict.fromkeys(texts))
-            arrays[place] = positions_in(distinct, texts).astype(np.int32).repeat(np.diff(starts))
+            write(place, positions_in(distinct, texts).astype(np.int32).repeat(np.diff(starts)))
             return ["labels", distinct]
-        arrays[place] = value
+        write(place, value)
         return ["array", place]
     if isinstance(value, tuple | list):
-        if value and type(value[0]).__name__ in _RECORDS:
+        if value and (type(value[0]).__name__ in _RECORDS or isinstance(value[0], Held)):
             return ["records", members(dict(enumerate(value)))]
         return ["tuple", value]
     if isinstance(value, dict):

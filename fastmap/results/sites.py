@@ -27,7 +27,7 @@ class SiteMap:
     markers, phase, unplaced, bins : Table
         `map.csv`, `phase.csv`, `unplaced.csv`, and `bins.csv` without its genotypes.
     site : int64 (placed sites,)
-        Each one's index in `Genotypes.pooled.reads`.
+        Each one's index in `Genotypes.pooled.sites`.
     pattern : int (placed sites, families)
         The alleles of the family's parental homologs, as a row of `Transmission`'s; -1 is unknown.
     states : int8 (bins, individuals)

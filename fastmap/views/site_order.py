@@ -63,7 +63,7 @@ def site_orders(result: LinkageMap, pooled: Pooled) -> list[SiteOrder]:
             SiteOrder(
                 site=sites,
                 row=leading[windows][member],
-                cm=_interpolated(pooled.reads.position[sites], continues, starts, at, cm[windows]),
+                cm=_interpolated(pooled.sites.position[sites], continues, starts, at, cm[windows]),
                 continues=continues,
             )
         )

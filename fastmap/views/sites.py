@@ -2,46 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap.arrays import Doubles, Floats, Indices, Mask, positions_in, run_middles, run_starts
+from fastmap.arrays import Doubles, Floats, Indices, positions_in, run_middles, run_starts
+from fastmap.held import Step, fetched
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.types import cross_type
-from fastmap.pooling.crossovers import Paths, find_paths
+from fastmap.pooling.along_map import Placed, along_group, along_group_of_founders
 from fastmap.pooling.elsewhere import search_map
 from fastmap.pooling.inheritance import inheritance
-from fastmap.pooling.many_founders import FounderPhasing
-from fastmap.pooling.phasing import APART, Phasing
+from fastmap.pooling.phasing import APART
 from fastmap.results.anchors import follows_the_input
 from fastmap.results.linkage_map import DROPPED, LinkageMap, design_of, group_bounds, with_notes
 from fastmap.results.sites import SiteMap
 from fastmap.results.tables import Table, text_column
 from fastmap.runtime import Runtime
 from fastmap.settings import Settings
-from fastmap.site_reads import Kinship, Pooled, SiteReads, with_founders
+from fastmap.site_reads import Kinship, Pooled, SiteReads, Sites, batches, with_founders
 from fastmap.views.site_order import SiteOrder, site_orders
 
 _EVEN_SHARE = 0.1  # of the crossovers, for stretches in which the windows show none
 _COPIES_VARIANCE = 0.15
-_LEAST_GUESS, _LEAST_PRIOR = 0.02, 1e-6
+_LEAST_PRIOR = 1e-6
 _FIXED = "does not segregate"
-_KNOWN_PHASE = 0.55  # above the half that a site without reads has
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Group:
-    """`placed` and `stray` are by site of the `order`; `pattern` and `certainty` by placed site."""
-
-    order: SiteOrder
-    placed: Mask
-    stray: Mask
-    pattern: NDArray[np.int16]
-    certainty: Floats
-    paths: Paths
+_Group = tuple[SiteOrder, Placed]
 
 
 def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> LinkageMap:
@@ -53,20 +44,20 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     used = np.isin(pooled.reads.samples, names[result.individuals["used"]])
     kinship = replace(pooled.kinship, family=np.where(used, pooled.kinship.family, -1))
     kinship = with_founders(kinship) if design.inbred else kinship
-    fitted, homologs = _fitted, kinship.homologs
-    if design.founders:
-        fitted, homologs = _of_founders, design.classes - 1
-    groups = runtime.map(
-        lambda item: fitted(result, pooled, kinship, design, *item),
-        [item for item in enumerate(site_orders(result, pooled)) if len(item[1].site)],
+    homologs = design.classes - 1 if design.founders else kinship.homologs
+    orders = {at: order for at, order in enumerate(site_orders(result, pooled)) if len(order.site)}
+    steps = (
+        Step(_phaser(result, pooled, kinship, design, *item), pooled.reads.at(item[1].site))
+        for item in orders.items()
     )
+    groups = list(zip(orders.values(), fetched(steps, runtime), strict=True))
     markers, bins, states = _markers_and_bins(result, pooled, groups)
-    markers["pattern"] = np.concatenate([group.pattern for group in groups])
+    markers["pattern"] = np.concatenate([group.pattern for _, group in groups])
     reasons = _reasons(result, pooled, groups)
     lost = np.flatnonzero((reasons != "") & (reasons != _FIXED) & (reasons != DROPPED))
     if design.founders:  # a few reads fit some alleles of many founders anywhere
         lost = lost[:0]
-    markers = _with_moved(markers, states, pooled.reads, lost, kinship)
+    markers = _with_moved(markers, states, pooled, lost, kinship, runtime)
     site, pattern, alleles = markers.pop("site"), markers.pop("pattern"), None
     if design.founders:
         phase = dict(zip(kinship.parents, pattern.T.copy(), strict=True))
@@ -78,7 +69,7 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     sites = SiteMap(
         markers=markers,
         phase={"marker": markers["marker"]} | phase,
-        unplaced={"marker": pooled.reads.names[unplaced], "reason": reasons[unplaced]},
+        unplaced={"marker": pooled.sites.names[unplaced], "reason": reasons[unplaced]},
         bins=bins | {"sites": np.bincount(markers["bin"])[1:]},
         site=site,
         pattern=pattern,
@@ -90,7 +81,7 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     )
     facts = {
         "depth": round(pooled.depth, 4),
-        "sites": len(pooled.reads),
+        "sites": len(pooled.sites),
         "placed_sites": len(sites.site),
         "moved_sites": int(markers["moved"].sum()),
         "windows": len(pooled.joined),
@@ -115,84 +106,41 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     )
 
 
-def _fitted(
+def _phaser(
     result: LinkageMap,
     pooled: Pooled,
     kinship: Kinship,
     design: Design,
     number: int,
     order: SiteOrder,
-) -> _Group:
-    """The sites are phased again along the whole group, from the homologs that the model gives."""
-    reads = pooled.reads.take(order.site)
-    grid, states = _model_states(result, number, reads.samples, kinship.homologs)
+) -> Callable[[SiteReads], Placed]:
+    """It phases the group's sites again, from the distances and the homologs of the model."""
+    cm = np.diff(order.cm, prepend=order.cm[0])
+    cm += _EVEN_SHARE * max(np.ptp(order.cm), 1) / len(cm)
+    if design.founders:
+        gaps = np.append(APART, cross_type(design).decay_per_cm * cm[1:])
+        return partial(along_group_of_founders, kinship, design.classes - 1, gaps)
+    grid, states = _model_states(result, number, pooled.reads.samples, kinship.homologs)
     prior = np.full(states.shape[1:], 1 / states.shape[2])
     for family in np.unique(kinship.family[kinship.family >= 0]).tolist() if design.inbred else ():
         shares = states[:, kinship.family == family].mean(axis=(0, 1), dtype=np.float64)
         shares[shares.argmin()] *= not design.two_class
         prior[kinship.family == family] = (shares + _LEAST_PRIOR) / (shares + _LEAST_PRIOR).sum()
     node = np.rint(np.interp(order.cm, grid, np.arange(len(grid)))).astype(np.int32)
-    cell = (node * len(reads.samples)).repeat(np.diff(reads.first)) + reads.sample
-    guess = (states + np.float32(_LEAST_GUESS)).reshape(-1, states.shape[2]).take(cell, axis=0)
-    even = _EVEN_SHARE * max(np.ptp(order.cm), 1) / len(reads)
     # A new state is often the old one again.
     crossovers = result.individuals["crossovers"][result.individuals["used"]].mean()
     unlike = 1 - (prior[kinship.family >= 0] ** 2).sum(axis=1).mean()
     rate = max(crossovers, 1) / max(result.groups["length_cm"].sum(), 1) / max(unlike, 0.1)
-    gaps = rate * (np.diff(order.cm, prepend=order.cm[0]) + even)
-    gaps[0] = APART
-    phasing = Phasing(reads, kinship, prior, gaps, guess)
-    del cell, guess
-    phasing.sweep()
-    paths = find_paths(phasing)
-    # A site from elsewhere can seem to follow in a family with few reads, but not in most.
-    placed = (phasing.pooled_patterns() >= 0).sum(axis=1) > (phasing.pattern < 0).sum(axis=1)
-    pattern, certainty = _phases(phasing, placed)
-    return _Group(
-        order=order,
-        placed=placed,
-        stray=np.asarray((phasing.pattern < 0).any(axis=1)),
-        pattern=pattern,
-        certainty=certainty,
-        paths=paths,
-    )
-
-
-def _of_founders(
-    result: LinkageMap,
-    pooled: Pooled,
-    kinship: Kinship,
-    design: Design,
-    number: int,
-    order: SiteOrder,
-) -> _Group:
-    """The same with many founders. A site's pattern is their alleles, with -1 for unknown."""
-    even = _EVEN_SHARE * max(np.ptp(order.cm), 1) / len(order.site)
-    gaps = cross_type(design).decay_per_cm * (np.diff(order.cm, prepend=order.cm[0]) + even)
-    gaps[0] = APART
-    phasing = FounderPhasing(pooled.reads.take(order.site), kinship, design.classes - 1, gaps)
-    phasing.settle()
-    paths, placed = find_paths(phasing), phasing.segregates
-    alt = phasing.allele[placed]
-    return _Group(
-        order=order,
-        placed=placed,
-        stray=phasing.stray > 0.5,
-        pattern=np.where(np.maximum(alt, 1 - alt) > _KNOWN_PHASE, alt > 0.5, np.int8(-1)),
-        certainty=phasing.certainty[placed],
-        paths=paths,
-    )
-
-
-def _phases(phasing: Phasing, sites: Mask) -> tuple[NDArray[np.int16], Floats]:
-    """Each family's pattern if known, and the least probability of those that segregate."""
-    pattern = np.where(phasing.certainty > _KNOWN_PHASE, phasing.pattern, np.int16(-1))
-    certainty = np.where(phasing.pooled_patterns() >= 0, phasing.certainty, 1).min(axis=1)
-    return pattern[sites], certainty[sites]
+    return partial(along_group, kinship, prior, np.append(APART, rate * cm[1:]), states, node)
 
 
 def _with_moved(
-    markers: Table, states: NDArray[np.int8], reads: SiteReads, lost: Indices, kinship: Kinship
+    markers: Table,
+    states: NDArray[np.int8],
+    pooled: Pooled,
+    lost: Indices,
+    kinship: Kinship,
+    runtime: Runtime,
 ) -> Table:
     """The `lost` sites that are linked somewhere go beside the site that fits them best."""
     markers = markers | {"moved": np.zeros(len(markers["site"]), bool)}
@@ -200,11 +148,12 @@ def _with_moved(
         return markers
     hosts = run_middles(run_starts(markers["group"], np.floor(markers["position_cm"])))
     group = np.unique(markers["group"][hosts], return_inverse=True)[1]
-    place, linked, phasing = search_map(
-        reads.take(lost), kinship, states[markers["bin"][hosts] - 1], group
-    )
-    host, site, (pattern, certainty) = hosts[place[linked]], lost[linked], _phases(phasing, linked)
-    own: dict[str, Any] = _described(reads, site) | {
+    search = partial(search_map, kinship, states[markers["bin"][hosts] - 1], group)
+    cuts = batches(np.append(0, np.diff(pooled.reads.first)[lost].cumsum()))[1:-1]
+    found = fetched((Step(search, pooled.reads.at(own)) for own in np.split(lost, cuts)), runtime)
+    linked, place, pattern, certainty = map(np.concatenate, zip(*found, strict=True))
+    host = hosts[place]
+    own: dict[str, Any] = _described(pooled.sites, lost[linked]) | {
         "pattern": pattern,
         "phase_probability": certainty,
         "moved": True,
@@ -215,11 +164,11 @@ def _with_moved(
     }
 
 
-def _described(reads: SiteReads, site: Indices) -> dict[str, Any]:
+def _described(sites: Sites, site: Indices) -> dict[str, Any]:
     return {
-        "marker": reads.names[site],
-        "chromosome": text_column(reads.sequences)[reads.sequence[site]],
-        "position_bp": reads.position[site],
+        "marker": sites.names[site],
+        "chromosome": text_column(sites.sequences)[sites.sequence[site]],
+        "position_bp": sites.position[site],
         "site": site,
     }
 
@@ -249,11 +198,11 @@ def _markers_and_bins(
     result: LinkageMap, pooled: Pooled, groups: list[_Group]
 ) -> tuple[Table, Table, NDArray[np.int8]]:
     """A bin ends at a crossover, and where the next site is not its neighbour on a sequence."""
-    pools, reads, bounds = result.markers, pooled.reads, group_bounds(result)
+    pools, sites, bounds = result.markers, pooled.sites, group_bounds(result)
     parts: list[Table] = []
     opens, states = [], []
-    for group in groups:
-        order, kept = group.order, np.flatnonzero(group.placed)
+    for order, group in groups:
+        kept = np.flatnonzero(group.placed)
         cuts = ~order.continues
         cuts[[change.site for change in group.paths.changes]] = True
         starts = run_starts(cuts.cumsum()[kept])[:-1]
@@ -271,7 +220,7 @@ def _markers_and_bins(
         )
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     site, row, certainty = (whole.pop(name) for name in ("site", "row", "sure"))
-    described = _described(reads, site)
+    described = _described(sites, site)
     markers: Table = {
         "marker": described.pop("marker"),
         "group": pools["group"][row],
@@ -329,20 +278,19 @@ def _reasons(result: LinkageMap, pooled: Pooled, groups: list[_Group]) -> NDArra
     pool = positions_in(pooled.markers, result.unplaced["marker"])
     rows = np.argsort(-pool)[: np.count_nonzero(pool >= 0)]
     by_window[pooled.window[pool[rows]]] = result.unplaced["reason"][rows]
-    reasons = np.full(len(pooled.reads), "no position", object)
+    reasons = np.full(len(pooled.sites), "no position", object)
     reasons[: pooled.first_site[-1]] = by_window.repeat(np.diff(pooled.first_site))
     words = text_column([_FIXED, "does not follow its neighbours", ""])
-    for group in groups:
-        reasons[group.order.site] = words[np.where(group.placed, 2, group.stray)]
+    for order, group in groups:
+        reasons[order.site] = words[np.where(group.placed, 2, group.stray)]
     return reasons
 
 
 def _crossovers(
     result: LinkageMap, pooled: Pooled, kinship: Kinship, groups: list[_Group]
 ) -> Table:
-    reads, rows = pooled.reads, list[tuple[Any, ...]]()
-    for group in groups:
-        order = group.order
+    sites, rows = pooled.sites, list[tuple[Any, ...]]()
+    for order, group in groups:
         for sample, parent, left, _, right, probability, _ in group.paths.changes:
             ends = [left, right]
             rows.append(
@@ -356,20 +304,20 @@ def _crossovers(
         parents = text_column(["P1", "P2"])[side]
     else:
         parents = text_column(kinship.parents)[kinship.couples[kinship.family[sample], side]]
-    sequences = text_column(reads.sequences)
+    sequences = text_column(sites.sequences)
     return {
-        "individual": text_column(reads.samples)[sample],
+        "individual": text_column(pooled.reads.samples)[sample],
         "group": result.markers["group"][row],
         "parent": parents,
-        "left_marker": reads.names[left],
-        "right_marker": reads.names[right],
+        "left_marker": sites.names[left],
+        "right_marker": sites.names[right],
         "left_cm": columns[5],
         "right_cm": columns[6],
         "probability": columns[7],
-        "left_chromosome": sequences[reads.sequence[left]],
-        "left_bp": reads.position[left],
-        "right_chromosome": sequences[reads.sequence[right]],
-        "right_bp": reads.position[right],
+        "left_chromosome": sequences[sites.sequence[left]],
+        "left_bp": sites.position[left],
+        "right_chromosome": sequences[sites.sequence[right]],
+        "right_bp": sites.position[right],
     }
 
 
@@ -377,15 +325,15 @@ def _widened(result: LinkageMap, stretches: Table | None, pooled: Pooled) -> Tab
     """Stretches of the input's own sequences reach to the ends of their outermost windows."""
     if stretches is None or not follows_the_input(result):
         return stretches
-    reads, located = pooled.reads, pooled.first_site[-1]
-    stride = int(reads.position.max()) + 1
-    keys = reads.sequence[:located] * stride + reads.position[:located]
-    offset = positions_in(reads.sequences, stretches["chromosome"]) * stride
+    sites, located = pooled.sites, pooled.first_site[-1]
+    stride = int(sites.position.max()) + 1
+    keys = sites.sequence[:located] * stride + sites.position[:located]
+    offset = positions_in(sites.sequences, stretches["chromosome"]) * stride
 
     def window_of(column: str) -> Indices:
         return keys[pooled.first_site[:-1]].searchsorted(offset + stretches[column], "right") - 1
 
     return stretches | {
-        "reference_start": reads.position[pooled.first_site[window_of("reference_start")]],
-        "reference_end": reads.position[pooled.first_site[window_of("reference_end") + 1] - 1],
+        "reference_start": sites.position[pooled.first_site[window_of("reference_start")]],
+        "reference_end": sites.position[pooled.first_site[window_of("reference_end") + 1] - 1],
     }

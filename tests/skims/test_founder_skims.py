@@ -24,14 +24,8 @@ def test_the_chain_is_that_of_independent_haplotypes(haplotypes):
     rng, size = np.random.default_rng(haplotypes), 9
     alleles, counts = rng.integers(2, size=(size, 3)), rng.integers(3, size=(size, 4, 2))
     counts[:, :3] = 20 * np.stack([1 - alleles, alleles], axis=2)
-    names = np.array(list("abcdefghi"), object)
     reads = SiteReads(
-        samples=("P1", "P2", "P3", "x"),
-        sequences=("1", ""),
-        names=names,
-        alleles=names,
-        sequence=np.zeros(size, np.int64),
-        position=np.arange(size),
+        n_samples=4,
         first=4 * np.arange(size + 1),
         sample=np.tile(np.arange(4, dtype=np.uint16), size),
         counts=counts.reshape(-1, 2).astype(np.uint8),

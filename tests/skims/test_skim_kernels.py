@@ -13,6 +13,7 @@ from fastmap.pooling.inheritance import inheritance
 from fastmap.pooling.phasing import APART, Phasing, read_likelihoods
 from fastmap.site_reads import Kinship
 from fastmap_kernels.pooling import MOST_READS, pool_calls
+from skims.made_skims import dense
 
 CELLS = (
     st.none()
@@ -20,12 +21,6 @@ CELLS = (
     | st.tuples(st.integers(0, 400), st.integers(0, 3), st.integers(0, 2))
 )
 LAYOUTS = {"GT:AD": "0/1:{}", "AD": "{}", "GT:ADF:AD:DP": "./.:9,9:{}:7"}
-
-
-def dense(reads):
-    counts = np.zeros((len(reads), len(reads.samples), 2), int)
-    counts[np.arange(len(reads)).repeat(np.diff(reads.first)), reads.sample] = reads.counts
-    return counts
 
 
 def sparse(counts):
@@ -47,10 +42,11 @@ def test_the_scan_finds_the_counts_that_were_written(records):
     for at, (keys, cells) in enumerate(records, 1):
         calls = [LAYOUTS[keys].format(",".join(map(str, c))) if c else "." for c in cells]
         text += "\t".join(["c", str(at), ".", "A", "C,G", ".", ".", "AD=1", keys, *calls]) + "\n"
-    reads = _scanned(text.encode(), tuple("abcdef")).reads
+    block = _scanned(text.encode(), tuple("abcdef"))
+    reads = block.reads
     counts = np.array([[(cell or (0, 0))[:2] for cell in cells] for _, cells in records])
     assert np.array_equal(dense(reads), counts * 255 // counts.max(2, keepdims=True).clip(255))
-    assert reads.names.tolist() == [f"c_{at + 1}" for at in range(len(records))]
+    assert block.sites.names.tolist() == [f"c_{at + 1}" for at in range(len(records))]
 
 
 def test_the_scan_describes_the_sites():
@@ -62,11 +58,11 @@ def test_the_scan_describes_the_sites():
     ]
     text = "".join(f"{row} . AD 1,0\n" for row in fixed).replace(" ", "\t")
     block = _scanned(text.encode(), ("a",))
-    reads = block.reads
-    assert reads.names.tolist() == ["x", "c_7", "scaffold_12_9", ".."]
-    assert reads.alleles.tolist() == ["A\tC", "AT\tA,G", "A\t.", "A\tC"]
-    assert [reads.sequences[k] for k in reads.sequence] == [row.split()[0] for row in fixed]
-    assert (reads.position.tolist(), block.filtered) == ([5, 7, 9, 9], 2)
+    sites = block.sites
+    assert sites.names.tolist() == ["x", "c_7", "scaffold_12_9", ".."]
+    assert sites.alleles.tolist() == ["A\tC", "AT\tA,G", "A\t.", "A\tC"]
+    assert [sites.sequences[k] for k in sites.sequence] == [row.split()[0] for row in fixed]
+    assert (sites.position.tolist(), block.filtered) == ([5, 7, 9, 9], 2)
 
 
 @pytest.mark.parametrize("end", ["AD\t1,0", "AD\t1,0\t1,0\t1,0", "AD\t1.5,0\t.", "GT\t0\t1", "AD"])

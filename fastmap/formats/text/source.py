@@ -50,8 +50,9 @@ _FIRST_CELL = re.compile(r'[\s,;]*(?:"([^"]*)"|([^\t,;]*)[\t,;]|(\S*))')
 class Source:
     """An input that can be read more than once, and the notes made while reading it."""
 
-    def __init__(self, path: Path, name: str, encoding: str | None) -> None:
+    def __init__(self, path: Path, name: str, encoding: str | None, piped: bool = False) -> None:
         self.path, self.name, self._encoding = path, name, encoding
+        self.piped = piped  # then `path` is a copy, which lasts only while the input is open
         self.notes: list[str] = []
         self._detected = "utf-8"
         self._member: str | None = None
@@ -311,4 +312,4 @@ def open_source(path: Path, encoding: str | None) -> Iterator[Source]:
         except (OSError, ValueError, AttributeError) as error:  # the last if stdin is closed
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot read {name}: {reason}") from None
-        yield Source(stored, name, encoding)
+        yield Source(stored, name, encoding, piped=stored != path)

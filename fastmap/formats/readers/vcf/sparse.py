@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
@@ -15,7 +16,7 @@ from fastmap.formats.readers.vcf.lines import FIXED_COLUMNS
 from fastmap.formats.readers.vcf.reads import reads_of_calls
 from fastmap.formats.site_blocks import SiteBlock
 from fastmap.runtime import Runtime, available_cores, checkpoint
-from fastmap.site_reads import SiteReads
+from fastmap.site_reads import SiteReads, Sites
 
 _CHUNKS_PER_THREAD = 4
 
@@ -53,7 +54,8 @@ def vcf_blocks(variants: Variants, runtime: Runtime) -> Iterator[SiteBlock]:
                 for reference, others in zip(batch.references, batch.alternatives, strict=True)
             ],
         )
-        yield SiteBlock(block.reads.span(max(len(batch) + done, 0), len(batch)), batch.filtered)
+        rest = block.take(slice(max(len(batch) + done, 0), len(batch)))
+        yield replace(rest, filtered=batch.filtered)
 
 
 def _scanned(text: bytes, samples: tuple[str, ...]) -> SiteBlock | None:
@@ -72,15 +74,17 @@ def _scanned(text: bytes, samples: tuple[str, ...]) -> SiteBlock | None:
         for row, size in zip(described, sizes, strict=False)
     )
     sequence, position, ends = sites[:, : sizes[scan.RECORDS]]
-    reads = SiteReads(
-        samples=samples,
+    found = Sites(
         sequences=tuple(sequences),
         names=np.array(names, object),
         alleles=np.array(list(map(sys.intern, alleles)), object),
         sequence=sequence.copy(),
         position=position.copy(),
+    )
+    reads = SiteReads(
+        n_samples=len(samples),
         first=np.append(0, ends),
         sample=sample[: sizes[scan.CALLS]].copy(),
         counts=counts[: sizes[scan.CALLS]].copy(),
     )
-    return SiteBlock(reads, int(sizes[scan.FILTERED]))
+    return SiteBlock(samples, found, reads, int(sizes[scan.FILTERED]))
