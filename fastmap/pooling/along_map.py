@@ -58,18 +58,20 @@ def along_group(
 def along_group_of_founders(
     kinship: Kinship, haplotypes: int, gaps: Doubles, reads: SiteReads
 ) -> Placed:
-    """With many founders a site's pattern is their alleles, with -1 for unknown."""
     phasing = FounderPhasing(reads, kinship, haplotypes, gaps)
     phasing.settle()
     paths, placed = find_paths(phasing), phasing.segregates
-    alt = phasing.allele[placed]
+    pattern, certainty = known_alleles(phasing, placed)
     return Placed(
-        placed=placed,
-        stray=phasing.stray > 0.5,
-        pattern=np.where(np.maximum(alt, 1 - alt) > _KNOWN_PHASE, alt > 0.5, np.int8(-1)),
-        certainty=phasing.certainty[placed],
-        paths=paths,
+        placed=placed, stray=phasing.stray > 0.5, pattern=pattern, certainty=certainty, paths=paths
     )
+
+
+def known_alleles(phasing: FounderPhasing, sites: Mask) -> tuple[NDArray[np.int8], Floats]:
+    """With many founders a site's pattern is their alleles, with -1 for unknown."""
+    alt = phasing.allele[sites]
+    pattern = np.where(np.maximum(alt, 1 - alt) > _KNOWN_PHASE, alt > 0.5, np.int8(-1))
+    return pattern, phasing.certainty[sites]
 
 
 def known_phases(phasing: Phasing, sites: Mask) -> tuple[NDArray[np.int16], Floats]:

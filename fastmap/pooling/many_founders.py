@@ -31,7 +31,7 @@ class FounderPhasing:
     """Sites in a row, and what the last sweep found. See `fastmap_kernels.founder_reads`.
 
     `gaps` has the chain's distance from the site before. One factor on those that are not `APART`
-    is learned.
+    is learned. `row` is each call's in `read_likelihoods`.
     """
 
     def __init__(self, reads: SiteReads, kinship: Kinship, haplotypes: int, gaps: Doubles) -> None:
@@ -46,7 +46,7 @@ class FounderPhasing:
         self._beyond, self._sweeps = self.message.copy(), 0
         most = np.maximum(np.maximum(*reads.counts.T), MOST_READS)[:, None]
         counts = reads.counts.astype(np.uint16) * MOST_READS // most
-        self._row = counts[:, 0] * (MOST_READS + 1) + counts[:, 1]
+        self.row = counts[:, 0] * (MOST_READS + 1) + counts[:, 1]
 
     @property
     def place(self) -> Doubles:
@@ -86,7 +86,7 @@ class FounderPhasing:
         return sweep_founders(
             reads.first,
             reads.sample,
-            self._row,
+            self.row,
             read_likelihoods(2).astype(np.float64),
             self.place,
             self._sweeps % 2 == 0,

@@ -15,7 +15,7 @@ from fastmap.held import Step, fetched
 from fastmap.meiosis.design import Design
 from fastmap.meiosis.types import cross_type
 from fastmap.pooling.along_map import Placed, along_group, along_group_of_founders
-from fastmap.pooling.elsewhere import search_map
+from fastmap.pooling.elsewhere import Moved, search_map, search_map_of_founders
 from fastmap.pooling.inheritance import inheritance
 from fastmap.pooling.phasing import APART
 from fastmap.results.anchors import follows_the_input
@@ -55,9 +55,10 @@ def with_sites(result: LinkageMap, settings: Settings, runtime: Runtime) -> Link
     markers["pattern"] = np.concatenate([group.pattern for _, group in groups])
     reasons = _reasons(result, pooled, groups)
     lost = np.flatnonzero((reasons != "") & (reasons != _FIXED) & (reasons != DROPPED))
-    if design.founders:  # a few reads fit some alleles of many founders anywhere
-        lost = lost[:0]
-    markers = _with_moved(markers, states, pooled, lost, kinship, runtime)
+    search = partial(search_map, kinship)
+    if design.founders:
+        search = partial(search_map_of_founders, kinship, homologs)
+    markers = _with_moved(markers, states, pooled, lost, search, runtime)
     site, pattern, alleles = markers.pop("site"), markers.pop("pattern"), None
     if design.founders:
         phase = dict(zip(kinship.parents, pattern.T.copy(), strict=True))
@@ -139,7 +140,7 @@ def _with_moved(
     states: NDArray[np.int8],
     pooled: Pooled,
     lost: Indices,
-    kinship: Kinship,
+    search: Callable[..., Moved],
     runtime: Runtime,
 ) -> Table:
     """The `lost` sites that are linked somewhere go beside the site that fits them best."""
@@ -148,7 +149,7 @@ def _with_moved(
         return markers
     hosts = run_middles(run_starts(markers["group"], np.floor(markers["position_cm"])))
     group = np.unique(markers["group"][hosts], return_inverse=True)[1]
-    search = partial(search_map, kinship, states[markers["bin"][hosts] - 1], group)
+    search = partial(search, states[markers["bin"][hosts] - 1], group)
     cuts = batches(np.append(0, np.diff(pooled.reads.first)[lost].cumsum()))[1:-1]
     found = fetched((Step(search, pooled.reads.at(own)) for own in np.split(lost, cuts)), runtime)
     linked, place, pattern, certainty = map(np.concatenate, zip(*found, strict=True))

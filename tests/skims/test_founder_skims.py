@@ -147,6 +147,28 @@ def test_shallow_founders_and_repeats(skim, tmp_path):
     assert np.isin(repeats, strays).mean() > 0.9 and np.isin(strays, repeats).mean() > 0.8
 
 
+def test_sites_without_a_position_are_moved_only_if_they_are_linked(skim, tmp_path):
+    rng, lines = np.random.default_rng(0), skim.file.read_text().splitlines()
+    start = next(k for k, line in enumerate(lines) if line.startswith("#CHROM"))
+    header, *rows = (line.split("\t") for line in lines[start:])
+    offspring = [k for k in range(9, len(header)) if header[k] not in skim.cross.homologs]
+    for row in rows[::20]:
+        row[:2] = "0", "0"
+    for row in rows[::40]:
+        for column, cell in zip(
+            offspring, [row[k] for k in rng.permutation(offspring)], strict=True
+        ):
+            row[column] = cell
+    text = "\n".join([*lines[: start + 1], *map("\t".join, rows), ""])
+    (tmp_path / "lost.vcf").write_text(text)
+    table = skim.checked(tmp_path / "lost.vcf").sites.markers
+    moved = table["moved"]
+    assert np.isin([row[2] for row in rows[20::40]], table["marker"][moved]).mean() > 0.6
+    assert np.isin([row[2] for row in rows[::40]], table["marker"]).mean() <= 0.01
+    true = skim.cross.truth["position"][positions_in(skim.clean.markers, table["marker"])]
+    assert np.median(abs(true - np.roll(true, 1))[moved]) < 3
+
+
 def test_a_skim_needs_its_founders_named(tmp_path):
     file = fastmap.simulate(population="magic", depth=0.1, bp_per_cm=1e5, **SMALL).save(tmp_path)
     with pytest.raises(InputError, match="look like the founders"):
