@@ -20,7 +20,6 @@ from fastmap.route.constraint import Constraint
 from fastmap.runtime import Runtime, single_threaded_blas
 from fastmap.screen.fixed_markers import without_fixed_calls
 from fastmap.screen.screening import FEWEST_INDIVIDUALS
-from fastmap.screen.sex.chromosome import find_sex_chromosome
 from fastmap.settings import FURTHER_TABLES, Settings
 
 
@@ -61,9 +60,10 @@ class Job:
     @classmethod
     def of(cls, original: LinkageMap, runtime: Runtime) -> Job:
         with single_threaded_blas:
-            genotypes = replace(genotypes_as_mapped(original), pooled=None)  # no reads are sent
-            sex = find_sex_chromosome(genotypes) if "hemizygous" in original.markers else None
-            genotypes = sex.as_diploid(genotypes) if sex else genotypes
+            sex = original.coding.sex
+            given = replace(original.genotypes, pooled=None)  # no reads are sent
+            diploid = sex.as_diploid(given) if sex else given
+            genotypes = genotypes_as_mapped(replace(original, genotypes=diploid))
             dropped = positions_in(dropped_names(original)[0], genotypes.markers) >= 0
             genotypes = without_calls(genotypes, dropped[:, None])
             panel = build_panel(genotypes, design_of(original), runtime)

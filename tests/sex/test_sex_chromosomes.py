@@ -14,6 +14,7 @@ from export.test_rqtl import run_r
 from fastmap.findings.collect import findings_of
 from fastmap.resampling.replicate import Job
 from fastmap.runtime import Runtime
+from fastmap.screen.sex.chromosome import find_sex_chromosome
 from sex.sexed import BOTH_WAYS, bare, on_x, sexed, sexes, true_cm
 
 CROSSES = {
@@ -170,6 +171,17 @@ def test_a_replicate_keeps_the_chromosome_whole():
     simulation, result = built("full sibs")
     group = Job.of(result, Runtime(1)).run(0).group[on_x(simulation)]
     assert np.mean(group == np.bincount(group[group >= 0]).argmax()) > 0.95
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_replicates_draw_from_the_calls_that_the_build_read(refine, tmp_path):
+    given = bare(sexed(population="f2").genotypes)
+    fastmap.build_map(given, refine=refine, threads=1).save(tmp_path)
+    stored = fastmap.load(tmp_path)
+    cross = Job.of(stored, Runtime(1)).cross
+    assert cross.sex is stored.coding.sex
+    read = find_sex_chromosome(given).as_diploid(given)
+    assert np.array_equal(cross.genotypes.dosages, read.dosages)
 
 
 @pytest.mark.parametrize("name", ["zw", "backcross", "both directions"])
