@@ -168,7 +168,7 @@ def simulate(
     Simulation
     """
     if ploidy is None:
-        ploidy = 1 if population == "haploid" else 2
+        ploidy = 1 if population_name(population) == "haploid" else 2
     if population_name(population) in FOUNDER_POPULATIONS:
         founders = 8 if founders is None else founders
     elif generations is None:

@@ -52,6 +52,10 @@ def test_every_marker_segregates(design, markers, length_cm, preference, alleles
     assert np.array_equal(simulate(**cross.settings).genotypes.dosages, dosages)
 
 
+def test_haploids_have_one_copy_however_their_name_is_spelt():
+    assert simulate(population="Haploid", **SMALL).settings["ploidy"] == 1
+
+
 def test_row_order_and_names_give_no_hint():
     truth = simulate(spacing="even", markers=5000).truth
     assert list(truth["marker"]) == sorted(truth["marker"])
