@@ -52,7 +52,7 @@ def nats_by_linkage(
         gain = sum(
             chain.score(chain.all_turned) - chain.score(~chain.all_turned) for chain in chains
         )
-        if gain > 2 * SURE_NATS and not known.any():  # then the whole file is the question
+        if gain > 2 * SURE_NATS and not known.any():  # the whole file is turned, or none
             nats[:] = gain
         return nats
     mixture = (log_odds_of(known) - known)[0].clip(-SETTLED, SETTLED)

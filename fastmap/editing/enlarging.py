@@ -162,7 +162,7 @@ def _enlarged_sex(sex: SexChromosome, old: Genotypes, genotypes: Genotypes) -> S
     again = every.searchsorted(found.rows[searched])
     both = np.intersect1d(stored, again)
     family = genotypes.pedigree.families() if genotypes.pedigree else np.zeros(size, np.int64)
-    # A family that is new takes after all the others.
+    # A new family gets what is usual among all the others.
     sibs = np.arange(family.max() + 1)[:, None] == family[:old_size]
     sibs = (sibs | ~sibs.any(axis=1, keepdims=True)).T
     tables = []

@@ -11,7 +11,7 @@ from fastmap.findings.finding import Finding, finding, listed
 from fastmap.results.linkage_map import DROPPED, NOT_IN_ORDER, LinkageMap, counted, group_bounds
 from fastmap.results.tables import row_count
 
-# These lie in the marker or in the user's choice, or have a finding of their own.
+# Reasons for being unplaced that are no fault of the map, or have a finding of their own.
 _EXPLAINED = (
     "does not segregate",
     "too few calls",
@@ -104,7 +104,7 @@ def _distortion(result: LinkageMap) -> Iterator[Finding]:
 def _corrections(result: LinkageMap) -> Iterator[Finding]:
     table = result.parent_corrections
     share = len(set(table["marker"][table["given"] >= 0])) / row_count(result.markers)
-    if result.families is not None:  # as if they were one pair
+    if result.families is not None:  # per pair of parents, to compare with one family
         share = row_count(table) / row_count(result.markers) * 2 / max(len(set(table["parent"])), 2)
     if share > _CORRECTED_SHARE:
         yield finding(

@@ -125,7 +125,7 @@ def _out_of_order(matches: dict[str, SequenceMatch], result: LinkageMap) -> Iter
 
 
 def _collinearity(result: LinkageMap, match: SequenceMatch) -> float:
-    """The correlation of the markers' cM with the same cM dealt out in the reference's order.
+    """The correlation of the markers' cM in the map's order with those in the reference's.
 
     Unlike a rank correlation, it does not count the order of markers that no crossover
     separates, which around a centromere can be most of them.

@@ -14,7 +14,7 @@ from fastmap.model.lattice import TAG_LOCI
 from fastmap.reference.anchor_markers import AnchorMarkers, largest_of, slack_cm
 from fastmap_kernels.collinear import find_clusters, rising_fit, trace_curves
 
-# These only propose. What they leave off a curve, or break, is then put to the likelihood.
+# These two only propose strays and breaks. The likelihood then decides on each.
 _STRAY_NATS = 6.0  # a marker 3.5 standard deviations off the curve
 _BREAK_NATS = 10.0  # so that it takes three markers to make a stretch of their own
 # A group's share of the markers where it lies on a sequence, and where it has only strays.
@@ -22,7 +22,7 @@ _SHARE_INSIDE, _SHARE_OUTSIDE = 0.5, 0.005
 _CHROMOSOME_SHARE = 0.8  # of a group's anchored markers, on a sequence that is a whole chromosome
 _VAGUE_SDS = 4.0  # vague markers all average to one place, and must not outvote a sure one
 _ORIENTED_Z = 2.0
-_EXACT_CM = 0.1  # even a marker that no crossover could move is no better known
+_EXACT_CM = 0.1  # the least standard deviation of any marker's place
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,8 +102,8 @@ class Anchors:
         return self.monotone(self.weight)
 
     @cached_property
-    def dealt(self) -> Doubles:
-        """Each marker's cM, if those of its anchor are dealt out in the reference's order."""
+    def sorted_cm(self) -> Doubles:
+        """Each marker's cM if its anchor's values were sorted to follow the reference."""
         cm, way = self.seen.cm.copy(), np.repeat(self.way, self.size)
         cm[self.rows] = cm[self.rows[np.lexsort((way * cm[self.rows], self.label[self.rows]))]]
         return cm
@@ -213,7 +213,7 @@ def _with_clean_breaks(anchors: Anchors, cluster: Indices, rate: float) -> Ancho
     """
     along = np.repeat(anchors.way, anchors.size) * anchors.cm[anchors.rows]
     starts, breaks = anchors.starts[1:-1], np.zeros(len(along), bool)
-    if anchors.of_draft:  # there, a leap that the bases cannot explain may pass other scaffolds
+    if anchors.of_draft:  # a leap in cM too wide for its bases may skip other scaffolds
         rows, seen = anchors.rows, anchors.seen
         reach = slack_cm(rate * np.abs(np.diff(seen.position[rows]))) + seen.sd[rows[1:]]
         breaks[1:] = np.diff(along) > np.maximum(reach + seen.sd[rows[:-1]], NARROW_GAP_CM)

@@ -27,7 +27,7 @@ def estimate_blur(seen: AnchorMarkers, rate: float) -> float:
         rows = anchors.rows[np.repeat(anchors.size > 1, anchors.size)]
         if len(rows) == 0:
             break
-        excess = (seen.cm - anchors.dealt)[rows] ** 2 / _CHI_SQUARE
+        excess = (seen.cm - anchors.sorted_cm)[rows] ** 2 / _CHI_SQUARE
         excess -= seen.variance[rows] + _LATTICE_VARIANCE
         if (blur := max(float(np.quantile(excess, _QUANTILE)), 0.0)) == 0:
             break
@@ -35,12 +35,12 @@ def estimate_blur(seen: AnchorMarkers, rate: float) -> float:
 
 
 def sharpened(reference: Reference, seen: AnchorMarkers, rate: float, blur: float) -> Reference:
-    """With each anchor's positions dealt out again, in the order that both maps give."""
+    """With each anchor's positions reassigned to its markers, in the order that both maps give."""
     if blur == 0:
         return reference
     anchors = find_anchors(replace(seen, variance=seen.variance + blur), rate)
     rows, position = anchors.rows, reference.position.copy()
-    cm = anchors.dealt + blur / (blur + seen.variance) * (seen.cm - anchors.dealt)
+    cm = anchors.sorted_cm + blur / (blur + seen.variance) * (seen.cm - anchors.sorted_cm)
     order = np.lexsort((np.repeat(anchors.way, anchors.size) * cm[rows], anchors.label[rows]))
     position[seen.marker[rows[order]]] = seen.position[rows]
     return replace(reference, position=position)

@@ -21,8 +21,8 @@ from fastmap.runtime import Runtime
 from fastmap.settings import Settings
 
 _LEAST_AGREEMENT = 0.5  # a sound reference has nearly 1, and a shuffled one nearly 0
-_FEWEST_TO_JUDGE = 5.0  # places on the map, for one sequence to be set aside
-_LEAST_LEFT = 0.2  # of the map; sequences that fit less of it do so by chance
+_FEWEST_TO_JUDGE = 5.0  # places on the map that a sequence needs before it can be set aside
+_LEAST_LEFT = 0.2  # if the sequences that fit cover less of the map, all are set aside
 _FIRM_NATS = 12.0  # support that chance gives no marker
 _MOST_CHROMOSOMES = 100  # more sequences are scaffolds
 

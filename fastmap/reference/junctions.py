@@ -114,7 +114,7 @@ class JunctionTest:
                 lone = any(len(maps[blocks[k].group]) == 1 for k, _ in ends)
                 junctions.append(_by_reference(ends, link, self.rate * in_reference[ends], lone))
                 continue
-            # The other blocks' ends are what a junction by chance has to choose from.
+            # Discounted by the number of ends that could have matched by chance.
             log_odds = max(link.evidence - math.log(4 * self.test.groups), _STANDING)
             if len(path) == 1:
                 sides = [np.ptp(maps[blocks[k].group].position[blocks[k].entries]) for k, _ in ends]

@@ -173,7 +173,7 @@ class Mender:
         if not touched:
             return maps
         new = self._chained(maps, blocks, disputes, touched)
-        # A short piece that has come loose, and is the home of no sequence, is only some markers.
+        # A short loose piece that is no sequence's main group is treated as single markers.
         maps = [group for index, group in enumerate(maps) if index not in touched]
         homes = _homes(self.anchors(maps + new), len(maps + new))[len(maps) :]
         long = np.array([group.length > NARROW_GAP_CM for group in new], bool)
@@ -215,7 +215,8 @@ class Mender:
         """With the long anchors' loci in the reference's order; and which loci those are."""
         anchors = self.anchors(maps)
         seen, way = anchors.seen, np.repeat(anchors.way, anchors.size)
-        cm = (anchors.cm + anchors.dealt) / 2  # the second parts those that the first has pooled
+        # The monotone fit puts runs of markers at one place, and the sorted values part them.
+        cm = (anchors.cm + anchors.sorted_cm) / 2
         cm[anchors.rows] += way * np.linspace(0, 1e-3, len(way))
         rows = seen.one_per_entry(anchors.rows[np.repeat(anchors.long, anchors.size)])
         by_locus = np.full(self.evidence.panel.n_loci, np.nan)

@@ -24,8 +24,8 @@ from fastmap.reference.anchors import Anchors
 from fastmap.reference.junctions import JunctionTest
 from fastmap_kernels.tails import chi_square_tail
 
-_STRAY_ODDS = 1e-3  # that a marker belongs elsewhere, by more than a few wrong calls would feign
-_FAULTY_ODDS = 0.1  # that one which is linked to nothing has calls of no use
+_STRAY_ODDS = 1e-3  # prior odds that a marker belongs elsewhere than the reference has it
+_FAULTY_ODDS = 0.1  # prior odds that a marker which is linked to nothing has useless calls
 _BY_CHANCE = 1e-3  # the share of true strays that seem to follow their place in the reference
 
 

@@ -77,7 +77,7 @@ def judge_markers(
     accepted = verdicts.accepted & (~shapes | (moved.group == tried.group))
     refuted = (~verdicts.accepted & (verdicts.beside >= 0))[: len(doubted)]
 
-    # What is left of a stretch that its junctions could not uphold may yet be one.
+    # The markers whose place was refuted may still form a stretch among themselves.
     rest = np.full(len(seen), -1)
     rest[doubted[refuted]] = proposed.label[doubted[refuted]]
     remnants = Anchors.of(seen, rest)
