@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from fastmap.errors import SettingsError
 
@@ -15,6 +15,12 @@ Value = TypeVar("Value")
 def as_whole(value: Value) -> Value:
     """2.0 as 2, since R passes every number as a float. Anything else stays as it is."""
     return cast(Value, int(value)) if isinstance(value, float) and value.is_integer() else value
+
+
+def as_list(value: Any) -> list[Any]:
+    """None is empty, and a lone name, number, path or mapping is a list of one."""
+    alone = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [] if value is None else [value] if alone else list(value)
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:

@@ -116,10 +116,7 @@ def _wording(facts: dict[str, Any], genotypes: Genotypes) -> str:
         ("Format", facts["format"]),
         ("Markers", f"{facts['markers']:,}: {listed(genotypes.markers, 3)}"),
         ("Multi-allelic", several and f"{several:,} markers"),
-        (
-            "Hemizygous",
-            on_x and f"{on_x:,} markers",
-        ),
+        ("Hemizygous", on_x and f"{on_x:,} markers"),
         ("Individuals", f"{facts['individuals']:,}: {listed(genotypes.individuals, 3)}"),
         ("Founders", listed(facts["founders"]))
         if "founders" in facts

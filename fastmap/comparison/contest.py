@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from fastmap._version import __version__
-from fastmap.arguments import check_choice, check_number
+from fastmap.arguments import as_list, check_choice, check_number
 from fastmap.arrays import Mask
 from fastmap.blocks.crosses import cross_of
 from fastmap.comparison.judging import NO_DISTANCES, Scores, scores_of
@@ -104,7 +104,7 @@ def benchmark(
     progress : callable, optional
         As for `build_map`; each mapper is a stage.
     """
-    chosen = MAPPERS if mappers is None else [mappers] if isinstance(mappers, str) else mappers
+    chosen = MAPPERS if mappers is None else as_list(mappers)
     for name in chosen or [""]:
         check_choice("each mapper", name, MAPPERS)
     check_number("held_out", held_out, 0.01, 0.9)

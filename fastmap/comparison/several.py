@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmap.arguments import as_list
 from fastmap.arrays import positions_in
 from fastmap.comparison.disputes import AGREED, KINDS
 from fastmap.comparison.match import Match
@@ -25,7 +26,7 @@ def named_maps(maps: Sequence[MapLike | Places], names: Sequence[str] | None) ->
             path if path and path not in paths[:k] else f"map {k + 1}"
             for k, path in enumerate(paths)
         ]
-    names = [names] if isinstance(names, str) else list(map(str, names))
+    names = list(map(str, as_list(names)))
     if not len(set(names)) == len(names) == len(maps):
         raise SettingsError(f"names must be {len(maps)} different names, one for each map")
     roles = ("the map", "the other map") if len(maps) == 2 else names

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmap.arguments import as_list
 from fastmap.arrays import Mask
 from fastmap.editing.dropping import dropped, without_poor_markers
 from fastmap.editing.merging import ENDS, merge_groups
@@ -96,14 +97,14 @@ def edit(
     ['LG1.1', 'LG1.2', '5H']
     """
     cuts, pairs, renamed = _cuts(split), _pairs(merge), _new_names(rename)
-    turned = list(map(str, _several(flip)))
+    turned = list(map(str, as_list(flip)))
     if max_error_rate is not None and not (
         isinstance(max_error_rate, Real) and 0 <= max_error_rate < 1
     ):
         raise SettingsError(
             f"--max-error-rate is a share from 0 to under 1, such as 0.05, not {max_error_rate!r}"
         )
-    drops = [_listed(names) for names in (drop_markers, drop_samples)]
+    drops = [as_list(names) for names in (drop_markers, drop_samples)]
     outputs = {
         "homolog_probabilities": homolog_probabilities,
         "impute": impute,
@@ -126,12 +127,6 @@ def edit(
             opened = _merged(opened, pair)
         opened = _flipped_and_named(opened, turned, name_by, renamed)
         return closed(opened, _untouched(opened, first))
-
-
-def _listed(names: Names) -> list[str | os.PathLike[str]]:
-    if names is None:
-        return []
-    return [names] if isinstance(names, str | os.PathLike) else list(names)
 
 
 def _chosen(
@@ -160,17 +155,12 @@ def _cuts(split: Cuts) -> dict[str, list[float]]:
     return cuts
 
 
-def _several(given: Any) -> list[Any]:
-    """A group that is named by a number may be given as one."""
-    return [given] if isinstance(given, str | Real) else list(given)
-
-
 def _pairs(merge: tuple[str, str] | Iterable[Sequence[str]]) -> list[list[str]]:
-    pairs = _several(merge)
+    pairs = as_list(merge)
     if len(pairs) == 2 and all(isinstance(name, str | Real) for name in pairs):
         pairs = [pairs]
     for pair in pairs:
-        if len(_several(pair)) != 2:
+        if len(as_list(pair)) != 2:
             raise SettingsError(f"--merge takes two groups at a time, not {pair!r}")
     return [list(map(str, pair)) for pair in pairs]
 
@@ -179,7 +169,7 @@ def _new_names(rename: Mapping[str, str] | str | Iterable[str]) -> list[tuple[st
     if isinstance(rename, Mapping):
         pairs = [(str(old), str(new).strip()) for old, new in rename.items()]
     else:
-        parted = (str(text).partition("=") for text in _several(rename))
+        parted = (str(text).partition("=") for text in as_list(rename))
         pairs = [(old, new.strip()) for old, _, new in parted]
     for old, new in pairs:
         if not new or not new.isprintable():

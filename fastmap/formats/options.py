@@ -6,12 +6,12 @@ import codecs
 import numbers
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fastmap.arguments import as_whole
+from fastmap.arguments import as_list, as_whole
 from fastmap.errors import SettingsError
 from fastmap.formats.limits import MAX_PLOIDY
 from fastmap.formats.pedigree.layouts import read_pedigree
@@ -33,15 +33,10 @@ def _one_of(option: str, value: object, choices: Collection[str]) -> str | None:
     return None if value is None else str(value).lower()
 
 
-def _several(value: Any) -> list[Any]:
-    alone = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
-    return [] if value is None else [value] if alone else list(value)
-
-
 def choice_of(name: str, value: Any, encoding: str | None) -> Choice:
     """A file lists the names in its first column, or in its only row."""
     typed, from_files, files = [], list[str](), []
-    for item in _several(value):
+    for item in as_list(value):
         is_path = isinstance(item, os.PathLike) or os.path.isfile(str(item))
         if name.startswith("skip") or not is_path:
             typed.append(str(item).strip())
@@ -68,7 +63,7 @@ def _within(name: str, value: Any, allowed: range) -> int:
 
 def _stated_founders(value: Any, encoding: str | None) -> Choice | int:
     """One number is a count, since one name would be too few."""
-    if len(items := _several(value)) == 1 and str(items[0]).strip().isdecimal():
+    if len(items := as_list(value)) == 1 and str(items[0]).strip().isdecimal():
         return _within("the number of founders", int(items[0]), FOUNDER_RANGE)
     return choice_of("founders", value, encoding)
 
@@ -77,13 +72,13 @@ def _stated_codes(codes: Any, ploidy: int | None) -> dict[str, tuple[int, ...]]:
     """The dosages that each code allows, from texts such as `B6=0,C=1/2,X=NA`, or a mapping."""
     highest = max(ploidy + ploidy % 2, 2) if ploidy else MAX_PLOIDY
     stated: dict[str, tuple[int, ...]] = {}
-    for item in _several(codes):
+    for item in as_list(codes):
         if not isinstance(item, Mapping) and (not item or _STATED_CODE.sub("", str(item)).strip()):
             raise SettingsError(f"codes must be like 'B6=0,H=1,D=2', not {item!r}")
         for code, meaning in (
             item.items() if isinstance(item, Mapping) else _STATED_CODE.findall(item)
         ):
-            code, text = clean(str(code)), "/".join(map(str, _several(meaning))).strip()
+            code, text = clean(str(code)), "/".join(map(str, as_list(meaning))).strip()
             parts = [] if text.upper() in BLANKS else re.split(r" *[/|] *", text)
             if not all(canonical(part) in map(str, range(highest + 1)) for part in parts):
                 raise SettingsError(
@@ -188,7 +183,7 @@ class Options:
             raise SettingsError(f"ploidy 1 needs population haploid, not {population}")
         stated = _stated_codes(codes, ploidy)
         called = {canonical(code) for code in stated if stated[code]}
-        absent = {canonical(str(code).strip()) for code in [*_several(missing), *stated]}
+        absent = {canonical(str(code).strip()) for code in [*as_list(missing), *stated]}
         chosen: dict[str, Any] = {
             name: choice_of(name, value, encoding) for name, value in (choices or {}).items()
         }

@@ -25,7 +25,7 @@ from fastmap.report.markup import formatted
 from fastmap.report.payload import data_element
 from fastmap.report.verdict import all_findings, joins_section, verdict
 from fastmap.report.view import MapView
-from fastmap.results.certainty import Certainty
+from fastmap.results.certainty import STABLE_SHARE, Certainty
 from fastmap.results.families import phase_columns
 from fastmap.results.folder import write_again
 from fastmap.results.linkage_map import LinkageMap, counted
@@ -36,7 +36,7 @@ _SCRIPTS = (
     *("haplotypes.js", "tables.js", "search.js", "address.js", "page.js"),
 )
 _SEXES = ("female", "male")
-_PLOIDIES = ("", "Diploid", "Triploid", "Tetraploid", "Pentaploid", "Hexaploid", "Heptaploid")
+_PREFIXES = {2: "Di", 3: "Tri", 4: "Tetra", 5: "Penta", 6: "Hexa", 7: "Hepta", 8: "Octo"}
 _PARENT_COLUMNS = {
     "length_{}_cm": ("{} cM", ",.1f"),
     "pairing_preference_{}": ("{} pairing preference", ".2f"),
@@ -99,17 +99,17 @@ def _source(result: LinkageMap) -> str:
 
 
 def _level(design: Design) -> str:
-    return dict(enumerate((*_PLOIDIES, "Octoploid"), 1)).get(design.ploidy, f"{design.ploidy}x")
+    return f"{_PREFIXES[design.ploidy]}ploid" if design.ploidy in _PREFIXES else f"{design.ploidy}x"
 
 
 def _cross(design: Design) -> str:
+    if not (design.founders or design.inbred):
+        kind = "selfed progeny" if design.selfed_polyploid else "full-sib family"
+        return f"{_level(design)} {kind}"
+    words = described(design.population)
     if design.founders:
-        words = f"{described(design.population)} of {design.founders} founders"
-        return words[0].upper() + words[1:]
-    if design.inbred:
-        words = described(design.population)
-        return words[0].upper() + words[1:]
-    return f"{_level(design)} {'selfed progeny' if design.selfed_polyploid else 'full-sib family'}"
+        words += f" of {design.founders} founders"
+    return words[0].upper() + words[1:]
 
 
 def _tiles(view: MapView) -> str:
@@ -288,8 +288,8 @@ def _certainty(certainty: Certainty) -> str:
         lines.append(f"The network's edges have a mean certainty of {links.mean():.0%}.")
     stability = certainty.markers["group_stability"]
     lines.append(
-        f"{(stability >= 0.95).sum():,} of {np.isfinite(stability).sum():,} markers stayed with "
-        "their group in at least 95% of the replicates."
+        f"{certainty.stable_markers:,} of {np.isfinite(stability).sum():,} markers stayed with "
+        f"their group in at least {STABLE_SHARE:.0%} of the replicates."
     )
     return markup.bullets(lines)
 

@@ -20,8 +20,6 @@ from fastmap.results.certainty import Certainty
 from fastmap.results.linkage_map import LinkageMap, group_bounds
 from fastmap.results.tables import Table, text_column
 
-_STABLE = 0.95
-
 
 class Agreement:
     """Running totals over replicates, in memory that does not grow with markers x replicates."""
@@ -74,7 +72,7 @@ class Agreement:
             "non_link_certainty": 1 - on_others / (others * replicates) if others else None,
             "network_overlap": covered / (size * replicates),
             "markers": len(self._placed),
-            "stable_markers": int((certainty.markers["group_stability"] >= _STABLE).sum()),
+            "stable_markers": certainty.stable_markers,
         }
 
     def _adjacency(self, edges: NDArray[Any]) -> csr_array:

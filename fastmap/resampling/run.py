@@ -5,11 +5,10 @@ from __future__ import annotations
 import logging
 import os
 from concurrent.futures import Executor
-from numbers import Integral
 from pathlib import Path
 
 from fastmap._version import __version__
-from fastmap.arguments import as_whole
+from fastmap.arguments import as_whole, check_number
 from fastmap.errors import SettingsError
 from fastmap.findings.bootstrap import about_bootstrap
 from fastmap.findings.finding import summary_entries
@@ -67,8 +66,7 @@ def bootstrap(
     if (version := result.summary["fastmap_version"]) != __version__:
         raise SettingsError(f"the map is from fastmap {version}; build it again with {__version__}")
     replicates = as_whole(replicates)
-    if not isinstance(replicates, Integral) or replicates < 1:
-        raise SettingsError(f"replicates must be a whole number from 1 up, not {replicates!r}")
+    check_number("replicates", replicates, 1, whole=True)
     if executor is not None and not isinstance(executor, Executor):
         raise SettingsError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "

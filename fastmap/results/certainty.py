@@ -10,6 +10,7 @@ from fastmap.results.folder import SUMMARY, read_summary
 from fastmap.results.tables import Table, read_table
 
 BOOTSTRAP_FORMAT = 1
+STABLE_SHARE = 0.95  # of the replicates, in which a stable marker stays with its group
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,10 @@ class Certainty:
     markers: Table
     replicates: int
     group_counts: dict[int, int]
+
+    @property
+    def stable_markers(self) -> int:
+        return int((self.markers["group_stability"] >= STABLE_SHARE).sum())
 
 
 def read_certainty(folder: Path) -> Certainty:

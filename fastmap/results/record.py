@@ -96,15 +96,15 @@ def tables_of(result: MapRecord) -> dict[str, Table]:
 
     A skim's markers, phase and unplaced markers are those of its sites.
     """
-    excluded, sites = result.genotypes, result.sites
+    genotypes, sites = result.genotypes, result.sites
     tables = {
         "markers": (sites or result).markers,
         "unplaced": _with_rows(
-            (sites or result).unplaced, marker=excluded.excluded_markers, reason="excluded"
+            (sites or result).unplaced, marker=genotypes.excluded_markers, reason="excluded"
         ),
         "groups": result.groups,
         "individuals": _with_rows(
-            result.individuals, individual=excluded.excluded_samples, status="excluded"
+            result.individuals, individual=genotypes.excluded_samples, status="excluded"
         ),
         "parent_corrections": result.parent_corrections,
     }

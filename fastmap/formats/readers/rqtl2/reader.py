@@ -37,10 +37,10 @@ _POPULATIONS = {
     "risib": "rilsib",
     "ail": "f2",
 }
-_NEAREST = {
-    "ail": "The advanced intercross is mapped as an F2, so its distances are stretched, unless "
-    "--population gives its generation, as in ail6.",
-}
+_AIL_AS_F2 = (
+    "The advanced intercross is mapped as an F2, so its distances are stretched, unless "
+    "--population gives its generation, as in ail6."
+)
 _USUAL_CODES = {"A": "1", "H": "2", "B": "3", "D": "4", "C": "5"}
 _COUNT = re.compile(r"#\s*(nrow|ncol)\s+(\d{1,12})\s*")
 _MOST_MEGABASES = 10_000
@@ -55,8 +55,8 @@ def read_rqtl2(source: Source, options: Options) -> Reading:
             [*_POPULATIONS, *FOUNDER_CROSSES, "genril3 to genril32", "genail3 to genail32"]
         )
         raise control.error("crosstype", f"the cross type {shown(kind)} is not one of {known}")
-    if kind.lower() in _NEAREST and options.population is None:
-        source.note(_NEAREST[kind.lower()])
+    if kind.lower() == "ail" and options.population is None:
+        source.note(_AIL_AS_F2)
     population = many.population if many else _POPULATIONS[kind.lower()]
     missing = options.missing | set(map(canonical, control.texts("na.strings")))
     options = dataclasses.replace(options, missing=missing)
