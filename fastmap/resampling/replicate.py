@@ -70,7 +70,8 @@ class Job:
         panel = panel.with_columns(np.flatnonzero(original.individuals["used"][panel.individuals]))
         hidden = original.individuals.get("family" if original.families is None else "subfamily")
         if hidden is not None:
-            panel = without_fixed_calls(panel, hidden - 1)
+            uniform = original.summary.get("survey", {}).get("uniform_families", [])
+            panel = without_fixed_calls(panel, np.where(np.isin(hidden, uniform), -1, hidden - 1))
         families = tuple(
             np.flatnonzero(np.isin(panel.individuals, family.members))
             for family in families_of(original)

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import fastmap
+from fastmap.pipeline import screened_cross
 from fastmap.resampling.replicate import Job
 from fastmap.results.certainty import read_certainty
 from fastmap.results.families import families_of
+from fastmap.results.linkage_map import settings_of
 from fastmap.runtime import Runtime
 from resampling.small_runs import assert_same_certainty, contents, small_cross, small_map
 from results.made_families import made_families
@@ -166,3 +168,14 @@ def test_many_small_families_are_drawn_whole():
     times = np.bincount(drawn, minlength=60)
     by_family = [set(times[own.members]) for own in families_of(result)]
     assert all(len(own) == 1 for own in by_family) and {0, 1, 2} <= set().union(*by_family)
+
+
+def test_a_family_that_does_not_segregate_keeps_its_calls_as_in_the_build():
+    given = fastmap.simulate(population="f2", markers=200, individuals=130, seed=1).genotypes
+    dosages = given.dosages.copy()
+    dosages[:, :30] = dosages[:, :1]
+    given = replace(given, dosages=dosages)
+    result = fastmap.build_map(given, keep_all=True, refine=False)
+    assert result.summary["survey"]["uniform_families"]
+    built = screened_cross(given, settings_of(result), Runtime(1))[0].panel
+    assert np.array_equal(Job.of(result, Runtime(1)).cross.panel.calls, built.calls)
