@@ -275,12 +275,11 @@ def _phase(result: LinkageMap, kinship: Kinship, pattern: NDArray[np.int16]) -> 
 
 def _reasons(result: LinkageMap, pooled: Pooled, groups: list[_Group]) -> NDArray[np.object_]:
     """By site, with "" for the placed. In a window off the map, it is that of the leading pool."""
-    by_window = np.full(len(pooled.joined), _FIXED, object)
+    by_window = text_column([_FIXED] * len(pooled.joined) + ["no position"])
     pool = positions_in(pooled.markers, result.unplaced["marker"])
     rows = np.argsort(-pool)[: np.count_nonzero(pool >= 0)]
     by_window[pooled.window[pool[rows]]] = result.unplaced["reason"][rows]
-    reasons = np.full(len(pooled.sites), "no position", object)
-    reasons[: pooled.first_site[-1]] = by_window.repeat(np.diff(pooled.first_site))
+    reasons = by_window.repeat(np.diff(pooled.first_site, append=len(pooled.sites)))
     words = text_column([_FIXED, "does not follow its neighbours", ""])
     for order, group in groups:
         reasons[order.site] = words[np.where(group.placed, 2, group.stray)]
