@@ -49,8 +49,9 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     tried = (widths[ranks - 1] >= NARROW_GAP_CM) | (np.arange(len(ranks)) == 0)
     ranks = ranks[tried & (widths[ranks - 1] >= least_cm)].tolist()
     clusters = _gap_clusters(position, ranks)
+    lone = [span for span in _lone_bridges(position) if span not in clusters]
     bridges = [span for k in ranks if widths[k - 1] > WIDE_GAP_CM for span in _beside(position, k)]
-    spans = [(rank, rank) for rank in ranks] + list(clusters) + bridges
+    spans = [(rank, rank) for rank in ranks] + [*clusters, *lone, *bridges]
     at_start, at_end = _left_out(position[::-1]), _left_out(position)
 
     messages = Messages(group, strata)
@@ -61,13 +62,18 @@ def gaps_and_ends(group: GroupMap, strata: Strata, least_cm: float) -> tuple[lis
     links = {rank: link_between(left[rank], right[size - rank]) for rank in ranks}
     gaps = [Gap(rank, rank, link) for rank, link in links.items()]
 
+    # Several meioses hide their interference.
+    stretches = np.array([1.0] if strata.cross.repeated_meioses else [1, _INTERFERENCE])
+
     # A marker that reads two loci is linked to both, yet they are not linked to each other.
     def across(start: int, stop: int) -> Link:
-        gaps_cm = (position[stop] - position[start - 1]) * np.array([1, _INTERFERENCE])
+        gaps_cm = (position[stop] - position[start - 1]) * stretches
         return link_between(left[start], right[size - stop], gaps_cm=gaps_cm)
 
-    for span, rank in clusters.items():
-        link = replace(across(*span), gap_cm=links[rank].gap_cm)
+    beside_cm = {span: links[rank].gap_cm for span, rank in clusters.items()}
+    beside_cm |= {(k, stop): np.diff(position[k - 1 : stop + 1]).max() for k, stop in lone}
+    for span, gap_cm in beside_cm.items():
+        link = replace(across(*span), gap_cm=gap_cm)
         gaps.append(Gap(*span, link.with_prior(1 / _TWO_LOCUS_ODDS)))
     # Only calls that are against the distance can tell a bridge from a chromosome, not letters.
     for span in bridges:
@@ -121,6 +127,17 @@ def _gap_clusters(position: Doubles, ranks: list[int]) -> dict[tuple[int, int], 
             if start < stop and min(start, len(position) - stop) > TAG_LOCI:
                 clusters[start, stop] = rank
     return clusters
+
+
+def _lone_bridges(position: Doubles) -> list[tuple[int, int]]:
+    """The spans of one locus each, well inside the group, that would leave the widest gaps.
+
+    Such a locus can halve a wide gap, or lie as a poor marker just beside it.
+    """
+    rank = np.arange(TAG_LOCI + 1, len(position) - TAG_LOCI - 1)
+    left_cm = position[rank + 1] - position[rank - 1]
+    widest = np.argsort(-left_cm, kind="stable")[:_SUSPECTS]
+    return [(k, k + 1) for k in rank[widest[left_cm[widest] > WIDE_GAP_CM]].tolist()]
 
 
 def _cluster_size(position: Doubles) -> int:
