@@ -51,7 +51,7 @@ def _profile(chains: Any, markers: Any, posterior: Any, rates: Any, rows: int) -
         set_errors(trial, 0, chains, markers, row, markers.miscall_matrix[row])
         for node in range(posterior.shape[1]):
             predict(trial, 0, chains, markers, row, posterior, node)
-            value += log_products(chains, trial.predicted, load(rates, (0,)))
+            value += log_products(chains, trial.predicted, posterior.shape[2], load(rates, (0,)))
     return total(value)
 
 
@@ -85,7 +85,7 @@ def main() -> None:
         messages, lattice = Messages(group, strata), build_lattice(position, 1.0, 0.0)
         messages.filter(group, group.order, messages.prior_belief())
         messages.node[:] = nearest(lattice.position, position)
-        steps, (part, markers) = messages.steps(group, lattice), messages._parts[0]
+        steps, (part, markers) = messages.steps(group, lattice), messages.parts[0]
         (states,), chains = messages.smooth(steps).states, part.chains
         (n_chains, nodes, blocks, width), classes = states.shape[:4], panel.classes
         arguments = (chains, markers, messages.node, nodes, steps, states, new_counts(part, nodes))

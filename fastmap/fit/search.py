@@ -58,11 +58,12 @@ def judge(
     step: float = WIDEST_STEP_CM,
     *,
     move: bool = True,
+    sweeps: int = SWEEPS_PER_TRIAL,
 ) -> list[tuple[float, GroupFit]]:
     """Each rival's log posterior and fit, after the same sweeps with the same random numbers."""
     seed = random.integers(2**63)
     fits = [
-        refit(rival, strata, np.random.default_rng(seed), SWEEPS_PER_TRIAL, step, move=move)
+        refit(rival, strata, np.random.default_rng(seed), sweeps, step, move=move)
         for rival in rivals
     ]
     if len(fits) == 1:
@@ -77,6 +78,7 @@ def improve(
     step: float = WIDEST_STEP_CM,
     *,
     move: bool = True,
+    sweeps: int = SWEEPS_PER_TRIAL,
 ) -> GroupFit:
     """Take the best of the incumbent and all that the moves propose, until the incumbent wins.
 
@@ -88,7 +90,7 @@ def improve(
         if not proposals:
             break
         rivals = [fit.group, *(rival for _, rival in proposals)]
-        (standing, fit), *judged = judge(rivals, fit.strata, random, step, move=move)
+        (standing, fit), *judged = judge(rivals, fit.strata, random, step, move=move, sweeps=sweeps)
         won = {
             each
             for (each, _), (score, _) in zip(proposals, judged, strict=True)

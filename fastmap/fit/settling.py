@@ -85,7 +85,8 @@ def settle_group(
         sweeper.sweep()
     if kept is None:
         start = sweeper.fit()
-        if (moved := improve(start, random, LAST_MOVES, step)) is not start:
+        # These moves leave most markers as they have settled, so one sweep can judge them.
+        if (moved := improve(start, random, LAST_MOVES, step, sweeps=1)) is not start:
             sweeper = Sweeper(moved.group, strata, random, step)
             sweeper.sweep()
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down

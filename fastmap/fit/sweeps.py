@@ -30,6 +30,7 @@ from fastmap_kernels.after_sweep import learn_miscalls, stretch
 from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.parent_shares import share_out
+from fastmap_kernels.phasing import PHASE
 from fastmap_kernels.placement import Folds
 
 _FOLDS = 3  # two would often leave a sparse map's marker without either neighbour
@@ -76,7 +77,7 @@ def phased(group: GroupMap, strata: Strata) -> GroupMap:
     messages, order = Messages(group, strata), group.order
     belief = messages.prior_belief()
     for visits in (order, order[::-1].copy()):
-        messages.filter(group, visits, belief, rephase=True)
+        messages.filter(group, visits, belief, wanted=PHASE)
     return group.but(phase=messages.phase)
 
 
@@ -121,9 +122,10 @@ class Sweeper:
     ) -> None:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
+        self._jumped = False
         self._kept = np.zeros(len(group), bool) if kept is None else kept
         self._placer = Placer(group, strata, predict=predict)
-        self._placer.filter(group, group.order, self._placer.prior_belief())
+        self._placer.enter(group)
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
         if not strata.cross.two_parents:
             self._share[:] = 0.5
@@ -140,7 +142,8 @@ class Sweeper:
         self._found = new_placements(size, nodes, len(self._strata))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         prior = position_prior(self._trust, size)
-        task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase)
+        jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
+        task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase, jump)
         self._smoothed = None  # so that its memory serves again
         self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
         if self._strata.cross.two_parents and self._phase != placer.phase.tobytes():

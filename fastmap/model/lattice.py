@@ -13,7 +13,7 @@ from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.placement import Prior
 
 TAG_LOCI = 4  # so many SNPs of one tag or probe can share a fault
-_SEARCH_STEP_CM, _CROSSOVERS_A_STEP = 3.0, 0.15  # the second in one chain, at most
+_COARSEST_STEP_CM, _CROSSOVERS_A_STEP = 3.0, 0.15  # the second in one chain, at most
 _FINE_STEP_CM = (0.08, 1.0)  # the range of the last lattice's step
 _POLYPLOID_STEP_CM = 0.2  # no polyploid marker is placed more finely
 _CM_PER_STATE = 0.005  # the least step by the number of states, to bound the work
@@ -38,10 +38,12 @@ def _reach(length: float, markers: int) -> float:
 
 def search_step(strata: Strata) -> float:
     """In cM. A polyploid's markers have vague places, and many states to carry along."""
-    if max(strata.cross.homologs) == 2:
-        return WIDEST_STEP_CM
+    return WIDEST_STEP_CM if max(strata.cross.homologs) == 2 else _coarsest_step(strata)
+
+
+def _coarsest_step(strata: Strata) -> float:
     rate = max(part.cross.crossover_rate.sum() / len(part.chains.states) for part in strata)
-    return min(max(100 * _CROSSOVERS_A_STEP / float(rate), WIDEST_STEP_CM), _SEARCH_STEP_CM)
+    return min(max(100 * _CROSSOVERS_A_STEP / float(rate), WIDEST_STEP_CM), _COARSEST_STEP_CM)
 
 
 def finest_step(group: GroupMap, strata: Strata) -> float:
@@ -56,13 +58,25 @@ def finest_step(group: GroupMap, strata: Strata) -> float:
     )
 
 
-def build_lattice(position: Doubles, step: float, offset: float, *, wide: bool = False) -> Lattice:
+def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
     """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
     low, high = float(position.min()), float(position.max())
-    step = max(float(step), min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
     least, most = _MARGIN_CM
-    room = _LANDING_MARGIN_CM if wide else min(max(_reach(high - low, len(position)), least), most)
-    return Lattice(*even_lattice(low, high, step, offset, room, WIDEST_STEP_CM))
+    room = min(max(_reach(high - low, len(position)), least), most)
+    return _lattice(low, high, step, offset, room, WIDEST_STEP_CM)
+
+
+def open_lattice(position: Doubles, step: float, strata: Strata) -> Lattice:
+    """With room beyond the ends for new markers to land in, where their places are vague."""
+    low, high = float(position.min()), float(position.max())
+    return _lattice(low, high, step, 0.5, _LANDING_MARGIN_CM, _coarsest_step(strata))
+
+
+def _lattice(
+    low: float, high: float, step: float, offset: float, room: float, widest: float
+) -> Lattice:
+    step = max(float(step), min((high - low) / _MOST_NODES, WIDEST_STEP_CM))
+    return Lattice(*even_lattice(low, high, step, offset, room, widest))
 
 
 def lattice_through(position: Doubles, step: float) -> tuple[Lattice, Indices]:

@@ -83,7 +83,7 @@ def posterior(
 ) -> Posterior:
     """Of the homologs given all the markers, and if asked for of the `crossovers`."""
     messages = Messages(group, strata)
-    messages.filter(group, group.order, messages.prior_belief())
+    messages.enter(group)
     messages.node[:] = nearest(lattice.position, group.position)
     part, markers = messages.parts[0]
     as_two_copies(part, markers.messages)

@@ -18,7 +18,7 @@ from fastmap_kernels.grids import Lattice, parent_steps
 from fastmap_kernels.hmm import Counts, Markers, gather_copies, smooth
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.parents import phase_parents
-from fastmap_kernels.phasing import filter_along
+from fastmap_kernels.phasing import MESSAGES, PHASE, SCORE, filter_along
 
 States = list[Floats]
 """For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
@@ -108,9 +108,9 @@ class Messages:
         belief: States,
         *,
         after: int | None = None,
-        rephase: bool = False,
+        wanted: int = SCORE,
     ) -> float:
-        """Carry `belief` through the loci in turn, write their messages, and score them.
+        """Carry `belief` through the loci in turn, and write their messages; see `filter_along`.
 
         The belief is of the locus `after`, or of the first.
         """
@@ -118,7 +118,7 @@ class Messages:
         start, total = group.position[visits[0] if after is None else after], 0.0
         for index, (part, markers) in enumerate(self.parts):
             chains, along = part.chains, (group.position, group.p1_recombination_share)
-            if rephase and self.strata.families.several:
+            if wanted == PHASE and self.strata.families.several:
                 parents, scores = self.strata.parents[index], np.zeros(len(group))
                 parents = parents._replace(prior=(1 + FIRST_TRUST) * parents.prior)
                 phase_parents(
@@ -127,11 +127,15 @@ class Messages:
                 )  # fmt: skip
                 total += part.weight * scores.sum()
                 continue
-            guide = part.first_guide if rephase else part.guide
+            guide = part.first_guide if wanted == PHASE else part.guide
             total += part.weight * filter_along(
-                chains, markers, guide, visits, *along, start, rephase, belief[index]
+                chains, markers, guide, visits, *along, start, wanted, belief[index]
             )
         return total
+
+    def enter(self, group: GroupMap) -> None:
+        """Write the messages of all loci."""
+        self.filter(group, group.order, self.prior_belief(), wanted=MESSAGES)
 
     def steps(self, group: GroupMap, lattice: Lattice) -> Floats:
         nodes = lattice.position

@@ -35,7 +35,8 @@ _NO_STEPS = np.empty((0, 2), np.float32)
 class Placing(NamedTuple):
     """What is to be placed, and how. Without `move`, loci stay at their nodes.
 
-    Without `phase` they keep their phases, and with `far` they may start several cM off.
+    Without `phase` they keep their phases. With `jump` they also try the best phase at the place
+    that explains their calls best, and with `far` they may start several cM off.
     """
 
     folds: Folds
@@ -45,6 +46,7 @@ class Placing(NamedTuple):
     found: Placements
     move: bool
     phase: bool = True
+    jump: bool = True
     far: bool = False
 
 
@@ -56,7 +58,8 @@ def new_placements(loci: int, nodes: int, strata: int) -> Placements:
 
 
 def _all_steps(task: Placing) -> Steps:
-    return Steps(phase=task.phase, jump=task.move, profile=task.move, choose=task.move, enter=True)
+    jump = task.move and task.jump
+    return Steps(phase=task.phase, jump=jump, profile=task.move, choose=task.move, enter=True)
 
 
 class Placer(Messages):
@@ -94,7 +97,7 @@ class Placer(Messages):
             todo, out = todo._replace(phase=False), task.folds.fold == task.folds.turns[0]
             confusion = task.quality.phasing_confusion
             for loci, move in (
-                (np.flatnonzero(out & ~kept), task.move),
+                (np.flatnonzero(out & ~kept), todo.jump),
                 (np.flatnonzero(out & kept), False),
             ):
                 if len(loci):

@@ -12,7 +12,7 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats, Indices, Mask
 from fastmap.evidence.panel import Panel
 from fastmap.model.group_map import GroupMap
-from fastmap.model.lattice import build_lattice, nearest, position_prior
+from fastmap.model.lattice import nearest, open_lattice, position_prior
 from fastmap.model.likelihood import FittedMap, Posterior, posterior
 from fastmap.model.marker_quality import miscall_shares
 from fastmap.model.placer import Placer, Placing, new_placements, support_of
@@ -98,9 +98,8 @@ def likeliest_groups(
 
 
 def open_posterior(group: GroupMap, strata: Strata, step: float = WIDEST_STEP_CM) -> Posterior:
-    """Of the homologs alone, with room beyond the ends for new markers to land in."""
-    lattice = build_lattice(group.position, step, 0.5, wide=True)
-    return posterior(group, strata, lattice)
+    """Of the homologs alone, on an `open_lattice`."""
+    return posterior(group, strata, open_lattice(group.position, step, strata))
 
 
 def place(

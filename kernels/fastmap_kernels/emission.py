@@ -35,6 +35,7 @@ from fastmap_kernels.transitions import (
     n_states,
     own_pattern,
     registers,
+    segregates,
 )
 
 RATES = 7
@@ -191,8 +192,12 @@ def predict_blocks(
     posterior: Floats,
     node: int,
     blocks: tuple[int, int],
+    first: int,
 ) -> None:
-    """Average the evidence and the slot's likelihood over each individual's dosage at this node."""
+    """Average the evidence and the slot's likelihood over each individual's dosage at this node.
+
+    The `blocks` are written into `trial.predicted` from its block `first` on.
+    """
     evidence, likelihood = markers.evidence, trial.likelihood
     classes, own = n_classes(chains, evidence), own_pattern(chains, 0, pattern)
     dosages = registers(chains, classes)
@@ -209,8 +214,8 @@ def predict_blocks(
             for dosage in range(classes):
                 plain += load(dosages, (dosage,)) * load(evidence, (row, block, dosage))
                 confused += load(dosages, (dosage,)) * load(likelihood, (slot, block, dosage))
-        store(trial.predicted, (0, block), plain)
-        store(trial.predicted, (1, block), confused)
+        store(trial.predicted, (0, first + block - blocks[0]), plain)
+        store(trial.predicted, (1, first + block - blocks[0]), confused)
 
 
 @lean_helper
@@ -227,7 +232,35 @@ def predict(
     for family in range(markers.phase.shape[1]):
         pattern = markers.phase[row, family]
         blocks = (markers.first_block[family], markers.first_block[family + 1])
-        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks)
+        predict_blocks(
+            trial, slot, chains, markers, row, pattern, posterior, node, blocks, blocks[0]
+        )
+
+
+@lean_helper
+def predict_some(
+    trial: Trial,
+    slot: int,
+    chains: Chains,
+    markers: Markers,
+    row: int,
+    posterior: Floats,
+    node: int,
+    segregating: bool,
+) -> int:
+    """The same for the families in which the row is `segregating`, or is not; how many blocks."""
+    count = 0
+    for family in range(markers.phase.shape[1]):
+        pattern, varies = entry(markers.phase, (row, family)), markers.phase.shape[1] == 1
+        for chain in range(n_chains(chains)):
+            varies = varies or segregates(chains, chain, own_pattern(chains, chain, pattern))
+        if varies == segregating:
+            blocks = (markers.first_block[family], markers.first_block[family + 1])
+            predict_blocks(
+                trial, slot, chains, markers, row, pattern, posterior, node, blocks, count
+            )
+            count += blocks[1] - blocks[0]
+    return count
 
 
 @lean_helper
@@ -243,13 +276,13 @@ def log_product(predicted: Floats) -> float:
 
 
 @lean_helper
-def log_products(chains: Chains, predicted: Floats, rates: Any) -> Any:
+def log_products(chains: Chains, predicted: Floats, blocks: int, rates: Any) -> Any:
     """In each of the first `RATES` lanes, the sum of log(predicted[0] + rate x predicted[1])."""
     powers, product = registers(chains, AT_ONCE), registers(chains, AT_ONCE)
     for kind in range(AT_ONCE):
         store(powers, (kind,), 0.0)
-        store(product, (kind,), _START if kind < RATES else 1.0)
-    block, blocks, runs = 0, predicted.shape[1], 0
+        store(product, (kind,), _START if kind < RATES and blocks else 1.0)
+    block, runs = 0, 0
     while block < blocks:
         plain, slope = load(predicted, (0, block)), load(predicted, (1, block))
         for kind in range(RATES):

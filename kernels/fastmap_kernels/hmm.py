@@ -25,10 +25,10 @@ from fastmap_kernels.transitions import (
     dose_of,
     founder_haplotypes,
     n_chains,
-    n_doses,
     n_states,
     own_pattern,
     registers,
+    segregates,
 )
 
 Floats = NDArray[np.float32]
@@ -110,9 +110,8 @@ def pattern_in(markers: Markers, row: int, block: int) -> int:
 def weigh(chains: Chains, markers: Markers, chain: int, row: int, block: int, held: Floats) -> None:
     """Multiply the message that is `held` by the row's, and normalise it."""
     own = own_pattern(chains, chain, pattern_in(markers, row, block))
-    tabled = not founder_haplotypes(chains)
-    if tabled and entry(chains.dose_starts, (chain, own, n_doses(chains))) == 0:
-        return  # it does not segregate in this parent
+    if not segregates(chains, chain, own):
+        return
     mass, messages = splat(0.0), markers.messages
     for state in range(n_states(chains, chain)):
         message = load(messages, (chain, row, block, dose_of(chains, chain, own, state)))

@@ -131,7 +131,7 @@ def _try_family(at: _Row, row: int, node: int, family: int, floor: float) -> flo
                 break
             one = (block, block + 1)
             predict_blocks(
-                at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, one
+                at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, one, block
             )
             value += total(log(load(at.trial.predicted, (1, block))))
         if value > floor:
@@ -283,4 +283,4 @@ def phase_parents(
             set_errors(trial, 0, chains, markers, row, confusion[row * (len(confusion) > 1)])
             log_posterior[locus] += _choose(at, row, node, afresh)
             if filtering:
-                absorb(trial, 0, chains, markers, row, posterior)
+                absorb(trial, 0, chains, markers, row, posterior, True)

@@ -338,7 +338,7 @@ def choose_pattern(
             continue
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
-        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks)
+        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks, 0)
         score = log_product(trial.predicted) + _log_prior(chains, guide, row, pattern)
         if score > most:
             chosen, most = pattern, score

@@ -20,6 +20,9 @@ from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import pinned
 from fastmap_kernels.transitions import Chains, across, advance, n_chains, n_states, registers
 
+MESSAGES, BELIEF, SCORE, PHASE = range(4)
+"""What a filter can be asked for. The last two give the first two as well."""
+
 
 @lean_helper
 def drift(chains: Chains, belief: Floats, gap_cm: float, p1_share: float) -> None:
@@ -44,11 +47,17 @@ def drift(chains: Chains, belief: Floats, gap_cm: float, p1_share: float) -> Non
 
 @lean_helper
 def absorb(
-    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, belief: Floats
+    trial: Trial,
+    slot: int,
+    chains: Chains,
+    markers: Markers,
+    row: int,
+    belief: Floats,
+    update: bool,
 ) -> None:
-    """Write the row's messages, under the slot's errors, and update the belief by them."""
+    """Write the row's messages, under the slot's errors, and `update` the belief by them."""
     write_messages(trial, slot, chains, markers, row, belief, 0)
-    for chain in range(n_chains(chains)):
+    for chain in range(n_chains(chains) * update):
         for block in range(belief.shape[2]):
             weigh(chains, markers, chain, row, block, belief[chain, 0, block])
 
@@ -62,30 +71,31 @@ def filter_along(
     position: NDArray[np.float64],
     p1_share: NDArray[np.float64],
     start_cm: float,
-    rephase: bool,
+    wanted: int,
     belief: Floats,
 ) -> float:
-    """Visit `loci` in turn, from `start_cm`, and return their log-likelihood.
+    """Visit `loci` in turn from `start_cm`, and write each row's messages.
 
-    `belief` (chains, 1, blocks, states, LANES) is the filter's state, and is updated. Writes each
-    row's messages and, with `rephase`, a single family's phase. With two chains the belief is
-    kept as a product, which approximates.
+    `belief` (chains, 1, blocks, states, LANES) is the filter's state. With two chains it is kept
+    as a product, which approximates. Returns the log-likelihood, if the `SCORE` is `wanted`.
     """
     chains, markers, guide = pinned(chains), pinned(markers), pinned(guide)
     trial, fit = new_trial(markers, 1), new_regressors(chains, 1, belief.shape[2])
     log_likelihood, at = 0.0, start_cm
+    carried = wanted != MESSAGES or n_chains(chains) > 1  # a lone chain's messages need no belief
     for locus in loci:
         gap, at = abs(position[locus] - at), position[locus]
-        if gap > 0:
+        if gap > 0 and carried:
             drift(chains, belief, gap, p1_share[locus])
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
             set_errors(trial, 0, chains, markers, row, markers.confusion[row])
-            if rephase:
+            if wanted == PHASE:
                 set_anchor(fit, 0, chains, belief, 0, markers.present)
                 markers.phase[row, 0], _ = choose_pattern(
                     fit, 0, chains, markers, guide, row, trial, 0, belief, 0, -1, False
                 )
-            predict(trial, 0, chains, markers, row, belief, 0)
-            log_likelihood += log_product(trial.predicted)
-            absorb(trial, 0, chains, markers, row, belief)
+            if wanted == SCORE:
+                predict(trial, 0, chains, markers, row, belief, 0)
+                log_likelihood += log_product(trial.predicted)
+            absorb(trial, 0, chains, markers, row, belief, carried)
     return log_likelihood

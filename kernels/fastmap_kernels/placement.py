@@ -17,8 +17,8 @@ from fastmap_kernels.emission import (
     log_products,
     log_unlinked,
     new_trial,
-    predict,
     predict_dosages,
+    predict_some,
     set_errors,
     set_rate,
     write_messages,
@@ -26,10 +26,19 @@ from fastmap_kernels.emission import (
 from fastmap_kernels.grids import Lattice, fill_log_density
 from fastmap_kernels.hmm import Counts, Floats, Indices, Markers, new_pass, smooth_without
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import exp, highest, lane, load, log, splat, total
+from fastmap_kernels.lanes import (
+    exp,
+    highest,
+    lane,
+    load,
+    log,
+    splat,
+    store,
+    total,
+)
 from fastmap_kernels.patterns import Guide, best_anchor, choose_pattern, new_regressors, set_anchor
 from fastmap_kernels.scalars import whole
-from fastmap_kernels.scratch import new_doubles, new_indices, pinned
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
@@ -180,9 +189,9 @@ def _by_node(markers: Markers, fold: Indices, turn: int, nodes: int, loci: Indic
 
 
 @lean_helper
-def _by_rate(trial: Trial, chains: Chains, mixture: RateMixture) -> Any:
-    """The log-likelihood of the row just predicted, at each error rate."""
-    return log_products(chains, trial.predicted, load(mixture.table, (0,))) * mixture.weight
+def _by_rate(trial: Trial, chains: Chains, blocks: int, mixture: RateMixture) -> Any:
+    """The log-likelihood of the `blocks` just predicted, at each error rate."""
+    return log_products(chains, trial.predicted, blocks, load(mixture.table, (0,))) * mixture.weight
 
 
 @lean_helper
@@ -196,22 +205,36 @@ def _profile(
     mixture: RateMixture,
     explore: bool,
     found: Placements,
+    constant: Floats,
 ) -> None:
-    """The log-likelihood at each node, with the error rate summed out."""
+    """The log-likelihood at each node, with the error rate summed out.
+
+    Families in which a row does not segregate fit every node alike, and are scored only once.
+    That is kept in `constant` (rows, LANES), with the logarithms of the rates' shares.
+    """
     first_row, values = markers.first_row[locus], found.profile[locus * (len(found.profile) > 1)]
     low, high = found.reach[locus, 0], found.reach[locus, 1]
     if explore:
         low, high = 0, len(log_prior) - 1
     start = best = markers.node[locus]
     most, node, way = -np.inf, start, 1
-    found.reach[locus, 0] = start
+    found.reach[locus, 0], slots = start, markers.first_row[locus + 1] - first_row
+    for slot in range(slots):
+        store(constant, (slot,), load(mixture.table, (1,)))
+    varying = markers.phase.shape[1] == 1
     while True:
         value = 0.0 if explore else np.float64(values[node])
-        for slot in range(markers.first_row[locus + 1] - first_row):
-            predict(trial, slot, chains, markers, first_row + slot, posterior, node)
-            terms = _by_rate(trial, chains, mixture) + load(mixture.table, (1,))
+        for slot in range(slots):
+            row = first_row + slot
+            blocks = predict_some(trial, slot, chains, markers, row, posterior, node, varying)
+            terms = _by_rate(trial, chains, blocks, mixture) + load(constant, (slot,))
+            if not varying:
+                store(constant, (slot,), terms)
             peak = highest(terms)
             value += peak + lane(log(splat(total(exp(terms - peak)))), 0)
+        if not varying:
+            varying = True
+            continue
         values[node], found.reach[locus, whole(way > 0)] = value, node
         value += log_prior[node]
         if value > most:
@@ -285,7 +308,7 @@ def _enter(
     dosages = found.dosages[row * (len(found.dosages) > 1)]
     predict_dosages(chains, markers, row, posterior, node, dosages)
     average_over(trial, slot, chains, markers, row, dosages)
-    by_rate = _by_rate(trial, chains, mixture)
+    by_rate = _by_rate(trial, chains, len(dosages), mixture)
     for kind in range(RATES):
         found.log_likelihood[row, kind] = lane(by_rate, kind)
     terms = by_rate + load(mixture.table, (1,))
@@ -327,7 +350,7 @@ def place_folds(
             most_rows = first_row[locus + 1] - first_row[locus]
     trial, work = new_trial(markers, most_rows), new_pass(markers, posterior)
     loci, scratch = new_indices((len(folds.fold),)), new_doubles((2, nodes))
-    log_prior, probability = scratch[0], scratch[1]
+    log_prior, probability, constant = scratch[0], scratch[1], new_lanes((most_rows,))
     for turn in folds.turns:
         if steps.smooth:
             smooth_without(
@@ -352,7 +375,7 @@ def place_folds(
             if steps.profile or steps.add_profile:
                 _profile(
                     trial, chains, markers, locus, posterior, log_prior, mixture, steps.profile,
-                    placements,
+                    placements, constant,
                 )  # fmt: skip
             if steps.choose:
                 draw = folds.draws[locus]

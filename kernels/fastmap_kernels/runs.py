@@ -114,7 +114,7 @@ def filter_runs(
                         chance = load(trial.predicted, (1, block))
                         store(kind, (here, k, block), load(kind, (here, k, block)) * chance)
                     if k == 0 or kinds == 2:  # with more kinds, each shows one state
-                        absorb(trial, 0, chains, markers, row, seen)
+                        absorb(trial, 0, chains, markers, row, seen, True)
                 for block in range(kind.shape[2]):
                     chance = splat(0.0)
                     for k in range(kinds):

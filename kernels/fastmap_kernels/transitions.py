@@ -254,6 +254,14 @@ def own_pattern(chains: Chains, chain: int, pattern: int) -> int:
 
 
 @lean_helper
+def segregates(chains: Chains, chain: int, own: int) -> bool:
+    """Whether the states add different doses, under an `own_pattern`."""
+    if founder_haplotypes(chains):
+        return True
+    return bool(entry(chains.dose_starts, (chain, own, n_doses(chains))) != 0)
+
+
+@lean_helper
 def dose_of(chains: Chains, chain: int, own: int, state: int) -> int:
     """What a state adds to the dosage, under an `own_pattern`."""
     if founder_haplotypes(chains) == 1:

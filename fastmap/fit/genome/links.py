@@ -19,6 +19,7 @@ from fastmap.meiosis.types import CrossType
 from fastmap.model.group_map import GroupMap
 from fastmap.model.homologs import best_labels
 from fastmap.model.messages import Messages, expected_copies
+from fastmap_kernels.phasing import BELIEF
 
 GAPS_CM = np.geomspace(0.5, 110, 28)  # no cross shows linkage beyond the last
 TIP_LOCI = 100  # markers further inside add nothing to what is known of an end
@@ -78,7 +79,7 @@ def tips_along(
     for stop in stops:
         start = max(stop - TIP_LOCI, reached)
         after = int(outward[reached - 1]) if reached else None
-        messages.filter(group, outward[start:stop].copy(), belief, after=after)
+        messages.filter(group, outward[start:stop].copy(), belief, after=after, wanted=BELIEF)
         kept.append([states.copy() for states in belief])
         reached = stop
     beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]

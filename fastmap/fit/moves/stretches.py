@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fastmap.arrays import Doubles, Floats, Mask
 from fastmap.fit.moves.marker_sets import ENOUGH_SHARED
 from fastmap.fit.sweeps import GroupFit, phased
+from fastmap.linkage import SETTLED
 from fastmap.meiosis.families import Families
 from fastmap.model.group_map import GroupMap
 from fastmap.model.homologs import (
@@ -19,6 +20,7 @@ from fastmap.model.homologs import (
     relabel,
 )
 from fastmap.model.lattice import carried_over, nearest
+from fastmap.model.likelihood import log_posterior
 from fastmap_kernels.tours import city_block, shorten_path
 
 _MOST_KNOTS = 120  # the search over stretches is cubic in them
@@ -88,9 +90,13 @@ def reordered(
         return None
     kept = np.abs(np.diff(path)) == 1
     gaps = np.where(kept, np.abs(np.diff(nodes[knots][path])), distance[path[:-1], path[1:]])
-    moved = np.empty(len(knots))
+    moved, way = np.empty((2, len(knots)))
     moved[path] = np.concatenate([[0], gaps.cumsum()])
-    return moved[nearest(nodes[knots], position)]
+    # Within a stretch that stays whole, a locus keeps its distance from its knot.
+    steps = np.concatenate([[0], np.diff(path) * kept, [0]])
+    way[path] = (steps[:-1] + steps[1:]) / 2
+    knot = nearest(nodes[knots], position)
+    return np.asarray(moved[knot] + way[knot].round() * (position - nodes[knots][knot]))
 
 
 def _changes(copies: Floats, families: Families) -> Doubles:
@@ -164,4 +170,9 @@ def _middle_cut(cuts: Doubles, gain: NDArray[np.floating]) -> int:
 
 def phase_afresh(fit: GroupFit) -> list[GroupMap]:
     """A rough order leaves switches in many small families, which a better one does not."""
-    return [phased(fit.group, fit.strata)] if fit.strata.families.several else []
+    if not fit.strata.families.several:
+        return []
+    rival = phased(fit.group, fit.strata)
+    # The markers lie where they did, so the two can be compared without any sweep.
+    gain = log_posterior(rival, fit.strata) - log_posterior(fit.group, fit.strata)
+    return [rival] if gain > SETTLED else []
