@@ -22,7 +22,13 @@ Progress = Callable[[str, int, int], None]
 """Called with the stage's name, the units done and the units in all."""
 
 _log = logging.getLogger("fastmap")
-_worker = threading.local()
+
+
+class _Worker(threading.local):
+    stop: threading.Event | None = None  # set in the threads of a pool
+
+
+_worker = _Worker()
 
 
 def available_cores() -> int:
@@ -33,8 +39,7 @@ def available_cores() -> int:
 
 def checkpoint() -> None:
     """End a pooled task whose caller has given up. Long loops call this between kernels."""
-    stop = getattr(_worker, "stop", None)
-    if stop is not None and stop.is_set():
+    if _worker.stop is not None and _worker.stop.is_set():
         raise CancelledError
 
 
@@ -76,7 +81,7 @@ class Runtime:
         """Results in the order of `items`. The pool lives for this call only, so `fork` is safe."""
         work = list(items)
         threads = min(self.threads or available_cores(), len(work))
-        if threads <= 1 or hasattr(_worker, "stop"):
+        if threads <= 1 or _worker.stop is not None:
             results = []
             for item in work:
                 checkpoint()

@@ -21,7 +21,7 @@ from fastmap.linkage import USUAL_CHROMOSOME_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.likelihood import log_posterior
 from fastmap.model.marker_quality import MarkerQuality
-from fastmap.model.placing import chunks, open_posterior, place
+from fastmap.model.placing import chunks, open_posterior, placed_map
 from fastmap.model.stratum import Strata
 from fastmap.places import Places
 from fastmap.places.choice import OF_BASES
@@ -102,7 +102,7 @@ def searched(strata: Strata, random: np.random.Generator) -> GroupMap:
     fit = search(strata.take(core), quality, random)
     given, parts = open_posterior(fit.group, fit.strata), [fit.group]
     for part in chunks(rest, len(strata.families.family)):
-        parts.append(place(strata.take(part), fit.group, given).group)
+        parts.append(placed_map(strata.take(part), fit.group, given))
     return reduce(GroupMap.plus, parts).take(np.argsort(np.append(core, rest)))
 
 

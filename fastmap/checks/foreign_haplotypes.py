@@ -28,7 +28,7 @@ from fastmap.linkage import Null
 from fastmap.model.group_map import GroupMap
 from fastmap.model.individuals import predicted_dosages
 from fastmap.model.marker_quality import MarkerQuality
-from fastmap.model.placing import chunks, open_posterior, place
+from fastmap.model.placing import chunks, open_posterior, placed_map
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 
@@ -193,7 +193,7 @@ def _marked(
     given, slopes = open_posterior(fit.group, fit.strata), [_slopes(panel, fit)]
     for loci in chunks(others, len(panel.individuals)):
         strata = Strata.of(panel, loci)
-        predicted = predicted_dosages(strata, place(strata, fit.group, given).group, given)
+        predicted = predicted_dosages(strata, placed_map(strata, fit.group, given), given)
         slopes.append(error_slopes(panel.evidence(panel.rows_of(loci)[0]), predicted))
     rows = panel.rows_of(np.append(group.loci, others))[0]
     variables, slope = panel.variable_numbers(panel.variable[rows]), np.concatenate(slopes)

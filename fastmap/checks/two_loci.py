@@ -32,6 +32,7 @@ _SPACING_CM = 6.0
 _UNEXPLAINED = 0.05  # of a marker's variance: anchors are a few cM off, so less means nothing
 _UNLINKED = 0.25  # correlation of homologs; 50 to 70 cM
 _LEAST_SHARE = 0.12  # of a bridging marker's variance that each locus explains; a quarter is usual
+_MOST_NEAR = 24  # anchors for one marker; in small families of polyploids, chance offers many more
 _LEAST_ADDED = 0.08  # of its variance, by a second locus; a few recombinants can pass for less
 _ONE_PLACE_SHARE = 0.5  # neither of two equal loci explains more
 _LEAST_GAIN = 0.1
@@ -78,7 +79,8 @@ class _Places:
         at_best = _log_unexplained(scores, self._fits(scores, shares.argmax(axis=1)))
         chance = self.regression.by_chance(scores)
         explained: list[tuple[float, list[int]]] = []
-        marker, near = np.nonzero(shares > _LEAST_SHARE)
+        best = np.sort(shares, axis=1)[:, -min(_MOST_NEAR, shares.shape[1])]
+        marker, near = np.nonzero((shares > _LEAST_SHARE) & (shares >= best[:, None]))
         fits, row = self._fits(scores[marker], near), np.zeros(shares.shape, np.int64)
         alone, row[marker, near] = _log_unexplained(scores[marker], fits), np.arange(len(marker))
         for part in chunks(self._unlinked_pairs(marker, near), 4 * scores.shape[1]):

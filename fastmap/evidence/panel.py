@@ -164,9 +164,13 @@ class Panel:
 
     def strength(self, left: Indices, right: Indices) -> Floats:
         """|r| between rows, or what amounts to it within several families."""
+        same = np.array_equal(left, right)  # then half of the work will do
         if self.families.several:
-            return self.sibship_scores(left).correlation(self.sibship_scores(right))
-        return np.abs(self.scores(left) @ self.scores(right).T)
+            within = self.sibship_scores(left)
+            return within.correlation(within if same else self.sibship_scores(right))
+        scores = self.scores(left)
+        correlation: Floats = scores @ (scores if same else self.scores(right)).T
+        return np.abs(correlation, out=correlation)
 
     def kinds_of(self, rows: Indices) -> Kinds | None:
         """None if all are plain."""

@@ -110,9 +110,12 @@ class Families:
 
     def by_family(self, values: NDArray[np.floating]) -> Doubles:
         """Sums over the last axis, which is by individual."""
-        padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
-        sums = np.add.reduceat(padded, self.starts[:-1], axis=-1, dtype=np.float64)
-        return np.asarray(sums * (np.diff(self.starts) > 0))
+        sums, filled = (
+            np.zeros((*values.shape[:-1], len(self))),
+            np.flatnonzero(np.diff(self.starts)),
+        )
+        sums[..., filled] = np.add.reduceat(values, self.starts[filled], axis=-1)
+        return sums
 
     def by_parent(self, side: int, values: NDArray[np.floating]) -> Doubles:
         """The same over each mother's offspring (side 0) or each father's."""

@@ -150,7 +150,10 @@ class LaterGeneration(TwoFounders):
 
     def crossovers_at_risk(self, states: Floats, present: Floats, size: int) -> Doubles:
         # Rare states are left fastest, so drift in their share would pass for distance.
-        by_node = np.einsum("nbsl,bl->ns", states[0], present) @ self._chain.rates.sum(axis=2).T
+        leaving = self._chain.rates.sum(axis=2, dtype=np.float32)[:, None, :, None]
+        by_node = (
+            states[0].reshape(states.shape[1], -1) @ (leaving * present[:, None]).reshape(2, -1).T
+        )
         return np.asarray(by_node[1:] + by_node[:-1], np.float64) / 2
 
     def mendelian_ratios(self, phase: Indices) -> Doubles:

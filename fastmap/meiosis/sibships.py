@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from fastmap.arrays import Floats, Indices, Mask
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.lanes import LANES
-from fastmap_kernels.sibships import ROWS_AT_ONCE, pooled_squares, standardise_within
+from fastmap_kernels.sibships import pooled_squares, standardise_within
 
 _PRIOR_SIBS = 5.0  # a pair's correlation is halved if it rests on no more
-_ROWS_IN_CACHE = 32
+_ROWS_IN_A_BAND = 256  # so many at a time stay in the cache
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,15 +61,12 @@ class Sibships:
 
     def squares(self, left: Floats, right: Floats, weights: Floats | None = None) -> Floats:
         """For each pair of rows, the sum over sibships of their squared dot product."""
-        blocks, size = -(-len(right) // LANES), left.shape[1]
-        rows = np.zeros((-(-len(left) // ROWS_AT_ONCE) * ROWS_AT_ONCE, size), np.float32)
-        columns, lanes = np.zeros((blocks * LANES, size), np.float32), (blocks, size, LANES)
-        rows[: len(left)], columns[: len(right)] = left, right
-        by_lane, pooled = aligned_empty(lanes), aligned_empty((len(rows), blocks, LANES))
-        by_lane[:] = columns.reshape(blocks, LANES, size).swapaxes(1, 2)
+        blocks = -(-len(right) // LANES)
+        pooled = aligned_empty((len(left), blocks, LANES))
+        left, right = (np.ascontiguousarray(rows, np.float32) for rows in (left, right))
         weights = np.ones_like(self.sizes) if weights is None else weights
-        pooled_squares(rows, by_lane, self.starts, weights, pooled)
-        return pooled.reshape(len(rows), blocks * LANES)[: len(left), : len(right)]
+        pooled_squares(left, right, self.starts, weights, pooled)
+        return pooled.reshape(len(left), blocks * LANES)[:, : len(right)]
 
     def explained(self, scores: Floats, copies: Floats) -> Floats:
         """How well each anchor's `copies` (anchors, homologs, individuals) explain each row."""
@@ -105,8 +102,8 @@ class Sibships:
     def as_correlation(self, excess: Floats, freedom: Floats) -> Floats:
         """The |r| that is as unlikely in one family of all individuals as this chi-square."""
         found, left = np.empty(excess.shape, np.float32), np.float32(2 - self.sizes.sum())
-        for start in range(0, len(found), _ROWS_IN_CACHE):
-            rows = slice(start, start + _ROWS_IN_CACHE)
+        for start in range(0, len(found), _ROWS_IN_A_BAND):
+            rows = slice(start, start + _ROWS_IN_A_BAND)
             above, degrees = np.maximum(excess[rows], 0), np.maximum(freedom[rows], np.float32(0.1))
             # `log1p` and `expm1` take six times as long, and only a negligible |r| would gain.
             deviance = np.maximum(above - degrees * np.log(1 + above / degrees), 0)
@@ -176,11 +173,25 @@ class Scores:
         The null is the scaled chi-square with the sum's first three moments. A small sibship's
         term is bounded, and so is less skewed than a large one's.
         """
+        if other is self and len(self.values) > _ROWS_IN_A_BAND:
+            return self._symmetric()
         sizes, spread = self.sibships.sizes, self.sibships.spread
         variance = self._weighted(other, 2, spread) + np.float32(1e-9)
         scale = self._weighted(other, 3, spread * (sizes - 2) / (sizes + 2)) + np.float32(1e-9)
         scale /= variance
         return self.sibships.as_correlation(self._excess(other) / scale, variance / scale / scale)
+
+    def _symmetric(self) -> Floats:
+        """The `correlation` with itself, from the upper triangle."""
+        found = np.empty((len(self.values),) * 2, np.float32)
+        for start in range(0, len(found), _ROWS_IN_A_BAND):
+            band, later = slice(start, start + _ROWS_IN_A_BAND), slice(start, None)
+            found[later, band] = self._rows(later).correlation(self._rows(band))
+            found[band, later] = found[later, band].T
+        return found
+
+    def _rows(self, rows: slice) -> Scores:
+        return Scores(self.sibships, self.values[rows], self.called[rows], self.shares[:, rows])
 
     def closeness(self) -> Floats:
         """Each pair's |r| as if one parent gave it, however many families have both."""

@@ -24,6 +24,8 @@ class LaneLayout:
         The stratum's individuals among all.
     first_block : int64 (families + 1,)
     family : int64 (blocks,)
+    first_column : int64 (blocks + 1,)
+        Each block's first individual among all.
     lanes : slice or int64 (individuals,)
     present : float32 (blocks, LANES)
         1 in the lanes that hold an individual.
@@ -38,6 +40,7 @@ class LaneLayout:
     columns: slice
     first_block: Indices
     family: Indices
+    first_column: Indices
     lanes: slice | Indices
     present: Floats
     counted: Floats
@@ -69,6 +72,7 @@ def layout_of(families: Families, stratum: int) -> LaneLayout:
         columns=columns,
         first_block=first_block,
         family=np.repeat(np.arange(len(blocks)), blocks),
+        first_column=columns.start + np.append(0, marks[0].sum(axis=1).astype(np.int64).cumsum()),
         lanes=lanes if families.several else slice(len(lanes)),
         present=marks[0],
         counted=marks[1:],

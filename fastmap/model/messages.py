@@ -30,18 +30,11 @@ ALL_LOCI = -1
 def expected_copies(strata: Strata, states: States, nodes: Indices) -> Floats:
     """Of each homolog: (nodes, homologs, individuals). A self has none of a father's."""
     shape = (len(nodes), sum(strata.cross.homologs), len(strata.families.family))
-    found, nodes = [], np.array(nodes, np.int64)
+    copies = np.empty(shape, np.float32) if len(strata) == 1 else np.zeros(shape, np.float32)
     for part, part_states in zip(strata, states, strict=True):
-        by_lane = np.empty((len(nodes), sum(part.cross.homologs), *part.present.shape), np.float32)
-        gather_copies(part.chains, part_states, nodes, by_lane)
-        flat = by_lane.reshape(*by_lane.shape[:2], part.present.size)
-        lanes = part.layout.lanes  # `take` is much quicker than an index along the last axis
-        found.append(flat[:, :, lanes] if isinstance(lanes, slice) else flat.take(lanes, axis=2))
-    if len(found) == 1:
-        return np.ascontiguousarray(found[0])
-    copies = np.zeros(shape, np.float32)
-    for part, flat in zip(strata, found, strict=True):
-        copies[:, : flat.shape[1], part.layout.columns] = flat
+        gather_copies(
+            part.chains, part_states, np.array(nodes, np.int64), part.layout.first_column, copies
+        )
     return copies
 
 

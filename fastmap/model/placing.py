@@ -20,7 +20,7 @@ from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap_kernels.after_sweep import learn_miscalls
 from fastmap_kernels.hmm import WIDEST_STEP_CM
-from fastmap_kernels.placement import Folds
+from fastmap_kernels.placement import Folds, Placements
 
 _CALLS_PER_CHUNK = 150_000  # bounds the memory of one task
 
@@ -117,6 +117,21 @@ def place_and_score(
     new: Strata, host: GroupMap, given: Posterior, markers: int, at: Doubles | None
 ) -> tuple[Placed, Doubles]:
     """`place`, and the log probability of each locus's data there."""
+    group, placer, found = _placed(new, host, given, markers, at)
+    evidence = found.log_evidence if at is None else placer.log_evidence(host.quality)
+    miscalls = new.mean_per_locus(miscall_shares(placer.confusion_counts()))
+    support = support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given))
+    return Placed(group, found.variance, support, miscalls), evidence
+
+
+def placed_map(new: Strata, host: GroupMap, given: Posterior) -> GroupMap:
+    """Only the `group` of `place`."""
+    return _placed(new, host, given, 0, None)[0]
+
+
+def _placed(
+    new: Strata, host: GroupMap, given: Posterior, markers: int, at: Doubles | None
+) -> tuple[GroupMap, Placer, Placements]:
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
     placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
@@ -130,7 +145,6 @@ def place_and_score(
     )
     task = Placing(one_fold, given.lattice, prior, quality, found, move=at is None, far=True)
     placer.place(task, given.states)
-    evidence = found.log_evidence if at is None else placer.log_evidence(quality)
     counts = placer.confusion_counts()
     learn_miscalls(counts, new.counts, quality.miscall_matrix, quality.prior, placer.miscall_matrix)
     group = group.but(
@@ -140,6 +154,4 @@ def place_and_score(
         error_rate=placer.error_rate(),
         miscall_matrix=placer.miscall_matrix,
     )
-    miscalls = new.mean_per_locus(miscall_shares(counts))
-    support = support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given))
-    return Placed(group, found.variance, support, miscalls), evidence
+    return group, placer, found

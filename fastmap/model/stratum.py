@@ -225,7 +225,7 @@ class Strata:
 
     @property
     def calls(self) -> NDArray[np.int8]:
-        return np.hstack([part.calls for part in self])
+        return np.hstack([part.calls for part in self]) if len(self) > 1 else self.parts[0].calls
 
     @cached_property
     def counts(self) -> Indices:

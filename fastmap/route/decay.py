@@ -197,7 +197,8 @@ def _homolog_covariance(fit: FittedMap, index: int) -> Doubles:
 def _curves(cross: CrossType) -> list[Floats]:
     """For each shape, the correlation at even steps and its change over the next."""
     even = np.arange(0, TRUE_CM[-1], _TABLE_STEP_CM)
-    curves = [np.interp(even, TRUE_CM, cross.correlation(haldane_cm(shape))) for shape in SHAPES]
+    exact = cross.correlation(TRUE_CM)  # slow for some crosses, so it is done only once
+    curves = [np.interp(np.interp(even, TRUE_CM, haldane_cm(k)), TRUE_CM, exact) for k in SHAPES]
     return [np.array([curve, np.diff(curve, append=curve[-1])], np.float32) for curve in curves]
 
 

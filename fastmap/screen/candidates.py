@@ -141,7 +141,8 @@ class Candidates:
             untried = np.setdiff1d(np.arange(len(total)), tried)
             total[untried] = np.minimum(total[untried], total[tried].min())
         scores = dict(zip(designs, total.tolist(), strict=True))
-        scores[_diploid("f2")] = max(scores[_diploid("f2")], ratios.f2_of_bands() - _RARE_NATS)
+        of_bands = ratios.f2_of_bands(best - _HOPELESS_NATS) - _RARE_NATS
+        scores[_diploid("f2")] = max(scores[_diploid("f2")], of_bands)
         scores[FULLY_INBRED] = scores[_diploid("dh")] - _FULLY_INBRED_NATS
         if self._genotypes.dosages.max(initial=0) < 2 and self._genotypes.likelihoods is None:
             scores[FULLY_INBRED] = scores[_diploid("bc")] - _LINES_AS_BACKCROSS_NATS

@@ -105,11 +105,13 @@ class RatioEvidence:
         totals = [self._total(fits) for a, b in ways for fits in (a, b, (a + b) / 2)]
         return np.asarray(np.max(totals, axis=(0, 1)))
 
-    def f2_of_bands(self) -> float:
-        """Of an F2 whose markers are all dominant, and written as dosages."""
+    def f2_of_bands(self, least: float) -> float:
+        """Of an F2 whose markers are all dominant, and written as dosages, if above the `least`."""
         if not (self._two_classes and len(self._sample.pairs)):
             return -math.inf
         by_ratios = float(self.two_founders(list(_BAND_SHARES)).max())
+        if by_ratios + _MOST_BY_REPULSION < least:
+            return -math.inf
         return by_ratios + min(_by_repulsion(self._sample), _MOST_BY_REPULSION)
 
     def _fits(self, ratios: Doubles) -> Floats:

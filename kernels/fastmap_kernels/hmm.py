@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import entry, load, maximum, splat, store, total
+from fastmap_kernels.lanes import LANES, entry, load, maximum, put, splat, store, total
 from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import (
@@ -293,8 +293,24 @@ def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) 
 
 
 @kernel
-def gather_copies(chains: Chains, posterior: Floats, nodes: Indices, out: Floats) -> None:
-    """`expect_copies` at each of `nodes`: `out` is (nodes, homologs, blocks, LANES)."""
+def gather_copies(
+    chains: Chains, posterior: Floats, nodes: Indices, first_column: Indices, out: Floats
+) -> None:
+    """`expect_copies` at each of `nodes`, into `out` (nodes, homologs, individuals).
+
+    Block b has the individuals `first_column[b]:first_column[b + 1]`.
+    """
     chains = pinned(chains)
+    copies = new_lanes((chains.copies.shape[2], posterior.shape[2]))
     for index in range(len(nodes)):
-        expect_copies(chains, posterior, nodes[index], out[index])
+        expect_copies(chains, posterior, nodes[index], copies)
+        for homolog in range(len(copies)):
+            for block in range(posterior.shape[2]):
+                start, stop = first_column[block], first_column[block + 1]
+                if start + LANES <= first_column[-1]:  # the next block overwrites the spare lanes
+                    put(out, (index, homolog, start), load(copies, (homolog, block)))
+                else:
+                    for column in range(start, stop):
+                        out[index, homolog, column] = entry(
+                            copies, (homolog, block, column - start)
+                        )

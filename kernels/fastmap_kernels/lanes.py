@@ -2,7 +2,7 @@
 
 The loops of the hidden Markov model are too short for LLVM's vectoriser, so they name their
 vectors themselves. LLVM lowers the type to whatever the processor has: one AVX-512 register, two
-of AVX2, four of NEON. `load`, `store` and `entry` do not check bounds.
+of AVX2, four of NEON. `load`, `store`, `put` and `entry` do not check bounds.
 """
 
 import math
@@ -122,6 +122,18 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, index, value), generate) if _addressable(array, index) else None
+
+
+@intrinsic
+def put(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write the lanes to the entry at `index` of a C-ordered float32 array, and the next 15."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, index, vector), generate
 
 
 @intrinsic

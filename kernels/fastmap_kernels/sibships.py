@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.jit import kernel, reducing_kernel
-from fastmap_kernels.lanes import load, splat, store
+from fastmap_kernels.lanes import LANES, entry, load, splat, store
+from fastmap_kernels.scalars import larger, smaller, whole
+from fastmap_kernels.scratch import new_lanes
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
-ROWS_AT_ONCE = 4  # so many sums in flight hide the latency of each
 _RARE_CALLS = 0.1  # outside the commonest class; fewer are errors, which agree in poor samples
 _AGAINST_PARENTS = 3  # odd calls; so many are likelier from a miscalled parent than errors
 _SIBS_FOR_TWO = 8  # among more, one odd call is likelier an error than a segregation
@@ -31,36 +32,36 @@ def standardise_within(
     `segregating` (rows, sibships) gets the number of calls where it does, and `fixed` says where
     the parents forbid it. Unless `expected` is empty, it is first taken from the calls.
     """
-    counts = np.empty((classes,), np.int64)
+    shifted = len(expected) > 0
     for row in range(calls.shape[0]):
         for sibship in range(len(starts) - 1):
-            start, stop = starts[sibship], starts[sibship + 1]
-            for each in range(classes):
-                counts[each] = 0
+            span = range(np.uint64(starts[sibship]), np.uint64(starts[sibship + 1]))
             called, commonest, first, second = 0, 0, 0.0, 0.0
-            for column in range(start, stop):
-                call = int(calls[row, column])
-                if call >= 0:
-                    value = float(call)
-                    if len(expected) > 0:
-                        value -= expected[row, column]
-                    scores[row, column] = value
-                    counts[call] += 1
-                    called, commonest = called + 1, max(commonest, counts[call])
+            for each in range(classes):
+                count = np.int32(0)
+                for column in span:
+                    count = np.int32(count + (calls[row, column] == np.int8(each)))
+                called, commonest = called + whole(count), larger(commonest, whole(count))
+                first, second = first + count * each, second + count * each * each
+            for column in span:
+                scores[row, column] = calls[row, column]
+            if shifted:
+                first = second = 0.0
+                for column in span:
+                    scores[row, column] -= expected[row, column]
+                    value = np.float64(scores[row, column]) * (calls[row, column] >= 0)
                     first, second = first + value, second + value * value
-            mean = first / max(called, 1)
-            spread = second - first * mean
-            least = max(_RARE_CALLS * called, 1 + (called > _SIBS_FOR_TWO))
+            mean = np.float32(first / larger(called, 1))
+            spread = second - first * first / larger(called, 1)
+            least = larger(_RARE_CALLS * called, 1 + (called > _SIBS_FOR_TWO))
             if fixed[row, sibship]:
-                least = max(least, _AGAINST_PARENTS)
+                least = larger(least, _AGAINST_PARENTS)
             varies = called - commonest >= least and called > 2 and spread > 1e-6
             segregating[row, sibship] = called * varies
-            scale = 1 / np.sqrt(spread) if varies else 0.0
-            for column in range(start, stop):
-                if calls[row, column] < 0:
-                    scores[row, column] = 0.0
-                else:
-                    scores[row, column] = (scores[row, column] - mean) * scale
+            scale, nothing = np.float32(1 / np.sqrt(spread) if varies else 0.0), np.float32(0)
+            for column in span:
+                score = (scores[row, column] - mean) * scale
+                scores[row, column] = score if calls[row, column] >= 0 else nothing
 
 
 @kernel
@@ -69,25 +70,32 @@ def pooled_squares(
 ) -> None:
     """The weighted sum over sibships of each pair's squared dot product.
 
-    `left` is (rows, individuals), with a multiple of `ROWS_AT_ONCE` rows. `right` is (blocks,
-    individuals, LANES), and `pooled` (rows, blocks, LANES).
+    `left` and `right` are (rows, individuals). `pooled` is (left rows, blocks, LANES), with a lane
+    for each of the right rows.
     """
-    for block in range(right.shape[0]):
-        for row in range(0, left.shape[0], ROWS_AT_ONCE):
+    by_lane, last = new_lanes((right.shape[1],)), len(left) - 1
+    for block in range(pooled.shape[1]):
+        for lane in range(LANES):
+            source = right[smaller(block * LANES + lane, len(right) - 1)]
+            for column in range(len(source)):
+                by_lane[column, lane] = source[column]
+        for first in range(0, len(left), 4):  # so many sums in flight hide the latency of each
+            second, third = smaller(first + 1, last), smaller(first + 2, last)
+            fourth = smaller(first + 3, last)
             sum_a, sum_b, sum_c, sum_d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
             for sibship in range(len(weights)):
                 a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
                 for column in range(np.uint64(starts[sibship]), np.uint64(starts[sibship + 1])):
-                    other = load(right, (block, column))
-                    a += other * left[row, column]
-                    b += other * left[row + 1, column]
-                    c += other * left[row + 2, column]
-                    d += other * left[row + 3, column]
+                    other = load(by_lane, (column,))
+                    a += other * entry(left, (first, column))
+                    b += other * entry(left, (second, column))
+                    c += other * entry(left, (third, column))
+                    d += other * entry(left, (fourth, column))
                 sum_a += a * a * weights[sibship]
                 sum_b += b * b * weights[sibship]
                 sum_c += c * c * weights[sibship]
                 sum_d += d * d * weights[sibship]
-            store(pooled, (row, block), sum_a)
-            store(pooled, (row + 1, block), sum_b)
-            store(pooled, (row + 2, block), sum_c)
-            store(pooled, (row + 3, block), sum_d)
+            store(pooled, (first, block), sum_a)
+            store(pooled, (second, block), sum_b)
+            store(pooled, (third, block), sum_c)
+            store(pooled, (fourth, block), sum_d)

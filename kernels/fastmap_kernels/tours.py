@@ -23,12 +23,13 @@ def city_block(points: NDArray[np.float32]) -> NDArray[np.float64]:
 
 
 @kernel
-def shortest_paths(distance: NDArray[np.float32]) -> None:
-    """Floyd and Warshall's, in place."""
+def shortest_paths(distance: NDArray[np.float32], stride: int) -> None:
+    """Floyd and Warshall's, in place. Paths may stop over at every `stride`th point."""
     size = len(distance)
     onward = new_floats((size,))
-    for via in range(size):
-        distance[via, via] = 0
+    for i in range(size):
+        distance[i, i] = 0
+    for via in range(0, size, stride):
         for j in range(size):
             onward[j] = distance[via, j]
         for i in range(size):

@@ -37,11 +37,18 @@ def test_shortened_paths_are_near_the_best_of_all(points, seed):
 
 
 @quick
-@given(SEEDS, st.integers(1, 40))
-def test_shortest_paths_are_dijkstras(seed, size):
+@given(SEEDS, st.integers(1, 40), st.integers(1, 3))
+def test_shortest_paths_are_dijkstras(seed, size, stride):
     distance = np.random.default_rng(seed).uniform(0.1, 3, (size, size)).astype(np.float32) ** 3
-    expected = dijkstra(distance)
-    shortest_paths(distance)
+    # Only a path's start may be left by other points than the stopovers.
+    onward = distance * (np.arange(size) % stride == 0)[:, None]
+    expected = np.array(
+        [
+            dijkstra(np.where(np.arange(size)[:, None] == k, distance, onward))[k]
+            for k in range(size)
+        ]
+    )
+    shortest_paths(distance, stride)
     assert distance == pytest.approx(expected, rel=1e-5)
 
 

@@ -16,6 +16,9 @@ from fastmap.meiosis.families import Families
 from fastmap.model.homologs import best_labels
 
 _MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
+_MOST_PAIRS = (
+    200_000  # of homologs at two anchors, to fit the null to; neighbours repeat each other
+)
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
 _UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
 _KINSHIP_GROUPS = 7  # the first and largest; the median of their pairs is enough
@@ -78,9 +81,10 @@ class Association:
             by_ends < Null(size).by_chance(2 * (len(pieces) * contrasts) ** 2, _RISK / 10), 1
         )
         loci = contrasts * (1 + np.array([p.group.length for p in pieces]) / SHORTEST_CHROMOSOME_CM)
-        pairs = np.broadcast_to(distinct[owner][:, None, owner], correlation.shape).copy()
-        sample = correlation[pairs]
-        both = np.broadcast_to(distorted[:, None, None] & distorted, pairs.shape)[pairs]
+        pairs = np.argwhere(distinct[owner][:, owner])
+        left, right = pairs[:: 1 + len(pairs) * len(correlation) ** 2 // _MOST_PAIRS].T
+        sample = correlation[:, left, :, right]
+        both = np.broadcast_to((distorted[left] & distorted[right])[:, None, None], sample.shape)
         null = replace(Null.fit(sample, both, size, float(loci @ distinct @ loci)), kinship=kinship)
 
         highest = np.maximum.reduceat(np.maximum.reduceat(strength, starts[:-1]), starts[:-1], 1)

@@ -13,7 +13,7 @@ from fastmap.linkage import NARROW_GAP_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import TAG_LOCI, lattice_through, marker_reach, search_step
 from fastmap.model.likelihood import posterior
-from fastmap.model.placing import open_posterior, place
+from fastmap.model.placing import open_posterior, placed_map
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 
 _END_CM = 28.0  # as far as the markers inside can still place others
@@ -35,7 +35,7 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
             continue
         core = group.take(inner)
         given = open_posterior(core, strata.take(inner), search_step(strata))
-        new = place(strata.take(outer), core, given).group
+        new = placed_map(strata.take(outer), core, given)
         rival = _with(core, new, inner, outer)
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
@@ -58,7 +58,7 @@ def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
             core = group.take(inner)
             lattice, _ = lattice_through(core.position, WIDEST_STEP_CM)
             given = posterior(core, strata.take(inner), lattice)
-            rivals.append(_with(core, place(strata.take(outer), core, given).group, inner, outer))
+            rivals.append(_with(core, placed_map(strata.take(outer), core, given), inner, outer))
     return rivals
 
 
@@ -85,7 +85,7 @@ def draw_out_arm(fit: GroupFit) -> list[GroupMap]:
         return []
     sound = np.flatnonzero(~poor)
     core = replace(group.take(sound), quality=group.quality.typical())
-    new = place(strata.take(suspects), core, open_posterior(core, strata.take(sound))).group
+    new = placed_map(strata.take(suspects), core, open_posterior(core, strata.take(sound)))
     rivals = []
     for depth in (core.position.min() - new.position, new.position - core.position.max()):
         beyond = np.flatnonzero((depth > _SWEEP_REACH_CM) & alike)

@@ -16,7 +16,7 @@ from fastmap.fit.sweeps import GroupFit, phased, refit
 from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import nearest
-from fastmap.model.placing import open_posterior, place
+from fastmap.model.placing import open_posterior, placed_map
 from fastmap.screen.sample import unit_rows
 from fastmap_kernels.tours import shorten_path
 
@@ -56,7 +56,7 @@ def follow_longer_parent(fit: GroupFit) -> list[GroupMap]:
     )
     core = refit(phased(core, part), part, np.random.default_rng(0), 1).group
     if len(rest := np.setdiff1d(np.arange(len(group)), informative)):
-        core = core.plus(place(strata.take(rest), core, open_posterior(core, part)).group)
+        core = core.plus(placed_map(strata.take(rest), core, open_posterior(core, part)))
     return [core.take(np.argsort(np.concatenate([informative, rest])))]
 
 

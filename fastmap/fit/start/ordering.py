@@ -18,6 +18,7 @@ from fastmap_kernels.tours import shortest_paths
 _SAMMON_STEPS = 20
 _NEAR_MORGANS = 0.1  # twice the distance below which no pair weighs more
 _DETOUR = 3  # how much longer than a chain of short distances a weak correlation is taken to be
+_STOPOVERS = 70  # loci through which such a chain may go; more would only repeat them
 _LAG_SHARE = 8  # the decay is read over this fraction of the markers, where it is still steep
 _WIDEST_CM, _LONGEST_CM = 30, 400  # a spacing and a group; a guess beyond these is noise
 
@@ -35,7 +36,7 @@ def mds_coordinate(correlation: NDArray[np.floating]) -> Doubles:
     distance = -np.log(strength)
     # Weak correlations are mostly noise, so long distances are measured along chains of short ones.
     chained = np.maximum(distance, _DETOUR * distance - (_DETOUR - 1) * math.log(2), order="C")
-    shortest_paths(chained)
+    shortest_paths(chained, max(size // _STOPOVERS, 1))
     squared = chained**2 - (chained**2).mean(axis=0)
     gram = squared.mean(axis=1, keepdims=True) - squared
     _, vector = eigh(gram, subset_by_index=[size - 1] * 2, check_finite=False)
