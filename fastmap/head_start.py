@@ -7,14 +7,18 @@ from typing import IO
 
 import numpy as np
 
+from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.panel_part import PanelPart
+from fastmap.meiosis.gamma import haldane_cm
+from fastmap.model.error_runs import RunModel
+from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import lattice_through
 from fastmap.model.likelihood import Posterior
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.messages import Messages
-from fastmap.model.placing import open_posterior, place
+from fastmap.model.placing import placed_map
 from fastmap.model.stratum import Strata
 from fastmap_kernels.parent_shares import share_out
 from fastmap_kernels.tours import city_block, shorten_path
@@ -34,11 +38,16 @@ def compile_ahead(messages: IO[bytes]) -> None:
     belief = Messages(host, strata).prior_belief()
     states = [law.repeat(len(lattice.position), axis=1) for law in belief]
     unused = np.empty(0)
-    placed = place(strata, host, Posterior(strata, lattice, states, unused, unused))
-    open_posterior(placed.group, strata).copies(lattice.anchors)
+    placed = placed_map(strata, host, Posterior(strata, lattice, states, unused, unused))
+    RunModel(
+        placed.but(position=position), strata, ErrorRuns(position, position, 1.0, 0.01)
+    ).log_likelihood()
 
 
 def compile_meanwhile(panel: Panel) -> None:
-    """For the build itself: this would else be left until it has waited for the largest kernel."""
+    """For the build itself: these would else be left until it has waited for the largest kernel."""
+    counts = np.ones((1, panel.classes, panel.classes), np.float32)
+    MarkerQuality.vague(panel.classes).refit(np.zeros((1, len(ERROR_RATES))), counts)
+    haldane_cm(1.0)
     if panel.cross.two_parents:
         share_out(np.ones((2, 1)), np.arange(2), np.ones((2, 2), bool), 1.0, 1.0)

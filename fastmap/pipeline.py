@@ -242,7 +242,7 @@ def screened_cross(
         swapped_samples=none if batch is None else np.flatnonzero(batch.members),
         sex=sex,
     )
-    cross = Cross(genotypes=genotypes, panel=panel, coding=coding, sex=sex)
+    cross = Cross(genotypes=genotypes, panel=panel, coding=coding)
     if surveyed is None and len(panel.families.crosses) == 1:
         cross = replace(cross, look_alikes=screening.survey.choice.look_alikes)
     return cross, screening

@@ -132,7 +132,7 @@ def cross_as_coded(
         mended = turned_round(diploid, rows, coding.swapped_samples, design.ploidy)
     placed = positions_in(result.markers["marker"], genotypes.markers) >= 0
     panel = build_panel(mended, design, runtime, placed=placed)
-    return Cross(genotypes=diploid, panel=panel, coding=coding, sex=coding.sex)
+    return Cross(genotypes=diploid, panel=panel, coding=coding)
 
 
 def closed(opened: Reopened, untouched: Sequence[tuple[int, int]] = ()) -> LinkageMap:

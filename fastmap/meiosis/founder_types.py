@@ -212,8 +212,8 @@ def _gap_scale(cross: LaterGeneration) -> tuple[Doubles, Doubles]:
     """Gaps on the chain, and the true gaps whose exact genotypes they are the likeliest for."""
     true_cm = np.geomspace(0.01, 300, 80)
     exact, (chain,) = cross._joint(true_cm), cross.hidden_chains()
-    rates, root = chain.rates[0] / 100, np.sqrt(chain.stationary)
-    values, vectors = np.linalg.eigh((rates - np.diag(rates.sum(axis=1))) * root[:, None] / root)
+    per_morgan, vectors = chains.spectrum(chain)
+    values = per_morgan / 100
     low, high = np.zeros(len(true_cm)), 2 * true_cm
     for _ in range(30):  # bisection on the slope of the expected log-likelihood
         middle = (low + high) / 2

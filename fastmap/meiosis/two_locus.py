@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from fastmap.arrays import Doubles
+from fastmap.meiosis.chains import DECAY_PER_CM
 from fastmap.populations import Breeding
 
 _EGG, _POLLEN = np.divmod(np.arange(16), 4)
@@ -39,7 +40,7 @@ def joint_dosages(breeding: Breeding, gaps_cm: Doubles, heterozygosity: float = 
 
 def _generations(breeding: Breeding, gaps_cm: Doubles) -> Iterator[Doubles]:
     """The plants (gaps, 16) after the backcrosses, and after each generation from there on."""
-    recombination = -np.expm1(-0.02 * gaps_cm)[:, None, None] / 2
+    recombination = -np.expm1(-DECAY_PER_CM * gaps_cm)[:, None, None] / 2
     gametes = (1 - recombination) * _PARENTAL + recombination * _RECOMBINANT
     plants = np.zeros((len(gaps_cm), 1, 16))
     plants[..., _F1] = 1

@@ -38,14 +38,13 @@ class Evidence:
         """From genotypes of the model's samples. Markers are matched by name."""
         if genotypes.individuals != model.samples.names:
             raise InputError("these genotypes are not of the samples that the map was fitted to")
+        # The stored sex chromosome goes by the rows of the build's input, which may be others.
+        if model.coding.sex is not None and (sex := find_sex_chromosome(genotypes)):
+            genotypes = sex.as_diploid(genotypes)
         rows = positions_in(genotypes.markers, model.markers)[model.coding.swapped_markers]
         if len(rows):
             swapped = model.coding.swapped_samples
             genotypes = turned_round(genotypes, rows[rows >= 0], swapped, model.design.ploidy)
-        sex = (
-            find_sex_chromosome(genotypes) if any(g.sex_chromosome for g in model.groups) else None
-        )
-        genotypes = sex.as_diploid(genotypes) if sex else genotypes
         return cls.of_panel(model, genotypes, build_panel(genotypes, model.design, runtime))
 
     @classmethod

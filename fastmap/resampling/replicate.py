@@ -76,7 +76,7 @@ class Job:
             np.flatnonzero(np.isin(panel.individuals, family.members))
             for family in families_of(original)
         )
-        cross = Cross(genotypes=genotypes, panel=panel, coding=original.coding, sex=sex)
+        cross = Cross(genotypes=genotypes, panel=panel, coding=original.coding)
         return cls(cross, shaping_settings(original), families, Reference.stored_in(original))
 
     def resample(self, number: int) -> tuple[Panel, Settings]:

@@ -88,8 +88,11 @@ class Cross:
     genotypes: Genotypes
     panel: Panel
     coding: Coding
-    sex: SexChromosome | None
     look_alikes: Mapping[Design, float] = field(default_factory=dict)
+
+    @property
+    def sex(self) -> SexChromosome | None:
+        return self.coding.sex
 
 
 def build(cross: Cross, constraint: Constraint, settings: Settings, runtime: Runtime) -> Built:

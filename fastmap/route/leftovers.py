@@ -12,7 +12,7 @@ import numpy as np
 from fastmap.arrays import Indices, Mask
 from fastmap.evidence.panel import Panel
 from fastmap.fit.genome.pieces import Piece
-from fastmap.fit.start.representatives import dependable_loci, independent_loci, locus_correlation
+from fastmap.fit.start.representatives import dependable_loci, independent_tests, locus_correlation
 from fastmap.linkage import Null
 from fastmap.model.placing import likeliest_groups
 from fastmap.runtime import Runtime
@@ -37,7 +37,7 @@ def linked_sets(
         return []
     from igraph import Graph  # here, since it imports Matplotlib
 
-    tests = independent_loci(panel.n_loci)
+    tests = independent_tests(panel.n_loci)
     least = null.by_chance(tests * min(tests, len(loci)) / 2, _RISK)
     linked = np.argwhere(np.triu(locus_correlation(panel, loci, loci) > least, 1))
     return [loci[members] for members in Graph(len(loci), linked).connected_components()]

@@ -30,7 +30,7 @@ def find_duplicates(panel: Panel) -> dict[int, int] | None:
     """
     rows, family = slice(0, _ROWS), panel.families.family
     calls, size = panel.calls[rows], len(family)
-    scores = panel.sibship_scores(rows).values if panel.families.several else panel.scores(rows)
+    scores = panel.scores_within(rows)
     pairs = float(np.square(np.bincount(family)).sum()) / 2
 
     alike, independent = dict[tuple[int, int], float](), 0.0

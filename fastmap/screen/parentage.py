@@ -86,7 +86,7 @@ def reassigned(pedigree: Pedigree, moves: dict[int, int]) -> Pedigree:
 
 def _independent_share(panel: Panel, rows: Indices) -> float:
     """Mendel's ratios take linked markers for independent. This is what each is worth."""
-    scores = panel.sibship_scores(rows).values if panel.families.several else panel.scores(rows)
+    scores = panel.scores_within(rows)
     scores = scores / (np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9)
     return independent_loci(scores) / len(scores)
 

@@ -22,11 +22,11 @@ from fastmap.results.summary import Summary
 from fastmap.results.tables import Table, row_count
 from fastmap.route.building import Built
 from fastmap.screen.screening import Screening
-from fastmap.settings import Settings
+from fastmap.settings import FURTHER_TABLES, Settings
 
 _NETWORK_OPTIONS = ("method", "solver", "penalties", "pick", "gamma", "multiallelic")
 _DECIMALS = 4
-_FIT_OPTIONS = ("map_function", "homolog_probabilities", "impute", "crossovers")
+_FIT_OPTIONS = ("map_function", *FURTHER_TABLES)
 
 
 def summarise(

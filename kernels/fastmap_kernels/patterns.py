@@ -17,7 +17,13 @@ from fastmap_kernels.jit import helper, lean_helper
 from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
 from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
-from fastmap_kernels.transitions import Chains, founder_haplotypes, registers
+from fastmap_kernels.transitions import (
+    Chains,
+    FounderChains,
+    by_kind_of_chain,
+    founder_haplotypes,
+    registers,
+)
 
 Doubles = NDArray[np.float64]
 
@@ -236,7 +242,9 @@ def _flip(fit: Regressors, anchor: int, called: float, calls: float, founder: in
 
 
 @lean_helper
-def _descend(fit: Regressors, anchor: int, guide: Guide, row: int, individuals: float) -> None:
+def _descend(
+    fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int, individuals: float
+) -> None:
     """Shortlist the best pattern, the best that keeps the founders' calls, and the runner-up.
 
     A move gives one founder the other allele, or exchanges those of two.
@@ -287,6 +295,11 @@ def _descend(fit: Regressors, anchor: int, guide: Guide, row: int, individuals: 
         fit.shortlist[2] = -1
 
 
+_propose = by_kind_of_chain(
+    lambda kind: _descend if issubclass(kind, FounderChains) else _shortlist
+)
+
+
 @lean_helper
 def _log_prior(chains: Chains, guide: Guide, row: int, pattern: int) -> float:
     split, weight = chains.homologs[0], 0.0
@@ -319,10 +332,7 @@ def choose_pattern(
     """
     individuals, homologs = _dot(markers.present, markers.present), fit.means.shape[1]
     _correlate(fit, chains, guide, row, anchor * homologs, (anchor + 1) * homologs)
-    if founder_haplotypes(chains):
-        _descend(fit, anchor, guide, row, individuals)
-    else:
-        _shortlist(fit, anchor, chains, guide, row, individuals)
+    _propose(chains, (fit, anchor, chains, guide, row, individuals))
     rivals = fit.shortlist[1] >= 0 and fit.scores[1] >= fit.scores[0] - _HOPELESS_NATS
     if (
         not (scored or rivals)

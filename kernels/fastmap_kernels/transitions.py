@@ -10,12 +10,13 @@ read from the phase's bits, and their step takes a few operations a state.
 A step is linear in at most `LANES` coefficients, and so is held as one vector: an *operator*.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -218,6 +219,29 @@ founder_haplotypes = _constant("haplotypes")
 """Those of `FounderChains`, and 0 for any other."""
 
 
+def by_kind_of_chain(choose: Callable[[type[Chains]], Any]) -> Any:
+    """A function of (chains, arguments), which calls the helper that suits their class.
+
+    Unlike the branches of an `if`, the other helpers are not even compiled.
+    """
+
+    @intrinsic
+    def call(typing: Any, chains: Any, arguments: Any) -> Any:
+        helper = typeof(choose(chains.record.instance_class))
+        called = helper.get_call_type(typing, tuple(arguments), {})
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            given = zip(
+                cgutils.unpack_tuple(builder, values[1]), arguments, called.args, strict=True
+            )
+            cast = [context.cast(builder, value, kind, wanted) for value, kind, wanted in given]
+            return context.get_function(helper, called)(builder, cast)
+
+        return called.return_type(chains, arguments), generate
+
+    return call
+
+
 @lean_helper
 def n_chains(chains: Chains) -> int:
     return whole(_chains(chains) or (1 if founder_haplotypes(chains) else len(chains.states)))
@@ -331,7 +355,9 @@ def across(chains: Chains, chain: int, first: np.float32, second: np.float32) ->
 
 
 @lean_helper
-def _advance_lines(chains: Chains, operator: Any, source: Floats, target: Floats) -> None:
+def _advance_lines(
+    chains: Chains, chain: int, operator: Any, source: Floats, target: Floats
+) -> None:
     founders, summed = chains.homologs[0], splat(0.0)
     for founder in range(founders):
         summed += load(source, (founder,))
@@ -341,7 +367,9 @@ def _advance_lines(chains: Chains, operator: Any, source: Floats, target: Floats
 
 
 @lean_helper
-def _advance_pairs(chains: Chains, operator: Any, source: Floats, target: Floats) -> None:
+def _advance_pairs(
+    chains: Chains, chain: int, operator: Any, source: Floats, target: Floats
+) -> None:
     founders, summed, state = chains.homologs[0], splat(0.0), 0
     beside = registers(chains, founders)  # the message, summed over a founder's partners
     for first in range(founders):
@@ -365,17 +393,9 @@ def _advance_pairs(chains: Chains, operator: Any, source: Floats, target: Floats
 
 
 @lean_helper
-def advance(chains: Chains, chain: int, operator: Any, source: Floats, target: Floats) -> None:
-    """Apply the operator to a message (states, LANES)."""
-    if known_states(chains):
-        _follow_recipe(chains, operator, source, target)
-        return
-    if founder_haplotypes(chains) == 1:
-        _advance_lines(chains, operator, source, target)
-        return
-    if founder_haplotypes(chains) == 2:
-        _advance_pairs(chains, operator, source, target)
-        return
+def _advance_by_neighbours(
+    chains: Chains, chain: int, operator: Any, source: Floats, target: Floats
+) -> None:
     for state in range(chains.states[chain]):
         moved, stay = splat(0.0), lane(operator, STAY)
         for parent in range(2):
@@ -386,3 +406,24 @@ def advance(chains: Chains, chain: int, operator: Any, source: Floats, target: F
             moved += jumps * lane(operator, JUMPS + parent)
             stay += lane(operator, LEAVING + parent) * chains.leaving[chain, state, parent]
         store(target, (state,), moved + load(source, (state,)) * stay)
+
+
+@lean_helper
+def _advance_by_recipe(
+    chains: Chains, chain: int, operator: Any, source: Floats, target: Floats
+) -> None:
+    _follow_recipe(chains, operator, source, target)
+
+
+_WITHOUT_RECIPE = {
+    Chains: _advance_by_neighbours,
+    FounderLines: _advance_lines,
+    FounderPairs: _advance_pairs,
+}
+_advance = by_kind_of_chain(lambda kind: _WITHOUT_RECIPE.get(kind, _advance_by_recipe))
+
+
+@lean_helper
+def advance(chains: Chains, chain: int, operator: Any, source: Floats, target: Floats) -> None:
+    """Apply the operator to a message (states, LANES)."""
+    _advance(chains, (chains, chain, operator, source, target))

@@ -22,6 +22,7 @@ HIGHEST = np.array([3.0, 1.0, 1.0, 0.0])
 """A bias up to 20-fold, rates from 1 in 8,000, and errors up to those of three paralogs."""
 
 _OUTLIERS = 0.002  # share of calls whose reads follow no dosage, as after contamination
+_EM_STEPS = 10
 _TAIL_DEGREES = 4.0  # of the Student prior: most markers are alike, and a few are far out
 _USUAL = np.array([0.0, -5.3, -5.3, -5.3])  # before any data: no bias, and rates of 0.5%
 _USUAL_SCALE = np.array([0.3, 0.8, 0.8, 1.0])
@@ -122,12 +123,12 @@ class ReadPrior:
         """Of the normal law that stands in for it, at these squared distances from the centre."""
         return (_TAIL_DEGREES + 1) / (_TAIL_DEGREES * self.scale**2 + squares)
 
-    def learn(self, parameters: Doubles, moments: Doubles, rounds: int = 10) -> ReadPrior:
+    def learn(self, parameters: Doubles, moments: Doubles) -> ReadPrior:
         """Empirical Bayes by EM, with each marker's log-likelihood taken as quadratic."""
         prior, mean, variance = self, parameters, np.zeros_like(parameters)
         information = moments[:, :4]
         pull = moments[:, 4] + (information @ parameters[:, :, None])[..., 0]
-        for _ in range(rounds):
+        for _ in range(_EM_STEPS):
             precision = prior.precision((mean - prior.centre) ** 2 + variance)
             covariance = np.linalg.inv(information + precision[:, None] * np.eye(4))
             mean = (covariance @ (pull + precision * prior.centre)[:, :, None])[..., 0]

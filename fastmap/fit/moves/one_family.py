@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmap.arrays import Doubles
 from fastmap.fit.moves.stretches import reordered
 from fastmap.fit.sweeps import GroupFit, phased
 from fastmap.model.group_map import GroupMap
+from fastmap.model.lattice import carried_over
 
 _OWN_SHARE = 0.15  # of a group's loci; fewer lie among the shared ones, and follow them
 _TIED_SHARE = 0.15  # of a family's span: shared markers with less spread leave its direction open
@@ -35,7 +35,8 @@ def realign_one_family(fit: GroupFit) -> list[GroupMap]:
             if (new_position - new_position[shared].mean())[shared] @ old[shared] >= 0
             else -new_position
         )
-        layouts = [] if moved is None else [_along(new_position, new_position[shared], old[shared])]
+        ties = np.sort(new_position[shared]), np.sort(old[shared])
+        layouts = [] if moved is None else [carried_over(new_position, *ties)]
         if new_position[shared].std() < _TIED_SHARE * np.ptp(new_position):
             layouts.append(old[shared].mean() + new_position[shared].mean() - new_position)
         for layout in layouts:
@@ -43,11 +44,3 @@ def realign_one_family(fit: GroupFit) -> list[GroupMap]:
             position[alone[:, family]] = layout[~shared]
             rivals.append(phased(replace(group, position=position), strata))
     return rivals
-
-
-def _along(position: Doubles, ties: Doubles, tied_to: Doubles) -> Doubles:
-    """Positions on one scale as those on another, given some on both; beyond them, cM for cM."""
-    ties, tied_to = np.sort(ties), np.sort(tied_to)
-    return np.asarray(
-        np.interp(position, ties, tied_to) + position - np.clip(position, ties[0], ties[-1])
-    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastmap.arrays import Floats, Indices
 from fastmap.evidence.panel import Panel
-from fastmap.fit.start.representatives import independent_loci, strongest_by_locus
+from fastmap.fit.start.representatives import independent_tests, strongest_by_locus
 from fastmap.linkage import Null
 from fastmap.network.model import Network
 
@@ -34,7 +34,7 @@ def find_groups(
     panel: Panel, loci: Indices, network: Network, hint: int | None, risk: SelectionRisk
 ) -> Indices:
     """A group label for each of the network's `loci`; a locus linked to none is alone in one."""
-    size, tests = panel.effective_size, independent_loci(len(loci))
+    size, tests = panel.effective_size, independent_tests(len(loci))
     piece = communities(network)
     pieces = [np.flatnonzero(piece == label) for label in range(piece.max() + 1)]
     linked = Null(size).by_chance(tests * (tests - 1) / 2, _COMMUNITY_RISK)
@@ -115,7 +115,7 @@ def _joined(link: Floats, sizes: Indices, null: Null, hint: int | None, risk: fl
     The smaller side's share of the loci is its share of the genome's chance and selection.
     """
     label, total, held = np.arange(len(sizes)), sizes.sum(), sizes.copy()
-    loci = independent_loci(total)
+    loci = independent_tests(total)
     first, second = np.nonzero(np.triu(link > null.by_chance(loci, JOIN_RISK), 1))
     for pair in np.argsort(-link[first, second], kind="stable"):
         ends = first[pair], second[pair]

@@ -24,7 +24,7 @@ _CHUNK = 2048  # loci, to bound memory
 _INDEPENDENT_LOCI = 600  # dense markers repeat each other: a genome offers about this many tests
 
 
-def independent_loci(markers: int) -> int:
+def independent_tests(markers: int) -> int:
     return min(markers, _INDEPENDENT_LOCI)
 
 

@@ -15,7 +15,7 @@ from fastmap.fit.start.communities import JOIN_RISK, SelectionRisk, find_groups
 from fastmap.fit.start.pooled_order import pooled_coordinates
 from fastmap.fit.start.representatives import (
     choose_representatives,
-    independent_loci,
+    independent_tests,
     locus_correlation,
     nearest_loci,
 )
@@ -169,7 +169,7 @@ def rough_map(
 
     def nearest(others: Indices, among: Indices) -> tuple[Mask, Indices, Floats]:
         near, strength = nearest_loci(panel, others, among, _NEAREST, runtime)
-        least = Null(panel.effective_size).by_chance(independent_loci(len(among)), JOIN_RISK)
+        least = Null(panel.effective_size).by_chance(independent_tests(len(among)), JOIN_RISK)
         linked = strength[:, 0] > least
         return linked, near[linked], strength[linked]
 
