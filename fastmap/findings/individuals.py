@@ -19,10 +19,10 @@ def about_individuals(result: LinkageMap) -> Iterator[Finding]:
             "off_types_kept", f"The map includes {counted(kept, 'off-type')}, which can stretch it."
         )
     elif (share := off_type.mean()) > _SET_ASIDE_SHARE:
-        yield finding(
-            "many_set_aside",
-            f"{share:.0%} of the individuals do not look like offspring of this cross.",
-        )
+        sentence = f"{share:.0%} of the individuals do not look like offspring of this cross."
+        if "family" in result.individuals and "mother" not in result.individuals:
+            sentence += " The column `family` of individuals.csv sorts the samples into families."
+        yield finding("many_set_aside", sentence)
     if (moved := status == "moved").any():
         yield finding(
             "records_contradicted",

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.panel import unit_scores
-from fastmap.fit.moves.ends import draw_out_arm, pull_in_stragglers, replace_end_markers
+from fastmap.fit.moves.ends import draw_out_arm, pull_in_stragglers, replace_end_markers, turn_ends
 from fastmap.fit.moves.longer_parent import follow_longer_parent
 from fastmap.fit.moves.marker_sets import invert_one_set
 from fastmap.fit.moves.one_family import realign_one_family
@@ -41,6 +41,7 @@ MOVES: tuple[Move, ...] = (
     realign_one_family,
     follow_longer_parent,
     replace_end_markers,
+    turn_ends,
     pull_in_stragglers,
     draw_out_arm,
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmap.arrays import Doubles, Indices, Mask
 from fastmap.evidence.panel import Panel
-from fastmap.fit.moves.ends import pull_in_stragglers
+from fastmap.fit.moves.ends import pull_in_stragglers, turn_ends
 from fastmap.fit.moves.stretches import reorder_one_parent, reorder_stretches
 from fastmap.fit.search import improve
 from fastmap.fit.sweeps import GroupFit, Sweeper, refit
@@ -21,7 +21,7 @@ from fastmap.model.placing import Placed, chunks, open_posterior, place
 from fastmap.model.stratum import Strata
 from fastmap.runtime import checkpoint
 
-LAST_MOVES = (reorder_stretches, reorder_one_parent, pull_in_stragglers)
+LAST_MOVES = (reorder_stretches, reorder_one_parent, turn_ends, pull_in_stragglers)
 """The finer lattice shows short stretches, and markers have joined since the search."""
 
 _SETTLING_SWEEPS = 2  # on the finer lattice; the last of them is the first that is averaged

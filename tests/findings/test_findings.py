@@ -33,6 +33,12 @@ ROOT = Path(__file__).parents[2]
 ALL = slice(None)
 
 
+def with_hidden_family(rows):
+    result = edited("individuals", rows, status="off-type", used=False)
+    result.individuals["family"] = 2 - result.individuals["used"]
+    return result
+
+
 def edited(table, rows, result=None, **columns):
     result = result or sound()
     for column, value in columns.items():
@@ -243,6 +249,10 @@ FAULTS = {
     "many_set_aside as off-types": (
         lambda: edited("individuals", slice(15), status="off-type", used=False),
         "15% of the individuals do not look like offspring",
+    ),
+    "many_set_aside as another family": (
+        lambda: with_hidden_family(slice(15)),
+        "The column `family` of individuals.csv sorts the samples into families.",
     ),
     "many_set_aside as duplicates": (
         lambda: edited("individuals", slice(20), status="duplicate", used=False),

@@ -72,6 +72,12 @@ def folded_end():
     return group, strata, phased(folded, strata)
 
 
+def turned_end():
+    group, strata = true_map("f1", 4, markers=150, individuals=300)
+    turned = np.where(group.position < 18, 10 - group.position, group.position)
+    return group, strata, replace(group, position=turned)
+
+
 def stragglers():
     group, strata = true_map("dh", 2, markers=150, individuals=200)
     calls, outer = strata.calls.copy(), group.order[-12:-10]
@@ -131,6 +137,7 @@ FAULTS = {
     "invert_one_set": one_parent_reversed,
     "follow_longer_parent": wrapped_round_without_male_crossovers,
     "replace_end_markers": folded_end,
+    "turn_ends": turned_end,
     "pull_in_stragglers": stragglers,
     "draw_out_arm": arm_in_the_centromere,
 }

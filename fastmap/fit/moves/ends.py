@@ -13,11 +13,15 @@ from fastmap.linkage import NARROW_GAP_CM
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import TAG_LOCI, lattice_through, marker_reach, search_step
 from fastmap.model.likelihood import posterior
+from fastmap.model.messages import Messages
 from fastmap.model.placing import open_posterior, placed_map
 from fastmap_kernels.hmm import WIDEST_STEP_CM
+from fastmap_kernels.phasing import BELIEF
 
 _END_CM = 28.0  # as far as the markers inside can still place others
 _END_SHARE = 0.4  # of a short group's length, so that most of it stays to place them
+_TURNS_TRIED = 2  # at each end
+_CONTEXT_LOCI = 40  # inside a gap; enough to show all the homologs there
 _POOR_RATIO, _POOR_EXCESS = 2.0, 0.02  # of a marker's error rate, against the median
 _SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
 
@@ -30,18 +34,61 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
     for outward in (-group.position, group.position):
         depth = outward.max() - outward
         at_end = depth < min(_END_CM, _END_SHARE * group.length)
-        outer, inner = np.flatnonzero(at_end), np.flatnonzero(~at_end)
-        if len(outer) < 2:
+        if len(outer := np.flatnonzero(at_end)) < 2:
             continue
-        core = group.take(inner)
-        given = open_posterior(core, strata.take(inner), search_step(strata))
-        new = placed_map(strata.take(outer), core, given)
-        rival = _with(core, new, inner, outer)
+        rival = _placed_afresh(group, strata, outer)
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
         if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
+            # The far half is placed vaguely, and is placed again once the near half has joined.
+            beyond = np.abs(rival.position[outer] - group.position[~at_end].mean())
+            rivals.append(_placed_afresh(rival, strata, outer[beyond >= np.median(beyond)]))
+    return rivals
+
+
+def _placed_afresh(group: GroupMap, strata: Strata, outer: Indices) -> GroupMap:
+    inner = np.delete(np.arange(len(group)), outer)
+    core = group.take(inner)
+    given = open_posterior(core, strata.take(inner), search_step(strata))
+    return _with(core, placed_map(strata.take(outer), core, given), inner, outer)
+
+
+def turn_ends(fit: GroupFit) -> list[GroupMap]:
+    """Turn round what lies beyond a wide gap near an end, if the calls then fit better.
+
+    Where each marker shows only some homologs, the posterior is too blurred to show such a turn.
+    """
+    group, strata, rivals = fit.group, fit.strata, []
+    if strata.families.contrasts == 1:
+        return []
+    messages = Messages(group, strata)
+    for outward in (group.order, group.order[::-1]):
+        depth = np.abs(group.position[outward] - group.position[outward[-1]])
+        gaps = -np.diff(depth) * (depth[1:] < min(_END_CM, _END_SHARE * group.length))
+        gaps *= depth[1:] > _SWEEP_REACH_CM
+        widest = np.argsort(-gaps, kind="stable")[:_TURNS_TRIED]
+        cuts = widest[gaps[widest] > WIDEST_STEP_CM] + 1
+        tried = [_turned(messages, group, outward, cut) for cut in cuts.tolist()]
+        gain, rival = max(tried, key=lambda pair: pair[0], default=(0.0, group))
+        if gain > 0:
             rivals.append(rival)
     return rivals
+
+
+def _turned(
+    messages: Messages, group: GroupMap, outward: Indices, cut: int
+) -> tuple[float, GroupMap]:
+    """The log-likelihood that turning the loci from rank `cut` on gains, and that map."""
+    inner, outer, position = outward[:cut][-_CONTEXT_LOCI:], outward[cut:], group.position.copy()
+    last, tip = position[inner[-1]], position[outer[-1]]
+    position[outer] = last + np.sign(tip - last) * WIDEST_STEP_CM + tip - position[outer]
+    rival, belief = group.but(position=position), messages.prior_belief()
+    messages.filter(group, inner.copy(), belief, wanted=BELIEF)
+    as_it_is, turned = (
+        messages.filter(each, loci.copy(), [b.copy() for b in belief], after=int(inner[-1]))
+        for each, loci in ((group, outer), (rival, outer[::-1]))
+    )
+    return turned - as_it_is, rival
 
 
 def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
