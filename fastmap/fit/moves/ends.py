@@ -15,6 +15,7 @@ from fastmap.model.lattice import TAG_LOCI, lattice_through, marker_reach, searc
 from fastmap.model.likelihood import posterior
 from fastmap.model.messages import Messages
 from fastmap.model.placing import open_posterior, placed_map
+from fastmap.model.stratum import Strata
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.phasing import BELIEF
 
