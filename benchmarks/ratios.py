@@ -1,7 +1,8 @@
 """Speed as ratios of runs that take turns, so that a machine's changing pace cancels.
 
-Run `python -m benchmarks.ratios RELEASE [ROW | FOLDER | PEER=FOLDER]...`. RELEASE is a checkout of
-the version to compare with. The cross in a FOLDER is timed warm, or as a whole run beside a PEER.
+Run `python -m benchmarks.ratios RELEASE [ROW | FOLDER | threads=FOLDER | PEER=FOLDER]...`. RELEASE
+is a checkout of the version to compare with. The cross in a FOLDER is timed warm, beside that
+version or on two threads, or as a whole run beside a PEER.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
@@ -30,7 +32,7 @@ Run = Callable[[], Figures]
 
 _WARM = """
 import json, sys, time, fastmap
-genotypes = fastmap.read(sys.argv[1])
+genotypes = fastmap.read(sys.argv[1], pedigree=sys.argv[2] or None)
 for line in sys.stdin:
     wall, cpu = time.perf_counter(), time.process_time()
     fastmap.build_map(genotypes, threads=int(line))
@@ -67,7 +69,8 @@ def build(checkout: Path, cross: Cross) -> Run:
 @contextmanager
 def warm(checkout: Path, cross: Cross) -> Iterator[Callable[[int], Figures]]:
     """A process that has read the cross, and maps it on as many threads as it is told."""
-    command, pipe = [sys.executable, "-P", "-c", _WARM, cross.file("genotypes")], subprocess.PIPE
+    command = [sys.executable, "-P", "-c", _WARM, cross.file("genotypes"), cross.pedigree or ""]
+    pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=_environment(checkout)) as child:
 
         def run(threads: int) -> Figures:
@@ -97,7 +100,20 @@ def warm_rows(release: Path, cross: Cross, repeats: int) -> None:
     with warm(release, cross) as old, warm(HERE, cross) as new:
         title = f"{name}, warm, CPU on one thread: the release / now"
         in_turns(title, lambda: old(1), lambda: new(1), repeats, "cpu_s")
-        in_turns(f"{name}, warm: one thread / two", lambda: new(1), lambda: new(2), repeats)
+
+
+def thread_rows(cross: Cross, repeats: int) -> None:
+    """What a second thread gains, and what a second process would: it shares no lock."""
+    name = cross.folder.name
+    with warm(HERE, cross) as first, warm(HERE, cross) as second, ThreadPoolExecutor(2) as pool:
+
+        def side_by_side() -> Figures:
+            both = pool.map(lambda run: run(1)["wall_s"], (first, second))
+            return {"wall_s": max(both) / 2}
+
+        in_turns(f"{name}, warm: one thread / two", lambda: first(1), lambda: first(2), repeats)
+        title = f"{name}, warm, a map's share: one process / two"
+        in_turns(title, lambda: first(1), side_by_side, repeats)
 
 
 def peer_row(name: str, cross: Cross, repeats: int) -> None:
@@ -145,7 +161,9 @@ ROWS = {"start": start_row, "cold": cold_row, "vcf": vcf_row, "million": million
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path)
-    parser.add_argument("rows", nargs="*", help=f"{', '.join(ROWS)}, FOLDER or PEER=FOLDER")
+    parser.add_argument(
+        "rows", nargs="*", help=f"{', '.join(ROWS)}, FOLDER, threads=FOLDER or PEER=FOLDER"
+    )
     parser.add_argument("--repeats", type=int, default=5)
     given = parser.parse_args()
     print("| First / second | First | Second | Ratio |\n|---|---|---|---|")
@@ -153,6 +171,9 @@ def main() -> None:
         peer, _, folder = row.partition("=")
         if peer in MAPPERS:
             peer_row(peer, Cross(Path(folder)), given.repeats)
+            continue
+        if peer == "threads":
+            thread_rows(Cross(Path(folder)), given.repeats)
             continue
         if row not in ROWS:
             warm_rows(given.release.resolve(), Cross(Path(row)), given.repeats)
