@@ -52,9 +52,9 @@ def find_inversions(fit: FittedMap) -> list[Inversion]:
             continue
         others = _spared(np.delete(copies[knot[loci]], sibs, axis=2))[first, last]
         if others < 0:
-            found.append(
-                Inversion(family, int(loci[first]), int(loci[last]), float(spared[first, last]))
-            )
+            # The breakpoints lie outside the stretch, so the loci on either side are named.
+            before, after = loci[np.clip([first - 1, last + 1], 0, len(loci) - 1)].tolist()
+            found.append(Inversion(family, before, after, float(spared[first, last])))
     return found
 
 

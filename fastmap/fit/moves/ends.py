@@ -32,8 +32,8 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
     group, strata, rivals = fit.group, fit.strata, []
     if strata.families.contrasts == 1:  # a fold then costs crossovers, and the sweeps undo it
         return []
-    for outward in (-group.position, group.position):
-        depth = outward.max() - outward
+    for way in (-1, 1):
+        depth = (way * group.position).max() - way * group.position
         at_end = depth < min(_END_CM, _END_SHARE * group.length)
         if len(outer := np.flatnonzero(at_end)) < 2:
             continue
@@ -43,7 +43,8 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
         if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
             # The far half is placed vaguely, and is placed again once the near half has joined.
             beyond = np.abs(rival.position[outer] - group.position[~at_end].mean())
-            rivals.append(_placed_afresh(rival, strata, outer[beyond >= np.median(beyond)]))
+            rival = _placed_afresh(rival, strata, outer[beyond >= np.median(beyond)])
+            rivals.append(_best_turn(rival, strata, way))
     return rivals
 
 
@@ -59,21 +60,22 @@ def turn_ends(fit: GroupFit) -> list[GroupMap]:
 
     Where each marker shows only some homologs, the posterior is too blurred to show such a turn.
     """
-    group, strata, rivals = fit.group, fit.strata, []
-    if strata.families.contrasts == 1:
+    if fit.strata.families.contrasts == 1:
         return []
-    messages = Messages(group, strata)
-    for outward in (group.order, group.order[::-1]):
-        depth = np.abs(group.position[outward] - group.position[outward[-1]])
-        gaps = -np.diff(depth) * (depth[1:] < min(_END_CM, _END_SHARE * group.length))
-        gaps *= depth[1:] > _SWEEP_REACH_CM
-        widest = np.argsort(-gaps, kind="stable")[:_TURNS_TRIED]
-        cuts = widest[gaps[widest] > WIDEST_STEP_CM] + 1
-        tried = [_turned(messages, group, outward, cut) for cut in cuts.tolist()]
-        gain, rival = max(tried, key=lambda pair: pair[0], default=(0.0, group))
-        if gain > 0:
-            rivals.append(rival)
-    return rivals
+    rivals = (_best_turn(fit.group, fit.strata, way) for way in (1, -1))
+    return [rival for rival in rivals if rival is not fit.group]
+
+
+def _best_turn(group: GroupMap, strata: Strata, way: int) -> GroupMap:
+    """Of the end that lies that `way`; the `group` itself if no turn gains."""
+    outward, messages = group.order[::way], Messages(group, strata)
+    depth = np.abs(group.position[outward] - group.position[outward[-1]])
+    near_end = depth[1:] < min(_END_CM, _END_SHARE * group.length)
+    gaps = -np.diff(depth) * (near_end & (depth[1:] > _SWEEP_REACH_CM))
+    widest = np.argsort(-gaps, kind="stable")[:_TURNS_TRIED]
+    cuts = widest[gaps[widest] > WIDEST_STEP_CM] + 1
+    tried = [(0.0, group), *(_turned(messages, group, outward, cut) for cut in cuts.tolist())]
+    return max(tried, key=lambda pair: pair[0])[1]
 
 
 def _turned(
