@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from fastmap_kernels.phasing import BELIEF
 
 _END_CM = 28.0  # as far as the markers inside can still place others
 _END_SHARE = 0.4  # of a short group's length, so that most of it stays to place them
-_TURNS_TRIED = 2  # at each end
+_TURN_BAND_CM = 5.0  # sweeps can mend a shorter turn
 _CONTEXT_LOCI = 40  # inside a gap; enough to show all the homologs there
 _POOR_RATIO, _POOR_EXCESS = 2.0, 0.02  # of a marker's error rate, against the median
 _SWEEP_REACH_CM = 3.0  # markers that have less far to go, on average, get there by sweeps
@@ -56,7 +57,7 @@ def _placed_afresh(group: GroupMap, strata: Strata, outer: Indices) -> GroupMap:
 
 
 def turn_ends(fit: GroupFit) -> list[GroupMap]:
-    """Turn round what lies beyond a wide gap near an end, if the calls then fit better.
+    """Turn round the last stretch of an end, if the calls then fit better.
 
     Where each marker shows only some homologs, the posterior is too blurred to show such a turn.
     """
@@ -70,28 +71,23 @@ def _best_turn(group: GroupMap, strata: Strata, way: int) -> GroupMap:
     """Of the end that lies that `way`; the `group` itself if no turn gains."""
     outward, messages = group.order[::way], Messages(group, strata)
     depth = np.abs(group.position[outward] - group.position[outward[-1]])
-    near_end = depth[1:] < min(_END_CM, _END_SHARE * group.length)
-    gaps = -np.diff(depth) * (near_end & (depth[1:] > _SWEEP_REACH_CM))
-    widest = np.argsort(-gaps, kind="stable")[:_TURNS_TRIED]
-    cuts = widest[gaps[widest] > WIDEST_STEP_CM] + 1
-    tried = [(0.0, group), *(_turned(messages, group, outward, cut) for cut in cuts.tolist())]
-    return max(tried, key=lambda pair: pair[0])[1]
-
-
-def _turned(
-    messages: Messages, group: GroupMap, outward: Indices, cut: int
-) -> tuple[float, GroupMap]:
-    """The log-likelihood that turning the loci from rank `cut` on gains, and that map."""
-    inner, outer, position = outward[:cut][-_CONTEXT_LOCI:], outward[cut:], group.position.copy()
-    last, tip = position[inner[-1]], position[outer[-1]]
-    position[outer] = last + np.sign(tip - last) * WIDEST_STEP_CM + tip - position[outer]
-    rival, belief = group.but(position=position), messages.prior_belief()
+    # A turn may begin at the widest gap of each band of depths.
+    ranks = np.argsort(np.diff(depth), kind="stable") + 1
+    ranks = ranks[depth[ranks] < min(_END_CM, _END_SHARE * group.length)]
+    band, widest = np.unique(depth[ranks] // _TURN_BAND_CM, return_index=True)
+    if not (cuts := np.sort(ranks[widest[band > 0]]).tolist()):
+        return group
+    belief, inner = messages.prior_belief(), outward[: cuts[0]][-_CONTEXT_LOCI:]
     messages.filter(group, inner.copy(), belief, wanted=BELIEF)
-    as_it_is, turned = (
-        messages.filter(each, loci.copy(), [b.copy() for b in belief], after=int(inner[-1]))
-        for each, loci in ((group, outer), (rival, outer[::-1]))
-    )
-    return turned - as_it_is, rival
+    so_far, tried = 0.0, []
+    for cut, stop in pairwise([*cuts, len(group)]):
+        last, outer, position = int(outward[cut - 1]), outward[cut:], group.position.copy()
+        position[outer] = position[last] + way * (WIDEST_STEP_CM + depth[cut:])
+        rival, carried = group.but(position=position), [states.copy() for states in belief]
+        turned = messages.filter(rival, outer[::-1].copy(), carried, after=last)
+        tried.append((so_far + turned, rival))
+        so_far += messages.filter(group, outward[cut:stop].copy(), belief, after=last)
+    return max((so_far, group), *tried, key=lambda pair: pair[0])[1]
 
 
 def pull_in_stragglers(fit: GroupFit) -> list[GroupMap]:
