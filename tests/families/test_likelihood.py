@@ -9,6 +9,7 @@ import pytest
 from scipy.special import logsumexp
 
 import fastmap
+from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.fit.genome.links import link_between, tips_along
 from fastmap.linkage import chi_square
 from fastmap.model.homologs import relabel
@@ -18,6 +19,7 @@ from fastmap.model.messages import Messages
 from fastmap.model.placing import place
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
+from fastmap_kernels.mixtures import expected_miscalls
 from true_maps import true_map
 
 DIALLEL = [("A", "B", 7), ("A", "C", 18), ("C", "B", 4), ("A", "A", 6)]
@@ -97,6 +99,37 @@ def test_no_phase_of_all_parents_beats_the_chosen_one(stated):
         assert score(row, patterns) == pytest.approx(best, abs=0.01)
 
 
+def test_a_place_is_the_posterior_mean_over_all_families_whether_they_segregate_or_not():
+    families = [(mother, father, 45) for mother, father, _ in DIALLEL[:3]]
+    group, strata = true_map("f1", 2, markers=80, error_rate=0.03, families=families)
+    new, others = group.order[4::4], np.delete(group.order, np.s_[4::4])
+    host, own, families = group.take(others), strata.take(new), strata.families
+    given = posterior(host, strata.take(others), build_lattice(host.position, 1.0, 0.5))
+    placed = place(own, host, given).group
+    assert not own.families_shown(placed.phase).all()
+    nodes, states = given.lattice.position, own.parts[0].from_lanes(given.states[0][0])
+    reach = 3 * host.length / len(host)
+    near = np.exp(-np.abs(nodes[:, None] - nodes[nearest(nodes, host.position)]) / reach)
+    density = near @ host.trust * len(group) / (2 * reach * host.trust.sum()) + 2e-3
+    miscalls = expected_miscalls(own.counts, host.quality.miscall_matrix)
+    for row, phase in enumerate(placed.phase[:, families.family]):
+        dosages = strata.cross.chains.copies[0] @ (phase >> np.arange(4)[:, None] & 1)
+        confusions = np.eye(3) + ERROR_RATES[:, None, None] * miscalls[row]
+        chances = np.einsum("nsi,rsi->nri", states, confusions[:, dosages, own.calls[row]])
+        weight = chances.prod(axis=2) @ host.quality.shares * density * np.gradient(nodes)
+        assert placed.position[row] == pytest.approx(nodes @ weight / weight.sum(), abs=0.3)
+
+
+def test_copies_are_gathered_from_the_lanes_of_every_family():
+    group, strata = true_map("f1", 2, markers=40, families=DIALLEL)
+    given = posterior(group, strata, build_lattice(group.position, 1.0, 0.5))
+    copies = given.copies(nodes := np.array([3, 40, 7]))
+    for part, states in zip(strata, given.states, strict=True):
+        plain = part.cross.chains.copies[0].T @ part.from_lanes(states[0, nodes])
+        assert copies[:, : plain.shape[1], part.layout.columns] == pytest.approx(plain, abs=1e-6)
+        assert not copies[:, plain.shape[1] :, part.layout.columns].any()
+
+
 def test_a_link_sums_the_likelihood_ratio_over_each_parents_labels():
     group, strata = true_map("f1", 2, markers=81, families=DIALLEL[:3], error_rate=0.01)
     left, right = (group.order[side] for side in np.s_[: len(group) // 3, len(group) // 2 :])
@@ -136,6 +169,14 @@ def test_scores_are_correlations_within_each_family():
     ours = scores.sibships.squares(scores.values, scores.values, weights)
     assert summed.max() > 5
     assert ours == pytest.approx(summed, abs=1e-4)
+
+
+def test_the_correlations_of_rows_with_themselves_are_those_with_a_copy():
+    _, panel = panel_of(population="f1", families=3, individuals=90, markers=700)
+    scores = panel.sibship_scores(slice(None))
+    assert len(scores.values) > 512
+    whole = scores.correlation(replace(scores))
+    np.testing.assert_allclose(scores.correlation(scores), whole, atol=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ import fastmap
 from breeding import Genome, codes, dosages, mapped
 from fastmap.fit.genome.gaps import weakest_gap
 from fastmap.formats import as_genotypes
+from fastmap.model.evidence import Evidence
+from fastmap.runtime import Runtime
 
 
 @pytest.mark.parametrize(("letters_follow", "groups"), [(True, 6), (False, 5)])
@@ -156,6 +158,10 @@ def test_haploid_sons_make_no_sex_chromosome(tmp_path):
     result = mapped(calls)
     assert len(result.groups["group"]) == 5
     assert "sex_chromosome" not in result.groups
+    model = result.model
+    as_built = Evidence.of(model, as_genotypes(calls), Runtime(1))
+    assert (as_built.loci_of(model.groups[0].marker) >= 0).all()
+    assert model.coding.sex.haploid and not (as_built.genotypes.dosages == calls).all()
     by_sex = (mother[0] == mother[1]) & (mother[0] != father)
     assert np.count_nonzero(result.unplaced["kind"] == "follows sex") == by_sex.sum()
     assert "X is" not in " ".join(fastmap.export_map(result, tmp_path, to="rqtl").notes)
