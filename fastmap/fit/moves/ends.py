@@ -41,12 +41,20 @@ def replace_end_markers(fit: GroupFit) -> list[GroupMap]:
         rival = _placed_afresh(group, strata, outer)
         # Where each marker's new rank lies on the old map.
         by_rank = np.sort(group.position)[np.argsort(rival.order)]
-        if np.abs(by_rank - group.position)[outer].mean() > _SWEEP_REACH_CM:
+        if np.abs(by_rank - group.position)[outer].mean() <= _SWEEP_REACH_CM:
+            continue
+        if _blurred(strata):
             # The far half is placed vaguely, and is placed again once the near half has joined.
             beyond = np.abs(rival.position[outer] - group.position[~at_end].mean())
             rival = _placed_afresh(rival, strata, outer[beyond >= np.median(beyond)])
-            rivals.append(_best_turn(rival, strata, way))
+            rival = _best_turn(rival, strata, way)
+        rivals.append(rival)
     return rivals
+
+
+def _blurred(strata: Strata) -> bool:
+    """Whether there are more homologs than two diploid parents', so that a marker shows few."""
+    return strata.families.contrasts > 2
 
 
 def _placed_afresh(group: GroupMap, strata: Strata, outer: Indices) -> GroupMap:
@@ -59,9 +67,9 @@ def _placed_afresh(group: GroupMap, strata: Strata, outer: Indices) -> GroupMap:
 def turn_ends(fit: GroupFit) -> list[GroupMap]:
     """Turn round the last stretch of an end, if the calls then fit better.
 
-    Where each marker shows only some homologs, the posterior is too blurred to show such a turn.
+    A blurred posterior does not show such a turn, so `reorder_stretches` misses it.
     """
-    if fit.strata.families.contrasts == 1:
+    if not _blurred(fit.strata):
         return []
     rivals = (_best_turn(fit.group, fit.strata, way) for way in (1, -1))
     return [rival for rival in rivals if rival is not fit.group]
