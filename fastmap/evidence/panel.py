@@ -131,10 +131,13 @@ class Panel:
 
     def variables_at(self, markers: Indices) -> tuple[Indices, Indices]:
         """Each marker's own variables for the rows of its locus, and where each marker starts."""
-        owner = self.source.marker[self.usable]
-        starts = np.searchsorted(owner, np.arange(len(self.locus_of_marker) + 1))
-        chosen, first_row = ragged_take(starts, markers)
+        chosen, first_row = ragged_take(self._first_usable, markers)
         return self.usable[chosen], first_row
+
+    @cached_property
+    def _first_usable(self) -> Indices:
+        owner = self.source.marker[self.usable]
+        return np.searchsorted(owner, np.arange(len(self.locus_of_marker) + 1))
 
     def alleles_at(self, loci: Indices) -> tuple[Indices, Indices]:
         """The variables of all multi-allelic markers at these loci, and the locus of each."""
