@@ -83,7 +83,7 @@ def main() -> None:
         quality = MarkerQuality.vague(panel.design.classes)
         group = phased(GroupMap.unphased(strata, position, quality), strata)
         messages, lattice = Messages(group, strata), build_lattice(position, 1.0, 0.0)
-        messages.filter(group, group.order, messages.prior_belief())
+        messages.enter(group)
         messages.node[:] = nearest(lattice.position, position)
         steps, (part, markers) = messages.steps(group, lattice), messages.parts[0]
         (states,), chains = messages.smooth(steps).states, part.chains

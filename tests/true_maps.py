@@ -56,7 +56,7 @@ def emissions(group, strata):
 def with_crossovers(group, strata, lattice):
     """The posterior as the last pass of a sweep gives it."""
     messages = Messages(group, strata)
-    messages.filter(group, group.order, messages.prior_belief())
+    messages.enter(group)
     messages.node[:] = nearest(lattice.position, group.position)
     found = messages.smooth(messages.steps(group, lattice))
     return posterior_of(messages, found, lattice, interval_widths(strata, found))

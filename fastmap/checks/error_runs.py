@@ -40,7 +40,7 @@ def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
     if max(scores) < log_likelihood(group, strata) - least / 2:
         return None
     without = replace(guesses[0], true=apparent, share=0)
-    needed = RunModel(group, strata, without).log_likelihood() + least
+    needed = RunModel(group, strata, without).log_likelihood() + _of_gaps(without, strata) + least
     plain, before = _steps(group, strata, without), -np.inf
     for step, found in enumerate(_steps(group, strata, guesses[np.argmax(scores)])):
         score, runs = found
@@ -60,12 +60,22 @@ def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
 
 
 def _steps(group: GroupMap, strata: Strata, runs: ErrorRuns) -> Iterator[tuple[float, ErrorRuns]]:
-    """Of EM until it has settled: the log-likelihood before each, and the runs after it."""
+    """Of EM until it has settled: the log evidence before each, and the runs after it."""
     score = -np.inf
     for _ in range(_MOST_STEPS):
         before, (score, runs) = score, RunModel(group, strata, runs).next_runs()
         run_cm = float(np.clip(runs.run_cm, *_RUNS_CM))
         runs = replace(runs, run_cm=run_cm, share=min(runs.share, _MOST_SHARE))
-        yield score, runs
+        yield score + _of_gaps(runs, strata), runs
         if score - before < _SETTLED_NATS:
             return
+
+
+def _of_gaps(runs: ErrorRuns, strata: Strata) -> float:
+    """What the log-likelihood gains if each gap's length is summed out, and not set to its best.
+
+    For k crossovers that is log(k!) - k log(k) + k, or nearly log(1 + 2 pi k) / 2. Without it, runs
+    would gain a nat for each lone crossover of a dense map that they explain away.
+    """
+    crossovers = np.diff(runs.true) * (strata.crossovers_per_morgan.sum() / 100)
+    return float(np.log1p(2 * np.pi * crossovers).sum() / 2)

@@ -62,11 +62,11 @@ def judge(
     sweeps: int = SWEEPS_PER_TRIAL,
 ) -> list[tuple[float, GroupFit]]:
     """Each rival's log posterior and fit, after the same sweeps with the same random numbers."""
-    seed = random.integers(2**63)
-    fits = [
-        refit(rival, strata, np.random.default_rng(seed), sweeps, step, move=move)
-        for rival in rivals
-    ]
+    random = np.random.default_rng(random.integers(2**63))
+    start, fits = random.bit_generator.state, []
+    for rival in rivals:
+        random.bit_generator.state = start
+        fits.append(refit(rival, strata, random, sweeps, step, move=move))
     if len(fits) == 1:
         return [(0.0, fits[0])]
     return [(log_posterior(fit.at_means, strata), fit) for fit in fits]

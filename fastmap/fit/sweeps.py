@@ -12,21 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Mask
-from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.lazy import cached_property
 from fastmap.linkage import NARROW_GAP_CM, SETTLED
 from fastmap.model.group_map import GroupMap, trust_of
 from fastmap.model.lattice import (
-    build_lattice,
+    lattice_over,
     lattice_through,
-    marker_reach,
     position_prior,
+    reach_over,
 )
 from fastmap.model.likelihood import FittedMap, interval_widths, posterior_of
 from fastmap.model.messages import ALL_LOCI, Messages
 from fastmap.model.placer import Placer, Placing, new_placements, support_of
 from fastmap.model.stratum import Strata
-from fastmap_kernels.after_sweep import learn_miscalls, stretch
+from fastmap_kernels.after_sweep import inner_rows, learn_miscalls, stretch
 from fastmap_kernels.grids import Lattice, deal_folds, parent_steps, set_on_nodes
 from fastmap_kernels.hmm import WIDEST_STEP_CM
 from fastmap_kernels.parent_shares import share_out
@@ -129,19 +128,22 @@ class Sweeper:
         self.position, self._share = group.position.copy(), group.p1_recombination_share.copy()
         if not strata.cross.two_parents:
             self._share[:] = 0.5
-        self._quality, self._trust, self._phase = group.quality, group.trust, b""
+        self._quality, self._phase = group.quality, b""
+        self._span, self._first_rows = (
+            (self.position.min(), self.position.max()),
+            group.first_row[:-1],
+        )
 
     def sweep(self, *, phase: bool = True) -> None:
         """Place and `phase` every marker anew, then update the errors and the distances."""
         placer, size, random = self._placer, len(self.position), self._random
         lattice, steps = self._lay_lattice()
-        uniform, nodes = random.random(3 * size), len(lattice.position)
-        fold = deal_folds(placer.node, _FOLDS, uniform[size:])
-        turns = list(range(min(_FOLDS, size)))
+        uniform, turns = random.random(3 * size), list(range(min(_FOLDS, size)))
         random.shuffle(turns)
-        self._found = new_placements(size, nodes, len(self._strata))
+        fold, nodes = deal_folds(placer.node, _FOLDS, uniform[size:]), len(lattice.position)
+        self._found = new_placements(size, nodes, len(placer.parts))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
-        prior = position_prior(self._trust, size)
+        prior = position_prior(trust_of(placer.error_rate[0].take(self._first_rows)), size)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
         task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase, jump)
         self._smoothed = None  # so that its memory serves again
@@ -159,7 +161,7 @@ class Sweeper:
             position=self.position,
             p1_recombination_share=self._share,
             phase=placer.phase.copy(),
-            error_rate=placer.error_rate(),
+            error_rate=placer.error_rate.T.copy(),
             miscall_matrix=placer.miscall_matrix.copy(),
             quality=self._quality,
         )
@@ -170,14 +172,14 @@ class Sweeper:
             variance=self.variance,
             log_ratio=placer.against_unlinked(self._found.log_evidence),
             by_rate=self._by_rate,
-            confusions=self.confusions,
+            confusions=self.confusions.copy(),
             predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],
         )
 
     def _lay_lattice(self) -> tuple[Lattice, Floats]:
         node, two_parents = self._placer.node, self._strata.cross.two_parents
         if self._move:
-            lattice = build_lattice(self.position, self._step, self._random.random())
+            lattice = lattice_over(*self._span, len(node), self._step, self._random.random())
         else:
             lattice, locus_node = lattice_through(self.position, self._step)
         shares = set_on_nodes(lattice.position, self.position, self._share, node)
@@ -186,25 +188,17 @@ class Sweeper:
         return lattice, parent_steps(lattice.position, shares, two_parents)
 
     def _learn_errors(self) -> None:
-        placer, first_row = self._placer, self._strata.first_row
+        placer, strata, (low, high) = self._placer, self._strata, self._span
         self.confusions = counts = placer.confusion_counts()
-        # The outermost markers cannot tell errors from distance, so they teach nothing of errors.
-        inside = np.ones(len(counts), bool)
-        for locus in (placer.node.argmin(), placer.node.argmax()):
-            inside[first_row[locus] : first_row[locus + 1]] = False
-        self._by_rate = placer.by_rate.compress(inside, axis=1).reshape(-1, len(ERROR_RATES))
+        self._by_rate, inner = inner_rows(
+            placer.node, self._start.first_row, placer.by_rate, counts
+        )
         self._quality = quality = self._quality.refit(self._by_rate, counts)
         # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
-        if marker_reach(self.position) > NARROW_GAP_CM:
-            counts = counts * inside[:, None, None]
-        learn_miscalls(
-            counts,
-            self._strata.counts,
-            quality.miscall_matrix,
-            quality.prior,
-            placer.miscall_matrix,
-        )
-        self._trust = trust_of(placer.miscalls[0].rate.take(first_row[:-1]))
+        if reach_over(high - low, len(placer.node)) > NARROW_GAP_CM:
+            counts = inner
+        usual = quality.miscall_matrix
+        learn_miscalls(counts, strata.counts, usual, quality.prior, placer.miscall_matrix)
 
     def _stretch(self, lattice: Lattice, widths: Doubles) -> None:
         """Give each interval the length that its crossovers call for."""
@@ -213,8 +207,8 @@ class Sweeper:
             meioses = min(strata.crossovers_per_morgan.tolist())
             shares = share_out(widths.T, node, self._informs, meioses, _ALIKE_PARENTS_NATS)
             self._share = shares.take(node - 1, mode="clip")
-        places = np.array((self.position, self._found.mean))
-        stretched = stretch(lattice.position, widths.T, node, self._kept, places)
-        self.position, self.mean = places[0], places[int(self._move)]
-        self.variance = self._found.variance
+        position, mean = self.position.copy(), self._found.mean
+        stretched, low, high = stretch(lattice.position, widths.T, node, self._kept, position, mean)
+        self.position, self.mean = position, mean if self._move else position
+        self.variance, self._span = self._found.variance, (low, high)
         self._lattice = Lattice(stretched, lattice.anchors, lattice.nearest_anchor)

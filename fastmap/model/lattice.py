@@ -29,10 +29,10 @@ _NO_NODES = np.empty(0, np.int64)
 
 def marker_reach(position: Doubles) -> float:
     """The cM over which one marker makes another likely."""
-    return _reach(float(position.max() - position.min()), len(position))
+    return reach_over(float(position.max() - position.min()), len(position))
 
 
-def _reach(length: float, markers: int) -> float:
+def reach_over(length: float, markers: int) -> float:
     return _REACH_IN_SPACINGS * max(length, SHORTEST_CHROMOSOME_CM) / markers
 
 
@@ -60,9 +60,12 @@ def finest_step(group: GroupMap, strata: Strata) -> float:
 
 def build_lattice(position: Doubles, step: float, offset: float) -> Lattice:
     """Nodes `step` apart across the markers, shifted by `offset` steps; wider in the margins."""
-    low, high = float(position.min()), float(position.max())
+    return lattice_over(float(position.min()), float(position.max()), len(position), step, offset)
+
+
+def lattice_over(low: float, high: float, markers: int, step: float, offset: float) -> Lattice:
     least, most = _MARGIN_CM
-    room = min(max(_reach(high - low, len(position)), least), most)
+    room = min(max(reach_over(high - low, markers), least), most)
     return _lattice(low, high, step, offset, room, WIDEST_STEP_CM)
 
 

@@ -19,8 +19,8 @@ import numpy as np
 from fastmap.arrays import Doubles, Floats
 from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
 from fastmap.lazy import cached_property
-from fastmap_kernels.after_sweep import QualityPrior, learn_quality
-from fastmap_kernels.lanes import LANES
+from fastmap_kernels.after_sweep import QualityPrior, learn_quality, mixture_of
+from fastmap_kernels.lanes import AT_ONCE, LANES
 from fastmap_kernels.placement import RateMixture
 
 # Before any data: worth about two markers, and each worse rate is half as likely as the last.
@@ -34,10 +34,7 @@ _LEAST_MISCALL = 0.02  # of the plain one: no wrong call is impossible
 _MOST_MISCALL = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
 _LEAST_DIP, _DIP_BEYOND_A_MISCALL = 9.0, 5.0  # nats; a place so much less likely is negligible
-_RATE_TABLE = np.array([[0], [-1e30]], np.float32).repeat(
-    LANES, axis=1
-)  # spare lanes have no share
-_RATE_TABLE[0, : len(ERROR_RATES)] = ERROR_RATES
+_RATE_PAIRS = np.resize(ERROR_RATES.astype(np.float32), AT_ONCE).repeat(AT_ONCE).reshape(-1, LANES)
 _identity = cache(np.eye)
 FIRST_ERROR_RATE = 0.1
 """Generous enough to absorb the faults of a first order."""
@@ -105,13 +102,13 @@ class MarkerQuality:
 
     def mixture(self, weight: float, *, far: bool = False) -> RateMixture:
         """With `far`, for markers that may start several cM from their place."""
+        slack = _slack(len(self.miscall_matrix))
+        table, confusion, rate = mixture_of(ERROR_RATES, self.shares, self.miscall_matrix, slack)
         # One close double crossover on a marker's way to its place costs as much as a wrong call.
-        dip = max(_LEAST_DIP, _DIP_BEYOND_A_MISCALL - math.log(self.mean_rate))
-        table = _RATE_TABLE.copy()
-        table[1, : len(ERROR_RATES)] = np.log(self.shares)
-        return RateMixture(table, weight, dip * (1 + far), self.phasing_confusion)
+        dip = max(_LEAST_DIP, _DIP_BEYOND_A_MISCALL - math.log(rate))
+        return RateMixture(table, _RATE_PAIRS, weight, dip * (1 + far), confusion)
 
-    @cached_property
+    @property
     def clean(self) -> bool:
         return bool(sum(self.shares.tolist()[1:]) < 2 * _ERRORS_IN_CLEAN_DATA)
 
@@ -121,10 +118,6 @@ class MarkerQuality:
 
     def usual_confusion(self) -> Doubles:
         return _identity(len(self.miscall_matrix)) + self.mean_rate * self.miscall_matrix
-
-    @cached_property
-    def phasing_confusion(self) -> Floats:
-        return self.usual_confusion().dot(_slack(len(self.miscall_matrix))).astype(np.float32)
 
     def refit(self, log_likelihood: Doubles, counts: Floats) -> MarkerQuality:
         """From the rows' `log_likelihood` by rate, and their `counts` (rows, true, called)."""

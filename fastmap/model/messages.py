@@ -5,11 +5,13 @@ It and its subclass `Placer` are the only mutable things in the model, and nothi
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Indices
+from fastmap.meiosis.base import CrossType
 from fastmap.model.group_map import GroupMap
 from fastmap.model.stratum import FIRST_TRUST, Strata, Stratum
 from fastmap.runtime import checkpoint
@@ -23,6 +25,7 @@ from fastmap_kernels.phasing import MESSAGES, PHASE, SCORE, filter_along
 States = list[Floats]
 """For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
 
+_OWN_ERRORS = np.empty((0, 0), np.float32)
 ALL_LOCI = -1
 """As the fold that is held out."""
 
@@ -51,29 +54,28 @@ def new_counts(part: Stratum, intervals: int) -> Counts:
     return Counts(part.layout.counted, np.zeros((intervals, 2)), by_lane)
 
 
+@lru_cache(maxsize=16)
+def _prior_belief(cross: CrossType, blocks: int) -> Floats:
+    return np.tile(cross.chains.stationary[:, None, None, :, None], (blocks, 1, LANES))
+
+
 class Messages:
     """The strata share each row's `phase` and `miscall_matrix`, and each locus's `node`."""
 
     def __init__(self, group: GroupMap, strata: Strata) -> None:
         self.strata = strata
         self.phase, self.miscall_matrix = group.phase.copy(), group.miscall_matrix.copy()
-        self.node = np.full(len(group), -1)
+        self.error_rate = group.error_rate.T.copy()  # (strata, rows)
+        self.node = np.zeros(len(group), np.int64)
         self.parts = [(part, self._lay_out(group, k, part)) for k, part in enumerate(strata)]
 
     def _lay_out(self, group: GroupMap, index: int, stratum: Stratum) -> Markers:
-        (rows, blocks), doses = stratum.evidence.shape[:2], stratum.chains.dose_shares.shape[2]
+        layout, chains, evidence = stratum.layout, stratum.chains, stratum.evidence
+        shape = (len(chains.states), *evidence.shape[:2], chains.dose_shares.shape[2], LANES)
         return Markers(
-            first_row=group.first_row,
-            first_block=stratum.layout.first_block,
-            family=stratum.layout.family,
-            present=stratum.present,
-            evidence=stratum.evidence,
-            phase=self.phase,
-            miscall_matrix=self.miscall_matrix,
-            confusion=group.confusion(index),
-            node=self.node,
-            messages=aligned_empty((len(stratum.chains.states), rows, blocks, doses, LANES)),
-        )
+            group.first_row, layout.first_block, layout.family, layout.present, evidence,
+            self.phase, self.miscall_matrix, self.error_rate[index], self.node, aligned_empty(shape),
+        )  # fmt: skip
 
     def new_states(self, nodes: int) -> States:
         states = []
@@ -87,12 +89,7 @@ class Messages:
         return states
 
     def prior_belief(self) -> States:
-        belief = []
-        for part, _ in self.parts:
-            law = part.chains.stationary
-            belief.append(aligned_empty((len(law), 1, len(part.present), law.shape[1], LANES)))
-            belief[-1][:] = law[:, None, None, :, None]
-        return belief
+        return [_prior_belief(part.cross, len(part.present)).copy() for part, _ in self.parts]
 
     def filter(
         self,
@@ -103,7 +100,7 @@ class Messages:
         after: int | None = None,
         wanted: int = SCORE,
     ) -> float:
-        """Carry `belief` through the loci in turn, and write their messages; see `filter_along`.
+        """Carry `belief` through the loci in turn; see `filter_along`.
 
         The belief is of the locus `after`, or of the first.
         """
@@ -115,7 +112,7 @@ class Messages:
                 parents, scores = self.strata.parents[index], np.zeros(len(group))
                 parents = parents._replace(prior=(1 + FIRST_TRUST) * parents.prior)
                 phase_parents(
-                    chains, markers, parents, visits, belief[index], markers.confusion, True,
+                    chains, markers, parents, visits, belief[index], _OWN_ERRORS, True,
                     (along[0].copy(), along[1].copy()), scores,
                 )  # fmt: skip
                 total += part.weight * scores.sum()

@@ -72,7 +72,6 @@ class Placer(Messages):
             Miscalls(
                 by_rate,
                 np.zeros(rows),
-                np.zeros(rows),
                 np.zeros(self.miscall_matrix.shape, np.float32),
                 np.empty((rows if predict else 1, *markers.evidence.shape[1:]), np.float32),
             )
@@ -82,7 +81,7 @@ class Placer(Messages):
     def sweep(self, task: Placing, steps: Floats, states: States) -> Smoothed:
         """Place each fold against the others. The last of the turns must be `ALL_LOCI`."""
         checkpoint()
-        if not self.strata.families.several:
+        if len(self.parts) == 1 and not (task.phase and self.strata.families.several):
             counts = self._take(0, _all_steps(task)._replace(smooth=True), task, states, steps)
             return Smoothed(states, counts.by_interval, [counts.by_individual])
         for turn in task.folds.turns[:-1, None]:
@@ -95,7 +94,7 @@ class Placer(Messages):
         todo, last, kept = _all_steps(task), len(self.parts) - 1, task.folds.kept
         if self.strata.families.several and task.phase:
             todo, out = todo._replace(phase=False), task.folds.fold == task.folds.turns[0]
-            confusion = task.quality.phasing_confusion
+            confusion = task.quality.mixture(1.0).confusion
             for loci, move in (
                 (np.flatnonzero(out & ~kept), todo.jump),
                 (np.flatnonzero(out & kept), False),
@@ -148,7 +147,7 @@ class Placer(Messages):
         ):
             if len(loci):
                 phase_parents(
-                    part.chains, markers, parents, loci, part_states, confusion[None], afresh,
+                    part.chains, markers, parents, loci, part_states, confusion, afresh,
                     _NOT_ALONG, scores,
                 )  # fmt: skip
         return scores
@@ -173,13 +172,9 @@ class Placer(Messages):
         unlinked = reduce(add, (found.unlinked for found in self.miscalls))
         return log_evidence - self.strata.per_locus(unlinked)
 
-    def error_rate(self) -> Doubles:
-        """Of the rows that were entered: (rows, strata)."""
-        return np.array([found.rate for found in self.miscalls]).T.copy()
-
     def confusion_counts(self) -> Floats:
-        """Of the same: (rows, true class, called class)."""
-        return reduce(add, (found.counts for found in self.miscalls)).copy()
+        """Of the rows that were entered last: (rows, true class, called class)."""
+        return reduce(add, [found.counts for found in self.miscalls])
 
 
 def support_of(

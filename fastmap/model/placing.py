@@ -135,8 +135,9 @@ def _placed(
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
     placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
+    placer.node[:] = -1 if at is None else nearest(nodes, at)
     if at is not None:
-        placer.node[:], found.mean[:] = nearest(nodes, at), at
+        found.mean[:] = at
     one_fold = Folds(
         np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, bool), np.full(size, -1.0)
     )
@@ -151,7 +152,7 @@ def _placed(
         position=found.mean,
         p1_recombination_share=host.share_at(found.mean),
         phase=placer.phase,
-        error_rate=placer.error_rate(),
+        error_rate=placer.error_rate.T.copy(),
         miscall_matrix=placer.miscall_matrix,
     )
     return group, placer, found

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fastmap_kernels.grids import interpolated
 from fastmap_kernels.jit import brief_kernel
+from fastmap_kernels.lanes import LANES
 from fastmap_kernels.mixtures import expected_miscalls, mixture_shares, shrink_miscalls
 from fastmap_kernels.scalars import larger, smaller
 from fastmap_kernels.scratch import new_doubles, new_floats, new_zeros
@@ -25,6 +26,65 @@ class QualityPrior(NamedTuple):
     miscall_matrix: Floats  # (1, true class, called class)
     least: Doubles
     most: float
+
+
+@brief_kernel
+def mixture_of(
+    rates: Doubles, shares: Doubles, usual: Doubles, slack: Doubles
+) -> tuple[Floats, Floats, float]:
+    """The `table` and `confusion` of a `RateMixture`, and the mean rate.
+
+    The confusion is that of the mean rate and the `usual` miscalls, followed by that of `slack`.
+    """
+    table, confusion, mean = new_floats((2, LANES)), new_floats(usual.shape), 0.0
+    for kind in range(LANES):
+        table[0, kind], table[1, kind] = 0, -1e30  # spare lanes have no share
+    for kind in range(len(rates)):
+        table[0, kind], table[1, kind] = rates[kind], np.log(shares[kind])
+        mean += rates[kind] * shares[kind]
+    for true in range(len(usual)):
+        for called in range(len(usual)):
+            chance = slack[true, called]
+            for between in range(len(usual)):
+                chance += mean * usual[true, between] * slack[between, called]
+            confusion[true, called] = chance
+    return table, confusion, mean
+
+
+@brief_kernel
+def inner_rows(
+    node: Indices, first_row: Indices, by_rate: Doubles, counts: Floats
+) -> tuple[Doubles, Floats]:
+    """Without the two outermost loci, which cannot tell errors from distance.
+
+    Gives the others' `by_rate` (strata, rows, rates) as one table, and `counts` with theirs as 0.
+    """
+    (strata, rows, rates), classes, low, high = by_rate.shape, counts.shape[1], 0, 0
+    for locus in range(len(node)):
+        low, high = (
+            locus if node[locus] < node[low] else low,
+            locus if node[locus] > node[high] else high,
+        )
+    outer = (
+        first_row[low + 1]
+        - first_row[low]
+        + (first_row[high + 1] - first_row[high]) * (low != high)
+    )
+    table, inner, filled = (
+        new_doubles((strata * (rows - outer), rates)),
+        new_zeros(counts.shape, counts),
+        0,
+    )
+    for locus in range(len(node)):
+        for row in range(first_row[locus], first_row[locus + 1] * (low != locus != high)):
+            for stratum in range(strata):
+                for kind in range(rates):
+                    table[filled, kind] = by_rate[stratum, row, kind]
+                filled += 1
+            for true in range(classes):
+                for called in range(classes):
+                    inner[row, true, called] = counts[row, true, called]
+    return table, inner
 
 
 @brief_kernel
@@ -76,18 +136,24 @@ def haldane_widths(crossovers: Doubles, at_risk: Doubles, two_parents: bool) -> 
 
 @brief_kernel
 def stretch(
-    nodes: Doubles, widths: Doubles, node: Indices, kept: NDArray[np.bool_], places: Doubles
-) -> Doubles:
-    """The nodes at these `widths`. `places` (2, loci) move along with them.
+    nodes: Doubles,
+    widths: Doubles,
+    node: Indices,
+    kept: NDArray[np.bool_],
+    position: Doubles,
+    mean: Doubles,
+) -> tuple[Doubles, float, float]:
+    """The nodes at these `widths`, and the lowest and the highest of the new `position`.
 
-    The first of those becomes each locus's node, and the second is its mean. A locus that is
-    `kept` has both where its first was, or those on one node could never part again.
+    That becomes each locus's node, and its `mean` moves along with the nodes. A locus that is
+    `kept` has both where its position was, or those on one node could never part again.
     """
-    stretched = new_doubles((len(nodes),))
+    stretched, low, high = new_doubles((len(nodes),)), np.inf, -np.inf
     stretched[0] = 0.0
     for index in range(len(nodes) - 1):
         stretched[index + 1] = stretched[index] + ((widths[0, index] + widths[1, index]) / 2 + 1e-7)
     for locus in range(len(node)):
-        places[1, locus] = interpolated(nodes, stretched, places[1 - kept[locus], locus])
-        places[0, locus] = places[1, locus] if kept[locus] else stretched[node[locus]]
-    return stretched
+        mean[locus] = interpolated(nodes, stretched, (position if kept[locus] else mean)[locus])
+        position[locus] = mean[locus] if kept[locus] else stretched[node[locus]]
+        low, high = smaller(low, position[locus]), larger(high, position[locus])
+    return stretched, low, high

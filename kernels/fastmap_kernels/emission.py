@@ -5,23 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.hmm import Floats, Markers, pattern_in
+from fastmap_kernels.hmm import FLOOR, Floats, Markers, pattern_in
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import (
     AT_ONCE,
     LANES,
     entry,
     exponent,
-    lane,
+    half_products,
+    half_totals,
     load,
     log,
+    lower,
     mantissa,
     maximum,
-    products,
     splat,
     store,
     total,
-    totals,
+    upper,
 )
 from fastmap_kernels.scalars import smaller
 from fastmap_kernels.scratch import new_lanes
@@ -40,8 +41,12 @@ from fastmap_kernels.transitions import (
 
 RATES = 7
 """The number of error rates that a marker can have."""
+RATE_PAIRS = AT_ONCE // 2
+"""`log_products` takes the rates in so many vectors, with one in each half."""
 # From so high a start, eight probabilities of 1e-9 still multiply within float32.
 _START_POWER, _BLOCKS_PER_RESCALING = 120, 8
+# With 32 probabilities a lane, only a rate that is far too low for the calls can reach 0.
+_BLOCKS_BY_RATE = 16
 _START = np.float32(2.0**_START_POWER)
 _LOG_2 = 0.6931471805599453
 MENDELIAN_OFFSPRING = 20.0
@@ -52,13 +57,13 @@ class Trial(NamedTuple):
     """Scratch space for rows under trial, each in a slot with one error model."""
 
     likelihood: Floats  # (slots, blocks, true class, LANES)
-    predicted: Floats  # (2, blocks, LANES): P(data) without errors, and its slope in their rate
+    predicted: Floats  # (blocks, LANES): P(data)
 
 
 @helper
 def new_trial(markers: Markers, slots: int) -> Trial:
     blocks, classes = markers.evidence.shape[1], markers.evidence.shape[2]
-    return Trial(new_lanes((slots, blocks, classes)), new_lanes((2, blocks)))
+    return Trial(new_lanes((slots, blocks, classes)), new_lanes((blocks,)))
 
 
 @kernel
@@ -120,10 +125,9 @@ def set_errors(
 
 
 @lean_helper
-def set_rate(
-    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, rate: np.float32
-) -> None:
-    """Turn a slot that was set for the row's miscall matrix into one for this error rate."""
+def set_rate(trial: Trial, slot: int, chains: Chains, markers: Markers, row: int) -> None:
+    """Turn a slot that was set for the row's miscall matrix into one for its error rate."""
+    rate = np.float32(markers.error_rate[row])
     for block in range(markers.evidence.shape[1]):
         for true in range(n_classes(chains, markers.evidence)):
             miscalled = load(trial.likelihood, (slot, block, true)) * rate
@@ -132,6 +136,13 @@ def set_rate(
                 (slot, block, true),
                 load(markers.evidence, (row, block, true)) + miscalled,
             )
+
+
+@lean_helper
+def set_own_errors(trial: Trial, slot: int, chains: Chains, markers: Markers, row: int) -> None:
+    """The same as `set_errors`, under the row's own rate and miscall matrix."""
+    set_errors(trial, slot, chains, markers, row, markers.miscall_matrix[row])
+    set_rate(trial, slot, chains, markers, row)
 
 
 @lean_helper
@@ -182,7 +193,7 @@ def _weigh_dosages(
 
 
 @lean_helper
-def predict_blocks(
+def predict_block(
     trial: Trial,
     slot: int,
     chains: Chains,
@@ -191,31 +202,24 @@ def predict_blocks(
     pattern: int,
     posterior: Floats,
     node: int,
-    blocks: tuple[int, int],
-    first: int,
-) -> None:
-    """Average the evidence and the slot's likelihood over each individual's dosage at this node.
-
-    The `blocks` are written into `trial.predicted` from its block `first` on.
-    """
+    block: int,
+) -> tuple[Any, Any]:
+    """The evidence and the slot's likelihood, averaged over each one's dosage at this node."""
     evidence, likelihood = markers.evidence, trial.likelihood
-    classes, own = n_classes(chains, evidence), own_pattern(chains, 0, pattern)
-    dosages = registers(chains, classes)
-    for block in range(blocks[0], blocks[1]):
-        plain, confused = splat(0.0), splat(0.0)
-        if n_chains(chains) == 1:
-            for state in range(n_states(chains, 0)):
-                weight = load(posterior, (0, node, block, state))
-                dose = dose_of(chains, 0, own, state)
-                plain += weight * load(evidence, (row, block, dose))
-                confused += weight * load(likelihood, (slot, block, dose))
-        else:
-            _weigh_dosages(chains, pattern, posterior, node, block, dosages)
-            for dosage in range(classes):
-                plain += load(dosages, (dosage,)) * load(evidence, (row, block, dosage))
-                confused += load(dosages, (dosage,)) * load(likelihood, (slot, block, dosage))
-        store(trial.predicted, (0, first + block - blocks[0]), plain)
-        store(trial.predicted, (1, first + block - blocks[0]), confused)
+    plain, confused = splat(FLOOR), splat(-0.0)  # unlike 0, -0 need not be added
+    if n_chains(chains) == 1:
+        own = own_pattern(chains, 0, pattern)
+        for state in range(n_states(chains, 0)):
+            weight, dose = load(posterior, (0, node, block, state)), dose_of(chains, 0, own, state)
+            plain += weight * load(evidence, (row, block, dose))
+            confused += weight * load(likelihood, (slot, block, dose))
+    else:
+        dosages = registers(chains, n_classes(chains, evidence))
+        _weigh_dosages(chains, pattern, posterior, node, block, dosages)
+        for dosage in range(len(dosages)):
+            plain += load(dosages, (dosage,)) * load(evidence, (row, block, dosage))
+            confused += load(dosages, (dosage,)) * load(likelihood, (slot, block, dosage))
+    return plain, confused
 
 
 @lean_helper
@@ -228,17 +232,37 @@ def predict(
     posterior: Floats,
     node: int,
 ) -> None:
-    """`predict_blocks` for all families, under the row's phase."""
-    for family in range(markers.phase.shape[1]):
-        pattern = markers.phase[row, family]
-        blocks = (markers.first_block[family], markers.first_block[family + 1])
-        predict_blocks(
-            trial, slot, chains, markers, row, pattern, posterior, node, blocks, blocks[0]
-        )
+    """Fill `trial.predicted` with the slot's likelihood at this node, under the row's phase."""
+    for block in range(len(trial.predicted)):
+        pattern = pattern_in(markers, row, block)
+        chance = predict_block(trial, slot, chains, markers, row, pattern, posterior, node, block)[
+            1
+        ]
+        store(trial.predicted, (block,), chance)
 
 
 @lean_helper
-def predict_some(
+def log_product(predicted: Floats) -> float:
+    """The sum of the logarithms."""
+    powers, product, blocks = splat(0.0), splat(_START), len(predicted)
+    for start in range(0, blocks, _BLOCKS_PER_RESCALING):
+        product = mantissa(product, _START)
+        for block in range(start, smaller(start + _BLOCKS_PER_RESCALING, blocks)):
+            product *= load(predicted, (block,))
+        powers += exponent(product) - _START_POWER
+    return np.float64(total(powers * _LOG_2 + log(mantissa(product, 1.0))))
+
+
+@lean_helper
+def _rescale(product: Floats, powers: Floats, to: np.float32) -> None:
+    for pair in range(RATE_PAIRS):
+        power = exponent(load(product, (pair,))) - _START_POWER
+        store(powers, (pair,), load(powers, (pair,)) + power)
+        store(product, (pair,), mantissa(load(product, (pair,)), to))
+
+
+@lean_helper
+def log_products(
     trial: Trial,
     slot: int,
     chains: Chains,
@@ -247,53 +271,41 @@ def predict_some(
     posterior: Floats,
     node: int,
     segregating: bool,
-) -> int:
-    """The same for the families in which the row is `segregating`, or is not; how many blocks."""
-    count = 0
-    for family in range(markers.phase.shape[1]):
-        pattern, varies = entry(markers.phase, (row, family)), markers.phase.shape[1] == 1
+    rates: Floats,
+) -> Any:
+    """The log-likelihood at each of the `rates` (RATE_PAIRS, LANES), in both halves of a vector.
+
+    It is of the families in which the row is `segregating`, or is not; a lone one always counts
+    as the first. The slot must be set for the row's miscall matrix.
+    """
+    powers, product = registers(chains, RATE_PAIRS), registers(chains, RATE_PAIRS)
+    for pair in range(RATE_PAIRS):
+        store(powers, (pair,), 0.0)
+        store(product, (pair,), _START)
+    families, first_block, room = markers.phase.shape[1], markers.first_block, _BLOCKS_BY_RATE
+    for family in range(families):
+        pattern, varies = entry(markers.phase, (row, family)), families == 1
         for chain in range(n_chains(chains)):
             varies = varies or segregates(chains, chain, own_pattern(chains, chain, pattern))
-        if varies == segregating:
-            blocks = (markers.first_block[family], markers.first_block[family + 1])
-            predict_blocks(
-                trial, slot, chains, markers, row, pattern, posterior, node, blocks, count
+        if varies != segregating:
+            continue
+        for block in range(entry(first_block, (family,)), entry(first_block, (family + 1,))):
+            if room == 0:
+                _rescale(product, powers, _START)
+                room = _BLOCKS_BY_RATE
+            room -= 1
+            plain, slope = predict_block(
+                trial, slot, chains, markers, row, pattern, posterior, node, block
             )
-            count += blocks[1] - blocks[0]
-    return count
-
-
-@lean_helper
-def log_product(predicted: Floats) -> float:
-    """The sum over individuals of log(predicted[1])."""
-    powers, product, blocks = splat(0.0), splat(_START), predicted.shape[1]
-    for start in range(0, blocks, _BLOCKS_PER_RESCALING):
-        product = mantissa(product, _START)
-        for block in range(start, smaller(start + _BLOCKS_PER_RESCALING, blocks)):
-            product *= load(predicted, (1, block))
-        powers += exponent(product) - _START_POWER
-    return np.float64(total(powers * _LOG_2 + log(mantissa(product, 1.0))))
-
-
-@lean_helper
-def log_products(chains: Chains, predicted: Floats, blocks: int, rates: Any) -> Any:
-    """In each of the first `RATES` lanes, the sum of log(predicted[0] + rate x predicted[1])."""
-    powers, product = registers(chains, AT_ONCE), registers(chains, AT_ONCE)
-    for kind in range(AT_ONCE):
-        store(powers, (kind,), 0.0)
-        store(product, (kind,), _START if kind < RATES and blocks else 1.0)
-    block, runs = 0, 0
-    while block < blocks:
-        plain, slope = load(predicted, (0, block)), load(predicted, (1, block))
-        for kind in range(RATES):
-            store(product, (kind,), load(product, (kind,)) * (plain + slope * lane(rates, kind)))
-        block += 1
-        if block % _BLOCKS_PER_RESCALING == 0 or block == blocks:
-            start, runs = _START if block < blocks else np.float32(1), runs + 1
-            for kind in range(RATES):
-                store(powers, (kind,), load(powers, (kind,)) + exponent(load(product, (kind,))))
-                store(product, (kind,), mantissa(load(product, (kind,)), start))
-    return (totals(powers) - runs * LANES * _START_POWER) * _LOG_2 + log(products(product))
+            # The product of two individuals' chances is a quadratic in the rate.
+            constant, square = lower(plain) * upper(plain), lower(slope) * upper(slope)
+            linear = lower(plain) * upper(slope) + lower(slope) * upper(plain)
+            for pair in range(RATE_PAIRS):
+                rate = load(rates, (pair,))
+                chance = (square * rate + linear) * rate + constant
+                store(product, (pair,), load(product, (pair,)) * chance)
+    _rescale(product, powers, np.float32(1))
+    return half_totals(powers) * _LOG_2 + log(half_products(product))
 
 
 @lean_helper
@@ -305,8 +317,9 @@ def write_messages(
     row: int,
     posterior: Floats,
     node: int,
+    into: int,
 ) -> None:
-    """Enter the row into the model. `posterior` must not have seen it."""
+    """Write the row's messages `into` a row of `markers`. `posterior` must not have seen it."""
     doses, classes = n_doses(chains), n_classes(chains, markers.evidence)
     others = registers(chains, doses)
     for chain in range(n_chains(chains)):
@@ -322,7 +335,7 @@ def write_messages(
                         if dose + other < classes:
                             chance = load(trial.likelihood, (slot, block, dose + other))
                             message += load(others, (other,)) * chance
-                store(markers.messages, (chain, row, block, dose), message)
+                store(markers.messages, (chain, into, block, dose), message)
 
 
 @lean_helper
@@ -336,22 +349,6 @@ def predict_dosages(
         _weigh_dosages(chains, pattern, posterior, node, block, found)
         for dosage in range(len(found)):
             store(dosages, (block, dosage), load(found, (dosage,)))
-
-
-@lean_helper
-def average_over(
-    trial: Trial, slot: int, chains: Chains, markers: Markers, row: int, dosages: Floats
-) -> None:
-    """As `predict`, from the `dosages` of `predict_dosages`."""
-    for block in range(len(dosages)):
-        plain, confused = splat(0.0), splat(0.0)
-        for dosage in range(n_classes(chains, markers.evidence)):
-            plain += load(dosages, (block, dosage)) * load(markers.evidence, (row, block, dosage))
-            confused += load(dosages, (block, dosage)) * load(
-                trial.likelihood, (slot, block, dosage)
-            )
-        store(trial.predicted, (0, block), plain)
-        store(trial.predicted, (1, block), confused)
 
 
 @lean_helper
@@ -399,7 +396,7 @@ def log_unlinked(
             chance = splat(0.0)
             for true in range(classes):
                 chance += load(trial.likelihood, (slot, block, true)) * load(shares, (true,))
-            store(trial.predicted, (1, block), chance)
+            store(trial.predicted, (block,), chance)
     return log_product(trial.predicted)
 
 
@@ -423,15 +420,17 @@ def count_confusions(
             probability += load(dosages, (block, true)) * load(
                 trial.likelihood, (slot, block, true)
             )
-        store(trial.predicted, (0, block), observed / ((observed + 1e-6) * probability))
+        store(trial.predicted, (block,), observed / ((observed + 1e-6) * probability))
     for true in range(counts.shape[1]):
         for called in range(classes):
             store(sums, (called,), 0.0)
         for block in range(len(dosages)):
-            share = load(dosages, (block, true)) * load(trial.predicted, (0, block))
+            share = load(dosages, (block, true)) * load(trial.predicted, (block,))
             for called in range(classes):
                 seen = share * load(evidence, (row, block, called))
                 store(sums, (called,), load(sums, (called,)) + seen)
         for called in range(classes):
-            seen_in_all = total(load(sums, (called,)))
-            counts[row, true, called] = seen_in_all * markers.confusion[row, true, called]
+            miscalled = markers.error_rate[row] * entry(markers.miscall_matrix, (row, true, called))
+            counts[row, true, called] = total(load(sums, (called,))) * (
+                miscalled + (true == called)
+            )

@@ -19,6 +19,7 @@ from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import (
     JUMPS,
+    STAY,
     Chains,
     across,
     advance,
@@ -37,9 +38,8 @@ Indices = NDArray[np.int64]
 WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 # Added to every normalised message: a product of three then stays clear of denormal numbers.
 FLOOR = 1e-11
-# Blocks go along the lattice together until they have so many states: enough to keep the processor
-# busy, and few enough for the forward messages to be in its cache on the way back.
-_STATES_TOGETHER = 128
+# From so high a scale, a message can take in this many rows of 1e-9 each within float32.
+_SCALE, _ROWS_PER_SCALING = 2.0**56, 4
 
 
 class Markers(NamedTuple):
@@ -52,7 +52,7 @@ class Markers(NamedTuple):
     evidence: Floats  # (rows, blocks, classes, LANES): P(data | called class)
     phase: Indices  # (rows, families): bit h is the allele on homolog h
     miscall_matrix: Floats  # (rows, true class, called class): the confusion per unit of error rate
-    confusion: Floats  # the identity plus the row's error rate times its miscall matrix
+    error_rate: NDArray[np.float64]  # (rows,)
     node: Indices  # (loci,)
     messages: Floats  # (chains, rows, blocks, dose, LANES)
 
@@ -66,20 +66,31 @@ class Counts(NamedTuple):
 
 
 class _Pass(NamedTuple):
-    """Node n has the rows `rows[first[n]:first[n + 1]]`."""
+    """Scratch space. Node n has the rows `rows[first[n]:first[n + 1]]`.
+
+    Those that segregate in the family and the chain at hand are listed likewise in `shown`.
+    """
 
     first: Indices
     rows: Indices
-    backward: Floats  # (blocks together, states, LANES)
+    first_shown: Indices
+    shown: Indices  # (rows, 2): the row, and its `own_pattern`
+    operators: Floats  # (nodes, LANES): of the interval before each node
+    forward: Floats  # (nodes, states, LANES): one block's, times the stationary distribution
+    crossovers: Floats  # (nodes, 2, LANES): in the interval after each node
 
 
 @helper
 def new_pass(markers: Markers, posterior: Floats) -> _Pass:
-    nodes, width = posterior.shape[1], posterior.shape[3]
+    nodes, width, rows = posterior.shape[1], posterior.shape[3], len(markers.phase)
     return _Pass(
         new_indices((nodes + 2,)),
-        new_indices((len(markers.phase),)),
-        new_lanes((_STATES_TOGETHER // width + 1, width)),
+        new_indices((rows,)),
+        new_indices((nodes + 1,)),
+        new_indices((rows, 2)),
+        new_lanes((nodes,)),
+        new_lanes((nodes, width)),
+        new_lanes((nodes, 2)),
     )
 
 
@@ -107,123 +118,122 @@ def pattern_in(markers: Markers, row: int, block: int) -> int:
 
 
 @lean_helper
-def weigh(chains: Chains, markers: Markers, chain: int, row: int, block: int, held: Floats) -> None:
-    """Multiply the message that is `held` by the row's, and normalise it."""
-    own = own_pattern(chains, chain, pattern_in(markers, row, block))
-    if not segregates(chains, chain, own):
-        return
-    mass, messages = splat(0.0), markers.messages
-    for state in range(n_states(chains, chain)):
-        message = load(messages, (chain, row, block, dose_of(chains, chain, own, state)))
-        store(held, (state,), load(held, (state,)) * message)
-        mass += load(held, (state,))
-    scale = 1.0 / mass
-    for state in range(n_states(chains, chain)):
-        store(held, (state,), load(held, (state,)) * scale + FLOOR)
+def _list_shown(chains: Chains, markers: Markers, chain: int, family: int, work: _Pass) -> None:
+    count = 0
+    for node in range(len(work.forward)):
+        work.first_shown[node] = count
+        for index in range(entry(work.first, (node,)), entry(work.first, (node + 1,))):
+            row = entry(work.rows, (index,))
+            own = own_pattern(chains, chain, entry(markers.phase, (row, family)))
+            work.shown[count, 0], work.shown[count, 1] = row, own
+            count += segregates(chains, chain, own)
+    work.first_shown[len(work.forward)] = count
 
 
 @lean_helper
-def _forward(
-    chains: Chains,
-    markers: Markers,
-    chain: int,
-    blocks: tuple[int, int],
-    steps: Floats,
-    work: _Pass,
-    posterior: Floats,
+def weigh(
+    chains: Chains, messages: Floats, chain: int, own: int, row: int, block: int, held: Floats
 ) -> None:
-    states = n_states(chains, chain)
-    before, held = registers(chains, states), registers(chains, states)
-    for block in range(blocks[0], blocks[1]):
+    """Multiply the message that is `held` by the row's."""
+    for state in range(n_states(chains, chain)):
+        message = load(messages, (chain, row, block, dose_of(chains, chain, own, state)))
+        store(held, (state,), load(held, (state,)) * message)
+
+
+@lean_helper
+def normalise(chains: Chains, chain: int, held: Floats, to: float) -> None:
+    mass = splat(0.0)
+    for state in range(n_states(chains, chain)):
+        mass += load(held, (state,))
+    scale = to / mass
+    for state in range(n_states(chains, chain)):
+        store(held, (state,), load(held, (state,)) * scale + FLOOR * to)
+
+
+@lean_helper
+def _forward(chains: Chains, messages: Floats, chain: int, block: int, work: _Pass) -> None:
+    states, forward, shown = n_states(chains, chain), work.forward, work.shown
+    before, held, index = registers(chains, states), registers(chains, states), 0
+    for state in range(states):
+        store(before, (state,), _SCALE)
+    for node in range(len(forward)):
+        advance(chains, chain, load(work.operators, (node,)), before, held)
+        stop = entry(work.first_shown, (node + 1,))
+        while index < stop:
+            row, own = entry(shown, (index, 0)), entry(shown, (index, 1))
+            weigh(chains, messages, chain, own, row, block, held)
+            index += 1
+            if index & (_ROWS_PER_SCALING - 1) == 0:
+                normalise(chains, chain, held, _SCALE)
         for state in range(states):
-            store(posterior, (chain, 0, block, state), 1.0)
-    for node in range(posterior.shape[1]):
-        # At the first node, a step of no length from itself.
-        last, moves = node - (node > 0), np.float32(node > 0)
-        operator = across(chains, chain, steps[last, 0] * moves, steps[last, 1] * moves)
-        start, stop = work.first[node], work.first[node + 1]
-        for block in range(blocks[0], blocks[1]):
-            for state in range(states):
-                store(before, (state,), load(posterior, (chain, last, block, state)))
-            advance(chains, chain, operator, before, held)
-            for index in range(start, stop):
-                weigh(chains, markers, chain, entry(work.rows, (index,)), block, held)
-            for state in range(states):
-                store(posterior, (chain, node, block, state), load(held, (state,)))
+            store(before, (state,), load(held, (state,)))
+            joint = load(held, (state,)) * entry(chains.stationary, (chain, state))
+            store(forward, (node, state), joint)
 
 
 @lean_helper
 def _backward(
     chains: Chains,
-    markers: Markers,
+    messages: Floats,
     chain: int,
-    blocks: tuple[int, int],
+    block: int,
     steps: Floats,
     work: _Pass,
     posterior: Floats,
     counts: Counts,
     count: bool,
 ) -> None:
-    """Turn the forward messages in `posterior` into state probabilities."""
-    states, stationary, backward = n_states(chains, chain), chains.stationary, work.backward
-    held, moved = registers(chains, states), registers(chains, states)
-    for block in range(blocks[1] - blocks[0]):
+    """Turn the block's forward messages into state probabilities."""
+    states, forward, shown = n_states(chains, chain), work.forward, work.shown
+    held, moved, flows = registers(chains, states), registers(chains, states), registers(chains, 2)
+    last, index = len(forward) - 1, entry(work.first_shown, (len(forward),))
+    for state in range(states):
+        store(held, (state,), _SCALE)
+    for node in range(last, -1, -1):
+        mass = splat(0.0)
         for state in range(states):
-            store(backward, (block, state), 1.0)
-    for node in range(posterior.shape[1] - 1, -1, -1):
-        last, start, stop = node - (node > 0), work.first[node], work.first[node + 1]
-        operator = across(chains, chain, entry(steps, (last, 0)), entry(steps, (last, 1)))
-        for block in range(blocks[0], blocks[1]):
-            mass = splat(0.0)
-            for state in range(states):
-                store(held, (state,), load(backward, (block - blocks[0], state)))
-                joint = load(posterior, (chain, node, block, state)) * load(held, (state,))
-                store(moved, (state,), joint * stationary[chain, state])
-                mass += load(moved, (state,))
-            scale = 1.0 / mass
-            for state in range(states):
-                store(posterior, (chain, node, block, state), load(moved, (state,)) * scale)
-            for index in range(start, stop):
-                weigh(chains, markers, chain, entry(work.rows, (index,)), block, held)
-            advance(chains, chain, operator, held, moved)
-            for state in range(states):
-                store(backward, (block - blocks[0], state), load(moved, (state,)))
-            if count and node > 0:
-                if founder_haplotypes(chains):  # in an exact step, any number can have fallen
-                    for state in range(states):
-                        store(held, (state,), load(moved, (state,)))
-                _count(chains, chain, last, block, steps, held, moved, posterior, counts)
+            mass += load(forward, (node, state)) * load(held, (state,))
+        scale = 1.0 / mass
+        for state in range(states):
+            joint = load(forward, (node, state)) * load(held, (state,))
+            store(posterior, (chain, node, block, state), joint * scale)
+        if count and node < last:
+            for parent in range(2):
+                found = load(flows, (parent,)) * scale * entry(steps, (node, parent))
+                found *= load(counts.counted, (parent, block))
+                store(
+                    work.crossovers, (node, parent), load(work.crossovers, (node, parent)) + found
+                )
+                store(counts.by_individual, (block,), load(counts.by_individual, (block,)) + found)
+        stop = entry(work.first_shown, (node,))
+        while index > stop:
+            index -= 1
+            row, own = entry(shown, (index, 0)), entry(shown, (index, 1))
+            weigh(chains, messages, chain, own, row, block, held)
+            if index & (_ROWS_PER_SCALING - 1) == 0:
+                normalise(chains, chain, held, _SCALE)
+        if count and node > 0 and not founder_haplotypes(chains):
+            _weigh_crossovers(chains, chain, held, forward, node - 1, flows)
+        advance(chains, chain, load(work.operators, (node,)), held, moved)
+        for state in range(states):
+            store(held, (state,), load(moved, (state,)))
+        if count and node > 0 and founder_haplotypes(chains):  # any number can fall in its step
+            _weigh_crossovers(chains, chain, held, forward, node - 1, flows)
 
 
 @lean_helper
-def _count(
-    chains: Chains,
-    chain: int,
-    interval: int,
-    block: int,
-    steps: Floats,
-    held: Floats,
-    moved: Floats,
-    forward: Floats,
-    counts: Counts,
+def _weigh_crossovers(
+    chains: Chains, chain: int, ahead: Floats, forward: Floats, node: int, flows: Floats
 ) -> None:
-    """Add each parent's crossovers. `moved` is the backward message that was `held`, a step on."""
-    states, mass = n_states(chains, chain), splat(0.0)
-    before, jumped = registers(chains, states), registers(chains, states)
-    for state in range(states):
-        share = load(forward, (chain, interval, block, state)) * chains.stationary[chain, state]
-        store(before, (state,), share)
-        mass += share * load(moved, (state,))
+    """The weight of the paths with each parent's crossover after this node, per unit of step."""
+    jumped = registers(chains, n_states(chains, chain))
     for parent in range(2):
-        if chains.slots[chain, parent] < chains.slots[chain, parent + 1]:
-            advance(chains, chain, load(chains.operators, (chain, JUMPS + parent)), held, jumped)
-            flow = splat(0.0)
-            for state in range(states):
-                flow += load(before, (state,)) * load(jumped, (state,))
-            count = maximum(flow, 0.0) / mass * load(counts.counted, (parent, block))
-            count *= entry(steps, (interval, parent))
-            counts.by_interval[interval, parent] += total(count)
-            store(counts.by_individual, (block,), load(counts.by_individual, (block,)) + count)
+        flow = splat(0.0)
+        if entry(chains.slots, (chain, parent)) < entry(chains.slots, (chain, parent + 1)):
+            advance(chains, chain, load(chains.operators, (chain, JUMPS + parent)), ahead, jumped)
+            for state in range(n_states(chains, chain)):
+                flow += load(forward, (node, state)) * load(jumped, (state,))
+        store(flows, (parent,), maximum(flow, 0.0))
 
 
 @lean_helper
@@ -240,12 +250,22 @@ def smooth_without(
 ) -> None:
     """`smooth`, within a kernel."""
     _sort_rows(markers, fold, held_out, work)
-    blocks, together = posterior.shape[2], len(work.backward)
+    for interval in range(len(steps) * count):
+        for parent in range(2):
+            store(work.crossovers, (interval, parent), 0.0)
     for chain in range(n_chains(chains)):
-        for start in range(0, blocks, together):
-            run = (start, start + together if start + together < blocks else blocks)
-            _forward(chains, markers, chain, run, steps, work, posterior)
-            _backward(chains, markers, chain, run, steps, work, posterior, counts, count)
+        store(work.operators, (0,), load(chains.operators, (chain, STAY)))
+        for interval in range(len(steps)):
+            operator = across(chains, chain, steps[interval, 0], steps[interval, 1])
+            store(work.operators, (interval + 1,), operator)
+        for block in range(posterior.shape[2]):
+            if block == markers.first_block[markers.family[block]]:
+                _list_shown(chains, markers, chain, markers.family[block], work)
+            _forward(chains, markers.messages, chain, block, work)
+            _backward(chains, markers.messages, chain, block, steps, work, posterior, counts, count)
+    for interval in range(len(steps) * count):
+        for parent in range(2):
+            counts.by_interval[interval, parent] += total(load(work.crossovers, (interval, parent)))
 
 
 @kernel

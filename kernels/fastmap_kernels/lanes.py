@@ -16,8 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-AT_ONCE = 8
-"""So many vectors are summed side by side by `totals`."""
+AT_ONCE = LANES // 2
+"""So many vectors are summed side by side by `totals`. It is also the lanes of a *half*."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
@@ -48,7 +48,8 @@ def _real(value: float) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
-    return builder.shuffle_vector(vector, second or vector, ir.Constant(_INTEGERS, order))
+    indices = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    return builder.shuffle_vector(vector, second or vector, indices)
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:
@@ -166,31 +167,48 @@ def highest(typing: Any, vector: Any) -> Any:
     return types.float32(vector), generate
 
 
-def _side_by_side(instruction: str) -> Any:
+def _half(start: int) -> Any:
+    @intrinsic
+    def spread(typing: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _shuffle(builder, arguments[0], [start + i % AT_ONCE for i in range(LANES)])
+
+        return _lanes(vector), generate
+
+    return spread
+
+
+lower, upper = _half(0), _half(AT_ONCE)
+"""That half of a vector, in both halves. Where a register holds a half, this costs nothing."""
+
+
+def _side_by_side(instruction: str, rows: int) -> Any:
+    """Lane k of both halves combines the k-th eighth of the array's first `rows`."""
+
     @intrinsic
     def apply(typing: Any, array: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            rows = _rows(context, builder, signature.args[0], arguments[0], AT_ONCE)
-            vectors, combine = (
-                [builder.load(at, align=4) for at in rows],
-                getattr(builder, instruction),
-            )
+            combine, halves = getattr(builder, instruction), []
+            for at in _rows(context, builder, signature.args[0], arguments[0], rows):
+                row = builder.load(at, align=4)
+                pair = [_shuffle(builder, row, [*range(k, k + AT_ONCE)]) for k in (0, AT_ONCE)]
+                halves += [combine(*pair)] if rows == AT_ONCE else pair
             for shift in (4, 2, 1):  # each step halves the vectors, and keeps half of each's lanes
-                own = [i + LANES * bool(i & shift) for i in range(LANES)]
+                own = [i + AT_ONCE * bool(i & shift) for i in range(AT_ONCE)]
                 other = [i ^ shift for i in own]
-                vectors = [
+                halves = [
                     combine(_shuffle(builder, low, own, high), _shuffle(builder, low, other, high))
-                    for low, high in zip(vectors[:shift], vectors[shift:], strict=True)
+                    for low, high in zip(halves[:shift], halves[shift:], strict=True)
                 ]
-            return combine(vectors[0], _shuffle(builder, vectors[0], [i ^ 8 for i in range(LANES)]))
+            return _shuffle(builder, halves[0], [i % AT_ONCE for i in range(LANES)])
 
         return _lanes(array), generate
 
     return apply
 
 
-totals, products = _side_by_side("fadd"), _side_by_side("fmul")
-"""Lane k is that of the lanes of `array[k]`, for the first `AT_ONCE`; the others repeat them."""
+totals = _side_by_side("fadd", AT_ONCE)
+half_totals, half_products = (_side_by_side(each, AT_ONCE // 2) for each in ("fadd", "fmul"))
 
 
 def _rows(context: Any, builder: Any, array_type: Any, array: Any, count: int) -> list[Any]:

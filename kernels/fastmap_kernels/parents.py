@@ -1,8 +1,8 @@
 """Choose each parent's phase from all of its families.
 
 The log-likelihood is a sum over families, each of which depends on its two parents' patterns. It
-is climbed by changing one parent, or the two of a family, at a time. No term is above 0, so most
-changes are given up after a block or two.
+is climbed by changing one parent, or the two of a family, at a time. A change is weighed block by
+block, and most are given up after the first.
 """
 
 from typing import NamedTuple
@@ -10,12 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.emission import Trial, new_trial, predict_blocks, set_errors
+from fastmap_kernels.emission import (
+    Trial,
+    new_trial,
+    predict_block,
+    set_errors,
+    set_own_errors,
+    write_messages,
+)
 from fastmap_kernels.hmm import Floats, Indices, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import load, log, splat, store, total
+from fastmap_kernels.lanes import entry, load, log, splat, store, total
 from fastmap_kernels.phasing import absorb, drift
-from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, pinned
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, new_zeros, pinned
 from fastmap_kernels.transitions import Chains, n_chains, n_states
 
 Doubles = NDArray[np.float64]
@@ -25,6 +32,8 @@ OTHER_ALLELE = 1 << 32
 _MOST_ROUNDS = 4  # only a guard: the second seldom changes anything
 _POOR_FIT = 3.0  # nats; a family that loses fewer is not worth a change of both its parents
 _CLEAR_PRIOR = 5.0  # nats; a stated dosage has this much over the others, and a rare one has not
+# A true change falls so far behind with a chance of exp(-this), by Ville's inequality.
+_GIVEN_UP_NATS = 14.0
 _LEAST_GAIN = 1e-3  # above rounding, so that a tie keeps the incumbent
 
 
@@ -47,6 +56,7 @@ class _Choice(NamedTuple):
 
     pattern: Indices  # by parent
     fit: Doubles  # (2, families)
+    by_block: Doubles  # (3, blocks): the terms of `fit`; the third is of a trial under way
     flipped: Indices  # (2, families): 0 or 1
     likeliest: Indices  # (parents, dosages): patterns by covariance with the calls; -1 until ranked
     covariance: Floats  # (homologs, LANES)
@@ -54,12 +64,13 @@ class _Choice(NamedTuple):
 
 
 @helper
-def _new_choice(chains: Chains, parents: Parents) -> _Choice:
+def _new_choice(chains: Chains, parents: Parents, blocks: int) -> _Choice:
     size, families, ploidy = len(parents.free), len(parents.flip_cost), chains.homologs[0]
     return _Choice(
         new_indices((size,)),
         new_doubles((2, families)),
-        new_indices((2, families)),
+        new_zeros((3, blocks), parents.flip_cost),
+        new_zeros((2, families), parents.first),
         new_indices((size, ploidy + 1)),
         new_lanes((ploidy,)),
         new_doubles((ploidy,)),
@@ -120,24 +131,41 @@ def _family_pattern(at: _Row, family: int, flipped: int) -> int:
 
 
 @lean_helper
-def _try_family(at: _Row, row: int, node: int, family: int, floor: float) -> float:
-    """The family's log-likelihood under the patterns as they stand, if that is above `floor`."""
-    best, first_block = -np.inf, at.markers.first_block
+def _try_family(at: _Row, row: int, node: int, family: int, floor: float, lead: float) -> float:
+    """The family's log-likelihood under the patterns as they stand, if that is above `floor`.
+
+    They have the log odds `lead` over those that are held, before its calls.
+    """
+    choice, best, first_block = at.choice, -np.inf, at.markers.first_block
+    start, stop, cost = first_block[family], first_block[family + 1], at.parents.flip_cost[family]
     for flipped in range(2):
-        value = -at.parents.flip_cost[family] if flipped else 0.0
-        pattern = _family_pattern(at, family, flipped)
-        for block in range(first_block[family], first_block[family + 1]):
-            if value <= floor:
-                break
-            one = (block, block + 1)
-            predict_blocks(
-                at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, one, block
-            )
-            value += total(log(load(at.trial.predicted, (1, block))))
+        value, held = -cost if flipped else 0.0, -cost if choice.flipped[0, family] else 0.0
+        pattern, block = _family_pattern(at, family, flipped), start
+        while block < stop and value > floor:
+            chance = predict_block(
+                at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, block
+            )[1]
+            choice.by_block[2, block] = total(log(chance))
+            value += entry(choice.by_block, (2, block))
+            held += entry(choice.by_block, (0, block))
+            block += 1
+            if lead + value - held < -_GIVEN_UP_NATS:
+                value = -np.inf
         if value > floor:
-            best = floor = at.choice.fit[1, family] = value
-            at.choice.flipped[1, family] = flipped
+            best = floor = choice.fit[1, family] = value
+            choice.flipped[1, family] = flipped
+            for block in range(start, stop):
+                choice.by_block[1, block] = choice.by_block[2, block]
     return best
+
+
+@lean_helper
+def _hold(at: _Row, family: int) -> None:
+    choice, first_block = at.choice, at.markers.first_block
+    choice.fit[0, family] = choice.fit[1, family]
+    choice.flipped[0, family] = choice.flipped[1, family]
+    for block in range(first_block[family], first_block[family + 1]):
+        choice.by_block[0, block] = choice.by_block[1, block]
 
 
 @lean_helper
@@ -162,10 +190,11 @@ def _try_change(
     gain -= _LEAST_GAIN
     if family >= 0:
         floor = choice.fit[0, family] - gain
-        if floor >= 0 or _try_family(at, row, node, family, floor) < floor:
+        if floor >= 0 or _try_family(at, row, node, family, floor, gain) < floor:
             choice.pattern[who[0]], choice.pattern[who[1]] = old
             return False
     # Three passes over the families concerned: take out their fits, try the new ones, keep them.
+    lead = gain
     for stage in range(3):
         for k in range(count):
             for index in range(parents.first[who[k]], parents.first[who[k] + 1]):
@@ -175,10 +204,10 @@ def _try_change(
                 if stage == 0:
                     gain -= choice.fit[0, each]
                 elif stage == 2:
-                    choice.fit[0, each] = choice.fit[1, each]
-                    choice.flipped[0, each] = choice.flipped[1, each]
+                    _hold(at, each)
                 else:
-                    gain += _try_family(at, row, node, each, -gain)
+                    fit = _try_family(at, row, node, each, -gain, lead)
+                    gain, lead = gain + fit, lead + fit - choice.fit[0, each]
                     if gain <= 0:
                         choice.pattern[who[0]], choice.pattern[who[1]] = old
                         return False
@@ -205,8 +234,8 @@ def _start(at: _Row, row: int, node: int, afresh: bool) -> None:
                 _rank_homologs(at, row, node, parent)
                 choice.pattern[parent] = choice.likeliest[parent, dosage]
     for family in range(len(parents.flip_cost)):
-        choice.fit[0, family] = _try_family(at, row, node, family, -np.inf)
-        choice.flipped[0, family] = choice.flipped[1, family]
+        _try_family(at, row, node, family, -np.inf, np.inf)
+        _hold(at, family)
 
 
 @lean_helper
@@ -268,19 +297,24 @@ def phase_parents(
 ) -> None:
     """Phase each of `loci` at its node, and add its score to `log_posterior` (by locus).
 
-    `confusion` has one matrix for all rows, or one for each. If `along` has the loci's positions
-    and first parent's shares, `posterior` is a filter's belief, and takes in each locus in turn.
+    If `along` has the loci's positions and first parent's shares, `posterior` is a filter's belief,
+    and takes in each locus in turn. The rows then have their own errors, and not the `confusion`.
     """
     chains, markers, parents = pinned(chains), pinned(markers), pinned(parents)
     trial, (position, p1_share) = new_trial(markers, 1), along
-    at = _Row(chains, markers, parents, trial, _new_choice(chains, parents), posterior)
+    choice = _new_choice(chains, parents, len(markers.family))
+    at = _Row(chains, markers, parents, trial, choice, posterior)
     filtering, before = len(position) > 0, loci[0]
     for locus in loci:
         if filtering and position[locus] != position[before]:
             drift(chains, posterior, abs(position[locus] - position[before]), p1_share[locus])
         before, node = locus, 0 if filtering else markers.node[locus]
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            set_errors(trial, 0, chains, markers, row, confusion[row * (len(confusion) > 1)])
+            if filtering:
+                set_own_errors(trial, 0, chains, markers, row)
+            else:
+                set_errors(trial, 0, chains, markers, row, confusion)
             log_posterior[locus] += _choose(at, row, node, afresh)
             if filtering:
-                absorb(trial, 0, chains, markers, row, posterior, True)
+                write_messages(trial, 0, chains, markers, row, posterior, 0, 0)
+                absorb(chains, markers, row, 0, posterior)

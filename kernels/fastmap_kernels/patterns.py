@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fastmap_kernels.emission import Trial, log_product, predict_blocks
+from fastmap_kernels.emission import Trial, log_product, predict_block
 from fastmap_kernels.hmm import Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
 from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
@@ -340,7 +340,6 @@ def choose_pattern(
         and (incumbent < 0 or incumbent == fit.shortlist[0])
     ):
         return fit.shortlist[0], 0.0
-    blocks = (0, posterior.shape[2])
     chosen, most = incumbent, -np.inf
     for place in range(-1, _SHORTLIST):
         pattern = incumbent if place < 0 else fit.shortlist[place]
@@ -348,7 +347,11 @@ def choose_pattern(
             continue
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
-        predict_blocks(trial, slot, chains, markers, row, pattern, posterior, node, blocks, 0)
+        for block in range(len(trial.predicted)):
+            found = predict_block(
+                trial, slot, chains, markers, row, pattern, posterior, node, block
+            )
+            store(trial.predicted, (block,), found[1])
         score = log_product(trial.predicted) + _log_prior(chains, guide, row, pattern)
         if score > most:
             chosen, most = pattern, score

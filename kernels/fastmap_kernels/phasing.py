@@ -4,24 +4,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmap_kernels.emission import (
-    Trial,
     log_product,
     new_trial,
     predict,
-    set_errors,
+    set_own_errors,
     write_messages,
 )
 from fastmap_kernels.grids import fractions
-from fastmap_kernels.hmm import WIDEST_STEP_CM, Floats, Indices, Markers, weigh
+from fastmap_kernels.hmm import (
+    WIDEST_STEP_CM,
+    Floats,
+    Indices,
+    Markers,
+    normalise,
+    pattern_in,
+    weigh,
+)
 from fastmap_kernels.jit import kernel, lean_helper
 from fastmap_kernels.lanes import load, store
 from fastmap_kernels.patterns import Guide, choose_pattern, new_regressors, set_anchor
 from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import pinned
-from fastmap_kernels.transitions import Chains, across, advance, n_chains, n_states, registers
+from fastmap_kernels.transitions import (
+    Chains,
+    across,
+    advance,
+    n_chains,
+    n_states,
+    own_pattern,
+    registers,
+    segregates,
+)
 
 MESSAGES, BELIEF, SCORE, PHASE = range(4)
-"""What a filter can be asked for. The last two give the first two as well."""
+"""What a filter can be asked for. The last two give the belief as well."""
 
 
 @lean_helper
@@ -46,20 +62,19 @@ def drift(chains: Chains, belief: Floats, gap_cm: float, p1_share: float) -> Non
 
 
 @lean_helper
-def absorb(
-    trial: Trial,
-    slot: int,
-    chains: Chains,
-    markers: Markers,
-    row: int,
-    belief: Floats,
-    update: bool,
-) -> None:
-    """Write the row's messages, under the slot's errors, and `update` the belief by them."""
-    write_messages(trial, slot, chains, markers, row, belief, 0)
-    for chain in range(n_chains(chains) * update):
+def absorb(chains: Chains, markers: Markers, row: int, written: int, belief: Floats) -> None:
+    """Update the belief by a row's messages, which were `written` into that row of `markers`."""
+    held = registers(chains, belief.shape[3])
+    for chain in range(n_chains(chains)):
         for block in range(belief.shape[2]):
-            weigh(chains, markers, chain, row, block, belief[chain, 0, block])
+            own = own_pattern(chains, chain, pattern_in(markers, row, block))
+            if segregates(chains, chain, own):
+                for state in range(n_states(chains, chain)):
+                    store(held, (state,), load(belief, (chain, 0, block, state)))
+                weigh(chains, markers.messages, chain, own, written, block, held)
+                normalise(chains, chain, held, 1.0)
+                for state in range(n_states(chains, chain)):
+                    store(belief, (chain, 0, block, state), load(held, (state,)))
 
 
 @kernel
@@ -74,7 +89,7 @@ def filter_along(
     wanted: int,
     belief: Floats,
 ) -> float:
-    """Visit `loci` in turn from `start_cm`, and write each row's messages.
+    """Visit `loci` in turn from `start_cm`.
 
     `belief` (chains, 1, blocks, states, LANES) is the filter's state. With two chains it is kept
     as a product, which approximates. Returns the log-likelihood, if the `SCORE` is `wanted`.
@@ -88,7 +103,7 @@ def filter_along(
         if gap > 0 and carried:
             drift(chains, belief, gap, p1_share[locus])
         for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-            set_errors(trial, 0, chains, markers, row, markers.confusion[row])
+            set_own_errors(trial, 0, chains, markers, row)
             if wanted == PHASE:
                 set_anchor(fit, 0, chains, belief, 0, markers.present)
                 markers.phase[row, 0], _ = choose_pattern(
@@ -97,5 +112,8 @@ def filter_along(
             if wanted == SCORE:
                 predict(trial, 0, chains, markers, row, belief, 0)
                 log_likelihood += log_product(trial.predicted)
-            absorb(trial, 0, chains, markers, row, belief, carried)
+            into = row if wanted == MESSAGES else 0  # one row of scratch stays in the cache
+            write_messages(trial, 0, chains, markers, row, belief, 0, into)
+            if carried:
+                absorb(chains, markers, row, into, belief)
     return log_likelihood

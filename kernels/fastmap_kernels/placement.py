@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 from fastmap_kernels.emission import (
     RATES,
     Trial,
-    average_over,
     count_confusions,
     log_products,
     log_unlinked,
     new_trial,
     predict_dosages,
-    predict_some,
     set_errors,
     set_rate,
     write_messages,
@@ -27,18 +25,20 @@ from fastmap_kernels.grids import Lattice, fill_log_density
 from fastmap_kernels.hmm import Counts, Floats, Indices, Markers, new_pass, smooth_without
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import (
+    entry,
     exp,
     highest,
     lane,
     load,
     log,
+    lower,
     splat,
     store,
     total,
 )
 from fastmap_kernels.patterns import Guide, best_anchor, choose_pattern, new_regressors, set_anchor
-from fastmap_kernels.scalars import whole
-from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, pinned
+from fastmap_kernels.scalars import larger, smaller, whole
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, new_zeros, pinned
 from fastmap_kernels.transitions import Chains
 
 Doubles = NDArray[np.float64]
@@ -80,6 +80,7 @@ class RateMixture(NamedTuple):
     """The errors that a marker can have."""
 
     table: Floats  # (2, LANES): the rising rates, and the logarithms of their shares
+    pairs: Floats  # the rates, as `log_products` takes them
     weight: float  # scales every log-likelihood, where individuals are repeated
     dip: float  # a profile is followed until it has fallen by so many nats
     confusion: Floats  # phases are compared under it: a marker's own may suit a wrong one
@@ -99,10 +100,16 @@ class Miscalls(NamedTuple):
     """What each row's calls say of its errors, at its node."""
 
     log_likelihood: Doubles  # (rows, rates)
-    rate: Doubles  # (rows,): the posterior mean
     unlinked: Doubles  # (rows,): the log-likelihood if every individual were the average one
     counts: Floats  # (rows, true class, called class)
     dosages: Floats  # (rows, blocks, classes, LANES), as predicted; or one row of scratch
+
+
+class _Profile(NamedTuple):
+    """Scratch space for one locus, whose rows are in the slots of a `Trial`."""
+
+    constant: Floats  # (slots, LANES): by rate, of the families in which it does not segregate
+    by_rate: Floats  # (slots, nodes, LANES)
 
 
 @helper
@@ -189,12 +196,6 @@ def _by_node(markers: Markers, fold: Indices, turn: int, nodes: int, loci: Indic
 
 
 @lean_helper
-def _by_rate(trial: Trial, chains: Chains, blocks: int, mixture: RateMixture) -> Any:
-    """The log-likelihood of the `blocks` just predicted, at each error rate."""
-    return log_products(chains, trial.predicted, blocks, load(mixture.table, (0,))) * mixture.weight
-
-
-@lean_helper
 def _profile(
     trial: Trial,
     chains: Chains,
@@ -203,48 +204,52 @@ def _profile(
     posterior: Floats,
     log_prior: Doubles,
     mixture: RateMixture,
-    explore: bool,
-    found: Placements,
-    constant: Floats,
-) -> None:
-    """The log-likelihood at each node, with the error rate summed out.
+    within: tuple[int, int],
+    dip: float,
+    profile: _Profile,
+) -> tuple[int, int]:
+    """From the locus's node outward, until it has fallen by `dip`. Returns how far that was.
 
     Families in which a row does not segregate fit every node alike, and are scored only once.
-    That is kept in `constant` (rows, LANES), with the logarithms of the rates' shares.
     """
-    first_row, values = markers.first_row[locus], found.profile[locus * (len(found.profile) > 1)]
-    low, high = found.reach[locus, 0], found.reach[locus, 1]
-    if explore:
-        low, high = 0, len(log_prior) - 1
-    start = best = markers.node[locus]
-    most, node, way = -np.inf, start, 1
-    found.reach[locus, 0], slots = start, markers.first_row[locus + 1] - first_row
+    first_row, start = markers.first_row[locus], markers.node[locus]
+    slots, varying = markers.first_row[locus + 1] - first_row, markers.phase.shape[1] == 1
     for slot in range(slots):
-        store(constant, (slot,), load(mixture.table, (1,)))
-    varying = markers.phase.shape[1] == 1
+        store(profile.constant, (slot,), 0.0)
+    best, most, node, way, last = start, -np.inf, start, 1, start
     while True:
-        value = 0.0 if explore else np.float64(values[node])
+        height = entry(log_prior, (node,))  # at each row's best rate
         for slot in range(slots):
-            row = first_row + slot
-            blocks = predict_some(trial, slot, chains, markers, row, posterior, node, varying)
-            terms = _by_rate(trial, chains, blocks, mixture) + load(constant, (slot,))
+            by_rate = log_products(
+                trial, slot, chains, markers, first_row + slot, posterior, node, varying,
+                mixture.pairs,
+            )  # fmt: skip
+            by_rate = by_rate * mixture.weight + lower(load(profile.constant, (slot,)))
             if not varying:
-                store(constant, (slot,), terms)
-            peak = highest(terms)
-            value += peak + lane(log(splat(total(exp(terms - peak)))), 0)
+                store(profile.constant, (slot,), by_rate)
+            store(profile.by_rate, (slot, node), by_rate)
+            height += highest(by_rate + lower(load(mixture.table, (1,))))
         if not varying:
             varying = True
             continue
-        values[node], found.reach[locus, whole(way > 0)] = value, node
-        value += log_prior[node]
-        if value > most:
-            best, most = node, value
-        fallen = explore and value < most - mixture.dip and abs(node - best) > 1
-        if fallen or node == (high if way > 0 else low):
-            if way < 0 or start == low:
-                break
+        if height > most:
+            best, most = node, height
+        last = larger(last, node)
+        if (height < most - dip and abs(node - best) > 1) or node == within[whole(way > 0)]:
+            if way < 0 or start == within[0]:
+                return smaller(start, node), last
             node, way = start, -1
         node += way
+
+
+@lean_helper
+def _sum_out_rates(profile: _Profile, slots: int, node: int, mixture: RateMixture) -> float:
+    summed = 0.0
+    for slot in range(slots):
+        terms = lower(load(profile.by_rate, (slot, node)) + load(mixture.table, (1,)))
+        peak = highest(terms)
+        summed += peak + lane(log(splat(total(exp(terms - peak)) / 2)), 0)
+    return summed
 
 
 @lean_helper
@@ -302,26 +307,21 @@ def _enter(
     posterior: Floats,
     node: int,
     mixture: RateMixture,
+    by_rate: Any,
     found: Miscalls,
 ) -> None:
-    """Settle the row's error rate at its node, and write its confusion and its messages."""
+    """Give the row the posterior mean of its error rate at its node, and write its messages."""
     dosages = found.dosages[row * (len(found.dosages) > 1)]
     predict_dosages(chains, markers, row, posterior, node, dosages)
-    average_over(trial, slot, chains, markers, row, dosages)
-    by_rate = _by_rate(trial, chains, len(dosages), mixture)
     for kind in range(RATES):
         found.log_likelihood[row, kind] = lane(by_rate, kind)
     terms = by_rate + load(mixture.table, (1,))
     probability = exp(terms - highest(terms))
-    found.rate[row] = total(probability * load(mixture.table, (0,))) / total(probability)
-    for true in range(markers.miscall_matrix.shape[1]):
-        for called in range(markers.miscall_matrix.shape[1]):
-            miscalled = found.rate[row] * markers.miscall_matrix[row, true, called]
-            markers.confusion[row, true, called] = miscalled + (true == called)
-    set_rate(trial, slot, chains, markers, row, np.float32(found.rate[row]))
+    markers.error_rate[row] = total(probability * load(mixture.table, (0,))) / total(probability)
+    set_rate(trial, slot, chains, markers, row)
     count_confusions(trial, slot, chains, markers, row, dosages, found.counts)
     found.unlinked[row] = mixture.weight * log_unlinked(trial, slot, chains, markers, row, dosages)
-    write_messages(trial, slot, chains, markers, row, posterior, node)
+    write_messages(trial, slot, chains, markers, row, posterior, node, row)
 
 
 @kernel
@@ -349,8 +349,12 @@ def place_folds(
         if first_row[locus + 1] - first_row[locus] > most_rows:
             most_rows = first_row[locus + 1] - first_row[locus]
     trial, work = new_trial(markers, most_rows), new_pass(markers, posterior)
-    loci, scratch = new_indices((len(folds.fold),)), new_doubles((2, nodes))
-    log_prior, probability, constant = scratch[0], scratch[1], new_lanes((most_rows,))
+    loci, scratch = new_indices((len(folds.fold),)), new_zeros((2, nodes), lattice.position)
+    log_prior, probability = scratch[0], scratch[1]
+    profile = _Profile(
+        new_lanes((most_rows,)),
+        new_lanes((most_rows, nodes)),
+    )
     for turn in folds.turns:
         if steps.smooth:
             smooth_without(
@@ -368,21 +372,32 @@ def place_folds(
             span = _set_prior(prior, markers, folds.fold, turn, lattice.position, log_prior)
         for rank in range(_by_node(markers, folds.fold, turn, nodes, loci)):
             locus = loci[rank]
-            for row in range(first_row[locus], first_row[locus + 1]):
-                set_errors(
-                    trial, row - first_row[locus], chains, markers, row, markers.miscall_matrix[row]
-                )
+            slots = first_row[locus + 1] - first_row[locus]
+            for slot in range(slots):
+                row = first_row[locus] + slot
+                set_errors(trial, slot, chains, markers, row, markers.miscall_matrix[row])
+            within, reach = (markers.node[locus], markers.node[locus]), placements.reach
             if steps.profile or steps.add_profile:
-                _profile(
-                    trial, chains, markers, locus, posterior, log_prior, mixture, steps.profile,
-                    placements, constant,
-                )  # fmt: skip
+                within = (0, nodes - 1) if steps.profile else (reach[locus, 0], reach[locus, 1])
+            first, last = _profile(
+                trial, chains, markers, locus, posterior, log_prior, mixture, within,
+                mixture.dip if steps.profile else np.inf, profile,
+            )  # fmt: skip
+            if steps.profile or steps.add_profile:
+                reach[locus, 0], reach[locus, 1] = first, last
+                values = placements.profile[locus * (len(placements.profile) > 1)]
+                for node in range(first, last + 1):
+                    summed = _sum_out_rates(profile, slots, node, mixture)
+                    values[node] = summed + (0.0 if steps.profile else values[node])
             if steps.choose:
                 draw = folds.draws[locus]
                 node = _choose(
                     locus, lattice.position, log_prior, span, draw, placements, probability
                 )
                 markers.node[locus] = markers.node[locus] if folds.kept[locus] else node
-            for slot in range((first_row[locus + 1] - first_row[locus]) * steps.enter):
+            for slot in range(slots * steps.enter):
                 row, node = first_row[locus] + slot, markers.node[locus]
-                _enter(trial, slot, chains, markers, row, posterior, node, mixture, miscalls)
+                by_rate = load(profile.by_rate, (slot, node))
+                _enter(
+                    trial, slot, chains, markers, row, posterior, node, mixture, by_rate, miscalls
+                )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.emission import log_product, new_trial, predict, set_errors
+from fastmap_kernels.emission import log_product, new_trial, predict, set_own_errors, write_messages
 from fastmap_kernels.grids import fractions
 from fastmap_kernels.hmm import FLOOR, Floats, Indices, Markers
 from fastmap_kernels.jit import kernel, lean_helper
@@ -106,20 +106,21 @@ def filter_runs(
                 drift(chains, beliefs.true[here, k], runs.gap_cm[reached], runs.p1_share[reached])
         while index < len(loci) and node[index] == reached:
             for row in range(markers.first_row[loci[index]], markers.first_row[loci[index] + 1]):
-                set_errors(trial, 0, chains, markers, row, markers.confusion[row])
+                set_own_errors(trial, 0, chains, markers, row)
                 for k in range(kinds):
                     seen = beliefs.shown[here, k] if k else beliefs.true[here, 0]
                     predict(trial, 0, chains, markers, row, seen, 0)
                     for block in range(kind.shape[2]):
-                        chance = load(trial.predicted, (1, block))
+                        chance = load(trial.predicted, (block,))
                         store(kind, (here, k, block), load(kind, (here, k, block)) * chance)
                     if k == 0 or kinds == 2:  # with more kinds, each shows one state
-                        absorb(trial, 0, chains, markers, row, seen, True)
+                        write_messages(trial, 0, chains, markers, row, seen, 0, 0)
+                        absorb(chains, markers, row, 0, seen)
                 for block in range(kind.shape[2]):
                     chance = splat(0.0)
                     for k in range(kinds):
                         chance += load(kind, (here, k, block))
-                    store(trial.predicted, (1, block), chance)
+                    store(trial.predicted, (block,), chance)
                     for k in range(kinds):
                         store(kind, (here, k, block), load(kind, (here, k, block)) / chance + FLOOR)
                 log_likelihood += log_product(trial.predicted)

@@ -85,7 +85,7 @@ def test_no_phase_of_all_parents_beats_the_chosen_one(stated):
     chosen = families.patterns(place(own, host, given, at=group.position[new]).group.phase)
     states = own.parts[0].from_lanes(given.states[0][0])
     states = states[nearest(given.lattice.position, group.position[new])]
-    copies, confusion = strata.cross.chains.copies[0], host.quality.phasing_confusion
+    copies, confusion = strata.cross.chains.copies[0], host.quality.mixture(1.0).confusion
 
     def score(row, patterns):
         mother, father = np.array(patterns)[families.parents[families.family].T]

@@ -112,7 +112,11 @@ def test_the_parents_shares_are_those_of_the_plain_formulas(seed, loci, unlike):
 @numba.njit
 def _across_lanes(values, out):
     lanes.store(out, (0,), lanes.totals(values))
-    lanes.store(out, (2,), lanes.products(values))
+    lanes.store(out, (2,), lanes.half_products(values))
+    lanes.store(out, (3,), lanes.half_totals(values))
+    lanes.store(
+        out, (4,), lanes.lower(lanes.load(values, (3,))) - lanes.upper(lanes.load(values, (4,)))
+    )
     lanes.store(out, (1,), lanes.exp(lanes.load(values, (0,))))
     return lanes.highest(lanes.load(values, (1,))), lanes.lane(lanes.load(values, (2,)), 5)
 
@@ -121,10 +125,13 @@ def _across_lanes(values, out):
 @given(SEEDS)
 def test_sums_across_lanes_and_their_exponential(seed):
     values = np.random.default_rng(seed).uniform(-59, 79, (8, 16)).astype(np.float32)
-    out = np.empty((3, 16), np.float32)
+    out = np.empty((5, 16), np.float32)
     assert _across_lanes(values, out) == (values[1].max(), values[2, 5])
     assert out[0] == pytest.approx(np.tile(values.sum(axis=1), 2), abs=1e-3)
-    assert out[2] == pytest.approx(np.tile(values.prod(axis=1), 2), rel=1e-5)
+    halves = values.reshape(16, 8)
+    assert out[2] == pytest.approx(np.tile(halves[:8].prod(axis=1), 2), rel=1e-5)
+    assert out[3] == pytest.approx(np.tile(halves[:8].sum(axis=1), 2), abs=1e-3)
+    assert (out[4] == np.tile(halves[6] - halves[9], 2)).all()
     assert out[1] == pytest.approx(np.exp(values[0]), rel=1e-5, abs=0)
 
 
@@ -160,7 +167,8 @@ def test_nodes_and_loci_are_stretched_to_the_crossovers_of_each_interval(seed, t
     assert (1 - np.exp(-widths / 50)) / 2 == pytest.approx(fraction.T)
     nodes, node = np.sort(random.uniform(0, 50, 30)), random.integers(0, 30, 12)
     (position, mean), kept = (places := random.uniform(0, 50, (2, 12))).copy(), node % 3 == 0
-    found = after_sweep.stretch(nodes, widths, node, kept, places)
+    found, *span = after_sweep.stretch(nodes, widths, node, kept, *places)
+    assert span == [places[0].min(), places[0].max()]
     assert found == pytest.approx(np.append(0, widths.mean(axis=0).cumsum()), abs=1e-5)
     carried = np.interp([position, mean], nodes, found)
     assert places == pytest.approx(np.where(kept, carried[0], [found[node], carried[1]]))
@@ -240,8 +248,8 @@ def _log_product(predicted):
 @pytest.mark.parametrize("blocks", [1, 8, 9, 40])
 @pytest.mark.parametrize("bounds", [(1, 1), (1e-9, 1e-9), (1e-9, 1)])
 def test_long_products_neither_overflow_nor_vanish(blocks, bounds):
-    logs = np.random.default_rng(0).uniform(*np.log(bounds), (2, blocks, lanes.LANES))
-    assert _log_product(np.exp(logs).astype(np.float32)) == pytest.approx(logs[1].sum(), rel=1e-6)
+    logs = np.random.default_rng(0).uniform(*np.log(bounds), (blocks, lanes.LANES))
+    assert _log_product(np.exp(logs).astype(np.float32)) == pytest.approx(logs.sum(), rel=1e-6)
 
 
 @quick
