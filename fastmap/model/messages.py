@@ -71,10 +71,11 @@ class Messages:
 
     def _lay_out(self, group: GroupMap, index: int, stratum: Stratum) -> Markers:
         layout, chains, evidence = stratum.layout, stratum.chains, stratum.evidence
-        shape = (len(chains.states), *evidence.shape[:2], chains.dose_shares.shape[2], LANES)
+        doses = chains.dose_shares.shape[2]
+        messages = aligned_empty((len(chains.states), *evidence.shape[:2], doses, LANES))
         return Markers(
             group.first_row, layout.first_block, layout.family, layout.present, evidence,
-            self.phase, self.miscall_matrix, self.error_rate[index], self.node, aligned_empty(shape),
+            self.phase, self.miscall_matrix, self.error_rate[index], self.node, messages,
         )  # fmt: skip
 
     def new_states(self, nodes: int) -> States:

@@ -25,7 +25,7 @@ from fastmap_kernels.lanes import (
     upper,
 )
 from fastmap_kernels.scalars import smaller
-from fastmap_kernels.scratch import new_lanes
+from fastmap_kernels.scratch import new_floats, new_lanes
 from fastmap_kernels.transitions import (
     Chains,
     dose_of,
@@ -58,12 +58,14 @@ class Trial(NamedTuple):
 
     likelihood: Floats  # (slots, blocks, true class, LANES)
     predicted: Floats  # (blocks, LANES): P(data)
+    confusion: Floats  # (true class, called class)
 
 
 @helper
 def new_trial(markers: Markers, slots: int) -> Trial:
     blocks, classes = markers.evidence.shape[1], markers.evidence.shape[2]
-    return Trial(new_lanes((slots, blocks, classes)), new_lanes((blocks,)))
+    likelihood = new_lanes((slots, blocks, classes))
+    return Trial(likelihood, new_lanes((blocks,)), new_floats((classes, classes)))
 
 
 @kernel
@@ -116,11 +118,14 @@ def set_errors(
     """P(data | true class) for one row's evidence under a confusion matrix."""
     evidence = markers.evidence
     classes = n_classes(chains, evidence)
+    seen = registers(chains, classes)
     for block in range(evidence.shape[1]):
+        for called in range(classes):
+            store(seen, (called,), load(evidence, (row, block, called)))
         for true in range(classes):
-            value = splat(0.0)
+            value = splat(-0.0)
             for called in range(classes):
-                value += load(evidence, (row, block, called)) * entry(confusion, (true, called))
+                value += load(seen, (called,)) * entry(confusion, (true, called))
             store(trial.likelihood, (slot, block, true), value)
 
 
@@ -141,8 +146,12 @@ def set_rate(trial: Trial, slot: int, chains: Chains, markers: Markers, row: int
 @lean_helper
 def set_own_errors(trial: Trial, slot: int, chains: Chains, markers: Markers, row: int) -> None:
     """The same as `set_errors`, under the row's own rate and miscall matrix."""
-    set_errors(trial, slot, chains, markers, row, markers.miscall_matrix[row])
-    set_rate(trial, slot, chains, markers, row)
+    classes, rate = n_classes(chains, markers.evidence), markers.error_rate[row]
+    for true in range(classes):
+        for called in range(classes):
+            miscalled = rate * entry(markers.miscall_matrix, (row, true, called))
+            trial.confusion[true, called] = miscalled + (true == called)
+    set_errors(trial, slot, chains, markers, row, trial.confusion)
 
 
 @lean_helper
@@ -326,6 +335,8 @@ def write_messages(
         for block in range(posterior.shape[2]):
             if n_chains(chains) > 1:
                 pattern = pattern_in(markers, row, block)
+                if not segregates(chains, chain, own_pattern(chains, chain, pattern)):
+                    continue  # that message is never read
                 _weigh_doses(chains, 1 - chain, pattern, posterior, node, block, others)
             for dose in range(doses):
                 message = load(trial.likelihood, (slot, block, dose))

@@ -301,14 +301,16 @@ def expect_copies(chains: Chains, posterior: Floats, node: int, copies: Floats) 
                     founder = whole(entry(chains.doses, (0, haplotype, state)))
                     store(copies, (founder, block), load(copies, (founder, block)) + share)
         return
+    carried = registers(chains, posterior.shape[3])
     for homolog in range(copies.shape[0]):
         # Of two chains, each has the homologs of one parent.
         chain = whole(n_chains(chains) > 1 and homolog >= chains.homologs[0])
+        for state in range(n_states(chains, chain)):
+            store(carried, (state,), entry(chains.copies, (chain, state, homolog)))
         for block in range(copies.shape[1]):
-            expected = splat(0.0)
+            expected = splat(-0.0)
             for state in range(n_states(chains, chain)):
-                share = load(posterior, (chain, node, block, state))
-                expected += share * entry(chains.copies, (chain, state, homolog))
+                expected += load(posterior, (chain, node, block, state)) * load(carried, (state,))
             store(copies, (homolog, block), expected)
 
 

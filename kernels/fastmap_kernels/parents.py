@@ -256,7 +256,8 @@ def _choose(at: _Row, row: int, node: int, afresh: bool) -> float:
             # No change can gain more than the present patterns lose.
             room = -_log_prior(at, row, mother)
             if family >= 0:
-                if choice.fit[0, family] + _log_prior(at, row, father) - room > -_POOR_FIT:
+                lost = room - choice.fit[0, family] - _log_prior(at, row, father)
+                if lost < _POOR_FIT:
                     continue
                 for parent in (mother, father):
                     _rank_homologs(at, row, node, parent)

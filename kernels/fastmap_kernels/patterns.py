@@ -15,7 +15,7 @@ from fastmap_kernels.emission import Trial, log_product, predict_block
 from fastmap_kernels.hmm import Floats, Indices, Markers, expect_copies
 from fastmap_kernels.jit import helper, lean_helper
 from fastmap_kernels.lanes import AT_ONCE, entry, load, splat, store, total, totals
-from fastmap_kernels.scalars import whole
+from fastmap_kernels.scalars import larger, whole
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes
 from fastmap_kernels.transitions import (
     Chains,
@@ -44,12 +44,21 @@ class Guide(NamedTuple):
 
 
 class Regressors(NamedTuple):
-    """Expected homolog copies at a few nodes, called anchors, and scratch space."""
+    """Expected homolog copies at a few nodes, called anchors, and scratch space.
 
-    copies: Floats  # (anchors x homologs and a few spare, blocks, LANES), centred
+    A parent's copies have a fixed sum, so its last homolog follows from the others, which are
+    the *free* ones.
+    """
+
+    individuals: float
+    free: Indices  # the homologs
+    last: Indices  # for each of those, its parent's last
+    every: Floats  # (homologs, blocks, LANES): the copies at one anchor
+    copies: Floats  # (anchors x free homologs and a few spare, blocks, LANES), centred
     means: Doubles  # (anchors, homologs)
     gram: Doubles  # (anchors, homologs, homologs)
-    products: Floats  # the calls times rows of `copies`, `AT_ONCE` in each vector
+    by_row: Floats  # the calls times all rows of `copies`, `AT_ONCE` in each vector
+    products: Doubles  # the calls times each homolog's copies, at one anchor
     explained: Doubles  # by anchor
     loss: Doubles  # (2, patterns of one parent): each parent's share of the squared error
     best: Indices  # (2, dosage, 2): each parent's two best patterns per dosage
@@ -58,20 +67,27 @@ class Regressors(NamedTuple):
 
 
 @helper
-def new_regressors(chains: Chains, anchors: int, blocks: int) -> Regressors:
-    homologs, most = (
-        chains.copies.shape[2],
-        chains.homologs[whole(chains.homologs[1] > chains.homologs[0])],
-    )
-    copies = new_lanes((anchors * homologs + AT_ONCE, blocks))
-    for spare in range(anchors * homologs, len(copies)):
+def new_regressors(chains: Chains, anchors: int, present: Floats) -> Regressors:
+    homologs, split, blocks = chains.copies.shape[2], chains.homologs[0], len(present)
+    most, count = larger(split, homologs - split), homologs - 1 - (split < homologs)
+    free, last = new_indices((count,)), new_indices((count,))
+    for index in range(count):
+        free[index] = index + (index >= split - 1)
+        last[index] = split - 1 if index < split - 1 else homologs - 1
+    copies = new_lanes((anchors * count + AT_ONCE, blocks))
+    for spare in range(anchors * count, len(copies)):
         for block in range(blocks):
             store(copies, (spare, block), 0.0)
     return Regressors(
+        _dot(present, present),
+        free,
+        last,
+        new_lanes((homologs, blocks)),
         copies,
         new_doubles((anchors, homologs)),
         new_doubles((anchors, homologs, homologs)),
         new_lanes((len(copies) // AT_ONCE,)),
+        new_doubles((homologs,)),
         new_doubles((anchors,)),
         new_doubles((2, most if founder_haplotypes(chains) else 1 << most)),
         new_indices((2, most + 1, 2)),
@@ -92,54 +108,66 @@ def _dot(left: Floats, right: Floats) -> float:
 def set_anchor(
     fit: Regressors, anchor: int, chains: Chains, posterior: Floats, node: int, present: Floats
 ) -> None:
-    copies = fit.copies[anchor * fit.means.shape[1] : (anchor + 1) * fit.means.shape[1]]
-    expect_copies(chains, posterior, node, copies)
-    individuals = _dot(present, present)
-    for homolog in range(copies.shape[0]):
-        mean = _dot(copies[homolog], present) / individuals
-        fit.means[anchor, homolog] = mean
-        for block in range(copies.shape[1]):
-            centred = (load(copies, (homolog, block)) - mean) * load(present, (block,))
-            store(copies, (homolog, block), centred)
-        for other in range(homolog + 1):
-            product = _dot(copies[homolog], copies[other])
-            fit.gram[anchor, homolog, other] = fit.gram[anchor, other, homolog] = product
+    free, last, every, gram = fit.free, fit.last, fit.every, fit.gram[anchor]
+    copies = fit.copies[anchor * len(free) : (anchor + 1) * len(free)]
+    expect_copies(chains, posterior, node, every)
+    for homolog in range(len(every)):
+        fit.means[anchor, homolog] = _dot(every[homolog], present) / fit.individuals
+        for other in range(len(every)):
+            gram[homolog, other] = 0.0
+    for one in range(len(free)):
+        mean = fit.means[anchor, free[one]]
+        for block in range(len(present)):
+            centred = (load(every, (free[one], block)) - mean) * load(present, (block,))
+            store(copies, (one, block), centred)
+        for other in range(one + 1):
+            product = _dot(copies[one], copies[other])
+            gram[free[one], free[other]] = gram[free[other], free[one]] = product
+    for one in range(len(free)):
+        for other in range(len(free)):
+            product = gram[free[one], free[other]]
+            gram[free[one], last[other]] -= product
+            gram[last[one], free[other]] -= product
+            gram[last[one], last[other]] += product
 
 
 @lean_helper
-def _correlate(
-    fit: Regressors, chains: Chains, guide: Guide, row: int, start: int, stop: int
-) -> None:
-    """Fill the `products` of these rows of `copies`."""
-    sums = registers(chains, AT_ONCE)
-    for first in range(start, stop, AT_ONCE):
-        for k in range(AT_ONCE):
-            store(sums, (k,), 0.0)
-        for block in range(fit.copies.shape[1]):
-            calls = load(guide.centred, (row, block))
-            for k in range(AT_ONCE):
-                store(sums, (k,), load(sums, (k,)) + calls * load(fit.copies, (first + k, block)))
-        store(fit.products, ((first - start) // AT_ONCE,), totals(sums))
-
-
-@lean_helper
-def _product(fit: Regressors, index: int) -> float:
-    return np.float64(entry(fit.products, (index // AT_ONCE, index % AT_ONCE)))
+def _correlate(fit: Regressors, anchor: int, guide: Guide, row: int) -> None:
+    """Fill the `products`."""
+    for index in range(len(fit.free)):
+        fit.products[fit.last[index]] = 0.0
+    for index in range(len(fit.free)):
+        product = _dot(guide.centred[row], fit.copies[anchor * len(fit.free) + index])
+        fit.products[fit.free[index]] = product
+        fit.products[fit.last[index]] -= product
 
 
 @lean_helper
 def best_anchor(fit: Regressors, chains: Chains, markers: Markers, guide: Guide, locus: int) -> int:
     """The anchor whose homologs explain most of the locus's calls, whatever the pattern."""
-    (anchors, homologs), explained, best = fit.means.shape, fit.explained, 0
+    anchors, count, explained, best = len(fit.means), len(fit.free), fit.explained, 0
+    sums, split = registers(chains, AT_ONCE), chains.homologs[0] - 1
     for anchor in range(anchors):
         explained[anchor] = 0.0
     for row in range(markers.first_row[locus], markers.first_row[locus + 1]):
-        _correlate(fit, chains, guide, row, 0, anchors * homologs)
+        for first in range(0, anchors * count, AT_ONCE):
+            for k in range(AT_ONCE):
+                store(sums, (k,), 0.0)
+            for block in range(fit.copies.shape[1]):
+                calls = load(guide.centred, (row, block))
+                for k in range(AT_ONCE):
+                    product = calls * load(fit.copies, (first + k, block))
+                    store(sums, (k,), load(sums, (k,)) + product)
+            store(fit.by_row, (first // AT_ONCE,), totals(sums))
         for anchor in range(anchors):
-            summed = explained[anchor]
-            for index in range(anchor * homologs, (anchor + 1) * homologs):
-                summed += _product(fit, index) * _product(fit, index)
-            explained[anchor] = summed
+            squares, of_first, of_second = 0.0, 0.0, 0.0
+            for index in range(count):
+                at = np.uint64(anchor * count + index)
+                value = entry(fit.by_row, (at // np.uint64(AT_ONCE), at % np.uint64(AT_ONCE)))
+                squares += value * value
+                of_first += value * (index < split)
+                of_second += value * (index >= split)
+            explained[anchor] += squares + of_first * of_first + of_second * of_second
     for anchor in range(anchors):
         if explained[anchor] > explained[best]:
             best = anchor
@@ -166,7 +194,7 @@ def _rank_each_parent(fit: Regressors, anchor: int, chains: Chains, called: floa
         loss[0], best[0, 0] = 0.0, 0
         for top in range(size):
             gram = fit.gram[anchor, offset + top]
-            alone = called * gram[offset + top] - 2 * _product(fit, offset + top)
+            alone = called * gram[offset + top] - 2 * fit.products[offset + top]
             for rest in range(1 << top):
                 pattern, dosage, fewer = rest | (1 << top), _bits(rest) + 1, rest & (rest - 1)
                 added = alone
@@ -181,11 +209,9 @@ def _rank_each_parent(fit: Regressors, anchor: int, chains: Chains, called: floa
 
 
 @lean_helper
-def _shortlist(
-    fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int, individuals: float
-) -> None:
+def _shortlist(fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int) -> None:
     called, mean = guide.moments[row, 0], guide.moments[row, 1]
-    calls, split = called * individuals, chains.homologs[0]
+    calls, split = called * fit.individuals, chains.homologs[0]
     _rank_each_parent(fit, anchor, chains, called)
     for place in range(_SHORTLIST):
         fit.shortlist[place], fit.scores[place] = -1, -np.inf
@@ -242,18 +268,16 @@ def _flip(fit: Regressors, anchor: int, called: float, calls: float, founder: in
 
 
 @lean_helper
-def _descend(
-    fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int, individuals: float
-) -> None:
+def _descend(fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int) -> None:
     """Shortlist the best pattern, the best that keeps the founders' calls, and the runner-up.
 
     A move gives one founder the other allele, or exchanges those of two.
     """
     called, mean, prior = guide.moments[row, 0], guide.moments[row, 1], guide.shortlist_prior[row]
-    calls, slope, way = called * individuals, fit.loss[0], fit.loss[1]
+    calls, slope, way = called * fit.individuals, fit.loss[0], fit.loss[1]
     error, pattern, founders = guide.moments[row, 2] + calls * mean * mean, 0, len(slope)
     for founder in range(founders):
-        slope[founder] = -2 * (_product(fit, founder) + calls * mean * fit.means[anchor, founder])
+        slope[founder] = -2 * (fit.products[founder] + calls * mean * fit.means[anchor, founder])
         way[founder] = 1
     for founder in range(founders):
         if prior[founder, 1] > prior[founder, 0]:
@@ -312,9 +336,17 @@ def _log_prior(chains: Chains, guide: Guide, row: int, pattern: int) -> float:
 
 
 @lean_helper
-def choose_pattern(
+def lone_pattern(fit: Regressors, anchor: int, chains: Chains, guide: Guide, row: int) -> int:
+    """Make the shortlist, and return its first if that has no rival; else -1."""
+    _correlate(fit, anchor, guide, row)
+    _propose(chains, (fit, anchor, chains, guide, row))
+    rivals = fit.shortlist[1] >= 0 and fit.scores[1] >= fit.scores[0] - _HOPELESS_NATS
+    return -1 if rivals else whole(fit.shortlist[0])
+
+
+@lean_helper
+def best_pattern(
     fit: Regressors,
-    anchor: int,
     chains: Chains,
     markers: Markers,
     guide: Guide,
@@ -324,22 +356,8 @@ def choose_pattern(
     posterior: Floats,
     node: int,
     incumbent: int,
-    scored: bool,
 ) -> tuple[int, float]:
-    """The best of the shortlist and `incumbent` (-1 for none) at a node, and its log posterior.
-
-    That is 0 for a pattern without a rival, unless it must be `scored`.
-    """
-    individuals, homologs = _dot(markers.present, markers.present), fit.means.shape[1]
-    _correlate(fit, chains, guide, row, anchor * homologs, (anchor + 1) * homologs)
-    _propose(chains, (fit, anchor, chains, guide, row, individuals))
-    rivals = fit.shortlist[1] >= 0 and fit.scores[1] >= fit.scores[0] - _HOPELESS_NATS
-    if (
-        not (scored or rivals)
-        and fit.shortlist[0] >= 0
-        and (incumbent < 0 or incumbent == fit.shortlist[0])
-    ):
-        return fit.shortlist[0], 0.0
+    """The best of the shortlist and `incumbent` (-1 for none) at a node, and its log posterior."""
     chosen, most = incumbent, -np.inf
     for place in range(-1, _SHORTLIST):
         pattern = incumbent if place < 0 else fit.shortlist[place]

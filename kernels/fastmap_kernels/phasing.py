@@ -21,8 +21,8 @@ from fastmap_kernels.hmm import (
     weigh,
 )
 from fastmap_kernels.jit import kernel, lean_helper
-from fastmap_kernels.lanes import load, store
-from fastmap_kernels.patterns import Guide, choose_pattern, new_regressors, set_anchor
+from fastmap_kernels.lanes import entry, load, store
+from fastmap_kernels.patterns import Guide, best_pattern, lone_pattern, new_regressors, set_anchor
 from fastmap_kernels.scalars import whole
 from fastmap_kernels.scratch import pinned
 from fastmap_kernels.transitions import (
@@ -46,18 +46,21 @@ def drift(chains: Chains, belief: Floats, gap_cm: float, p1_share: float) -> Non
     repeats = whole(np.ceil(gap_cm / WIDEST_STEP_CM))
     first, second = fractions(gap_cm / repeats, p1_share, chains.homologs[1] > 0)
     held, moved = registers(chains, belief.shape[3]), registers(chains, belief.shape[3])
+    rarity = registers(chains, belief.shape[3])
     for chain in range(n_chains(chains)):
         operator, states = across(chains, chain, first, second), n_states(chains, chain)
+        for state in range(states):
+            store(rarity, (state,), np.float32(1) / entry(chains.stationary, (chain, state)))
         for block in range(belief.shape[2]):
             for state in range(states):
                 share = load(belief, (chain, 0, block, state))
-                store(held, (state,), share * (np.float32(1) / chains.stationary[chain, state]))
+                store(held, (state,), share * load(rarity, (state,)))
             for _ in range(repeats):
                 advance(chains, chain, operator, held, moved)
                 for state in range(states):
                     store(held, (state,), load(moved, (state,)))
             for state in range(states):
-                share = load(held, (state,)) * chains.stationary[chain, state]
+                share = load(held, (state,)) * entry(chains.stationary, (chain, state))
                 store(belief, (chain, 0, block, state), share)
 
 
@@ -95,7 +98,7 @@ def filter_along(
     as a product, which approximates. Returns the log-likelihood, if the `SCORE` is `wanted`.
     """
     chains, markers, guide = pinned(chains), pinned(markers), pinned(guide)
-    trial, fit = new_trial(markers, 1), new_regressors(chains, 1, belief.shape[2])
+    trial, fit = new_trial(markers, 1), new_regressors(chains, 1, markers.present)
     log_likelihood, at = 0.0, start_cm
     carried = wanted != MESSAGES or n_chains(chains) > 1  # a lone chain's messages need no belief
     for locus in loci:
@@ -106,9 +109,12 @@ def filter_along(
             set_own_errors(trial, 0, chains, markers, row)
             if wanted == PHASE:
                 set_anchor(fit, 0, chains, belief, 0, markers.present)
-                markers.phase[row, 0], _ = choose_pattern(
-                    fit, 0, chains, markers, guide, row, trial, 0, belief, 0, -1, False
-                )
+                pattern = lone_pattern(fit, 0, chains, guide, row)
+                if pattern < 0:
+                    pattern, _ = best_pattern(
+                        fit, chains, markers, guide, row, trial, 0, belief, 0, -1
+                    )
+                markers.phase[row, 0] = pattern
             if wanted == SCORE:
                 predict(trial, 0, chains, markers, row, belief, 0)
                 log_likelihood += log_product(trial.predicted)

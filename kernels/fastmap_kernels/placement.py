@@ -36,7 +36,14 @@ from fastmap_kernels.lanes import (
     store,
     total,
 )
-from fastmap_kernels.patterns import Guide, best_anchor, choose_pattern, new_regressors, set_anchor
+from fastmap_kernels.patterns import (
+    Guide,
+    best_anchor,
+    best_pattern,
+    lone_pattern,
+    new_regressors,
+    set_anchor,
+)
 from fastmap_kernels.scalars import larger, smaller, whole
 from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, new_zeros, pinned
 from fastmap_kernels.transitions import Chains
@@ -126,7 +133,7 @@ def _phase(
     jump: bool,
 ) -> None:
     """Give each locus its best phase and, with `jump`, a node to start from. A new one's is -1."""
-    fit = new_regressors(chains, len(lattice.anchors), posterior.shape[2])
+    fit = new_regressors(chains, len(lattice.anchors), markers.present)
     proposed = new_indices((2, len(trial.likelihood)))
     for anchor in range(len(lattice.anchors)):
         set_anchor(fit, anchor, chains, posterior, lattice.anchors[anchor], markers.present)
@@ -135,8 +142,6 @@ def _phase(
             continue
         first_row, current = markers.first_row[locus], markers.node[locus]
         rows = markers.first_row[locus + 1] - first_row
-        for slot in range(rows):
-            set_errors(trial, slot, chains, markers, first_row + slot, confusion)
         own = other = lattice.nearest_anchor[current]
         if jump and not folds.kept[locus]:
             other = best_anchor(fit, chains, markers, guide, locus)
@@ -147,11 +152,14 @@ def _phase(
             score = 0.0
             for slot in range(rows):
                 row = first_row + slot
-                proposed[option, slot], gain = choose_pattern(
-                    fit, anchor, chains, markers, guide, row, trial, slot, posterior, candidate,
-                    markers.phase[row, 0], far and current >= 0,
-                )  # fmt: skip
-                score += gain
+                held, pattern = markers.phase[row, 0], lone_pattern(fit, anchor, chains, guide, row)
+                if pattern < 0 or (far and current >= 0) or (held >= 0 and held != pattern):
+                    set_errors(trial, 0, chains, markers, row, confusion)
+                    pattern, gain = best_pattern(
+                        fit, chains, markers, guide, row, trial, 0, posterior, candidate, held
+                    )
+                    score += gain
+                proposed[option, slot] = pattern
             if score > most:
                 markers.node[locus], winner, most = candidate, option, score
         for slot in range(rows):
