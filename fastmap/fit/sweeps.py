@@ -75,7 +75,7 @@ def phased(group: GroupMap, strata: Strata) -> GroupMap:
     """Choose every phase afresh, filtering there and back along the map."""
     messages, order = Messages(group, strata), group.order
     belief = messages.prior_belief()
-    for visits in (order, order[::-1].copy()):
+    for visits in (order, order[::-1]):
         messages.filter(group, visits, belief, wanted=PHASE)
     return group.but(phase=messages.phase)
 
@@ -145,7 +145,8 @@ class Sweeper:
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         prior = position_prior(trust_of(placer.error_rate[0].take(self._first_rows)), size)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
-        task = Placing(dealt, lattice, prior, self._quality, self._found, self._move, phase, jump)
+        mixture = self._quality.mixture(self._strata.parts[0].weight)
+        task = Placing(dealt, lattice, prior, mixture, self._found, self._move, phase, jump)
         self._smoothed = None  # so that its memory serves again
         self._smoothed = placer.sweep(task, steps, placer.new_states(nodes))
         if self._strata.cross.two_parents and self._phase != placer.phase.tobytes():

@@ -110,12 +110,13 @@ class Families:
 
     def by_family(self, values: NDArray[np.floating]) -> Doubles:
         """Sums over the last axis, which is by individual."""
-        sums, filled = (
-            np.zeros((*values.shape[:-1], len(self))),
-            np.flatnonzero(np.diff(self.starts)),
-        )
-        sums[..., filled] = np.add.reduceat(values, self.starts[filled], axis=-1)
+        sums = np.zeros((*values.shape[:-1], len(self)))
+        sums[..., self._filled] = np.add.reduceat(values, self.starts[self._filled], axis=-1)
         return sums
+
+    @cached_property
+    def _filled(self) -> Indices:
+        return np.flatnonzero(np.diff(self.starts))
 
     def by_parent(self, side: int, values: NDArray[np.floating]) -> Doubles:
         """The same over each mother's offspring (side 0) or each father's."""

@@ -186,11 +186,11 @@ class Scores:
         found = np.empty((len(self.values),) * 2, np.float32)
         for start in range(0, len(found), _ROWS_IN_A_BAND):
             band, later = slice(start, start + _ROWS_IN_A_BAND), slice(start, None)
-            found[later, band] = self._rows(later).correlation(self._rows(band))
+            found[later, band] = self.take(later).correlation(self.take(band))
             found[band, later] = found[later, band].T
         return found
 
-    def _rows(self, rows: slice) -> Scores:
+    def take(self, rows: slice | Indices) -> Scores:
         return Scores(self.sibships, self.values[rows], self.called[rows], self.shares[:, rows])
 
     def closeness(self) -> Floats:

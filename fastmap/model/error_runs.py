@@ -35,7 +35,7 @@ class RunModel:
 
     def __init__(self, group: GroupMap, strata: Strata, runs: ErrorRuns) -> None:
         self.group, self.strata, self.runs = group, strata, runs
-        self._parts, self._order = Messages(group, strata).parts, group.order
+        self._parts, self._order = Messages(group, strata).parts, group.order.copy()
         longer = np.maximum(np.diff(runs.apparent), np.diff(runs.true))
         _, node = lattice_through(np.append(0, longer.cumsum()), WIDEST_STEP_CM)
         self._node = node[runs.apparent.searchsorted(group.position)]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastmap.arrays import Doubles, Floats, Indices, rows_at
+from fastmap.lazy import cached_property
 from fastmap.model.marker_quality import FIRST_ERROR_RATE, MarkerQuality
 from fastmap.model.stratum import Strata
 from fastmap_kernels.mixtures import expected_miscalls
@@ -69,6 +70,8 @@ class GroupMap:
         changed = object.__new__(GroupMap)
         vars(changed).update(vars(self), **changes)
         changed._freeze(changes)
+        if "position" in changes:
+            vars(changed).pop("order", None)
         return changed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -94,11 +97,13 @@ class GroupMap:
 
     @property
     def length(self) -> float:
-        return float(self.position.max() - self.position.min())
+        return float(self.position[self.order[-1]] - self.position[self.order[0]])
 
-    @property
+    @cached_property
     def order(self) -> Indices:
-        return self.position.argsort(kind="stable")
+        order = self.position.argsort(kind="stable")
+        order.setflags(write=False)
+        return order
 
     @property
     def trust(self) -> Doubles:

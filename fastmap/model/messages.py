@@ -106,6 +106,7 @@ class Messages:
         The belief is of the locus `after`, or of the first.
         """
         checkpoint()
+        visits = visits.copy()  # a view, or a read-only array, would need a kernel of its own
         start, total = group.position[visits[0] if after is None else after], 0.0
         for index, (part, markers) in enumerate(self.parts):
             chains, along = part.chains, (group.position, group.p1_recombination_share)

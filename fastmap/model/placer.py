@@ -26,7 +26,15 @@ from fastmap.runtime import checkpoint
 from fastmap_kernels.grids import Lattice
 from fastmap_kernels.hmm import Counts
 from fastmap_kernels.parents import phase_parents
-from fastmap_kernels.placement import Folds, Miscalls, Placements, Prior, Steps, place_folds
+from fastmap_kernels.placement import (
+    Folds,
+    Miscalls,
+    Placements,
+    Prior,
+    RateMixture,
+    Steps,
+    place_folds,
+)
 
 _NOT_ALONG = (np.empty(0), np.empty(0))
 _NO_STEPS = np.empty((0, 2), np.float32)
@@ -36,18 +44,17 @@ class Placing(NamedTuple):
     """What is to be placed, and how. Without `move`, loci stay at their nodes.
 
     Without `phase` they keep their phases. With `jump` they also try the best phase at the place
-    that explains their calls best, and with `far` they may start several cM off.
+    that explains their calls best.
     """
 
     folds: Folds
     lattice: Lattice
     prior: Prior
-    quality: MarkerQuality
+    mixture: RateMixture
     found: Placements
     move: bool
     phase: bool = True
     jump: bool = True
-    far: bool = False
 
 
 def new_placements(loci: int, nodes: int, strata: int) -> Placements:
@@ -94,7 +101,7 @@ class Placer(Messages):
         todo, last, kept = _all_steps(task), len(self.parts) - 1, task.folds.kept
         if self.strata.families.several and task.phase:
             todo, out = todo._replace(phase=False), task.folds.fold == task.folds.turns[0]
-            confusion = task.quality.mixture(1.0).confusion
+            confusion = task.mixture.confusion
             for loci, move in (
                 (np.flatnonzero(out & ~kept), todo.jump),
                 (np.flatnonzero(out & kept), False),
@@ -115,10 +122,9 @@ class Placer(Messages):
     ) -> Counts:
         part, markers = self.parts[index]
         counts = new_counts(part, len(steps))
-        mixture = task.quality.mixture(part.weight, far=task.far)
         place_folds(
             part.chains, markers, part.guide, task.folds, task.prior, todo, task.lattice, steps,
-            states[index], counts, mixture, task.found, self.miscalls[index],
+            states[index], counts, task.mixture, task.found, self.miscalls[index],
         )  # fmt: skip
         return counts
 

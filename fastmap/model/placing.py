@@ -117,9 +117,9 @@ def place_and_score(
     new: Strata, host: GroupMap, given: Posterior, markers: int, at: Doubles | None
 ) -> tuple[Placed, Doubles]:
     """`place`, and the log probability of each locus's data there."""
-    group, placer, found = _placed(new, host, given, markers, at)
+    group, placer, found, counts = _placed(new, host, given, markers, at)
     evidence = found.log_evidence if at is None else placer.log_evidence(host.quality)
-    miscalls = new.mean_per_locus(miscall_shares(placer.confusion_counts()))
+    miscalls = new.mean_per_locus(miscall_shares(counts))
     support = support_of(placer.against_unlinked(evidence), new, group, FittedMap(host, given))
     return Placed(group, found.variance, support, miscalls), evidence
 
@@ -131,7 +131,7 @@ def placed_map(new: Strata, host: GroupMap, given: Posterior) -> GroupMap:
 
 def _placed(
     new: Strata, host: GroupMap, given: Posterior, markers: int, at: Doubles | None
-) -> tuple[GroupMap, Placer, Placements]:
+) -> tuple[GroupMap, Placer, Placements, Floats]:
     size, nodes, quality = len(new.loci), given.lattice.position, host.quality
     group = GroupMap.unphased(new, np.zeros(size), quality)
     placer, found = Placer(group, new), new_placements(size, len(nodes), len(new))
@@ -144,7 +144,8 @@ def _placed(
     prior = position_prior(
         host.trust, max(markers, len(host) + size), nearest(nodes, host.position)
     )
-    task = Placing(one_fold, given.lattice, prior, quality, found, move=at is None, far=True)
+    mixture = quality.mixture(new.parts[0].weight, far=True)
+    task = Placing(one_fold, given.lattice, prior, mixture, found, move=at is None)
     placer.place(task, given.states)
     counts = placer.confusion_counts()
     learn_miscalls(counts, new.counts, quality.miscall_matrix, quality.prior, placer.miscall_matrix)
@@ -155,4 +156,4 @@ def _placed(
         error_rate=placer.error_rate.T.copy(),
         miscall_matrix=placer.miscall_matrix,
     )
-    return group, placer, found
+    return group, placer, found, counts

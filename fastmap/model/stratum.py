@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,11 +65,17 @@ class Stratum:
             sample_errors=self.sample_errors,
             single_x=self.single_x,
         )
-        if "guide" in vars(self) and isinstance(self.layout.lanes, slice):
-            rest: list[Any] = [np.take(array, rows, axis=0) for array in self.guide[1:]]
-            guide = Guide(_aligned_rows(self.guide.centred, rows), *rest)
-            expanded = _aligned_rows(self.evidence, rows), guide.centred, guide.moments
-            vars(taken).update(_expanded=expanded, guide=guide)
+        known, kept = vars(self), vars(taken)
+        if "_expanded" in known:
+            evidence, centred, moments = self._expanded
+            kept["_expanded"] = (
+                _aligned_rows(evidence, rows),
+                _aligned_rows(centred, rows),
+                moments[rows],
+            )
+        if "guide" in known and isinstance(self.layout.lanes, slice):
+            priors = self.guide.shortlist_prior[rows], self.guide.parent_prior[rows]
+            kept["guide"] = Guide(*kept["_expanded"][1:], *priors)
         return taken
 
     @property
@@ -217,7 +222,10 @@ class Strata:
     def take(self, chosen: Indices) -> Strata:
         rows, first_row = rows_at(self.first_row, chosen)
         parts = tuple(part.take(rows) for part in self)
-        return Strata(self.loci[chosen], first_row, self.families, parts, self.founder[rows])
+        taken = Strata(self.loci[chosen], first_row, self.families, parts, self.founder[rows])
+        if "scores" in vars(self):
+            vars(taken)["scores"] = self.scores.take(rows)
+        return taken
 
     @cached_property
     def cross(self) -> CrossType:

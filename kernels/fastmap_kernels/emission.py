@@ -25,7 +25,7 @@ from fastmap_kernels.lanes import (
     upper,
 )
 from fastmap_kernels.scalars import smaller
-from fastmap_kernels.scratch import new_floats, new_lanes
+from fastmap_kernels.scratch import in_lanes, new_floats, new_lanes
 from fastmap_kernels.transitions import (
     Chains,
     dose_of,
@@ -83,32 +83,39 @@ def expand_calls(
     """
     rows, individuals = calls.shape
     blocks, classes = evidence.shape[1], evidence.shape[2]
-    padded = new_lanes((blocks,))
-    for block in range(blocks):
-        store(padded, (block,), -1.0)
+    padded = new_floats((blocks * LANES,))
+    for column in range(len(padded)):
+        padded[column] = -1
+    by_block, is_call = in_lanes(padded), new_lanes((classes,))
     for row in range(rows):
-        called, first, second = 0, 0, 0
         for column in range(individuals):
-            call = calls[row, column] * (calls[row, column] > 0)
-            padded[column // LANES, column % LANES] = calls[row, column]
-            called += calls[row, column] >= 0
-            first += call
-            second += call * call
+            padded[column] = calls[row, column]
+        lacking, sums, squares = splat(0.0), splat(0.0), splat(0.0)
+        for block in range(blocks):
+            value = load(by_block, (block,))
+            dosage = maximum(value, 0.0)
+            lacking, sums, squares = (
+                lacking + (dosage - value),
+                sums + dosage,
+                squares + dosage * dosage,
+            )
+        called = len(padded) - np.float64(total(lacking))
+        first, second = np.float64(total(sums)), np.float64(total(squares))
         mean = first / (called or 1)
         moments[row, 0] = called / individuals
         moments[row, 1] = mean
         moments[row, 2] = second - first * mean
         for block in range(blocks):
-            value = load(padded, (block,))
+            value = load(by_block, (block,))
             missing = maximum(0.0 - value, 0.0)
             store(centred, (row, block), (value - mean) * (1.0 - missing))
-            for true in range(classes):
-                store(evidence, (row, block, true), missing)
             for call in range(classes):
-                is_call = maximum(1.0 - (value - call) * (value - call), 0.0)
-                for true in range(classes):
-                    chance = is_call * load(channel, (block, true, call))
-                    store(evidence, (row, block, true), load(evidence, (row, block, true)) + chance)
+                store(is_call, (call,), maximum(1.0 - (value - call) * (value - call), 0.0))
+            for true in range(classes):
+                chance = missing
+                for call in range(classes):
+                    chance += load(is_call, (call,)) * load(channel, (block, true, call))
+                store(evidence, (row, block, true), chance)
 
 
 @lean_helper

@@ -183,17 +183,22 @@ def _backward(
     counts: Counts,
     count: bool,
 ) -> None:
-    """Turn the block's forward messages into state probabilities."""
+    """Turn the block's forward messages into state probabilities.
+
+    The sum of forward times backward is the same at all nodes, until either is normalised.
+    """
     states, forward, shown = n_states(chains, chain), work.forward, work.shown
     held, moved, flows = registers(chains, states), registers(chains, states), registers(chains, 2)
     last, index = len(forward) - 1, entry(work.first_shown, (len(forward),))
     for state in range(states):
         store(held, (state,), _SCALE)
+    scale, rescaled = splat(0.0), True
     for node in range(last, -1, -1):
-        mass = splat(0.0)
-        for state in range(states):
-            mass += load(forward, (node, state)) * load(held, (state,))
-        scale = 1.0 / mass
+        if rescaled:
+            mass = splat(0.0)
+            for state in range(states):
+                mass += load(forward, (node, state)) * load(held, (state,))
+            scale, rescaled = 1.0 / mass, False
         for state in range(states):
             joint = load(forward, (node, state)) * load(held, (state,))
             store(posterior, (chain, node, block, state), joint * scale)
@@ -207,11 +212,12 @@ def _backward(
                 store(counts.by_individual, (block,), load(counts.by_individual, (block,)) + found)
         stop = entry(work.first_shown, (node,))
         while index > stop:
+            if index & (_ROWS_PER_SCALING - 1) == 0:
+                normalise(chains, chain, held, _SCALE)
+                rescaled = True
             index -= 1
             row, own = entry(shown, (index, 0)), entry(shown, (index, 1))
             weigh(chains, messages, chain, own, row, block, held)
-            if index & (_ROWS_PER_SCALING - 1) == 0:
-                normalise(chains, chain, held, _SCALE)
         if count and node > 0 and not founder_haplotypes(chains):
             _weigh_crossovers(chains, chain, held, forward, node - 1, flows)
         advance(chains, chain, load(work.operators, (node,)), held, moved)

@@ -125,7 +125,9 @@ class ThreeStates(Chains):
 
 
 class DiploidParents(Chains):
-    shape = Shape(1, 4, 3, _dense(4))
+    """A state has a bit for each parent, and a crossover changes one."""
+
+    shape = Shape(1, 4, 3, [[(k, state ^ k) for k in range(3)] for state in range(4)])
 
 
 class TetraploidParents(Chains):

@@ -16,9 +16,8 @@ from fastmap.meiosis.families import Families
 from fastmap.model.homologs import best_labels
 
 _MOST_ANCHORS = 250  # of a genome; beyond this they are thinned, since the work is quadratic
-_MOST_PAIRS = (
-    200_000  # of homologs at two anchors, to fit the null to; neighbours repeat each other
-)
+# Of homologs at two anchors, to fit the null to; neighbours repeat each other.
+_MOST_PAIRS = 200_000
 _TRIAL_RISK = 0.01  # of one group being tried in vain on a larger, by its independent loci
 _UNKNOWN_COPIES = 0.01  # standard deviation of a homolog's expected copies
 _KINSHIP_GROUPS = 7  # the first and largest; the median of their pairs is enough

@@ -79,7 +79,7 @@ def tips_along(
     for stop in stops:
         start = max(stop - TIP_LOCI, reached)
         after = int(outward[reached - 1]) if reached else None
-        messages.filter(group, outward[start:stop].copy(), belief, after=after, wanted=BELIEF)
+        messages.filter(group, outward[start:stop], belief, after=after, wanted=BELIEF)
         kept.append([states.copy() for states in belief])
         reached = stop
     beliefs = [np.concatenate(states, axis=1) for states in zip(*kept, strict=True)]

@@ -86,15 +86,15 @@ def _best_turn(group: GroupMap, strata: Strata, way: int) -> GroupMap:
     if not (cuts := np.sort(ranks[widest[band > 0]]).tolist()):
         return group
     belief, inner = messages.prior_belief(), outward[: cuts[0]][-_CONTEXT_LOCI:]
-    messages.filter(group, inner.copy(), belief, wanted=BELIEF)
+    messages.filter(group, inner, belief, wanted=BELIEF)
     so_far, tried = 0.0, []
     for cut, stop in pairwise([*cuts, len(group)]):
         last, outer, position = int(outward[cut - 1]), outward[cut:], group.position.copy()
         position[outer] = position[last] + way * (WIDEST_STEP_CM + depth[cut:])
         rival, carried = group.but(position=position), [states.copy() for states in belief]
-        turned = messages.filter(rival, outer[::-1].copy(), carried, after=last)
+        turned = messages.filter(rival, outer[::-1], carried, after=last)
         tried.append((so_far + turned, rival))
-        so_far += messages.filter(group, outward[cut:stop].copy(), belief, after=last)
+        so_far += messages.filter(group, outward[cut:stop], belief, after=last)
     return max((so_far, group), *tried, key=lambda pair: pair[0])[1]
 
 
