@@ -22,9 +22,9 @@ from fastmap.model.messages import Messages, new_counts
 from fastmap.model.stratum import Strata
 from fastmap.runtime import Runtime
 from fastmap.screen.screening import screen
-from fastmap_kernels.emission import RATES, log_products, new_trial, predict, set_errors
+from fastmap_kernels.emission import RATES, log_products, new_trial, set_errors
 from fastmap_kernels.hmm import smooth
-from fastmap_kernels.lanes import load, splat, total
+from fastmap_kernels.lanes import splat, total
 from fastmap_kernels.scratch import pinned
 
 _ARITHMETIC = re.compile(r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub|div)([ps])s\b")
@@ -50,8 +50,7 @@ def _profile(chains: Any, markers: Any, posterior: Any, rates: Any, rows: int) -
     for row in range(rows):
         set_errors(trial, 0, chains, markers, row, markers.miscall_matrix[row])
         for node in range(posterior.shape[1]):
-            predict(trial, 0, chains, markers, row, posterior, node)
-            value += log_products(chains, trial.predicted, posterior.shape[2], load(rates, (0,)))
+            value += log_products(trial, 0, chains, markers, row, posterior, node, True, rates)
     return total(value)
 
 
@@ -93,14 +92,14 @@ def main() -> None:
         own = group.phase >> chains.homologs[0] * np.arange(n_chains) & chains.doses.shape[1] - 1
         listed = chains.dose_starts[np.arange(n_chains), own, -1]
 
-        # Vector operations: each way, a step takes its terms and a marker 3 for each state. The
-        # posterior takes 4 for each state.
+        # Vector operations: each way, a step takes its terms and a marker 1.5 for each state, with
+        # its share of the normalising. The posterior takes 3 for each state.
         step = sum(len(terms) - (terms[0][0] is None) for terms in chains.shape.recipe)
-        work = n_chains * nodes * (2 * step + 4 * width) + 6 * width * np.count_nonzero(listed)
+        work = n_chains * nodes * (2 * step + 3 * width) + 3 * width * np.count_nonzero(listed)
         smoothing = blocks * work / _best_seconds(uncached, *arguments)
         predicting = listed[:20].sum(axis=1).mean() + (classes + 1) ** 2 / 4 + 2 * classes
         per_block = (predicting if n_chains > 1 else 2 * width) + 2 * RATES
-        seconds = _best_seconds(_profile, chains, markers, states, quality.mixture(1).table, 20)
+        seconds = _best_seconds(_profile, chains, markers, states, quality.mixture(1).pairs, 20)
         placing = 20 * nodes * blocks * per_block / seconds
         print(
             f"{population} {ploidy}x: forward-backward {smoothing / peak:.0%} of peak, "

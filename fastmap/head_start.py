@@ -7,15 +7,17 @@ from typing import IO
 
 import numpy as np
 
+from fastmap.arrays import Indices
 from fastmap.evidence.miscalls import ERROR_RATES
 from fastmap.evidence.panel import Panel
 from fastmap.evidence.panel_part import PanelPart
+from fastmap.fit.sweeps import phased
 from fastmap.meiosis.gamma import haldane_cm
 from fastmap.model.error_runs import RunModel
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.group_map import GroupMap
 from fastmap.model.lattice import lattice_through
-from fastmap.model.likelihood import Posterior
+from fastmap.model.likelihood import Posterior, posterior
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap.model.messages import Messages
 from fastmap.model.placing import placed_map
@@ -31,10 +33,8 @@ def compile_ahead(messages: IO[bytes]) -> None:
     """
     shorten_path(city_block(np.zeros((1, 1), np.float32)), np.array([1, 0, 1]), 1.0)
     panel: PanelPart = pickle.load(messages)
-    strata = Strata.of(panel, panel.held)
-    position = np.arange(len(panel.held), dtype=np.float64)
-    host = GroupMap.unphased(strata, position, MarkerQuality.vague(panel.classes))
-    lattice, _ = lattice_through(position, 1.0)
+    host, strata = _in_a_row(panel, panel.held)
+    lattice, _ = lattice_through(position := host.position.copy(), 1.0)
     belief = Messages(host, strata).prior_belief()
     states = [law.repeat(len(lattice.position), axis=1) for law in belief]
     unused = np.empty(0)
@@ -44,8 +44,15 @@ def compile_ahead(messages: IO[bytes]) -> None:
     ).log_likelihood()
 
 
+def _in_a_row(panel: Panel, loci: Indices) -> tuple[GroupMap, Strata]:
+    strata, position = Strata.of(panel, loci), np.arange(len(loci), dtype=np.float64)
+    return GroupMap.unphased(strata, position, MarkerQuality.vague(panel.classes)), strata
+
+
 def compile_meanwhile(panel: Panel) -> None:
     """For the build itself: these would else be left until it has waited for the largest kernel."""
+    group, strata = _in_a_row(panel, np.arange(min(panel.n_loci, 2)))
+    posterior(phased(group, strata), strata, lattice_through(group.position, 1.0)[0]).haplotypes()
     counts = np.ones((1, panel.classes, panel.classes), np.float32)
     MarkerQuality.vague(panel.classes).refit(np.zeros((1, len(ERROR_RATES))), counts)
     haldane_cm(1.0)

@@ -66,6 +66,8 @@ def join_genotypes(*parts: Genotypes) -> Genotypes:
         sexes=_by_name("the sex", ((part.sexes or {}).items() for part in parts)) or None,
         format=parts[0].format,
         files=tuple(dict.fromkeys(chain.from_iterable(part.files for part in parts))),
+        excluded_markers=_left_out((part.excluded_markers for part in parts), markers),
+        excluded_samples=_left_out((part.excluded_samples for part in parts), individuals),
         **_places(parts, markers),
     )
     if any(part.reads for part in parts):
@@ -112,6 +114,12 @@ class _Axis:
         self.names: tuple[Any, ...] = tuple(names)
         self.index = {name: at for at, name in enumerate(names)}
         self.places = [np.array([self.index[n] for n in own], np.int64) for own in by_part]
+
+
+def _left_out(by_part: Iterable[Sequence[str]], axis: _Axis) -> tuple[str, ...]:
+    """The names that some part excludes, and that no other has."""
+    names = dict.fromkeys(chain.from_iterable(by_part))
+    return tuple(name for name in names if name not in axis.index)
 
 
 def _agreed(what: str, values: Iterable[Value | None]) -> Value | None:

@@ -40,13 +40,12 @@ def find_error_runs(fit: FittedMap) -> ErrorRuns | None:
     if max(scores) < log_likelihood(group, strata) - least / 2:
         return None
     without = replace(guesses[0], true=apparent, share=0)
-    needed = None
-    plain, before = _steps(group, strata, without), -np.inf
+    plain, before, needed = _steps(group, strata, without), -np.inf, np.inf
     for step, found in enumerate(_steps(group, strata, guesses[np.argmax(scores)])):
         score, runs = found
         if runs.inflation < 1:  # runs can only have lengthened the map
             return None
-        if needed is None:
+        if step == 0:
             needed = RunModel(group, strata, without).log_likelihood()
             needed += _of_gaps(without, strata) + least
         if step >= _HOPEFUL_STEPS:  # the gaps gain from EM without any runs too

@@ -49,6 +49,7 @@ def plot(
     DIR is a folder that `fastmap build` wrote.
     """
     from fastmap.report.figures.saving import save_figures
+    from fastmap.resampling.saved import certainty_of
 
     destination = out or folder / "figures"
     for line in save_figures(
@@ -57,6 +58,7 @@ def plot(
         destination,
         file_format=file_format,
         group=group,
+        certainty_of=certainty_of,
         labels=label or labels,
     ):
         click.echo(line)

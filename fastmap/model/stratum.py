@@ -74,8 +74,8 @@ class Stratum:
                 moments[rows],
             )
         if "guide" in known and isinstance(self.layout.lanes, slice):
-            priors = self.guide.shortlist_prior[rows], self.guide.parent_prior[rows]
-            kept["guide"] = Guide(*kept["_expanded"][1:], *priors)
+            shortlist, prior = self.guide.shortlist_prior[rows], self.guide.parent_prior[rows]
+            kept["guide"] = Guide(*taken._expanded[1:], shortlist, prior)
         return taken
 
     @property

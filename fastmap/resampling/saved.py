@@ -77,17 +77,19 @@ class BootstrapFolder:
         write_folder(self._folder, files, content)
 
 
+def certainty_of(folder: Path, result: LinkageMap) -> Certainty:
+    """The bootstrap in `folder`. It is an `InputError` if that is not one of `result`."""
+    earlier = read_summary(folder, BOOTSTRAP_FORMAT).get("origin")
+    other = difference(earlier if isinstance(earlier, dict) else {}, origin_of(result))
+    if other or result.network is None:
+        raise InputError(f"it was run on {other or 'a map whose order was not given'}")
+    return read_certainty(folder)
+
+
 def stored_certainty(out: Path, result: LinkageMap) -> tuple[Certainty | None, list[str]]:
     """The bootstrap in the result folder `out` if it is one of `result`, or else a note on why."""
     folder = out / FOLDER
-    if not folder.is_dir():
-        return None, []
     try:
-        earlier = read_summary(folder, BOOTSTRAP_FORMAT).get("origin")
-        other = difference(earlier if isinstance(earlier, dict) else {}, origin_of(result))
-        if not other and result.network is not None:
-            return read_certainty(folder), []
-        reason = f"it was run on {other or 'a map whose order was not given'}"
+        return certainty_of(folder, result) if folder.is_dir() else None, []
     except (InputError, OSError) as error:
-        reason = str(error)
-    return None, [f"The report leaves out the bootstrap in {folder}: {reason}."]
+        return None, [f"The report leaves out the bootstrap in {folder}: {error}."]

@@ -157,12 +157,12 @@ def _chances(tables: _Tables, chances: Floats) -> None:
 
 @lean_helper
 def _mix(chances: Floats, ratios: Doubles, stray: Floats, mixed: Floats) -> None:
-    """Each call's probability under these `ratios`, in `mixed[1]`."""
+    """Each call's probability under these `ratios`, in `mixed`."""
     for block in range(len(stray)):
         chance = load(stray, (block,))
         for dosage in range(len(ratios)):
             chance += load(chances, (dosage, _CHANCE, block)) * entry(ratios, (dosage,))
-        store(mixed, (1, block), chance)
+        store(mixed, (block,), chance)
 
 
 @lean_helper
@@ -187,7 +187,7 @@ def _slopes(
             third += (own - rest) * entry(share_slopes, (2, dosage))
             by_spread += load(chances, (dosage, _CHANCE, block)) * ratio * load(by_depth, (block,))
             by_spread -= own * share + rest * (1 - share)
-        scale = 1.0 / load(mixed, (1, block))
+        scale = 1.0 / load(mixed, (block,))
         store(slopes, (0, block), first * scale)
         store(slopes, (1, block), second * scale)
         store(slopes, (2, block), third * scale)
@@ -218,7 +218,7 @@ def score_reads(
     """
     size, classes, tables = counts.shape[1], shares.shape[1], _new_tables(counts.shape[1])
     by_call, blocks = in_lanes(tables.by_call), tables.by_call.shape[1] // LANES
-    mixed, slopes = new_lanes((2, blocks)), new_lanes((5, blocks))
+    mixed, slopes = new_lanes((blocks,)), new_lanes((5, blocks))
     chances = new_zeros((classes, 3, blocks * LANES), mixed)
     by_lane = in_lanes(chances)
     for index in range(len(markers)):

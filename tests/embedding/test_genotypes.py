@@ -92,6 +92,14 @@ def test_one_family_of_a_pedigree_is_mapped_alone_and_families_join_to_a_pedigre
     np.testing.assert_equal(facts(joined), facts(cross.genotypes))
 
 
+def test_what_a_part_excludes_stays_listed_unless_another_has_it():
+    whole = fastmap.simulate(markers=9, individuals=20, chromosomes=1).genotypes
+    markers, samples = ("gone", whole.markers[8]), ("lost",)
+    first = dataclasses.replace(whole[:5], excluded_markers=markers, excluded_samples=samples)
+    joined = join_genotypes(first, dataclasses.replace(whole[5:], excluded_samples=samples))
+    assert (joined.excluded_markers, joined.excluded_samples) == (("gone",), ("lost",))
+
+
 def test_parts_that_contradict_each_other_are_refused():
     g, other = (fastmap.simulate(**SMALL, seed=seed).genotypes for seed in (0, 1))
     other = dataclasses.replace(other, markers=g.markers, individuals=g.individuals)

@@ -11,10 +11,12 @@ from fastmap.fit.genome.links import link_between, tips_along
 from fastmap.fit.sweeps import refit
 from fastmap.meiosis import chains
 from fastmap.model import stratum
-from fastmap.model.lattice import build_lattice, lattice_through
+from fastmap.model.lattice import build_lattice, lattice_through, position_prior
 from fastmap.model.likelihood import log_likelihood, log_posterior, posterior
 from fastmap.model.messages import Messages
+from fastmap.model.placer import Placer, Placing, new_placements
 from fastmap.model.placing import place
+from fastmap_kernels.placement import Folds
 from fastmap_kernels.transitions import Chains, specialised
 from hmm_reference import enumerate_paths, forward_backward
 from true_maps import emissions, exact_chain, haldane_steps, true_map, with_crossovers
@@ -209,3 +211,47 @@ def test_a_new_marker_gets_past_close_double_crossovers_in_clean_calls():
     )
     given = posterior(group, strata, build_lattice(group.position, 0.1, 0.5))
     assert np.abs(place(strata, group, given).group.position - group.position).max() < 1
+
+
+@pytest.mark.parametrize("individuals", [40, 256, 700])
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f1", 2), ("f1", 4)])
+def test_every_error_rate_that_matters_has_its_exact_likelihood(population, ploidy, individuals):
+    cross = {"markers": 40, "individuals": individuals, "error_rate": 0.03}
+    group, strata = true_map(population, ploidy, **cross)
+    group, strata = group.take(group.order), strata.take(group.order)
+    given = posterior(group, strata, build_lattice(group.position, 1.0, 0.5))
+    placer, nodes = Placer(group, strata), given.lattice.position
+    placer.node[:] = np.random.default_rng(0).integers(
+        len(nodes), size=len(group)
+    )  # most are wrong
+    none = np.zeros(len(group), np.int64)
+    folds = Folds(none, none[:1], none > 0, none * 1.0)
+    found = new_placements(len(group), len(nodes), 1)
+    prior, mixture = position_prior(group.trust, len(group)), group.quality.mixture(1.0)
+    placer.place(Placing(folds, given.lattice, prior, mixture, found, False, False), given.states)
+
+    states = strata.parts[0].from_lanes(given.states[0][:, placer.node]).astype(float)
+    joint = states[0] if len(states) == 1 else np.einsum("mai,mbi->mabi", *states)
+    joint, exact = joint.reshape(len(group), -1, individuals), []
+    for rate in ERROR_RATES:
+        emission = emissions(replace(group, error_rate=np.full((len(group), 1), rate)), strata)
+        exact.append(np.log(np.einsum("msi,ims->mi", joint, emission)).sum(axis=1))
+    exact, ours = np.transpose(exact), placer.by_rate[0]
+    least = exact.max(axis=1, keepdims=True) - 100
+    assert np.maximum(ours, least) == pytest.approx(np.maximum(exact, least), rel=2e-3)
+
+
+@pytest.mark.parametrize(("population", "ploidy"), [("dh", 2), ("f1", 2)])
+def test_a_sample_whose_every_call_is_unlikely_keeps_exact_probabilities(population, ploidy):
+    group, strata = true_map(population, ploidy, markers=100, individuals=40, error_rate=1e-4)
+    order = group.order
+    group, strata = group.take(order), strata.take(order)
+    calls = strata.calls.copy()
+    calls[:, 0] = np.random.default_rng(0).integers(strata.counts.shape[1], size=len(calls))
+    strata = replace(strata, parts=(replace(strata.parts[0], calls=calls),))
+    group = replace(group, position=np.arange(len(group)) * 0.01)
+    found = posterior(group, strata, lattice_through(group.position, 1.5)[0])
+    chain, steps = exact_chain(strata.cross), haldane_steps(group, strata.cross)
+    exact = forward_backward(chain, steps, emissions(group, strata)[0])[1]
+    ours = strata.parts[0].from_lanes(found.states[0][0, : len(group)])[:, :, 0]
+    assert ours == pytest.approx(exact, abs=1e-3)

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
+import fastmap
+from fastmap.checks.error_runs import _of_gaps
 from fastmap.model.error_runs import RunModel
 from fastmap.model.fitted import ErrorRuns
 from fastmap.model.lattice import lattice_through
@@ -104,3 +107,20 @@ def test_without_runs_it_is_the_plain_likelihood(population, ploidy):
     knots = np.unique(group.position)
     found = RunModel(group, strata, ErrorRuns(knots, knots, 3.0, 0)).log_likelihood()
     assert found == pytest.approx(log_likelihood(group, strata), rel=1e-4)
+
+
+@pytest.mark.parametrize("crossovers", [1, 2, 9])
+def test_a_gaps_length_is_summed_out_of_the_evidence(crossovers):
+    _, strata = true_map("dh", 2, markers=20, individuals=100)
+    ends = np.array([0.0, crossovers])  # a cM holds one crossover
+    summed = quad(lambda mean: mean**crossovers * np.exp(-mean), 0, np.inf)[0]
+    best = crossovers**crossovers * np.exp(-crossovers)
+    found = _of_gaps(ErrorRuns(ends, ends, 3.0, 0), strata)
+    assert found == pytest.approx(np.log(summed / best), abs=0.01)
+
+
+def test_chance_double_crossovers_of_a_dense_map_are_no_runs():
+    sizes = {"markers": 3000, "chromosomes": 5, "individuals": 100}
+    cross = fastmap.simulate(population="dh", error_rate=0.01, seed=17, **sizes)
+    result = fastmap.build_map(cross.genotypes, population="dh")
+    assert [group.runs for group in result.model.groups] == [None] * 5

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from fastmap.evidence.miscalls import plain_miscall_matrix
+from fastmap.evidence.miscalls import ERROR_RATES, plain_miscall_matrix
 from fastmap.linkage import SETTLED
 from fastmap.model.marker_quality import MarkerQuality
 from fastmap_kernels import after_sweep, class_shares, emission, grids, lanes, mixtures, scalars
@@ -188,6 +188,33 @@ def test_the_usual_miscalls_are_the_observed_ones_read_both_ways(seed, classes):
     assert by_row[1] == pytest.approx(wrong - np.eye(classes), abs=1e-3)
     after_sweep.learn_miscalls(0 * counts, sizes, usual, vague.prior, by_row)
     assert by_row[1] == pytest.approx(usual, abs=1e-3)
+
+
+@quick
+@given(SEEDS, st.integers(2, 5))
+def test_phases_are_compared_at_the_mean_rate_and_then_some_slack(seed, classes):
+    random = np.random.default_rng(seed)
+    shares, (usual, slack) = random.dirichlet(np.ones(7)), random.random((2, classes, classes))
+    table, confusion, rate = after_sweep.mixture_of(ERROR_RATES, shares, usual, slack)
+    assert rate == pytest.approx(shares @ ERROR_RATES)
+    assert confusion == pytest.approx((np.eye(classes) + rate * usual) @ slack, rel=1e-5)
+    assert table[0, :7] == pytest.approx(ERROR_RATES)
+    assert np.exp(table[1]) == pytest.approx(np.pad(shares, (0, 9)), rel=1e-5)
+
+
+@quick
+@given(SEEDS, st.integers(1, 9), st.integers(1, 3))
+def test_the_outermost_loci_teach_nothing_of_errors(seed, loci, strata):
+    random = np.random.default_rng(seed)
+    node, rows = random.integers(0, 5, loci), random.integers(1, 4, loci)
+    by_rate, counts = (
+        random.random((strata, rows.sum(), 7)),
+        random.random((rows.sum(), 3, 3), "f4"),
+    )
+    inside = ~np.isin(np.arange(loci), [node.argmin(), node.argmax()]).repeat(rows)
+    table, inner = after_sweep.inner_rows(node, np.append(0, rows.cumsum()), by_rate, counts)
+    assert np.array_equal(table, by_rate[:, inside].swapaxes(0, 1).reshape(-1, 7))
+    assert np.array_equal(inner, counts * inside[:, None, None])
 
 
 @quick

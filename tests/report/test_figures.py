@@ -10,10 +10,12 @@ import pytest
 from click.testing import CliRunner
 from scipy.sparse import eye_array
 
+import fastmap
 from fastmap.cli.plot import plot
-from fastmap.errors import InputError, SettingsError
+from fastmap.errors import FastmapError, InputError, SettingsError
 from fastmap.report import figures
 from fastmap.report.view import MapView
+from fastmap.resampling.origin import origin_of
 from fastmap.results.tables import write_table
 from findings.faults import of_parents
 from results.made_maps import awkward_map, made_certainty, made_map, text, unrefined
@@ -159,6 +161,25 @@ def test_the_command_draws_a_stored_bootstrap(tmp_path):
     (bootstrap / "summary.json").write_text(json.dumps(summary))
     run_plot(tmp_path, "--figure", "certainty", "--format", "svg")
     assert "between groups" in (tmp_path / "figures" / "certainty.svg").read_text(encoding="utf-8")
+
+
+def test_the_bootstrap_of_another_map_is_not_drawn(tmp_path):
+    def saved(seed):
+        cross = fastmap.simulate(population="f2", markers=40, chromosomes=1, seed=seed)
+        result = fastmap.build_map(cross.genotypes)
+        result.save(tmp_path)
+        return result
+
+    certainty, bootstrap = made_certainty(first := saved(0)), tmp_path / "bootstrap"
+    bootstrap.mkdir()
+    write_table(bootstrap / "edges.csv", certainty.edges)
+    write_table(bootstrap / "markers.csv", certainty.markers)
+    summary = {"format_version": 1, "replicates": 20, "group_counts": {"1": 20}}
+    (bootstrap / "summary.json").write_text(json.dumps(summary | {"origin": origin_of(first)}))
+    assert "Wrote" in run_plot(tmp_path, "--figure", "certainty")
+    saved(1)
+    with pytest.raises(FastmapError, match="not of this map: it was run on other"):
+        run_plot(tmp_path, "--figure", "certainty")
 
 
 @pytest.mark.parametrize(

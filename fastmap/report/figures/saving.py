@@ -8,11 +8,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from fastmap.errors import SettingsError
+from fastmap.errors import InputError, SettingsError
 from fastmap.report import figures
 from fastmap.report.figures.style import NoDataError
-from fastmap.results.certainty import read_certainty
-from fastmap.results.folder import write_again
+from fastmap.results.certainty import Certainty, read_certainty
+from fastmap.results.folder import SUMMARY, write_again
+from fastmap.results.linkage_map import LinkageMap
 from fastmap.stored.loading import load
 
 FORMATS = ("png", "svg", "pdf")
@@ -27,12 +28,14 @@ def save_figures(
     *,
     file_format: str | None,
     group: str | None,
+    certainty_of: Callable[[Path, LinkageMap], Certainty],
     labels: bool | Sequence[str] = False,
 ) -> Iterator[str]:
     """Save figures of the result in `folder`, and yield a line on each for the user.
 
     `out` is a file if it ends in one of `FORMATS`, and otherwise a folder. Without `names`, a
-    file gets the map, and a folder every figure that the result has data for.
+    file gets the map, and a folder every figure that the result has data for. `certainty_of`
+    reads a bootstrap, and refuses that of another map.
     """
     suffix = out.suffix.lower().lstrip(".")
     is_file = suffix in FORMATS
@@ -45,11 +48,20 @@ def save_figures(
     _check(wanted, out, file_format, group)
     result = cache(partial(load, folder))
 
+    def bootstrap() -> Certainty:
+        if not (place := folder / "bootstrap").is_dir():
+            raise NoDataError(f"{folder} holds no bootstrap")
+        if not (folder / SUMMARY).exists():
+            return read_certainty(place)
+        mapped = result()
+        try:
+            return certainty_of(place, mapped)
+        except InputError as error:
+            raise NoDataError(f"the bootstrap in {place} is not of this map: {error}") from None
+
     def draw(name: str) -> Figure:
         if name == "certainty":
-            if not (folder / "bootstrap").is_dir():
-                raise NoDataError(f"{folder} holds no bootstrap")
-            certainty = read_certainty(folder / "bootstrap")
+            certainty = bootstrap()
             return figures.plot_certainty(certainty.edges, certainty.markers)
         if name == "map":
             return figures.plot_map(result(), group=group, labels=labels)
