@@ -101,7 +101,8 @@ class Sweeper:
     """A map under way. After a `sweep`, its attributes are as in `GroupFit` and `GroupMap`.
 
     Without `move`, the order stays: each position has a node of its own. With it, the loci that
-    are `kept` stay in their order, and only the distances between them change.
+    are `kept` stay in their order, and only the distances between them change. For `settled`, see
+    `position_prior`.
     """
 
     mean: Doubles
@@ -118,10 +119,11 @@ class Sweeper:
         move: bool = True,
         predict: bool = False,
         kept: Mask | None = None,
+        settled: bool = False,
     ) -> None:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
-        self._jumped = False
+        self._jumped, self._settled = False, settled
         self._kept = np.zeros(len(group), bool) if kept is None else kept
         self._placer = Placer(group, strata, predict=predict)
         self._placer.enter(group)
@@ -143,7 +145,8 @@ class Sweeper:
         fold, nodes = deal_folds(placer.node, _FOLDS, uniform[size:]), len(lattice.position)
         self._found = new_placements(size, nodes, len(placer.parts))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
-        prior = position_prior(trust_of(placer.error_rate[0].take(self._first_rows)), size)
+        trust = trust_of(placer.error_rate[0].take(self._first_rows))
+        prior = position_prior(trust, size, settled=self._settled)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
         mixture = self._quality.mixture(self._strata.parts[0].weight)
         task = Placing(dealt, lattice, prior, mixture, self._found, self._move, phase, jump)
