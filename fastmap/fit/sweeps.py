@@ -101,8 +101,8 @@ class Sweeper:
     """A map under way. After a `sweep`, its attributes are as in `GroupFit` and `GroupMap`.
 
     Without `move`, the order stays: each position has a node of its own. With it, the loci that
-    are `kept` stay in their order, and only the distances between them change. For `settled`, see
-    `position_prior`.
+    are `kept` stay in their order, and only the distances between them change. In a map whose order
+    has `settled`, markers need no room to move.
     """
 
     mean: Doubles
@@ -146,7 +146,7 @@ class Sweeper:
         self._found = new_placements(size, nodes, len(placer.parts))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         trust = trust_of(placer.error_rate[0].take(self._first_rows))
-        prior = position_prior(trust, size, settled=self._settled)
+        prior = position_prior(trust, size, binned=self._settled and not self._sparse)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
         mixture = self._quality.mixture(self._strata.parts[0].weight)
         task = Placing(dealt, lattice, prior, mixture, self._found, self._move, phase, jump)
@@ -180,6 +180,10 @@ class Sweeper:
             predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],
         )
 
+    @property
+    def _sparse(self) -> bool:
+        return reach_over(self._span[1] - self._span[0], len(self.position)) > NARROW_GAP_CM
+
     def _lay_lattice(self) -> tuple[Lattice, Floats]:
         node, two_parents = self._placer.node, self._strata.cross.two_parents
         if self._move:
@@ -192,14 +196,14 @@ class Sweeper:
         return lattice, parent_steps(lattice.position, shares, two_parents)
 
     def _learn_errors(self) -> None:
-        placer, strata, (low, high) = self._placer, self._strata, self._span
+        placer, strata = self._placer, self._strata
         self.confusions = counts = placer.confusion_counts()
         self._by_rate, inner = inner_rows(
             placer.node, self._start.first_row, placer.by_rate, counts
         )
         self._quality = quality = self._quality.refit(self._by_rate, counts)
         # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
-        if reach_over(high - low, len(placer.node)) > NARROW_GAP_CM:
+        if self._sparse:
             counts = inner
         usual = quality.miscall_matrix
         learn_miscalls(counts, strata.counts, usual, quality.prior, placer.miscall_matrix)

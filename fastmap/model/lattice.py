@@ -104,19 +104,19 @@ def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
 
 
 def position_prior(
-    trust: Doubles, markers: int, host: Indices | None = None, *, settled: bool = False
+    trust: Doubles, markers: int, host: Indices | None = None, *, binned: bool = False
 ) -> Prior:
     """Of a marker's node, given the `trust` of others, which stand for `markers` in all.
 
     For new markers, those lie at the nodes `host`. Beyond an end, distance explains the same calls
     as errors do. This prior and that of marker quality decide between them.
 
-    A stretch without crossovers has no length, so markers lie closer together than on the
-    chromosome. Once the order has `settled`, and they need no room to move, the prior follows that.
+    A stretch without crossovers has no length, so dense markers lie in bins. If they are `binned`,
+    each makes another likely only within one mean spacing.
     """
     floor = _LONE_TO_STAY_PER_CM if host is None else _LONE_MARKERS_PER_CM
     nodes = _NO_NODES if host is None else host
-    spacings = 1.0 if settled else _REACH_IN_SPACINGS
+    spacings = 1.0 if binned else _REACH_IN_SPACINGS
     return Prior(nodes, trust, float(markers), floor, spacings, SHORTEST_CHROMOSOME_CM)
 
 
