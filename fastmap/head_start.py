@@ -34,7 +34,8 @@ def compile_ahead(messages: IO[bytes]) -> None:
     shorten_path(city_block(np.zeros((1, 1), np.float32)), np.array([1, 0, 1]), 1.0)
     panel: PanelPart = pickle.load(messages)
     host, strata = _in_a_row(panel, panel.held)
-    lattice, _ = lattice_through(position := host.position.copy(), 1.0)
+    position = host.position.copy()
+    lattice, _ = lattice_through(position, 1.0)
     belief = Messages(host, strata).prior_belief()
     states = [law.repeat(len(lattice.position), axis=1) for law in belief]
     unused = np.empty(0)

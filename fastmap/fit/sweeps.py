@@ -131,10 +131,7 @@ class Sweeper:
         if not strata.cross.two_parents:
             self._share[:] = 0.5
         self._quality, self._phase = group.quality, b""
-        self._span, self._first_rows = (
-            (self.position.min(), self.position.max()),
-            group.first_row[:-1],
-        )
+        self._span = self.position.min(), self.position.max()
 
     def sweep(self, *, phase: bool = True) -> None:
         """Place and `phase` every marker anew, then update the errors and the distances."""
@@ -145,7 +142,7 @@ class Sweeper:
         fold, nodes = deal_folds(placer.node, _FOLDS, uniform[size:]), len(lattice.position)
         self._found = new_placements(size, nodes, len(placer.parts))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
-        trust = trust_of(placer.error_rate[0].take(self._first_rows))
+        trust = trust_of(placer.error_rate[0].take(self._start.first_row[:-1]))
         prior = position_prior(trust, size, binned=self._settled and not self._sparse)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
         mixture = self._quality.mixture(self._strata.parts[0].weight)
@@ -198,9 +195,8 @@ class Sweeper:
     def _learn_errors(self) -> None:
         placer, strata = self._placer, self._strata
         self.confusions = counts = placer.confusion_counts()
-        self._by_rate, inner = inner_rows(
-            placer.node, self._start.first_row, placer.by_rate, counts
-        )
+        first_row = self._start.first_row
+        self._by_rate, inner = inner_rows(placer.node, first_row, placer.by_rate, counts)
         self._quality = quality = self._quality.refit(self._by_rate, counts)
         # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
         if self._sparse:

@@ -34,6 +34,7 @@ _LEAST_MISCALL = 0.02  # of the plain one: no wrong call is impossible
 _MOST_MISCALL = 0.95 / float(ERROR_RATES[-1])  # even at the highest rate, some calls are right
 _PHASING_SLACK = 0.02  # extra error rate under which phases are compared
 _LEAST_DIP, _DIP_BEYOND_A_MISCALL = 9.0, 5.0  # nats; a place so much less likely is negligible
+# Each rate fills half a vector. The spare half repeats the first.
 _RATE_PAIRS = np.resize(ERROR_RATES.astype(np.float32), AT_ONCE).repeat(AT_ONCE).reshape(-1, LANES)
 _identity = cache(np.eye)
 FIRST_ERROR_RATE = 0.1

@@ -25,7 +25,7 @@ from fastmap_kernels.phasing import MESSAGES, PHASE, SCORE, filter_along
 States = list[Floats]
 """For each stratum, state probabilities as (chains, nodes, blocks, states, LANES)."""
 
-_OWN_ERRORS = np.empty((0, 0), np.float32)
+_OWN_ERRORS = np.empty((0, 0), np.float32)  # in place of one confusion for all rows
 ALL_LOCI = -1
 """As the fold that is held out."""
 

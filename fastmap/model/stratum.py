@@ -67,12 +67,8 @@ class Stratum:
         )
         known, kept = vars(self), vars(taken)
         if "_expanded" in known:
-            evidence, centred, moments = self._expanded
-            kept["_expanded"] = (
-                _aligned_rows(evidence, rows),
-                _aligned_rows(centred, rows),
-                moments[rows],
-            )
+            *by_lane, moments = self._expanded
+            kept["_expanded"] = (*(_aligned_rows(each, rows) for each in by_lane), moments[rows])
         if "guide" in known and isinstance(self.layout.lanes, slice):
             shortlist, prior = self.guide.shortlist_prior[rows], self.guide.parent_prior[rows]
             kept["guide"] = Guide(*taken._expanded[1:], shortlist, prior)

@@ -61,22 +61,15 @@ def inner_rows(
     """
     (strata, rows, rates), classes, low, high = by_rate.shape, counts.shape[1], 0, 0
     for locus in range(len(node)):
-        low, high = (
-            locus if node[locus] < node[low] else low,
-            locus if node[locus] > node[high] else high,
-        )
-    outer = (
-        first_row[low + 1]
-        - first_row[low]
-        + (first_row[high + 1] - first_row[high]) * (low != high)
-    )
-    table, inner, filled = (
-        new_doubles((strata * (rows - outer), rates)),
-        new_zeros(counts.shape, counts),
-        0,
-    )
+        low = locus if node[locus] < node[low] else low
+        high = locus if node[locus] > node[high] else high
+    rows -= first_row[low + 1] - first_row[low]
+    if high != low:
+        rows -= first_row[high + 1] - first_row[high]
+    table, inner, filled = new_doubles((strata * rows, rates)), new_zeros(counts.shape, counts), 0
     for locus in range(len(node)):
-        for row in range(first_row[locus], first_row[locus + 1] * (low != locus != high)):
+        inside = low != locus != high
+        for row in range(first_row[locus], first_row[locus + 1] * inside):
             for stratum in range(strata):
                 for kind in range(rates):
                     table[filled, kind] = by_rate[stratum, row, kind]

@@ -94,11 +94,9 @@ def expand_calls(
         for block in range(blocks):
             value = load(by_block, (block,))
             dosage = maximum(value, 0.0)
-            lacking, sums, squares = (
-                lacking + (dosage - value),
-                sums + dosage,
-                squares + dosage * dosage,
-            )
+            lacking += dosage - value
+            sums += dosage
+            squares += dosage * dosage
         called = len(padded) - np.float64(total(lacking))
         first, second = np.float64(total(sums)), np.float64(total(squares))
         mean = first / (called or 1)
@@ -222,7 +220,8 @@ def predict_block(
 ) -> tuple[Any, Any]:
     """The evidence and the slot's likelihood, averaged over each one's dosage at this node."""
     evidence, likelihood = markers.evidence, trial.likelihood
-    plain, confused = splat(FLOOR), splat(-0.0)  # unlike 0, -0 need not be added
+    # The floor keeps the square of the first from being denormal. Unlike 0, -0 need not be added.
+    plain, confused = splat(FLOOR), splat(-0.0)
     if n_chains(chains) == 1:
         own = own_pattern(chains, 0, pattern)
         for state in range(n_states(chains, 0)):
@@ -251,9 +250,9 @@ def predict(
     """Fill `trial.predicted` with the slot's likelihood at this node, under the row's phase."""
     for block in range(len(trial.predicted)):
         pattern = pattern_in(markers, row, block)
-        chance = predict_block(trial, slot, chains, markers, row, pattern, posterior, node, block)[
-            1
-        ]
+        _, chance = predict_block(
+            trial, slot, chains, markers, row, pattern, posterior, node, block
+        )
         store(trial.predicted, (block,), chance)
 
 
@@ -449,6 +448,5 @@ def count_confusions(
                 store(sums, (called,), load(sums, (called,)) + seen)
         for called in range(classes):
             miscalled = markers.error_rate[row] * entry(markers.miscall_matrix, (row, true, called))
-            counts[row, true, called] = total(load(sums, (called,))) * (
-                miscalled + (true == called)
-            )
+            confusion = miscalled + (true == called)
+            counts[row, true, called] = total(load(sums, (called,))) * confusion

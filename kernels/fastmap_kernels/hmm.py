@@ -40,6 +40,7 @@ WIDEST_STEP_CM = 1.5  # the chains allow one crossover a step
 FLOOR = 1e-11
 # From so high a scale, a message can take in this many rows of 1e-9 each within float32.
 _SCALE, _ROWS_PER_SCALING = 2.0**56, 4
+_LEAST_MASS = 1e-37  # its reciprocal is still finite
 
 
 class Markers(NamedTuple):
@@ -142,7 +143,7 @@ def weigh(
 
 @lean_helper
 def normalise(chains: Chains, chain: int, held: Floats, to: float) -> None:
-    mass = splat(0.0)
+    mass = splat(to * _LEAST_MASS)
     for state in range(n_states(chains, chain)):
         mass += load(held, (state,))
     scale = to / mass
@@ -195,7 +196,7 @@ def _backward(
     scale, rescaled = splat(0.0), True
     for node in range(last, -1, -1):
         if rescaled:
-            mass = splat(0.0)
+            mass = splat(_LEAST_MASS)
             for state in range(states):
                 mass += load(forward, (node, state)) * load(held, (state,))
             scale, rescaled = 1.0 / mass, False

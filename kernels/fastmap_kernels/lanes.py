@@ -183,8 +183,6 @@ lower, upper = _half(0), _half(AT_ONCE)
 
 
 def _side_by_side(instruction: str, rows: int) -> Any:
-    """Lane k of both halves combines the k-th eighth of the array's first `rows`."""
-
     @intrinsic
     def apply(typing: Any, array: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -209,6 +207,7 @@ def _side_by_side(instruction: str, rows: int) -> Any:
 
 totals = _side_by_side("fadd", AT_ONCE)
 half_totals, half_products = (_side_by_side(each, AT_ONCE // 2) for each in ("fadd", "fmul"))
+"""Lane k of both halves is that of `array[k]`; or, for the last two, of the array's k-th half."""
 
 
 def _rows(context: Any, builder: Any, array_type: Any, array: Any, count: int) -> list[Any]:

@@ -142,9 +142,9 @@ def _try_family(at: _Row, row: int, node: int, family: int, floor: float, lead: 
         value, held = -cost if flipped else 0.0, -cost if choice.flipped[0, family] else 0.0
         pattern, block = _family_pattern(at, family, flipped), start
         while block < stop and value > floor:
-            chance = predict_block(
+            _, chance = predict_block(
                 at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, block
-            )[1]
+            )
             choice.by_block[2, block] = total(log(chance))
             value += entry(choice.by_block, (2, block))
             held += entry(choice.by_block, (0, block))

@@ -366,10 +366,10 @@ def best_pattern(
         if place > 0 and fit.scores[place] < fit.scores[0] - _HOPELESS_NATS:
             break
         for block in range(len(trial.predicted)):
-            found = predict_block(
+            _, chance = predict_block(
                 trial, slot, chains, markers, row, pattern, posterior, node, block
             )
-            store(trial.predicted, (block,), found[1])
+            store(trial.predicted, (block,), chance)
         score = log_product(trial.predicted) + _log_prior(chains, guide, row, pattern)
         if score > most:
             chosen, most = pattern, score
