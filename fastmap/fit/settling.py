@@ -80,14 +80,14 @@ def settle_group(
     strata = Strata.of(panel, group.loci)
     count = _sweeps_to_average(panel.families, len(group))
     step = finest_step(group, strata)
-    sweeper = Sweeper(group, strata, random, step, kept=kept, settled=True)
+    sweeper = Sweeper(group, strata, random, step, kept=kept)
     for _ in range(_SETTLING_SWEEPS):
         sweeper.sweep()
     if kept is None:
         start = sweeper.fit()
         # These moves leave most markers as they have settled, so one sweep can judge them.
         if (moved := improve(start, random, LAST_MOVES, step, sweeps=1)) is not start:
-            sweeper = Sweeper(moved.group, strata, random, step, settled=True)
+            sweeper = Sweeper(moved.group, strata, random, step)
             sweeper.sweep()
     if kept is not None and kept.mean() > 0.5:  # these pin the haplotypes down
         count = _SWEEPS["kept"]

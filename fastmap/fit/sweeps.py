@@ -101,8 +101,7 @@ class Sweeper:
     """A map under way. After a `sweep`, its attributes are as in `GroupFit` and `GroupMap`.
 
     Without `move`, the order stays: each position has a node of its own. With it, the loci that
-    are `kept` stay in their order, and only the distances between them change. In a map whose order
-    has `settled`, markers need no room to move.
+    are `kept` stay in their order, and only the distances between them change.
     """
 
     mean: Doubles
@@ -119,11 +118,10 @@ class Sweeper:
         move: bool = True,
         predict: bool = False,
         kept: Mask | None = None,
-        settled: bool = False,
     ) -> None:
         self._start, self._strata, self._random, self._step = group, strata, random, step
         self._move = move and len(group) > 1
-        self._jumped, self._settled = False, settled
+        self._jumped = False
         self._kept = np.zeros(len(group), bool) if kept is None else kept
         self._placer = Placer(group, strata, predict=predict)
         self._placer.enter(group)
@@ -143,7 +141,7 @@ class Sweeper:
         self._found = new_placements(size, nodes, len(placer.parts))
         dealt = Folds(fold, np.array([*turns, ALL_LOCI]), self._kept, uniform)
         trust = trust_of(placer.error_rate[0].take(self._start.first_row[:-1]))
-        prior = position_prior(trust, size, binned=self._settled and not self._sparse)
+        prior = position_prior(trust, size)
         jump = self._jumped = phase and not self._jumped  # two in a row would find the same places
         mixture = self._quality.mixture(self._strata.parts[0].weight)
         task = Placing(dealt, lattice, prior, mixture, self._found, self._move, phase, jump)
@@ -177,10 +175,6 @@ class Sweeper:
             predicted=[miscalls.dosages.copy() for miscalls in placer.miscalls],
         )
 
-    @property
-    def _sparse(self) -> bool:
-        return reach_over(self._span[1] - self._span[0], len(self.position)) > NARROW_GAP_CM
-
     def _lay_lattice(self) -> tuple[Lattice, Floats]:
         node, two_parents = self._placer.node, self._strata.cross.two_parents
         if self._move:
@@ -193,13 +187,13 @@ class Sweeper:
         return lattice, parent_steps(lattice.position, shares, two_parents)
 
     def _learn_errors(self) -> None:
-        placer, strata = self._placer, self._strata
+        placer, strata, (low, high) = self._placer, self._strata, self._span
         self.confusions = counts = placer.confusion_counts()
         first_row = self._start.first_row
         self._by_rate, inner = inner_rows(placer.node, first_row, placer.by_rate, counts)
         self._quality = quality = self._quality.refit(self._by_rate, counts)
         # In a sparse map, an outermost marker's own miscalls would hold it against its neighbour.
-        if self._sparse:
+        if reach_over(high - low, len(placer.node)) > NARROW_GAP_CM:
             counts = inner
         usual = quality.miscall_matrix
         learn_miscalls(counts, strata.counts, usual, quality.prior, placer.miscall_matrix)

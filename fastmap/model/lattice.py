@@ -103,21 +103,15 @@ def carried_over(position: Doubles, old: Doubles, new: Doubles) -> Doubles:
     return np.asarray(np.interp(position, old, new) + (position - position.clip(old[0], old[-1])))
 
 
-def position_prior(
-    trust: Doubles, markers: int, host: Indices | None = None, *, binned: bool = False
-) -> Prior:
+def position_prior(trust: Doubles, markers: int, host: Indices | None = None) -> Prior:
     """Of a marker's node, given the `trust` of others, which stand for `markers` in all.
 
     For new markers, those lie at the nodes `host`. Beyond an end, distance explains the same calls
     as errors do. This prior and that of marker quality decide between them.
-
-    A stretch without crossovers has no length, so dense markers lie in bins. If they are `binned`,
-    each makes another likely only within one mean spacing.
     """
     floor = _LONE_TO_STAY_PER_CM if host is None else _LONE_MARKERS_PER_CM
     nodes = _NO_NODES if host is None else host
-    spacings = 1.0 if binned else _REACH_IN_SPACINGS
-    return Prior(nodes, trust, float(markers), floor, spacings, SHORTEST_CHROMOSOME_CM)
+    return Prior(nodes, trust, float(markers), floor, _REACH_IN_SPACINGS, SHORTEST_CHROMOSOME_CM)
 
 
 def spaced(position: Doubles, spacing_cm: float) -> Indices:
