@@ -76,6 +76,7 @@ class Messages:
         return Markers(
             group.first_row, layout.first_block, layout.family, layout.present, evidence,
             self.phase, self.miscall_matrix, self.error_rate[index], self.node, messages,
+            self.strata.gametes,
         )  # fmt: skip
 
     def new_states(self, nodes: int) -> States:

@@ -25,6 +25,7 @@ from fastmap.meiosis.types import CrossType
 from fastmap.model.lanes import LaneLayout, layout_of
 from fastmap_kernels.aligned import aligned_empty
 from fastmap_kernels.emission import expand_calls
+from fastmap_kernels.hmm import ANY_DOSE, BY_CHAIN, BY_DOSAGE
 from fastmap_kernels.lanes import LANES
 from fastmap_kernels.parents import Parents
 from fastmap_kernels.patterns import Guide
@@ -264,6 +265,21 @@ class Strata:
             prior = self.families.pattern_prior
             found.append(Parents(stated=stated, prior=prior, scores=scores, **layout.lineage))
         return found
+
+    @cached_property
+    def gametes(self) -> NDArray[np.int8]:
+        """`Markers.gamete`.
+
+        The phase of a parent with a lone offspring is chosen to fit that one call. Taken as known,
+        it would confirm the homolog that the other parent seems to give, and hide crossovers.
+        """
+        families = self.families
+        if not families.several or families.counted.all():
+            return np.empty((0, 0, 2), np.int8)
+        stated = self.parts[0].parent_dosages[:, families.founders[families.parents, 0]]
+        lone = np.where(stated < 0, np.int8(ANY_DOSE), np.int8(BY_DOSAGE))
+        known = families.counted | (stated == 0) | (stated == families.ploidy)
+        return np.ascontiguousarray(np.where(known, np.int8(BY_CHAIN), lone))
 
     def parent_log_prior(self, phase: Indices) -> float:
         """Of the parents' alleles that each row's `phase` implies."""

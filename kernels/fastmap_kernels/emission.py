@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmap_kernels.hmm import FLOOR, Floats, Markers, pattern_in
+from fastmap_kernels.hmm import BY_CHAIN, BY_DOSAGE, FLOOR, Floats, Markers, pattern_in
 from fastmap_kernels.jit import helper, kernel, lean_helper
 from fastmap_kernels.lanes import (
     AT_ONCE,
@@ -324,6 +324,25 @@ def log_products(
 
 
 @lean_helper
+def _forget_phase(
+    chains: Chains, chain: int, markers: Markers, row: int, block: int, doses: Floats
+) -> None:
+    """Overwrite the probabilities of a parent's `doses`, unless its chain gives them."""
+    known = entry(markers.gamete, (row, entry(markers.family, (block,)), chain))
+    if known != BY_CHAIN:
+        own = own_pattern(chains, chain, pattern_in(markers, row, block))
+        for dose in range(n_doses(chains)):
+            share = entry(chains.dose_shares, (chain, own, dose))
+            store(doses, (dose,), share if known == BY_DOSAGE else np.float32(1 / n_doses(chains)))
+
+
+@lean_helper
+def _unknown_gamete(markers: Markers, row: int, block: int) -> bool:
+    family, gamete = entry(markers.family, (block,)), markers.gamete
+    return entry(gamete, (row, family, 0)) + entry(gamete, (row, family, 1)) != BY_CHAIN
+
+
+@lean_helper
 def write_messages(
     trial: Trial,
     slot: int,
@@ -344,6 +363,8 @@ def write_messages(
                 if not segregates(chains, chain, own_pattern(chains, chain, pattern)):
                     continue  # that message is never read
                 _weigh_doses(chains, 1 - chain, pattern, posterior, node, block, others)
+                if len(markers.gamete):
+                    _forget_phase(chains, 1 - chain, markers, row, block, others)
             for dose in range(doses):
                 message = load(trial.likelihood, (slot, block, dose))
                 if n_chains(chains) > 1:
@@ -352,6 +373,9 @@ def write_messages(
                         if dose + other < classes:
                             chance = load(trial.likelihood, (slot, block, dose + other))
                             message += load(others, (other,)) * chance
+                elif len(markers.gamete) and _unknown_gamete(markers, row, block):
+                    # Two diploids share a chain. Either homolog of one can give a heterozygote.
+                    message = maximum(message, load(trial.likelihood, (slot, block, 1)))
                 store(markers.messages, (chain, into, block, dose), message)
 
 

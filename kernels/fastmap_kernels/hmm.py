@@ -43,6 +43,10 @@ _SCALE, _ROWS_PER_SCALING = 2.0**56, 4
 _LEAST_MASS = 1e-37  # its reciprocal is still finite
 
 
+BY_CHAIN, BY_DOSAGE, ANY_DOSE = range(3)
+"""What says which dose a parent gave: its chain, its dosage alone, or nothing."""
+
+
 class Markers(NamedTuple):
     """The markers of one group. A locus owns the rows `first_row[locus]:first_row[locus + 1]`."""
 
@@ -56,6 +60,7 @@ class Markers(NamedTuple):
     error_rate: NDArray[np.float64]  # (rows,)
     node: Indices  # (loci,)
     messages: Floats  # (chains, rows, blocks, dose, LANES)
+    gamete: NDArray[np.int8]  # (rows, families, 2), or no rows if all are `BY_CHAIN`
 
 
 class Counts(NamedTuple):
