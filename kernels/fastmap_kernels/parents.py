@@ -33,7 +33,7 @@ _MOST_ROUNDS = 4  # only a guard: the second seldom changes anything
 _POOR_FIT = 3.0  # nats; a family that loses fewer is not worth a change of both its parents
 _CLEAR_PRIOR = 5.0  # nats; a stated dosage has this much over the others, and a rare one has not
 # A true change falls so far behind with a chance of exp(-this), by Ville's inequality.
-_GIVEN_UP_NATS = 14.0
+_GIVEN_UP_NATS = 20.0
 _LEAST_GAIN = 1e-3  # above rounding, so that a tie keeps the incumbent
 
 
