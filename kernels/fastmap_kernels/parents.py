@@ -1,8 +1,8 @@
 """Choose each parent's phase from all of its families.
 
 The log-likelihood is a sum over families, each of which depends on its two parents' patterns. It
-is climbed by changing one parent, or the two of a family, at a time. A change is weighed block by
-block, and most are given up after the first.
+is climbed by changing one parent, or the two of a family, at a time. No term is above 0, so most
+changes are given up after a block or two.
 """
 
 from typing import NamedTuple
@@ -20,9 +20,9 @@ from fastmap_kernels.emission import (
 )
 from fastmap_kernels.hmm import Floats, Indices, Markers
 from fastmap_kernels.jit import helper, kernel, lean_helper
-from fastmap_kernels.lanes import entry, load, log, splat, store, total
+from fastmap_kernels.lanes import load, log, splat, store, total
 from fastmap_kernels.phasing import absorb, drift
-from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, new_zeros, pinned
+from fastmap_kernels.scratch import new_doubles, new_indices, new_lanes, pinned
 from fastmap_kernels.transitions import Chains, n_chains, n_states
 
 Doubles = NDArray[np.float64]
@@ -32,8 +32,6 @@ OTHER_ALLELE = 1 << 32
 _MOST_ROUNDS = 4  # only a guard: the second seldom changes anything
 _POOR_FIT = 3.0  # nats; a family that loses fewer is not worth a change of both its parents
 _CLEAR_PRIOR = 5.0  # nats; a stated dosage has this much over the others, and a rare one has not
-# A true change falls so far behind with a chance of exp(-this), by Ville's inequality.
-_GIVEN_UP_NATS = 20.0
 _LEAST_GAIN = 1e-3  # above rounding, so that a tie keeps the incumbent
 
 
@@ -56,7 +54,6 @@ class _Choice(NamedTuple):
 
     pattern: Indices  # by parent
     fit: Doubles  # (2, families)
-    by_block: Doubles  # (3, blocks): the terms of `fit`; the third is of a trial under way
     flipped: Indices  # (2, families): 0 or 1
     likeliest: Indices  # (parents, dosages): patterns by covariance with the calls; -1 until ranked
     covariance: Floats  # (homologs, LANES)
@@ -64,13 +61,12 @@ class _Choice(NamedTuple):
 
 
 @helper
-def _new_choice(chains: Chains, parents: Parents, blocks: int) -> _Choice:
+def _new_choice(chains: Chains, parents: Parents) -> _Choice:
     size, families, ploidy = len(parents.free), len(parents.flip_cost), chains.homologs[0]
     return _Choice(
         new_indices((size,)),
         new_doubles((2, families)),
-        new_zeros((3, blocks), parents.flip_cost),
-        new_zeros((2, families), parents.first),
+        new_indices((2, families)),
         new_indices((size, ploidy + 1)),
         new_lanes((ploidy,)),
         new_doubles((ploidy,)),
@@ -131,41 +127,23 @@ def _family_pattern(at: _Row, family: int, flipped: int) -> int:
 
 
 @lean_helper
-def _try_family(at: _Row, row: int, node: int, family: int, floor: float, lead: float) -> float:
-    """The family's log-likelihood under the patterns as they stand, if that is above `floor`.
-
-    They have the log odds `lead` over those that are held, before its calls.
-    """
-    choice, best, first_block = at.choice, -np.inf, at.markers.first_block
-    start, stop, cost = first_block[family], first_block[family + 1], at.parents.flip_cost[family]
+def _try_family(at: _Row, row: int, node: int, family: int, floor: float) -> float:
+    """The family's log-likelihood under the patterns as they stand, if that is above `floor`."""
+    best, first_block = -np.inf, at.markers.first_block
     for flipped in range(2):
-        value, held = -cost if flipped else 0.0, -cost if choice.flipped[0, family] else 0.0
-        pattern, block = _family_pattern(at, family, flipped), start
-        while block < stop and value > floor:
+        value = -at.parents.flip_cost[family] if flipped else 0.0
+        pattern = _family_pattern(at, family, flipped)
+        for block in range(first_block[family], first_block[family + 1]):
+            if value <= floor:
+                break
             _, chance = predict_block(
                 at.trial, 0, at.chains, at.markers, row, pattern, at.posterior, node, block
             )
-            choice.by_block[2, block] = total(log(chance))
-            value += entry(choice.by_block, (2, block))
-            held += entry(choice.by_block, (0, block))
-            block += 1
-            if lead + value - held < -_GIVEN_UP_NATS:
-                value = -np.inf
+            value += total(log(chance))
         if value > floor:
-            best = floor = choice.fit[1, family] = value
-            choice.flipped[1, family] = flipped
-            for block in range(start, stop):
-                choice.by_block[1, block] = choice.by_block[2, block]
+            best = floor = at.choice.fit[1, family] = value
+            at.choice.flipped[1, family] = flipped
     return best
-
-
-@lean_helper
-def _hold(at: _Row, family: int) -> None:
-    choice, first_block = at.choice, at.markers.first_block
-    choice.fit[0, family] = choice.fit[1, family]
-    choice.flipped[0, family] = choice.flipped[1, family]
-    for block in range(first_block[family], first_block[family + 1]):
-        choice.by_block[0, block] = choice.by_block[1, block]
 
 
 @lean_helper
@@ -190,11 +168,10 @@ def _try_change(
     gain -= _LEAST_GAIN
     if family >= 0:
         floor = choice.fit[0, family] - gain
-        if floor >= 0 or _try_family(at, row, node, family, floor, gain) < floor:
+        if floor >= 0 or _try_family(at, row, node, family, floor) < floor:
             choice.pattern[who[0]], choice.pattern[who[1]] = old
             return False
     # Three passes over the families concerned: take out their fits, try the new ones, keep them.
-    lead = gain
     for stage in range(3):
         for k in range(count):
             for index in range(parents.first[who[k]], parents.first[who[k] + 1]):
@@ -204,10 +181,10 @@ def _try_change(
                 if stage == 0:
                     gain -= choice.fit[0, each]
                 elif stage == 2:
-                    _hold(at, each)
+                    choice.fit[0, each] = choice.fit[1, each]
+                    choice.flipped[0, each] = choice.flipped[1, each]
                 else:
-                    fit = _try_family(at, row, node, each, -gain, lead)
-                    gain, lead = gain + fit, lead + fit - choice.fit[0, each]
+                    gain += _try_family(at, row, node, each, -gain)
                     if gain <= 0:
                         choice.pattern[who[0]], choice.pattern[who[1]] = old
                         return False
@@ -234,8 +211,8 @@ def _start(at: _Row, row: int, node: int, afresh: bool) -> None:
                 _rank_homologs(at, row, node, parent)
                 choice.pattern[parent] = choice.likeliest[parent, dosage]
     for family in range(len(parents.flip_cost)):
-        _try_family(at, row, node, family, -np.inf, np.inf)
-        _hold(at, family)
+        choice.fit[0, family] = _try_family(at, row, node, family, -np.inf)
+        choice.flipped[0, family] = choice.flipped[1, family]
 
 
 @lean_helper
@@ -256,8 +233,7 @@ def _choose(at: _Row, row: int, node: int, afresh: bool) -> float:
             # No change can gain more than the present patterns lose.
             room = -_log_prior(at, row, mother)
             if family >= 0:
-                lost = room - choice.fit[0, family] - _log_prior(at, row, father)
-                if lost < _POOR_FIT:
+                if choice.fit[0, family] + _log_prior(at, row, father) - room > -_POOR_FIT:
                     continue
                 for parent in (mother, father):
                     _rank_homologs(at, row, node, parent)
@@ -303,8 +279,7 @@ def phase_parents(
     """
     chains, markers, parents = pinned(chains), pinned(markers), pinned(parents)
     trial, (position, p1_share) = new_trial(markers, 1), along
-    choice = _new_choice(chains, parents, len(markers.family))
-    at = _Row(chains, markers, parents, trial, choice, posterior)
+    at = _Row(chains, markers, parents, trial, _new_choice(chains, parents), posterior)
     filtering, before = len(position) > 0, loci[0]
     for locus in loci:
         if filtering and position[locus] != position[before]:
