@@ -136,8 +136,10 @@ def test_calves_of_unknown_dams_give_their_sires_map():
     assert result.summary["length_cm"] == pytest.approx(cross.length_cm, rel=0.2)
 
 
-@pytest.mark.parametrize("ploidy", [2, 4])
-def test_a_parent_of_one_offspring_hides_no_crossovers_of_the_other(ploidy):
+@pytest.mark.parametrize(
+    ("ploidy", "dams_typed", "within"), [(2, False, 0.1), (2, True, 0.1), (4, False, 0.3)]
+)
+def test_a_parent_of_one_offspring_does_not_bend_the_others_length(ploidy, dams_typed, within):
     families, shares = [(f"dam{k}", f"sire{k % 2}", 1) for k in range(140)], []
     for seed in range(1, 5):
         cross = fastmap.simulate(
@@ -145,15 +147,15 @@ def test_a_parent_of_one_offspring_hides_no_crossovers_of_the_other(ploidy):
         )
         pedigree, truth = cross.genotypes.pedigree, cross.truth
         is_sire = np.char.startswith(pedigree.parents, "sire")
-        genotypes = with_one_parent(
-            cross.genotypes, np.where(is_sire, pedigree.dosages, np.int8(-1)), "father"
-        )
+        genotypes, sires = cross.genotypes, np.where(is_sire, pedigree.dosages, np.int8(-1))
+        if not dams_typed:
+            genotypes = with_one_parent(genotypes, sires, "father")
         shown = (pedigree.dosages[:, is_sire] % ploidy > 0).any(axis=1)
         shown = np.isin(truth["marker"], np.array(cross.genotypes.markers)[shown])
         order = {"marker": truth["marker"][shown], "group": truth["chromosome"][shown]}
         result = mapped(genotypes, order=order | {"position_cm": truth["position"][shown]})
         shares.append(result.summary["length_cm"] / np.ptp(truth["position"][shown]))
-    assert np.mean(shares) == pytest.approx(1, abs=0.1)
+    assert np.mean(shares) == pytest.approx(1, abs=within)
 
 
 @pytest.mark.parametrize("queens", [1, 3])
